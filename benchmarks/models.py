@@ -19,8 +19,8 @@ import mpi_forecast as mf
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.forecast.calculator import Calculator
 from mpi_forecast.population.events import Extrinsic
+from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.waveforms.modes import Samples
 
 MODELS = ("NRSur7dq2", "IMRPhenomXO4a", "IMRPhenomXPHM", "IMRPhenomTPHM", "SEOBNRv4PHM")

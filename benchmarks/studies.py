@@ -12,8 +12,8 @@ import numpy as np
 import mpi_forecast as mf
 from mpi_forecast.config.load import data_path, load_config
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.forecast.calculator import Calculator
 from mpi_forecast.population.events import EVENT_COLUMNS, Extrinsic
+from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.paper import paper_snrs
 from mpi_forecast.waveforms.lal_units import Units, linked_modes
 

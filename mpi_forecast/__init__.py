@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 __version__ = "1.0.0"
 
 _HOMES = {
-    "Answers": "stacking.answers",
+    "Answers": "answering.answers",
     "Binary": "waveforms.modes",
     "Domain": "waveforms.model",
     "InputError": "errors",
     "Interrupted": "errors",
     "Model": "waveforms.model",
     "Modes": "waveforms.modes",
-    "Result": "stacking.result",
+    "Result": "answering.result",
     "WaveformError": "errors",
-    "binary_modes": "forecast.single",
-    "event_snrs": "forecast.single",
+    "binary_modes": "user_events.single",
+    "event_snrs": "user_events.single",
     "model_from_file": "waveforms.from_file",
-    "open_result": "stacking.result",
+    "open_result": "answering.result",
     "run_forecast": "forecast.run",
 }
 
@@ -44,11 +44,11 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from .answering.answers import Answers
+    from .answering.result import Result, open_result
     from .errors import InputError, Interrupted, WaveformError
     from .forecast.run import run_forecast
-    from .forecast.single import binary_modes, event_snrs
-    from .stacking.answers import Answers
-    from .stacking.result import Result, open_result
+    from .user_events.single import binary_modes, event_snrs
     from .waveforms.from_file import model_from_file
     from .waveforms.model import Domain, Model
     from .waveforms.modes import Binary, Modes

@@ -14,10 +14,10 @@ from mpi_forecast.config.load import load_config, parse_settings
 from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.config.shipped import shipped_configs
 from mpi_forecast.detectors.noise import load_noise
-from mpi_forecast.forecast.event_table import read_events
 from mpi_forecast.inputs.tables import named_table
 from mpi_forecast.population.posterior import load_posterior, posterior_path
 from mpi_forecast.population.realizations import draw_hyperparameters
+from mpi_forecast.user_events.table import read_events
 from support import DATA
 from support.needs import need_package, outside_file
 from support.studies import rows

@@ -13,15 +13,15 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.shipped import shipped_configs
-from mpi_forecast.forecast import progress
 from mpi_forecast.parallel import launcher
+from mpi_forecast.runner import progress
 from support import ROOT
 from support.studies import SMALL, set_flags
 
 PACKAGE = ROOT / "mpi_forecast"
 STAGES = [
-    *("errors", "arrays", "inputs", "config", "population", "waveforms", "memory", "detectors", "snr"),
-    *("evidence", "storage", "parallel", "forecast", "stacking", "plots", "cli"),
+    *("parallel", "runner", "inputs", "config", "population", "waveforms", "memory", "detectors", "snr"),
+    *("user_events", "tallying", "storage", "forecast", "answering", "plots", "doctor", "cli"),
 ]
 
 
@@ -47,7 +47,7 @@ def test_stages_import_only_earlier_stages_and_only_one_imports_mpi():
         stage, used = path.parent.name, set(imports(path))
         assert not used & set(STAGES[STAGES.index(stage) + 1 :]), path
         assert "mpi4py" not in used or stage == "parallel", path
-        assert "h5py" not in used or stage == "storage" or path.stem in ("posterior", "diagnosis"), path
+        assert "h5py" not in used or stage == "storage" or path.stem in ("posterior", "checks"), path
 
 
 def test_help_loads_no_heavy_library():

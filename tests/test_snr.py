@@ -8,11 +8,11 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.forecast.calculator import Calculator
-from mpi_forecast.forecast.event_table import user_event
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.snr import paper
+from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.spectra import noise_weights
+from mpi_forecast.user_events.table import user_event
 from support import DATA
 from support.needs import need_package
 from support.plain_lal import plain_model

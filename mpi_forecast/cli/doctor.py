@@ -12,7 +12,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> int:
     from ..config.load import load_config
-    from ..forecast.diagnosis import diagnose
+    from ..doctor.checks import diagnose
 
     speaks, findings = diagnose(load_config(options.config, shared.settings(options)))
     for finding in findings if speaks else ():

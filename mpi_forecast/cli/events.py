@@ -19,8 +19,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..stacking.result import open_result
-    from ..stacking.tables import write_csv
+    from ..answering.result import open_result
+    from ..answering.tables import write_csv
 
     result = open_result(options.result)
     columns = result.loudest(options.scenario, options.loudest, by=options.by, settings=shared.settings(options))

@@ -17,10 +17,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
+    from ..answering.result import open_result
+    from ..files import check_outputs
     from ..plots.figures import FIGURES
     from ..plots.style import save
-    from ..stacking.result import open_result
-    from ..storage.files import check_outputs
 
     result, folder = open_result(options.result), options.output
     paths = {name: [folder / f"{name}.{kind}" for kind in ("png", "pdf")] for name in FIGURES}

@@ -16,9 +16,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
+    from ..answering.result import open_result
+    from ..files import atomic_write, check_outputs
     from ..plots.report import render_report
-    from ..stacking.result import open_result
-    from ..storage.files import atomic_write, check_outputs
 
     result = open_result(options.result)
     path = options.output or options.result.with_suffix(".html")

@@ -22,9 +22,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..stacking.result import open_result
-    from ..stacking.tables import answer_tables, curve_rows, headlines, preamble, write_csv
-    from ..storage.files import atomic_write, check_outputs
+    from ..answering.result import open_result
+    from ..answering.tables import answer_tables, curve_rows, headlines, preamble, write_csv
+    from ..files import atomic_write, check_outputs
 
     result = open_result(options.result)
     if options.curves:

@@ -1,1 +1,1 @@
-"""The stages put together: a whole run, or a single binary."""
+"""A run: from a config to a result file."""

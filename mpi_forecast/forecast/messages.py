@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ..config.schema import Config
-from ..evidence.finite_count import effective_count_warnings
 from ..population.plan import Plan
+from ..population.proposal import effective_count_warnings
+from ..runner.progress import duration
 from ..storage.reader import ResultFile
 from ..waveforms.catalogue import Models
-from .estimates import Estimates, size_text
-from .progress import duration
+from .costs import Estimates, size_text
 
 log = logging.getLogger(__name__)
 

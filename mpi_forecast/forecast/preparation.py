@@ -11,19 +11,20 @@ import numpy as np
 from ..config.load import ConfigSource, Settings, load_config
 from ..detectors.channels import Instruments, interferometers_of, networks_in_use
 from ..errors import InputError
-from ..evidence.rules import Rules
+from ..files import check_outputs
 from ..population.batches import EventSource
 from ..population.plan import Plan, draw_plan
 from ..population.redshift import Cosmology
+from ..snr.calculator import Calculator
+from ..software import versions
 from ..storage.checkpoints import Checkpoints, Manifest
-from ..storage.files import check_outputs
 from ..storage.identity import Identity
 from ..storage.reader import ResultFile
 from ..storage.writer import has_parallel_hdf5
+from ..tallying.rules import Rules
 from ..waveforms.model import Model
 from ..waveforms.modes import Binary
-from .calculator import Calculator
-from .provenance import identify, input_files, versions
+from .provenance import identify, input_files
 
 log = logging.getLogger(__name__)
 

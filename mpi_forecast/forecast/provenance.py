@@ -1,12 +1,9 @@
-"""Where a run's numbers came from: its inputs and its software."""
+"""Where a run's numbers come from: the files that it reads, and a model passed from Python."""
 
 import hashlib
 import inspect
-import platform
-from importlib import metadata
 from pathlib import Path
 
-from .. import __version__
 from ..config.load import data_path
 from ..config.schema import Config
 from ..detectors.channels import Instruments
@@ -15,20 +12,6 @@ from ..population.hyperparameters import ranges
 from ..population.posterior import posterior_path
 from ..storage.identity import Identity
 from ..waveforms.model import Model
-
-_PACKAGES = ("numpy", "scipy", "astropy", "lalsuite", "h5py", "mpi4py", "kombine", "emcee", "gwsurrogate", "py3nj")
-
-
-def package_version(name: str) -> str | None:
-    try:
-        return metadata.version(name)
-    except metadata.PackageNotFoundError:
-        return None
-
-
-def versions() -> dict[str, str]:
-    found = {name: version for name in _PACKAGES if (version := package_version(name))}
-    return {"mpi-forecast": __version__, "python": platform.python_version(), **found}
 
 
 def input_files(config: Config, instruments: Instruments, models: list[str]) -> dict[str, Path]:

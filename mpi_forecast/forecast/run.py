@@ -18,23 +18,23 @@ from ..arrays import Array
 from ..config.load import ConfigSource, Settings
 from ..detectors.channels import Instruments
 from ..errors import InputError, Interrupted, describe
-from ..evidence.tally import Tally
+from ..files import publish, syncing, temporary_name
 from ..parallel.launcher import user_chose_threads
 from ..parallel.schedule import Schedule, Usage
 from ..parallel.signals import stop_requests
 from ..parallel.world import World
 from ..population.batches import Batch, EventSource
+from ..runner.progress import Progress
+from ..snr.calculator import Calculator
+from ..software import versions
 from ..storage import writer
 from ..storage.checkpoints import Checkpoints
 from ..storage.columns import columns
-from ..storage.files import publish, syncing, temporary_name
 from ..storage.pieces import Piece, PieceWriter, disjoint_pieces, verified_piece
+from ..tallying.tally import Tally
 from ..waveforms.model import Model
 from . import messages, preparation
-from .calculator import Calculator
-from .estimates import Estimates
-from .progress import Progress
-from .provenance import versions
+from .costs import Estimates
 from .worker import Recorder, Worker
 
 log = logging.getLogger(__name__)

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array
-from ..evidence.rules import Counted, Rules, any_sign_known
 from ..population.batches import Batch, EventSource, OwnBatch, SharedBatch
 from ..population.events import Events
+from ..snr.calculator import Calculator, oscillatory_waveform
 from ..storage.columns import Rows
 from ..storage.pieces import PieceWriter
+from ..tallying.rules import Counted, Rules, any_sign_known
 from ..waveforms.catalogue import Waveform
 from ..waveforms.modes import Binary
-from .calculator import Calculator, oscillatory_waveform
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..answering.answers import PERCENTILES, Answers
 from ..arrays import Array, running_sum
-from ..evidence.tally import MEMORIES
-from ..stacking.answers import PERCENTILES, Answers
+from ..tallying.tally import MEMORIES
 from .style import legend, line_style, panels, plain_log_ticks
 
 _PANEL_RANGE = 8  # scenarios whose final SNRs differ by more than this get separate panels

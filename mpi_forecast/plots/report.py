@@ -7,10 +7,10 @@ from pathlib import Path
 
 import jinja2
 
+from ..answering.answers import CAVEAT
+from ..answering.result import Result
+from ..answering.tables import answer_tables, headlines, preamble
 from ..config.load import Settings
-from ..stacking.answers import CAVEAT
-from ..stacking.result import Result
-from ..stacking.tables import answer_tables, headlines, preamble
 from .figures import FIGURES
 from .style import write
 

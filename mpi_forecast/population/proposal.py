@@ -14,6 +14,7 @@ from .streams import stream
 
 # The points form this many independent sets, whose disagreement measures the error of a finite number of them.
 REPLICATES = 8
+_POOR_EFFECTIVE_COUNT = 50
 _CELLS = 256
 _MASS_RATIO_NODES = 160
 # Memory comes mostly from heavy binaries, which reach smaller mass ratios than the many light ones. So a part of the
@@ -68,3 +69,9 @@ def _quasi_random(seed: int, replicates: Array) -> Array:
             warnings.filterwarnings("ignore", "The balance properties")  # best at powers of 2, but valid at any size
             unit[:, members] = qmc.Sobol(7, bits=52, rng=stream(seed, "points", replicate)).random(members.sum()).T
     return unit
+
+
+def effective_count_warnings(effective_count: Array) -> list[str]:
+    if len(effective_count) and (typical := np.median(effective_count)) < _POOR_EFFECTIVE_COUNT:
+        return [f"a typical realization has only {typical:.0f} effective waveforms; raise waveforms.count"]
+    return []

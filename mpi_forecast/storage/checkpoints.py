@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..files import TEMPORARY_SUFFIX, atomic_write
 from ..population.plan import Plan
-from .files import TEMPORARY_SUFFIX, atomic_write
 from .identity import Identity
 from .pieces import CHECKPOINT_VERSION
 

@@ -16,9 +16,9 @@ from uuid import uuid4
 import numpy as np
 
 from ..arrays import Array
-from ..evidence.tally import Tally
+from ..files import atomic_write
+from ..tallying.tally import Tally
 from .columns import Column, Rows
-from .files import atomic_write
 
 CHECKPOINT_VERSION = 1
 INDEX_TYPE = np.dtype([("batch", "<i8"), ("offset", "<i8"), ("counts", "<i8", 2)])

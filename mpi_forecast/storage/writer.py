@@ -15,11 +15,11 @@ import numpy as np
 
 from ..arrays import Array, running_sum
 from ..detectors.channels import Channel, Instruments, interferometers_of
-from ..evidence.tally import ESTIMATES, MEMORIES, Tally
+from ..files import read_ahead
+from ..tallying.tally import ESTIMATES, MEMORIES, Tally
 from ..waveforms.catalogue import ORIGINS
 from .checkpoints import Manifest
 from .columns import Column, columns
-from .files import read_ahead
 from .pieces import Piece, read_rows
 
 FORMAT = "mpi-forecast result"

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..arrays import Array
 
-POOR_EFFECTIVE_COUNT = 50
 POOR_ERROR = 0.05
 AMPLE_EFFECTIVE_COUNT = 500  # with this many, a large estimate only means too few events to resolve the error
 
@@ -32,9 +31,3 @@ def finite_count_error(sums: Array, shares: Array) -> float | None:
     scatter = moves.var(axis=0, ddof=1).mean() / realizations
     common = max(np.mean(moves.mean(axis=0) ** 2) - scatter, scatter * np.sqrt(2 / (replicates - 1)))
     return float(np.sqrt((replicates - 1) * common))
-
-
-def effective_count_warnings(effective_count: Array) -> list[str]:
-    if len(effective_count) and (typical := np.median(effective_count)) < POOR_EFFECTIVE_COUNT:
-        return [f"a typical realization has only {typical:.0f} effective waveforms; raise waveforms.count"]
-    return []

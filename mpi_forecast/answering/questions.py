@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..config.load import Settings, differences, with_settings
 from ..errors import InputError
-from ..evidence.rules import Rules
+from ..tallying.rules import Rules
 
 _OPEN_SECTIONS = ("analysis.", "scenarios.", "networks.")
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..detectors.channels import interferometers_of, network_channels
-from ..evidence.rules import Rules
 from ..population.events import EVENT_COLUMNS, Events
 from ..snr.spectra import KINDS, named_snrs
 from ..storage.reader import ResultFile
+from ..tallying.rules import Rules
 
 
 def parameter_columns(file: ResultFile, events: Events) -> tuple[dict[str, Array], dict[str, Array]]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..evidence.tally import Tally
 from ..population.batches import batch_sizes
 from ..storage.columns import EVENTS, WAVEFORMS, columns, row_bytes
+from ..tallying.tally import Tally
 from .preparation import Start
 from .worker import Worker
 

@@ -9,12 +9,12 @@ from ..config.schema import Config
 from ..detectors.channels import Instruments
 from ..memory.signals import without_memory
 from ..population.events import Extrinsic
-from ..snr.direct import DirectSnrs
-from ..snr.paper import paper_snrs, require_py3nj
-from ..snr.shared import SharedSnrs
 from ..waveforms.catalogue import Models, Waveform
 from ..waveforms.model import Model
 from ..waveforms.modes import Binary, Modes
+from .direct import DirectSnrs
+from .paper import paper_snrs, require_py3nj
+from .shared import SharedSnrs
 
 
 def oscillatory_waveform(models: Models, binary: Binary) -> Waveform:

@@ -9,12 +9,12 @@ from ..config.names import look_up
 from ..config.schema import Config
 from ..detectors.channels import Instruments
 from ..memory.signals import compute_memory
+from ..snr.calculator import Calculator, oscillatory_waveform
 from ..snr.spectra import named_snrs
 from ..waveforms.catalogue import Models
 from ..waveforms.model import Model
 from ..waveforms.modes import Binary, Modes
-from .calculator import Calculator, oscillatory_waveform
-from .event_table import UserEvent, user_event
+from .table import UserEvent, user_event
 
 
 class NetworkCalculator(Calculator):

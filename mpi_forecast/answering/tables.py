@@ -8,8 +8,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..evidence.tally import MEMORIES
 from ..inputs.tables import is_number
+from ..tallying.tally import MEMORIES
 from .answers import PERCENTILES, Answers, Triple
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

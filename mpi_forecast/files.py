@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, TypeVar
 from uuid import uuid4
 
-from ..errors import InputError
+from .errors import InputError
 
 T = TypeVar("T")
 

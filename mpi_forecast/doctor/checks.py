@@ -11,7 +11,7 @@ from ..config.schema import Config, SurrogateName
 from ..errors import InputError, describe
 from ..parallel import launcher
 from ..parallel.world import World, load_mpi
-from .provenance import package_version, versions
+from ..software import package_version, versions
 
 
 class Finding(NamedTuple):

@@ -9,8 +9,9 @@ from ..arrays import Array, running_sum
 from ..config.names import look_up
 from ..config.schema import Config
 from ..errors import InputError
-from ..evidence.finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, effective_count_warnings, finite_count_error
-from ..evidence.tally import ESTIMATES, MEMORIES
+from ..population.proposal import effective_count_warnings
+from ..tallying.tally import ESTIMATES, MEMORIES
+from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
 
 PERCENTILES = (16, 50, 84)
 CAVEAT = (

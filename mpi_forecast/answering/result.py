@@ -11,11 +11,11 @@ from ..arrays import Array
 from ..config.load import Settings
 from ..config.names import look_up
 from ..errors import InputError
-from ..evidence.rules import Rules
-from ..evidence.tally import ESTIMATES, Tally
+from ..files import read_ahead
 from ..snr.spectra import KINDS
-from ..storage.files import read_ahead
 from ..storage.reader import ResultFile
+from ..tallying.rules import Rules
+from ..tallying.tally import ESTIMATES, Tally
 from ..waveforms.catalogue import ORIGINS
 from .answers import Answers, Waveforms
 from .loudest import loudest_events, parameter_columns

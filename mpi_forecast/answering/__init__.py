@@ -1,0 +1,1 @@
+"""After a run: from the sums and events in a finished file to answers."""

@@ -1,0 +1,1 @@
+"""What is installed, and whether it can run a job."""

@@ -1,1 +1,0 @@
-"""Which events count in a scenario, and the sums over them."""

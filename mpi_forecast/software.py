@@ -1,0 +1,20 @@
+"""The versions of the packages that a number depends on."""
+
+import platform
+from importlib import metadata
+
+from . import __version__
+
+_PACKAGES = ("numpy", "scipy", "astropy", "lalsuite", "h5py", "mpi4py", "kombine", "emcee", "gwsurrogate", "py3nj")
+
+
+def package_version(name: str) -> str | None:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def versions() -> dict[str, str]:
+    found = {name: version for name in _PACKAGES if (version := package_version(name))}
+    return {"mpi-forecast": __version__, "python": platform.python_version(), **found}

@@ -1,0 +1,1 @@
+"""During a run: which events count in a scenario, and the sums over them."""

@@ -1,0 +1,1 @@
+"""The binaries that users bring, one at a time and with no population."""
