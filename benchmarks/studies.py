@@ -10,10 +10,12 @@ import lalsimulation
 import numpy as np
 
 import mpi_forecast as mf
+from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import data_path, load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.population.events import EVENT_COLUMNS, Extrinsic
 from mpi_forecast.snr.calculator import Calculator
+from mpi_forecast.snr.kinds import Snrs
 from mpi_forecast.snr.paper import paper_snrs
 from mpi_forecast.waveforms.lal_units import Units, linked_modes
 
@@ -50,6 +52,10 @@ def forecasts(bench: Bench) -> None:
             row(name, memory or "", key, band(part[key]), part.get("finite_k_error") or "")
 
 
+def differences(snrs: Snrs, expected: Snrs) -> list[Array]:
+    return [abs(values / expected[kind] - 1) for kind, values in snrs.items()]
+
+
 def methods(bench: Bench) -> None:
     """The shared path and the paper's recipe against the direct path, on random binaries."""
     config, rng = load_config(), np.random.default_rng(1)
@@ -58,15 +64,19 @@ def methods(bench: Bench) -> None:
         shared, by_paper = [], []
         for _ in range(10):
             binary = mf.Binary(rng.uniform(0.1, 1), *rng.uniform(-0.45, 0.45, (2, 3)))
-            modes, q = calculator.models.waveform(binary).modes, binary.mass_ratio
+            waveform, q = calculator.waveform(binary), binary.mass_ratio
             mass, angles = np.exp(rng.uniform(np.log(low), np.log(high), 20)), rng.uniform(0, 2 * np.pi, (3, 20))
             iota, colatitude = np.arccos(rng.uniform(-1, 1, (2, 20)))
             columns = np.float32([mass / (1 + q), 0 * mass + 500, iota, *angles[:2], colatitude - np.pi / 2, angles[2]])
             events = Extrinsic(*columns, rng.uniform(1.3e9, 1.5e9, 20))
-            direct = np.stack([calculator.one(modes, q, events[i : i + 1]) for i in range(20)], -1)
-            shared.append(abs(calculator.many(modes, q, events) / direct - 1))
+            direct = Snrs.joined(calculator.one(waveform, events[i : i + 1]) for i in range(20))
+            shared.append(differences(calculator.many(waveform, events), direct))
             if high <= 300:
-                by_paper.append(abs(paper_snrs(calculator.instruments, modes, q, events[:1]) / direct[..., 0] - 1))
+                by_paper.append(
+                    differences(
+                        paper_snrs(calculator.instruments, waveform.modes, q, events[:1]), direct.select(slice(1))
+                    )
+                )
         for title, errors in (("shared", shared), ("paper", by_paper)):
             if errors:
                 row(f"{low}-{high}", title, f"median {np.median(errors):.3%}", f"largest {np.max(errors):.2%}")

@@ -23,7 +23,7 @@ from mpi_forecast.plots import figures, style
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.snr import paper
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.snr.spectra import KINDS
+from mpi_forecast.snr.kinds import KINDS
 from mpi_forecast.waveforms.catalogue import Models
 from mpi_forecast.waveforms.lal_units import time_to_merger
 
@@ -39,8 +39,8 @@ class Paper:
         self.config = config = load_config("paper", parse_settings(options.set))
         self.instruments = Instruments.load(config, ["O5+India"])
         self.calculator = Calculator(config, self.instruments)
-        self.modes, model, _ = self.calculator.models.waveform(BINARY)
-        self.model = model.name
+        waveform = self.calculator.waveform(BINARY)
+        self.modes, self.model = waveform.modes, waveform.model.name
         self.masses = np.array([60.0, 100.0]) if options.quick else np.geomspace(10, 10**2.5, 4)
 
     def save(self, figure: Figure, name: str, source: str) -> None:
@@ -66,7 +66,8 @@ class Paper:
 
         def snrs(length: int, mass: float) -> Array:
             modes = mf.Modes(-length, longest.modes.data[:, -length - longest.modes.start :])
-            return np.linalg.norm(self.calculator.one(modes, BINARY.mass_ratio, self.event(mass)), axis=1)
+            found = self.calculator.one(longest._replace(modes=modes), self.event(mass))
+            return np.array([np.linalg.norm(found[kind]) for kind in KINDS])
 
         errors = np.array(
             [abs(snrs(-self.modes.start, m) / snrs(n, m) - 1) for m, n in zip(masses, lengths, strict=True)]

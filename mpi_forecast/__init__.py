@@ -11,7 +11,7 @@ __version__ = "1.0.0"
 
 _HOMES = {
     "Answers": "answering.answers",
-    "Binary": "waveforms.modes",
+    "Binary": "binaries",
     "Domain": "waveforms.model",
     "InputError": "errors",
     "Interrupted": "errors",
@@ -46,12 +46,13 @@ __all__ = [
 if TYPE_CHECKING:
     from .answering.answers import Answers
     from .answering.result import Result, open_result
+    from .binaries import Binary
     from .errors import InputError, Interrupted, WaveformError
     from .forecast.run import run_forecast
     from .user_events.single import binary_modes, event_snrs
     from .waveforms.from_file import model_from_file
     from .waveforms.model import Domain, Model
-    from .waveforms.modes import Binary, Modes
+    from .waveforms.modes import Modes
 
 
 def __getattr__(name: str) -> Any:

@@ -11,8 +11,8 @@ import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.inputs.text import DATA_FOLDER
+from mpi_forecast.runner.pieces import PieceWriter
 from mpi_forecast.storage import writer
-from mpi_forecast.storage.pieces import PieceWriter
 from support.studies import PER_EVENT, SMALL, assert_same_contents, set_flags, toy_modes
 
 EVERY_BATCH = {"output.checkpoint_seconds": 0}

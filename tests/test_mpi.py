@@ -67,7 +67,7 @@ def test_a_slow_rank_0_does_not_starve_the_others(tmp_path):
     path = script(
         tmp_path,
         """
-        from mpi_forecast.parallel.schedule import Schedule
+        from mpi_forecast.parallel.schedule import Dealer, Taker
         from mpi_forecast.parallel.world import World
 
         world, mine = World.connect(), []
@@ -76,8 +76,10 @@ def test_a_slow_rank_0_does_not_starve_the_others(tmp_path):
             mine.extend(batch)
             time.sleep(0.004 if world.rank else 0.16)
 
-        schedule = Schedule(world, compute, lambda: False)
-        schedule.follow() if world.rank else schedule.lead(([n] for n in range(600)), 600, lambda size: None)
+        if world.rank == 0:
+            Dealer(world, compute, lambda: False, lambda size: None).deal(([n] for n in range(600)), 600)
+        else:
+            Taker(world, compute, lambda: False).take()
         shares = world.gather(mine)
         if world.rank == 0:
             print(sorted(sum(shares, [])) == list(range(600)), *map(len, shares))

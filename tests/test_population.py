@@ -170,7 +170,7 @@ def drawn(name, settings):
     shared = config.waveforms.count != "per-event"
     parts = [source.events_of(batch) if shared else batch.events for batch in batches]
     columns = {name: np.concatenate([getattr(part, name) for part in parts], -1) for name in vars(parts[0])}
-    binaries = plan.binaries if shared else np.concatenate([batch.binaries for batch in batches])
+    binaries = plan.binaries.rows if shared else np.concatenate([batch.binaries.rows for batch in batches])
     return config, plan, binaries[columns["waveform"]], columns
 
 

@@ -13,10 +13,12 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.shipped import shipped_configs
+from mpi_forecast.forecast import costs
 from mpi_forecast.parallel import launcher
 from mpi_forecast.runner import progress
+from mpi_forecast.waveforms import time_domain
 from support import ROOT
-from support.studies import SMALL, set_flags
+from support.studies import SMALL, set_flags, toy_modes
 
 PACKAGE = ROOT / "mpi_forecast"
 STAGES = [
@@ -50,6 +52,11 @@ def test_stages_import_only_earlier_stages_and_only_one_imports_mpi():
         assert "h5py" not in used or stage == "storage" or path.stem in ("posterior", "checks"), path
 
 
+def test_the_runner_knows_nothing_of_forecasts():
+    used = {name for path in PACKAGE.glob("runner/*.py") for name in imports(path)}
+    assert used & {path.stem for path in PACKAGE.iterdir()} == {"arrays", "errors", "files", "parallel"}
+
+
 def test_help_loads_no_heavy_library():
     code = "import sys; from mpi_forecast import cli; cli._parser(); print(*sys.modules)"
     assert not {"numpy", "pydantic", "mpi4py", "lal"} & set(python("-c", code).split())
@@ -73,6 +80,22 @@ def test_a_dry_run_estimates_the_real_one_and_writes_nothing(small_run, cli, tmp
     assert "on one core" in log
     assert 1 < float(log.partition("disk: about ")[2].split()[0]) / (small_run.stat().st_size / 1e6) < 3
     assert not list(tmp_path.iterdir())
+
+
+def test_a_dry_run_weighs_a_rare_and_costly_model_by_its_share(tmp_path, monkeypatch, caplog):
+    """On a clock that only the costly model moves. Its binaries are the first to be handed out."""
+    calls = []
+    monkeypatch.setattr(costs, "time", type("Clock", (), {"perf_counter": lambda: 2.0 * len(calls)}))
+    monkeypatch.setattr(time_domain, "phenom_tphm", lambda *args: calls.append(1) or toy_modes(*args))
+    cheap = mf.Model("cheap", toy_modes, domain=mf.Domain(min_mass_ratio=0.45))
+    study = SMALL | {"waveforms.count": 64, "waveforms.fallback": "IMRPhenomTPHM"}
+    with caplog.at_level(logging.INFO):
+        mf.run_forecast("paper", tmp_path / "out.h5", study, model=cheap, dry_run=True)
+    timed = len(calls)
+    mf.run_forecast("paper", tmp_path / "out.h5", study, model=cheap)
+    costly = len(calls) - timed
+    assert timed < costly < 20
+    assert f"time: about {2 * costly} s on one core" in caplog.messages
 
 
 def test_progress_lines_give_the_time_left_of_this_attempt(monkeypatch, caplog):

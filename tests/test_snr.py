@@ -11,6 +11,7 @@ from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.snr import paper
 from mpi_forecast.snr.calculator import Calculator
+from mpi_forecast.snr.kinds import Snrs
 from mpi_forecast.snr.spectra import noise_weights
 from mpi_forecast.user_events.table import user_event
 from support import DATA
@@ -25,6 +26,11 @@ SEVEN = {"networks.seven": load_config().networks["O5"] | load_config().networks
 
 def ratios(snrs, expected, kind=""):
     return np.array([float(snrs[name]) / expected[name] for name in expected if name.startswith(kind)])
+
+
+def assert_close(snrs, expected, tolerance):
+    for kind, values in expected.items():
+        np.testing.assert_allclose(snrs[kind], values, rtol=tolerance, err_msg=kind)
 
 
 @pytest.fixture(scope="module")
@@ -135,7 +141,7 @@ def test_a_step_of_memory_has_the_closed_form_snr(calculator):
     frequency = np.geomspace(10, 4096, 100_000)
     step = 3 * lal.MRSUN_SI / (1e6 * lal.PC_SI)  # r h / M = 1, for 3 solar masses at 1 Mpc
     expected = 4 * np.trapezoid((step / (2 * np.pi * frequency)) ** 2 * curve.inverse_psd(frequency), frequency)
-    assert noise_weights(curve, 3.0, np.linspace(0, 0.5, 50))[1].sum() == pytest.approx(expected, rel=1e-4)
+    assert noise_weights([curve], 3.0, np.linspace(0, 0.5, 50)).memory.sum() == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_pure_quadrupole_has_no_odd_part_and_its_memory_goes_as_the_closed_form_in_inclination():
@@ -150,12 +156,12 @@ def test_a_pure_quadrupole_has_no_odd_part_and_its_memory_goes_as_the_closed_for
 @pytest.mark.parametrize("seed", range(4))
 def test_shared_waveforms_give_each_event_its_own_snrs(seed, calculator):
     binary, events = random_case(np.random.default_rng(seed), 25, (10, 400))
-    modes = calculator.models.waveform(binary).modes
-    direct = [calculator.one(modes, binary.mass_ratio, events[i : i + 1]) for i in range(len(events))]
-    shared = calculator.many(modes, binary.mass_ratio, events)
-    np.testing.assert_allclose(shared, np.stack(direct, -1), rtol=0.01)
+    waveform = calculator.waveform(binary)
+    direct = Snrs.joined(calculator.one(waveform, events[i : i + 1]) for i in range(len(events)))
+    shared = calculator.many(waveform, events)
+    assert_close(shared, direct, 0.01)
     order = np.random.default_rng(seed).permutation(len(events))
-    np.testing.assert_allclose(calculator.many(modes, binary.mass_ratio, events[order]), shared[..., order], rtol=1e-3)
+    assert_close(calculator.many(waveform, events[order]), shared.select(order), 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -167,6 +173,6 @@ def test_the_fast_path_agrees_with_the_papers_recipe(masses, hertz, tolerance, c
     need_package("py3nj")
     monkeypatch.setattr(paper, "SAMPLE_RATE", hertz)
     binary, event = random_case(np.random.default_rng(masses[0]), 1, masses)
-    modes = calculator.models.waveform(binary).modes
-    expected = paper.paper_snrs(calculator.instruments, modes, binary.mass_ratio, event)
-    np.testing.assert_allclose(calculator.one(modes, binary.mass_ratio, event), expected, rtol=tolerance)
+    waveform = calculator.waveform(binary)
+    expected = paper.paper_snrs(calculator.instruments, waveform.modes, binary.mass_ratio, event)
+    assert_close(calculator.one(waveform, event), expected, tolerance)

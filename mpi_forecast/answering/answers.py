@@ -10,7 +10,9 @@ from ..config.names import look_up
 from ..config.schema import Config
 from ..errors import InputError
 from ..population.proposal import effective_count_warnings
-from ..tallying.tally import ESTIMATES, MEMORIES
+from ..snr.kinds import MEMORIES
+from ..tallying.estimates import ESTIMATES, HEADLINE, OTHER_ESTIMATES
+from ..tallying.sums import Edges, Sums
 from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
 
 PERCENTILES = (16, 50, 84)
@@ -50,10 +52,10 @@ class Answers:
     """
 
     def __init__(
-        self, config: Config, event_count: int, sums: dict[str, Array], waveforms: Waveforms, missing: set[str]
+        self, config: Config, event_count: int, sums: Sums, edges: Edges, waveforms: Waveforms, missing: set[str]
     ) -> None:
         """``missing`` names the estimates, and "detected", for which the sums lack events."""
-        self._config, self._event_count, self._sums = config, event_count, sums
+        self._config, self._event_count, self._sums, self._edges = config, event_count, sums, edges
         self._waveforms, self._missing = waveforms, missing
         self.scenarios: list[str] = list(config.scenarios)
         self.estimates: list[str] = [estimate for estimate in ESTIMATES if estimate not in missing]
@@ -61,20 +63,20 @@ class Answers:
 
     def times(self, scenario: str) -> Array:
         """In years from the start of the scenario to its end: the last axis of every curve."""
-        edges = self._sums["time_edges"]
+        edges = self._edges.time
         return edges[edges <= self._years(scenario) + 1e-9]
 
     def snr(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
         """The accumulated SNR, as [realization, time]."""
         estimate = look_up(estimate, ESTIMATES, "estimate", "estimate")
         self._require(estimate)
-        steps = self._sums["snr_squared"][self._index(scenario), ..., self._memory(memory), ESTIMATES.index(estimate)]
+        steps = self._of(scenario).steps(_memory(memory), estimate)
         return np.sqrt(np.maximum(self._accumulated(scenario, steps), 0))
 
     def detected_mergers(self, scenario: str) -> Array:
         """The accumulated number of mergers above ``analysis.merger_snr``, as [realization, time]."""
         self._require("detected")
-        return self._accumulated(scenario, self._sums["detected"][self._index(scenario)])
+        return self._accumulated(scenario, self._of(scenario).detected)
 
     def years_to_threshold(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
         """For each realization; infinite if it never gets there. SNR squared is interpolated between time steps."""
@@ -91,13 +93,12 @@ class Answers:
 
     def loud_rates(self, scenario: str) -> tuple[Array, Array]:
         """SNRs, and the events a year [realization, SNR] of known sign whose own displacement SNR is above each."""
-        counts = self._sums["displacement_histogram"][self._index(scenario)]
-        return self._sums["snr_edges"], np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1] / self._years(scenario)
+        counts = self._of(scenario).displacement_histogram
+        return self._edges.snr, np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1] / self._years(scenario)
 
     def evidence(self, scenario: str, memory: str) -> tuple[Array, Array, Array]:
         """Edges in source-frame m1, edges in redshift, and the mean SNR squared from each cell [mass, redshift]."""
-        cells = self._sums["by_mass_and_redshift"][self._index(scenario), self._memory(memory)]
-        return self._sums["mass_edges"], self._sums["redshift_edges"], cells
+        return self._edges.mass, self._edges.redshift, self._of(scenario).sources(_memory(memory))
 
     def as_dict(self) -> dict[str, Any]:
         """What ``mpi-forecast stack --json`` prints; docs/commands.md explains each key."""
@@ -122,13 +123,13 @@ class Answers:
         }
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
-        index, years = self._index(name), self._years(name)
+        sums, years = self._of(name), self._years(name)
         detected = None if "detected" in self._missing else percentiles(self.detected_mergers(name)[:, -1] / years)
         return {
             "years": years,
             **{memory: self._memory_summary(name, memory) for memory in MEMORIES},
-            "loud_per_year": percentiles(self._sums["loud"][index] / years),
-            "sign_known_per_year": percentiles(self._sums["displacement_histogram"][index].sum(axis=1) / years),
+            "loud_per_year": percentiles(sums.loud / years),
+            "sign_known_per_year": percentiles(sums.displacement_histogram.sum(axis=1) / years),
             "detected_per_year": detected,
         }
 
@@ -146,15 +147,14 @@ class Answers:
         with np.errstate(divide="ignore"):
             amplitude_error = percentiles(1 / self.snr(name, memory)[:, -1])
         masses, redshifts, cells = self.evidence(name, memory)
-        by_replicate = self._sums["by_replicate"][self._index(name), self._memory(memory)]
         return {
-            **headline("sign_cut"),
+            **headline(HEADLINE),
             "detection_probability": float(self.detection_probability(name, memory)[-1]),
             "mergers_to_threshold": mergers,
             "amplitude_error": amplitude_error,
-            "finite_k_error": finite_count_error(by_replicate, self._waveforms.replicate_shares),
+            "finite_k_error": finite_count_error(self._of(name).replicates(memory), self._waveforms.replicate_shares),
             "evidence": {"mass_1_source": _spread(masses, cells.sum(1)), "redshift": _spread(redshifts, cells.sum(0))},
-            **{each: headline(each) if each in self.estimates else None for each in ESTIMATES[1:]},
+            **{each: headline(each) if each in self.estimates else None for each in OTHER_ESTIMATES},
         }
 
     def _require(self, what: str) -> None:
@@ -167,11 +167,15 @@ class Answers:
     def _index(self, scenario: str) -> int:
         return self.scenarios.index(look_up(scenario, self.scenarios, "scenario", "scenario"))
 
+    def _of(self, scenario: str) -> Sums:
+        return self._sums.of_scenario(self._index(scenario))
+
     def _years(self, scenario: str) -> float:
         return self._config.scenarios[self.scenarios[self._index(scenario)]].years
 
-    def _memory(self, memory: str) -> int:
-        return MEMORIES.index(look_up(memory, MEMORIES, "memory", "memory"))
+
+def _memory(memory: str) -> str:
+    return look_up(memory, MEMORIES, "memory", "memory")
 
 
 def _spread(edges: Array, weights: Array) -> Triple:

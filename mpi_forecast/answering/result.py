@@ -12,10 +12,12 @@ from ..config.load import Settings
 from ..config.names import look_up
 from ..errors import InputError
 from ..files import read_ahead
-from ..snr.spectra import KINDS
+from ..snr.kinds import KINDS
 from ..storage.reader import ResultFile
+from ..tallying.estimates import ESTIMATES
 from ..tallying.rules import Rules
-from ..tallying.tally import ESTIMATES, Tally
+from ..tallying.sums import Edges, Sums
+from ..tallying.tally import Tally
 from ..waveforms.catalogue import ORIGINS
 from .answers import Answers, Waveforms
 from .loudest import loudest_events, parameter_columns
@@ -46,7 +48,7 @@ class Result:
         rules, reread = new_rules(self.path, self._rules, settings)
         config, missing = rules.config, set()
         if config.output.keep != "all" and (reread or config.waveforms.count == "per-event"):
-            missing = {*ESTIMATES[1:], *["detected"] * reread}
+            missing = {name for name, each in ESTIMATES.items() if not each.known_signs_only} | {*["detected"] * reread}
         models, origins = file.model_use()
         waveforms = Waveforms(
             {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))},
@@ -54,7 +56,8 @@ class Result:
             file.effective_count,
             file.replicate_shares,
         )
-        return Answers(config, file.event_count, self._retally(rules) if reread else file.stacked(), waveforms, missing)
+        sums, edges = self._retally(rules) if reread else file.stacked()
+        return Answers(config, file.event_count, sums, edges, waveforms, missing)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
@@ -62,7 +65,7 @@ class Result:
         """The columns that ``mpi-forecast events`` prints. ``by`` is "displacement", "spin", "odd" or "total"."""
         rules, _ = new_rules(self.path, self._rules, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
-        kind = list(map(str, KINDS)).index(look_up(by, KINDS, "kind of SNR", "by"))
+        kind = look_up(by, KINDS, "kind of SNR", "by")
         if not 1 <= count <= MAX_LOUDEST:
             raise InputError(f"--loudest is {count}; it must be from 1 to {MAX_LOUDEST:,}")
         self._require_events()
@@ -73,17 +76,17 @@ class Result:
         self._require_events()
         for events, snrs in self._file.chunks():
             parameters, others = parameter_columns(self._file, events)
-            yield {**parameters, **others, "up": self._rules.up(events.duty), **dict(zip(KINDS, snrs, strict=True))}
+            yield {**parameters, **others, "up": self._rules.up(events.duty), **dict(snrs.items())}
 
     def _require_events(self) -> None:
         if self._rules.config.output.keep == "none":
             raise InputError(f'{self.path} holds only stacked curves; events need a run with output.keep = "all"')
 
-    def _retally(self, rules: Rules) -> dict[str, Array]:
+    def _retally(self, rules: Rules) -> tuple[Sums, Edges]:
         tally, replicates = Tally(rules), self._file.replicates().astype(np.intp)
         for counted, events in read_ahead((rules.apply(events, snrs), events) for events, snrs in self._file.chunks()):
             tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
-        return tally.with_edges()
+        return tally.sums, tally.edges
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:

@@ -1,18 +1,14 @@
-"""The answers as tables of text, and as CSV."""
+"""The answers as tables of text, and as rows for a CSV file."""
 
-import csv
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from ..inputs.tables import is_number
-from ..tallying.tally import MEMORIES
+from ..snr.kinds import MEMORIES
+from ..tallying.estimates import ESTIMATES, OTHER_ESTIMATES
 from .answers import PERCENTILES, Answers, Triple
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @dataclass(frozen=True)
@@ -70,11 +66,7 @@ def _details(title: str, to_threshold: str, parts: dict[str, Any]) -> list[TextT
     others = [
         [
             name,
-            *(
-                _band(part[e] and part[e][key])
-                for e in ("sign_weighted", "all_signs")
-                for key in ("snr_final", "years_to_threshold")
-            ),
+            *(_band(part[e] and part[e][key]) for e in OTHER_ESTIMATES for key in ("snr_final", "years_to_threshold")),
         ]
         for name, part in parts.items()
     ]
@@ -89,7 +81,10 @@ def _details(title: str, to_threshold: str, parts: dict[str, Any]) -> list[TextT
     return [
         TextTable(
             f"{title}, keeping events of uncertain sign",
-            ["scenario", "weighted: final SNR", to_threshold, "all signs known: final SNR", to_threshold],
+            [
+                "scenario",
+                *(text for e in OTHER_ESTIMATES for text in (f"{ESTIMATES[e].title}: final SNR", to_threshold)),
+            ],
             others,
         ),
         TextTable(
@@ -146,16 +141,3 @@ def curve_rows(answers: Answers, with_mergers: bool) -> Iterator[list[Any]]:
                     [times, probability, *(np.percentile(c, PERCENTILES, axis=0) for c in curves)]
                 ).T:
                     yield [scenario, memory, estimate, *(float(f"{value:.7g}") for value in values)]
-
-
-def write_csv(stream: IO[str], rows: Iterable[Sequence[Any]]) -> None:
-    """NaN becomes an empty cell. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, str):
-            return f"'{value}" if value.startswith(_FORMULA_STARTS) and not is_number(value) else value
-        if isinstance(value, bool | np.bool_):
-            return int(value)
-        return "" if math.isnan(value) else str(value)
-
-    csv.writer(stream, lineterminator="\n").writerows(map(cell, row) for row in rows)

@@ -20,7 +20,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     from ..answering.result import open_result
-    from ..answering.tables import write_csv
+    from .output import write_csv
 
     result = open_result(options.result)
     columns = result.loudest(options.scenario, options.loudest, by=options.by, settings=shared.settings(options))

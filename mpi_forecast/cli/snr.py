@@ -22,12 +22,12 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..answering.tables import write_csv
     from ..config.load import load_config
     from ..runner.progress import Progress
-    from ..snr.spectra import KINDS
+    from ..snr.kinds import KINDS
     from ..user_events.single import NetworkCalculator
     from ..user_events.table import read_events
+    from .output import write_csv
 
     config = load_config(options.config, shared.settings(options))
     calculator = NetworkCalculator.of(config, options.network)

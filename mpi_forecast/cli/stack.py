@@ -23,8 +23,9 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     from ..answering.result import open_result
-    from ..answering.tables import answer_tables, curve_rows, headlines, preamble, write_csv
+    from ..answering.tables import answer_tables, curve_rows, headlines, preamble
     from ..files import atomic_write, check_outputs
+    from .output import write_csv
 
     result = open_result(options.result)
     if options.curves:

@@ -11,7 +11,7 @@ from ..population.proposal import effective_count_warnings
 from ..runner.progress import duration
 from ..storage.reader import ResultFile
 from ..waveforms.catalogue import Models
-from .costs import Estimates, size_text
+from .costs import Costs, size_text
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +28,16 @@ def announce_plan(config: Config, plan: Plan, models: Models) -> None:
         log.warning("no events are drawn past population.z_max = %g, despite %s", z_max, ", ".join(beyond))
 
 
-def announce_estimates(estimates: Estimates, ranks: int) -> None:
-    seconds = estimates.cpu_seconds
+def announce_costs(costs: Costs, ranks: int) -> None:
+    seconds = costs.cpu_seconds
     shared = f", {duration(seconds / ranks)} on {ranks}" if ranks > 1 else ""
     log.info("time: about %s on one core%s", duration(seconds), shared)
-    log.info("disk: about %s, and twice that until the run ends", size_text(estimates.file_bytes(measure=True)))
+    log.info("disk: about %s, and twice that until the run ends", size_text(costs.file_bytes(measure=True)))
+
+
+def announce_ranks(hosts: list[str], parallel: bool) -> None:
+    how = "parallel HDF5, all ranks write" if parallel else "serial HDF5, rank 0 gathers and writes"
+    log.info("ranks: %d on %d host(s); writer: %s", len(hosts), len(set(hosts)), how)
 
 
 def announce_result(path: Path, seconds: float) -> None:

@@ -8,22 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Array
 from ..config.load import ConfigSource, Settings, load_config
 from ..detectors.channels import Instruments, interferometers_of, networks_in_use
 from ..errors import InputError
 from ..files import check_outputs
-from ..population.batches import EventSource
+from ..population.batches import EventSource, batch_sizes
 from ..population.plan import Plan, draw_plan
 from ..population.redshift import Cosmology
+from ..runner.checkpoints import Checkpoints
 from ..snr.calculator import Calculator
 from ..software import versions
-from ..storage.checkpoints import Checkpoints, Manifest
 from ..storage.identity import Identity
+from ..storage.manifest import Manifest
 from ..storage.reader import ResultFile
 from ..storage.writer import has_parallel_hdf5
 from ..tallying.rules import Rules
 from ..waveforms.model import Model
-from ..waveforms.modes import Binary
 from .provenance import identify, input_files
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ class Request:
     settings: Settings | None
     resume: bool
     overwrite: bool
+    dry_run: bool
     model: Model | None
 
 
@@ -56,6 +58,7 @@ class Start:
 
     manifest: Manifest
     source: EventSource
+    batch_sizes: Array
 
 
 def load_inputs(request: Request) -> Inputs:
@@ -69,8 +72,6 @@ def load_inputs(request: Request) -> Inputs:
     calculator = Calculator(config, instruments, request.model)
     files = input_files(config, instruments, calculator.models.names)
     check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
-    if (posterior := files.get("population.posterior")) and not posterior.is_file():
-        raise InputError(f"population.posterior: {posterior}: no such file")
     return Inputs(request, identify(config, files, request.model), calculator)
 
 
@@ -79,7 +80,7 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
     request, identity, config = inputs.request, inputs.identity, inputs.identity.config
     if checkpoints.hold_work and not (request.resume or request.overwrite):
         raise InputError(f"{checkpoints.folder} holds an unfinished run; add --resume to finish it, or --overwrite")
-    saved = checkpoints.load() if request.resume else None
+    saved = Manifest.load(checkpoints) if request.resume else None
     if saved:
         _refuse_changes(checkpoints.folder, saved.identity, identity)
     overwrite = request.overwrite or bool(saved and saved.overwrite)
@@ -96,15 +97,16 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
     cosmology = Cosmology.up_to(config.population.z_max)
     if saved is None:
         plan = draw_plan(config, cosmology)
-        for row in plan.binaries:
-            inputs.calculator.models.check_domain(Binary.from_row(row))
+        for binary in plan.binaries:
+            inputs.calculator.models.check_domain(binary)
         manifest = Manifest(_run_id(identity, plan), identity, plan, overwrite, versions())
     else:
         manifest = replace(saved, identity=identity, overwrite=overwrite)
         if saved.versions != versions():
             log.warning("the software has changed since this run began; the result records both sets of versions")
     interferometers = interferometers_of(inputs.calculator.instruments.channels)
-    return Start(manifest, EventSource.of(config, manifest.plan, cosmology, interferometers))
+    source = EventSource.of(config, manifest.plan, cosmology, interferometers)
+    return Start(manifest, source, batch_sizes(config, manifest.plan))
 
 
 def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..config.load import data_path
 from ..config.schema import Config
 from ..detectors.channels import Instruments
+from ..errors import InputError
 from ..inputs.text import file_digest
 from ..population.hyperparameters import ranges
 from ..population.posterior import posterior_path
@@ -25,7 +26,12 @@ def input_files(config: Config, instruments: Instruments, models: list[str]) -> 
 
 
 def identify(config: Config, files: dict[str, Path], own_model: Model | None) -> Identity:
-    inputs = {key: {"name": str(path), "sha256": file_digest(path)} for key, path in files.items()}
+    inputs = {}
+    for key, path in files.items():
+        try:
+            inputs[key] = {"name": str(path), "sha256": file_digest(path)}
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
     if own_model is not None:
         try:
             code = inspect.getsource(own_model.generate)

@@ -67,21 +67,24 @@ class World:
             while not request.Test():
                 time.sleep(POLL_SECONDS)
 
-    def on_root(self, step: Callable[[], T]) -> T:
-        """Run a step on rank 0. Every rank gets its result, or its exception."""
-        if self.comm is None:
-            return step()
-        outcome = _attempt(step) if self.rank == 0 else None
+    def tell(self, value: object) -> None:
+        """On rank 0: send a value to the ranks in `hear`."""
+        if self.comm is not None:
+            self.wait()
+            self.comm.bcast(value)
+
+    def hear(self) -> Any:
+        """On every other rank: what rank 0 tells. If that is an exception, it is raised."""
         self.wait()
-        return _unwrap(self.comm.bcast(outcome))
+        return raised(self.comm.bcast(None))
 
     def on_all(self, step: Callable[[], T]) -> list[T]:
         """Run a step on every rank. Every rank gets all results, or the first exception."""
         if self.comm is None:
             return [step()]
-        outcome = _attempt(step)
+        outcome = attempt(step)
         self.wait()
-        return [_unwrap(each) for each in self.comm.allgather(outcome)]
+        return [raised(each) for each in self.comm.allgather(outcome)]
 
     def gather(self, value: T) -> list[T]:
         """All ranks' values on rank 0; an empty list elsewhere."""
@@ -89,7 +92,7 @@ class World:
         return [value] if self.comm is None else self.comm.gather(value) or []
 
     def deal(self, items: list[T]) -> list[T]:
-        """Share rank 0's items among the ranks."""
+        """Share rank 0's items among the ranks. The others' ``items`` are not used."""
         if self.comm is None:
             return items
         return self.comm.scatter([items[rank :: self.size] for rank in range(self.size)] if self.rank == 0 else None)
@@ -108,16 +111,21 @@ class World:
         os._exit(1)
 
 
-def _attempt(step: Callable[[], T]) -> tuple[T | None, Exception | None]:
+def sendable(error: Exception) -> Exception:
+    """The error itself, or its description if it may not survive being sent to another rank."""
+    known = isinstance(error, InputError | WaveformError | Interrupted | OSError)
+    return error if known else RuntimeError(describe(error))
+
+
+def attempt(step: Callable[[], T]) -> T | Exception:
+    """The result of a step, or its exception, for another rank to pass to `raised`."""
     try:
-        return step(), None
-    except (InputError, WaveformError, Interrupted, OSError) as error:
-        return None, error
-    except Exception as error:  # which may not survive being sent
-        return None, RuntimeError(describe(error))
+        return step()
+    except Exception as error:
+        return sendable(error)
 
 
-def _unwrap(outcome: tuple[Any, Exception | None]) -> Any:
-    if outcome[1] is not None:
-        raise outcome[1]
-    return outcome[0]
+def raised(outcome: T | Exception) -> T:
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome

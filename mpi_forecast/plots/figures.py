@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..answering.answers import PERCENTILES, Answers
 from ..arrays import Array, running_sum
-from ..tallying.tally import MEMORIES
+from ..snr.kinds import MEMORIES
 from .style import legend, line_style, panels, plain_log_ticks
 
 _PANEL_RANGE = 8  # scenarios whose final SNRs differ by more than this get separate panels

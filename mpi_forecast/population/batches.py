@@ -10,12 +10,13 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array, running_sum
+from ..binaries import Binaries, Binary
 from ..config.schema import Config
 from .events import COLUMN_TYPES, DUTY_LEVELS, START_GPS, YEAR_SECONDS, Events
 from .masses import Masses, PrimaryMasses
 from .plan import Plan
 from .redshift import Cosmology, Redshifts
-from .spins import Spins, binary_rows
+from .spins import Spins, binaries_of
 from .streams import stream
 
 # Changing either would change the events of a seed, and so break checkpoints.
@@ -33,9 +34,13 @@ class SharedBatch:
     index: int
     waveform: int
     part: int  # a waveform with many events has several batches
-    binary: Array
+    binary: Binary
     replicate: int
     counts: Array
+
+    @property
+    def binaries(self) -> Binaries:
+        return Binaries(self.binary.as_row()[None])
 
     def __len__(self) -> int:
         return int(self.counts.sum())
@@ -46,7 +51,7 @@ class OwnBatch:
     """A few events that each have their own waveform."""
 
     index: int
-    binaries: Array
+    binaries: Binaries
     events: Events
 
     def __len__(self) -> int:
@@ -95,7 +100,7 @@ class EventSource:
         key = batch.waveform, batch.part
         rng = stream(self.config.seed, "shared events", *key)
         realization = np.repeat(np.arange(len(batch.counts)), batch.counts)
-        mass_1_source = self.primary_masses.draw(rng, float(batch.binary[0]), batch.counts)
+        mass_1_source = self.primary_masses.draw(rng, batch.binary.mass_ratio, batch.counts)
         redshift = self.redshifts.draw(rng, realization)
         order = np.argsort(mass_1_source * (1 + redshift))
         waveform = np.full(len(order), batch.waveform)
@@ -104,13 +109,13 @@ class EventSource:
     def _shared_batches(self, plan: Plan, done: Array) -> Iterator[SharedBatch]:
         """In order of mass ratio. The costly waveforms, if any, are those of the smallest, and are best made first."""
         first_batch = running_sum(-(-plan.counts.sum(axis=1, dtype=np.int64) // SHARED_BATCH_EVENTS))
-        for waveform in np.argsort(plan.binaries[:, 0]).tolist():
+        for waveform in np.argsort(plan.binaries.mass_ratio).tolist():
             before = running_sum(plan.counts[waveform].astype(np.int64))
             for part, first in enumerate(range(0, before[-1], SHARED_BATCH_EVENTS)):
                 if not done[index := int(first_batch[waveform]) + part]:
                     inside = np.diff(np.clip(before, first, first + SHARED_BATCH_EVENTS)).astype(np.int32)
                     replicate = int(plan.replicates[waveform])
-                    yield SharedBatch(index, waveform, part, plan.binaries[waveform], replicate, inside)
+                    yield SharedBatch(index, waveform, part, plan.binaries.at(waveform), replicate, inside)
 
     def _own_batches(self, plan: Plan, done: Array) -> Iterator[OwnBatch]:
         index = first_event = 0
@@ -124,7 +129,9 @@ class EventSource:
             index += parts
             first_event += count
 
-    def _realization(self, index: int, hyper: dict[str, float], first_event: int, count: int) -> tuple[Array, Events]:
+    def _realization(
+        self, index: int, hyper: dict[str, float], first_event: int, count: int
+    ) -> tuple[Binaries, Events]:
         population = self.config.population
         rng = stream(self.config.seed, "own events", index)
         realization = np.full(count, index)
@@ -136,7 +143,7 @@ class EventSource:
         else:
             mass_1_source, mass_ratio = Masses(population, hyper).draw(rng, count)
             redshift = self.redshifts.draw(rng, realization)
-        binaries = binary_rows(
+        binaries = binaries_of(
             population, mass_ratio, *Spins(population, hyper).draw(rng, count), rng.random((2, count))
         )
         return binaries, self._placed(

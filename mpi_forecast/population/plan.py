@@ -1,10 +1,13 @@
 """What is drawn once for a whole run: hyperparameters, shared waveforms and numbers of events."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Array
+from ..binaries import Binaries
 from ..config.schema import Config
 from ..errors import InputError
 from .masses import Masses
@@ -21,14 +24,23 @@ MAX_REALIZATION_EVENTS_WITH_OWN_WAVEFORMS = 5_000_000
 
 @dataclass(frozen=True)
 class Plan:
-    """Plain arrays, so that a checkpoint can hold them. On the per-event path, the last four are empty."""
+    """On the per-event path, the last four are empty."""
 
     hyperparameters: Array  # a record a realization
     counts: Array  # events, as [shared waveform, realization]; one row on the per-event path
-    binaries: Array  # [shared waveform, 7]; points that drew no event are left out
+    binaries: Binaries  # of the shared waveforms; points that drew no event are left out
     replicates: Array  # [shared waveform]
     replicate_shares: Array  # [realization, replicate]: the expected share of the events
     effective_count: Array  # [realization]: 1 / sum of the squared weights
+
+    def as_arrays(self) -> dict[str, Array]:
+        """For a checkpoint to hold."""
+        return vars(self) | {"binaries": self.binaries.rows}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        values = {field.name: arrays[field.name] for field in fields(cls)}
+        return cls(binaries=Binaries(values.pop("binaries")), **values)
 
     @property
     def hypers(self) -> list[dict[str, float]]:
@@ -53,7 +65,7 @@ def draw_plan(config: Config, cosmology: Cosmology) -> Plan:
     count, empty = config.waveforms.count, np.empty(0)
     if count == "per-event":
         counts = [stream(config.seed, "count", index).poisson(mean) for index, mean in enumerate(expected)]
-        return Plan(records, np.array([counts], np.uint32), np.empty((0, 7)), empty, empty, empty)
+        return Plan(records, np.array([counts], np.uint32), Binaries.none(), empty, empty, empty)
 
     points = choose_points(config, masses, [Spins(config.population, hyper) for hyper in hypers], count)
     if not points.weights.any(axis=0).all():
@@ -61,7 +73,7 @@ def draw_plan(config: Config, cosmology: Cosmology) -> Plan:
     shared = np.empty(points.weights.shape, np.uint32)
     for index, weights in enumerate(points.weights):
         shared[index] = stream(config.seed, "counts", index).poisson(expected * weights)
-    used = shared.any(axis=1)
+    used = np.flatnonzero(shared.any(axis=1))
     shares = [points.weights[points.replicates == each].sum(axis=0, dtype=float) for each in range(REPLICATES)]
     effective = 1 / np.einsum("kr,kr->r", points.weights, points.weights, dtype=float)
     return Plan(records, shared[used], points.binaries[used], points.replicates[used], np.transpose(shares), effective)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, midpoints
+from ..binaries import Binaries
 from ..config.schema import Config
 from .densities import Histogram
 from .masses import Masses
-from .spins import Spins, binary_rows
+from .spins import Spins, binaries_of
 from .streams import stream
 
 # The points form this many independent sets, whose disagreement measures the error of a finite number of them.
@@ -24,7 +25,7 @@ _HEAVY_POWER, _HEAVY_SHARE = 2.0, 0.4
 
 @dataclass(frozen=True)
 class Points:
-    binaries: Array  # [point, 7]
+    binaries: Binaries
     replicates: Array  # [point]
     weights: Array  # [point, realization], each column summing to 1
 
@@ -55,7 +56,7 @@ def choose_points(config: Config, masses: list[Masses], spins: list[Spins], coun
     for index, (q_density, spin) in enumerate(zip(by_number, spins, strict=True)):
         ratio = np.interp(mass_ratio, nodes, q_density) * spin.density(magnitudes, cosines) / proposal
         weights[:, index] = ratio / max(ratio.sum(), 1e-300)
-    return Points(binary_rows(config.population, mass_ratio, magnitudes, cosines, unit[5:]), replicates, weights)
+    return Points(binaries_of(config.population, mass_ratio, magnitudes, cosines, unit[5:]), replicates, weights)
 
 
 def _quasi_random(seed: int, replicates: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betaln, ndtr, ndtri, xlog1py, xlogy
 
 from ..arrays import Array
+from ..binaries import Binaries
 from ..config.schema import PopulationConfig
 from .densities import truncated_normal
 from .hyperparameters import Hyper, beta_shapes
@@ -54,10 +55,12 @@ def _truncated_normal_quantile(probability: Array, mean: float, sigma: float, lo
     return np.clip(mean + sigma * ndtri(first + probability * (last - first)), low, high)
 
 
-def binary_rows(config: PopulationConfig, mass_ratio: Array, magnitudes: Array, cosines: Array, turns: Array) -> Array:
-    """Rows for `Binary.from_row`. ``turns`` are the spins' azimuths as fractions of a circle."""
+def binaries_of(
+    config: PopulationConfig, mass_ratio: Array, magnitudes: Array, cosines: Array, turns: Array
+) -> Binaries:
+    """``turns`` are the spins' azimuths as fractions of a circle."""
     in_plane = magnitudes * np.sqrt(1 - cosines**2) * (not config.aligned_spins)
     spins = np.stack(
         [in_plane * np.cos(2 * np.pi * turns), in_plane * np.sin(2 * np.pi * turns), magnitudes * cosines], 1
     )
-    return np.vstack([mass_ratio, spins.reshape(6, -1) + 0.0]).T
+    return Binaries.of(mass_ratio, *spins + 0.0)  # which turns -0.0 into 0.0

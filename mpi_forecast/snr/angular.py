@@ -11,16 +11,9 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Array
-from ..memory.couplings import MEMORY_ELL_MAX
-from ..waveforms.modes import ELL_MAX
-from .spectra import Kind, coefficients
+from .kinds import SIGNALS, coefficients
 
-ORDERS: dict[Kind, int] = {
-    "odd": 2 * ELL_MAX,
-    "total": 2 * ELL_MAX,
-    "displacement": 2 * MEMORY_ELL_MAX,
-    "spin": 2 * MEMORY_ELL_MAX,
-}
+_HIGHEST_ORDER = max(signal.order for signal in SIGNALS.values())
 
 
 def term_count(order: int) -> int:
@@ -31,7 +24,7 @@ class Terms:
     """The terms of the series at given angles, kept as factors until a few events' worth are needed."""
 
     def __init__(self, iota: Array, phase: Array) -> None:
-        multiples = np.arange(max(ORDERS.values()) + 1, dtype=iota.dtype)[:, None]
+        multiples = np.arange(_HIGHEST_ORDER + 1, dtype=iota.dtype)[:, None]
         polar, azimuthal = multiples * iota, multiples * phase
         # sin 0, cos 0, sin 2 phase, cos 2 phase, ..., and the same for odd multiples: low orders come first.
         pairs = np.stack([np.sin(azimuthal), np.cos(azimuthal)], axis=1)
@@ -59,9 +52,9 @@ class _Block:
 
 
 @cache
-def _blocks(kind: Kind) -> list[_Block]:
+def _blocks(kind: str) -> list[_Block]:
     """Found by projecting c_j c_k onto the terms, on a grid where they are orthogonal."""
-    order = ORDERS[kind]
+    order = SIGNALS[kind].order
     grid = np.linspace(0, 2 * np.pi, 2 * order + 1, endpoint=False)
     iota, phase = (axis.ravel() for axis in np.meshgrid(grid, grid))
     terms = Terms(iota, phase).of(order, slice(None))
@@ -83,7 +76,7 @@ def _blocks(kind: Kind) -> list[_Block]:
     return blocks
 
 
-def series_coefficients(kind: Kind, products: Array, out: Array) -> None:
+def series_coefficients(kind: str, products: Array, out: Array) -> None:
     """From R[j x k, bin] to the Fourier coefficients ``out[bin, part, term]``."""
     by_part = out.transpose(1, 0, 2)
     for block in _blocks(kind):

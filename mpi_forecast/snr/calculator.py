@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..binaries import Binary
 from ..config.schema import Config
 from ..detectors.channels import Instruments
 from ..memory.signals import without_memory
 from ..population.events import Extrinsic
 from ..waveforms.catalogue import Models, Waveform
 from ..waveforms.model import Model
-from ..waveforms.modes import Binary, Modes
 from .direct import DirectSnrs
+from .kinds import MEMORIES, Snrs
 from .paper import paper_snrs, require_py3nj
 from .shared import SharedSnrs
 
@@ -31,20 +31,20 @@ class Calculator:
             require_py3nj()
         self._shared = SharedSnrs(instruments, config.waveforms.length)
 
-    def one(
-        self, modes: Modes, mass_ratio: float, event: Extrinsic, wanted: Callable[[Array], bool] | None = None
-    ) -> Array:
-        """[kind, channel]. The memories are left as NaN if, given the other SNRs, they are not ``wanted``."""
-        if self._by_the_paper:
-            return paper_snrs(self.instruments, modes, mass_ratio, event)
-        snrs = DirectSnrs(self.instruments, modes, mass_ratio, event)
-        if wanted is None or wanted(snrs.values):
-            snrs.add_memory()
-        return snrs.values
+    def waveform(self, binary: Binary) -> Waveform:
+        return oscillatory_waveform(self.models, binary)
 
-    def many(self, modes: Modes, mass_ratio: float, events: Extrinsic) -> Array:
-        """[kind, channel, event]"""
+    def one(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
+        """In double precision. The memories are left as NaN if, given the other SNRs, they are not ``wanted``."""
+        if self._by_the_paper:
+            return paper_snrs(self.instruments, waveform.modes, waveform.binary.mass_ratio, event)
+        direct = DirectSnrs(self.instruments, waveform, event)
+        oscillatory = direct.oscillatory()
+        so_far = Snrs.of(oscillatory | dict.fromkeys(MEMORIES, np.full((len(self.instruments.channels), 1), np.nan)))
+        return Snrs.of(oscillatory | direct.memories()) if wanted is None or wanted(so_far) else so_far
+
+    def many(self, waveform: Waveform, events: Extrinsic) -> Snrs:
+        """In single precision."""
         if not self._by_the_paper:
-            return self._shared(modes, mass_ratio, events)
-        each = [self.one(modes, mass_ratio, events[index : index + 1]) for index in range(len(events))]
-        return np.stack(each, axis=-1, dtype=np.float32)
+            return self._shared(waveform, events)
+        return Snrs.joined(self.one(waveform, events[index : index + 1]) for index in range(len(events))).as_stored()

@@ -18,7 +18,7 @@ from ..memory.couplings import MEMORY_ELL_MAX
 from ..population.events import Extrinsic
 from ..waveforms.harmonics import mode_numbers
 from ..waveforms.modes import ELL_MAX, Modes
-from .spectra import KINDS
+from .kinds import KINDS, MEMORIES, Snrs
 
 SAMPLE_RATE = 8192.0  # Hz
 PAD_SECONDS = 1.0
@@ -127,10 +127,10 @@ def channel_snrs(signal: Array, instruments: Instruments, event: Extrinsic) -> l
     return snrs
 
 
-def paper_snrs(instruments: Instruments, modes: Modes, mass_ratio: float, event: Extrinsic) -> Array:
-    """One event's SNRs as [kind, channel]."""
+def paper_snrs(instruments: Instruments, modes: Modes, mass_ratio: float, event: Extrinsic) -> Snrs:
+    """Of one event."""
     total_mass = float(event.mass_1[0]) * (1 + mass_ratio)
     kinds = signals(modes, total_mass, float(event.luminosity_distance[0]), float(event.iota[0]), float(event.phase[0]))
-    for memory in ("displacement", "spin"):
+    for memory in MEMORIES:
         kinds[memory] = pad_and_window(kinds[memory])
-    return np.array([channel_snrs(kinds[kind], instruments, event) for kind in KINDS])
+    return Snrs.of({kind: np.array(channel_snrs(kinds[kind], instruments, event))[:, None] for kind in KINDS})

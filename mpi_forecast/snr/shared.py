@@ -15,14 +15,16 @@ from ..detectors.channels import Instruments
 from ..detectors.geometry import antenna_patterns
 from ..memory.signals import compute_memory
 from ..population.events import Extrinsic
+from ..waveforms.catalogue import Waveform
 from ..waveforms.modes import Modes
-from .angular import ORDERS, Terms, series_coefficients, term_count
-from .spectra import KINDS, Kind, noise_weights, real_series, spectra, transform_length
+from .angular import Terms, series_coefficients, term_count
+from .kinds import KINDS, MEMORIES, OSCILLATORY, SIGNALS, Snrs, real_series
+from .spectra import noise_weights, spectra, transform_length
 
 _MASS_STEP = 0.05  # in ln M
 _BINS_PER_OCTAVE = 16
 _RUN_EVENTS, _CHUNK_EVENTS = 512, 2048  # so that terms, and the sums over them, stay in the cache
-_FAMILIES: tuple[tuple[Kind, Kind], ...] = (("odd", "total"), ("displacement", "spin"))
+_FAMILIES = (OSCILLATORY, MEMORIES)  # the kinds of a family have the same weights and the same terms
 _TINY = 1e-30
 
 
@@ -40,15 +42,15 @@ class SharedSnrs:
         self._edges = np.concatenate([*(np.arange(*octave) for octave in self._octaves), [end]])
         self._weights: dict[int, Array] = {}
 
-    def __call__(self, modes: Modes, mass_ratio: float, events: Extrinsic) -> Array:
-        """SNRs as [kind, channel, event]. Fast when the events are in order of mass."""
-        position = np.log(events.mass_1.astype(float) * (1 + mass_ratio)) / _MASS_STEP
+    def __call__(self, waveform: Waveform, events: Extrinsic) -> Snrs:
+        """Fast when the events are in order of mass."""
+        position = np.log(events.mass_1.astype(float) * (1 + waveform.binary.mass_ratio)) / _MASS_STEP
         below = np.floor(position).astype(int)
         occupied = below[np.flatnonzero(np.diff(below, prepend=below[0] - 1))]
         rungs = np.union1d(occupied, occupied + 1)
         rung, upper_share = np.searchsorted(rungs, below), (position - below).astype(np.float32)
-        tables = self._tables(modes, rungs)
-        snrs = np.empty((len(KINDS), len(self._instruments.channels), len(events)), np.float32)
+        tables = self._tables(waveform.modes, rungs)
+        snrs = Snrs.of({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in KINDS})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
             for kinds, squared in zip(_FAMILIES, self._at_rungs(tables, rung[chunk], events[chunk]), strict=True):
@@ -58,8 +60,9 @@ class SharedSnrs:
                 upper += lower
                 upper /= 2
                 for kind, logarithm in zip(kinds, upper, strict=True):
-                    np.exp(logarithm, out=snrs[KINDS.index(kind), :, chunk])
-        snrs /= events.luminosity_distance
+                    np.exp(logarithm, out=snrs[kind][:, chunk])
+        for _, values in snrs.items():
+            values /= events.luminosity_distance
         return snrs
 
     def _at_rungs(self, tables: list[Array], rung: Array, events: Extrinsic) -> Iterator[Array]:
@@ -69,7 +72,7 @@ class SharedSnrs:
         antenna = np.stack([plus**2 + cross**2, plus**2 - cross**2, 2 * plus * cross], axis=1)
         runs, terms = list(_runs(rung)), Terms(events.iota, events.phase)
         for kinds, table in zip(_FAMILIES, tables, strict=True):
-            order = ORDERS[kinds[0]]
+            order = SIGNALS[kinds[0]].order
             sums = np.empty((2 * table.shape[1], count), np.float32)
             for index, run in runs:
                 np.matmul(table[index : index + 2].reshape(len(sums), -1), terms.of(order, run), out=sums[:, run])
@@ -82,17 +85,15 @@ class SharedSnrs:
     def _tables(self, modes: Modes, rungs: Array) -> list[Array]:
         """For each family, the Fourier coefficients as [rung, curve x kind x part, term]."""
         memory = compute_memory(modes)
-        oscillatory = self._products("total", modes.data)
-        products = {
-            "odd": oscillatory,
-            "total": oscillatory,
-            "displacement": self._products("displacement", memory.displacement_rate),
-            "spin": self._products("spin", memory.spin_signal),
+        products = dict.fromkeys(OSCILLATORY, self._products("total", modes.data)) | {
+            kind: self._products(kind, signal.from_memory(memory))
+            for kind, signal in SIGNALS.items()
+            if signal.from_memory
         }
         weights = np.stack([self._weights_at(rung) for rung in rungs.tolist()], axis=1)
         tables, bins = [], len(self._edges) - 1
         for kinds, family_weights in zip(_FAMILIES, weights, strict=True):
-            series = np.empty((bins, len(kinds), 3, term_count(ORDERS[kinds[0]])), np.float32)
+            series = np.empty((bins, len(kinds), 3, term_count(SIGNALS[kinds[0]].order)), np.float32)
             for index, kind in enumerate(kinds):
                 series_coefficients(kind, products[kind], series[:, index])
             table = family_weights.reshape(-1, bins) @ series.reshape(bins, -1)
@@ -103,13 +104,13 @@ class SharedSnrs:
         """[family, curve, bin]"""
         if rung not in self._weights:
             mass, edges = np.exp(rung * _MASS_STEP), (self._edges - 0.5) / self._size
-            weights = [noise_weights(curve, mass, edges) for curve in self._instruments.curves.values()]
-            self._weights[rung] = (np.stack(weights, axis=1) / np.diff(self._edges)).astype(np.float32)
+            weights = noise_weights(self._instruments.curves.values(), mass, edges)
+            self._weights[rung] = (np.array(weights) / np.diff(self._edges)).astype(np.float32)
         return self._weights[rung]
 
-    def _products(self, kind: Kind, modes: Array) -> Array:
+    def _products(self, kind: str, modes: Array) -> Array:
         """R[j x k, bin]: the real part of x_j conj(x_k), summed over each bin."""
-        parts = spectra(kind, real_series(modes), self._size).view(np.float32)
+        parts = spectra(SIGNALS[kind], real_series(modes), self._size).view(np.float32)
         products = np.empty((len(parts) ** 2, len(self._edges) - 1), np.float32)
         first = 0
         for start, end, width in self._octaves:

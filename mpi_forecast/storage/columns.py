@@ -1,18 +1,16 @@
 """The two tables of a run, waveforms and events, as columns whose last axis is the row."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from math import prod
-from typing import Self
 
 import numpy as np
 
-from ..arrays import Array
+from ..binaries import BINARY_COLUMNS, Binaries
 from ..detectors.channels import Channel, interferometers_of
 from ..population.events import COLUMN_TYPES, Events
-from ..snr.spectra import KINDS
+from ..runner.work import Rows
+from ..snr.kinds import KINDS, Snrs
 
-BINARY_COLUMNS = ("mass_ratio", "spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z")
 WAVEFORMS, EVENTS = range(2)  # the order of every pair of row counts
 
 
@@ -22,22 +20,6 @@ class Column:
     table: int
     shape: tuple[int, ...]  # of one row
     dtype: np.dtype
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Some rows of both tables."""
-
-    counts: tuple[int, int]
-    data: Mapping[str, Array]
-
-    @classmethod
-    def of(cls, binaries: Array, models: list[int], origins: list[int], events: Events, snrs: Array) -> Self:
-        data = {f"waveforms/{name}": values for name, values in zip(BINARY_COLUMNS, binaries.T, strict=True)}
-        data |= {"waveforms/model": np.array(models), "waveforms/origin": np.array(origins)}
-        data |= {f"events/{name}": getattr(events, name) for name in COLUMN_TYPES}
-        data |= {f"events/snr/{kind}": values for kind, values in zip(KINDS, snrs, strict=True)}
-        return cls((len(binaries), len(events)), data)
 
 
 def columns(channels: list[Channel]) -> list[Column]:
@@ -56,3 +38,14 @@ def columns(channels: list[Channel]) -> list[Column]:
 
 def row_bytes(layout: list[Column], table: int) -> int:
     return sum(prod(column.shape) * column.dtype.itemsize for column in layout if column.table == table)
+
+
+def rows_of(
+    layout: list[Column], binaries: Binaries, models: list[int], origins: list[int], events: Events, snrs: Snrs
+) -> Rows:
+    """Some rows of both tables."""
+    data = {f"waveforms/{name}": values for name, values in binaries.columns.items()}
+    data |= {"waveforms/model": np.array(models), "waveforms/origin": np.array(origins)}
+    data |= {f"events/{name}": getattr(events, name) for name in COLUMN_TYPES}
+    data |= {f"events/snr/{kind}": values for kind, values in snrs.items()}
+    return Rows((len(binaries), len(events)), [np.asarray(data[column.path], column.dtype) for column in layout])

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,15 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
+from ..binaries import BINARY_COLUMNS
 from ..detectors.channels import Channel
 from ..errors import InputError, describe
 from ..population.events import COLUMN_TYPES, Events
-from ..snr.spectra import KINDS
-from .checkpoints import Checkpoints
-from .columns import BINARY_COLUMNS
+from ..runner.checkpoints import Checkpoints
+from ..snr.kinds import KINDS, Snrs
+from ..tallying.sums import Edges, Sums
+from .formats import FORMAT, FORMAT_VERSION
 from .identity import Identity
-from .writer import FORMAT, FORMAT_VERSION
 
 _CHUNK_EVENTS = 1 << 16
 
@@ -32,8 +34,8 @@ class ResultFile:
             self.event_count = int(file.attrs["event_count"])
             self.identity = Identity.from_dict({name: json.loads(file[name][()]) for name in ("config", "inputs")})
             self.provenance: dict[str, Any] = json.loads(file["provenance"][()])
-            fields = (file[f"channels/{name}"].asstr()[()] for name in Channel._fields)
-            self.channels = [Channel(*values) for values in zip(*fields, strict=True)]
+            names = (file[f"channels/{name}"].asstr()[()] for name in Channel._fields)
+            self.channels = [Channel(*values) for values in zip(*names, strict=True)]
             self.hyperparameters = {name: data[()] for name, data in file["realizations/hyperparameters"].items()}
             self.effective_count: Array = file["realizations/effective_waveforms"][()]
             self.replicate_shares: Array = file["realizations/replicate_shares"][()]
@@ -62,9 +64,10 @@ class ResultFile:
         except (OSError, KeyError, ValueError, RuntimeError) as error:
             raise InputError(f"{self.path}: not a readable mpi-forecast result ({describe(error)})") from None
 
-    def stacked(self) -> dict[str, Array]:
+    def stacked(self) -> tuple[Sums, Edges]:
         with self._open() as file:
-            return {name: data[()] for name, data in file["stacked"].items()}
+            sums = Sums(**{field.name: file[f"stacked/{field.name}"][()] for field in fields(Sums)})
+            return sums, Edges(**{field.name: file[f"stacked/{field.name}_edges"][()] for field in fields(Edges)})
 
     def model_use(self) -> tuple[Array, Array]:
         """The model and the origin of every waveform."""
@@ -82,17 +85,14 @@ class ResultFile:
                     values[inside] = file[f"waveforms/{name}"][first : first + _CHUNK_EVENTS][rows[inside] - first]
         return found | {"model": np.array(self.model_names)[found["model"].astype(int)]}
 
-    def chunks(self) -> Iterator[tuple[Events, Array]]:
-        """The stored events with their SNRs [kind, channel, event], a bounded number at a time."""
+    def chunks(self) -> Iterator[tuple[Events, Snrs]]:
+        """The stored events with their SNRs, a bounded number at a time."""
         with self._open() as file:
             datasets = {name: file[f"events/{name}"] for name in COLUMN_TYPES}
             for first in range(0, len(datasets["mass_1"]), _CHUNK_EVENTS):
                 rows = np.s_[..., first : first + _CHUNK_EVENTS]
                 events = Events(**{name: dataset[rows] for name, dataset in datasets.items()})
-                snrs = np.empty((len(KINDS), len(self.channels), len(events)), np.float32)
-                for kind, destination in zip(KINDS, snrs, strict=True):
-                    file[f"events/snr/{kind}"].read_direct(destination, np.s_[:, first : first + len(events)])
-                yield events, snrs
+                yield events, Snrs.of({kind: file[f"events/snr/{kind}"][rows] for kind in KINDS})
 
     def replicates(self) -> Array:
         """The replicate of each shared waveform; empty on the per-event path."""

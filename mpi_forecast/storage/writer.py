@@ -16,14 +16,15 @@ import numpy as np
 from ..arrays import Array, running_sum
 from ..detectors.channels import Channel, Instruments, interferometers_of
 from ..files import read_ahead
-from ..tallying.tally import ESTIMATES, MEMORIES, Tally
-from ..waveforms.catalogue import ORIGINS
-from .checkpoints import Manifest
+from ..runner.pieces import Piece, read_rows
+from ..snr.kinds import MEMORIES
+from ..tallying.estimates import ESTIMATES
+from ..tallying.tally import Tally
+from ..waveforms.catalogue import ORIGINS, Models
 from .columns import Column, columns
-from .pieces import Piece, read_rows
+from .formats import FORMAT, FORMAT_VERSION
+from .manifest import Manifest
 
-FORMAT = "mpi-forecast result"
-FORMAT_VERSION = 1
 _SPAN_ROWS = 1 << 16
 _UNITS = {"mass_1": "solar masses, detector frame", "luminosity_distance": "Mpc", "geocent_time": "GPS seconds"}
 _UNITS |= dict.fromkeys(("iota", "phase", "ra", "dec", "psi"), "radians")
@@ -55,7 +56,7 @@ def spans(pieces: list[Piece]) -> tuple[list[Span], Array]:
 
 
 def write_frame(
-    path: Path, manifest: Manifest, instruments: Instruments, models: list[str], tally: Tally, rows: Array
+    path: Path, manifest: Manifest, instruments: Instruments, models: Models, tally: Tally, rows: Array
 ) -> None:
     """A new file that lacks only the rows of its tables, and is marked as unfinished."""
     config, plan = manifest.identity.config, manifest.plan
@@ -80,7 +81,7 @@ def write_frame(
         for column in columns(instruments.channels):
             _reserve(file, column, rows[column.table])
         file["waveforms/replicate"] = plan.replicates.astype(np.uint8)
-        file["waveforms/model"].attrs["names"] = models
+        file["waveforms/model"].attrs["names"] = models.names
         file["waveforms/origin"].attrs["names"] = ORIGINS
         file["events/duty"].attrs["interferometers"] = interferometers_of(instruments.channels)
         for name, unit in _UNITS.items():
@@ -97,9 +98,11 @@ def _write_instruments(file: h5py.File, instruments: Instruments) -> None:
 
 
 def _write_tally(group: h5py.Group, tally: Tally) -> None:
-    group.attrs.update(scenarios=list(tally.rules.config.scenarios), memories=MEMORIES, estimates=ESTIMATES)
-    for name, values in tally.with_edges().items():
+    group.attrs.update(scenarios=list(tally.rules.config.scenarios), memories=MEMORIES, estimates=list(ESTIMATES))
+    for name, values in vars(tally.sums).items():
         group[name] = values
+    for name, values in vars(tally.edges).items():
+        group[f"{name}_edges"] = values
 
 
 def _reserve(file: h5py.File, column: Column, rows: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..config.schema import Config
 from ..detectors.channels import Channel, interferometers_of, network_channels, networks_in_use
 from ..errors import InputError
 from ..population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS, Events
-from ..snr.spectra import ODD
+from ..snr.kinds import Snrs
 
 _EVEN_STEPS = 200
 _EARLY_STEPS = 56  # geometric, since the best networks reach a threshold within hours
@@ -24,7 +25,7 @@ class Counted:
     events: Array  # their indices
     network: Array  # for each, an index into `Rules.networks`
     time_step: Array
-    snr_squared: Array  # [kind, event], summed over the interferometers that are up
+    snr_squared: Snrs  # each [event], summed over the interferometers that are up
     sign_known: Array
 
 
@@ -81,17 +82,13 @@ class Rules:
         """The channels of a network that the analysis uses."""
         return [channel for unit in self._units[network] for channel in unit]
 
-    def apply(self, events: Events, snrs: Array, scenarios: Iterable[int] | None = None) -> list[Counted]:
+    def apply(self, events: Events, snrs: Snrs, scenarios: Iterable[int] | None = None) -> list[Counted]:
         """For each scenario, or those given. Sums run in a fixed order, so batching cannot change them."""
         count, analysis = len(events), self.config.analysis
         up = self.up(events.duty)
-        squared = np.square(snrs)
-        squared *= up
-        sums = np.zeros((len(snrs), len(self.networks), count), np.float32)
+        sums = snrs.map(partial(self._network_sums, up))
         enough = np.zeros((len(self.networks) + 1, count), bool)  # the last row is for no network
         for network, units in enumerate(self._units):
-            for channel in self.members(network):
-                sums[:, network] += squared[:, channel]
             enough[network] = sum(up[unit].any(axis=0).view(np.uint8) for unit in units) >= analysis.min_detectors
 
         years = (events.geocent_time - START_GPS) / YEAR_SECONDS
@@ -101,11 +98,21 @@ class Rules:
             observing = np.append(self._observing[scenario], -1)[step]
             flat = observing * count + np.arange(count)
             inside = np.flatnonzero(enough.ravel()[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
-            chosen = sums.reshape(len(snrs), -1).take(flat[inside], axis=1)
+            chosen = sums.select(flat[inside])
             counted.append(
-                Counted(inside, observing[inside], step[inside], chosen, chosen[ODD] > analysis.sign_threshold)
+                Counted(inside, observing[inside], step[inside], chosen, chosen.odd > analysis.sign_threshold)
             )
         return counted
+
+    def _network_sums(self, up: Array, snrs: Array) -> Array:
+        """SNR squared in the channels that are up, as [network x event]."""
+        squared = np.square(snrs)
+        squared *= up
+        sums = np.zeros((len(self.networks), snrs.shape[1]), np.float32)
+        for network, total in enumerate(sums):
+            for channel in self.members(network):
+                total += squared[channel]
+        return sums.reshape(-1)
 
     def _uses(self, channel: Channel) -> bool:
         subset = self.config.analysis.detectors

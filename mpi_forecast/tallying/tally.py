@@ -1,19 +1,17 @@
-"""Sums over events, from which all answers follow without the events themselves."""
+"""Adding events to the sums."""
 
 from math import prod
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..arrays import Array
 from ..population.events import Events
 from ..population.proposal import REPLICATES
-from ..snr.spectra import DISPLACEMENT, ODD, SPIN, TOTAL
+from ..snr.kinds import MEMORIES
+from .estimates import ESTIMATES, wrong_sign_chance
 from .rules import Counted, Rules
+from .sums import Edges, Sums
 
-MEMORIES = ("displacement", "spin")
-# How events of uncertain sign are treated: dropped, weighted as in the paper's appendix, or taken as known.
-ESTIMATES = ("sign_cut", "sign_weighted", "all_signs")
 SNR_EDGES = 3 * 2 ** (np.arange(-18, 25) / 3)
 MASS_EDGES = np.geomspace(2, 512, 33)
 _REDSHIFT_CELLS = 40
@@ -22,41 +20,39 @@ _REDSHIFT_CELLS = 40
 _ROUNDER = 1.5 * 2.0**20
 
 
-def log_cosh_alpha(snr_squared: Array, alpha: Array) -> Array:
-    """ln[(1 - alpha) exp(x) + alpha exp(-x)]: the log Bayes factor, if the sign is wrong with chance alpha."""
-    return snr_squared + np.log1p(alpha * np.expm1(-2 * snr_squared))
+def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
+    """Of the fields of `Sums`, in the order in which they lie in the buffer, and so in checkpoints."""
+    realizations, steps = rules.config.realizations, len(rules.times) - 1
+    shapes = {
+        "snr_squared": (realizations, steps, len(MEMORIES), len(ESTIMATES)),
+        "detected": (realizations, steps),
+        "loud": (realizations,),
+        "displacement_histogram": (realizations, len(SNR_EDGES) + 1),
+        "by_replicate": (len(MEMORIES), realizations, REPLICATES),
+        "by_mass_and_redshift": (len(MEMORIES), len(MASS_EDGES) - 1, _REDSHIFT_CELLS),
+    }
+    return {name: (len(rules.config.scenarios), *shape) for name, shape in shapes.items()}
 
 
-def wrong_sign_chance(odd_snr_squared: Array) -> Array:
-    """The log-likelihood ratio of the two signs is Gaussian, with mean 2 rho^2 and variance 4 rho^2."""
-    return ndtr(-np.sqrt(odd_snr_squared))
+def sum_count(rules: Rules) -> int:
+    """The length of a tally's buffer."""
+    return sum(map(prod, _shapes(rules).values()))
 
 
 class Tally:
-    """Named arrays, each with a first axis for the scenario, that are views of one buffer. docs/files.md lists them."""
+    """``sums`` are views of one flat ``buffer``, which starts as zeros unless it is given."""
 
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, buffer: Array | None = None) -> None:
         self.rules = rules
-        realizations, steps = rules.config.realizations, len(rules.times) - 1
-        shapes = {
-            "snr_squared": (realizations, steps, len(MEMORIES), len(ESTIMATES)),
-            "detected": (realizations, steps),
-            "loud": (realizations,),
-            "displacement_histogram": (realizations, len(SNR_EDGES) + 1),
-            "by_replicate": (len(MEMORIES), realizations, REPLICATES),
-            "by_mass_and_redshift": (len(MEMORIES), len(MASS_EDGES) - 1, _REDSHIFT_CELLS),
-        }
-        scenarios = len(rules.config.scenarios)
-        ends = np.cumsum([scenarios * prod(shape) for shape in shapes.values()])
-        self.buffer = np.zeros(ends[-1])
-        parts = np.split(self.buffer, ends[:-1])
-        self.sums = {name: part.reshape(scenarios, *shapes[name]) for name, part in zip(shapes, parts, strict=True)}
+        self.buffer = np.zeros(sum_count(rules)) if buffer is None else buffer
+        shapes = _shapes(rules)
+        parts = np.split(self.buffer, np.cumsum([prod(shape) for shape in shapes.values()])[:-1])
+        self.sums = Sums(**{name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)})
 
-    def with_edges(self) -> dict[str, Array]:
-        """The sums, and the edges of their cells."""
+    @property
+    def edges(self) -> Edges:
         redshifts = self.rules.config.population.z_max * np.linspace(0, 1, _REDSHIFT_CELLS + 1) ** 2
-        edges = {"time": self.rules.times, "snr": SNR_EDGES, "mass": MASS_EDGES, "redshift": redshifts}
-        return self.sums | {f"{name}_edges": values for name, values in edges.items()}
+        return Edges(self.rules.times, SNR_EDGES, MASS_EDGES, redshifts)
 
     def add(self, counted: list[Counted], events: Events, replicate: Array | int) -> None:
         """Add events. A memory SNR that was not computed (NaN) adds nothing."""
@@ -70,32 +66,28 @@ class Tally:
         for index, scenario in enumerate(counted):
             if not len(scenario.events):
                 continue
-            sums = {name: values[index] for name, values in self.sums.items()}
-            squared = scenario.snr_squared
+            sums, squared = self.sums.of_scenario(index), scenario.snr_squared
             rows = realization[scenario.events]
             step_cell = rows * steps + scenario.time_step
-            _add(sums["detected"], step_cell[squared[TOTAL] > config.analysis.merger_snr**2], 1.0)
+            _add(sums.detected, step_cell[squared.total > config.analysis.merger_snr**2], 1.0)
 
             known = np.flatnonzero(scenario.sign_known)
             known_events, known_rows = scenario.events[known], rows[known]
-            displacement = squared[DISPLACEMENT, known]
-            _add(sums["loud"], known_rows[displacement > config.analysis.loud_snr**2], 1.0)
+            displacement = squared.displacement[known]
+            _add(sums.loud, known_rows[displacement > config.analysis.loud_snr**2], 1.0)
             snr_cell = (_geometric_cell(np.sqrt(displacement) + 1e-20, SNR_EDGES) + 1).clip(0, len(SNR_EDGES))
-            _add(sums["displacement_histogram"], known_rows * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
+            _add(sums.displacement_histogram, known_rows * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
 
-            # The six curves of a cell lie side by side, so an event touches one line of the cache.
-            curves, cell = sums["snr_squared"].reshape(-1), step_cell * (len(MEMORIES) * len(ESTIMATES))
-            known_cell, known_replicate, known_map = cell[known], replicate_cell[known_events], map_cell[known_events]
-            alpha = wrong_sign_chance(squared[ODD])
-            for memory, kind in enumerate((DISPLACEMENT, SPIN)):
-                values = np.fmax(squared[kind], 0)
-                every = _rounded(values)
-                cut, first = every[known], memory * len(ESTIMATES)
-                _add(curves[first:], known_cell, cut)
-                _add(curves[first + 1 :], cell, _rounded(log_cosh_alpha(values, alpha)))
-                _add(curves[first + 2 :], cell, every)
-                _add(sums["by_replicate"][memory], known_replicate, cut)
-                _add(sums["by_mass_and_redshift"][memory], known_map, _rounded(cut / config.realizations))
+            known_replicate, known_map = replicate_cell[known_events], map_cell[known_events]
+            alpha = wrong_sign_chance(squared.odd)
+            for memory in MEMORIES:
+                values = np.fmax(squared[memory], 0)
+                for name, estimate in ESTIMATES.items():
+                    chosen = known if estimate.known_signs_only else slice(None)
+                    _add(sums.steps(memory, name), step_cell[chosen], _rounded(estimate.term(values, alpha)[chosen]))
+                cut = _rounded(values[known])
+                _add(sums.replicates(memory), known_replicate, cut)
+                _add(sums.sources(memory), known_map, _rounded(cut / config.realizations))
 
 
 def _geometric_cell(values: Array, edges: Array) -> Array:
@@ -109,4 +101,5 @@ def _rounded(values: Array) -> Array:
 
 
 def _add(total: Array, cells: Array, values: Array | float) -> None:
+    """``total`` is evenly strided, so flattening it gives a view."""
     np.add.at(total.reshape(-1), cells, values)

@@ -4,16 +4,16 @@ import warnings
 from collections.abc import Mapping
 from typing import Self
 
+from ..binaries import Binary
 from ..config.load import ConfigSource, Settings, load_config
 from ..config.names import look_up
 from ..config.schema import Config
 from ..detectors.channels import Instruments
 from ..memory.signals import compute_memory
 from ..snr.calculator import Calculator, oscillatory_waveform
-from ..snr.spectra import named_snrs
 from ..waveforms.catalogue import Models
 from ..waveforms.model import Model
-from ..waveforms.modes import Binary, Modes
+from ..waveforms.modes import Modes
 from .table import UserEvent, user_event
 
 
@@ -26,10 +26,10 @@ class NetworkCalculator(Calculator):
 
     def snrs(self, event: UserEvent) -> tuple[dict[str, float], str]:
         """The SNRs by column name, and the model that made the waveform."""
-        waveform = oscillatory_waveform(self.models, event.binary)
-        values = self.one(waveform.modes, event.binary.mass_ratio, event.extrinsic)
+        waveform = self.waveform(event.binary)
         names = [channel.interferometer for channel in self.instruments.channels]
-        return {name: float(snr) for name, snr in named_snrs(values, names).items()}, waveform.model.name
+        columns = self.one(waveform, event.extrinsic).columns(names)
+        return {name: snr.item() for name, snr in columns.items()}, waveform.model.name
 
 
 def _warn(models: Models, used: str) -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..binaries import Binary
 from ..errors import InputError
 from ..inputs.tables import named_table
 from ..inputs.text import read_text
 from ..population.events import EVENT_COLUMNS, Extrinsic
-from ..waveforms.modes import Binary
 
 _ROUNDING = 1e-3  # so that 3.142 is still pi
 _TURN = (-2 * math.pi, 2 * math.pi)
@@ -54,7 +54,7 @@ def user_event(values: Mapping[str, float]) -> UserEvent:
         # x points from body 2 to body 1, so swapping the labels turns the frame by pi about z.
         spins = [spin * (-1, -1, 1) for spin in reversed(spins)]
         event |= {"mass_1": event["mass_2"], "mass_2": event["mass_1"], "phase": event["phase"] + math.pi}
-    binary = Binary.from_row(np.concatenate([[event["mass_2"] / event["mass_1"]], *spins]))
+    binary = Binary(event["mass_2"] / event["mass_1"], *map(tuple, spins))
     return UserEvent(binary, Extrinsic(**{field.name: np.array([event[field.name]]) for field in fields(Extrinsic)}))
 
 

@@ -5,12 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from ..binaries import Binary
 from ..config.schema import WaveformsConfig
 from ..errors import InputError, WaveformError, describe
 from . import phenom_x, surrogates, time_domain
 from .lal_units import quiet_lal
 from .model import Domain, Model
-from .modes import Binary, Modes, standard_modes
+from .modes import Modes, standard_modes
 
 _PAPER_RULE = ("NRSur7dq4", "SEOBNRv4PHM")
 _PAPER_SPLIT = 0.25
@@ -32,6 +33,7 @@ def _built_in(name: str, config: WaveformsConfig) -> Model:
 
 
 class Waveform(NamedTuple):
+    binary: Binary
     modes: Modes
     model: Model
     origin: int  # an index into `ORIGINS`
@@ -72,6 +74,10 @@ class Models:
         if all(objection for _, objection in objections):
             raise InputError(self._message(binary, [f"{model.name}: {why}" for model, why in objections]))
 
+    def first_choice(self, binary: Binary) -> str:
+        """The name of the model that will be tried, or "" if none covers the binary."""
+        return next((model.name for model in self._candidates(binary) if not model.domain.objection(binary)), "")
+
     def waveform(self, binary: Binary) -> Waveform:
         causes, origin = [], 0
         for model in self._candidates(binary):
@@ -81,7 +87,8 @@ class Models:
                 continue
             try:
                 with quiet_lal():
-                    return Waveform(standard_modes(model.generate(binary, self.length), self.length), model, origin)
+                    modes = standard_modes(model.generate(binary, self.length), self.length)
+                return Waveform(binary, modes, model, origin)
             except Exception as error:  # a model may fail in any way
                 causes.append(f"{model.name}: {error if type(error) is ValueError else describe(error)}")
                 origin = ORIGINS.index("model failed")

@@ -6,9 +6,10 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from ..binaries import Binary
 from ..errors import InputError, describe
 from .model import Model
-from .modes import Binary, Samples
+from .modes import Samples
 
 
 def model_from_file(path: str | os.PathLike[str], binary: Binary, *, holds_memory: bool = False) -> Model:

@@ -8,7 +8,7 @@ from typing import Any
 import lal
 import lalsimulation
 
-from .modes import Binary
+from ..binaries import Binary
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from .modes import Binary, Samples
+from ..binaries import Binary
+from .modes import Samples
 
 
 @dataclass(frozen=True, kw_only=True)

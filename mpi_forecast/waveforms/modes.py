@@ -1,15 +1,13 @@
-"""A binary in units of its total mass M, and its modes."""
+"""The modes of a binary, in units of its total mass M."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import InputError
 from .harmonics import harmonics, mode_numbers, mode_row
 
 ELL_MAX = 4
@@ -20,40 +18,6 @@ _TOLERATED_SHORTFALL = 0.01
 _MIN_RINGDOWN = 40
 
 Samples = tuple[ArrayLike, Mapping[tuple[int, int], ArrayLike]]
-
-
-@dataclass(frozen=True)
-class Binary:
-    """All that a waveform in units of M depends on.
-
-    ``mass_ratio`` is m2 / m1 <= 1. The spins are dimensionless, in LAL's source frame at M f = 0.03: z along the
-    orbital angular momentum, x from the lighter body to the heavier.
-    """
-
-    mass_ratio: float
-    spin_1: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    spin_2: tuple[float, float, float] = (0.0, 0.0, 0.0)
-
-    def __post_init__(self) -> None:
-        if not 0 < self.mass_ratio <= 1:
-            raise InputError(f"mass_ratio is {self.mass_ratio}; it is m2 / m1, above 0 and at most 1")
-        for name in ("spin_1", "spin_2"):
-            spin = tuple(map(float, getattr(self, name)))
-            if len(spin) != 3 or not math.hypot(*spin) <= 1 + 1e-12:
-                raise InputError(f"{name} is {spin}; it needs three components and a magnitude of at most 1")
-            object.__setattr__(self, name, spin)
-
-    @classmethod
-    def from_row(cls, row: Array) -> Self:
-        """From the mass ratio followed by the six spin components."""
-        return cls(float(row[0]), (row[1], row[2], row[3]), (row[4], row[5], row[6]))
-
-    def as_row(self) -> Array:
-        return np.array([self.mass_ratio, *self.spin_1, *self.spin_2])
-
-    def __str__(self) -> str:
-        one, two = (", ".join(f"{x:.6g}" for x in spin) for spin in (self.spin_1, self.spin_2))
-        return f"mass ratio {self.mass_ratio:.6g}, spin_1 ({one}), spin_2 ({two})"
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,11 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, planck_taper
+from ..binaries import Binary
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of
 from .lal_units import STELLAR, Units
-from .modes import ELL_MAX, REFERENCE_FREQUENCY, Binary, Samples
+from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples
 
 # For each co-precessing mode, the J-frame values of m that LAL computes.
 _ASKED = {(2, 2): (2, 1, -2), (2, 1): (2, 1, 0), (3, 3): (3, 2), (3, 2): (3, 2, 1, 0), (4, 4): (4, 3)}

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..binaries import Binary
 from ..errors import InputError, describe
-from .modes import ELL_MAX, REFERENCE_FREQUENCY, TIME_AFTER_PEAK, Binary, Samples
+from .modes import ELL_MAX, REFERENCE_FREQUENCY, TIME_AFTER_PEAK, Samples
 
 NRSUR7DQ4_LENGTH = 4300
 

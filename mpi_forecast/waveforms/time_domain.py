@@ -7,10 +7,11 @@ import lalsimulation
 import numpy as np
 
 from ..arrays import Array
+from ..binaries import Binary
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, rotate, rows_of
 from .lal_units import STELLAR
-from .modes import ELL_MAX, REFERENCE_FREQUENCY, Binary, Samples, mode_rows
+from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples, mode_rows
 
 _SEOBNR_HIGHEST_START = 0.0093  # LAL refuses to start it above M f = 0.009355
 

@@ -1,6 +1,6 @@
 """Pieces: what one rank finished in one checkpoint interval.
 
-NAME.rows holds the rows of its batches, appended as they finish, and then the non-zero entries of their tally.
+NAME.rows holds the rows of its batches, appended as they finish, and then the non-zero entries of their sums.
 NAME.npz holds the index and checksum of that file. It is written last, by renaming, so a piece either exists whole
 or does not exist.
 """
@@ -17,11 +17,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..files import atomic_write
-from ..tallying.tally import Tally
-from .columns import Column, Rows
+from .work import Rows, Stamp
 
-CHECKPOINT_VERSION = 1
-INDEX_TYPE = np.dtype([("batch", "<i8"), ("offset", "<i8"), ("counts", "<i8", 2)])
 _ENTRY_TYPE = np.dtype([("cell", "<u4"), ("value", "<f8")])
 _ENTRIES_AT_ONCE = 1 << 19
 _READ_BYTES = 1 << 22
@@ -31,37 +28,57 @@ _BUFFERS_A_READ = 512  # below every system's limit for preadv
 @dataclass(frozen=True)
 class Piece:
     path: Path  # of the .npz file
-    run_id: str
-    index: Array
-    tally_offset: int
+    stamp: Stamp
+    index: Array  # a record a batch: "batch", its "offset" in the rows file, and its "counts" of rows
+    sums_offset: int
+    checksum: int  # of the rows file
 
     @property
     def rows_path(self) -> Path:
         return self.path.with_suffix(".rows")
 
-    def add_tally_to(self, tally: Tally) -> None:
+    def add_sums_to(self, sums: Array) -> None:
         with self.rows_path.open("rb") as file:
-            file.seek(self.tally_offset)
+            file.seek(self.sums_offset)
             while len(entries := np.fromfile(file, _ENTRY_TYPE, _ENTRIES_AT_ONCE)):
-                tally.buffer[entries["cell"]] += entries["value"]
+                sums[entries["cell"]] += entries["value"]
 
 
-def verified_piece(path: Path) -> Piece | None:
-    """The piece, or None if any byte of it is damaged."""
+def read_piece(path: Path) -> Piece | None:
+    """The piece, or None if its index is damaged. Its rows are not looked at."""
     try:
         with path.open("rb") as stream, np.load(stream) as file:
             content = dict(file)  # reading checks the archive's own checksums
-        piece = Piece(path, str(content["run_id"]), content["index"], int(content["tally_offset"]))
-        checksum = 0
-        with piece.rows_path.open("rb") as rows:
-            while block := rows.read(_READ_BYTES):
-                checksum = zlib.crc32(block, checksum)
-        whole = checksum == content["checksum"]
+        stamp = Stamp(str(content["run_id"]), int(content["format_version"]))
+        return Piece(path, stamp, content["index"], int(content["tally_offset"]), int(content["checksum"]))
     except PermissionError:
         raise
     except Exception:  # a damaged archive can fail in many ways
         return None
-    return piece if whole else None
+
+
+def verified_piece(path: Path) -> Piece | None:
+    """The piece, or None if any byte of it is damaged."""
+    if (piece := read_piece(path)) is None:
+        return None
+    checksum = 0
+    try:
+        with piece.rows_path.open("rb") as rows:
+            while block := rows.read(_READ_BYTES):
+                checksum = zlib.crc32(block, checksum)
+    except PermissionError:
+        raise
+    except OSError:
+        return None
+    return piece if checksum == piece.checksum else None
+
+
+def batches_in(pieces: list[Piece], batches: int) -> Array:
+    """For each of a job's batches, whether one of the pieces holds it."""
+    done = np.zeros(batches, bool)
+    for piece in pieces:
+        done[piece.index["batch"]] = True
+    return done
 
 
 def disjoint_pieces(pieces: list[Piece], batches: int) -> list[Piece]:
@@ -75,47 +92,41 @@ def disjoint_pieces(pieces: list[Piece], batches: int) -> list[Piece]:
 
 
 class PieceWriter:
-    """Collects a rank's batches into one piece after another. The tally is that of the open piece."""
+    """Collects a rank's batches into one piece after another. ``sums`` are those of the open piece."""
 
-    def __init__(self, folder: Path, run_id: str, layout: list[Column], tally: Tally) -> None:
-        self.tally = tally
+    def __init__(self, folder: Path, stamp: Stamp, sums: Array) -> None:
         self.committed: list[Piece] = []
-        self._folder, self._run_id, self._layout = folder, run_id, layout
+        self._folder, self._stamp, self.sums = folder, stamp, sums
         self._file: IO[bytes] | None = None
-        self._index: list[tuple[int, int, tuple[int, int]]] = []
+        self._index: list[tuple[int, int, tuple[int, ...]]] = []
         self._checksum = 0
 
     def append(self, batch: int, rows: Rows) -> None:
         if self._file is None:
             self._file = (self._folder / f"piece-{uuid4().hex}.rows").open("xb")
         self._index.append((batch, self._file.tell(), rows.counts))
-        for column in self._layout:
-            self._write(self._file, np.ascontiguousarray(rows.data[column.path], column.dtype))
+        for column in rows.columns:
+            self._write(self._file, column)
 
     def commit(self) -> None:
         if self._file is None:
             return
-        path = Path(self._file.name).with_suffix(".npz")
-        piece = Piece(path, self._run_id, np.array(self._index, INDEX_TYPE), self._file.tell())
-        for first in range(0, len(self.tally.buffer), _ENTRIES_AT_ONCE):
-            cells = first + np.flatnonzero(self.tally.buffer[first : first + _ENTRIES_AT_ONCE])
-            self._write(self._file, np.rec.fromarrays([cells, self.tally.buffer[cells]], dtype=_ENTRY_TYPE))
-            self.tally.buffer[cells] = 0
+        sums_offset = self._file.tell()
+        for first in range(0, len(self.sums), _ENTRIES_AT_ONCE):
+            cells = first + np.flatnonzero(self.sums[first : first + _ENTRIES_AT_ONCE])
+            self._write(self._file, np.rec.fromarrays([cells, self.sums[cells]], dtype=_ENTRY_TYPE))
+            self.sums[cells] = 0
         self._file.close()
-        with atomic_write(path) as file:
-            np.savez(
-                file,
-                format_version=CHECKPOINT_VERSION,
-                run_id=piece.run_id,
-                index=piece.index,
-                tally_offset=piece.tally_offset,
-                checksum=self._checksum,
-            )
+        *_, counts = self._index[0]
+        index = np.array(self._index, [("batch", "<i8"), ("offset", "<i8"), ("counts", "<i8", (len(counts),))])
+        piece = Piece(Path(self._file.name).with_suffix(".npz"), self._stamp, index, sums_offset, self._checksum)
+        with atomic_write(piece.path) as file:
+            np.savez(file, **vars(self._stamp), index=index, tally_offset=sums_offset, checksum=self._checksum)
         self.committed.append(piece)
         self._file, self._index, self._checksum = None, [], 0
 
     def _write(self, file: IO[bytes], values: Array) -> None:
-        data = np.asarray(values).reshape(-1).view(np.uint8).data
+        data = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
         self._checksum = zlib.crc32(data, self._checksum)
         file.write(data)
 

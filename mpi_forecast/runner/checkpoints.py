@@ -1,33 +1,17 @@
-"""The folder beside an unfinished output: its lock, the run's manifest, and the pieces."""
+"""The folder beside an unfinished output: its lock, the job's manifest, and the pieces."""
 
 import errno
 import fcntl
-import json
 import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
-from ..files import TEMPORARY_SUFFIX, atomic_write
-from ..population.plan import Plan
-from .identity import Identity
-from .pieces import CHECKPOINT_VERSION
+from ..files import TEMPORARY_SUFFIX
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Manifest:
-    run_id: str
-    identity: Identity
-    plan: Plan
-    overwrite: bool  # whether the run was started with leave to replace its output
-    versions: dict[str, str]
 
 
 class Checkpoints:
@@ -35,15 +19,19 @@ class Checkpoints:
         self.output = output
         self.folder = output.with_name(output.name + ".checkpoints")
         self.token = self.folder / "token"  # shows ranks that they share the folder, and which one reports a fault
-        self._manifest = self.folder / "run.npz"
+        self.manifest = self.folder / "run.npz"  # what the job needs in order to resume; the job writes it
         self._lock = self.folder / "lock"
 
     @property
     def hold_work(self) -> bool:
-        return self._manifest.exists() or bool(self.pieces())
+        return self.manifest.exists() or bool(self.pieces())
 
     def pieces(self) -> list[Path]:
         return sorted(self.folder.glob("piece-*.npz"))
+
+    def size(self) -> int:
+        """In bytes."""
+        return sum(path.stat().st_size for path in self.folder.glob("*"))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -84,32 +72,6 @@ class Checkpoints:
                     return descriptor
             os.close(descriptor)
 
-    def save(self, manifest: Manifest) -> None:
-        header = {
-            "run_id": manifest.run_id,
-            "identity": manifest.identity.as_dict(),
-            "overwrite": manifest.overwrite,
-            "versions": manifest.versions,
-        }
-        with atomic_write(self._manifest) as file:
-            np.savez(file, format_version=CHECKPOINT_VERSION, header=json.dumps(header), **vars(manifest.plan))
-
-    def load(self) -> Manifest | None:
-        """None if there is no manifest, or it is damaged."""
-        try:
-            with self._manifest.open("rb") as stream, np.load(stream) as file:
-                if file["format_version"] > CHECKPOINT_VERSION:
-                    raise InputError(f"{self.folder} was written by a newer mpi-forecast; upgrade to resume it")
-                header = json.loads(str(file["header"]))
-                plan = Plan(**{field.name: file[field.name] for field in fields(Plan)})
-            return Manifest(
-                header["run_id"], Identity.from_dict(header["identity"]), plan, header["overwrite"], header["versions"]
-            )
-        except (InputError, PermissionError):
-            raise
-        except Exception:  # a damaged archive can fail in many ways
-            return None
-
     def tidy(self, keep: list[Path]) -> None:
         """Remove all pieces but ``keep``, and whatever a killed run left unfinished."""
         stems = {path.stem for path in keep}
@@ -120,4 +82,4 @@ class Checkpoints:
 
     def clear(self) -> None:
         self.tidy([])
-        self._manifest.unlink(missing_ok=True)
+        self.manifest.unlink(missing_ok=True)

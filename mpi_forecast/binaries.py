@@ -1,0 +1,83 @@
+"""Binaries in units of their total mass: one, and a table of them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+
+BINARY_COLUMNS = ("mass_ratio", "spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z")
+
+
+@dataclass(frozen=True)
+class Binary:
+    """All that a waveform in units of M depends on.
+
+    ``mass_ratio`` is m2 / m1 <= 1. The spins are dimensionless, in LAL's source frame at M f = 0.03: z along the
+    orbital angular momentum, x from the lighter body to the heavier.
+    """
+
+    mass_ratio: float
+    spin_1: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    spin_2: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.mass_ratio <= 1:
+            raise InputError(f"mass_ratio is {self.mass_ratio}; it is m2 / m1, above 0 and at most 1")
+        for name in ("spin_1", "spin_2"):
+            spin = tuple(map(float, getattr(self, name)))
+            if len(spin) != 3 or not math.hypot(*spin) <= 1 + 1e-12:
+                raise InputError(f"{name} is {spin}; it needs three components and a magnitude of at most 1")
+            object.__setattr__(self, name, spin)
+
+    @classmethod
+    def from_row(cls, row: Array) -> Self:
+        """From the mass ratio followed by the six spin components."""
+        return cls(float(row[0]), (row[1], row[2], row[3]), (row[4], row[5], row[6]))
+
+    def as_row(self) -> Array:
+        return np.array([self.mass_ratio, *self.spin_1, *self.spin_2])
+
+    def __str__(self) -> str:
+        one, two = (", ".join(f"{x:.6g}" for x in spin) for spin in (self.spin_1, self.spin_2))
+        return f"mass ratio {self.mass_ratio:.6g}, spin_1 ({one}), spin_2 ({two})"
+
+
+@dataclass(frozen=True)
+class Binaries:
+    """Many of `Binary`, which iterating gives. A slice, a mask or indices select some."""
+
+    rows: Array  # [binary, BINARY_COLUMNS], as checkpoints hold them
+
+    @classmethod
+    def of(cls, mass_ratio: Array, spin_1: Array, spin_2: Array) -> Self:
+        """The spins are [axis, binary]."""
+        return cls(np.vstack([mass_ratio, spin_1, spin_2]).T)
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(np.empty((0, len(BINARY_COLUMNS))))
+
+    @property
+    def columns(self) -> dict[str, Array]:
+        return dict(zip(BINARY_COLUMNS, self.rows.T, strict=True))
+
+    @property
+    def mass_ratio(self) -> Array:
+        return self.columns["mass_ratio"]
+
+    def at(self, index: int) -> Binary:
+        return Binary.from_row(self.rows[index])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Binary]:
+        return map(Binary.from_row, self.rows)
+
+    def __getitem__(self, which: slice | Array) -> Self:
+        return type(self)(self.rows[which])

@@ -1,0 +1,25 @@
+"""Tables as CSV."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from ..inputs.tables import is_number
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(stream: IO[str], rows: Iterable[Sequence[Any]]) -> None:
+    """NaN becomes an empty cell. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return f"'{value}" if value.startswith(_FORMULA_STARTS) and not is_number(value) else value
+        if isinstance(value, bool | np.bool_):
+            return int(value)
+        return "" if math.isnan(value) else str(value)
+
+    csv.writer(stream, lineterminator="\n").writerows(map(cell, row) for row in rows)

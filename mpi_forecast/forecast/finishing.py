@@ -1,0 +1,75 @@
+"""From the pieces of a run to its result file. Rank 0 runs all of this; the others run only `_copy_share`."""
+
+import time
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+from ..config.schema import Config
+from ..files import publish, syncing, temporary_name
+from ..runner.leader import Finished, Leader
+from ..runner.rank import Rank
+from ..software import versions
+from ..storage import writer
+from ..storage.columns import Column
+from ..storage.manifest import Manifest
+from ..tallying.tally import Tally
+from .worker import Worker
+
+
+class Laps:
+    """The seconds that each step of a run took."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+        self._began = time.perf_counter()
+
+    @property
+    def total(self) -> float:
+        return time.perf_counter() - self._began
+
+    def mark(self, step: str) -> None:
+        self.seconds[step] = self.total - sum(self.seconds.values())
+
+
+def writes_in_parallel(leader: Leader, config: Config) -> bool:
+    return leader.world.size > 1 and writer.has_parallel_hdf5() and config.output.writer != "serial"
+
+
+def write_result(leader: Leader, manifest: Manifest, worker: Worker, finished: Finished, laps: Laps) -> None:
+    tally = Tally(worker.rules)
+    for piece in finished.pieces:
+        piece.add_sums_to(tally.buffer)
+    spans, rows = writer.spans(finished.pieces)
+    parallel = writes_in_parallel(leader, manifest.identity.config)
+    path = temporary_name(leader.checkpoints.folder)
+    try:
+        writer.write_frame(path, manifest, worker.calculator.instruments, worker.calculator.models, tally, rows)
+        if not _copy(leader, path, worker.layout, spans, parallel):
+            raise leader.interruption()
+        laps.mark("write")
+        provenance = {
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": versions(),
+            "versions_at_start": manifest.versions,
+            "writer": "parallel" if parallel else "serial",
+            "seconds": laps.seconds,
+            "ranks": [asdict(each) for each in finished.usage],
+        }
+        writer.mark_complete(path, provenance)
+        publish(path, leader.checkpoints.output, manifest.overwrite)
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def _copy(leader: Leader, path: Path, layout: list[Column], spans: list[writer.Span], parallel: bool) -> bool:
+    """Whether all rows were copied before any signal came."""
+    with leader.ending_all_on_failure(), syncing(path):
+        if parallel:
+            return all(leader.share_out(partial(_copy_share, path, layout), spans))
+        return writer.copy_rows(path, layout, spans, None, leader.stopped)
+
+
+def _copy_share(path: Path, layout: list[Column], rank: Rank, share: list[writer.Span]) -> bool:
+    return writer.copy_rows(path, layout, share, rank.world.comm, rank.stopped)

@@ -1,0 +1,40 @@
+"""Every rank but 0: do as rank 0 says."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..parallel.schedule import Taker, Usage
+from ..parallel.world import sendable
+from .orders import Compute, Join, Share
+from .pieces import Piece
+from .rank import Rank, Recorder
+from .work import B, Worker
+
+
+def follow(rank: Rank, make_worker: Callable[[Any], Worker[B]]) -> None:
+    """Returns when rank 0 has finished, or raises what it raised."""
+    world = rank.world
+    join: Join | None = world.hear()
+    if join is None:
+        return
+    try:
+        host, worker = rank.checked_host(join.token), make_worker(join.briefing)
+    except Exception as error:
+        world.gather(sendable(error))
+        world.hear()  # rank 0 passes the first such error on to all
+        raise
+    world.gather(host)
+
+    order: Compute | Share | None
+    while (order := world.hear()) is not None:
+        with rank.ending_all_on_failure():
+            if isinstance(order, Compute):
+                world.gather(_compute(rank, worker, order))
+            else:
+                world.gather(order.step(rank, world.deal([])))
+
+
+def _compute(rank: Rank, worker: Worker[B], order: Compute) -> tuple[list[Piece], Usage]:
+    recorder = Recorder(rank, worker, order.stamp, order.checkpoint_seconds)
+    usage = Taker(rank.world, recorder, rank.stopped).take()
+    return recorder.finish(), usage

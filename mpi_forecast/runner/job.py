@@ -1,0 +1,36 @@
+"""Where the ranks part: rank 0 leads a job, and the others follow."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ..parallel.launcher import user_chose_threads
+from ..parallel.signals import stop_requests
+from ..parallel.world import World, sendable
+from .checkpoints import Checkpoints
+from .follower import follow
+from .leader import Leader
+from .rank import Rank
+from .work import Worker
+
+
+def run_job(output: Path, lead: Callable[[Leader], None], make_worker: Callable[[Any], Worker[Any]]) -> None:
+    """Call this on every rank. The checkpoints are kept beside ``output``.
+
+    Only rank 0 runs ``lead``, and what that raises is raised on every rank. Only the others run ``make_worker``, with
+    what rank 0 gives to `Leader.brief`. If one of several ranks fails at its share of the work, it ends the MPI job.
+    """
+    with stop_requests() as stopped, nullcontext() if user_chose_threads() else threadpool_limits(1):
+        world, checkpoints = World.connect(), Checkpoints(output)
+        if world.rank > 0:
+            follow(Rank(world, checkpoints, stopped), make_worker)
+            return
+        try:
+            lead(Leader(world, checkpoints, stopped))
+        except Exception as error:
+            world.tell(sendable(error))
+            raise
+        world.tell(None)

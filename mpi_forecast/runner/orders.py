@@ -1,0 +1,31 @@
+"""What rank 0 tells the other ranks to do. None means that the job is over, and an exception that it failed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from .rank import Rank
+from .work import Stamp
+
+
+@dataclass(frozen=True)
+class Join:
+    """Make a worker from the briefing, and report your host. This is the first order."""
+
+    briefing: Any
+    token: str
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Take batches until told to stop, and report your pieces and usage."""
+
+    stamp: Stamp
+    checkpoint_seconds: float
+
+
+@dataclass(frozen=True)
+class Share:
+    """Take your share of some items, and report what ``step`` makes of it."""
+
+    step: Callable[[Rank, list[Any]], Any]

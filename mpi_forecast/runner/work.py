@@ -1,0 +1,66 @@
+"""What a job has to supply: batches, and a worker that turns each into rows and sums."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from ..arrays import Array
+
+
+class Batch(Protocol):
+    """A part of a job that gives the same result on any rank. Its length is its number of events."""
+
+    @property
+    def index(self) -> int: ...
+
+    def __len__(self) -> int: ...
+
+
+B = TypeVar("B", bound=Batch)
+B_contra = TypeVar("B_contra", bound=Batch, contravariant=True)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What a batch adds to a job's tables. The columns are saved as their bytes, one after another."""
+
+    counts: tuple[int, ...]  # for each table
+    columns: Sequence[Array]
+
+
+class Outcome(Protocol):
+    """A finished batch."""
+
+    @property
+    def rows(self) -> Rows: ...
+
+    def add_to(self, sums: Array) -> None:
+        """Add the batch to the job's sums, a flat array of doubles."""
+
+
+class Worker(Protocol[B_contra]):
+    """Every rank has one."""
+
+    @property
+    def sum_count(self) -> int:
+        """The length of the job's sums."""
+
+    def compute(self, batch: B_contra) -> Outcome: ...
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What every checkpoint says about the job that wrote it."""
+
+    run_id: str  # the same for two attempts only if they compute the same numbers
+    format_version: int
+
+
+@dataclass(frozen=True)
+class Work(Generic[B]):
+    """All batches of a job. Only rank 0 has this."""
+
+    stamp: Stamp
+    sizes: Array  # the events in each batch, by its index
+    batches: Callable[[Array], Iterator[B]]  # given whether each is done, those that are not
+    checkpoint_seconds: float

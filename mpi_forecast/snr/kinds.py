@@ -1,0 +1,103 @@
+"""The kinds of signal, and SNRs by kind.
+
+Every signal is written r (h+ - i hx) / M = sum over j of c_j(iota, phase) x_j(t), with real x_j: the real parts of its
+modes, then their imaginary parts. To add a kind, give it a field in `Snrs`, an entry in `SIGNALS`, and its recipe in
+`paper.signals`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from math import isqrt
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..memory.couplings import MEMORY_ELL_MAX
+from ..memory.signals import DISPLACEMENT_PARITY, SPIN_PARITY, Memory, unfolding
+from ..waveforms.harmonics import harmonics, mode_numbers
+from ..waveforms.modes import ELL_MAX
+
+
+@dataclass(frozen=True)
+class Snrs:
+    """An array for each kind of signal, all of one shape: [channel, event], unless its source says otherwise."""
+
+    odd: Array
+    displacement: Array
+    spin: Array
+    total: Array
+
+    @classmethod
+    def of(cls, by_kind: Mapping[str, Array]) -> Self:
+        return cls(**by_kind)
+
+    @classmethod
+    def joined(cls, parts: Iterable[Self]) -> Self:
+        """The events of all parts, in order."""
+        parts = list(parts)
+        return cls.of({kind: np.concatenate([part[kind] for part in parts], -1) for kind in KINDS})
+
+    def __getitem__(self, kind: str) -> Array:
+        return vars(self)[kind]
+
+    def items(self) -> Iterator[tuple[str, Array]]:
+        return iter(vars(self).items())
+
+    def map(self, function: Callable[[Array], Array]) -> Self:
+        return self.of({kind: function(values) for kind, values in self.items()})
+
+    def select(self, events: slice | Array) -> Self:
+        return self.map(lambda values: values[..., events])
+
+    def as_stored(self) -> Self:
+        return self.map(lambda values: values.astype(np.float32))
+
+    def columns(self, interferometers: list[str]) -> dict[str, Array]:
+        """The rows under their names in a table: odd_H1, displacement_H1, ..."""
+        return {f"{kind}_{name}": self[kind][row] for row, name in enumerate(interferometers) for kind in KINDS}
+
+
+KINDS = tuple(field.name for field in fields(Snrs))  # in the order of files and tables
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """How one kind of signal is made."""
+
+    to_modes: Array  # the matrix from its series x_j to its modes
+    from_memory: Callable[[Memory], Array] | None = None  # its modes; None for a part of the oscillatory modes
+    is_rate: bool = False  # whether those are of dh/dt
+
+    @cached_property
+    def order(self) -> int:
+        """Of its SNR squared, as a Fourier series in inclination or phase: twice its highest l."""
+        return 2 * (isqrt(len(self.to_modes) + 4) - 1)
+
+
+def _oscillatory(weight: Callable[[Array], Array]) -> Signal:
+    """The oscillatory modes, each times ``weight(m)``."""
+    weights = np.diag(weight(np.array([m for _, m in mode_numbers(ELL_MAX)])))
+    return Signal(np.hstack([weights, 1j * weights]))
+
+
+SIGNALS = {
+    "odd": _oscillatory(lambda m: (1 + 1j**m) / 2),
+    "displacement": Signal(unfolding(DISPLACEMENT_PARITY), lambda memory: memory.displacement_rate, is_rate=True),
+    "spin": Signal(unfolding(SPIN_PARITY), lambda memory: memory.spin_signal),
+    "total": _oscillatory(lambda m: np.ones(len(m))),
+}
+MEMORIES = tuple(kind for kind in KINDS if SIGNALS[kind].from_memory)
+OSCILLATORY = tuple(kind for kind in KINDS if kind not in MEMORIES)
+
+
+def coefficients(iota: ArrayLike, phase: ArrayLike) -> dict[str, Array]:
+    """c_j for each kind, on a new last axis."""
+    values = harmonics(-2, MEMORY_ELL_MAX, iota, np.pi / 2 - np.asarray(phase))
+    return {kind: values[..., : len(signal.to_modes)] @ signal.to_modes for kind, signal in SIGNALS.items()}
+
+
+def real_series(modes: Array) -> Array:
+    return np.concatenate([modes.real, modes.imag])

@@ -1,0 +1,49 @@
+"""What an unfinished run keeps beside its pieces, so that it resumes with the same plan."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import atomic_write
+from ..population.plan import Plan
+from ..runner.checkpoints import Checkpoints
+from .formats import FORMAT_VERSION
+from .identity import Identity
+
+
+@dataclass(frozen=True)
+class Manifest:
+    run_id: str
+    identity: Identity
+    plan: Plan
+    overwrite: bool  # whether the run was started with leave to replace its output
+    versions: dict[str, str]
+
+    def save(self, checkpoints: Checkpoints) -> None:
+        header = {
+            "run_id": self.run_id,
+            "identity": self.identity.as_dict(),
+            "overwrite": self.overwrite,
+            "versions": self.versions,
+        }
+        with atomic_write(checkpoints.manifest) as file:
+            arrays: dict[str, Any] = self.plan.as_arrays()
+            np.savez(file, format_version=FORMAT_VERSION, header=json.dumps(header), **arrays)
+
+    @classmethod
+    def load(cls, checkpoints: Checkpoints) -> Self | None:
+        """None if there is no manifest, or it is damaged."""
+        try:
+            with checkpoints.manifest.open("rb") as stream, np.load(stream) as file:
+                if file["format_version"] > FORMAT_VERSION:
+                    raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
+                header, plan = json.loads(str(file["header"])), Plan.from_arrays(file)
+            identity = Identity.from_dict(header["identity"])
+            return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"])
+        except (InputError, PermissionError):
+            raise
+        except Exception:  # a damaged archive can fail in many ways
+            return None

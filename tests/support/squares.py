@@ -1,0 +1,79 @@
+"""A job for the runner. Usage: squares.py OUTPUT EVENT, where EVENT is what goes wrong."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import mpi_forecast as mf
+from mpi_forecast.runner.job import run_job
+from mpi_forecast.runner.pieces import read_rows
+from mpi_forecast.runner.work import Rows, Stamp, Work
+
+BATCHES, SIZE = 40, 3
+
+
+@dataclass
+class Batch:
+    index: int
+
+    def __len__(self):
+        return SIZE
+
+
+@dataclass
+class Outcome:
+    rows: Rows
+
+    def add_to(self, sums):
+        sums += self.rows.columns[0].sum()
+
+
+@dataclass
+class Worker:
+    event: str
+    sum_count = 1
+
+    def compute(self, batch):
+        time.sleep(0.01)
+        if batch.index == 15 and self.event == "signal":
+            os.kill(os.getpid(), signal.SIGUSR1)
+        if batch.index == 15 and self.event == "fault":
+            raise ArithmeticError("out of luck")
+        return Outcome(Rows((SIZE,), [(SIZE * batch.index + np.arange(SIZE)) ** 2]))
+
+
+def make_worker(event):
+    if event == "no worker":
+        raise mf.InputError("no worker here")
+    return Worker(event)
+
+
+def lead(event, leader):
+    work = Work(Stamp("squares", 1), np.full(BATCHES, SIZE), lambda done: map(Batch, np.flatnonzero(~done)), 0)
+    with leader.checkpoints.locked():
+        leader.brief(event)
+        finished = leader.compute(work, Worker(event), leader.recover(work))
+        squares, total = np.zeros((BATCHES, SIZE), int), np.zeros(1)
+        for piece in finished.pieces:
+            piece.add_sums_to(total)
+            for entry in piece.index:
+                read_rows(piece.rows_path, int(entry["offset"]), [squares[entry["batch"]]])
+        np.savetxt(leader.checkpoints.output, [*squares.ravel(), *total], "%d")
+        leader.checkpoints.clear()
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO)
+    try:
+        run_job(Path(sys.argv[1]), partial(lead, sys.argv[2]), make_worker)
+    except mf.InputError as error:
+        print(f"refused: {error}")
+    except mf.Interrupted:
+        sys.exit(75)
