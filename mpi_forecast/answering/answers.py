@@ -40,6 +40,7 @@ class Waveforms:
 
     by_model: dict[str, int]
     fallbacks: dict[str, int]  # by cause
+    borrowers: dict[str, str]  # by model: the other one from which it took its early inspiral
     effective_count: Array
     replicate_shares: Array
 
@@ -112,11 +113,13 @@ class Answers:
             "events": self._event_count,
             "realizations": self._config.realizations,
             "threshold": self.threshold,
+            "band": self._config.snr.band,
             "waveforms": {
                 "count": sum(waveforms.by_model.values()),
                 "effective_count": percentiles(effective) if len(effective) else None,
                 "by_model": waveforms.by_model,
                 "fallbacks": waveforms.fallbacks,
+                "early_inspiral_from": waveforms.borrowers,
             },
             "scenarios": scenarios,
             "warnings": warnings,

@@ -50,9 +50,11 @@ class Result:
         if config.output.keep != "all" and (reread or config.waveforms.count == "per-event"):
             missing = {name for name, each in ESTIMATES.items() if not each.known_signs_only} | {*["detected"] * reread}
         models, origins = file.model_use()
+        used = {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))}
         waveforms = Waveforms(
-            {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))},
+            used,
             {cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
+            {name: lender for name, lender in file.borrowers.items() if name in used},
             file.effective_count,
             file.replicate_shares,
         )

@@ -8,7 +8,10 @@ import numpy as np
 
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import ESTIMATES, OTHER_ESTIMATES
+from ..waveforms.catalogue import borrowing_notes
 from .answers import PERCENTILES, Answers, Triple
+
+_PAPER_BAND = 'Total and odd SNRs lack the early inspiral (snr.band = "paper"), so light binaries are undercounted.'
 
 
 @dataclass(frozen=True)
@@ -100,11 +103,13 @@ def preamble(summary: dict[str, Any]) -> list[str]:
     waveforms = summary["waveforms"]
     models = ", ".join(f"{count:,} {name}" for name, count in waveforms["by_model"].items()) or "none"
     notes = [f"{count:,} fell back ({cause})" for cause, count in waveforms["fallbacks"].items() if count]
+    notes += borrowing_notes(waveforms["early_inspiral_from"])
     if waveforms["effective_count"]:
         notes.append(f"effective count {waveforms['effective_count'][1]:,.0f}")
     return [
         f"{summary['events']:,} events in {summary['realizations']:,} realizations.",
         f"Waveforms: {'; '.join([models, *notes])}.",
+        *([_PAPER_BAND] if summary["band"] == "paper" else []),
         "Values are the median [16th, 84th percentile] over realizations.",
     ]
 

@@ -1,10 +1,13 @@
 """Print the loudest events of a scenario as CSV, which snr can read."""
 
+import logging
 import sys
 from argparse import ArgumentParser, Namespace
 from itertools import chain
 
 from . import options as shared
+
+log = logging.getLogger(__name__)
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -25,3 +28,5 @@ def execute(options: Namespace) -> None:
     result = open_result(options.result)
     columns = result.loudest(options.scenario, options.loudest, by=options.by, settings=shared.settings(options))
     write_csv(sys.stdout, chain([list(columns)], zip(*columns.values(), strict=True)))
+    if result.config["snr"]["band"] == "paper":
+        log.info("these total and odd SNRs have the paper's band; snr gives the same with --set snr.band=paper")

@@ -27,6 +27,7 @@ def execute(options: Namespace) -> None:
     from ..snr.kinds import KINDS
     from ..user_events.single import NetworkCalculator
     from ..user_events.table import read_events
+    from ..waveforms.catalogue import borrowing_notes
     from .output import write_csv
 
     config = load_config(options.config, shared.settings(options))
@@ -37,6 +38,8 @@ def execute(options: Namespace) -> None:
             models.check_domain(event.binary)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
+    for note in borrowing_notes(models.borrowers):
+        log.info("%s", note)
     for warning in models.warnings():
         log.warning("%s", warning)
 

@@ -38,6 +38,7 @@ Source = Literal["kde", "resample", "fixed"]
 Normalization = Literal["tapered", "paper"]
 Sampler = Literal["exact", "emcee"]
 Method = Literal["fast", "paper"]
+Band = Literal["whole", "paper"]
 CountBy = Literal["interferometer", "site"]
 Keep = Literal["all", "sign-known", "none"]
 Writer = Literal["auto", "serial", "parallel"]
@@ -89,6 +90,19 @@ class WaveformsConfig(Section):
 
 class SnrConfig(Section):
     method: Annotated[Method, _one_of(Method)] = "fast"
+    band: Annotated[Band, _one_of(Band)] = "whole"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _band_of_the_method(cls, data: Any) -> Any:
+        by_the_paper = isinstance(data, dict) and str(data.get("method")).casefold() == "paper"
+        return {"band": "paper"} | data if by_the_paper else data
+
+    @model_validator(mode="after")
+    def _has_one_band(self) -> Self:
+        if self.method == "paper" and self.band != "paper":
+            raise ValueError('method = "paper" knows only the paper\'s band; leave out snr.band, or set it to "paper"')
+        return self
 
 
 class AnalysisConfig(Section):

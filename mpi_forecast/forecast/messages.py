@@ -10,7 +10,7 @@ from ..population.plan import Plan
 from ..population.proposal import effective_count_warnings
 from ..runner.progress import duration
 from ..storage.reader import ResultFile
-from ..waveforms.catalogue import Models
+from ..waveforms.catalogue import Models, borrowing_notes
 from .costs import Costs, size_text
 
 log = logging.getLogger(__name__)
@@ -21,6 +21,8 @@ def announce_plan(config: Config, plan: Plan, models: Models) -> None:
     if config.waveforms.count != "per-event":
         waveforms = f"on {config.waveforms.count:,} shared waveforms (effective {np.median(plan.effective_count):,.0f})"
     log.info("%s events in %d realizations, %s", f"{plan.event_count:,}", config.realizations, waveforms)
+    for note in borrowing_notes(models.borrowers):
+        log.info("%s", note)
     for warning in (*models.warnings(), *effective_count_warnings(plan.effective_count)):
         log.warning("%s", warning)
     z_max = config.population.z_max

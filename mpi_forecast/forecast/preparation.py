@@ -19,8 +19,9 @@ from ..population.redshift import Cosmology
 from ..runner.checkpoints import Checkpoints
 from ..snr.calculator import Calculator
 from ..software import versions
+from ..storage.formats import FORMAT_VERSION, as_meant_in
 from ..storage.identity import Identity
-from ..storage.manifest import Manifest
+from ..storage.manifest import Manifest, began_in_format
 from ..storage.reader import ResultFile
 from ..storage.writer import has_parallel_hdf5
 from ..tallying.rules import Rules
@@ -30,6 +31,7 @@ from .provenance import identify, input_files
 log = logging.getLogger(__name__)
 
 _CHANGES_NAMED = 3
+_PAPER_BAND = 'snr.band = "paper"; a new run would have the total and odd SNRs of the whole band'
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Inputs:
     request: Request
     identity: Identity
     calculator: Calculator
+    began_in_format: int
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,10 @@ class Start:
     batch_sizes: Array
 
 
-def load_inputs(request: Request) -> Inputs:
-    config = load_config(request.config, request.settings)
+def load_inputs(request: Request, checkpoints: Checkpoints) -> Inputs:
+    asked = load_config(request.config, request.settings)
+    began = began_in_format(checkpoints) if request.resume else FORMAT_VERSION
+    config = as_meant_in(began, asked)
     if not config.scenarios:
         raise InputError(f"{request.config}: no [scenarios.NAME] table; mpi-forecast init quickstart prints an example")
     if config.output.writer == "parallel" and not has_parallel_hdf5():
@@ -72,7 +77,9 @@ def load_inputs(request: Request) -> Inputs:
     calculator = Calculator(config, instruments, request.model)
     files = input_files(config, instruments, calculator.models.names)
     check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
-    return Inputs(request, identify(config, files, request.model), calculator)
+    if config.snr.band != asked.snr.band:
+        log.warning("%s began in format 1, and so goes on with %s", request.output, _PAPER_BAND)
+    return Inputs(request, identify(config, files, request.model), calculator, began)
 
 
 def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
@@ -86,7 +93,7 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
     overwrite = request.overwrite or bool(saved and saved.overwrite)
     if request.resume and request.output.exists():
         try:
-            _refuse_changes(request.output, ResultFile(request.output).identity, identity)
+            _check_finished(ResultFile(request.output), identity, checkpoints)
         except InputError:
             if not overwrite:
                 raise
@@ -99,7 +106,7 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
         plan = draw_plan(config, cosmology)
         for binary in plan.binaries:
             inputs.calculator.models.check_domain(binary)
-        manifest = Manifest(_run_id(identity, plan), identity, plan, overwrite, versions())
+        manifest = Manifest(_run_id(identity, plan), identity, plan, overwrite, versions(), inputs.began_in_format)
     else:
         manifest = replace(saved, identity=identity, overwrite=overwrite)
         if saved.versions != versions():
@@ -107,6 +114,14 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
     interferometers = interferometers_of(inputs.calculator.instruments.channels)
     source = EventSource.of(config, manifest.plan, cosmology, interferometers)
     return Start(manifest, source, batch_sizes(config, manifest.plan))
+
+
+def _check_finished(result: ResultFile, identity: Identity, checkpoints: Checkpoints) -> None:
+    """Refuse the result of another run. If there are checkpoints, they have settled what the config means."""
+    meant = identity if checkpoints.hold_work else identity.as_meant_in(result.began_in_format)
+    _refuse_changes(result.path, result.identity, meant)
+    if meant.config.snr.band != identity.config.snr.band:
+        log.warning("%s began in format 1, and so has %s", result.path, _PAPER_BAND)
 
 
 def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:
@@ -117,5 +132,8 @@ def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:
 
 def _run_id(identity: Identity, plan: Plan) -> str:
     digests = {key: source["sha256"] for key, source in identity.inputs.items()}
-    text = json.dumps([identity.essence(), digests], sort_keys=True)
+    essence = identity.essence()
+    if essence["snr.band"] == "paper":  # so that the pieces of format 1, which had no such key, are recognized
+        del essence["snr.band"]
+    text = json.dumps([essence, digests], sort_keys=True)
     return hashlib.sha256(text.encode() + np.ascontiguousarray(plan.counts).tobytes()).hexdigest()

@@ -59,7 +59,7 @@ def _on_other_ranks(model: Model | None, briefing: _Briefing) -> Worker:
 
 def _on_rank_0(request: Request, leader: Leader) -> None:
     laps, checkpoints = Laps(), leader.checkpoints
-    inputs = preparation.load_inputs(request)
+    inputs = preparation.load_inputs(request, checkpoints)
     with nullcontext() if request.dry_run else checkpoints.locked():
         start = preparation.start(inputs, checkpoints)
         if start is None:

@@ -11,6 +11,7 @@ from ..memory.signals import without_memory
 from ..population.events import Extrinsic
 from ..waveforms.catalogue import Models, Waveform
 from ..waveforms.model import Model
+from ..waveforms.whole import WholeWaveform
 from .direct import DirectSnrs
 from .kinds import MEMORIES, Snrs
 from .paper import paper_snrs, require_py3nj
@@ -19,17 +20,20 @@ from .shared import SharedSnrs
 
 def oscillatory_waveform(models: Models, binary: Binary) -> Waveform:
     waveform = models.waveform(binary)
-    return waveform._replace(modes=without_memory(waveform.modes)) if waveform.model.holds_memory else waveform
+    if not waveform.model.holds_memory:
+        return waveform
+    modes = without_memory(waveform.modes)
+    return waveform._replace(modes=modes, whole=waveform.whole and WholeWaveform.joined(modes, waveform.whole.inspiral))
 
 
 class Calculator:
     def __init__(self, config: Config, instruments: Instruments, own_model: Model | None = None) -> None:
         self.instruments = instruments
-        self.models = Models.from_config(config.waveforms, own_model)
+        self.models = Models.from_config(config.waveforms, own_model, config.snr.band == "whole")
         self._by_the_paper = config.snr.method == "paper"
         if self._by_the_paper:
             require_py3nj()
-        self._shared = SharedSnrs(instruments, config.waveforms.length)
+        self._shared = SharedSnrs(instruments, config.waveforms.length, self.models.whole_band)
 
     def waveform(self, binary: Binary) -> Waveform:
         return oscillatory_waveform(self.models, binary)

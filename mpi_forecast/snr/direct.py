@@ -1,4 +1,4 @@
-"""SNRs of one event: project the modes onto its line of sight, then transform."""
+"""SNRs of one event: project the modes onto its line of sight, and weigh them at its own mass."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from ..detectors.geometry import antenna_patterns
 from ..memory.signals import compute_memory
 from ..population.events import Extrinsic
 from ..waveforms.catalogue import Waveform
+from ..waveforms.whole import WholeWaveform
+from . import band
 from .kinds import OSCILLATORY, SIGNALS, coefficients, real_series
 from .spectra import noise_weights, spectra, transform_length
 
@@ -27,6 +29,8 @@ class DirectSnrs:
         self._weights = noise_weights(instruments.curves.values(), self._total_mass, edges)
 
     def oscillatory(self) -> dict[str, Array]:
+        if self._waveform.whole is not None:
+            return self._over_the_whole_band(self._waveform.whole)
         series = real_series(self._waveform.modes.data)
         return {kind: self._snrs(self._transformed(kind, series), self._weights.oscillatory) for kind in OSCILLATORY}
 
@@ -37,6 +41,18 @@ class DirectSnrs:
             for kind, signal in SIGNALS.items()
             if signal.from_memory
         }
+
+    def _over_the_whole_band(self, waveform: WholeWaveform) -> dict[str, Array]:
+        curves = self._instruments.curves.values()
+        first = band.first_bin(curves, self._total_mass)
+        products = band.products(waveform, first)
+        weights = noise_weights(curves, self._total_mass, band.EDGES[first:]).oscillatory
+        snrs = {}
+        for kind in OSCILLATORY:
+            to_polarizations = self._to_polarizations(kind)
+            (plus, mixed), (_, cross) = (to_polarizations @ products @ to_polarizations.T).transpose(1, 2, 0)
+            snrs[kind] = self._snrs(np.array([plus, 2 * mixed, cross]), weights)
+        return snrs
 
     def _to_polarizations(self, kind: str) -> Array:
         """The matrix from a kind's series to h+ and hx."""

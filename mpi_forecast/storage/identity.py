@@ -1,12 +1,13 @@
 """What makes two runs the same run: the config, and the contents of the files that it reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
 from ..config.load import flatten
 from ..config.schema import Config
 from ..detectors.channels import networks_in_use
+from . import formats
 
 # These change no number. A file may move, since its contents are compared.
 _FREE_KEYS = ("output.checkpoint_seconds", "output.writer", "population.posterior", "waveforms.files.*", "noise.*.file")
@@ -21,8 +22,11 @@ class Identity:
         return {"config": self.config.model_dump(), "inputs": self.inputs}
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        return cls(Config.model_validate(data["config"]), data["inputs"])
+    def from_dict(cls, data: dict[str, Any], format_version: int) -> Self:
+        return cls(Config.model_validate(data["config"]), data["inputs"]).as_meant_in(format_version)
+
+    def as_meant_in(self, format_version: int) -> Self:
+        return replace(self, config=formats.as_meant_in(format_version, self.config))
 
     def essence(self) -> dict[str, Any]:
         """The dotted keys that affect the result."""

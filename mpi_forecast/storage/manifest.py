@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..files import atomic_write
 from ..population.plan import Plan
 from ..runner.checkpoints import Checkpoints
+from ..runner.pieces import read_piece
 from .formats import FORMAT_VERSION
 from .identity import Identity
 
@@ -21,6 +22,7 @@ class Manifest:
     plan: Plan
     overwrite: bool  # whether the run was started with leave to replace its output
     versions: dict[str, str]
+    began_in_format: int
 
     def save(self, checkpoints: Checkpoints) -> None:
         header = {
@@ -28,6 +30,7 @@ class Manifest:
             "identity": self.identity.as_dict(),
             "overwrite": self.overwrite,
             "versions": self.versions,
+            "began_in_format": self.began_in_format,
         }
         with atomic_write(checkpoints.manifest) as file:
             arrays: dict[str, Any] = self.plan.as_arrays()
@@ -38,12 +41,20 @@ class Manifest:
         """None if there is no manifest, or it is damaged."""
         try:
             with checkpoints.manifest.open("rb") as stream, np.load(stream) as file:
-                if file["format_version"] > FORMAT_VERSION:
+                if (version := int(file["format_version"])) > FORMAT_VERSION:
                     raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
                 header, plan = json.loads(str(file["header"])), Plan.from_arrays(file)
-            identity = Identity.from_dict(header["identity"])
-            return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"])
+            identity, began = Identity.from_dict(header["identity"], version), header.get("began_in_format", version)
+            return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began)
         except (InputError, PermissionError):
             raise
         except Exception:  # a damaged archive can fail in many ways
             return None
+
+
+def began_in_format(checkpoints: Checkpoints) -> int:
+    """The format in which the run of these checkpoints began; today's if there are none."""
+    if manifest := Manifest.load(checkpoints):
+        return manifest.began_in_format
+    versions = [piece.stamp.format_version for piece in map(read_piece, checkpoints.pieces()) if piece]
+    return min([*versions, FORMAT_VERSION])

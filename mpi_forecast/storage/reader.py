@@ -32,7 +32,10 @@ class ResultFile:
         with self._open() as file:
             self.run_id = str(file.attrs["run_id"])
             self.event_count = int(file.attrs["event_count"])
-            self.identity = Identity.from_dict({name: json.loads(file[name][()]) for name in ("config", "inputs")})
+            version = int(file.attrs["format_version"])
+            self.began_in_format = int(file.attrs.get("began_in_format", version))
+            stored = {name: json.loads(file[name][()]) for name in ("config", "inputs")}
+            self.identity = Identity.from_dict(stored, version)
             self.provenance: dict[str, Any] = json.loads(file["provenance"][()])
             names = (file[f"channels/{name}"].asstr()[()] for name in Channel._fields)
             self.channels = [Channel(*values) for values in zip(*names, strict=True)]
@@ -40,6 +43,8 @@ class ResultFile:
             self.effective_count: Array = file["realizations/effective_waveforms"][()]
             self.replicate_shares: Array = file["realizations/replicate_shares"][()]
             self.model_names = list(file["waveforms/model"].attrs["names"])
+            lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names
+            self.borrowers = {name: by for name, by in zip(self.model_names, lenders, strict=True) if by != name}
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:

@@ -64,6 +64,7 @@ def write_frame(
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
+            began_in_format=manifest.began_in_format,
             complete=False,
             run_id=manifest.run_id,
             seed=config.seed,
@@ -82,6 +83,9 @@ def write_frame(
             _reserve(file, column, rows[column.table])
         file["waveforms/replicate"] = plan.replicates.astype(np.uint8)
         file["waveforms/model"].attrs["names"] = models.names
+        file["waveforms/model"].attrs["early_inspiral_from"] = [
+            models.borrowers.get(name, name) for name in models.names
+        ]
         file["waveforms/origin"].attrs["names"] = ORIGINS
         file["events/duty"].attrs["interferometers"] = interferometers_of(instruments.channels)
         for name, unit in _UNITS.items():

@@ -9,18 +9,24 @@ from ..binaries import Binary
 from ..config.schema import WaveformsConfig
 from ..errors import InputError, WaveformError, describe
 from . import phenom_x, surrogates, time_domain
+from .inspiral import LENDER, Inspiral
 from .lal_units import quiet_lal
 from .model import Domain, Model
 from .modes import Modes, standard_modes
+from .whole import WholeWaveform
 
 _PAPER_RULE = ("NRSur7dq4", "SEOBNRv4PHM")
 _PAPER_SPLIT = 0.25
 _PHENOM_DOMAIN = Domain(min_mass_ratio=1 / 200)
 
 
+class _Spectral(Model):
+    """A model that LAL makes as spectra, and that reaches back to any frequency."""
+
+
 def _built_in(name: str, config: WaveformsConfig) -> Model:
     if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
-        return Model(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
+        return _Spectral(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
     if name == "IMRPhenomTPHM":
         return Model(name, time_domain.phenom_tphm, domain=_PHENOM_DOMAIN, has_32_mode=False)
     if name == "SEOBNRv4PHM":
@@ -37,6 +43,7 @@ class Waveform(NamedTuple):
     modes: Modes
     model: Model
     origin: int  # an index into `ORIGINS`
+    whole: WholeWaveform | None  # None if only the paper's band is wanted
 
 
 ORIGINS = ("chosen", "outside the domain", "model failed")
@@ -49,20 +56,27 @@ class Models:
     chosen: tuple[Model, ...]
     fallback: tuple[Model, ...]
     length: int
+    whole_band: bool
 
     @classmethod
-    def from_config(cls, config: WaveformsConfig, own: Model | None = None) -> Self:
+    def from_config(cls, config: WaveformsConfig, own: Model | None = None, whole_band: bool = False) -> Self:
         """Load the models. A user's ``own`` model replaces ``waveforms.model``."""
 
         def named(name: str) -> tuple[Model, ...]:
             names = {"none": (), "paper": _PAPER_RULE}.get(name, (name,))
             return tuple(_built_in(each, config) for each in names)
 
-        return cls((own,) if own else named(config.model), named(config.fallback), config.length)
+        return cls((own,) if own else named(config.model), named(config.fallback), config.length, whole_band)
 
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(model.name for model in self.chosen + self.fallback))
+
+    @property
+    def borrowers(self) -> dict[str, str]:
+        """The models that take their early inspiral from another, and that other."""
+        models = self.chosen + self.fallback if self.whole_band else ()
+        return {model.name: LENDER for model in models if not isinstance(model, _Spectral)}
 
     def warnings(self) -> list[str]:
         lacking = dict.fromkeys(model.name for model in self.chosen + self.fallback if not model.has_32_mode)
@@ -87,12 +101,19 @@ class Models:
                 continue
             try:
                 with quiet_lal():
-                    modes = standard_modes(model.generate(binary, self.length), self.length)
-                return Waveform(binary, modes, model, origin)
+                    modes, whole = self._made(model, binary)
+                return Waveform(binary, modes, model, origin, whole)
             except Exception as error:  # a model may fail in any way
                 causes.append(f"{model.name}: {error if type(error) is ValueError else describe(error)}")
                 origin = ORIGINS.index("model failed")
         raise WaveformError(self._message(binary, causes))
+
+    def _made(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
+        if self.whole_band and isinstance(model, _Spectral):
+            spectra = phenom_x.Spectra.of(model.name, binary, self.length)
+            return standard_modes(spectra.samples(), self.length), spectra.whole()
+        modes = standard_modes(model.generate(binary, self.length), self.length)
+        return modes, WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None
 
     def _candidates(self, binary: Binary) -> list[Model]:
         part = 0 if binary.mass_ratio >= _PAPER_SPLIT else -1
@@ -101,3 +122,7 @@ class Models:
     def _message(self, binary: Binary, causes: list[str]) -> str:
         remedy = "" if self.fallback else "; waveforms.fallback can name a model for such binaries"
         return f"no waveform for {binary} ({'; '.join(causes)}){remedy}"
+
+
+def borrowing_notes(borrowers: dict[str, str]) -> list[str]:
+    return [f"{name} borrows its early inspiral from {lender}" for name, lender in borrowers.items()]

@@ -41,6 +41,13 @@ def wigner_d(ell: int, beta: ArrayLike) -> Array:
     return ((vectors * phases[..., None, :]) @ vectors.conj().T).real
 
 
+def wigner_column(ell: int, m_prime: int, beta: Array) -> Array:
+    """d^l_{m m'}(beta), as [m, beta]: what the mode m' of a tilted frame adds to each mode m."""
+    vectors = _y_eigenvectors(ell)
+    phases = np.exp(-1j * np.multiply.outer(np.arange(-ell, ell + 1), beta))
+    return ((vectors * vectors[ell + m_prime].conj()) @ phases).real
+
+
 def harmonics(spin: int, ell_max: int, theta: ArrayLike, phi: ArrayLike = 0.0) -> Array:
     """sY_lm(theta, phi) = (-1)^s sqrt((2l + 1) / 4 pi) d^l_{m,-s}(theta) exp(i m phi), as in LAL.
 

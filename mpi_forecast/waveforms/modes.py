@@ -86,3 +86,9 @@ def standard_modes(samples: Samples, length: int) -> Modes:
 
     resampled = CubicSpline(times - times[peak], data, axis=1)(np.arange(-before, after + 1))
     return Modes(-before, np.ascontiguousarray(resampled, np.complex64))
+
+
+def quadrupole_frequency(quadrupole: Array) -> Array:
+    """M f of the l = 2 modes, which are sampled every 1 M. It is 0 where they vanish."""
+    rate, size = (np.linalg.norm(values, axis=0) for values in (np.gradient(quadrupole, axis=1), quadrupole))
+    return np.divide(rate, size, out=np.zeros_like(rate), where=size > 0) / (2 * np.pi)

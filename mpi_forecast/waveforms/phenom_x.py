@@ -14,6 +14,7 @@ and for m' = l, the modes are a geometric sequence in m, times sqrt(binomial(2l,
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import lal
 import lalsimulation
@@ -23,14 +24,17 @@ from scipy import fft
 from ..arrays import Array, planck_taper
 from ..binaries import Binary
 from . import lal_units
-from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of
+from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of, wigner_column
+from .inspiral import FREQUENCIES, Frame, Inspiral, azimuth_of_j
 from .lal_units import STELLAR, Units
 from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples
+from .whole import WholeWaveform
 
 # For each co-precessing mode, the J-frame values of m that LAL computes.
 _ASKED = {(2, 2): (2, 1, -2), (2, 1): (2, 1, 0), (3, 3): (3, 2), (3, 2): (3, 2, 1, 0), (4, 4): (4, 3)}
 _FADE_START, _FADE_END = 0.025, 0.035
-_HIGHEST_FREQUENCY = {2: 0.2, 3: 0.3, 4: 0.3}  # by l: past the ringdown, or where the models end
+_MODEL_END = 0.3
+_HIGHEST_FREQUENCY = {2: 0.2, 3: _MODEL_END, 4: _MODEL_END}  # by l: past the ringdown
 _MARGIN = 500  # M: the time over which the cross-fade smears a signal
 _LEAST_LONG = 12_000  # M
 _PEAK_SEARCH = 200  # M: how far the models may put their peak from t = 0
@@ -40,7 +44,7 @@ _ANGLE_TOLERANCE = 1e-4
 # also stops scaling with mass: mostly above 2000 solar masses, and far earlier with spin against a light companion.
 _QUICK = Units(1800.0)
 _BAND_TOLERANCE = 1e-3
-_KAPPA = math.pi / 2  # the azimuth about J of the line of sight that LAL is given
+_PHASE_SAMPLES = 16
 
 
 @dataclass(frozen=True)
@@ -48,12 +52,6 @@ class _Source:
     approximant: int
     binary: Binary
     units: Units
-
-    @property
-    def azimuth_of_j(self) -> float:
-        one, two, weight = self.binary.spin_1, self.binary.spin_2, self.binary.mass_ratio**2
-        x, y = one[0] + weight * two[0], one[1] + weight * two[1]
-        return math.atan2(y, x) if max(abs(x), abs(y)) > 1e-15 else 0.0
 
     def spectra(self, ell: int, m_prime: int, duration: int, low: float, high: float) -> tuple[Array, Array]:
         """Frequencies of both signs, and what (ell, +-m_prime) adds there to the J-frame modes of this ell."""
@@ -87,7 +85,7 @@ class _Source:
             *self.units.bodies(self.binary),
             *(frequency / self.units.seconds for frequency in (1 / duration, low, high, REFERENCE_FREQUENCY)),
             # A line of sight at right angles to both L and J fixes the J frame even when the two are parallel.
-            -self.azimuth_of_j,
+            -azimuth_of_j(self.binary),
             self.units.metres,
             math.pi / 2,
             options,
@@ -144,7 +142,7 @@ def _add(total: Array, ell: int, spectra: Array) -> None:
 
 
 def _time_series(spectra: Array, before: int, after: int) -> Array:
-    series = fft.ifft(spectra, overwrite_x=True)
+    series = fft.ifft(spectra)
     return np.concatenate([series[:, -before:], series[:, :after]], axis=1)
 
 
@@ -159,38 +157,92 @@ def _agree(inspiral: Array, merger: Array, duration: int) -> bool:
     return bool(np.linalg.norm(one - two) < _BAND_TOLERANCE * np.linalg.norm(two))
 
 
-def generate(name: str, binary: Binary, length: int) -> Samples:
-    """The modes of the approximant ``name``; see `Model`."""
-    source = _Source(getattr(lalsimulation, name), binary, STELLAR)
-    # A taper in frequency blurs over about 1 / sqrt(df/dt) in time, so it has to end well before the part kept.
-    taper_start = min(lal_units.frequency_before_merger(binary, 2.0 * length + 2000), 0.009)
-    taper_end = min(lal_units.frequency_before_merger(binary, 1.15 * length + 700), 0.012)
-    long = _duration(max(lal_units.time_to_merger(binary, taper_start) + 2 * _MARGIN, _LEAST_LONG))
-    short = _duration(lal_units.time_to_merger(binary, _FADE_START * 2 / ELL_MAX) + 2 * _MARGIN)
-    rows = mode_row(ELL_MAX, ELL_MAX) + 1
-    on_long, on_short = np.zeros((rows, long), np.complex64), np.zeros((rows, short), np.complex64)
+def _phase_32(frequencies: Array, quadrupole: Array, octupole: Array, low: float) -> Array:
+    """The phase of the co-precessing (3,2) mode less that of (2,2), at `FREQUENCIES`, from their J-frame spectra.
 
-    inspiral_source = replace(source, units=_QUICK)
-    for ell, m_prime in _ASKED:
-        # XO4a smooths the asymmetry of its (2,2) mode over 80 frequencies, however far apart they are. On the short
-        # window's grid, that would change a spin memory SNR by up to 7%.
-        dominant = (ell, m_prime) == (2, 2)
-        window = on_long if dominant else on_short
-        frequencies, merger = source.spectra(ell, m_prime, window.shape[1], _FADE_START, _HIGHEST_FREQUENCY[ell])
-        _add(window, ell, merger * _fade(frequencies))
+    With precession the models shift the two against each other in time, so it is linear in frequency.
+    """
+    samples = np.searchsorted(frequencies, -np.linspace(1.1 * low, low + 0.008, _PHASE_SAMPLES))
+    x, y, z = np.einsum(
+        "af,iab,bf->if", quadrupole[:, samples].conj(), angular_momentum(2), quadrupole[:, samples]
+    ).real
+    alpha, beta = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
+    two, three = (
+        (np.exp(1j * np.outer(np.arange(-ell, ell + 1), alpha)) * wigner_column(ell, 2, beta) * modes[:, samples]).sum(
+            0
+        )
+        for ell, modes in ((2, quadrupole), (3, octupole))
+    )
+    return np.polyval(np.polyfit(-frequencies[samples], np.unwrap(np.angle(three * two.conj())), 1), FREQUENCIES)
 
-        low, full = taper_start * m_prime / 2, taper_end * m_prime / 2
-        frequencies, inspiral = inspiral_source.spectra(ell, m_prime, long, low, _FADE_END)
-        if dominant:
-            if not _agree(inspiral, merger, long):
+
+@dataclass(frozen=True)
+class Spectra:
+    """A binary's J-frame modes, as the sum of two FFTs of different lengths."""
+
+    name: str
+    binary: Binary
+    length: int
+    frame: Frame
+    on_long: Array
+    on_short: Array  # the merger of all co-precessing modes but (2,2)
+    taper: tuple[float, float]  # the (2,2) frequency at which all modes start to fade in, and the width of that
+    phase_32: Array
+
+    @classmethod
+    def of(cls, name: str, binary: Binary, length: int) -> Self:
+        """Those of the approximant ``name``, whole from ``length`` before the peak."""
+        source = _Source(getattr(lalsimulation, name), binary, STELLAR)
+        # A taper in frequency blurs over about 1 / sqrt(df/dt) in time, so it has to end well before the part kept.
+        taper_start = min(lal_units.frequency_before_merger(binary, 2.0 * length + 2000), 0.009)
+        taper_end = min(lal_units.frequency_before_merger(binary, 1.15 * length + 700), 0.012)
+        long = _duration(max(lal_units.time_to_merger(binary, taper_start) + 2 * _MARGIN, _LEAST_LONG))
+        short = _duration(lal_units.time_to_merger(binary, _FADE_START * 2 / ELL_MAX) + 2 * _MARGIN)
+        rows = mode_row(ELL_MAX, ELL_MAX) + 1
+        on_long, on_short = np.zeros((rows, long), np.complex64), np.zeros((rows, short), np.complex64)
+
+        inspiral_source, inspirals = replace(source, units=_QUICK), {}
+        for ell, m_prime in _ASKED:
+            # XO4a smooths the asymmetry of its (2,2) mode over 80 frequencies, however far apart they are. On the
+            # short window's grid, that would change a spin memory SNR by up to 7%.
+            dominant = (ell, m_prime) == (2, 2)
+            window = on_long if dominant else on_short
+            frequencies, merger = source.spectra(ell, m_prime, window.shape[1], _FADE_START, _HIGHEST_FREQUENCY[ell])
+            _add(window, ell, merger * _fade(frequencies))
+
+            low, full = taper_start * m_prime / 2, taper_end * m_prime / 2
+            frequencies, inspiral = inspiral_source.spectra(ell, m_prime, long, low, _FADE_END)
+            if dominant and not _agree(inspiral, merger, long):
                 inspiral_source = source
                 frequencies, inspiral = source.spectra(ell, m_prime, long, low, _FADE_END)
-            tilt = source.tilt_of_j(frequencies, inspiral)
-        _add(on_long, ell, inspiral * (planck_taper(abs(frequencies), low, full - low) - _fade(frequencies)))
+            _add(on_long, ell, inspiral * (planck_taper(abs(frequencies), low, full - low) - _fade(frequencies)))
+            inspirals[ell, m_prime] = inspiral
 
-    before, after = length + _PEAK_SEARCH, 2 * _PEAK_SEARCH
-    modes = _time_series(on_long, before, after)
-    overlap = min(before, short - _MARGIN)
-    modes[:, before - overlap :] += _time_series(on_short, overlap, after)
-    modes = rotate(modes, source.azimuth_of_j, tilt, _KAPPA)
-    return np.arange(-before, after), dict(zip(mode_numbers(ELL_MAX), modes, strict=True))
+        frame = Frame(azimuth_of_j(binary), source.tilt_of_j(frequencies, inspirals[2, 2]))
+        phase_32 = _phase_32(frequencies, inspirals[2, 2], inspirals[3, 2], taper_start)
+        return cls(name, binary, length, frame, on_long, on_short, (taper_start, taper_end - taper_start), phase_32)
+
+    def samples(self) -> Samples:
+        before, after = self.length + _PEAK_SEARCH, 2 * _PEAK_SEARCH
+        modes = _time_series(self.on_long, before, after)
+        overlap = min(before, self.on_short.shape[1] - _MARGIN)
+        modes[:, before - overlap :] += _time_series(self.on_short, overlap, after)
+        modes = rotate(modes, *self.frame.to_source)
+        return np.arange(-before, after), dict(zip(mode_numbers(ELL_MAX), modes, strict=True))
+
+    def whole(self) -> WholeWaveform:
+        """Nothing is cut in time, so this holds LAL's own spectra, out to the faint end of the ringdown's."""
+        merger, padded = fft.ifft(self.on_short), np.zeros_like(self.on_long)
+        padded[:, :_MARGIN], padded[:, _MARGIN - merger.shape[1] :] = merger[:, :_MARGIN], merger[:, _MARGIN:]
+        late = fft.fft(padded, overwrite_x=True)
+        late *= abs(fft.fftfreq(late.shape[1])) <= _MODEL_END
+        late += self.on_long
+        inspiral = Inspiral.of(self.name, self.binary, self.frame, self.phase_32)
+        return WholeWaveform(
+            rotate(late, *self.frame.to_source), inspiral, 1 - planck_taper(FREQUENCIES, *self.taper) ** 2
+        )
+
+
+def generate(name: str, binary: Binary, length: int) -> Samples:
+    """The modes of the approximant ``name``; see `Model`."""
+    return Spectra.of(name, binary, length).samples()

@@ -11,7 +11,7 @@ from ..binaries import Binary
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, rotate, rows_of
 from .lal_units import STELLAR
-from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples, mode_rows
+from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples, mode_rows, quadrupole_frequency
 
 _SEOBNR_HIGHEST_START = 0.0093  # LAL refuses to start it above M f = 0.009355
 
@@ -63,8 +63,7 @@ def emission_axis(quadrupole: Array) -> Array:
     peak = int((abs(quadrupole) ** 2).sum(axis=0).argmax())
     modes = quadrupole[:, : peak + 1]
     news = np.gradient(modes, axis=1)
-    frequency = np.linalg.norm(news, axis=0) / np.linalg.norm(modes, axis=0) / (2 * np.pi)
-    at = np.flatnonzero(frequency < REFERENCE_FREQUENCY)[-1]
+    at = np.flatnonzero(quadrupole_frequency(modes) < REFERENCE_FREQUENCY)[-1]
     turned = angular_momentum(2) @ modes[:, at]
     axis = np.linalg.eigh((turned.conj() @ turned.T).real)[1][:, -1]
     return axis * np.sign(axis @ (turned.conj() @ (1j * news[:, at])).real)

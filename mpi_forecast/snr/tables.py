@@ -1,0 +1,80 @@
+"""A waveform's SNRs squared, as the Fourier coefficients of `angular`, for each noise curve at given masses."""
+
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Array
+from ..detectors.noise import NoiseCurve
+from ..memory.signals import compute_memory
+from ..waveforms.catalogue import Waveform
+from . import band
+from .angular import series_coefficients, term_count
+from .kinds import MEMORIES, OSCILLATORY, SIGNALS, real_series
+from .spectra import Weights, noise_weights, spectra, transform_length
+
+FAMILIES = (OSCILLATORY, MEMORIES)  # the kinds of a family have the same weights and the same terms
+_BINS_PER_OCTAVE = 16
+
+
+class Tables:
+    """Holds what all waveforms have in common: the bins of their time series' FFTs, and the weights at each mass."""
+
+    def __init__(self, curves: list[NoiseCurve], length: int) -> None:
+        self._curves = curves
+        self._size = transform_length(length)
+        end = self._size // 2
+        # Single FFT samples at first, then a fixed number of bins an octave: (first sample, end, samples a bin).
+        self._octaves = [(0, 2 * _BINS_PER_OCTAVE, 1)]
+        while (start := self._octaves[-1][1]) < end:
+            self._octaves.append((start, min(2 * start, end), start // _BINS_PER_OCTAVE))
+        self._edges = np.concatenate([*(np.arange(*octave) for octave in self._octaves), [end]])
+        self._fft_weights, self._band_weights = cache(self._on_fft_bins), cache(self._on_band_bins)
+
+    def of(self, waveform: Waveform, masses: list[float]) -> list[Array]:
+        """For each of `FAMILIES`, the coefficients as [mass, curve x kind x part, term]. The masses increase."""
+        if waveform.whole is None:
+            oscillatory = self._products("total", waveform.modes.data)
+            weights = [self._fft_weights(mass).oscillatory for mass in masses]
+        else:
+            first = band.first_bin(self._curves, masses[0])
+            oscillatory = band.products(waveform.whole, first).reshape(len(band.EDGES) - 1 - first, -1).T
+            weights = [self._band_weights(mass)[:, first:] for mass in masses]
+        memory = compute_memory(waveform.modes)
+        memories = {
+            kind: self._products(kind, signal.from_memory(memory))
+            for kind, signal in SIGNALS.items()
+            if signal.from_memory
+        }
+        return [
+            _table(dict.fromkeys(OSCILLATORY, oscillatory), weights),
+            _table(memories, [self._fft_weights(mass).memory for mass in masses]),
+        ]
+
+    def _on_fft_bins(self, mass: float) -> Weights:
+        """For products that are summed over the samples in a bin."""
+        weights = noise_weights(self._curves, mass, (self._edges - 0.5) / self._size)
+        return Weights(*(np.array(weights) / np.diff(self._edges)).astype(np.float32))
+
+    def _on_band_bins(self, mass: float) -> Array:
+        return noise_weights(self._curves, mass, band.EDGES).oscillatory.astype(np.float32)
+
+    def _products(self, kind: str, modes: Array) -> Array:
+        """R[j x k, bin]: the real part of x_j conj(x_k), summed over each bin."""
+        parts = spectra(SIGNALS[kind], real_series(modes), self._size).view(np.float32)
+        products = np.empty((len(parts) ** 2, len(self._edges) - 1), np.float32)
+        first = 0
+        for start, end, width in self._octaves:
+            bins = parts[:, 2 * start : 2 * end].reshape(len(parts), -1, 2 * width).transpose(1, 0, 2)
+            products[:, first : first + len(bins)] = (bins @ bins.transpose(0, 2, 1).copy()).reshape(len(bins), -1).T
+            first += len(bins)
+        return products
+
+
+def _table(products: dict[str, Array], weights: list[Array]) -> Array:
+    """From R[j x k, bin] of each kind in a family, and W[curve, bin] at each mass."""
+    bins, terms = weights[0].shape[1], term_count(SIGNALS[next(iter(products))].order)
+    series = np.empty((bins, len(products), 3, terms), np.float32)
+    for index, (kind, values) in enumerate(products.items()):
+        series_coefficients(kind, values, series[:, index])
+    return (np.concatenate(weights) @ series.reshape(bins, -1)).reshape(len(weights), -1, terms)

@@ -1,0 +1,92 @@
+"""Total and odd SNRs over the whole band, from LAL's polarizations and NumPy alone."""
+
+from functools import cache
+
+import lal
+import lalsimulation
+import numpy as np
+
+from . import ROOT
+
+# By detector: its noise curve, the file, and where its band starts.
+DETECTORS = {
+    "H1": ("AplusDesign", "AplusDesign", 10),
+    "L1": ("cosmic_explorer", "cosmic_explorer", 5),
+    "V1": ("ET-D", "ET-0000A-18", 2),
+}
+NETWORK = {"networks.three": {name: noise for name, (noise, *_) in DETECTORS.items()}}
+
+
+def random_event(rng, masses, least_mass_ratio=0.1, most_spin=0.9):
+    """At 100 Mpc, with isotropic spins and angles, and a total mass that is even in its logarithm."""
+    total_mass, mass_ratio = np.exp(rng.uniform(*np.log(masses))), rng.uniform(least_mass_ratio, 1)
+    directions = rng.normal(size=(2, 3))
+    spins = directions / np.linalg.norm(directions, axis=1, keepdims=True) * rng.uniform(0, most_spin, (2, 1))
+    event = {"mass_1": total_mass / (1 + mass_ratio), "mass_2": total_mass * mass_ratio / (1 + mass_ratio)}
+    event |= {f"spin_{body + 1}{axis}": spins[body, index] for body in (0, 1) for index, axis in enumerate("xyz")}
+    event |= dict(zip(("phase", "ra", "psi"), rng.uniform(0, 2 * np.pi, 3), strict=True))
+    event |= {"iota": np.arccos(rng.uniform(-1, 1)), "dec": np.arcsin(rng.uniform(-1, 1))}
+    return event | {"luminosity_distance": 100.0, "geocent_time": rng.uniform(1.3e9, 1.5e9)}
+
+
+@cache
+def _log_curve(file):
+    return np.log(np.loadtxt(ROOT / "mpi_forecast" / "data" / "noise" / f"{file}.txt")).T
+
+
+def _source(event, scale=1):
+    spins = (event[f"spin_{body}{axis}"] for body in (1, 2) for axis in "xyz")
+    return scale * event["mass_1"] * lal.MSUN_SI, scale * event["mass_2"] * lal.MSUN_SI, *spins
+
+
+def spectra(event, phase, name, at_mass=None):
+    """Frequencies, h+ and hx. With ``at_mass``, LAL is asked for that total mass, and its answer is scaled.
+
+    The grid is fine enough that XO4a's smoothing over 80 samples does next to nothing.
+    """
+    total_mass, metres = event["mass_1"] + event["mass_2"], event["luminosity_distance"] * 1e6 * lal.PC_SI
+    seconds, scale = total_mass * lal.MTSUN_SI, (at_mass or total_mass) / total_mass
+    hertz = np.geomspace(min(2, 0.02 / seconds), 0.3 / seconds, 30_000)
+    asked = lal.CreateREAL8Vector(len(hertz))
+    asked.data = hertz / scale
+    plus, cross = lalsimulation.SimInspiralChooseFDWaveformSequence(
+        phase, *_source(event, scale), 0.03 / (scale * seconds), metres, event["iota"],
+        None, getattr(lalsimulation, name), asked,
+    )  # fmt: skip
+    return hertz, plus.data.data / scale**2, cross.data.data / scale**2
+
+
+def time_domain_spectra(event, phase, name):
+    """For a binary heavy enough that its time series, from 10 Hz in every mode, is short."""
+    seconds, metres = (event["mass_1"] + event["mass_2"]) * lal.MTSUN_SI, event["luminosity_distance"] * 1e6 * lal.PC_SI
+    modes, options = lalsimulation.SimInspiralCreateModeArray(), lal.CreateDict()
+    for ell, m in ((2, 2), (2, 1), (3, 3), (4, 4)):
+        lalsimulation.SimInspiralModeArrayActivateMode(modes, ell, m)
+        lalsimulation.SimInspiralModeArrayActivateMode(modes, ell, -m)
+    lalsimulation.SimInspiralWaveformParamsInsertModeArray(options, modes)
+    both = lalsimulation.SimInspiralChooseTDWaveform(
+        *_source(event), metres, event["iota"], phase, 0, 0, 0,
+        seconds, min(4.5, 0.003 / seconds), 0.03 / seconds, options, getattr(lalsimulation, name),
+    )  # fmt: skip
+    count = both[0].data.length
+    fade, size = np.sin(np.pi / 2 * np.minimum(np.arange(count) / (0.1 * count), 1)) ** 2, max(2 * count, 1 << 16)
+    plus, cross = (np.fft.rfft(fade * each.data.data, size)[1:] * seconds for each in both)
+    return np.fft.rfftfreq(size, seconds)[1:], plus, cross
+
+
+def lal_snrs(event, name="IMRPhenomXO4a", spectra=spectra, detectors=DETECTORS):
+    """By column name. The odd part is half the change when phi_ref = pi/2 - phase and psi both grow by pi/2."""
+    hertz, *first = spectra(event, event["phase"], name)
+    _, *turned = spectra(event, event["phase"] - np.pi / 2, name)
+    sidereal, snrs = lal.GreenwichMeanSiderealTime(event["geocent_time"]), {}
+    for detector in detectors:
+        _, file, low = DETECTORS[detector]
+        response = lal.cached_detector_by_prefix[detector].response
+        seen, mirrored = (
+            np.dot(lal.ComputeDetAMResponse(response, event["ra"], event["dec"], psi, sidereal), polarizations)
+            for psi, polarizations in ((event["psi"], first), (event["psi"] + np.pi / 2, turned))
+        )
+        weights = ((hertz >= low) & (hertz <= 4096)) * np.exp(-2 * np.interp(np.log(hertz), *_log_curve(file)))
+        for kind, signal in (("total", seen), ("odd", (seen - mirrored) / 2)):
+            snrs[f"{kind}_{detector}"] = np.sqrt(4 * np.trapezoid(abs(signal) ** 2 * weights, hertz))
+    return snrs
