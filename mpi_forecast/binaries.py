@@ -17,8 +17,19 @@ BINARY_COLUMNS = ("mass_ratio", "spin_1x", "spin_1y", "spin_1z", "spin_2x", "spi
 class Binary:
     """All that a waveform in units of M depends on.
 
-    ``mass_ratio`` is m2 / m1 <= 1. The spins are dimensionless, in LAL's source frame at M f = 0.03: z along the
-    orbital angular momentum, x from the lighter body to the heavier.
+    Parameters
+    ----------
+    mass_ratio
+        m2 / m1, above 0 and at most 1.
+    spin_1, spin_2
+        (x, y, z) of S / m^2 for the heavier and the lighter body, in LAL's source frame when the (2,2) mode has
+        M f = 0.03: z along the orbital angular momentum, x from the lighter body to the heavier.
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> print(mf.Binary(0.5, spin_1=(0.3, 0, 0.4)))
+    mass ratio 0.5, spin_1 (0.3, 0, 0.4), spin_2 (0, 0, 0)
     """
 
     mass_ratio: float

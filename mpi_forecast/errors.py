@@ -5,15 +5,41 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. The message names the file or key, and the cause."""
+    """Something that the user gave is wrong. The message names the file or key, and the cause.
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> mf.open_result("missing.h5")
+    Traceback (most recent call last):
+    mpi_forecast.errors.InputError: missing.h5: no such file
+    """
 
 
 class WaveformError(RuntimeError):
-    """No permitted model could make a binary's waveform. The message names the binary."""
+    """No permitted model could make a binary's waveform. The message names the binary.
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> mf.binary_modes(mf.Binary(0.001))  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    mpi_forecast.errors.WaveformError: no waveform for mass ratio 0.001, ...
+    """
 
 
 class Interrupted(Exception):
-    """A signal stopped the run, after its finished work had been checkpointed."""
+    """A signal stopped the run, after its finished work had been checkpointed.
+
+    Examples
+    --------
+    >>> import sys, mpi_forecast as mf
+    >>> small = {"realizations": 4, "waveforms.count": 8, "population.z_max": 0.3}
+    >>> try:
+    ...     mf.run_forecast("paper", "small.h5", small, resume=True)
+    ... except mf.Interrupted:
+    ...     sys.exit(75)  # the same call will go on from there
+    """
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ import mpi_forecast as mf
 from mpi_forecast.inputs.text import DATA_FOLDER
 from mpi_forecast.runner.pieces import PieceWriter
 from mpi_forecast.storage import writer
+from mpi_forecast.storage.formats import FORMAT_VERSION
 from support.studies import PER_EVENT, SMALL, assert_same_contents, set_flags, toy_modes
 
 EVERY_BATCH = {"output.checkpoint_seconds": 0}
@@ -192,6 +193,6 @@ def test_files_of_a_newer_format_are_refused(unbroken, tmp_path, refused):
     assert "newer mpi-forecast" in refused("stack", tmp_path / "newer.h5")
     run(tmp_path, stop_at=2)
     manifest = tmp_path / "out.h5.checkpoints" / "run.npz"
-    np.savez(manifest, **dict(np.load(manifest)) | {"format_version": 2})
+    np.savez(manifest, **dict(np.load(manifest)) | {"format_version": FORMAT_VERSION + 1})
     with pytest.raises(mf.InputError, match="newer mpi-forecast"):
         run(tmp_path, resume=True)

@@ -49,6 +49,7 @@ CHANGES = {
     "waveforms.count": (4, {}),
     "waveforms.length": (500, {}),
     "snr.method": ("paper", OWN | {"population.z_max": 0.06}),
+    "snr.band": ("whole", {}),
     "analysis.duty_cycle": (0.5, {}),
     "analysis.duty_cycles.NAME": ({"analysis.duty_cycles.X": 0.1}, {}),
     "analysis.min_detectors": (3, {}),

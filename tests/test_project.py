@@ -62,12 +62,6 @@ def test_help_loads_no_heavy_library():
     assert not {"numpy", "pydantic", "mpi4py", "lal"} & set(python("-c", code).split())
 
 
-def test_the_public_api():
-    assert all(getattr(mf, name).__doc__ for name in mf.__all__)
-    page = (ROOT / "docs" / "python.md").read_text()
-    assert [name for name in mf.__all__ if f"`{name}" not in page] == []
-
-
 @pytest.mark.parametrize("name", shipped_configs())
 def test_init_prints_a_config_that_loads(name, cli, tmp_path):
     (tmp_path / "mine.toml").write_text(cli("init", name).out)

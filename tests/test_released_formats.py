@@ -5,21 +5,34 @@ Each folder holds study.toml, its result and answers, and the checkpoints of the
 
 import gzip
 import json
+import os
 import shutil
+import signal
 
 import numpy as np
 import pytest
 
 import mpi_forecast as mf
+from mpi_forecast.forecast.worker import Worker
+from mpi_forecast.storage.formats import FORMAT_VERSION
 from support import DATA
 from support.studies import contents
 
 
+def unpacked(source, folder):
+    shutil.copytree(source, folder, dirs_exist_ok=True)
+    (folder / "result.h5").write_bytes(gzip.decompress((folder / "result.h5.gz").read_bytes()))
+    return folder
+
+
 @pytest.fixture(params=sorted(DATA.glob("format-*")), ids=lambda path: path.name)
 def sample(request, tmp_path):
-    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
-    (tmp_path / "result.h5").write_bytes(gzip.decompress((tmp_path / "result.h5.gz").read_bytes()))
-    return tmp_path
+    return unpacked(request.param, tmp_path)
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    return unpacked(DATA / "format-1", tmp_path)
 
 
 def assert_holds(found, expected, rel):
@@ -41,11 +54,80 @@ def test_the_result_gives_its_answers_and_events(sample):
     assert len(result.loudest("upgrade", 3)["odd_H1"]) == 3
 
 
-def test_the_checkpoints_resume_without_losing_their_work(sample):
-    mf.run_forecast(sample / "study.toml", sample / "stopped.h5", resume=True)
-    assert mf.open_result(sample / "stopped.h5").provenance["ranks"][0]["batches"] == 2
+def resume(folder, name="stopped.h5", settings=None, **flags):
+    mf.run_forecast(folder / "study.toml", folder / name, settings, resume=True, **flags)
+    return mf.open_result(folder / name)
+
+
+def stop_at_once(folder, name, **flags):
+    """Run until one more batch is done."""
+    compute = Worker.compute
+
+    def compute_and_stop(*arguments):
+        os.kill(os.getpid(), signal.SIGUSR1)
+        return compute(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(mf.Interrupted):  # noqa: PT012
+        patch.setattr(Worker, "compute", compute_and_stop)
+        mf.run_forecast(folder / "study.toml", folder / name, **flags)
+
+
+def assert_is_the_sample(path):
+    """To the rounding that differs between processors."""
+    found, expected = contents(path), contents(path.with_name("result.h5"))
+    for name, values in expected.items():
+        if values.dtype.kind == "f":
+            np.testing.assert_allclose(found[name], values, rtol=1e-3, atol=1e-8, err_msg=name)
+        else:
+            np.testing.assert_array_equal(found[name], values, err_msg=name)
+
+
+def test_the_checkpoints_resume_to_the_result_without_losing_their_work(sample):
+    assert resume(sample).provenance["ranks"][0]["batches"] == 2
+    assert_is_the_sample(sample / "stopped.h5")
     resumed, expected = contents(sample / "stopped.h5"), contents(sample / "result.h5")
     saved = expected["events/waveform"] < 2
     for name in ("mass_1", "duty", "snr/spin"):
         np.testing.assert_array_equal(resumed[f"events/{name}"][..., saved], expected[f"events/{name}"][..., saved])
-    np.testing.assert_allclose(resumed["stacked/by_replicate"][..., :2], expected["stacked/by_replicate"][..., :2])
+
+
+def test_a_finished_run_is_left_alone(sample):
+    before = (sample / "result.h5").read_bytes()
+    resume(sample, "result.h5")
+    assert (sample / "result.h5").read_bytes() == before
+
+
+def test_there_is_a_sample_of_every_format():
+    assert {path.name for path in DATA.glob("format-*")} == {f"format-{n + 1}" for n in range(FORMAT_VERSION)}
+
+
+@pytest.mark.parametrize("manifest", ["kept", "lost"])
+def test_format_1_keeps_the_papers_band_through_further_stops(manifest, format_1, caplog):
+    if manifest == "lost":
+        (format_1 / "stopped.h5.checkpoints" / "run.npz").unlink()
+    stop_at_once(format_1, "stopped.h5", resume=True)
+    assert 'goes on with snr.band = "paper"' in caplog.text
+    result = resume(format_1)
+    assert (result.config["snr"]["band"], result.provenance["ranks"][0]["batches"]) == ("paper", 1)
+    assert_is_the_sample(format_1 / "stopped.h5")
+    assert resume(format_1).provenance == result.provenance
+
+
+@pytest.mark.parametrize("name", ["stopped.h5", "result.h5"])
+def test_format_1_does_not_resume_in_the_whole_band(name, format_1):
+    with pytest.raises(mf.InputError, match=r"snr\.band was 'paper' and is now 'whole'"):
+        resume(format_1, name, {"snr.band": "whole"})
+
+
+@pytest.mark.parametrize("name", ["stopped.h5", "result.h5"])
+def test_a_run_that_replaces_one_of_format_1_has_the_whole_band(name, format_1):
+    old = contents(format_1 / "result.h5")["events/snr/total"]
+    stop_at_once(format_1, name, overwrite=True)
+    assert resume(format_1, name).config["snr"]["band"] == "whole"
+    assert (contents(format_1 / name)["events/snr/total"] / old).max() > 1.5
+
+
+def test_a_band_that_was_chosen_has_to_be_named_again(format_1):
+    stop_at_once(format_1, "new.h5", settings={"snr.band": "paper"})
+    with pytest.raises(mf.InputError, match=r"snr\.band was 'paper' and is now 'whole'"):
+        resume(format_1, "new.h5")

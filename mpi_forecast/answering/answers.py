@@ -48,8 +48,27 @@ class Waveforms:
 class Answers:
     """The stacked SNRs of every scenario. `Result.stack` makes them.
 
-    ``memory`` is "displacement" or "spin". ``estimate`` says how events of uncertain sign count: "sign_cut" drops
-    them, "sign_weighted" adds ln cosh_alpha for every event, and "all_signs" takes every sign as known.
+    In the methods, ``scenario`` is one of ``scenarios``, and ``memory`` is "displacement" or "spin". ``estimate`` says
+    how events of uncertain sign count: "sign_cut" drops them, "sign_weighted" adds ln cosh_alpha for every event, and
+    "all_signs" takes every sign as known. Times are in years of 365.25 days on Earth, from the scenario's start.
+
+    Attributes
+    ----------
+    scenarios, estimates
+        The names for which there are answers.
+    threshold
+        The stacked SNR, not squared, that is a detection.
+
+    Examples
+    --------
+    With the file that the example of `run_forecast` writes:
+
+    >>> import mpi_forecast as mf
+    >>> answers = mf.open_result("small.h5").stack()
+    >>> print(answers.times("3CE")[-1], answers.detection_probability("3CE", "spin")[-1])
+    5.0 1.0
+    >>> answers.years_to_threshold("3CE", "spin").shape
+    (4,)
     """
 
     def __init__(
@@ -80,7 +99,7 @@ class Answers:
         return self._accumulated(scenario, self._of(scenario).detected)
 
     def years_to_threshold(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
-        """For each realization; infinite if it never gets there. SNR squared is interpolated between time steps."""
+        """Years, for each realization; infinite for never. SNR squared is interpolated between time steps."""
         squared, times = self.snr(scenario, memory, estimate) ** 2, self.times(scenario)
         reached = squared >= self.threshold**2
         step, rows = np.maximum(reached.argmax(axis=1), 1), np.arange(len(squared))
@@ -98,7 +117,7 @@ class Answers:
         return self._edges.snr, np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1] / self._years(scenario)
 
     def evidence(self, scenario: str, memory: str) -> tuple[Array, Array, Array]:
-        """Edges in source-frame m1, edges in redshift, and the mean SNR squared from each cell [mass, redshift]."""
+        """Edges in m1 (solar masses, source frame) and in redshift, and the mean SNR squared as [mass, redshift]."""
         return self._edges.mass, self._edges.redshift, self._of(scenario).sources(_memory(memory))
 
     def as_dict(self) -> dict[str, Any]:

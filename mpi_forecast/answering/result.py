@@ -29,8 +29,30 @@ MAX_LOUDEST = 1_000_000
 class Result:
     """A result file. `open_result` makes one; it keeps no file open.
 
-    ``config`` is the resolved config as nested dicts, ``hyperparameters`` has an array over realizations for each,
-    and ``channels`` has the (interferometer, detector, noise curve) of each row of SNRs.
+    Attributes
+    ----------
+    path
+        The file.
+    config
+        The resolved config, as nested dicts.
+    hyperparameters
+        For each, an array over realizations. Masses are in solar masses in the source frame, and ``rate`` is in
+        mergers per Gpc^3 and year.
+    channels
+        The (interferometer, detector, noise curve) of each row of SNRs.
+    provenance
+        Versions, input files, and timings in seconds.
+
+    Examples
+    --------
+    With the file that the example of `run_forecast` writes:
+
+    >>> import mpi_forecast as mf
+    >>> result = mf.open_result("small.h5")
+    >>> result.stack({"analysis.detection_snr": 5}).threshold
+    5.0
+    >>> result.loudest("3CE", 2, by="spin")["luminosity_distance"].shape
+    (2,)
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -64,7 +86,11 @@ class Result:
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
     ) -> dict[str, Array]:
-        """The columns that ``mpi-forecast events`` prints. ``by`` is "displacement", "spin", "odd" or "total"."""
+        """The ``count`` loudest events of a scenario, in the columns that ``mpi-forecast events`` prints.
+
+        They are ranked ``by`` the network's "displacement", "spin", "odd" or "total" SNR. Their parameters have the
+        units and frames of `event_snrs`, and ``settings`` are those of `stack`.
+        """
         rules, _ = new_rules(self.path, self._rules, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
         kind = look_up(by, KINDS, "kind of SNR", "by")
@@ -74,7 +100,10 @@ class Result:
         return loudest_events(self._file, rules, scenario, count, kind)
 
     def events(self) -> Iterator[dict[str, Array]]:
-        """All stored events, a chunk at a time, with "odd", "displacement", "spin" and "total" as [channel, event]."""
+        """All stored events, a chunk at a time. Their parameters have the units and frames of `event_snrs`.
+
+        The SNRs "odd", "displacement", "spin" and "total" are [channel, event], and so is "up".
+        """
         self._require_events()
         for events, snrs in self._file.chunks():
             parameters, others = parameter_columns(self._file, events)
@@ -92,5 +121,14 @@ class Result:
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:
-    """Open a finished result file. Raises InputError for anything else."""
+    """Open the finished result file at ``path``, of any released format. Raises InputError for anything else.
+
+    Examples
+    --------
+    With the file that the example of `run_forecast` writes:
+
+    >>> import mpi_forecast as mf
+    >>> mf.open_result("small.h5").config["realizations"]
+    4
+    """
     return Result(path)

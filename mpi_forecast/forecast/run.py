@@ -37,9 +37,33 @@ def run_forecast(
 ) -> None:
     """Do what ``mpi-forecast run`` does. Under an MPI launcher, call it on every rank.
 
-    ``settings`` maps dotted config keys to values, like ``--set``; ``model`` replaces ``waveforms.model``.
-    Raises InputError for bad input, and Interrupted if a signal stopped the run. If one of several ranks fails, it
-    ends the whole MPI job.
+    Parameters
+    ----------
+    config
+        A TOML file, or the name of a shipped config.
+    output
+        The HDF5 file to write.
+    settings
+        Values by dotted config key, like ``--set``. docs/config.md gives each key's unit.
+    resume
+        Continue from the checkpoints, if there are any.
+    overwrite
+        Replace an existing result, and discard checkpoints that are not resumed.
+    dry_run
+        Check everything, and log the events, time and disk that the run would take.
+    model
+        Replaces ``waveforms.model``.
+
+    Raises
+    ------
+    InputError, WaveformError, Interrupted
+        But if one of several ranks fails, it ends the whole MPI job.
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> small = {"realizations": 4, "waveforms.count": 8, "population.z_max": 0.3}
+    >>> mf.run_forecast("paper", "small.h5", small)
     """
     request = Request(config, Path(output), settings, resume, overwrite, dry_run, model)
     run_job(request.output, partial(_on_rank_0, request), partial(_on_other_ranks, model))

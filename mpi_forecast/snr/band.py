@@ -1,6 +1,7 @@
 """R_jk of the oscillatory modes (see `spectra`) over the whole band, as means over fixed bins of M f."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import lal
 import numpy as np
@@ -36,16 +37,21 @@ def products(waveform: WholeWaveform, first: int) -> Array:
 
 def _late_products(transforms: Array, edges: Array) -> Array:
     size = transforms.shape[1]
+    half = size // 2 + 2
+    here, mirrored = transforms[:, :half], np.hstack([transforms[:, :1], transforms[:, :-half:-1]]).conj()
+    series = np.concatenate([(here + mirrored) * 0.5, (here - mirrored) * -0.5j], dtype=np.complex64)
+
     # Sample i stands for the frequencies within half a step of i / size, and is split among the bins that these touch.
     position = edges * size + 0.5
-    samples = position[:-1, None].astype(int) + np.arange(int(np.diff(position).max()) + 2)
-    scale = np.sqrt(_shares(samples, samples + 1, position)).astype(np.float32)
-
-    positive = np.arange(samples.max() + 1)
-    here, mirrored = transforms[:, positive], transforms[:, -positive].conj()
-    series = np.concatenate([(here + mirrored) / 2, (here - mirrored) / 2j], dtype=np.complex64)
-    parts = np.ascontiguousarray((series[:, samples] * scale).transpose(1, 0, 2)).view(np.float32)
-    return parts @ parts.transpose(0, 2, 1)
+    products = np.empty((len(edges) - 1, len(series), len(series)), np.float32)
+    for product, (low, high) in zip(products, pairwise(position.tolist()), strict=True):
+        first, last = int(low), int(high)
+        parts = series[:, first : last + 1].view(np.float32)
+        shares = np.full(parts.shape[1], 1 / (high - low), np.float32)
+        shares[:2] -= (low - first) / (high - low)
+        shares[-2:] -= (last + 1 - high) / (high - low)
+        np.matmul(parts * shares, parts.T, out=product)
+    return products
 
 
 def _add_early_products(total: Array, waveform: WholeWaveform, m_prime: int, edges: Array) -> None:

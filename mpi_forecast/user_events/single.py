@@ -48,7 +48,43 @@ def event_snrs(
     config: ConfigSource | None = None,
     model: Model | None = None,
 ) -> dict[str, float]:
-    """What ``mpi-forecast snr`` gives for one row: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, ..."""
+    """The optimal SNRs of one event in each interferometer, as ``mpi-forecast snr`` gives them.
+
+    Parameters
+    ----------
+    event
+        With these keys, which mean what they do in LAL and bilby; others are ignored.
+
+        - ``mass_1``, ``mass_2``: solar masses, in the detector frame (redshifted).
+        - ``spin_1x`` to ``spin_2z``: dimensionless, in the source frame of `Binary`, at M f = 0.03.
+        - ``luminosity_distance``: Mpc.
+        - ``iota``, ``phase``: radians. The line of sight has the polar angle iota and the azimuth pi/2 - phase in
+          that frame.
+        - ``ra``, ``dec``, ``psi``: radians. Equatorial coordinates, and the polarization angle.
+        - ``geocent_time``: GPS seconds, at the Earth's centre.
+    network
+        The name of a built-in network, or of one in ``config`` or ``settings``.
+    settings
+        Values by dotted config key, like ``--set``.
+    config
+        A TOML file, or the name of a shipped config.
+    model
+        Replaces ``waveforms.model``.
+
+    Returns
+    -------
+    SNRs, not squared and with no duty cycle: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, ...
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> event = {"mass_1": 39, "mass_2": 32, "luminosity_distance": 410, "iota": 1.0, "phase": 0.3}
+    >>> event |= {"ra": 1.9, "dec": -1.2, "psi": 0.8, "geocent_time": 1.4e9}
+    >>> event |= {"spin_1x": 0, "spin_1y": 0, "spin_1z": 0.1, "spin_2x": 0, "spin_2y": 0, "spin_2z": 0}
+    >>> snrs = mf.event_snrs(event, "O5")
+    >>> print(f"{snrs['total_H1']:.1f} {snrs['displacement_H1']:.2f}")
+    80.5 0.45
+    """
     calculator = NetworkCalculator.of(load_config(config, settings), network, model)
     snrs, used = calculator.snrs(user_event(event))
     _warn(calculator.models, used)
@@ -56,7 +92,28 @@ def event_snrs(
 
 
 def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Model | None = None) -> dict[str, Modes]:
-    """The "oscillatory" modes (l <= 4) of a binary, and its "displacement" and "spin" memory (l <= 6)."""
+    """The modes of a binary and of its memory, in units of its total mass M.
+
+    Parameters
+    ----------
+    binary
+        Its mass ratio and spins, which set the source frame of the modes.
+    settings
+        Values by dotted config key, such as ``waveforms.model``, or ``waveforms.length`` in M.
+    model
+        Replaces ``waveforms.model``.
+
+    Returns
+    -------
+    `Modes` under the keys "oscillatory" (l <= 4), "displacement" and "spin" (l <= 6).
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> memory = mf.binary_modes(mf.Binary(1.0))["displacement"]
+    >>> print(f"over the last 4300 M, r h20 / M grows by {memory[2, 0][-1].real:.2f}")
+    over the last 4300 M, r h20 / M grows by 0.08
+    """
     models = Models.from_config(load_config(None, settings).waveforms, model)
     waveform = oscillatory_waveform(models, binary)
     _warn(models, waveform.model.name)

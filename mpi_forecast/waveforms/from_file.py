@@ -13,9 +13,27 @@ from .modes import Samples
 
 
 def model_from_file(path: str | os.PathLike[str], binary: Binary, *, holds_memory: bool = False) -> Model:
-    """The model of an .npz file with ``t`` (in M), ``lm`` (mode x 2) and ``h`` (time x mode, r h / M).
+    """A model that serves one binary from a file, and fails for any other.
 
-    It serves ``binary``, and fails for any other.
+    Parameters
+    ----------
+    path
+        An .npz file with ``t`` (times in units of the total mass M), ``lm`` (mode x 2) and ``h`` (time x mode:
+        r h_lm / M in the source frame of `Binary`).
+    binary
+        The binary that the file holds.
+    holds_memory
+        Whether the modes hold memory already, as those of Cauchy-characteristic extraction do.
+
+    Examples
+    --------
+    >>> import numpy as np, mpi_forecast as mf
+    >>> binary = mf.Binary(0.8)
+    >>> modes = mf.binary_modes(binary)["oscillatory"]
+    >>> np.savez("mine.npz", t=modes.times, lm=[(2, 2), (3, 2)], h=np.transpose([modes[2, 2], modes[3, 2]]))
+    >>> again = mf.binary_modes(binary, model=mf.model_from_file("mine.npz", binary))["oscillatory"]
+    >>> np.allclose(again[2, -2], modes[2, -2], atol=1e-4)
+    True
     """
     path = Path(path)
     try:

@@ -10,7 +10,23 @@ from .modes import Samples
 
 @dataclass(frozen=True, kw_only=True)
 class Domain:
-    """The binaries that a model may be asked for."""
+    """The binaries that a model may be asked for. Others go to ``waveforms.fallback``.
+
+    Parameters
+    ----------
+    min_mass_ratio, max_mass_ratio
+        The limits of m2 / m1, inclusive.
+    max_spin
+        The largest magnitude of either dimensionless spin.
+    precessing
+        Whether the spins may have x and y components in the source frame of `Binary`.
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> mf.Domain(min_mass_ratio=0.25).objection(mf.Binary(0.1))
+    'it covers mass ratios from 0.25 to 1'
+    """
 
     min_mass_ratio: float = 0.0
     max_mass_ratio: float = 1.0
@@ -32,9 +48,30 @@ class Domain:
 class Model:
     """A named source of modes.
 
-    ``generate(binary, length)`` returns increasing times in M, and a mapping from (l, m) to r h_lm / M in the
-    source frame. The times reach from at least ``length`` before the peak until the ringdown is over. If
-    ``holds_memory``, the memory is taken out of those modes, so that it is not counted twice.
+    Parameters
+    ----------
+    name
+        What results and messages call it.
+    generate
+        ``generate(binary, length)`` returns increasing times in units of the total mass M, and a mapping from (l, m)
+        to r h_lm / M in the source frame of `Binary`. The times reach from at least ``length`` M before the peak
+        until the ringdown is over. Total and odd SNRs take the earlier inspiral of these modes from IMRPhenomXPHM.
+    domain
+        The binaries that it may be asked for.
+    holds_memory
+        Whether the modes hold memory already. It is then taken out, so that it is not counted twice.
+    has_32_mode
+        If not, there is a warning that the memory is underestimated.
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> def quadrupole(binary, length):
+    ...     modes = mf.binary_modes(binary, {"waveforms.length": length})["oscillatory"]
+    ...     return modes.times, {(2, 2): modes[2, 2], (2, -2): modes[2, -2]}
+    >>> modes = mf.binary_modes(mf.Binary(0.5), model=mf.Model("quadrupole", quadrupole))["oscillatory"]
+    >>> print(modes[2, 2].any(), modes[3, 3].any())
+    True False
     """
 
     name: str

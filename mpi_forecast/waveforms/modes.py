@@ -22,10 +22,29 @@ Samples = tuple[ArrayLike, Mapping[tuple[int, int], ArrayLike]]
 
 @dataclass(frozen=True)
 class Modes:
-    """r h_lm / M in the source frame, sampled every 1 M. ``modes[l, m]`` is one mode against ``times``."""
+    """r h_lm / M in the source frame of `Binary`, sampled every 1 M. ``modes[l, m]`` is one mode against ``times``.
+
+    M is the total mass and r the distance, with G = c = 1. `binary_modes` makes them.
+
+    Parameters
+    ----------
+    start
+        The time of the first sample, in M from the peak.
+    data
+        [mode, time], complex. The modes run from (2, -2) to (2, 2), then from (3, -3), and so on.
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> modes = mf.binary_modes(mf.Binary(1.0))["oscillatory"]
+    >>> print(modes.times[[0, -1]], f"{abs(modes[2, 2]).max():.2f}")
+    [-4300.   100.] 0.40
+    >>> print(f"{abs(modes.strain(iota=0, phase=0)).max():.2f}")
+    0.26
+    """
 
     start: int
-    data: Array  # a row for each of `mode_numbers`
+    data: Array
 
     @property
     def times(self) -> Array:
@@ -42,7 +61,7 @@ class Modes:
         return self.data[mode_row(*numbers)]
 
     def strain(self, iota: float, phase: float) -> Array:
-        """r (h+ - i hx) / M = sum of h_lm Y_lm(iota, pi/2 - phase), with LAL's angles."""
+        """r (h+ - i hx) / M = sum of h_lm Y_lm(iota, pi/2 - phase), with LAL's angles in radians."""
         return harmonics(-2, self.ell_max, iota, np.pi / 2 - phase) @ self.data
 
 

@@ -1,0 +1,43 @@
+"""Every public name is in the manual, and has a docstring with its arguments and an example that runs."""
+
+import doctest
+import inspect
+import re
+
+import pytest
+
+import mpi_forecast as mf
+from support import ROOT
+
+
+def run_example(name, folder):
+    runner = doctest.DocTestRunner()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        return runner.run(doctest.DocTestParser().get_doctest(getattr(mf, name).__doc__, {}, name, None, None))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """With the file that other examples read."""
+    path = tmp_path_factory.mktemp("examples")
+    run_example("run_forecast", path)
+    return path
+
+
+@pytest.mark.parametrize("name", mf.__all__)
+def test_the_example_runs(name, folder, tmp_path):
+    failed, attempted = run_example(name, tmp_path if name == "run_forecast" else folder)
+    assert failed == 0 < attempted
+
+
+@pytest.mark.parametrize("name", [name for name in mf.__all__ if name != "Answers"])  # users do not make one
+def test_the_docstring_names_every_argument(name):
+    item = getattr(mf, name)
+    arguments = [] if inspect.isclass(item) and issubclass(item, Exception) else inspect.signature(item).parameters
+    assert set(arguments) <= set(re.findall(r"\w+", item.__doc__.partition("Examples")[0]))
+
+
+def test_the_manual_has_every_name():
+    page = (ROOT / "docs" / "python.md").read_text()
+    assert [name for name in mf.__all__ if f"`{name}" not in page] == []
