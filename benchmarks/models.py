@@ -45,7 +45,7 @@ def nrsur7dq2(binary: mf.Binary, length: int) -> Samples:
 @cache
 def calculator(name: str) -> Calculator:
     own = mf.Model(name, nrsur7dq2, domain=DOMAIN) if name == "NRSur7dq2" else None
-    config = load_config(None, {} if own else {"waveforms.model": name})
+    config = load_config(None, {"snr.band": "paper"} | ({} if own else {"waveforms.model": name}))  # nothing borrowed
     return Calculator(config, Instruments.load(config, ["O5"]), own)
 
 

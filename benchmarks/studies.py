@@ -40,6 +40,7 @@ def forecasts(bench: Bench) -> None:
     studies = {
         "paper": ("paper",),
         "paper, printed normalization": ("paper", "population.mass_normalization=paper"),
+        "gwtc3, resampled, the paper's band": ("gwtc3", "population.hyperparameters=resample", "snr.band=paper"),
         "gwtc3, resampled": ("gwtc3", "population.hyperparameters=resample"),
         "gwtc3": ("gwtc3",),
     }
@@ -57,7 +58,7 @@ def differences(snrs: Snrs, expected: Snrs) -> list[Array]:
 
 
 def methods(bench: Bench) -> None:
-    """The shared path and the paper's recipe against the direct path, on random binaries."""
+    """The shared path, and the paper's recipe in its own band, against the direct path on random binaries."""
     config, rng = load_config(), np.random.default_rng(1)
     calculator = Calculator(config, Instruments.load(config, ["O4", "O5+India", "3CE"]))
     for low, high in ((5, 10), (10, 20), (20, 100), (100, 300), (300, 1000)):
@@ -72,11 +73,8 @@ def methods(bench: Bench) -> None:
             direct = Snrs.joined(calculator.one(waveform, events[i : i + 1]) for i in range(20))
             shared.append(differences(calculator.many(waveform, events), direct))
             if high <= 300:
-                by_paper.append(
-                    differences(
-                        paper_snrs(calculator.instruments, waveform.modes, q, events[:1]), direct.select(slice(1))
-                    )
-                )
+                recipe = paper_snrs(calculator.instruments, waveform.modes, q, events[:1])
+                by_paper.append(differences(recipe, calculator.one(waveform._replace(whole=None), events[:1])))
         for title, errors in (("shared", shared), ("paper", by_paper)):
             if errors:
                 row(f"{low}-{high}", title, f"median {np.median(errors):.3%}", f"largest {np.max(errors):.2%}")

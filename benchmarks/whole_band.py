@@ -1,0 +1,78 @@
+"""Total and odd SNRs over the whole band, on more binaries than the tests try, for docs/validation.md and models.md."""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from common import Bench, main, row
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+import numpy as np
+
+from support.both_paths import both_paths
+from support.lal_snrs import DETECTORS, lal_snrs, random_event, spectra
+
+KINDS = ("total", "odd")
+STELLAR_MASS = 10
+
+
+def largest_errors(found: list[dict[str, float]], expected: dict[str, float]) -> list[float]:
+    """Of the total and the odd SNRs that are above 1."""
+    audible = [[column for column, snr in expected.items() if column.startswith(kind) and snr > 1] for kind in KINDS]
+    return [max((abs(path[c] / expected[c] - 1) for path in found for c in each), default=0) for each in audible]
+
+
+def _against_lal(name: str, masses: tuple[float, float], seed: int) -> list[list[float]]:
+    event = random_event(np.random.default_rng(seed), masses, most_spin=0.99)
+    found = both_paths(event, name)
+    return [largest_errors(found, lal_snrs(event, name, partial(spectra, at_mass=at))) for at in (None, STELLAR_MASS)]
+
+
+def against_lal(bench: Bench) -> None:
+    """Both paths against LAL's polarizations, at the binary's own mass and scaled from a stellar one."""
+    row("model", "total mass", "binaries", "LAL's mass", "largest: total", "odd", "binaries past 1% or 2%")
+    for name, masses, count in (
+        ("IMRPhenomXO4a", (6, 2000), 400),
+        ("IMRPhenomXO4a", (700, 2000), 500),
+        ("IMRPhenomXPHM", (6, 2000), 200),
+    ):
+        with ProcessPoolExecutor(2) as pool:
+            errors = np.array(list(pool.map(partial(_against_lal, name, masses), range(count))))
+        for title, each in zip(("own", STELLAR_MASS), errors.transpose(1, 0, 2), strict=True):
+            past = (each > [0.01, 0.02]).any(axis=1).sum()
+            row(name, masses, count, title, *(f"{error:.2%}" for error in each.max(axis=0)), past)
+
+
+def _borrowed(masses: tuple[float, float], seed: int) -> list[list[float]]:
+    event = random_event(np.random.default_rng(seed), masses, least_mass_ratio=0.3)
+    *found, (long, _) = (both_paths(event, "IMRPhenomTPHM", length) for length in (4300, 20_000, 200_000))
+    return [largest_errors(each, {f"{kind}_H1": long[f"{kind}_H1"] for kind in KINDS}) for each in found]
+
+
+def borrowed(bench: Bench) -> None:
+    """IMRPhenomTPHM in A+, against the same with a waveform of 200,000 M, which borrows next to nothing."""
+    row("total mass", "waveforms.length", "total: median", "largest", "odd: median", "largest")
+    for masses in ((14, 40), (40, 400)):
+        with ProcessPoolExecutor(2) as pool:
+            errors = np.array(list(pool.map(partial(_borrowed, masses), range(30))))
+        for length, each in zip((4300, 20_000), errors.transpose(1, 2, 0), strict=True):
+            row(masses, length, *(f"{value:.2%}" for kind in each for value in (np.median(kind), kind.max())))
+
+
+def paper_band(bench: Bench) -> None:
+    """The paper's total and odd SNRs over those of the whole band: medians of 30 random binaries at each mass."""
+    masses = (14, 26, 70, 680, 1800)
+    ratios = []
+    for mass in masses:
+        events = [random_event(np.random.default_rng(seed), (mass, mass), least_mass_ratio=0.5) for seed in range(30)]
+        pairs = [[both_paths(event, band=band)[0] for band in ("paper", "whole")] for event in events]
+        ratios.append({column: np.median([a[column] / b[column] for a, b in pairs]) for column in pairs[0][0]})
+    row("total mass", *masses)
+    for detector, (noise, *_) in DETECTORS.items():
+        row(noise, *(", ".join(f"{each[f'{kind}_{detector}']:.2f}" for kind in KINDS) for each in ratios))
+
+
+if __name__ == "__main__":
+    main(__doc__, paper_band, against_lal, borrowed)
