@@ -45,6 +45,12 @@ def forecast(bench: Bench) -> None:
         row(f"{title} (s, MB)", stack.seconds, round(stack.megabytes))
 
 
+def bands(bench: Bench) -> None:
+    """gwtc3 over the whole band against the paper's, keeping only the curves."""
+    whole, paper = (bench.run("gwtc3", "out", "output.keep=none", f"snr.band={band}")[1] for band in ("whole", "paper"))
+    row("wall time (s), and ratio", whole.seconds, paper.seconds, whole.seconds / paper.seconds)
+
+
 def efficiency(bench: Bench) -> None:
     """gwtc3 on 2 ranks, against two independent single-rank runs at once."""
     result, cost = bench.run("gwtc3", "gwtc3")
@@ -180,4 +186,5 @@ def start_up(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, start_up, per_event, drawing, uneven, forecast, efficiency, tenfold)
+    # A child's peak memory counts this process's own, which per_event and drawing raise.
+    main(__doc__, start_up, forecast, bands, efficiency, tenfold, uneven, per_event, drawing)

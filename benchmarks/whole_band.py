@@ -1,6 +1,7 @@
 """Total and odd SNRs over the whole band, on more binaries than the tests try, for docs/validation.md and models.md."""
 
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -11,11 +12,12 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
 
+from mpi_forecast.waveforms.lal_units import STELLAR
 from support.both_paths import both_paths
 from support.lal_snrs import DETECTORS, lal_snrs, random_event, spectra
 
 KINDS = ("total", "odd")
-STELLAR_MASS = 10
+STELLAR_MASS = STELLAR.solar_masses
 
 
 def largest_errors(found: list[dict[str, float]], expected: dict[str, float]) -> list[float]:
@@ -24,25 +26,39 @@ def largest_errors(found: list[dict[str, float]], expected: dict[str, float]) ->
     return [max((abs(path[c] / expected[c] - 1) for path in found for c in each), default=0) for each in audible]
 
 
-def _against_lal(name: str, masses: tuple[float, float], seed: int) -> list[list[float]]:
-    event = random_event(np.random.default_rng(seed), masses, most_spin=0.99)
+def any_binary(rng: np.random.Generator) -> dict:
+    return random_event(rng, (6, 2000), most_spin=0.99)
+
+
+def against_the_orbit(rng: np.random.Generator) -> dict:
+    """An unequal binary whose larger spin opposes the orbit: where LAL's XO4a stops scaling with mass."""
+    event, spin = any_binary(rng), rng.uniform(0.6, 0.99)
+    total_mass, mass_ratio, tilt = event["mass_1"] + event["mass_2"], rng.uniform(0.1, 0.25), rng.uniform(0, np.pi / 4)
+    event |= {"mass_1": total_mass / (1 + mass_ratio), "mass_2": total_mass * mass_ratio / (1 + mass_ratio)}
+    return event | {"spin_1x": spin * np.sin(tilt), "spin_1y": 0.0, "spin_1z": -spin * np.cos(tilt)}
+
+
+def _against_lal(name: str, draw: Callable[[np.random.Generator], dict], seed: int) -> list[list[float]]:
+    event = draw(np.random.default_rng(seed))
     found = both_paths(event, name)
     return [largest_errors(found, lal_snrs(event, name, partial(spectra, at_mass=at))) for at in (None, STELLAR_MASS)]
 
 
 def against_lal(bench: Bench) -> None:
-    """Both paths against LAL's polarizations, at the binary's own mass and scaled from a stellar one."""
-    row("model", "total mass", "binaries", "LAL's mass", "largest: total", "odd", "binaries past 1% or 2%")
-    for name, masses, count in (
-        ("IMRPhenomXO4a", (6, 2000), 400),
-        ("IMRPhenomXO4a", (700, 2000), 500),
-        ("IMRPhenomXPHM", (6, 2000), 200),
+    """Both paths against LAL's polarizations, at the binary's own mass and scaled from the one that we ask for."""
+    row("model", "binaries", "count", "LAL's mass", "largest: total", "odd", "total masses of those past 1% or 2%")
+    for name, draw, count in (
+        ("IMRPhenomXO4a", any_binary, 400),
+        ("IMRPhenomXPHM", any_binary, 200),
+        ("IMRPhenomXO4a", against_the_orbit, 400),
     ):
         with ProcessPoolExecutor(2) as pool:
-            errors = np.array(list(pool.map(partial(_against_lal, name, masses), range(count))))
+            errors = np.array(list(pool.map(partial(_against_lal, name, draw), range(count))))
         for title, each in zip(("own", STELLAR_MASS), errors.transpose(1, 0, 2), strict=True):
-            past = (each > [0.01, 0.02]).any(axis=1).sum()
-            row(name, masses, count, title, *(f"{error:.2%}" for error in each.max(axis=0)), past)
+            past = np.flatnonzero((each > [0.01, 0.02]).any(axis=1))
+            events = (draw(np.random.default_rng(seed)) for seed in past)
+            masses = sorted(round(event["mass_1"] + event["mass_2"]) for event in events)
+            row(name, draw.__name__, count, title, *(f"{error:.2%}" for error in each.max(axis=0)), masses)
 
 
 def _borrowed(masses: tuple[float, float], seed: int) -> list[list[float]]:
