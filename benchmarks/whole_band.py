@@ -61,20 +61,22 @@ def against_lal(bench: Bench) -> None:
             row(name, draw.__name__, count, title, *(f"{error:.2%}" for error in each.max(axis=0)), masses)
 
 
-def _borrowed(masses: tuple[float, float], seed: int) -> list[list[float]]:
+def _borrowed(name: str, masses: tuple[float, float], seed: int) -> list[list[float]]:
     event = random_event(np.random.default_rng(seed), masses, least_mass_ratio=0.3)
-    *found, (long, _) = (both_paths(event, "IMRPhenomTPHM", length) for length in (4300, 20_000, 200_000))
+    if name == "SEOBNRv4PHM":  # Its spins hold at its start, so a longer precessing waveform is of another binary.
+        event |= {f"spin_{body}{axis}": 0.0 for body in (1, 2) for axis in "xy"}
+    *found, (long, _) = (both_paths(event, name, length) for length in (4300, 20_000, 200_000))
     return [largest_errors(each, {f"{kind}_H1": long[f"{kind}_H1"] for kind in KINDS}) for each in found]
 
 
 def borrowed(bench: Bench) -> None:
-    """IMRPhenomTPHM in A+, against the same with a waveform of 200,000 M, which borrows next to nothing."""
-    row("total mass", "waveforms.length", "total: median", "largest", "odd: median", "largest")
-    for masses in ((14, 40), (40, 400)):
+    """Time-domain models in A+, each against its own waveform of 200,000 M, which borrows next to nothing."""
+    row("model", "total mass", "waveforms.length", "total: median", "largest", "odd: median", "largest")
+    for name, masses in (("IMRPhenomTPHM", (14, 40)), ("IMRPhenomTPHM", (40, 400)), ("SEOBNRv4PHM", (14, 40))):
         with ProcessPoolExecutor(2) as pool:
-            errors = np.array(list(pool.map(partial(_borrowed, masses), range(30))))
+            errors = np.array(list(pool.map(partial(_borrowed, name, masses), range(30))))
         for length, each in zip((4300, 20_000), errors.transpose(1, 2, 0), strict=True):
-            row(masses, length, *(f"{value:.2%}" for kind in each for value in (np.median(kind), kind.max())))
+            row(name, masses, length, *(f"{value:.2%}" for kind in each for value in (np.median(kind), kind.max())))
 
 
 def paper_band(bench: Bench) -> None:
