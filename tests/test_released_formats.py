@@ -89,6 +89,7 @@ def test_the_checkpoints_resume_to_the_result_without_losing_their_work(sample):
     saved = expected["events/waveform"] < 2
     for name in ("mass_1", "duty", "snr/spin"):
         np.testing.assert_array_equal(resumed[f"events/{name}"][..., saved], expected[f"events/{name}"][..., saved])
+    np.testing.assert_allclose(resumed["stacked/by_replicate"][..., :2], expected["stacked/by_replicate"][..., :2])
 
 
 def test_a_finished_run_is_left_alone(sample):
