@@ -47,6 +47,7 @@ def _late_products(transforms: Array, edges: Array) -> Array:
     for product, (low, high) in zip(products, pairwise(position.tolist()), strict=True):
         first, last = int(low), int(high)
         parts = series[:, first : last + 1].view(np.float32)
+        # What `_shares` gives, but faster: only the first and the last sample lie partly outside the bin.
         shares = np.full(parts.shape[1], 1 / (high - low), np.float32)
         shares[:2] -= (low - first) / (high - low)
         shares[-2:] -= (last + 1 - high) / (high - low)

@@ -38,6 +38,7 @@ class Tables:
             weights = [self._fft_weights(mass).oscillatory for mass in masses]
         else:
             first = band.first_bin(self._curves, masses[0])
+            # Copied, since `_table` is several times slower on the transposed view.
             oscillatory = band.products(waveform.whole, first).reshape(len(band.EDGES) - 1 - first, -1).T.copy()
             weights = [self._band_weights(mass)[:, first:] for mass in masses]
         memory = compute_memory(waveform.modes)
