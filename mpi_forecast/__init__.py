@@ -19,7 +19,9 @@ _HOMES = {
     "Modes": "waveforms.modes",
     "Result": "answering.result",
     "WaveformError": "errors",
+    "analyse_result": "analysis.job",
     "binary_modes": "user_events.single",
+    "event_information": "inference.single",
     "event_snrs": "user_events.single",
     "model_from_file": "waveforms.from_file",
     "open_result": "answering.result",
@@ -36,7 +38,9 @@ __all__ = [
     "Modes",
     "Result",
     "WaveformError",
+    "analyse_result",
     "binary_modes",
+    "event_information",
     "event_snrs",
     "model_from_file",
     "open_result",
@@ -44,11 +48,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from .analysis.job import analyse_result
     from .answering.answers import Answers
     from .answering.result import Result, open_result
     from .binaries import Binary
     from .errors import InputError, Interrupted, WaveformError
     from .forecast.run import run_forecast
+    from .inference.single import event_information
     from .user_events.single import binary_modes, event_snrs
     from .waveforms.from_file import model_from_file
     from .waveforms.model import Domain, Model

@@ -24,6 +24,11 @@ def midpoints(edges: Array) -> Array:
     return (edges[..., 1:] + edges[..., :-1]) / 2
 
 
+def golden_sequence(start: float, numbers: range) -> Array:
+    """Points from 0 to 1, of which any run is evenly spread. With a uniform ``start``, each is uniform."""
+    return (start + (5**0.5 - 1) / 2 * np.array(numbers, float)) % 1
+
+
 def running_sum(values: Array) -> Array:
     """The cumulative sum along the last axis, with a leading zero."""
     total = np.zeros((*values.shape[:-1], values.shape[-1] + 1), np.result_type(values, np.int64))

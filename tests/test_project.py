@@ -23,7 +23,7 @@ from support.studies import SMALL, set_flags, toy_modes
 PACKAGE = ROOT / "mpi_forecast"
 STAGES = [
     *("parallel", "runner", "inputs", "config", "population", "waveforms", "memory", "detectors", "snr"),
-    *("user_events", "tallying", "storage", "forecast", "answering", "plots", "doctor", "cli"),
+    *("user_events", "tallying", "inference", "storage", "forecast", "answering", "analysis", "plots", "doctor", "cli"),
 ]
 
 

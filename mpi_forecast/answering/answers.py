@@ -11,15 +11,12 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..population.proposal import effective_count_warnings
 from ..snr.kinds import MEMORIES
-from ..tallying.estimates import ESTIMATES, HEADLINE, OTHER_ESTIMATES
+from ..tallying.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
 from ..tallying.sums import Edges, Sums
+from .bayesian import Bayesian
 from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
 
 PERCENTILES = (16, 50, 84)
-CAVEAT = (
-    "A stacked optimal SNR is optimistic beside a full Bayesian analysis: "
-    "it takes each event's parameters and waveform as known, and the noise as Gaussian."
-)
 
 Triple = list[float | None]
 
@@ -50,12 +47,14 @@ class Answers:
 
     In the methods, ``scenario`` is one of ``scenarios``, and ``memory`` is "displacement" or "spin". ``estimate`` says
     how events of uncertain sign count: "sign_cut" drops them, "sign_weighted" adds ln cosh_alpha for every event, and
-    "all_signs" takes every sign as known. Times are in years of 365.25 days on Earth, from the scenario's start.
+    "all_signs" takes every sign as known. After `analyse_result` there is "bayesian" too: the root of the Fisher
+    information that a real analysis has on the memory's amplitude. Times are in years of 365.25 days on Earth, from the
+    scenario's start.
 
     Attributes
     ----------
     scenarios, estimates
-        The names for which there are answers.
+        The names for which there are answers. `estimates_of` has those of one scenario.
     threshold
         The stacked SNR, not squared, that is a detection.
 
@@ -72,14 +71,28 @@ class Answers:
     """
 
     def __init__(
-        self, config: Config, event_count: int, sums: Sums, edges: Edges, waveforms: Waveforms, missing: set[str]
+        self,
+        config: Config,
+        event_count: int,
+        sums: Sums,
+        edges: Edges,
+        waveforms: Waveforms,
+        missing: set[str],
+        bayesian: Bayesian,
     ) -> None:
         """``missing`` names the estimates, and "detected", for which the sums lack events."""
         self._config, self._event_count, self._sums, self._edges = config, event_count, sums, edges
-        self._waveforms, self._missing = waveforms, missing
+        self._waveforms, self._missing, self._bayesian = waveforms, missing, bayesian
         self.scenarios: list[str] = list(config.scenarios)
         self.estimates: list[str] = [estimate for estimate in ESTIMATES if estimate not in missing]
+        if all(BAYESIAN in self.estimates_of(name) for name in self.scenarios):
+            self.estimates.append(BAYESIAN)
         self.threshold: float = config.analysis.detection_snr
+
+    def estimates_of(self, scenario: str) -> list[str]:
+        """Those that this scenario has, the most realistic first. "bayesian" needs all of its networks analysed."""
+        first = [] if self._bayesian.lacking(self._index(scenario)) else [BAYESIAN]
+        return first + [estimate for estimate in ESTIMATES if estimate not in self._missing]
 
     def times(self, scenario: str) -> Array:
         """In years from the start of the scenario to its end: the last axis of every curve."""
@@ -88,9 +101,14 @@ class Answers:
 
     def snr(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
         """The accumulated SNR, as [realization, time]."""
-        estimate = look_up(estimate, ESTIMATES, "estimate", "estimate")
+        estimate = look_up(estimate, [*ESTIMATES, BAYESIAN], "estimate", "estimate")
         self._require(estimate)
-        steps = self._of(scenario).steps(_memory(memory), estimate)
+        if estimate != BAYESIAN:
+            steps = self._of(scenario).steps(_memory(memory), estimate)
+        elif lacking := self._bayesian.lacking(self._index(scenario)):
+            raise InputError(f"{BAYESIAN} needs an analysis of {', '.join(lacking)} with these settings; see analyse")
+        else:
+            steps = self._bayesian.steps(self._index(scenario), _memory(memory))
         return np.sqrt(np.maximum(self._accumulated(scenario, steps), 0))
 
     def detected_mergers(self, scenario: str) -> Array:
@@ -128,6 +146,7 @@ class Answers:
         worst = max(each[memory]["finite_k_error"] or 0 for each in scenarios.values() for memory in MEMORIES)
         if worst > POOR_ERROR and np.median(effective) < AMPLE_EFFECTIVE_COUNT:
             warnings.append(f"the finite number of waveforms leaves errors of up to {worst:.0%}; raise waveforms.count")
+        analysis, doubts = self._bayesian.summary()
         return {
             "events": self._event_count,
             "realizations": self._config.realizations,
@@ -141,7 +160,8 @@ class Answers:
                 "early_inspiral_from": waveforms.borrowers,
             },
             "scenarios": scenarios,
-            "warnings": warnings,
+            "analysis": analysis,
+            "warnings": warnings + doubts,
         }
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
@@ -156,27 +176,36 @@ class Answers:
         }
 
     def _memory_summary(self, name: str, memory: str) -> dict[str, Any]:
-        def headline(estimate: str) -> dict[str, Triple]:
-            return {
-                "snr_final": percentiles(self.snr(name, memory, estimate)[:, -1]),
-                "years_to_threshold": percentiles(self.years_to_threshold(name, memory, estimate)),
-            }
-
-        mergers = None
-        if "detected" not in self._missing:
-            pairs = zip(self.years_to_threshold(name, memory), self.detected_mergers(name), strict=True)
-            mergers = percentiles(np.array([np.interp(t, self.times(name), row, right=np.inf) for t, row in pairs]))
-        with np.errstate(divide="ignore"):
-            amplitude_error = percentiles(1 / self.snr(name, memory)[:, -1])
+        bayesian = None
+        if BAYESIAN in self.estimates_of(name):
+            bayesian = self._in_full(name, memory, BAYESIAN) | self._bayesian.share(self._index(name), memory)
+            bayesian["ln_bayes_factor"] = percentiles(self.snr(name, memory, BAYESIAN)[:, -1] ** 2 / 2)
         masses, redshifts, cells = self.evidence(name, memory)
         return {
-            **headline(HEADLINE),
-            "detection_probability": float(self.detection_probability(name, memory)[-1]),
-            "mergers_to_threshold": mergers,
-            "amplitude_error": amplitude_error,
+            BAYESIAN: bayesian,
+            **self._in_full(name, memory, HEADLINE),
             "finite_k_error": finite_count_error(self._of(name).replicates(memory), self._waveforms.replicate_shares),
             "evidence": {"mass_1_source": _spread(masses, cells.sum(1)), "redshift": _spread(redshifts, cells.sum(0))},
-            **{each: headline(each) if each in self.estimates else None for each in OTHER_ESTIMATES},
+            **{e: self._in_brief(name, memory, e) if e in self.estimates else None for e in OTHER_ESTIMATES},
+        }
+
+    def _in_brief(self, name: str, memory: str, estimate: str) -> dict[str, Any]:
+        return {
+            "snr_final": percentiles(self.snr(name, memory, estimate)[:, -1]),
+            "years_to_threshold": percentiles(self.years_to_threshold(name, memory, estimate)),
+        }
+
+    def _in_full(self, name: str, memory: str, estimate: str) -> dict[str, Any]:
+        mergers = None
+        if "detected" not in self._missing:
+            pairs = zip(self.years_to_threshold(name, memory, estimate), self.detected_mergers(name), strict=True)
+            mergers = percentiles(np.array([np.interp(t, self.times(name), row, right=np.inf) for t, row in pairs]))
+        with np.errstate(divide="ignore"):
+            amplitude_error = percentiles(1 / self.snr(name, memory, estimate)[:, -1])
+        return self._in_brief(name, memory, estimate) | {
+            "detection_probability": float(self.detection_probability(name, memory, estimate)[-1]),
+            "mergers_to_threshold": mergers,
+            "amplitude_error": amplitude_error,
         }
 
     def _require(self, what: str) -> None:

@@ -13,13 +13,18 @@ from ..config.names import look_up
 from ..errors import InputError
 from ..files import read_ahead
 from ..snr.kinds import KINDS
+from ..storage.analysis import Analysis
 from ..storage.reader import ResultFile
+from ..tallying.chains import Chains
 from ..tallying.estimates import ESTIMATES
 from ..tallying.rules import Rules
+from ..tallying.setups import Setup, distinct_setups
 from ..tallying.sums import Edges, Sums
+from ..tallying.surviving import Surviving, SurvivingTally
 from ..tallying.tally import Tally
 from ..waveforms.catalogue import ORIGINS
 from .answers import Answers, Waveforms
+from .bayesian import Bayesian
 from .loudest import loudest_events, parameter_columns
 from .questions import new_rules
 
@@ -80,8 +85,14 @@ class Result:
             file.effective_count,
             file.replicate_shares,
         )
-        sums, edges = self._retally(rules) if reread else file.stacked()
-        return Answers(config, file.event_count, sums, edges, waveforms, missing)
+        try:
+            analysis, fault = Analysis.beside(file), None
+        except InputError as error:
+            analysis, fault = None, str(error)
+        chains, surviving = (analysis.chains, analysis.sums) if analysis else ({}, None)
+        sums, edges, surviving = self._retally(rules, chains) if reread else (*file.stacked(), surviving)
+        bayesian = Bayesian(rules, chains, surviving, fault)
+        return Answers(config, file.event_count, sums, edges, waveforms, missing, bayesian)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
@@ -113,11 +124,14 @@ class Result:
         if self._rules.config.output.keep == "none":
             raise InputError(f'{self.path} holds only stacked curves; events need a run with output.keep = "all"')
 
-    def _retally(self, rules: Rules) -> tuple[Sums, Edges]:
+    def _retally(self, rules: Rules, chains: dict[Setup, Chains]) -> tuple[Sums, Edges, Surviving | None]:
         tally, replicates = Tally(rules), self._file.replicates().astype(np.intp)
+        surviving = SurvivingTally(rules, chains) if chains.keys() & distinct_setups(rules) else None
         for counted, events in read_ahead((rules.apply(events, snrs), events) for events, snrs in self._file.chunks()):
             tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
-        return tally.sums, tally.edges
+            if surviving:
+                surviving.add(counted, events)
+        return tally.sums, tally.edges, surviving.sums if surviving else None
 
 
 def open_result(path: str | os.PathLike[str]) -> Result:

@@ -13,12 +13,12 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import InputError, Interrupted, WaveformError, describe
 from ..parallel import launcher
-from . import doctor, events, init, plot, report, run, snr, stack
+from . import analyse, doctor, events, init, plot, report, run, snr, stack
 
 EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2
 EXIT_INTERRUPTED = 75  # EX_TEMPFAIL: try again, with --resume
 
-_COMMANDS = (run, stack, plot, report, events, snr, init, doctor)
+_COMMANDS = (run, analyse, stack, plot, report, events, snr, init, doctor)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -74,12 +74,12 @@ def main(args: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("MPI_FORECAST_TRACEBACK"):
             raise
-        return _report(error, together=list(args[:1]) == ["run"])
+        return _report(error, together=list(args[:1]) in (["run"], ["analyse"]))
     return status
 
 
 def _report(error: Exception, together: bool) -> int:
-    """Say what went wrong. In a run, every rank gets here with the same error, and only the first speaks."""
+    """Say what went wrong. In an MPI job, every rank gets here with the same error, and only the first speaks."""
     started = launcher.detect()
     if together and started and started.rank > 0:
         time.sleep(1)  # a launcher may end rank 0 as soon as another rank exits

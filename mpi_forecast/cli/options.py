@@ -20,8 +20,19 @@ def add_set(parser: ArgumentParser) -> None:
     )
 
 
-def add_overwrite(parser: ArgumentParser) -> None:
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+def add_overwrite(parser: ArgumentParser, text: str = "replace an existing output") -> None:
+    parser.add_argument("--overwrite", action="store_true", help=text)
+
+
+def add_job_flags(parser: ArgumentParser, overwrite: str, dry_run: str) -> None:
+    """Those of a long job, with the help for two of them."""
+    parser.add_argument("--resume", action="store_true", help="continue from the checkpoints, if there are any")
+    add_overwrite(parser, overwrite)
+    parser.add_argument("--dry-run", action="store_true", help=dry_run)
+
+
+def job_flags(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("resume", "overwrite", "dry_run")}
 
 
 def add_result(parser: ArgumentParser) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import InputError
@@ -19,18 +20,27 @@ def configure(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     from ..answering.result import open_result
     from ..files import check_outputs
-    from ..plots.figures import FIGURES
+    from ..plots.figures import FIGURES, figures_for
     from ..plots.style import save
 
     result, folder = open_result(options.result), options.output
-    paths = {name: [folder / f"{name}.{kind}" for kind in ("png", "pdf")] for name in FIGURES}
-    if folder.exists():
-        check_outputs([path for both in paths.values() for path in both], options.overwrite, [options.result])
+
+    def checked_paths(names: Iterable[str]) -> dict[str, list[Path]]:
+        paths = {name: [folder / f"{name}.{kind}" for kind in ("png", "pdf")] for name in names}
+        if folder.exists():
+            check_outputs([path for both in paths.values() for path in both], options.overwrite, [options.result])
+        return paths
+
+    checked_paths(FIGURES)  # before the events may have to be read
     answers = result.stack(shared.settings(options))
+    figures = figures_for(answers)
+    paths = checked_paths(figures)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder ({error.strerror})") from None
-    for name, (draw, _) in FIGURES.items():
+    for name, (draw, _) in figures.items():
         save(draw(answers), *paths[name])
-    log.info("wrote %s to %s, as PNG and PDF", ", ".join(FIGURES), folder)
+    log.info("wrote %s to %s, as PNG and PDF", ", ".join(figures), folder)
+    for warning in answers.as_dict()["warnings"]:
+        log.warning("%s", warning)

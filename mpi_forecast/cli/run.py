@@ -12,9 +12,7 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.h5", help="the result file")
     shared.add_set(parser)
-    parser.add_argument("--resume", action="store_true", help="continue from the checkpoints, if there are any")
-    shared.add_overwrite(parser)
-    parser.add_argument("--dry-run", action="store_true", help="check everything, and estimate events, time and disk")
+    shared.add_job_flags(parser, "replace an existing output", "check everything, and estimate events, time and disk")
 
 
 def execute(options: Namespace) -> None:
@@ -24,5 +22,4 @@ def execute(options: Namespace) -> None:
     with stop_requests():
         from ..forecast.run import run_forecast
 
-        flags = {name: getattr(options, name) for name in ("resume", "overwrite", "dry_run")}
-        run_forecast(options.config, options.output, shared.settings(options), **flags)
+        run_forecast(options.config, options.output, shared.settings(options), **shared.job_flags(options))

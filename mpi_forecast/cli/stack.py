@@ -23,14 +23,15 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     from ..answering.result import open_result
-    from ..answering.tables import answer_tables, curve_rows, headlines, preamble
+    from ..answering.tables import advice, answer_tables, curve_rows, headlines, preamble
     from ..files import atomic_write, check_outputs
     from .output import write_csv
 
     result = open_result(options.result)
     if options.curves:
         check_outputs([options.curves], options.overwrite, [options.result])
-    answers = result.stack(shared.settings(options))
+    settings = shared.settings(options)
+    answers = result.stack(settings)
     summary = answers.as_dict()
     if options.curves:
         counted = all(each["detected_per_year"] for each in summary["scenarios"].values())
@@ -41,5 +42,7 @@ def execute(options: Namespace) -> None:
     else:
         print("\n".join(preamble(summary)), *answer_tables(summary, options.full), sep="\n\n")
         print(f"\nDetection at SNR {answers.threshold:g}, in the median", *headlines(summary), sep="\n  ")
+        if line := advice(summary, options.result, bool(settings)):
+            print(f"\n{line}")
     for warning in summary["warnings"]:
         log.warning("%s", warning)

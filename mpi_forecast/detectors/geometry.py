@@ -1,10 +1,10 @@
-"""Response tensors and antenna patterns."""
+"""Response tensors, positions and antenna patterns."""
 
 import lal
 import numpy as np
 
 from ..arrays import Array
-from ..config.names import look_up
+from ..config.names import look_up, spelled_as
 from ..config.schema import DetectorConfig
 
 
@@ -30,6 +30,22 @@ def response_tensors(name: str, detector: DetectorConfig) -> list[Array]:
     else:
         arms = [(detector.x_arm, detector.x_arm + 90 if detector.y_arm is None else detector.y_arm)]
     return [(arm(x) - arm(y)) / 2 for x, y in arms]
+
+
+def positions(detector: DetectorConfig) -> list[Array]:
+    """Of the same interferometers, in light-seconds from the Earth's centre. A user's own lie on a spherical Earth."""
+    if detector.lal is not None:
+        known = lal.cached_detector_by_prefix
+        return [known[spelled_as(prefix, known)].location / lal.C_SI for prefix in detector.lal]
+    assert detector.latitude is not None
+    assert detector.longitude is not None
+    position = direction(*np.radians([detector.longitude, detector.latitude])) * lal.REARTH_SI / lal.C_SI
+    return [position] * (3 if detector.shape == "triangle" else 1)
+
+
+def direction(longitude: float, latitude: float) -> Array:
+    """A unit vector in Earth-fixed axes."""
+    return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
 
 
 def sidereal_time(gps: Array) -> Array:

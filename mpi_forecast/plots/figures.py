@@ -7,14 +7,42 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ..answering.answers import PERCENTILES, Answers
 from ..arrays import Array, running_sum
 from ..snr.kinds import MEMORIES
+from ..tallying.estimates import BAYESIAN, HEADLINE
 from .style import legend, line_style, panels, plain_log_ticks
 
 _PANEL_RANGE = 8  # scenarios whose final SNRs differ by more than this get separate panels
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": (0, (4, 3)), "linewidth": 0.9}
+
+_BESIDE: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 1.1}  # the paper's statistic, beside the Bayesian
+_POINTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "elinewidth": 0.7}
+
+Draw = Callable[[Answers], Figure]
+
+
+def _snr_curves(axes: Axes, answers: Answers, name: str, memory: str) -> object:
+    """Once any scenario is analysed, the paper's statistic is dotted, and has no band, in all of them."""
+    index, times = answers.scenarios.index(name), answers.times(name)
+    if not _analysed(answers):
+        return _band(axes, times, answers.snr(name, memory), index)
+    (line,) = axes.plot(times, np.median(answers.snr(name, memory), axis=0), **line_style(index) | _BESIDE)
+    if BAYESIAN not in answers.estimates_of(name):
+        return line
+    return _band(axes, times, answers.snr(name, memory, BAYESIAN), index)
+
+
+def _analysed(answers: Answers) -> bool:
+    return any(BAYESIAN in answers.estimates_of(name) for name in answers.scenarios)
+
+
+def _key(answers: Answers) -> dict[str, Line2D]:
+    """The entries of a legend that tell the two estimates apart."""
+    styles = {"Bayesian analysis": {}, "the paper's statistic": _BESIDE} if _analysed(answers) else {}
+    return {label: Line2D([], [], color="black", **style) for label, style in styles.items()}
 
 
 def _band(axes: Axes, x: Array, values: Array, index: int) -> object:
@@ -41,10 +69,7 @@ def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None =
     groups = [scenarios] if scenarios else _groups(answers, memory)
     with panels(len(groups)) as (figure, all_axes):
         for axes, group in zip(all_axes, groups, strict=True):
-            lines = {
-                name: _band(axes, answers.times(name), answers.snr(name, memory), answers.scenarios.index(name))
-                for name in reversed(group)
-            }
+            lines = {name: _snr_curves(axes, answers, name, memory) for name in reversed(group)} | _key(answers)
             lines[f"SNR {answers.threshold:g}"] = axes.axhline(answers.threshold, **GUIDE)
             axes.set(xlabel="Time (years)", ylabel=f"Accumulated {memory} memory SNR")
             axes.set_xlim(0, max(answers.times(name)[-1] for name in group))
@@ -79,15 +104,18 @@ def detection_probability(answers: Answers) -> Figure:
             lines, end = {}, max(answers.times(name)[-1] for name in answers.scenarios)
             earliest = end
             for index, name in enumerate(answers.scenarios):
-                times, chance = answers.times(name)[1:], answers.detection_probability(name, memory)[1:]
-                lines[name] = axes.plot(times, chance, **line_style(index))[0]
-                earliest = min(earliest, times[chance >= 0.1].min(initial=end))
+                for estimate in [e for e in (HEADLINE, BAYESIAN) if e in answers.estimates_of(name)]:
+                    times, chance = answers.times(name)[1:], answers.detection_probability(name, memory, estimate)[1:]
+                    dotted = _BESIDE if estimate == HEADLINE and _analysed(answers) else {}
+                    lines[name] = axes.plot(times, chance, **line_style(index) | dotted)[0]
+                    earliest = min(earliest, times[chance >= 0.1].min(initial=end))
             if earliest < end / 20:
                 axes.set(xscale="log", xlim=(earliest / 5, end))
             else:
                 axes.set_xlim(0, end)
             axes.set(xlabel="Time (years)", ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.02, 1.02))
             axes.set_title(f"{memory.capitalize()} memory")
+        lines |= _key(answers)
         legend(figure, lines, loc="outside lower center", ncols=min(len(lines), 5))
     return figure
 
@@ -119,12 +147,37 @@ def evidence(answers: Answers) -> Figure:
     return figure
 
 
+def shares(answers: Answers) -> Figure:
+    networks = answers.as_dict()["analysis"]["networks"]
+    with panels(len(MEMORIES)) as (figure, all_axes):
+        lines = {}
+        for axes, memory in zip(all_axes, MEMORIES, strict=True):
+            for index, network in enumerate(networks):
+                bins = network[memory]["by_total_snr"]
+                snrs, values, errors = ([b[key] or 0 for b in bins] for key in ("total_snr", "share", "share_error"))
+                lines[network["network"]] = axes.errorbar(snrs, values, errors, **line_style(index), **_POINTS)
+            axes.axhline(1, **GUIDE)
+            axes.set(xscale="log", xlabel="Total SNR of the event", ylim=(-0.05, 1.1))
+            axes.set(ylabel="Share of SNR$^2$ that survives", title=f"{memory.capitalize()} memory")
+            plain_log_ticks(axes.xaxis)
+        legend(figure, lines, loc="outside lower center", ncols=min(len(lines), 5))
+    return figure
+
+
 _BANDS = "Lines are medians over realizations; bands run from the 16th to the 84th percentile."
 # By file name: how to draw it, and its caption.
-FIGURES: dict[str, tuple[Callable[[Answers], Figure], str]] = {
+FIGURES: dict[str, tuple[Draw, str]] = {
     "displacement": (partial(accumulated_snr, memory="displacement"), f"Accumulated displacement memory SNR. {_BANDS}"),
     "spin": (partial(accumulated_snr, memory="spin"), f"Accumulated spin memory SNR. {_BANDS}"),
     "loud_events": (loud_events, f"The rate of events of known sign above a displacement memory SNR. {_BANDS}"),
     "probability": (detection_probability, "The share of realizations that have detected each memory."),
     "evidence": (evidence, "The share of the mean SNR squared from sources below a mass or a redshift."),
 }
+ANALYSIS_FIGURES: dict[str, tuple[Draw, str]] = {
+    "shares": (shares, "The share of an event's optimal SNR squared that a Bayesian analysis keeps, with its error."),
+}
+
+
+def figures_for(answers: Answers) -> dict[str, tuple[Draw, str]]:
+    analysed = any(network["events"] for network in answers.as_dict()["analysis"]["networks"])
+    return FIGURES | (ANALYSIS_FIGURES if analysed else {})

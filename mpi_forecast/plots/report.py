@@ -7,19 +7,24 @@ from pathlib import Path
 
 import jinja2
 
-from ..answering.answers import CAVEAT
 from ..answering.result import Result
-from ..answering.tables import answer_tables, headlines, preamble
+from ..answering.tables import advice, answer_tables, headlines, preamble
 from ..config.load import Settings
-from .figures import FIGURES
+from .figures import figures_for
 from .style import write
+
+_CAVEATS = {
+    False: "A stacked optimal SNR takes each event's parameters and waveform as known, and the noise as Gaussian.",
+    True: "The Bayesian estimate fits each event's 15 parameters, which the paper's statistic takes as known. "
+    "Both assume Gaussian noise and exact waveforms, and the first a known population.",
+}
 
 
 def render_report(result: Result, settings: Settings) -> str:
     answers = result.stack(settings)
     summary = answers.as_dict()
     figures = []
-    for draw, caption in FIGURES.values():
+    for draw, caption in figures_for(answers).values():
         figure, image = draw(answers), io.BytesIO()
         write(figure, image, "png")
         figures.append((base64.b64encode(image.getvalue()).decode(), caption, round(120 * figure.get_figwidth())))
@@ -29,7 +34,10 @@ def render_report(result: Result, settings: Settings) -> str:
         preamble=preamble(summary),
         headlines=headlines(summary),
         warnings=summary["warnings"],
-        caveat=CAVEAT,
+        caveats=[
+            _CAVEATS[bool(summary["analysis"]["networks"])],
+            advice(summary, Path(result.path.name), bool(settings)),
+        ],
         settings=settings,
         tables=answer_tables(summary, full=True),
         figures=figures,

@@ -60,6 +60,11 @@ class Masses:
         pairing = mass_ratio ** self.hyper["beta"] * planck_taper(mass_ratio * mass_1, *self.secondary_taper)
         return self._factor(mass_1) * pairing / self._norm
 
+    def factors(self, mass: Array) -> tuple[Array, Array]:
+        """Functions of m1 and of m2 whose product is `density`."""
+        power = mass ** self.hyper["beta"]
+        return self._factor(mass) / (power * self._norm), power * planck_taper(mass, *self.secondary_taper)
+
     def mass_ratio_densities(self, mass_ratio: Array, powers: tuple[float, ...]) -> Array:
         """The integrals over m1 of p(m1, q) m1^power, as [power, q]."""
         centres = midpoints(self.edges)

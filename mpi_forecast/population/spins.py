@@ -29,8 +29,11 @@ class Spins:
 
     def tilt_density(self, cosines: Array) -> Array:
         """With probability xi_spin all the tilts on the first axis are Gaussian; otherwise all are isotropic."""
-        gaussian = truncated_normal(cosines, *self._tilt_gaussian, -1, 1).prod(axis=0)
+        gaussian = self.gaussian_tilt_density(cosines).prod(axis=0)
         return self.hyper["xi_spin"] * gaussian + (1 - self.hyper["xi_spin"]) / 2 ** len(cosines)
+
+    def gaussian_tilt_density(self, cosine: Array) -> Array:
+        return truncated_normal(cosine, *self._tilt_gaussian, -1, 1)
 
     def density(self, magnitudes: Array, cosines: Array) -> Array:
         return self.magnitude_density(magnitudes).prod(axis=0) * self.tilt_density(cosines)

@@ -1,8 +1,9 @@
-"""The version that result files and checkpoints carry, and what earlier versions meant."""
+"""The version that result files, analyses and checkpoints carry, and what earlier versions meant."""
 
 from ..config.schema import Config
 
 FORMAT = "mpi-forecast result"
+ANALYSIS_FORMAT = "mpi-forecast analysis"
 FORMAT_VERSION = 2
 
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..binaries import BINARY_COLUMNS
-from ..detectors.channels import Channel
+from ..detectors.channels import Channel, Instruments
+from ..detectors.noise import NoiseCurve
 from ..errors import InputError, describe
 from ..population.events import COLUMN_TYPES, Events
 from ..runner.checkpoints import Checkpoints
@@ -73,6 +74,13 @@ class ResultFile:
         with self._open() as file:
             sums = Sums(**{field.name: file[f"stacked/{field.name}"][()] for field in fields(Sums)})
             return sums, Edges(**{field.name: file[f"stacked/{field.name}_edges"][()] for field in fields(Edges)})
+
+    def instruments(self) -> Instruments:
+        """As the run had them, whatever has become of its noise files."""
+        with self._open() as file:
+            stored = (file[f"noise/{index}"] for index in range(len(file["noise"])))
+            curves = {each.attrs["name"]: NoiseCurve(each[0], each[1], tuple(each.attrs["band"])) for each in stored}
+            return Instruments(self.channels, file["channels/response"][()], curves)
 
     def model_use(self) -> tuple[Array, Array]:
         """The model and the origin of every waveform."""

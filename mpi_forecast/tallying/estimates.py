@@ -1,6 +1,6 @@
 """The estimates of a stacked SNR, which differ in how they treat events of uncertain sign.
 
-An entry in `ESTIMATES` is all that a new one needs to be summed, answered for and printed.
+An entry in `ESTIMATES` is all that a new one of that kind needs to be summed, answered for and printed.
 """
 
 from collections.abc import Callable
@@ -35,5 +35,6 @@ ESTIMATES = {
     "sign_weighted": Estimate("weighted", log_cosh_alpha),
     "all_signs": Estimate("all signs known", lambda squared, _: squared),
 }
+BAYESIAN = "bayesian"  # not summed during a run: it needs the chains of `analyse`
 HEADLINE = "sign_cut"
 OTHER_ESTIMATES = tuple(name for name in ESTIMATES if name != HEADLINE)

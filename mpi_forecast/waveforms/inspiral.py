@@ -7,7 +7,7 @@ amplitudes and the direction of the orbital angular momentum L, which LAL gives 
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import lal
 import lalsimulation
@@ -48,6 +48,20 @@ def azimuth_of_j(binary: Binary) -> float:
     return math.atan2(y, x) if max(abs(x), abs(y)) > 1e-15 else 0.0
 
 
+def tilt_of_j(binary: Binary) -> float:
+    """The angle between J and the source frame's z, as XPHM defines it."""
+    face_on = lalsimulation.SimIMRPhenomXPCalculateModelParametersFromSourceFrame(
+        *STELLAR.bodies(binary)[:2],
+        REFERENCE_FREQUENCY / STELLAR.seconds,
+        0.0,
+        0.0,
+        *binary.spin_1,
+        *binary.spin_2,
+        lal.CreateDict(),
+    )
+    return face_on[3]
+
+
 @dataclass(frozen=True)
 class Inspiral:
     """Every array runs over `FREQUENCIES`, at which the mode (l, m') has the frequency m'/2 times that."""
@@ -72,12 +86,6 @@ class Inspiral:
         return cls.of(LENDER, binary, Frame(azimuth_of_j(binary), tilt), np.zeros(len(FREQUENCIES)))
 
 
-def _in_hertz(frequencies: Array) -> Any:
-    vector = lal.CreateREAL8Vector(len(frequencies))
-    vector.data = frequencies / STELLAR.seconds
-    return vector
-
-
 def _amplitudes(binary: Binary, tuned: bool) -> dict[tuple[int, int], Array]:
     """Those of IMRPhenomXHM, which both models twist up."""
     options = lal.CreateDict()
@@ -88,23 +96,33 @@ def _amplitudes(binary: Binary, tuned: bool) -> dict[tuple[int, int], Array]:
     amplitudes = {}
     for ell, m in COPRECESSING_MODES:
         mode = lalsimulation.SimIMRPhenomXHMFrequencySequenceOneMode(
-            _in_hertz(FREQUENCIES * m / 2), *aligned, ell, -m, *placed, options
+            STELLAR.in_hertz(FREQUENCIES * m / 2), *aligned, ell, -m, *placed, options
         )
         amplitudes[ell, m] = abs(mode.data.data) / STELLAR.seconds
     return amplitudes
 
 
-def _angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
-    """XPHM's alpha and beta: from the multiple-scale analysis or, where that fails, from post-Newtonian series."""
+def euler_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array, Array]:
+    """XPHM's alpha, cos(beta) and gamma, at frequencies M f of the (2,2) mode; alpha and gamma are 0 at the reference.
+
+    They are from the multiple-scale analysis or, where that fails, from post-Newtonian series.
+    """
     options = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, _MSA_WITHOUT_FALLBACK)
-    hertz = _in_hertz(np.append(frequencies, REFERENCE_FREQUENCY))
+    hertz = STELLAR.in_hertz(np.append(frequencies, REFERENCE_FREQUENCY))
     arguments = hertz, *STELLAR.bodies(binary), 0.0, REFERENCE_FREQUENCY / STELLAR.seconds, 2, options
     try:
-        alpha, _, cosine = lalsimulation.SimIMRPhenomXPMSAAngles(*arguments)
+        vectors = lalsimulation.SimIMRPhenomXPMSAAngles(*arguments)
     except RuntimeError:
-        alpha, _, cosine = lalsimulation.SimIMRPhenomXPPNAngles(*arguments)
-    return alpha.data[:-1] - alpha.data[-1] + math.pi / 2, np.arccos(cosine.data[:-1].clip(-1, 1))
+        vectors = lalsimulation.SimIMRPhenomXPPNAngles(*arguments)
+    alpha, gamma, cosine = (vector.data for vector in vectors)
+    return alpha[:-1] - alpha[-1], cosine[:-1].clip(-1, 1), gamma[:-1] - gamma[-1]
+
+
+def _angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
+    """XPHM's alpha and beta, in `Frame`."""
+    alpha, cosine, _ = euler_angles(binary, frequencies)
+    return alpha + math.pi / 2, np.arccos(cosine)
 
 
 def _tuned_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:

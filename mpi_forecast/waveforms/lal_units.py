@@ -8,6 +8,7 @@ from typing import Any
 import lal
 import lalsimulation
 
+from ..arrays import Array
 from ..binaries import Binary
 
 
@@ -31,6 +32,12 @@ class Units:
         """Both masses in kilograms, then both spins: how LAL's calls begin."""
         primary = self.solar_masses * lal.MSUN_SI / (1 + binary.mass_ratio)
         return primary, primary * binary.mass_ratio, *binary.spin_1, *binary.spin_2
+
+    def in_hertz(self, frequencies: Array) -> Any:
+        """Frequencies M f as LAL's vector."""
+        vector = lal.CreateREAL8Vector(len(frequencies))
+        vector.data = frequencies / self.seconds
+        return vector
 
 
 STELLAR = Units(50.0)

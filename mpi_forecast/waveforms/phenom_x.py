@@ -25,7 +25,7 @@ from ..arrays import Array, planck_taper
 from ..binaries import Binary
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of, wigner_column
-from .inspiral import FREQUENCIES, Frame, Inspiral, azimuth_of_j
+from .inspiral import FREQUENCIES, Frame, Inspiral, azimuth_of_j, tilt_of_j
 from .lal_units import STELLAR, Units
 from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples
 from .whole import WholeWaveform
@@ -96,16 +96,7 @@ class _Source:
     def tilt_of_j(self, frequencies: Array, quadrupole: Array) -> float:
         """The angle between J and the source frame's z, as the model defines it."""
         if self.approximant == lalsimulation.IMRPhenomXPHM:
-            face_on = lalsimulation.SimIMRPhenomXPCalculateModelParametersFromSourceFrame(
-                *self.units.bodies(self.binary)[:2],
-                REFERENCE_FREQUENCY / self.units.seconds,
-                0.0,
-                0.0,
-                *self.binary.spin_1,
-                *self.binary.spin_2,
-                lal.CreateDict(),
-            )
-            return face_on[3]
+            return tilt_of_j(self.binary)
         # XO4a takes its own co-precessing axis at the reference frequency: that of the (2,2) contribution.
         state = quadrupole[:, np.abs(frequencies + REFERENCE_FREQUENCY).argmin()]
         _, y, z = (state.conj() @ angular_momentum(2) @ state).real

@@ -1,0 +1,165 @@
+"""A whole analysis, as a job for `runner`."""
+
+import logging
+import os
+import time
+from collections.abc import Iterable
+from contextlib import nullcontext
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.load import Settings
+from ..files import read_ahead
+from ..inference.instruments import interferometers
+from ..population.redshift import Cosmology
+from ..runner.job import run_job
+from ..runner.leader import Leader
+from ..runner.pieces import Piece, read_rows
+from ..runner.work import Stamp, Work
+from ..software import package_version, versions
+from ..storage.analysis import Analysis, analysis_path
+from ..storage.formats import FORMAT_VERSION
+from ..storage.reader import ResultFile
+from ..tallying.chains import CHAIN_TYPE, Chains
+from ..tallying.rules import Rules
+from ..tallying.setups import Setup
+from ..tallying.surviving import Surviving, SurvivingTally
+from . import messages
+from .planning import Plan, Request, plan_for
+from .selection import pick_events
+from .worker import Task, Worker
+
+log = logging.getLogger(__name__)
+
+
+def analyse_result(
+    result: str | os.PathLike[str],
+    settings: Settings | None = None,
+    *,
+    events: int | None = None,
+    networks: Iterable[str] | None = None,
+    steps: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    dry_run: bool = False,
+) -> None:
+    """Do what ``mpi-forecast analyse`` does. Under an MPI launcher, call it on every rank.
+
+    Afterwards, `Result.stack` has the estimate "bayesian".
+
+    Parameters
+    ----------
+    result
+        A finished run that kept all events. It is only read; the chains go into a file beside it.
+    settings
+        A new question, as for `Result.stack`.
+    events
+        How many each network is to have in all, those of earlier calls included.
+    networks
+        Their names. By default, all of those in the scenarios.
+    steps
+        The length of each chain, in moves of the masses and spins.
+    resume
+        Continue from the checkpoints, if there are any. What is left out here is as it was then.
+    overwrite
+        Replace these networks' earlier chains, and discard checkpoints that are not resumed.
+    dry_run
+        Check everything, and log the time that the chains would take.
+
+    Raises
+    ------
+    InputError, Interrupted
+        But if one of several ranks fails, it ends the whole MPI job.
+
+    Examples
+    --------
+    With the file that the example of `run_forecast` writes, and far too few events and steps for a real answer:
+
+    >>> import mpi_forecast as mf
+    >>> mf.analyse_result("small.h5", events=2, networks=["3CE"], steps=32)
+    >>> mf.open_result("small.h5").stack().estimates_of("3CE")
+    ['bayesian', 'sign_cut', 'sign_weighted', 'all_signs']
+    """
+    path = Path(result)
+    names = None if networks is None else [networks] if isinstance(networks, str) else list(networks)
+    request = Request(dict(settings) if settings else None, events, names, steps, overwrite)
+    run_job(analysis_path(path), partial(_on_rank_0, path, request, resume, dry_run), lambda worker: worker)
+
+
+def _on_rank_0(path: Path, request: Request, resume: bool, dry_run: bool, leader: Leader) -> None:
+    began, checkpoints, file = time.perf_counter(), leader.checkpoints, ResultFile(path)
+    with nullcontext() if dry_run else checkpoints.locked():
+        plan, resumes = plan_for(file, request, resume, checkpoints)
+        config = file.identity.config
+        worker = Worker(config, Cosmology.up_to(config.population.z_max), interferometers(config, file.instruments()))
+        tasks = tasks_of(file, plan)
+        messages.announce_plan(plan, tasks)
+        if dry_run:
+            messages.announce_costs(worker, tasks, leader.world.size)
+            return
+        if not resumes:
+            checkpoints.clear()
+        if plan.wanted:
+            _add_chains(leader, file, plan, worker, tasks)
+        checkpoints.clear()
+    messages.announce_result(path, plan, time.perf_counter() - began)
+
+
+def tasks_of(file: ResultFile, plan: Plan) -> list[Task]:
+    tasks: list[Task] = []
+    for setup, picks in pick_events(file, plan.rules, plan.wanted).items() if plan.wanted else ():
+        for number, pick in enumerate(picks, plan.wanted[setup].start):
+            hyper = {name: float(values[pick.event.realization[0]]) for name, values in file.hyperparameters.items()}
+            tasks.append(Task(len(tasks), setup, number, pick, hyper, plan.steps[setup]))
+    return tasks
+
+
+def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, tasks: list[Task]) -> None:
+    if tasks:
+        worker.warm_up(tasks[0])  # so that the other ranks find the compiled code on disk
+    hosts = leader.brief(worker)
+    log.info("ranks: %d on %d host(s)", len(hosts), len(set(hosts)))
+    work = Work(
+        Stamp(plan.job_id, FORMAT_VERSION),
+        np.ones(len(tasks), np.uint8),
+        lambda done: (task for task in tasks if not done[task.index]),
+        worker.config.output.checkpoint_seconds,
+    )
+    old_pieces = leader.recover(work)
+    plan.save(leader.checkpoints)
+    finished = leader.compute(work, worker, old_pieces)
+
+    records, chains = _records(finished.pieces, len(tasks)), dict(plan.kept)
+    for setup in plan.wanted:
+        earlier = [chains[setup].records] if setup in chains else []
+        new = records[[task.index for task in tasks if task.setup == setup]]
+        chains[setup] = Chains(plan.steps[setup], np.concatenate([*earlier, new]))
+    job = {
+        "id": plan.job_id,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions() | {"numba": package_version("numba")},
+        "ranks": len(hosts),
+        "events": len(tasks),
+    }
+    jobs = [*(plan.earlier.jobs if plan.earlier else []), job]
+    Analysis(chains, _own_sums(file, chains), jobs).save(file, leader.checkpoints.folder)
+
+
+def _records(pieces: list[Piece], count: int) -> Array:
+    records = np.zeros(count, CHAIN_TYPE)
+    for piece in pieces:
+        for batch, offset in piece.index[["batch", "offset"]].tolist():
+            read_rows(piece.rows_path, offset, [records[batch : batch + 1]])
+    return records
+
+
+def _own_sums(file: ResultFile, chains: dict[Setup, Chains]) -> Surviving:
+    rules = Rules(file.identity.config, file.channels)
+    tally = SurvivingTally(rules, chains)
+    for counted, events in read_ahead((rules.apply(events, snrs), events) for events, snrs in file.chunks()):
+        tally.add(counted, events)
+    return tally.sums

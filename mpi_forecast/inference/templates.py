@@ -1,0 +1,39 @@
+"""The memories of a source, as an analysis would add them to its signal."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..memory.signals import compute_memory
+from ..snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
+from ..snr.spectra import spectra, transform_length
+from ..waveforms import phenom_x
+from ..waveforms.lal_units import Units
+from ..waveforms.modes import Modes, mode_rows
+from .basis import MEGAPARSEC
+from .likelihood import Data, arrivals, response
+from .sources import Source
+
+MODEL = "IMRPhenomXPHM"
+_LENGTH = 4300  # M
+
+
+def memory_templates(source: Source, data: Data) -> Array:
+    """Whitened, as [memory, interferometer, frequency]. Raises RuntimeError if the model has no waveform."""
+    times, modes = phenom_x.generate(MODEL, source.binary, _LENGTH)
+    memory = compute_memory(Modes(int(np.asarray(times)[0]), mode_rows(modes)))
+    units, size = Units(source.total_mass), 2 * transform_length(_LENGTH)
+    grid, scaled = np.fft.rfftfreq(size), data.frequencies * units.seconds
+    patterns = np.array([response(tensor, source.sky, source.psi) for tensor in data.tensors])
+    seen, templates = coefficients(source.iota, source.phase), []
+    for kind in MEMORIES:
+        signal = SIGNALS[kind]
+        assert signal.from_memory
+        series = np.outer(patterns, seen[kind]).real.astype(np.float32) @ real_series(signal.from_memory(memory))
+        # With the merger at time 0, a spectrum is smooth. Differences lie half a sample later than their series.
+        rates = spectra(signal, series, size) * np.exp(-2j * np.pi * grid * (memory.start + 0.5 * (not signal.is_rate)))
+        templates.append([np.interp(scaled, grid, rate, right=0) for rate in rates])
+    scale = units.metres / (MEGAPARSEC * source.distance_mpc) / (2j * np.pi * data.frequencies)
+    whitened = np.array(templates) * (scale * data.gains * arrivals(data, source.sky, source.time))
+    if not np.isfinite(whitened).all():
+        raise RuntimeError("the memory is not finite")
+    return whitened
