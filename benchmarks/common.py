@@ -103,10 +103,11 @@ def main(description: str | None, *parts: Callable[[Bench], None]) -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(by_name)} (default: all)")
     parser.add_argument("--launcher", default="mpiexec")
     parser.add_argument("--scratch", help="where to put the result files (default: the temporary folder)")
+    parser.add_argument("--keep", metavar="FOLDER", help="put them here instead, and keep them for other parts to use")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(by_name):
         parser.error(f"unknown part {unknown.pop()}")
     for name in options.parts or by_name:
         print(f"\n## {name}: {(by_name[name].__doc__ or '').splitlines()[0]}", flush=True)
         with tempfile.TemporaryDirectory(dir=options.scratch) as folder:
-            by_name[name](Bench(Path(folder), options.launcher))
+            by_name[name](Bench(Path(options.keep or folder), options.launcher))

@@ -1,5 +1,7 @@
 """One event's chain: its signal against LAL's, its moves against the prior, and its shares against closed forms."""
 
+from dataclasses import replace
+
 import lal
 import lalsimulation
 import numpy as np
@@ -7,9 +9,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.special import softmax
 
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
+from mpi_forecast.inference import templates
 from mpi_forecast.inference.basis import basis_of, unit_circle
 from mpi_forecast.inference.chain import Chain
 from mpi_forecast.inference.intrinsic import binary_at, point_of
@@ -17,12 +21,13 @@ from mpi_forecast.inference.likelihood import harmonics_at, image, image_terms, 
 from mpi_forecast.inference.observation import Observation
 from mpi_forecast.inference.single import typical_prior
 from mpi_forecast.inference.sources import Source
-from mpi_forecast.inference.survival import independent_draws
-from mpi_forecast.inference.templates import memory_templates
+from mpi_forecast.inference.survival import corrections, independent_draws
+from mpi_forecast.inference.templates import memory_templates, signal_template
 from mpi_forecast.population.masses import Masses
 from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.population.spins import Spins
+from mpi_forecast.snr.kinds import SIGNALS
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 from support.chains import ALIGNED, EVENT, XPHM, network, observed, source_of
 
@@ -101,9 +106,8 @@ def test_coordinates_of_masses_and_spins_have_an_inverse():
 def test_the_grid_gives_the_snrs_of_a_run(name, mass):
     event = EVENT | {"mass_1": mass, "mass_2": 0.7 * mass}
     observation, snrs = observed(event, name), mf.event_snrs(event, name, XPHM)
-    templates = memory_templates(observation.truth, observation.quiet)
-    found = {"total": observation.snr, "displacement": np.linalg.norm(templates[0])}
-    for kind, snr in (found | {"spin": np.linalg.norm(templates[1])}).items():
+    displacement, spin = np.linalg.norm(memory_templates(observation.truth, observation.fine), axis=(1, 2))
+    for kind, snr in {"total": observation.snr, "displacement": displacement, "spin": spin}.items():
         expected = np.linalg.norm([value for key, value in snrs.items() if key.startswith(kind)])
         assert snr == pytest.approx(expected, rel=0.02), kind
 
@@ -120,6 +124,20 @@ def test_the_displacement_memory_steps_up_at_the_merger_and_reverses_in_the_mirr
     assert abs(peaks[0] - peaks[1]) < 10 * Units(truth.total_mass).seconds
     mirror = memory_templates(Source.at(truth.binary, truth.total_mass, image(truth.place, 1)), data)[0, 0]
     assert np.vdot(mirror, step).real / np.vdot(step, step).real == pytest.approx(-1, abs=0.03)
+
+
+@pytest.mark.parametrize("event", [ALIGNED, EVENT | {"mass_2": 15}])
+def test_a_memory_has_the_time_and_phase_of_its_signal(event, monkeypatch):
+    """The oscillatory modes, sent down the path of a memory, give the signal that the likelihood has."""
+    monkeypatch.setattr(templates, "compute_memory", lambda modes: modes)
+    monkeypatch.setattr(templates, "MEMORIES", ["total"])
+    monkeypatch.setattr(
+        templates, "SIGNALS", {"total": replace(SIGNALS["total"], from_memory=lambda modes: modes.data)}
+    )
+    observation = observed(event)
+    truth, data = replace(observation.truth, time=0.01), observation.fine
+    late = data.frequencies * Units(truth.total_mass).seconds > 0.03
+    assert mismatch(memory_templates(truth, data)[0][:, late], signal_template(truth, data)[:, late]) < 0.03
 
 
 def population_draws(config, count):
@@ -142,7 +160,7 @@ def in_silence(config, members, unknown, steps, every):
     """Sources from a chain whose detectors hear nothing, and whose posterior is therefore the prior."""
     observation = Observation.of(source_of(ALIGNED if config.population.aligned_spins else EVENT), members, 4)
     faint = observation.quiet._replace(gains=observation.quiet.gains * 1e-6, strain=observation.quiet.strain * 1e-6)
-    observation = Observation(observation.truth, observation.basis, faint, observation.harmonics * 1e-6)
+    observation = replace(observation, quiet=faint, harmonics=observation.harmonics * 1e-6)
     rng, sources = np.random.default_rng(2), []
     with quiet_lal():
         chain = Chain(observation, observation.noisy(rng), typical_prior(config), unknown, rng)
@@ -220,6 +238,28 @@ def test_with_only_the_sign_unknown_the_share_follows_the_closed_form():
     assert 0.3 < expected < 0.7
     assert part["share_error"] < 0.05
     assert part["share"] == pytest.approx(expected, abs=3 * part["share_error"])
+
+
+@pytest.mark.parametrize("spread", [0.6, 1.5])
+def test_the_three_terms_are_the_fisher_information_of_a_marginal_likelihood(spread):
+    """Six signals in a plane, each with its own memory. The information is a quadrature of (dp/dA)^2 / p there."""
+    rng, count = np.random.default_rng(5), 200_000
+    signals, memories = spread * rng.standard_normal((6, 2)), rng.normal([1, 0], 1, (6, 2))
+    grid = np.mgrid[-10:10:0.05, -10:10:0.05].reshape(2, -1).T
+
+    def density(amplitude):
+        return np.mean([stats.multivariate_normal(mean).pdf(grid) for mean in signals + amplitude * memories], axis=0)
+
+    expected = np.sum(((density(1e-4) - density(-1e-4)) / 2e-4) ** 2 / density(0)) * 0.05**2
+    truth = rng.integers(6, size=count)
+    data = signals[truth] + rng.standard_normal((count, 2))
+    posterior = softmax(-np.square(data[:, None] - signals).sum(2) / 2, axis=1)
+    draws = np.column_stack([truth, (rng.random((count, 5, 1)) > posterior.cumsum(1)[:, None]).sum(2)])
+    products = memories[draws[:, :3]] @ signals[draws].swapaxes(1, 2)
+    overlaps = np.einsum("ni,nbi->n", memories[truth], memories[draws[:, 1:3]]) / 2
+    found = overlaps + corrections(products).mean(1)
+    assert found.mean() == pytest.approx(expected, abs=3 * stats.sem(found))
+    assert abs(overlaps.mean() - expected) > 5 * stats.sem(found)
 
 
 def test_a_loud_event_keeps_its_memory_and_a_faint_one_does_not():

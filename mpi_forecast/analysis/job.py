@@ -94,9 +94,7 @@ def _on_rank_0(path: Path, request: Request, resume: bool, dry_run: bool, leader
     began, checkpoints, file = time.perf_counter(), leader.checkpoints, ResultFile(path)
     with nullcontext() if dry_run else checkpoints.locked():
         plan, resumes = plan_for(file, request, resume, checkpoints)
-        config = file.identity.config
-        worker = Worker(config, Cosmology.up_to(config.population.z_max), interferometers(config, file.instruments()))
-        tasks = tasks_of(file, plan)
+        worker, tasks = worker_for(file), tasks_of(file, plan)
         messages.announce_plan(plan, tasks)
         if dry_run:
             messages.announce_costs(worker, tasks, leader.world.size)
@@ -107,6 +105,11 @@ def _on_rank_0(path: Path, request: Request, resume: bool, dry_run: bool, leader
             _add_chains(leader, file, plan, worker, tasks)
         checkpoints.clear()
     messages.announce_result(path, plan, time.perf_counter() - began)
+
+
+def worker_for(file: ResultFile) -> Worker:
+    config = file.identity.config
+    return Worker(config, Cosmology.up_to(config.population.z_max), interferometers(config, file.instruments()))
 
 
 def tasks_of(file: ResultFile, plan: Plan) -> list[Task]:

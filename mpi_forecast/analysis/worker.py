@@ -77,10 +77,10 @@ class Worker:
             observation = self.observation(pick)
             found = survival(observation, observation.noisy(noise), self.prior(task), task.steps, moves)
         except RuntimeError:  # the model has no waveform for this event; the answers count such events, and warn
-            record["overlap"] = record["square"] = record["independent_draws"] = np.nan
+            record["overlap"] = record["correction"] = record["square"] = record["independent_draws"] = np.nan
             return Outcome(record)
-        record["overlap"], record["square"] = (
-            each / found.optimal[:, None] for each in (found.overlaps, found.squares)
+        record["overlap"], record["correction"], record["square"] = (
+            each / found.optimal[:, None] for each in (found.overlaps, found.corrections, found.squares)
         )
         farthest = self.cosmology.luminosity_distance(np.array(task.setup.z_max))
         record["detected"] = (np.minimum(found.snrs, observation.snr) > task.setup.merger_snr) & (

@@ -190,7 +190,7 @@ def headlines(summary: dict[str, Any]) -> list[str]:
 
 def advice(summary: dict[str, Any], path: Path, asked_anew: bool) -> str | None:
     """One line on how to get the estimate "bayesian", if a scenario lacks it."""
-    analysis, start = summary["analysis"], "The paper's statistic is optimistic. For what a real analysis will measure"
+    analysis, start = summary["analysis"], "For what a real analysis will measure"
     if not analysis["missing"]:
         return None
     if not analysis["possible"]:

@@ -1,7 +1,8 @@
 """Simulated data: a source in Gaussian noise.
 
 The data are one sample for each bin of a geometric grid, with the noise of the whole bin. That resolves the smooth
-ratio of any two signals that fit the data, however long they last, and so costs the same for every mass.
+ratio of any two signals that fit the data, however long they last, and so costs the same for every mass. It does not
+resolve a signal against a memory, whose phase is another, so those products get a finer grid.
 """
 
 import math
@@ -17,7 +18,7 @@ from .instruments import Interferometer
 from .likelihood import Data, harmonics_at
 from .sources import Source
 
-PER_OCTAVE = 24
+PER_OCTAVE, _FINER = 24, 8
 _TOP = 0.85 * MODEL_END  # M f: past every ringdown, and inside the model for somewhat heavier binaries too
 
 
@@ -29,28 +30,24 @@ class Observation:
     basis: Basis
     quiet: Data
     harmonics: Array  # of the signal; see `harmonics_at`
+    fine: Data  # the same interferometers on the finer grid, with no strain
 
     @classmethod
     def of(cls, truth: Source, interferometers: list[Interferometer], per_octave: int = PER_OCTAVE) -> Self:
         low = min(each.curve.band[0] for each in interferometers)
         high = min(max(each.curve.band[1] for each in interferometers), _TOP / Units(truth.total_mass).seconds)
         edges = low * np.exp2(np.arange(max(math.ceil(per_octave * math.log2(high / low)), 2) + 1) / per_octave)
-        frequencies = np.sqrt(edges[1:] * edges[:-1])
-        basis = basis_of(truth.binary, truth.total_mass, frequencies)
-
-        def blank(members: list[Interferometer]) -> Data:
-            gains = np.sqrt([4 * each.curve.integrals(edges)[0] for each in members])
-            positions = np.array([each.position - members[0].position for each in members])
-            strain = np.zeros((len(members), 2, len(frequencies)))
-            return Data(frequencies, gains, strain, np.array([each.tensor for each in members]), positions)
-
-        loudness = np.linalg.norm(harmonics_at(blank(interferometers), basis.rows, truth.place).sum(0), axis=1)
+        unsorted = _blank(interferometers, edges)
+        basis = basis_of(truth.binary, truth.total_mass, unsorted.frequencies)
+        loudness = np.linalg.norm(harmonics_at(unsorted, basis.rows, truth.place).sum(0), axis=1)
         if not np.isfinite(loudness).all():
             raise RuntimeError("the waveform is not finite")
-        data = blank([interferometers[index] for index in np.argsort(-loudness, kind="stable")])
+        members = [interferometers[index] for index in np.argsort(-loudness, kind="stable")]
+        data = _blank(members, edges)
+        fine = _blank(members, np.geomspace(edges[0], edges[-1], _FINER * (len(edges) - 1) + 1))
         harmonics = harmonics_at(data, basis.rows, truth.place)
         signal = harmonics.sum(0)
-        return cls(truth, basis, data._replace(strain=np.stack([signal.real, signal.imag], 1)), harmonics)
+        return cls(truth, basis, data._replace(strain=np.stack([signal.real, signal.imag], 1)), harmonics, fine)
 
     @property
     def snr(self) -> float:
@@ -70,3 +67,10 @@ class Observation:
 
     def noisy(self, rng: np.random.Generator) -> Data:
         return self.quiet._replace(strain=self.quiet.strain + rng.standard_normal(self.quiet.strain.shape))
+
+
+def _blank(members: list[Interferometer], edges: Array) -> Data:
+    gains = np.sqrt([4 * each.curve.integrals(edges)[0] for each in members])
+    positions = np.array([each.position - members[0].position for each in members])
+    strain = np.zeros((len(members), 2, len(edges) - 1))
+    return Data(np.sqrt(edges[1:] * edges[:-1]), gains, strain, np.array([each.tensor for each in members]), positions)

@@ -60,8 +60,9 @@ def event_information(
     Returns
     -------
     Under "displacement" and "spin": the ``optimal`` SNR squared, the ``information`` that is left of it, its ``share``
-    of that, and the ``share_error`` from the finite draws. The information is the mean of <m(truth)|m(posterior)>.
-    Over a population it adds up to the right total, but one event's may be below 0 or above the optimal.
+    of that, and the ``share_error`` from the finite draws. The information is mostly the mean overlap of the true
+    memory with the posterior's. Over a population it adds up to the right total, but one event's may be below 0 or
+    above the optimal.
     Also the network's ``total_snr``; the ``odd_snr`` of the co-precessing modes, which tells the sign; and the median
     number of ``independent_draws`` in a chain, which is None if no parameter moves.
 
@@ -96,7 +97,8 @@ def event_information(
     answer["independent_draws"] = float(np.median([each.independent_draws for each in found])) if moves else None
     for index, memory in enumerate(MEMORIES):
         optimal = float(found[0].optimal[index])
-        shares = np.array([np.nanmean(each.overlaps[index, EARLY_DRAWS:]) for each in found]) / (optimal or math.nan)
+        late = [(each.overlaps + each.corrections)[index, EARLY_DRAWS:] for each in found]
+        shares = np.nanmean(late, axis=1) / (optimal or math.nan)
         answer[memory] = {
             "optimal": optimal,
             "information": float(shares.mean()) * optimal if optimal else 0.0,

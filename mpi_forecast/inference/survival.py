@@ -1,9 +1,15 @@
 """How much of one event's memory survives the fit of its parameters, in one draw of the noise.
 
-The Fisher information on the memory's amplitude is the mean of <m(a)|m(b)> over events and noise, with a and b
-independent draws from the posterior. The truth serves as a, and a chain gives b.
+The Fisher information on the memory's amplitude is the mean over events and noise of u(a) u(b), where
+u = <d - h|m>, and a and b are independent draws from the posterior. Integrating by parts in the noise, twice, gives
+a form with the same mean and much less scatter:
+
+    <m(a)|m(b)> + <m(a)|dh(b)> <m(b)|dh(a)> - <m(a)|dh(c)> <m(b)|dh(c)>,
+
+where c is a third draw, and dh is h less its posterior mean. The truth serves as a, and a chain gives b and c.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -17,7 +23,7 @@ from .chain import Chain, Unknown
 from .likelihood import Data
 from .observation import Observation
 from .prior import Prior
-from .templates import memory_templates
+from .templates import memory_templates, signal_template
 
 _BLOCKS = 8
 
@@ -28,11 +34,12 @@ class Survival:
 
     optimal: Array  # [memory]: <m(a)|m(a)>
     overlaps: Array  # [memory, draw]: <m(a)|m(b)>
+    corrections: Array  # [memory, draw]: the other two terms
     squares: Array  # [memory, draw]: <m(b)|m(b)>
     snrs: Array  # [draw]: the optimal total SNR of b
     distances: Array  # [draw]: of b, in Mpc
     independent_draws: float  # in the whole chain, of the parameter that mixes slowest
-    mean_template: Array  # [memory, interferometer, frequency]: over all but the `EARLY_DRAWS`
+    mean_template: Array  # [memory, interferometer, frequency of the finer grid]: over all but the `EARLY_DRAWS`
 
 
 def survival(
@@ -40,26 +47,49 @@ def survival(
 ) -> Survival:
     """Raises RuntimeError if the model has no waveform for the truth."""
     with quiet_lal():
-        templates_of = cache(partial(memory_templates, data=data))  # a chain that hardly moves repeats its draws
-        truth = templates_of(observation.truth)
         chain = Chain(observation, data, prior, unknown, rng)
         traces: list[tuple[float, ...]] = []
-        templates, snrs, distances = np.full((DRAWS, *truth.shape), np.nan, complex), np.empty(DRAWS), np.empty(DRAWS)
-        quantiles = golden_sequence(rng.random(), range(DRAWS))
-        for index, quantile in enumerate(quantiles):
-            while len(traces) < steps * (index + 1) // DRAWS:
+        draws = []
+        # b and c take turns. The images of b are spread evenly, but those of c must not depend on one another.
+        quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
+        for count, quantile in enumerate(quantiles, 1):
+            while len(traces) < steps * count // len(quantiles):
                 chain.step()
                 traces.append(chain.trace)
-            source, snrs[index] = chain.draw(quantile)
-            distances[index] = source.distance_mpc
-            try:
-                templates[index] = templates_of(source)
-            except RuntimeError:
-                continue
-    overlaps, squares = (np.einsum("dmkf,dmkf->md", one.conj(), templates).real for one in (truth[None], templates))
-    optimal = np.square(abs(truth)).reshape(len(MEMORIES), -1).sum(1)
-    mean = np.nanmean(templates[EARLY_DRAWS:], axis=0)
-    return Survival(optimal, overlaps, squares, snrs, distances, independent_draws(np.array(traces)), mean)
+            draws.append(chain.draw(quantile))
+        others, (sources, snrs) = [source for source, _ in draws[::2]], zip(*draws[1::2], strict=True)
+
+        # A chain that hardly moves repeats its draws.
+        memory_of, signal_of = (cache(partial(f, data=observation.fine)) for f in (memory_templates, signal_template))
+        truth = memory_of(observation.truth)
+        memories = np.full((1 + DRAWS, *truth.shape), np.nan, complex)
+        for index, source in enumerate([observation.truth, *sources]):
+            with suppress(RuntimeError):
+                memories[index] = memory_of(source)
+        signals = np.array([signal_of(source) for source in [observation.truth, *sources, *others]])
+
+    rows = memories.reshape(1 + DRAWS, len(MEMORIES), -1).view(float).swapaxes(0, 1)
+    overlaps, squares = np.einsum("mf,mdf->md", rows[:, 0], rows), np.square(rows).sum(2)
+    return Survival(
+        optimal=squares[:, 0],
+        overlaps=overlaps[:, 1:],
+        corrections=corrections(rows @ signals.reshape(len(signals), -1).view(float).T),
+        squares=squares[:, 1:],
+        snrs=np.array(snrs),
+        distances=np.array([source.distance_mpc for source in sources]),
+        independent_draws=independent_draws(np.array(traces)),
+        mean_template=np.nanmean(memories[1 + EARLY_DRAWS :], axis=0),
+    )
+
+
+def corrections(products: Array) -> Array:
+    """The terms with dh, as [..., b], from <m|h> as [..., m of a and each b, h of a, each b and each c]."""
+    count = products.shape[-2]
+    changes = products - products[..., count:].mean(axis=-1, keepdims=True)
+    others = changes[..., count:]
+    covariances = (others[..., :1, :] * others[..., 1:, :]).sum(axis=-1) / (others.shape[-1] - 1)
+    # Both factors of the first term hold the error of the same mean, and so 1 / n of the covariance.
+    return changes[..., 0, 1:count] * changes[..., 1:, 0] - (1 + 1 / others.shape[-1]) * covariances
 
 
 def independent_draws(traces: Array) -> float:

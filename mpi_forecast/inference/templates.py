@@ -1,4 +1,4 @@
-"""The memories of a source, as an analysis would add them to its signal."""
+"""The signal of a source, and the memories that an analysis would add to it."""
 
 import numpy as np
 
@@ -9,12 +9,17 @@ from ..snr.spectra import spectra, transform_length
 from ..waveforms import phenom_x
 from ..waveforms.lal_units import Units
 from ..waveforms.modes import Modes, mode_rows
-from .basis import MEGAPARSEC
-from .likelihood import Data, arrivals, response
+from .basis import MEGAPARSEC, basis_of
+from .likelihood import Data, arrivals, harmonics_at, response
 from .sources import Source
 
 MODEL = "IMRPhenomXPHM"
 _LENGTH = 4300  # M
+
+
+def signal_template(source: Source, data: Data) -> Array:
+    """Whitened, as [interferometer, frequency]."""
+    return harmonics_at(data, basis_of(source.binary, source.total_mass, data.frequencies).rows, source.place).sum(0)
 
 
 def memory_templates(source: Source, data: Data) -> Array:

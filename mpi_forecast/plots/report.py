@@ -14,7 +14,8 @@ from .figures import figures_for
 from .style import write
 
 _CAVEATS = {
-    False: "A stacked optimal SNR takes each event's parameters and waveform as known, and the noise as Gaussian.",
+    False: "A stacked optimal SNR is optimistic beside a full Bayesian analysis: "
+    "it takes each event's parameters and waveform as known, and the noise as Gaussian.",
     True: "The Bayesian estimate fits each event's 15 parameters, which the paper's statistic takes as known. "
     "Both assume Gaussian noise and exact waveforms, and the first a known population.",
 }

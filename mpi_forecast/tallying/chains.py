@@ -20,6 +20,7 @@ CHAIN_TYPE = np.dtype(
         ("total_snr", "<f8"),
         ("weight", "<f8", (len(MEMORIES),)),
         ("overlap", "<f8", (len(MEMORIES), DRAWS)),
+        ("correction", "<f8", (len(MEMORIES), DRAWS)),
         ("square", "<f8", (len(MEMORIES), DRAWS)),
         ("detected", "?", (DRAWS,)),
         ("independent_draws", "<f8"),

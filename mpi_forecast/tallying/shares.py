@@ -20,9 +20,9 @@ def usable(records: Array) -> Array:
 
 
 def kept(records: Array, memory: str, early: bool = False) -> Array:
-    """For each usable chain, <m(a)|m(b)> / <m(a)|m(a)>, averaged over its late draws or its early ones."""
-    overlaps = records["overlap"][:, MEMORIES.index(memory)]
-    return np.nanmean(overlaps[:, :EARLY_DRAWS] if early else overlaps[:, EARLY_DRAWS:], axis=1)
+    """For each usable chain, the information over <m(a)|m(a)>, averaged over its late draws or its early ones."""
+    shares = (records["overlap"] + records["correction"])[:, MEMORIES.index(memory)]
+    return np.nanmean(shares[:, :EARLY_DRAWS] if early else shares[:, EARLY_DRAWS:], axis=1)
 
 
 def ratio_of_sums(numerators: Array, denominators: Array) -> tuple[float, float]:

@@ -1,0 +1,23 @@
+"""What the benchmarks of `analyse` share: a run, and the events that an analysis would draw from it."""
+
+from pathlib import Path
+
+from common import Bench
+
+# isort: split
+from mpi_forecast.analysis.job import tasks_of, worker_for
+from mpi_forecast.analysis.planning import Plan, Request
+from mpi_forecast.analysis.worker import Task, Worker
+from mpi_forecast.storage.reader import ResultFile
+
+
+def study(bench: Bench, name: str = "gwtc3", *settings: str) -> Path:
+    """The `gwtc3` config. A finished file in the folder is used as it is."""
+    path, flags = bench.folder / f"{name}.h5", [part for setting in settings for part in ("--set", setting)]
+    bench.command("run", "gwtc3", "-o", path, "--resume", *flags, ranks=2)
+    return path
+
+
+def drawn(path: Path, network: str, events: int) -> tuple[Worker, list[Task]]:
+    file = ResultFile(path)
+    return worker_for(file), tasks_of(file, Plan.of(file, Request(None, events, [network], None, overwrite=True)))

@@ -1,0 +1,199 @@
+"""What a Bayesian analysis keeps: the figures behind docs/analysis.md, docs/results.md and docs/paper.md."""
+
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+from analysed import drawn, study
+from common import Bench, band, main, row, unit
+
+# isort: split
+import numpy as np
+
+import mpi_forecast as mf
+from mpi_forecast.analysis.worker import Task, Worker
+from mpi_forecast.arrays import Array
+from mpi_forecast.inference.chain import Chain
+from mpi_forecast.inference.observation import PER_OCTAVE, Observation
+from mpi_forecast.inference.survival import survival
+from mpi_forecast.inference.templates import signal_template
+from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.storage.analysis import Analysis
+from mpi_forecast.storage.reader import ResultFile
+from mpi_forecast.tallying.chains import EARLY_DRAWS
+from mpi_forecast.tallying.shares import kept, ratio_of_sums
+from mpi_forecast.waveforms.lal_units import quiet_lal
+
+PROTOTYPE_EDGES = (8, 15, 30, 60, 200)
+
+
+def records_of(path: Path, network: str) -> Array:
+    analysis = Analysis.beside(ResultFile(path))
+    return next(chains.records for setup, chains in analysis.chains.items() if setup.network == network)
+
+
+def mean(records: Array, memory: str, values: Array) -> str:
+    weights = records["weight"][:, MEMORIES.index(memory)]
+    return "{:.3f} +- {:.3f}".format(*ratio_of_sums(weights * values, weights))
+
+
+def as_the_prototype(records: Array, bins: list[Array], memory: str, weighted_as: str) -> list[str]:
+    """The first term of the information: over all events, over all of the prototype's bins, and in each of those."""
+    return [
+        mean(some, weighted_as, np.nanmean(some["overlap"][:, MEMORIES.index(memory), EARLY_DRAWS:], axis=1))
+        for some in (records, np.concatenate(bins), *bins)
+    ]
+
+
+def analyse(bench: Bench, path: Path, events: dict[str, int]) -> dict:
+    """Print each network's shares and checks, and return the answers."""
+    for network, count in events.items():
+        bench.command("analyse", path, "--network", network, "--events", count, "--resume", ranks=2)
+    summary = mf.open_result(path).stack().as_dict()
+    for each in summary["analysis"]["networks"]:
+        row(
+            each["network"], *(f"{key} {each[key]}" for key in ("events", "failed", "independent_draws", "long_enough"))
+        )
+        records = records_of(path, each["network"])
+        bins = [
+            records[(low < records["total_snr"]) & (records["total_snr"] <= high)]
+            for low, high in pairwise(PROTOTYPE_EDGES)
+        ]
+        for memory in MEMORIES:
+            part = each[memory]
+            checks = (
+                f"{key} {part[key]:.3f} +- {part[f'{key}_error']:.3f}" for key in ("share", "drift", "prior_check")
+            )
+            row("", memory, *checks, "by total SNR", *(mean(some, memory, kept(some, memory)) for some in bins))
+            row("", "", "<m(a)|m(b)> alone", *as_the_prototype(records, bins, memory, memory))
+        row("", "", "and weighted as the displacement", *as_the_prototype(records, bins, "spin", "displacement"))
+    return summary
+
+
+def speed(bench: Bench) -> None:
+    """O5 with the default events and steps, on two ranks."""
+    path = study(bench)
+    bench.command("analyse", path, "--network", "O5", "--dry-run", "--overwrite")  # which compiles
+    cost = bench.command("analyse", path, "--network", "O5", "--overwrite", ranks=2)
+    (network,) = (
+        each for each in mf.open_result(path).stack().as_dict()["analysis"]["networks"] if each["network"] == "O5"
+    )
+    part, an_event = network["displacement"], 2 * cost.seconds / network["events"]
+    row(
+        "minutes",
+        cost.seconds / 60,
+        "MB a rank",
+        cost.megabytes,
+        "error in the SNR",
+        part["share_error"] / part["share"] / 2,
+    )
+    row("core seconds an event", an_event, "in bare calls", an_event / unit(2))
+
+
+def forecasts(bench: Bench) -> None:
+    """The five scenarios of gwtc3, and the events that design sensitivity needs for ln B = 8."""
+    path = study(bench)
+    summary = analyse(bench, path, {"O4": 300, "O5": 500, "O5+India": 300, "2CE": 100, "3CE": 100})
+    for name, scenario in summary["scenarios"].items():
+        for memory in MEMORIES:
+            part = scenario[memory]["bayesian"]
+            bands = (f"{key} {band(part[key])}" for key in ("snr_final", "years_to_threshold", "ln_bayes_factor"))
+            row(name, memory, *bands, "chance", part["detection_probability"], "error", part["relative_error"])
+
+    result, records = mf.open_result(path), records_of(path, "O4")
+    information = result.stack().snr("O4", "displacement", "bayesian")[:, -1] ** 2
+    by_event = records["weight"][:, 0] * kept(records, "displacement")
+    for threshold in (8, 12):
+        answers = result.stack({"analysis.merger_snr": threshold})
+        part, mergers = (
+            by_event[records["total_snr"] > threshold].sum() / by_event.sum(),
+            answers.detected_mergers("O4")[:, -1],
+        )
+        needs = [16 * mergers / each for each in (part * information, answers.snr("O4", "displacement")[:, -1] ** 2)]
+        row(
+            f"O4 events above SNR {threshold} for ln B = 8; by the paper",
+            *(np.percentile(n, [16, 50, 84]).round(-1) for n in needs),
+        )
+
+
+def aligned(bench: Bench) -> None:
+    """With aligned spins, as in the independent prototype."""
+    path = study(bench, "aligned", "population.aligned_spins=true", "realizations=100")
+    analyse(bench, path, {"O5": 400, "3CE": 100})
+
+
+def longer(bench: Bench) -> None:
+    """The first 200 events of O5, in the same noise, with chains four times as long."""
+    path = study(bench)
+    bench.command("analyse", path, "--network", "O5", "--resume", ranks=2)
+    link = bench.folder / "longer.h5"
+    if not link.exists():
+        link.symlink_to(path.name)
+    bench.command("analyse", link, "--network", "O5", "--events", 200, "--steps", 4000, "--resume", ranks=2)
+    long, short = records_of(link, "O5"), records_of(path, "O5")[:200]
+    for memory in MEMORIES:
+        shares = [kept(each, memory) for each in (short, long)]
+        row(memory, *(mean(long, memory, each) for each in shares), "change", mean(long, memory, shares[1] - shares[0]))
+    row("independent draws", *(float(np.median(each["independent_draws"])) for each in (short, long)))
+
+
+def odd_part(bench: Bench) -> None:
+    """The share of O5's detected SNR squared that passes the sign cut, with two meanings of the odd part."""
+    for path in (study(bench), study(bench, "aligned", "population.aligned_spins=true", "realizations=100")):
+        worker, tasks = drawn(path, "O5", 4000)
+        rows, first, papers = np.array([task.pick.row for task in tasks]), 0, np.empty(len(tasks))
+        for events, snrs in ResultFile(path).chunks():
+            for index in np.flatnonzero((rows >= first) & (rows < first + len(events))):
+                papers[index] = np.square(snrs.odd[tasks[index].pick.channels, rows[index] - first]).sum()
+            first += len(events)
+        own = np.array([worker.observation(task.pick).mirror_snr ** 2 for task in tasks])
+        weights = np.array([task.pick.weights for task in tasks])
+        z, chances = np.polynomial.hermite_e.hermegauss(40)
+        sign_only = np.tanh(own[:, None] + np.sqrt(own)[:, None] * z) @ chances / chances.sum()
+        shares = {"the paper's odd part": papers > 2, "co-precessing": own > 2, "only the sign unknown": sign_only}
+        for title, values in shares.items():
+            row(path.stem, title, *map(float, values @ weights / weights.sum(0)))
+        row(path.stem, "median ratio of the odd SNRs", float(np.median(np.sqrt(papers / own))))
+
+
+def _on_a_finer_grid(worker: Worker, task: Task) -> tuple[Array, Array]:
+    """|h(a) - h(b)|^2 for posterior draws b, and the share of each memory; each on its own grid and on a finer one."""
+    coarse, rng = worker.observation(task.pick), np.random.default_rng(task.index)
+    members, sources = [worker.interferometers[channel] for channel in task.pick.channels], []
+    data, prior = coarse.noisy(rng), worker.prior(task)
+    with quiet_lal():
+        chain = Chain(coarse, data, prior, "all", rng)
+        for step in range(1, task.steps + 1):
+            chain.step()
+            if step % (task.steps // 10) == 0:
+                sources.append(chain.draw(rng.random())[0])
+        finer = Observation.of(coarse.truth, members, 64 * PER_OCTAVE)
+        distances = [
+            [np.square(abs(signal_template(source, each.quiet) - each.harmonics.sum(0))).sum() for source in sources]
+            for each in (coarse, finer)
+        ]
+    both = (
+        survival(each, data, prior, task.steps, np.random.default_rng(task.index))
+        for each in (coarse, replace(coarse, fine=finer.quiet))
+    )
+    return np.array(distances), np.array([np.nanmean(s.overlaps + s.corrections, axis=1) / s.optimal for s in both])
+
+
+def approximations(bench: Bench) -> None:
+    """Both grids of frequencies against one that is 64 times as fine as the coarse one."""
+    path = study(bench)
+    for network in ("O5", "3CE"):
+        worker, tasks = drawn(path, network, 30)
+        with ProcessPoolExecutor(2) as pool:
+            found = list(pool.map(partial(_on_a_finer_grid, worker), [replace(task, steps=200) for task in tasks]))
+        coarse, finer = np.concatenate([distances for distances, _ in found], axis=1)
+        ratios = np.percentile(finer / coarse, [5, 50, 95]).round(3)
+        row(network, "distances squared, finer over coarse: percentiles 5, 50, 95", ratios)
+        changes, weights = [shares[1] - shares[0] for _, shares in found], [task.pick.weights for task in tasks]
+        row(network, "change in the shares", *map(float, np.average(changes, axis=0, weights=weights)))
+
+
+if __name__ == "__main__":
+    main(__doc__, speed, forecasts, aligned, longer, odd_part, approximations)
