@@ -16,9 +16,11 @@ import mpi_forecast as mf
 from mpi_forecast.analysis.worker import Task, Worker
 from mpi_forecast.arrays import Array
 from mpi_forecast.inference.chain import Chain
+from mpi_forecast.inference.likelihood import image
 from mpi_forecast.inference.observation import PER_OCTAVE, Observation
+from mpi_forecast.inference.sources import Source
 from mpi_forecast.inference.survival import survival
-from mpi_forecast.inference.templates import signal_template
+from mpi_forecast.inference.templates import memory_templates, signal_template
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.analysis import Analysis
 from mpi_forecast.storage.reader import ResultFile
@@ -158,6 +160,25 @@ def odd_part(bench: Bench) -> None:
         row(path.stem, "median ratio of the odd SNRs", float(np.median(np.sqrt(papers / own))))
 
 
+def mirror(bench: Bench) -> None:
+    """How each memory changes in the mirror solution, and the share of its SNR squared that is in modes of odd m."""
+    worker, tasks = drawn(study(bench), "O5", 150)
+    overlaps = []
+    for task in tasks:
+        observation = worker.observation(task.pick)
+        truth = observation.truth
+        with quiet_lal():
+            images = [Source.at(truth.binary, truth.total_mass, image(truth.place, index)) for index in range(3)]
+            turned = np.array([memory_templates(each, observation.fine) for each in images])
+        products = np.einsum("mkf,imkf->im", turned[0].conj(), turned).real
+        odd = np.square(abs(turned[0] - turned[2])).sum((1, 2)) / 4
+        overlaps.append([products[1] / products[0], odd / products[0]])
+    weights = np.array([task.pick.weights for task in tasks])
+    for index, memory in enumerate(MEMORIES):
+        mirrored, in_odd_modes = np.average(np.array(overlaps)[..., index], axis=0, weights=weights[:, index])
+        row(memory, "overlap with the mirror's", mirrored, "in odd m", in_odd_modes)
+
+
 def _on_a_finer_grid(worker: Worker, task: Task) -> tuple[Array, Array]:
     """|h(a) - h(b)|^2 for posterior draws b, and the share of each memory; each on its own grid and on a finer one."""
     coarse, rng = worker.observation(task.pick), np.random.default_rng(task.index)
@@ -196,4 +217,4 @@ def approximations(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, speed, forecasts, aligned, longer, odd_part, approximations)
+    main(__doc__, speed, forecasts, aligned, longer, odd_part, mirror, approximations)

@@ -1,6 +1,8 @@
 #!/usr/bin/env bash
-# A forecast on every core of up to four nodes. Five minutes before its time limit, it checkpoints and requeues itself.
+# A forecast, or its analysis, on every core of up to four nodes.
+# Five minutes before its time limit, it checkpoints and requeues itself.
 # Usage: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch CONFIG OUT.h5 [RUN OPTION]...
+#    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --analyse OUT.h5 [ANALYSE OPTION]...
 # jobs/submit.sh does that, and queues the post-processing too.
 #SBATCH --job-name=mpi-forecast
 #SBATCH --nodes=1-4
@@ -10,7 +12,12 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -uo pipefail
-config=${1:?usage: forecast.sbatch CONFIG OUT.h5} output=${2:?usage: forecast.sbatch CONFIG OUT.h5}
+output=${2:?usage: forecast.sbatch CONFIG OUT.h5, or forecast.sbatch --analyse OUT.h5}
+if [ "$1" = --analyse ]; then
+    job=(analyse "$output")
+else
+    job=(run "$1" -o "$output")
+fi
 shift 2
 export PATH="${MPI_FORECAST_ENV:-$SLURM_SUBMIT_DIR/.venv-cluster}/bin:$PATH"
 
@@ -25,7 +32,7 @@ fi
 tasks=()
 [ -n "${SLURM_NTASKS:-}" ] || tasks=(--ntasks-per-node="$SLURM_CPUS_ON_NODE")
 
-srun "${tasks[@]}" mpi-forecast run "$config" -o "$output" --resume "$@"
+srun "${tasks[@]}" mpi-forecast "${job[@]}" --resume "$@"
 status=$?
 
 # 75: stopped after a checkpoint. 138: SIGUSR1 came before Python had started.

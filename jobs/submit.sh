@@ -1,9 +1,15 @@
 #!/usr/bin/env bash
-# Submit a forecast, and post-processing that waits for it.
-# Usage: SBATCH_ACCOUNT=... SBATCH_PARTITION=... jobs/submit.sh CONFIG OUT.h5 [SBATCH OPTION]...
-# The options, such as --nodes=16 or --time=4:00:00, are for the forecast. MPI_FORECAST_ENV names the environment.
+# Submit a forecast, and post-processing that waits for it. With --analyse, an analysis comes between them.
+# Usage: SBATCH_ACCOUNT=... SBATCH_PARTITION=... jobs/submit.sh [--analyse] CONFIG OUT.h5 [SBATCH OPTION]...
+# The options, such as --nodes=16 or --time=4:00:00, are for the forecast and the analysis.
+# MPI_FORECAST_ENV names the environment.
 set -euo pipefail
-config=${1:?usage: submit.sh CONFIG OUT.h5} output=${2:?usage: submit.sh CONFIG OUT.h5}
+analyse=false usage="usage: submit.sh [--analyse] CONFIG OUT.h5"
+if [ "${1:-}" = --analyse ]; then
+    analyse=true
+    shift
+fi
+config=${1:?$usage} output=${2:?$usage}
 shift 2
 jobs=$(cd "$(dirname "$0")" && pwd)
 export MPI_FORECAST_ENV=${MPI_FORECAST_ENV:-$(dirname "$jobs")/.venv-cluster}
@@ -14,7 +20,21 @@ fi
 
 # Find mistakes now, and not after hours in the queue.
 "$MPI_FORECAST_ENV/bin/mpi-forecast" run "$config" -o "$output" --resume --dry-run
+if $analyse; then
+    keep=$("$MPI_FORECAST_ENV/bin/python" -c \
+        'import sys; from mpi_forecast.config.load import load_config; print(load_config(sys.argv[1]).output.keep)' "$config")
+    if [ "$keep" != all ]; then
+        echo "submit.sh: $config has output.keep = \"$keep\"; --analyse needs \"all\"" >&2
+        exit 2
+    fi
+fi
 
-forecast=$(sbatch --parsable "$@" "$jobs/forecast.sbatch" "$config" "$output")
-post=$(sbatch --parsable --dependency="afterok:${forecast%%;*}" "$jobs/postprocess.sbatch" "$output")
-echo "Submitted the forecast as job ${forecast%%;*}, and its post-processing as job ${post%%;*}"
+submit() { sbatch --parsable "$@" | cut -d ';' -f 1; }
+last=$(submit "$@" "$jobs/forecast.sbatch" "$config" "$output")
+submitted="the forecast as job $last"
+if $analyse; then
+    last=$(submit "$@" --dependency="afterok:$last" --kill-on-invalid-dep=yes "$jobs/forecast.sbatch" --analyse "$output")
+    submitted+=", its analysis as job $last"
+fi
+post=$(submit --dependency="afterok:$last" "$jobs/postprocess.sbatch" "$output")
+echo "Submitted $submitted, and its post-processing as job $post"

@@ -35,7 +35,8 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
             Path(heading.removeprefix("# file: ")).write_text(text)
 
     stacks = [text for line, text in printed.items() if line.startswith("mpi-forecast stack")]
-    assert len(set(stacks)) == len(stacks) == 6
+    assert len(set(stacks)) == len(stacks) == 7
+    assert "as a Bayesian analysis" in printed["mpi-forecast stack study.h5 --full"]
     own = rows(printed["mpi-forecast snr events.csv --network upgraded --config study.toml"])
     assert [(row["Name"], float(row["displacement_South"]) > 0) for row in own] == [("near", True), ("uneven", True)]
     again = rows(printed["mpi-forecast snr loudest.csv --network ET-triangle"])

@@ -1,6 +1,8 @@
 """Files that released versions wrote still open, whole. Never remake the samples; add a folder for a new format.
 
 Each folder holds study.toml, its result and answers, and the checkpoints of the same run, stopped halfway.
+From format 2 on, its folder "analysed" holds an analysis of that result with its answers, and the checkpoints of a job
+that was adding events to it.
 """
 
 import gzip
@@ -96,6 +98,27 @@ def test_a_finished_run_is_left_alone(sample):
     before = (sample / "result.h5").read_bytes()
     resume(sample, "result.h5")
     assert (sample / "result.h5").read_bytes() == before
+
+
+@pytest.mark.parametrize("source", sorted(DATA.glob("format-*/analysed")), ids=lambda path: path.parent.name)
+def test_the_analysis_gives_its_answers_and_its_checkpoints_resume(source, tmp_path, cli):
+    path = shutil.copytree(source, unpacked(source.parent, tmp_path), dirs_exist_ok=True) / "result.h5"
+    expected = json.loads((source / "answers.json").read_text())
+    assert expected["scenarios"]["upgrade"]["spin"]["bayesian"]["snr_final"][1] > 0
+    assert_holds(mf.open_result(path).stack().as_dict(), expected, 1e-9)
+    assert "resuming: 1 events" in cli("analyse", path, "--resume").err
+    assert [each["events"] for each in mf.open_result(path).stack().as_dict()["analysis"]["networks"]] == [2, 4]
+
+
+def test_format_1_is_analysed_and_left_as_it_is(format_1, cli):
+    path = format_1 / "result.h5"
+    before = path.read_bytes()
+    (format_1 / "flat.txt").unlink()  # the result has its own copy
+    cli("analyse", path, "--events", 2, "--steps", 16)
+    found = json.loads(cli("stack", path, "--json").out)
+    assert_holds(found["scenarios"], json.loads((format_1 / "answers.json").read_text())["scenarios"], 1e-9)
+    assert found["scenarios"]["upgrade"]["displacement"]["bayesian"]["snr_final"][1] > 0
+    assert path.read_bytes() == before
 
 
 def test_there_is_a_sample_of_every_format():

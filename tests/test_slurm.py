@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -110,6 +111,37 @@ def test_a_job_checkpoints_requeues_itself_and_is_post_processed(slurm, tmp_path
     answers = json.loads((tmp_path / "out-results" / "answers.json").read_text())
     assert answers == mf.open_result(tmp_path / "unbroken.h5").stack().as_dict()
     assert (tmp_path / "out-results" / "report.html").stat().st_size > 100_000
+
+
+def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
+    study = "realizations = 2\nwaveforms.count = 4\npopulation.z_max = 0.2\n"
+    study += 'scenarios.five.timeline = [{ network = "O5", years = 5 }]\n'
+    (tmp_path / "lean.toml").write_text(study + 'output.keep = "none"')
+    (tmp_path / "study.toml").write_text(study)
+    options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(stack("openmpi").python.parents[1])}
+    submit = ROOT / "jobs" / "submit.sh", "--analyse"
+    assert '--analyse needs "all"' in slurm(*submit, "lean.toml", "out.h5", status=2, **options)
+    printed = slurm(*submit, "study.toml", "out.h5", MPI_FORECAST_MAX_REQUEUES="0", **options)
+    first = printed.partition("analysis as job ")[2].partition(",")[0]
+
+    # The default would take minutes. Stopped for good, it takes its post-processing with it.
+    wait_until((tmp_path / "out.h5.analysis.checkpoints" / "run.npz").exists)
+    slurm("scancel", "--signal=USR1", first)
+    wait_until(lambda: not slurm("squeue", "-h").strip(), pause=0.5)
+    assert "Submit the same job again" in (tmp_path / f"slurm-{first}.out").read_text()
+    assert not (tmp_path / "out-results").exists()
+
+    shutil.rmtree(tmp_path / "out.h5.analysis.checkpoints")
+    script = ROOT / "jobs" / "forecast.sbatch", "--analyse", "out.h5", "--events", "12", "--steps", "32"
+    job = slurm("sbatch", "--parsable", *script, **options).strip()
+    wait_until((tmp_path / "out.h5.analysis.checkpoints" / "run.npz").exists)
+    slurm("scancel", "--signal=USR1", job)
+    wait_until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job), pause=0.3)
+    wait_until(lambda: not slurm("squeue", "-h").strip(), pause=0.5)
+    log = (tmp_path / f"slurm-{job}.out").read_text()
+    for expected in ("ranks: 2", "stopped by a signal", "Requeueing", "O5 keeps these shares"):
+        assert expected in log
+    assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["analysis"]["networks"][0]["events"] == 12
 
 
 def test_srun_with_the_right_plugin_and_with_none(slurm, tmp_path):

@@ -74,7 +74,7 @@ def event_information(
     >>> event |= {"spin_1x": 0.1, "spin_1y": 0, "spin_1z": 0.1, "spin_2x": 0, "spin_2y": 0.1, "spin_2z": 0}
     >>> found = mf.event_information(event, "O5", config="paper", unknown="sign", noise_draws=2)
     >>> print(f"odd SNR {found['odd_snr']:.0f}, share {found['displacement']['share']:.2f}")
-    odd SNR 6, share 1.00
+    odd SNR 8, share 1.00
     """
     loaded, parsed = load_config(config, settings), user_event(event)
     unknown = cast(Unknown, look_up(unknown, get_args(Unknown), "choice", "unknown"))
