@@ -97,7 +97,7 @@ def speed(bench: Bench) -> None:
 def forecasts(bench: Bench) -> None:
     """The five scenarios of gwtc3, and the events that design sensitivity needs for ln B = 8."""
     path = study(bench)
-    summary = analyse(bench, path, {"O4": 300, "O5": 500, "O5+India": 300, "2CE": 100, "3CE": 100})
+    summary = analyse(bench, path, {"O4": 300, "O5": 700, "O5+India": 300, "2CE": 100, "3CE": 100})
     for name, scenario in summary["scenarios"].items():
         for memory in MEMORIES:
             part = scenario[memory]["bayesian"]
