@@ -9,6 +9,7 @@ import numpy as np
 
 from ..answering.networks import chain_warnings, network_summary
 from ..answering.tables import share_text
+from ..inference.templates import MODEL
 from ..runner.progress import duration
 from ..snr.kinds import MEMORIES
 from ..storage.analysis import Analysis, analysis_path
@@ -36,6 +37,8 @@ def announce_plan(plan: Plan, tasks: list[Task]) -> None:
             log.info("%s has %s events already; a larger --events adds more", title, f"{old:,}")
         else:
             log.warning("%s detects none of the run's events, and so adds nothing", title)
+    if tasks:
+        log.info("the chains use %s; the shares that they find are applied to the run's own SNRs", MODEL)
 
 
 def announce_costs(worker: Worker, tasks: list[Task], ranks: int) -> None:
