@@ -24,7 +24,7 @@ from mpi_forecast.inference.templates import memory_templates, signal_template
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.analysis import Analysis
 from mpi_forecast.storage.reader import ResultFile
-from mpi_forecast.tallying.chains import EARLY_DRAWS
+from mpi_forecast.tallying.chains import DEFAULT_EVENTS, EARLY_DRAWS
 from mpi_forecast.tallying.shares import kept, ratio_of_sums
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
@@ -79,18 +79,10 @@ def speed(bench: Bench) -> None:
     path = study(bench)
     bench.command("analyse", path, "--network", "O5", "--dry-run", "--overwrite")  # which compiles
     cost = bench.command("analyse", path, "--network", "O5", "--overwrite", ranks=2)
-    (network,) = (
-        each for each in mf.open_result(path).stack().as_dict()["analysis"]["networks"] if each["network"] == "O5"
-    )
-    part, an_event = network["displacement"], 2 * cost.seconds / network["events"]
-    row(
-        "minutes",
-        cost.seconds / 60,
-        "MB a rank",
-        cost.megabytes,
-        "error in the SNR",
-        part["share_error"] / part["share"] / 2,
-    )
+    alone = {"scenarios.O4.timeline": [{"network": "O5", "years": 5}]}  # in the place of five years of O4
+    error = mf.open_result(path).stack(alone).as_dict()["scenarios"]["O4"]["displacement"]["bayesian"]["relative_error"]
+    row("minutes", cost.seconds / 60, "MB a rank", cost.megabytes, "error in the SNR", error)
+    an_event = 2 * cost.seconds / DEFAULT_EVENTS
     row("core seconds an event", an_event, "in bare calls", an_event / unit(2))
 
 
@@ -109,15 +101,10 @@ def forecasts(bench: Bench) -> None:
     by_event = records["weight"][:, 0] * kept(records, "displacement")
     for threshold in (8, 12):
         answers = result.stack({"analysis.merger_snr": threshold})
-        part, mergers = (
-            by_event[records["total_snr"] > threshold].sum() / by_event.sum(),
-            answers.detected_mergers("O4")[:, -1],
-        )
-        needs = [16 * mergers / each for each in (part * information, answers.snr("O4", "displacement")[:, -1] ** 2)]
-        row(
-            f"O4 events above SNR {threshold} for ln B = 8; by the paper",
-            *(np.percentile(n, [16, 50, 84]).round(-1) for n in needs),
-        )
+        part = by_event[records["total_snr"] > threshold].sum() / by_event.sum()
+        mergers, papers = answers.detected_mergers("O4")[:, -1], answers.snr("O4", "displacement")[:, -1] ** 2
+        needs = (round(16 * mergers.sum() / each.sum(), -2) for each in (part * information, papers))
+        row(f"O4 events above SNR {threshold} for ln B = 8; by the paper's statistic", *map(int, needs))
 
 
 def aligned(bench: Bench) -> None:
@@ -127,18 +114,19 @@ def aligned(bench: Bench) -> None:
 
 
 def longer(bench: Bench) -> None:
-    """The first 200 events of O5, in the same noise, with chains four times as long."""
-    path = study(bench)
-    bench.command("analyse", path, "--network", "O5", "--resume", ranks=2)
-    link = bench.folder / "longer.h5"
+    """The first 200 events of O5 and 60 of 3CE, in the same noise, with chains four times as long."""
+    path, link = study(bench), bench.folder / "longer.h5"
     if not link.exists():
         link.symlink_to(path.name)
-    bench.command("analyse", link, "--network", "O5", "--events", 200, "--steps", 4000, "--resume", ranks=2)
-    long, short = records_of(link, "O5"), records_of(path, "O5")[:200]
-    for memory in MEMORIES:
-        shares = [kept(each, memory) for each in (short, long)]
-        row(memory, *(mean(long, memory, each) for each in shares), "change", mean(long, memory, shares[1] - shares[0]))
-    row("independent draws", *(float(np.median(each["independent_draws"])) for each in (short, long)))
+    for network, count in {"O5": 200, "3CE": 60}.items():
+        flags = "--network", network, "--events", count, "--resume"
+        bench.command("analyse", path, *flags, ranks=2)
+        bench.command("analyse", link, *flags, "--steps", 4000, ranks=2)
+        long, short = records_of(link, network), records_of(path, network)[:count]
+        for memory in MEMORIES:
+            before, after = (kept(each, memory) for each in (short, long))
+            row(network, memory, *(mean(long, memory, each) for each in (before, after, after - before)))
+        row(network, "independent draws", *(float(np.median(each["independent_draws"])) for each in (short, long)))
 
 
 def odd_part(bench: Bench) -> None:

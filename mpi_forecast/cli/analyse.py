@@ -8,7 +8,7 @@ from . import options as shared
 def configure(parser: ArgumentParser) -> None:
     shared.add_result(parser)
     parser.add_argument(
-        "--events", type=int, metavar="N", help="for each network, earlier ones included (default: 700)"
+        "--events", type=int, metavar="N", help="for each network, earlier ones included (default: 500)"
     )
     parser.add_argument(
         "--network", action="append", metavar="NAME", help="may be repeated (default: all of the scenarios')"

@@ -11,7 +11,7 @@ from ..snr.kinds import MEMORIES
 
 DRAWS = 16  # evenly spaced along a chain
 EARLY_DRAWS = 4  # are left out of the shares, and show what a chain a quarter as long would have given
-DEFAULT_EVENTS = 700
+DEFAULT_EVENTS = 500
 DEFAULT_STEPS, LEAST_STEPS, _MOST_STEPS = 1000, DRAWS, 1_000_000
 
 CHAIN_TYPE = np.dtype(
