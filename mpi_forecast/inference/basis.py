@@ -28,6 +28,7 @@ from .compiled import compiled
 
 MODEL_END = 0.3  # M f
 MEGAPARSEC = 1e6 * lal.PC_SI
+_TAYLOR = np.array([[(-1) ** k / math.factorial(2 * k + odd) for odd in (0, 1)] for k in range(5, -1, -1)])  # cos, sin
 
 # A row of B: the index of its co-precessing mode, then l, m' and m. Without precession, only the first five are not 0.
 _ROWS = np.array(
@@ -106,8 +107,10 @@ def unit_circle(turns: float) -> complex:
     """exp(2 pi i turns), to 1e-12. Unlike the library's functions, a loop can do several of these at once."""
     x = (turns - np.floor(turns + 0.5)) * (math.pi / 4)
     square = x * x
-    cos = 1 - square / 2 * (1 - square / 12 * (1 - square / 30 * (1 - square / 56 * (1 - square / 90))))
-    sin = x * (1 - square / 6 * (1 - square / 20 * (1 - square / 42 * (1 - square / 72 * (1 - square / 110)))))
+    cos = sin = 0.0
+    for k in range(len(_TAYLOR)):
+        cos, sin = cos * square + _TAYLOR[k, 0], sin * square + _TAYLOR[k, 1]
+    sin *= x
     for _ in range(3):
         cos, sin = cos * cos - sin * sin, 2 * cos * sin
     return complex(cos, sin)

@@ -67,18 +67,8 @@ def _harmonics(data: Data, rows: Array, view: View) -> Array:
 
 
 @compiled
-def _inner(one: Array, two: Array) -> complex:
-    """The sum of conj(one) x two, for arrays [part, sample]."""
-    real = imag = 0.0
-    for n in range(one.shape[1]):
-        real += one[0, n] * two[0, n] + one[1, n] * two[1, n]
-        imag += one[0, n] * two[1, n] - one[1, n] * two[0, n]
-    return complex(real, imag)
-
-
-@compiled
 def products_of(data: Data, rows: Array, view: View) -> Array:
-    """[j, k] for k <= j: the inner product of the harmonics m' = j + 1 and k + 1. A last row has the data in front.
+    """[j, k]: the inner product of the harmonics m' = j + 1 and k + 1. A last row has the data in front.
 
     The likelihood at any orbital phase and distance follows from these.
     """
@@ -95,13 +85,9 @@ def products_of(data: Data, rows: Array, view: View) -> Array:
             turn = unit_circle(frequencies[n] * time)
             real[n] = strain[0, n] * turn.real - strain[1, n] * turn.imag
             imag[n] = strain[0, n] * turn.imag + strain[1, n] * turn.real
-    harmonics = _harmonics(data, rows, view).reshape(ELL_MAX, 2, count * size)
-    products = np.zeros((ELL_MAX + 1, ELL_MAX), np.complex128)
-    for j in range(ELL_MAX):
-        products[ELL_MAX, j] = _inner(shifted.reshape(2, count * size), harmonics[j])
-        for k in range(j + 1):
-            products[j, k] = _inner(harmonics[j], harmonics[k])
-    return products
+    parts = _harmonics(data, rows, view).reshape(2 * ELL_MAX, count * size)
+    dots = np.vstack((parts @ parts.T, shifted.reshape(2, count * size) @ parts.T))
+    return dots[::2, ::2] + dots[1::2, 1::2] + 1j * (dots[::2, 1::2] - dots[1::2, ::2])
 
 
 @compiled
