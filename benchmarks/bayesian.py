@@ -31,6 +31,10 @@ from mpi_forecast.waveforms.lal_units import quiet_lal
 PROTOTYPE_EDGES = (8, 15, 30, 60, 200)
 
 
+def aligned_study(bench: Bench) -> Path:
+    return study(bench, "aligned", "population.aligned_spins=true", "realizations=100")
+
+
 def records_of(path: Path, network: str) -> Array:
     analysis = Analysis.beside(ResultFile(path))
     return next(chains.records for setup, chains in analysis.chains.items() if setup.network == network)
@@ -109,8 +113,7 @@ def forecasts(bench: Bench) -> None:
 
 def aligned(bench: Bench) -> None:
     """With aligned spins, as in the independent prototype."""
-    path = study(bench, "aligned", "population.aligned_spins=true", "realizations=100")
-    analyse(bench, path, {"O5": 400, "3CE": 100})
+    analyse(bench, aligned_study(bench), {"O5": 400, "3CE": 100})
 
 
 def longer(bench: Bench) -> None:
@@ -131,7 +134,7 @@ def longer(bench: Bench) -> None:
 
 def odd_part(bench: Bench) -> None:
     """The share of O5's detected SNR squared that passes the sign cut, with two meanings of the odd part."""
-    for path in (study(bench), study(bench, "aligned", "population.aligned_spins=true", "realizations=100")):
+    for path in (study(bench), aligned_study(bench)):
         worker, tasks = drawn(path, "O5", 4000)
         rows, first, papers = np.array([task.pick.row for task in tasks]), 0, np.empty(len(tasks))
         for events, snrs in ResultFile(path).chunks():
