@@ -86,7 +86,7 @@ class Bench:
 
 
 def band(triple: list[float | None]) -> str:
-    low, median, high = ("never" if value is None else f"{value:.3g}" for value in triple)
+    low, median, high = ("-" if value is None else f"{value:.3g}" for value in triple)
     return f"{median} [{low}, {high}]"
 
 

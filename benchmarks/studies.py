@@ -100,7 +100,7 @@ def sharing(bench: Bench) -> None:
 
 
 def finite_count(bench: Bench) -> None:
-    """The reported finite-K error against the scatter between seeds, with few waveforms so that it dominates."""
+    """The reported sampling error against the scatter between seeds, with few waveforms so that it dominates."""
     study = ("realizations=40", "waveforms.count=24", "output.keep=none")
     runs = [bench.run("paper", "out", *study, f"seed={seed}")[0].stack() for seed in range(20)]
     summaries = [answers.as_dict()["scenarios"] for answers in runs]

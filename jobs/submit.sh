@@ -23,8 +23,8 @@ fi
 if $analyse; then
     keep=$("$MPI_FORECAST_ENV/bin/python" -c \
         'import sys; from mpi_forecast.config.load import load_config; print(load_config(sys.argv[1]).output.keep)' "$config")
-    if [ "$keep" != all ]; then
-        echo "submit.sh: $config has output.keep = \"$keep\"; --analyse needs \"all\"" >&2
+    if [ "$keep" != all ] && [ "$keep" != detectable ]; then
+        echo "submit.sh: $config has output.keep = \"$keep\"; --analyse needs \"all\" or \"detectable\"" >&2
         exit 2
     fi
 fi

@@ -27,6 +27,7 @@ BASE = {
 }
 POSTERIOR = {"population.hyperparameters": "kde", "population.fixed": {}}
 OWN = {"waveforms.count": "per-event", "realizations": 1, "population.z_max": 0.08}
+DATED = {"scenarios.mine.timeline": [{"network": "mine", "start": "2030-01-01", "end": "2032-01-01"}]}
 # For each key: the settings that change it, and those that it needs in order to matter.
 CHANGES = {
     "seed": (2, {}),
@@ -63,6 +64,15 @@ CHANGES = {
     "output.keep": ("none", {}),
     "scenarios.NAME.timeline.network": ({"scenarios.mine.timeline": [{"network": "O5", "years": 2}]}, {}),
     "scenarios.NAME.timeline.years": ({"scenarios.mine.timeline": [{"network": "mine", "years": 1}]}, {}),
+    **{
+        f"scenarios.NAME.timeline.{key}": ({"scenarios.mine.timeline": [{"network": "mine"} | stage]}, context)
+        for key, stage, context in [
+            ("start", {"years": 2, "start": "2030-01-01"}, {}),
+            ("end", {"start": "2030-01-01", "end": "2031-01-01"}, DATED),
+            ("duty_cycle", {"years": 2, "duty_cycle": 0.5}, {}),
+            ("duty_cycles.NAME", {"years": 2, "duty_cycles": {"X": 0.1}}, {}),
+        ]
+    },
     "scenarios.NAME.z_max": ({"scenarios.mine.z_max": 0.2}, {}),
     "networks.NAME.NAME": ({"networks.mine.H1": "AplusDesign"}, {}),
     "detectors.NAME.lal": ({"detectors.H1.lal": ["L1"]}, {}),
@@ -76,6 +86,7 @@ CHANGES = {
     "noise.NAME.column": ({"noise.mine.column": 3}, {}),
     "noise.NAME.f_min": ({"noise.mine.f_min": 30}, {}),
     "noise.NAME.f_max": ({"noise.mine.f_max": 200}, {}),
+    "noise.NAME.range_mpc": ({"noise.mine.range_mpc": 200}, {}),
     "noise.NAME.scale": ({"noise.mine.scale": 2}, {}),
 }
 # These change how a run goes, or need other tools.

@@ -5,6 +5,9 @@ import re
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.dates import num2date
 
 import mpi_forecast as mf
 from mpi_forecast.plots import figures
@@ -42,7 +45,32 @@ def test_the_lines_are_the_medians_and_networks_of_unlike_reach_get_their_own_pa
     second_generation, third = figures.accumulated_snr(answers, "displacement").axes
     assert [text.get_text() for text in third.get_legend().get_texts()] == ["3CE", "2CE", "SNR 3"]
     expected = np.median(answers.snr("O4", "displacement"), axis=0)
-    np.testing.assert_allclose(second_generation.lines[2].get_xydata().T, [answers.times("O4"), expected])
+    np.testing.assert_allclose(second_generation.lines[0].get_xydata().T, [answers.times("O4"), expected])
+
+
+def test_curves_that_lie_on_one_another_all_show(small_run):
+    """Three scenarios begin with the same 1.5 years of O4."""
+    figure = figures.accumulated_snr(mf.open_result(small_run).stack(), "displacement")
+    axes = figure.axes[0]
+    axes.get_legend().remove()
+    figure.set_dpi(200)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    left, right = (int(axes.transData.transform((years, 0))[0]) for years in (0.1, 1.4))
+    pixels = np.asarray(canvas.buffer_rgba())[:, left:right, :3] / 255
+    columns = [(abs(pixels - to_rgb(line.get_color())) < 0.02).all(-1).any(0).mean() for line in axes.lines[:3]]
+    assert columns == pytest.approx([1 / 3] * 3, abs=0.15)
+
+
+def test_scenarios_with_dates_get_a_calendar_of_their_own(small_run):
+    stages = [{"network": "O4", "start": "2030-01-01", "end": "2031-01-01"}, {"network": "O5", "end": "2034-01-01"}]
+    answers = mf.open_result(small_run).stack({"scenarios.dated.timeline": stages})
+    for figure in (figures.accumulated_snr(answers, "spin"), figures.detection_probability(answers)):
+        dated, *_, plain = figure.axes
+        assert [str(num2date(x).date()) for x in dated.get_xlim()] == ["2030-01-01", "2034-01-01"]
+        assert [text.get_text() for text in dated.texts] == ["O4", "O5"]
+        assert plain.get_xlabel().startswith("Time")
+        assert str(num2date(dated.lines[0].get_xdata()[-1]).date()) == "2034-01-01"
 
 
 def test_names_stay_text_in_figures_and_csv(awkward_run, cli, tmp_path):
@@ -83,9 +111,16 @@ def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):
                 overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
             }"""
         )
+        for size in ((800, 700), (1366, 768)):
+            browser.set_window_size(*size)
+            top, bottom, table, screen = browser.execute_script(
+                """const box = tag => document.querySelector(tag).getBoundingClientRect();
+                return [box("img").top, box("img").bottom, box("table").top, window.innerHeight]"""
+            )
+            assert 0 < top < bottom < screen < table
         assert browser.title == "Memory forecast: <b>out.h5"
     final = mf.open_result(awkward_run).stack().as_dict()["scenarios"][AWKWARD]["spin"]["snr_final"][1]
-    for expected in (AWKWARD, f"{final:#.3g} [", "years to SNR 4", "optimistic beside a full Bayesian", "lalsuite"):
+    for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "optimistic beside a full Bayesian", "lalsuite"):
         assert expected in seen["text"]
     assert (seen["scripts"], seen["overflow"]) == (0, 0)
     assert len(seen["images"]) == 5

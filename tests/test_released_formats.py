@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import mpi_forecast as mf
+from mpi_forecast.config.shipped import shipped_configs
 from mpi_forecast.forecast.worker import Worker
 from mpi_forecast.storage.formats import FORMAT_VERSION
 from support import DATA
@@ -155,3 +156,22 @@ def test_a_band_that_was_chosen_has_to_be_named_again(format_1):
     stop_at_once(format_1, "new.h5", settings={"snr.band": "paper"})
     with pytest.raises(mf.InputError, match=r"snr\.band was 'paper' and is now 'whole'"):
         resume(format_1, "new.h5")
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_the_shipped_quickstart_resumes_a_run_of_format_1_with_the_realizations_of_then(
+    finished, tmp_path, monkeypatch
+):
+    path, small = tmp_path / "out.h5", {"waveforms.count": 4, "population.z_max": 0.1}
+    then = small | {"realizations": 30, "snr.band": "paper"}
+    with monkeypatch.context() as patch:
+        patch.setattr("mpi_forecast.forecast.preparation.FORMAT_VERSION", 1)
+        if finished:
+            mf.run_forecast("quickstart", path, then)
+        else:
+            (tmp_path / "study.toml").write_text(shipped_configs()["quickstart"].read_text())
+            stop_at_once(tmp_path, "out.h5", settings=then)
+    mf.run_forecast("quickstart", path, small, resume=True)
+    assert mf.open_result(path).config["realizations"] == 30
+    mf.run_forecast("quickstart", path, small, overwrite=True)
+    assert mf.open_result(path).config["realizations"] < 30

@@ -138,6 +138,31 @@ def test_the_events_are_detected_ones_with_their_own_parameters_and_detectors(pa
     assert {len(task.pick.channels) for task in computed} == {2, 3, 4}
 
 
+def test_stages_with_other_duty_cycles_have_their_own_shares(path, computed, cli):
+    stages = [{"network": "O5", "years": 2}, {"network": "O5", "years": 2, "duty_cycles": {"H1": 1.0, "V1": 0.0}}]
+    question, result = {"scenarios": {"far": {"timeline": stages}}}, mf.open_result(path)
+    mf.analyse_result(path, events=30, networks=["O5"])
+    assert result.stack(question).estimates_of("far")[0] == "sign_cut"
+    computed.clear()
+    computed.tamper = lambda record, _: record["overlap"].fill(0)
+    mf.analyse_result(path, question, events=30)
+    up = [{result.channels[channel][0] for channel in task.pick.channels} for task in computed]
+    assert len(up) == 30
+    assert all("H1" in names and "V1" not in names for names in up)
+    summary = result.stack(question).as_dict()
+    first, second = summary["scenarios"]["far"]["spin"]["bayesian"]["snr_by_stage"]
+    assert 0 < first[1] == second[1]
+    assert summary["analysis"]["networks"][1]["network"] == "O5 (duty H1 1, K1 0.75, L1 0.75, V1 0)"
+
+
+def test_a_run_that_kept_the_detectable_events_has_the_same_ones_analysed(path, computed, tmp_path):
+    mf.run_forecast("paper", tmp_path / "less.h5", STUDY | {"output.keep": "detectable"})
+    for each in (path, tmp_path / "less.h5"):
+        mf.analyse_result(each, events=40, networks=["O4"])
+    snrs = [task.pick.total_snr for task in computed]
+    assert snrs[:40] == snrs[40:]
+
+
 def test_more_events_can_be_added_and_give_the_file_of_one_job(path, computed, tmp_path, cli):
     cli("analyse", path, "--events", 10, "--steps", 64)
     assert "O4: 15 events more, with 64 steps each" in cli("analyse", path, "--events", 25).err

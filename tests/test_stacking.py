@@ -99,7 +99,7 @@ def test_the_json_has_the_contracted_shape_and_the_table_the_same_numbers(small_
     assert "raise waveforms.count" in printed.err
 
 
-def test_percentiles_that_involve_never_are_null():
+def test_percentiles_that_involve_an_infinite_value_are_null():
     assert percentiles(np.array([1.0, 2, 3, 4, 5, np.inf, np.inf])) == [pytest.approx(1.96), 4, None]
     assert percentiles(np.array([np.inf])) == [None] * 3
 

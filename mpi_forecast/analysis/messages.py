@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..answering.networks import chain_warnings, network_summary
-from ..answering.tables import share_text
+from ..answering.text import share_text
 from ..inference.templates import MODEL
 from ..runner.progress import duration
 from ..snr.kinds import MEMORIES

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..answering.questions import new_rules
 from ..config.names import look_up
+from ..detectors.channels import networks_in_use
 from ..errors import InputError
 from ..files import atomic_write, check_outputs
 from ..runner.checkpoints import Checkpoints
@@ -48,10 +49,10 @@ class Plan:
     @classmethod
     def of(cls, file: ResultFile, request: Request) -> Self:
         config = file.identity.config
-        if config.output.keep != "all":
+        if not config.output.keeps_detected:
             raise InputError(
                 f'{file.path} was run with output.keep = "{config.output.keep}"; '
-                'an analysis draws from all detected events, and so needs a run with "all"'
+                'an analysis draws from all detected events, and so needs a run with "all" or "detectable"'
             )
         events = checked_count(
             "--events", DEFAULT_EVENTS if request.events is None else request.events, 2, _MOST_EVENTS
@@ -99,9 +100,8 @@ def _setups(rules: Rules, networks: list[str] | None, where: str) -> list[Setup]
         return distinct_setups(rules)
     if not networks:
         raise InputError("networks: the list is empty; leave it out to analyse all")
-    names = {
-        look_up(name, rules.networks, "network", f"--network, among the scenarios of {where}") for name in networks
-    }
+    known = networks_in_use(rules.config)
+    names = {look_up(name, known, "network", f"--network, among the scenarios of {where}") for name in networks}
     asked = {setup for stages in scenario_setups(rules) for setup in stages.values() if setup.network in names}
     return [setup for setup in distinct_setups(rules) if setup in asked]
 

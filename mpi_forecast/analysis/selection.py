@@ -54,12 +54,12 @@ def pick_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> d
 
     picks: dict[Setup, dict[int, Pick]] = {setup: {} for setup in setups}
     for first, events, found in read_ahead(_scan(file, rules)):
-        for setup, line, each in zip(setups, lines, found, strict=True):
+        for scenario, (setup, line, each) in enumerate(zip(setups, lines, found, strict=True)):
             numbers, hits, weights = line.advance(each)
             if not len(hits):
                 continue
-            chosen, members = events[each.positions[hits]], rules.members(rules.networks.index(setup.network))
-            up, columns = rules.up(chosen.duty), file.waveforms(chosen.waveform)
+            chosen, members = events[each.positions[hits]], rules.lineups[rules.stages[scenario][0]].members
+            up, columns = rules.up(chosen, scenario), file.waveforms(chosen.waveform)
             for index, (number, hit) in enumerate(zip(numbers.tolist(), hits.tolist(), strict=True)):
                 picks[setup][number] = Pick(
                     first + int(each.positions[hit]),

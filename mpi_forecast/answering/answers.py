@@ -1,28 +1,31 @@
 """From the sums over events to the answers."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, running_sum
 from ..config.names import look_up
-from ..config.schema import Config
+from ..config.schema import Config, ScenarioConfig
+from ..config.timeline import ROUNDING_YEARS, day_after
 from ..errors import InputError
 from ..population.proposal import effective_count_warnings
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
 from ..tallying.sums import Edges, Sums
 from .bayesian import Bayesian
+from .crossings import Stage, crossing_years, further_years, observing_stages, out_of_gaps
 from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
+from .text import Triple
 
 PERCENTILES = (16, 50, 84)
-
-Triple = list[float | None]
+MILESTONES = (1.0, 3.0, 5.0)  # in SNR, or sigma
 
 
 def percentiles(values: Array) -> Triple:
-    """Over realizations, with None for a percentile that involves an infinite value ("never")."""
+    """Over realizations, with None for a percentile that involves an infinite value."""
     finite = np.isfinite(values)
     stand_in = np.where(finite, values, values[finite].max(initial=0))
     defined = np.percentile(np.where(finite, 0, 1), PERCENTILES) == 0
@@ -49,7 +52,7 @@ class Answers:
     how events of uncertain sign count: "sign_cut" drops them, "sign_weighted" adds ln cosh_alpha for every event, and
     "all_signs" takes every sign as known. After `analyse_result` there is "bayesian" too: the root of the Fisher
     information that a real analysis has on the memory's amplitude. Times are in years of 365.25 days on Earth, from the
-    scenario's start.
+    scenario's start; `first_day` gives its date.
 
     Attributes
     ----------
@@ -97,7 +100,11 @@ class Answers:
     def times(self, scenario: str) -> Array:
         """In years from the start of the scenario to its end: the last axis of every curve."""
         edges = self._edges.time
-        return edges[edges <= self._years(scenario) + 1e-9]
+        return edges[edges <= self._years(scenario) + ROUNDING_YEARS]
+
+    def first_day(self, scenario: str) -> date | None:
+        """The day at whose start, in UTC, the scenario begins; None if its timeline has only lengths."""
+        return self._scenario(scenario).first_day
 
     def snr(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
         """The accumulated SNR, as [realization, time]."""
@@ -117,13 +124,8 @@ class Answers:
         return self._accumulated(scenario, self._of(scenario).detected)
 
     def years_to_threshold(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
-        """Years, for each realization; infinite for never. SNR squared is interpolated between time steps."""
-        squared, times = self.snr(scenario, memory, estimate) ** 2, self.times(scenario)
-        reached = squared >= self.threshold**2
-        step, rows = np.maximum(reached.argmax(axis=1), 1), np.arange(len(squared))
-        before, after = squared[rows, step - 1], squared[rows, step]
-        share = (self.threshold**2 - before) / np.where(after > before, after - before, np.inf)
-        return np.where(reached[:, -1], times[step - 1] + share * np.diff(times)[step - 1], np.inf)
+        """Years, for each realization; infinite if not by the end. SNR squared is interpolated between time steps."""
+        return crossing_years(self.times(scenario), self.snr(scenario, memory, estimate) ** 2, self.threshold)
 
     def detection_probability(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
         """The share of realizations that have reached the threshold, at each time."""
@@ -151,6 +153,7 @@ class Answers:
             "events": self._event_count,
             "realizations": self._config.realizations,
             "threshold": self.threshold,
+            "event_thresholds": self._config.analysis.model_dump(include={"merger_snr", "sign_threshold", "loud_snr"}),
             "band": self._config.snr.band,
             "waveforms": {
                 "count": sum(waveforms.by_model.values()),
@@ -166,13 +169,33 @@ class Answers:
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
         sums, years = self._of(name), self._years(name)
-        detected = None if "detected" in self._missing else percentiles(self.detected_mergers(name)[:, -1] / years)
+        mergers = None if "detected" in self._missing else self.detected_mergers(name)
+
+        def detected(first: int, last: int, per: float = 1) -> Triple | None:
+            return None if mergers is None else percentiles((mergers[:, last] - mergers[:, first]) / per)
+
+        times = self.times(name).tolist()
+        stages = [
+            {
+                "network": stage.network,
+                "start_years": times[first],
+                "end_years": times[last],
+                "start": self._day(name, times[first]),
+                "end": self._day(name, times[last]),
+                "detected": detected(first, last),
+            }
+            for stage, first, last in self._stages(name)
+        ]
         return {
             "years": years,
+            "start": self._day(name, 0),
+            "end": self._day(name, years),
             **{memory: self._memory_summary(name, memory) for memory in MEMORIES},
             "loud_per_year": percentiles(sums.loud / years),
             "sign_known_per_year": percentiles(sums.displacement_histogram.sum(axis=1) / years),
-            "detected_per_year": detected,
+            "detected_per_year": detected(0, -1, years),
+            "detected": detected(0, -1),
+            "stages": stages,
         }
 
     def _memory_summary(self, name: str, memory: str) -> dict[str, Any]:
@@ -190,9 +213,20 @@ class Answers:
         }
 
     def _in_brief(self, name: str, memory: str, estimate: str) -> dict[str, Any]:
+        snr = self.snr(name, memory, estimate)
+        return {"snr_final": percentiles(snr[:, -1]), **self._reaching(name, snr**2, self.threshold)}
+
+    def _reaching(self, name: str, squared: Array, level: float) -> dict[str, Any]:
+        times, stages = self.times(name), self._stages(name)
+        years, more = percentiles(crossing_years(times, squared, level)), None
+        if self.first_day(name):
+            years = [None if each is None else out_of_gaps(each, times, stages) for each in years]
+        if years[1] is None:
+            more = further_years(times, squared, level, stages)
         return {
-            "snr_final": percentiles(self.snr(name, memory, estimate)[:, -1]),
-            "years_to_threshold": percentiles(self.years_to_threshold(name, memory, estimate)),
+            "years_to_threshold": years,
+            "date_of_threshold": [self._day(name, each) for each in years] if self.first_day(name) else None,
+            "more_years": more,
         }
 
     def _in_full(self, name: str, memory: str, estimate: str) -> dict[str, Any]:
@@ -200,13 +234,23 @@ class Answers:
         if "detected" not in self._missing:
             pairs = zip(self.years_to_threshold(name, memory, estimate), self.detected_mergers(name), strict=True)
             mergers = percentiles(np.array([np.interp(t, self.times(name), row, right=np.inf) for t, row in pairs]))
+        snr = self.snr(name, memory, estimate)
         with np.errstate(divide="ignore"):
-            amplitude_error = percentiles(1 / self.snr(name, memory, estimate)[:, -1])
+            amplitude_error = percentiles(1 / snr[:, -1])
         return self._in_brief(name, memory, estimate) | {
             "detection_probability": float(self.detection_probability(name, memory, estimate)[-1]),
             "mergers_to_threshold": mergers,
             "amplitude_error": amplitude_error,
+            "milestones": [{"snr": level, **self._reaching(name, snr**2, level)} for level in MILESTONES],
+            "snr_by_stage": [percentiles(snr[:, last]) for _, _, last in self._stages(name)],
         }
+
+    def _stages(self, name: str) -> list[Stage]:
+        return observing_stages(self._scenario(name), self.times(name))
+
+    def _day(self, name: str, years: float | None) -> str | None:
+        first_day = self.first_day(name)
+        return None if first_day is None or years is None else day_after(first_day, years).isoformat()
 
     def _require(self, what: str) -> None:
         if what in self._missing:
@@ -221,8 +265,11 @@ class Answers:
     def _of(self, scenario: str) -> Sums:
         return self._sums.of_scenario(self._index(scenario))
 
+    def _scenario(self, scenario: str) -> ScenarioConfig:
+        return self._config.scenarios[self.scenarios[self._index(scenario)]]
+
     def _years(self, scenario: str) -> float:
-        return self._config.scenarios[self.scenarios[self._index(scenario)]].years
+        return self._scenario(scenario).years
 
 
 def _memory(memory: str) -> str:

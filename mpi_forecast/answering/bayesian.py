@@ -31,7 +31,7 @@ class Bayesian:
 
     def lacking(self, scenario: int) -> list[str]:
         """The networks that have to be analysed for this scenario."""
-        return [setup.network for setup in self._stages[scenario].values() if not self._has(setup)]
+        return list(dict.fromkeys(setup.network for setup in self._stages[scenario].values() if not self._has(setup)))
 
     def _has(self, setup: Setup) -> bool:
         """With no chains at all, the setup detects nothing. With only failed ones, nothing is known."""
@@ -48,8 +48,8 @@ class Bayesian:
         assert self.sums is not None
         optimal = self.sums.optimal[scenario, MEMORIES.index(memory)]
         by_setup: dict[Setup, Array] = {}
-        for network, setup in self._stages[scenario].items():
-            by_setup[setup] = by_setup.get(setup, 0) + optimal[network]
+        for lineup, setup in self._stages[scenario].items():
+            by_setup[setup] = by_setup.get(setup, 0) + optimal[lineup]
         parts = [
             Shares.of(self.chains[s].records, s.merger_snr, memory).applied(cells) for s, cells in by_setup.items()
         ]
@@ -68,6 +68,6 @@ class Bayesian:
             "networks": networks,
             "missing": list(dict.fromkeys(name for index in range(len(self._stages)) for name in self.lacking(index))),
             "for_other_settings": any(setup not in setups for setup in self.chains),
-            "possible": self.rules.config.output.keep == "all",
+            "possible": self.rules.config.output.keeps_detected,
         }
         return summary, warnings + ([f"{self.fault}, so it is not used"] if self.fault else [])

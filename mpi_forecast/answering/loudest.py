@@ -1,18 +1,28 @@
 """The loudest events of a scenario, as a table."""
 
+from datetime import UTC, date, datetime, time
+
+import lal
 import numpy as np
 
 from ..arrays import Array
 from ..detectors.channels import interferometers_of, network_channels
-from ..population.events import EVENT_COLUMNS, Events
+from ..population.events import EVENT_COLUMNS, START_UTC, Events
 from ..snr.kinds import KINDS, Snrs
 from ..storage.reader import ResultFile
 from ..tallying.rules import Rules
 
 
-def parameter_columns(file: ResultFile, events: Events) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The columns that ``snr`` reads; and the events' realization, redshift and model."""
+def parameter_columns(
+    file: ResultFile, events: Events, first_day: date | None
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The columns that ``snr`` reads, in a scenario with this first day; and the realization, redshift and model."""
     columns = vars(events) | file.waveforms(events.waveform)
+    if first_day is not None:
+        # The sky turns with the Earth, so that each source stays where it was above the detectors.
+        later = (datetime.combine(first_day, time(), UTC) - START_UTC).total_seconds()
+        turned = events.ra + 2 * np.pi * (later / lal.DAYSID_SI % 1)
+        columns |= {"geocent_time": events.geocent_time + later, "ra": turned % (2 * np.pi)}
     columns["mass_2"] = events.mass_1 * columns["mass_ratio"]
     return {name: columns[name] for name in EVENT_COLUMNS}, {
         n: columns[n] for n in ("realization", "redshift", "model")
@@ -36,19 +46,19 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
     stages = [stage.network for stage in rules.config.scenarios[scenario].timeline if stage.network is not None]
     names = interferometers_of(channel for network in stages for channel in network_channels(rules.config, network))
     by_name = best_snrs.map(lambda _: np.full((len(names), len(best)), np.nan, np.float32))
-    is_up, up = rules.up(best.duty), np.zeros((len(names), len(best)), bool)
-    for network in set(counted.network.tolist()):
-        then = counted.network == network
-        for channel in rules.members(network):
+    is_up, up = rules.up(best, index), np.zeros((len(names), len(best)), bool)
+    for lineup in set(counted.lineup.tolist()):
+        then = counted.lineup == lineup
+        for channel in rules.lineups[lineup].members:
             row = names.index(rules.channels[channel].interferometer)
             up[row, then] = is_up[channel, then]
             for each in KINDS:
                 by_name[each][row, then] = best_snrs[each][channel, then]
-    parameters, others = parameter_columns(file, best)
+    parameters, others = parameter_columns(file, best, rules.config.scenarios[scenario].first_day)
     return {
         **parameters,
         **by_name.columns(names),
-        "network": np.array(rules.networks)[counted.network],
+        "network": np.array([lineup.network for lineup in rules.lineups])[counted.lineup],
         "detectors_up": np.array([" ".join(np.array(names)[column]) for column in up.T], str),
         "sign_known": counted.sign_known,
         **others,

@@ -4,13 +4,14 @@ from pathlib import Path
 
 from ..config.load import Settings, differences, with_settings
 from ..errors import InputError
+from ..tallying.lineups import warn_of_own_duty_cycles
 from ..tallying.rules import Rules
 
 _OPEN_SECTIONS = ("analysis.", "scenarios.", "networks.")
 
 
-def new_rules(path: Path, stored: Rules, settings: Settings | None) -> tuple[Rules, bool]:
-    """The rules with the settings applied, and whether the events have to be read again for them."""
+def new_rules(path: Path, stored: Rules, settings: Settings | None) -> tuple[Rules, list[str]]:
+    """The rules with the settings applied, and the keys for whose change the events have to be read again."""
     old = stored.config
     config = with_settings(old, settings or {})
     changed = [key for key in differences(old, config) if key != "analysis.detection_snr"]
@@ -35,7 +36,14 @@ def new_rules(path: Path, stored: Rules, settings: Settings | None) -> tuple[Rul
         raise InputError(
             f'{looser}: {path} holds only events whose sign was known; this needs a run with output.keep = "all"'
         )
-    return rules, bool(changed)
+    for key in ("merger_snr", "sign_threshold") if old.output.keep == "detectable" else ():
+        if getattr(config.analysis, key) < (least := getattr(old.analysis, key)):
+            raise InputError(
+                f"analysis.{key}: {path} holds only events that could pass {least:g}; "
+                'this needs a run with the lower value, or with output.keep = "all"'
+            )
+    warn_of_own_duty_cycles(config, changed)
+    return rules, changed
 
 
 def _loosened(old: Rules, new: Rules, changed: list[str]) -> str | None:
@@ -45,10 +53,22 @@ def _loosened(old: Rules, new: Rules, changed: list[str]) -> str | None:
         if key == "analysis.merger_snr" or (not key.startswith("analysis.") and not key.endswith(".z_max")):
             return key
     looser = {
-        "analysis.duty_cycle or analysis.detectors": (new.duty_cycles > old.duty_cycles).any(),
+        "analysis.duty_cycle or analysis.detectors": any(
+            now > _duty_cycles(old, was).get(channel, 0)
+            for old_stages, new_stages in zip(old.stages, new.stages, strict=True)
+            for was, lineup in zip(old_stages, new_stages, strict=True)
+            for channel, now in _duty_cycles(new, lineup).items()
+        ),
         "analysis.sign_threshold": after.sign_threshold < before.sign_threshold,
         "analysis.min_detectors": after.min_detectors < before.min_detectors,
         "analysis.count_by": (before.count_by, after.count_by) == ("site", "interferometer"),
         "z_max": any(now > then for now, then in zip(new.z_cuts, old.z_cuts, strict=True)),
     }
     return next((key for key, is_looser in looser.items() if is_looser), None)
+
+
+def _duty_cycles(rules: Rules, lineup: int) -> dict[int, float]:
+    """By channel; none for a gap."""
+    if lineup < 0:
+        return {}
+    return dict(zip(rules.lineups[lineup].members, rules.lineups[lineup].duty_cycles, strict=True))

@@ -72,10 +72,12 @@ class Result:
     def stack(self, settings: Settings | None = None) -> Answers:
         """The answers; with ``settings`` (dotted keys under analysis, scenarios or networks), those of such a run."""
         file = self._file
-        rules, reread = new_rules(self.path, self._rules, settings)
+        rules, changed = new_rules(self.path, self._rules, settings)
         config, missing = rules.config, set()
-        if config.output.keep != "all" and (reread or config.waveforms.count == "per-event"):
-            missing = {name for name, each in ESTIMATES.items() if not each.known_signs_only} | {*["detected"] * reread}
+        if config.output.keep != "all" and (changed or config.waveforms.count == "per-event"):
+            missing = {name for name, each in ESTIMATES.items() if not each.known_signs_only}
+        if changed and not config.output.keeps_detected:
+            missing.add("detected")
         models, origins = file.model_use()
         used = {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))}
         waveforms = Waveforms(
@@ -90,7 +92,7 @@ class Result:
         except InputError as error:
             analysis, fault = None, str(error)
         chains, surviving = (analysis.chains, analysis.sums) if analysis else ({}, None)
-        sums, edges, surviving = self._retally(rules, chains) if reread else (*file.stacked(), surviving)
+        sums, edges, surviving = self._retally(rules, chains) if changed else (*file.stacked(), surviving)
         bayesian = Bayesian(rules, chains, surviving, fault)
         return Answers(config, file.event_count, sums, edges, waveforms, missing, bayesian)
 
@@ -110,15 +112,20 @@ class Result:
         self._require_events()
         return loudest_events(self._file, rules, scenario, count, kind)
 
-    def events(self) -> Iterator[dict[str, Array]]:
+    def events(self, scenario: str | None = None) -> Iterator[dict[str, Array]]:
         """All stored events, a chunk at a time. Their parameters have the units and frames of `event_snrs`.
 
-        The SNRs "odd", "displacement", "spin" and "total" are [channel, event], and so is "up".
+        The SNRs "odd", "displacement", "spin" and "total" are [channel, event], and so is "up". Times follow the dates
+        of ``scenario``, by default the longest, and "up" the duty cycles of its stages.
         """
         self._require_events()
+        scenarios = self._rules.config.scenarios
+        longest = max(scenarios, key=lambda name: scenarios[name].years)
+        name = look_up(longest if scenario is None else scenario, scenarios, "scenario", str(self.path))
         for events, snrs in self._file.chunks():
-            parameters, others = parameter_columns(self._file, events)
-            yield {**parameters, **others, "up": self._rules.up(events.duty), **dict(snrs.items())}
+            parameters, others = parameter_columns(self._file, events, scenarios[name].first_day)
+            up = self._rules.up(events, list(scenarios).index(name))
+            yield {**parameters, **others, "up": up, **dict(snrs.items())}
 
     def _require_events(self) -> None:
         if self._rules.config.output.keep == "none":

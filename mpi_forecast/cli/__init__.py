@@ -13,12 +13,12 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import InputError, Interrupted, WaveformError, describe
 from ..parallel import launcher
-from . import analyse, doctor, events, init, plot, report, run, snr, stack
+from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack
 
 EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2
 EXIT_INTERRUPTED = 75  # EX_TEMPFAIL: try again, with --resume
 
-_COMMANDS = (run, analyse, stack, plot, report, events, snr, init, doctor)
+_COMMANDS = (run, analyse, stack, plot, report, events, snr, networks, init, doctor)
 
 
 class _Parser(argparse.ArgumentParser):

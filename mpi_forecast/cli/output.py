@@ -1,7 +1,8 @@
-"""Tables as CSV."""
+"""Tables as CSV, and the width of those for the terminal."""
 
 import csv
 import math
+import shutil
 from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
@@ -10,6 +11,12 @@ import numpy as np
 from ..inputs.tables import is_number
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NARROWEST, _WIDEST = 60, 150
+
+
+def terminal_width() -> int:
+    """The widest, if the output goes to a file."""
+    return min(max(shutil.get_terminal_size((_WIDEST, 0)).columns, _NARROWEST), _WIDEST)
 
 
 def write_csv(stream: IO[str], rows: Iterable[Sequence[Any]]) -> None:

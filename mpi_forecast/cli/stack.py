@@ -5,6 +5,7 @@ import json
 import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import Any
 
 from . import options as shared
 
@@ -15,15 +16,15 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_result(parser)
     parser.add_argument("--json", action="store_true", help="print all answers as JSON")
     parser.add_argument(
-        "--full", action="store_true", help="add the estimates without a sign cut, and the sources of the evidence"
+        "--full", action="store_true", help="add milestones, stages, other estimates and the sources of the evidence"
     )
     parser.add_argument("--curves", type=Path, metavar="FILE.csv", help="also write the curves against time")
     shared.add_overwrite(parser)
 
 
 def execute(options: Namespace) -> None:
+    from ..answering.curves import curve_rows
     from ..answering.result import open_result
-    from ..answering.tables import advice, answer_tables, curve_rows, headlines, preamble
     from ..files import atomic_write, check_outputs
     from .output import write_csv
 
@@ -40,9 +41,26 @@ def execute(options: Namespace) -> None:
     if options.json:
         print(json.dumps(summary, indent=1, allow_nan=False))
     else:
-        print("\n".join(preamble(summary)), *answer_tables(summary, options.full), sep="\n\n")
-        print(f"\nDetection at SNR {answers.threshold:g}, in the median", *headlines(summary), sep="\n  ")
-        if line := advice(summary, options.result, bool(settings)):
-            print(f"\n{line}")
+        _print(summary, options, bool(settings))
     for warning in summary["warnings"]:
         log.warning("%s", warning)
+
+
+def _print(summary: dict[str, Any], options: Namespace, asked_anew: bool) -> None:
+    from ..answering.sentences import about_the_run, advice, headlines, meaning
+    from ..answering.tables import answer_tables
+    from ..answering.text import paragraph
+    from .output import terminal_width
+
+    width, name_width = terminal_width(), max(map(len, summary["scenarios"]))
+    for heading, sentences in headlines(summary).items():
+        lines = (paragraph(text, width, f"  {name:<{name_width}}  ") for name, text in sentences.items())
+        print(heading, *lines, sep="\n")
+    parts = [
+        paragraph(meaning(summary), width),
+        *(table.text(width) for table in answer_tables(summary, options.full)),
+        paragraph(about_the_run(summary), width),
+        advice(summary, options.result, asked_anew),
+    ]
+    for part in filter(None, parts):
+        print(f"\n{part}")

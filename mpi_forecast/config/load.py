@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from ..errors import InputError, suggestion
 from ..inputs.text import DATA_FOLDER, read_text
+from .built_in import complete_definitions, starting_definitions, warn_of_replaced_runs
 from .names import resolve_names, spelled_as
 from .schema import Config, Section
 from .shipped import shipped_configs
@@ -31,7 +32,7 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
 
     Paths in a file are relative to that file; paths in ``settings`` are relative to the working folder.
     """
-    data = tomllib.loads((DATA_FOLDER / "built_in.toml").read_text())
+    data = starting_definitions()
     if source is not None:
         path = _find(source)
         own = _parse(read_text(path, _MAX_CONFIG_BYTES), path)
@@ -42,12 +43,16 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
                 data[key] |= {spelled_as(name, data[key]): entry for name, entry in value.items()}
             else:
                 data[key] = value
-    return _finish(data, settings or {}, "" if source is None else f"{source}: ")
+    networks = set(_tables_under(data, "networks"))
+    data = _assigned(data, settings or {})
+    warn_of_replaced_runs(networks, _tables_under(data, "networks"))
+    complete_definitions(data)
+    return _validated(data, settings or {}, "" if source is None else f"{source}: ")
 
 
 def with_settings(config: Config, settings: Settings) -> Config:
     """A copy of a config with dotted-key settings applied."""
-    return _finish(config.model_dump(), settings, "")
+    return _validated(_assigned(config.model_dump(), settings), settings, "")
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
@@ -85,14 +90,19 @@ def differences(old: Config, new: Config) -> dict[str, tuple[Any, Any]]:
     return {key: (before.get(key), after.get(key)) for key in before | after if before.get(key) != after.get(key)}
 
 
+def shipped_name(source: ConfigSource) -> str | None:
+    """That of the shipped config which ``source`` stands for, if it does."""
+    name = spelled_as(str(source), shipped_configs())
+    return name if name in shipped_configs() and not Path(source).is_file() else None
+
+
 def _find(source: ConfigSource) -> Path:
-    path, shipped = Path(source), shipped_configs()
-    name = spelled_as(str(source), shipped)
-    if name in shipped and not path.is_file():
+    shipped = shipped_configs()
+    if name := shipped_name(source):
         return shipped[name]
-    if not path.exists():
+    if not Path(source).exists():
         raise InputError(f"{source}: no such config file, and no shipped config ({', '.join(shipped)})")
-    return path
+    return Path(source)
 
 
 def _tidy(text: str) -> str:
@@ -176,16 +186,20 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _finish(data: dict[str, Any], settings: Settings, origin: str) -> Config:
+def _assigned(data: dict[str, Any], settings: Settings) -> dict[str, Any]:
     for key, value in settings.items():
         _assign(data, key, value)
-    data = _with_schema_case(data, Config, "")
+    return _with_schema_case(data, Config, "")
+
+
+def _validated(data: dict[str, Any], settings: Settings, origin: str) -> Config:
     _anchor_paths(data, Path())
     try:
         return resolve_names(Config.model_validate(data))
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(str(part) for part in first["loc"] if part != "[key]")
+        key = re.sub(r"\.timeline\.(\d+)\.?", lambda m: f".timeline, stage {int(m[1]) + 1}, ", key).removesuffix(", ")
         if first["type"] == "value_error":
             cause = first["msg"].removeprefix("Value error, ")
         elif first["type"] == "missing":
@@ -194,4 +208,5 @@ def _finish(data: dict[str, Any], settings: Settings, origin: str) -> Config:
             cause = f"should be a table of keys, but is {first['input']!r}"
         else:
             cause = f"{first['msg'].removeprefix('Input ').lower()}, but is {first['input']!r}"
-        raise InputError(f"{'' if key in settings else origin}{key}{': ' if key else ''}{cause}") from None
+        origin = "" if key.partition(", stage")[0] in settings else origin
+        raise InputError(f"{origin}{key}{': ' if key else ''}{cause}") from None

@@ -40,7 +40,12 @@ def resolve_names(config: Config) -> Config:
         for stage in scenario["timeline"]:
             if stage["network"] is not None:
                 where = f"scenarios.{name}.timeline"
-                stage["network"] = look_up(stage["network"], config.networks, "network", where)
+                network = stage["network"] = look_up(stage["network"], config.networks, "network", where)
+                members, where = data["networks"][network], f"{where}, the duty_cycles of {network}"
+                stage["duty_cycles"] = {
+                    look_up(detector, members, "detector", where): fraction
+                    for detector, fraction in stage.get("duty_cycles", {}).items()
+                }
     analysis = data["analysis"]
     analysis["duty_cycles"] = {
         look_up(detector, config.detectors, "detector", "analysis.duty_cycles"): fraction

@@ -1,10 +1,13 @@
 """Every config key, with its type, default and limits. docs/config.md says what each means."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
 
 from ..errors import suggestion
+from .timeline import iso_day, stage_bounds
 
 MAX_REALIZATIONS = 10_000
 MAX_CURVES = 50_000  # realizations x scenarios
@@ -40,7 +43,7 @@ Sampler = Literal["exact", "emcee"]
 Method = Literal["fast", "paper"]
 Band = Literal["whole", "paper"]
 CountBy = Literal["interferometer", "site"]
-Keep = Literal["all", "sign-known", "none"]
+Keep = Literal["all", "detectable", "sign-known", "none"]
 Writer = Literal["auto", "serial", "parallel"]
 Shape = Literal["L", "triangle"]
 NoiseKind = Literal["asd", "psd"]
@@ -50,12 +53,20 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Redshift = Annotated[float, Field(ge=0.001, le=MAX_REDSHIFT)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
+Day = Annotated[str, BeforeValidator(iso_day)]
 
 
 class Section(BaseModel):
     """A TOML table with fixed keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    # Left out of a dump unless they are used, so that a run which began before they existed stays the same run.
+    _optional: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _dump(self, everything: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        unused = [key for key in self._optional if getattr(self, key) in (None, {})]
+        return {key: value for key, value in everything(self).items() if key not in unused}
 
 
 class PopulationConfig(Section):
@@ -117,11 +128,19 @@ class AnalysisConfig(Section):
     z_max: Redshift | None = None
     detectors: Annotated[list[str], Field(min_length=1)] | None = None
 
+    def duty_cycle_of(self, detector: str) -> float:
+        """In a stage that states none."""
+        return self.duty_cycles.get(detector, self.duty_cycle)
+
 
 class OutputConfig(Section):
     keep: Annotated[Keep, _one_of(Keep)] = "all"
     checkpoint_seconds: float = Field(60.0, ge=0)
     writer: Annotated[Writer, _one_of(Writer)] = "auto"
+
+    @property
+    def keeps_detected(self) -> bool:
+        return self.keep in ("all", "detectable")
 
 
 class DetectorConfig(Section):
@@ -156,9 +175,14 @@ class NoiseConfig(Section):
     f_min: float = Field(10.0, ge=0.1)
     f_max: float = Field(4096.0, le=16384)
     scale: float = Field(1.0, ge=1e-3, le=1e3)
+    range_mpc: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+
+    _optional = ("range_mpc",)
 
     @model_validator(mode="after")
-    def _has_band(self) -> Self:
+    def _consistent(self) -> Self:
+        if self.range_mpc is not None and self.scale != 1:
+            raise ValueError(f"scale would undo range_mpc = {self.range_mpc:g}; change range_mpc instead")
         if self.f_max <= self.f_min:
             raise ValueError(f"f_max ({self.f_max:g}) must be above f_min ({self.f_min:g})")
         return self
@@ -166,7 +190,24 @@ class NoiseConfig(Section):
 
 class StageConfig(Section):
     network: str | None = None
-    years: float = Field(ge=1e-4, le=MAX_YEARS)
+    years: Annotated[float, Field(ge=1e-4, le=MAX_YEARS)] | None = None
+    start: Day | None = None
+    end: Day | None = None
+    duty_cycle: Fraction | None = None
+    duty_cycles: dict[str, Fraction] = {}
+
+    _optional = ("years", "start", "end", "duty_cycle", "duty_cycles")
+
+    def own_duty_cycle(self, detector: str) -> float | None:
+        return self.duty_cycles.get(detector, self.duty_cycle)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.years is None) == (self.end is None):
+            raise ValueError(f"a stage needs either years or an end{'' if self.end is None else ', not both'}")
+        if self.network is None and (self.duty_cycle is not None or self.duty_cycles):
+            raise ValueError("a stage with a duty cycle needs a network")
+        return self
 
 
 class ScenarioConfig(Section):
@@ -174,8 +215,19 @@ class ScenarioConfig(Section):
     z_max: Redshift | None = None
 
     @property
+    def bounds(self) -> list[tuple[float, float]]:
+        """The start and end of each stage, in years from the scenario's start."""
+        return stage_bounds(self.timeline)
+
+    @property
     def years(self) -> float:
-        return sum(stage.years for stage in self.timeline)
+        return self.bounds[-1][1]
+
+    @property
+    def first_day(self) -> date | None:
+        """None for a timeline of lengths."""
+        start = self.timeline[0].start
+        return None if start is None else date.fromisoformat(start)
 
     @model_validator(mode="after")
     def _observes(self) -> Self:

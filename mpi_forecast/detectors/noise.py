@@ -1,8 +1,9 @@
 """Noise curves: reading, checking, and integrating 1/S."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import lal
 import numpy as np
 
 from ..arrays import Array, midpoints, running_sum
@@ -15,6 +16,12 @@ from ..inputs.text import read_text
 # Where the least value of any ground-based curve lies. The two ranges do not overlap.
 _PLAUSIBLE = {"asd": (1e-27, 1e-18), "psd": (1e-54, 1e-36)}
 _INTEGRATION_POINTS = 20_000
+
+# The range's convention: two neutron stars of 1.4 solar masses at SNR 8, from 10 Hz to their last stable orbit.
+_RANGE_SNR = 8
+_TOTAL_MASS_SECONDS = 2 * 1.4 * lal.MTSUN_SI
+_RANGE_BAND = (10.0, 1 / (6**1.5 * np.pi * _TOTAL_MASS_SECONDS))
+_HORIZON_OVER_RANGE = 2.26478  # from the average over directions and orientations
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,26 @@ class NoiseCurve:
         """The integrals of 1/S and of 1/(f^2 S), on a new first axis, between neighbouring frequencies."""
         grid, cumulative = self._cumulative
         return np.array([np.diff(np.interp(edges, grid, values)) for values in cumulative])
+
+    @property
+    def range_in_band_mpc(self) -> float:
+        """The Euclidean neutron-star range, from the band alone.
+
+        At the distance D, overhead and face-on, SNR^2 = (5/6) pi^(-4/3) Mc^(5/3) / D^2 times the integral of
+        f^(-7/3) / S, with G = c = 1 (Finn & Chernoff, gr-qc/9301003).
+        """
+        grid, (cumulative, _) = self._cumulative
+        centres = midpoints(grid)
+        integral = np.diff(cumulative) @ (centres ** (-7 / 3) * (centres < _RANGE_BAND[1]))
+        chirp_mass = _TOTAL_MASS_SECONDS * 0.25 ** (3 / 5)
+        horizon_seconds = np.sqrt(5 / 6 * np.pi ** (-4 / 3) * chirp_mass ** (5 / 3) * integral) / _RANGE_SNR
+        return float(horizon_seconds / _HORIZON_OVER_RANGE * lal.C_SI / (1e6 * lal.PC_SI))
+
+    @property
+    def range_mpc(self) -> float:
+        """The same as it is published: a band that starts above 10 Hz or ends early does not shorten it."""
+        band = np.clip([min(self.band[0], _RANGE_BAND[0]), _RANGE_BAND[1]], self.frequency[0], self.frequency[-1])
+        return replace(self, band=tuple(band)).range_in_band_mpc if band[0] < band[1] else 0.0
 
     @cached_property
     def _cumulative(self) -> tuple[Array, Array]:
@@ -69,7 +96,12 @@ def load_noise(name: str, config: NoiseConfig) -> NoiseCurve:
             f"{path}: the curve runs from {frequency[0]:g} to {frequency[-1]:g} Hz, and so misses most of the band "
             f"{config.f_min:g} to {config.f_max:g} Hz; check its unit, or set noise.{name}.f_min and f_max"
         )
-    return NoiseCurve(frequency, config.scale * (noise if config.kind == "asd" else np.sqrt(noise)), band)
+    curve = NoiseCurve(frequency, config.scale * (noise if config.kind == "asd" else np.sqrt(noise)), band)
+    if config.range_mpc is None:
+        return curve
+    if curve.range_mpc == 0:
+        raise InputError(f"noise.{name}.range_mpc: {path} starts above {_RANGE_BAND[1]:.0f} Hz, and so has no range")
+    return replace(curve, asd=curve.asd * (curve.range_mpc / config.range_mpc))
 
 
 def _columns(name: str, config: NoiseConfig, table: Table) -> tuple[int, int]:

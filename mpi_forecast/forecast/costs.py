@@ -79,7 +79,7 @@ class Costs:
         return self._mean.seconds * len(self.start.batch_sizes)
 
     def file_bytes(self, measure: bool) -> int:
-        """If only events of known sign are kept, this is an upper bound unless their share is measured."""
+        """If only some events are kept, this is an upper bound unless their share is measured."""
         config, plan = self.start.source.config, self.start.manifest.plan
         share = {"all": 1.0, "none": 0.0}.get(config.output.keep)
         if share is None:
@@ -97,5 +97,5 @@ class Costs:
         if (needed := 2 * self.file_bytes(measure=True) - reusable) > free:
             raise InputError(
                 f"{folder.absolute()}: the run needs {size_text(needed)} of disk, and {size_text(free)} are free; "
-                'choose another folder, or store less with output.keep = "sign-known" or "none"'
+                'choose another folder, or store less with output.keep = "detectable", "sign-known" or "none"'
             )

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..config.schema import Config
+from ..detectors.channels import Instruments, networks_in_use
+from ..detectors.listing import members_of
 from ..population.plan import Plan
 from ..population.proposal import effective_count_warnings
 from ..runner.progress import duration
@@ -16,10 +18,16 @@ from .costs import Costs, size_text
 log = logging.getLogger(__name__)
 
 
+def announce_networks(config: Config, instruments: Instruments) -> None:
+    for name in networks_in_use(config):
+        log.info("ranges in %s: %s", name, "; ".join(map(str, members_of(config, name, instruments.curves))))
+
+
 def announce_plan(config: Config, plan: Plan, models: Models) -> None:
     waveforms = "each with its own waveform"
     if config.waveforms.count != "per-event":
-        waveforms = f"on {config.waveforms.count:,} shared waveforms (effective {np.median(plan.effective_count):,.0f})"
+        worth = f"worth {np.median(plan.effective_count):,.0f} with their uneven weights"
+        waveforms = f"on {config.waveforms.count:,} shared waveforms ({worth})"
     log.info("%s events in %d realizations, %s", f"{plan.event_count:,}", config.realizations, waveforms)
     for note in borrowing_notes(models.borrowers):
         log.info("%s", note)

@@ -3,13 +3,14 @@
 import hashlib
 import json
 import logging
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.load import ConfigSource, Settings, load_config
+from ..config.load import ConfigSource, Settings, load_config, shipped_name
 from ..detectors.channels import Instruments, interferometers_of, networks_in_use
 from ..errors import InputError
 from ..files import check_outputs
@@ -19,11 +20,12 @@ from ..population.redshift import Cosmology
 from ..runner.checkpoints import Checkpoints
 from ..snr.calculator import Calculator
 from ..software import versions
-from ..storage.formats import FORMAT_VERSION, as_meant_in
+from ..storage.formats import FORMAT_VERSION, SHIPPED_IN_FORMAT_1, as_meant_in
 from ..storage.identity import Identity
 from ..storage.manifest import Manifest, began_in_format
 from ..storage.reader import ResultFile
 from ..storage.writer import has_parallel_hdf5
+from ..tallying.lineups import warn_of_own_duty_cycles
 from ..tallying.rules import Rules
 from ..waveforms.model import Model
 from .provenance import identify, input_files
@@ -65,8 +67,8 @@ class Start:
 
 
 def load_inputs(request: Request, checkpoints: Checkpoints) -> Inputs:
-    asked = load_config(request.config, request.settings)
     began = began_in_format(checkpoints) if request.resume else FORMAT_VERSION
+    asked = load_config(request.config, _as_once_shipped(request, checkpoints, began) | dict(request.settings or {}))
     config = as_meant_in(began, asked)
     if not config.scenarios:
         raise InputError(f"{request.config}: no [scenarios.NAME] table; mpi-forecast init quickstart prints an example")
@@ -77,9 +79,19 @@ def load_inputs(request: Request, checkpoints: Checkpoints) -> Inputs:
     calculator = Calculator(config, instruments, request.model)
     files = input_files(config, instruments, calculator.models.names)
     check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
+    warn_of_own_duty_cycles(config, request.settings or ())
     if config.snr.band != asked.snr.band:
         log.warning("%s began in format 1, and so goes on with %s", request.output, _PAPER_BAND)
     return Inputs(request, identify(config, files, request.model), calculator, began)
+
+
+def _as_once_shipped(request: Request, checkpoints: Checkpoints, began: int) -> dict[str, int]:
+    """The settings with which a shipped config resumes a run that began in format 1, finished or not."""
+    then = SHIPPED_IN_FORMAT_1.get(shipped_name(request.config) or "", {})
+    if then and request.resume and not checkpoints.hold_work:
+        with suppress(InputError):  # `start` deals with a file that is missing or unsound
+            began = ResultFile(request.output).began_in_format
+    return then if began == 1 else {}
 
 
 def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:

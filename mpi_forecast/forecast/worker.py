@@ -54,11 +54,13 @@ class Worker:
         waveforms, snrs = [self.calculator.waveform(binary) for binary in batch.binaries], []
         for index, waveform in enumerate(waveforms):
             event = batch.events[index : index + 1]
-            wanted = None if self._keep == "all" else partial(self._sign_known, event)
+            wanted = None if self._keep == "all" else partial(self._wanted, event)
             snrs.append(self.calculator.one(waveform, event, wanted))
         return self._outcome(batch.binaries, waveforms, batch.events, Snrs.joined(snrs).as_stored(), 0)
 
-    def _sign_known(self, event: Events, snrs: Snrs) -> bool:
+    def _wanted(self, event: Events, snrs: Snrs) -> bool:
+        if self._keep == "detectable":
+            return self.rules.detectable(snrs.as_stored()).item()
         return any_sign_known(self.rules.apply(event, snrs.as_stored()), 1).item()
 
     def _outcome(
@@ -66,7 +68,9 @@ class Worker:
     ) -> Outcome:
         counted = self.rules.apply(events, snrs)
         kept: slice | Array = slice(None if self._keep == "all" else 0)
-        if self._keep == "sign-known":
+        if self._keep == "detectable":
+            kept = np.flatnonzero(self.rules.detectable(snrs))
+        elif self._keep == "sign-known":
             kept = np.flatnonzero(any_sign_known(counted, len(events)))
         models = [self.calculator.models.names.index(waveform.model.name) for waveform in waveforms]
         origins = [waveform.origin for waveform in waveforms]

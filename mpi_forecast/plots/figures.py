@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ..answering.answers import PERCENTILES, Answers
 from ..arrays import Array, running_sum
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, HEADLINE
-from .style import legend, line_style, panels, plain_log_ticks
+from .style import keep_visible, legend, line_style, panels, plain_log_ticks
+from .time_axis import TimeAxis, by_calendar
 
 _PANEL_RANGE = 8  # scenarios whose final SNRs differ by more than this get separate panels
 GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": (0, (4, 3)), "linewidth": 0.9}
@@ -24,15 +26,18 @@ _POINTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "elin
 Draw = Callable[[Answers], Figure]
 
 
-def _snr_curves(axes: Axes, answers: Answers, name: str, memory: str) -> object:
-    """Once any scenario is analysed, the paper's statistic is dotted, and has no band, in all of them."""
-    index, times = answers.scenarios.index(name), answers.times(name)
-    if not _analysed(answers):
-        return _band(axes, times, answers.snr(name, memory), index)
-    (line,) = axes.plot(times, np.median(answers.snr(name, memory), axis=0), **line_style(index) | _BESIDE)
-    if BAYESIAN not in answers.estimates_of(name):
-        return line
-    return _band(axes, times, answers.snr(name, memory, BAYESIAN), index)
+def _estimates(answers: Answers, name: str) -> dict[str, dict[str, Any]]:
+    """Those to draw, with their styles. Once any scenario is analysed, the paper's statistic is dotted in all."""
+    style = line_style(answers.scenarios.index(name))
+    styles = {HEADLINE: style | (_BESIDE if _analysed(answers) else {}), BAYESIAN: style}
+    return {estimate: each for estimate, each in styles.items() if estimate in answers.estimates_of(name)}
+
+
+def _keep_visible(axes: Axes, drawn: dict[str, dict[str, Line2D]]) -> dict[str, Line2D]:
+    """Takes lines by scenario and estimate, and gives each scenario's for the legend."""
+    for estimate in (HEADLINE, BAYESIAN):
+        keep_visible(axes, [lines[estimate] for lines in drawn.values() if estimate in lines])
+    return {name: lines.get(BAYESIAN, lines[HEADLINE]) for name, lines in drawn.items()}
 
 
 def _analysed(answers: Answers) -> bool:
@@ -45,38 +50,49 @@ def _key(answers: Answers) -> dict[str, Line2D]:
     return {label: Line2D([], [], color="black", **style) for label, style in styles.items()}
 
 
-def _band(axes: Axes, x: Array, values: Array, index: int) -> object:
+def _band(axes: Axes, x: Array, values: Array, style: dict[str, Any]) -> Line2D:
+    """A dotted line has no band."""
     low, median, high = np.percentile(values, PERCENTILES, axis=0)
-    style = line_style(index)
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.22, linewidth=0)
+    if style["linestyle"] != _BESIDE["linestyle"]:
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
     return axes.plot(x, median, **style)[0]
 
 
 def _groups(answers: Answers, memory: str) -> list[list[str]]:
+    """The scenarios of each panel, from the least SNR up."""
     finals = {name: np.median(answers.snr(name, memory)[:, -1]) for name in answers.scenarios}
     groups: list[list[str]] = []
-    least = 0.0
-    for name in sorted(finals, key=lambda name: finals[name]):
-        if not groups or (least > 0 and finals[name] > _PANEL_RANGE * least):
-            groups.append([])
-            least = 0.0
-        groups[-1].append(name)
-        least = least or finals[name]
+    for names in by_calendar(answers, sorted(finals, key=lambda name: finals[name])):
+        groups.append([])
+        least = 0.0
+        for name in names:
+            if least > 0 and finals[name] > _PANEL_RANGE * least:
+                groups.append([])
+                least = 0.0
+            groups[-1].append(name)
+            least = least or finals[name]
     return groups
 
 
 def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None = None) -> Figure:
-    groups = [scenarios] if scenarios else _groups(answers, memory)
-    with panels(len(groups)) as (figure, all_axes):
-        for axes, group in zip(all_axes, groups, strict=True):
-            lines = {name: _snr_curves(axes, answers, name, memory) for name in reversed(group)} | _key(answers)
-            lines[f"SNR {answers.threshold:g}"] = axes.axhline(answers.threshold, **GUIDE)
-            axes.set(xlabel="Time (years)", ylabel=f"Accumulated {memory} memory SNR")
-            axes.set_xlim(0, max(answers.times(name)[-1] for name in group))
+    clocks = [TimeAxis.of(answers, group) for group in ([scenarios] if scenarios else _groups(answers, memory))]
+    with panels(len(clocks), wide=clocks[0].dated) as (figure, all_axes):
+        for axes, clock in zip(all_axes, clocks, strict=True):
+            drawn = {
+                name: {
+                    estimate: _band(axes, clock.x(name), answers.snr(name, memory, estimate), style)
+                    for estimate, style in _estimates(answers, name).items()
+                }
+                for name in clock.names
+            }
+            threshold = {f"SNR {answers.threshold:g}": axes.axhline(answers.threshold, **GUIDE)}
+            clock.label(axes)
+            axes.set_ylabel(f"Accumulated {memory} memory SNR")
             # Room for the legend, which the threshold's line would otherwise cross.
             top = axes.get_ylim()[1]
             axes.set_ylim(0, max(top, min(1.5 * answers.threshold, 1.5 * top)))
-            legend(axes, lines, loc="upper left")
+            lines = dict(reversed(_keep_visible(axes, drawn).items())) | _key(answers) | threshold
+            legend(axes, lines, loc="upper left", ncols=1 + (clock.dated and len(clocks) == 1 and len(lines) > 4))
     return figure
 
 
@@ -86,35 +102,38 @@ def loud_events(answers: Answers, scenarios: list[str] | None = None) -> Figure:
         for name in scenarios or answers.scenarios:
             snrs, rates = answers.loud_rates(name)
             once = 1 / answers.times(name)[-1]
-            lines[name] = _band(axes, snrs, rates, answers.scenarios.index(name))
+            lines[name] = _band(axes, snrs, rates, line_style(answers.scenarios.index(name)))
             seen = snrs[np.percentile(rates, PERCENTILES[-1], axis=0) >= once]
             rarest, loudest = min(rarest, once), max(loudest, seen.max(initial=0))
-        lines["once in the run"] = axes.axhline(rarest, **GUIDE)
+        once_in_all = {"once in the run": axes.axhline(rarest, **GUIDE)}
         most = max(axes.get_ylim()[1], 10 * rarest)
         axes.set(xlim=(0.1, 3 * loudest), ylim=(rarest / 2, 3 * most), xscale="log", yscale="log")
         axes.set(xlabel="Displacement memory SNR of one event", ylabel="Louder events a year")
         plain_log_ticks(axes.xaxis)
-        legend(axes, lines, loc="upper right", fontsize=8, labelspacing=0.25)
+        keep_visible(axes, list(lines.values()))
+        legend(axes, lines | once_in_all, loc="upper right", fontsize=8, labelspacing=0.25)
     return figure
 
 
 def detection_probability(answers: Answers) -> Figure:
-    with panels(len(MEMORIES)) as (figure, all_axes):
-        for axes, memory in zip(all_axes, MEMORIES, strict=True):
-            lines, end = {}, max(answers.times(name)[-1] for name in answers.scenarios)
-            earliest = end
-            for index, name in enumerate(answers.scenarios):
-                for estimate in [e for e in (HEADLINE, BAYESIAN) if e in answers.estimates_of(name)]:
-                    times, chance = answers.times(name)[1:], answers.detection_probability(name, memory, estimate)[1:]
-                    dotted = _BESIDE if estimate == HEADLINE and _analysed(answers) else {}
-                    lines[name] = axes.plot(times, chance, **line_style(index) | dotted)[0]
-                    earliest = min(earliest, times[chance >= 0.1].min(initial=end))
-            if earliest < end / 20:
-                axes.set(xscale="log", xlim=(earliest / 5, end))
+    clocks = [TimeAxis.of(answers, names) for names in by_calendar(answers, answers.scenarios)]
+    with panels(len(clocks) * len(MEMORIES)) as (figure, all_axes):
+        lines: dict[str, Line2D] = {}
+        for axes, (clock, memory) in zip(all_axes, product(clocks, MEMORIES), strict=True):
+            drawn: dict[str, dict[str, Line2D]] = {name: {} for name in clock.names}
+            earliest = end = max(clock.x(name)[-1] for name in clock.names)
+            for name in clock.names:
+                for estimate, style in _estimates(answers, name).items():
+                    x, chance = clock.x(name)[1:], answers.detection_probability(name, memory, estimate)[1:]
+                    drawn[name][estimate] = axes.plot(x, chance, **style)[0]
+                    earliest = min(earliest, x[chance >= 0.1].min(initial=end))
+            if not clock.dated and earliest < end / 20:
+                clock.label_logarithmic(axes, earliest / 5)
             else:
-                axes.set_xlim(0, end)
-            axes.set(xlabel="Time (years)", ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.02, 1.02))
-            axes.set_title(f"{memory.capitalize()} memory")
+                clock.label(axes)
+            axes.set(ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.04, 1.04))
+            axes.set_title(f"{memory.capitalize()} memory", pad=22 if axes.texts else None)
+            lines |= _keep_visible(axes, drawn)
         lines |= _key(answers)
         legend(figure, lines, loc="outside lower center", ncols=min(len(lines), 5))
     return figure
@@ -141,7 +160,8 @@ def evidence(answers: Answers) -> Figure:
                 by_redshift.set_xlim(0, redshifts[-1])
             by_redshift.set_xlabel("Redshift")
             for axes in (by_mass, by_redshift):
-                axes.set(ylim=(0, 1.02), ylabel="Cumulative share of SNR$^2$", title=f"{memory.capitalize()} memory")
+                axes.set(ylim=(0, 1.04), ylabel="Cumulative share of SNR$^2$", title=f"{memory.capitalize()} memory")
+                keep_visible(axes, list(axes.lines))
         if lines:
             legend(figure, lines, loc="outside lower center", ncols=min(len(lines), 5))
     return figure
@@ -164,7 +184,10 @@ def shares(answers: Answers) -> Figure:
     return figure
 
 
-_BANDS = "Lines are medians over realizations; bands run from the 16th to the 84th percentile."
+_BANDS = (
+    "Lines are medians over realizations, and striped where they coincide; "
+    "bands run from the 16th to the 84th percentile."
+)
 # By file name: how to draw it, and its caption.
 FIGURES: dict[str, tuple[Draw, str]] = {
     "displacement": (partial(accumulated_snr, memory="displacement"), f"Accumulated displacement memory SNR. {_BANDS}"),

@@ -8,17 +8,11 @@ from pathlib import Path
 import jinja2
 
 from ..answering.result import Result
-from ..answering.tables import advice, answer_tables, headlines, preamble
+from ..answering.sentences import about_the_run, advice, headlines, meaning
+from ..answering.tables import answer_tables
 from ..config.load import Settings
 from .figures import figures_for
 from .style import write
-
-_CAVEATS = {
-    False: "A stacked optimal SNR is optimistic beside a full Bayesian analysis: "
-    "it takes each event's parameters and waveform as known, and the noise as Gaussian.",
-    True: "The Bayesian estimate fits each event's 15 parameters, which the paper's statistic takes as known. "
-    "Both assume Gaussian noise and exact waveforms, and the first a known population.",
-}
 
 
 def render_report(result: Result, settings: Settings) -> str:
@@ -32,13 +26,11 @@ def render_report(result: Result, settings: Settings) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8")).render(
         name=result.path.name,
-        preamble=preamble(summary),
+        about=about_the_run(summary),
         headlines=headlines(summary),
         warnings=summary["warnings"],
-        caveats=[
-            _CAVEATS[bool(summary["analysis"]["networks"])],
-            advice(summary, Path(result.path.name), bool(settings)),
-        ],
+        meaning=meaning(summary),
+        advice=advice(summary, Path(result.path.name), bool(settings)),
         settings=settings,
         tables=answer_tables(summary, full=True),
         figures=figures,

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..files import atomic_write
@@ -15,7 +19,10 @@ from ..files import atomic_write
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")  # Okabe and Ito's
 _DASHES = ("-", "--", "-.", ":")
 _PANEL_INCHES = (3.5, 2.9)
+_WIDE_INCHES = (5.2, 3.4)
 _MOST_COLUMNS = 2
+_STRIPES = 48  # across a panel
+_NEAR = 0.005  # as a share of a panel's height, within which one line hides another
 _STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
@@ -39,13 +46,37 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 @contextmanager
-def panels(count: int = 1) -> Iterator[tuple[Figure, list[Axes]]]:
+def panels(count: int = 1, wide: bool = False) -> Iterator[tuple[Figure, list[Axes]]]:
     """A figure to draw in, which touches neither pyplot nor the user's Matplotlib settings."""
     columns = min(count, _MOST_COLUMNS)
     rows = -(-count // columns)
+    width, height = _WIDE_INCHES if wide and count == 1 else _PANEL_INCHES
     with mpl.rc_context(_STYLE):
-        figure = Figure((_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows), layout="constrained")
+        figure = Figure((width * columns, height * rows), layout="constrained")
         yield figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def keep_visible(axes: Axes, lines: list[Line2D]) -> None:
+    """Where lines lie on one another, let them take turns, in stripes. The limits must be set."""
+    to_panel, edges = axes.transScale + axes.transLimits, np.linspace(0, 1, _STRIPES + 1)
+    across = np.linspace(edges[:-1], edges[1:], 5, axis=1)
+    heights = np.full((len(lines), *across.shape), np.nan)
+    for height, line in zip(heights, lines, strict=True):
+        points = to_panel.transform(line.get_xydata())
+        if len(points := points[np.isfinite(points).all(axis=1)]):
+            height[:] = np.interp(across, points[:, 0], points[:, 1], left=np.nan, right=np.nan)
+    for index, line in enumerate(lines):
+        together = (abs(heights - heights[index]) < _NEAR).all(axis=-1).T  # [stripe, line]
+        if not together[:, :index].any():
+            continue
+        boxes = []
+        for stripe, sharing in enumerate(map(np.flatnonzero, together)):
+            steep = len(sharing) > 1 and np.ptp(heights[index, stripe]) > 2 / _STRIPES
+            for row, (bottom, top) in enumerate(pairwise(edges) if steep else [(0, 1)]):
+                if not len(sharing) or sharing[(stripe + row) % len(sharing)] >= index:
+                    left, right = edges[stripe : stripe + 2]
+                    boxes.append([(left, bottom), (left, top), (right, top), (right, bottom)])
+        line.set_clip_path(Outline.make_compound_path_from_polys(np.reshape(boxes, (-1, 4, 2))), axes.transAxes)
 
 
 def legend(axes: Axes | Figure, lines: dict[str, Any], **options: Any) -> None:
@@ -68,4 +99,4 @@ def write(figure: Figure, file: IO[bytes], kind: str) -> None:
 def save(figure: Figure, *paths: Path) -> None:
     for path in paths:
         with atomic_write(path) as file:
-            write(figure, file, path.suffix[1:])
+            write(figure, file, path.suffix[1:].lower())

@@ -1,14 +1,17 @@
 """Events, as they pass between stages."""
 
 from dataclasses import dataclass, fields
+from datetime import UTC, datetime
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Array
+from ..config.timeline import YEAR_DAYS
 
-YEAR_SECONDS = 365.25 * 86400
-START_GPS = 1368975618.0  # when every scenario begins: 24 May 2023, 15:00 UTC
+YEAR_SECONDS = YEAR_DAYS * 86400
+# Events are drawn from this time on, and every scenario begins with it. One with dates has them moved when exported.
+START_GPS, START_UTC = 1368975618.0, datetime(2023, 5, 24, 15, tzinfo=UTC)
 DUTY_LEVELS = 1 << 16
 
 

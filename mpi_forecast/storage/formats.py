@@ -5,6 +5,8 @@ from ..config.schema import Config
 FORMAT = "mpi-forecast result"
 ANALYSIS_FORMAT = "mpi-forecast analysis"
 FORMAT_VERSION = 2
+# The keys of shipped configs that have changed since format 1, as they were then.
+SHIPPED_IN_FORMAT_1 = {"quickstart": {"realizations": 30}}
 
 
 def as_meant_in(version: int, config: Config) -> Config:

@@ -1,4 +1,4 @@
-"""Duty cycles, the rule on the number of detectors, the sign threshold and the timelines."""
+"""Which events count: by the timelines, the duty cycles and the number of detectors; and whose sign is known."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,16 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, midpoints
 from ..config.schema import Config
-from ..detectors.channels import Channel, interferometers_of, network_channels, networks_in_use
+from ..detectors.channels import Channel, interferometers_of
 from ..errors import InputError
 from ..population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS, Events
 from ..snr.kinds import Snrs
+from .lineups import Lineup
 
 _EVEN_STEPS = 200
 _EARLY_STEPS = 56  # geometric, since the best networks reach a threshold within hours
 _EARLY_SPAN = (1e-6, 0.04)  # as fractions of the longest scenario
+_MARGIN = 0.999  # on a threshold, for sums in single precision that run in another order
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Counted:
     """The events that count in one scenario."""
 
     events: Array  # their indices
-    network: Array  # for each, an index into `Rules.networks`
+    lineup: Array  # for each, an index into `Rules.lineups`
     time_step: Array
     snr_squared: Snrs  # each [event], summed over the interferometers that are up
     sign_known: Array
@@ -35,26 +37,32 @@ class Rules:
     def __init__(self, config: Config, channels: list[Channel]) -> None:
         self.config = config
         self.channels = channels
-        self.networks = networks_in_use(config)
-        analysis = config.analysis
+        analysis, scenarios = config.analysis, config.scenarios.values()
         interferometers = interferometers_of(channels)
-        self._duty_rows = [interferometers.index(channel.interferometer) for channel in channels]
-        self.duty_cycles = np.array(
-            [analysis.duty_cycles.get(each.detector, analysis.duty_cycle) * self._uses(each) for each in channels]
-        )
-        self._duty_limits = np.round(self.duty_cycles * DUTY_LEVELS).astype(np.int32)[:, None]
-        self._units = [self._counting_units(network) for network in self.networks]
+        self._duty_rows = np.array([interferometers.index(channel.interferometer) for channel in channels])
 
-        stage_ends = [np.cumsum([stage.years for stage in each.timeline]) for each in config.scenarios.values()]
+        by_stage = [
+            [None if stage.network is None else Lineup.of(config, stage, channels) for stage in each.timeline]
+            for each in scenarios
+        ]
+        self.lineups = list(dict.fromkeys(each for stages in by_stage for each in stages if each))
+        # For each scenario and stage, its lineup; -1 for a gap.
+        self.stages = [[self.lineups.index(each) if each else -1 for each in stages] for stages in by_stage]
+        # A gate is a channel with one of its duty cycles. Lineups often share them.
+        gates_of = [list(zip(each.members, each.duty_cycles, strict=True)) for each in self.lineups]
+        gates = list(dict.fromkeys(gate for each in gates_of for gate in each))
+        self._gate_channels = np.array([channel for channel, _ in gates], np.intp)
+        self._gate_duty_cycles = np.array([duty_cycle for _, duty_cycle in gates])
+        self._gates = [{gate[0]: gates.index(gate) for gate in each} for each in gates_of]  # by lineup and channel
+
+        bounds = [np.ravel(each.bounds) for each in scenarios]
         even = np.linspace(0, 1, _EVEN_STEPS + 1)
         steps = np.concatenate([even, np.geomspace(*_EARLY_SPAN, _EARLY_STEPS)]) * config.years
-        self.times = np.unique(np.concatenate([steps, *stage_ends]).round(12))  # in years
-        # For each scenario and time step, the network that observes; -1 for none.
+        self.times = np.unique(np.concatenate([steps, *bounds]).round(12))  # in years
+        # For each scenario and time step, its lineup. Every second interval between the bounds is a stage.
         self._observing = [
-            np.array([*(self._index(stage.network) for stage in each.timeline), -1])[
-                np.searchsorted(ends, (self.times[1:] + self.times[:-1]) / 2)
-            ]
-            for each, ends in zip(config.scenarios.values(), stage_ends, strict=True)
+            np.append(np.ravel([(-1, each) for each in stages]), -1)[np.searchsorted(edges, midpoints(self.times))]
+            for stages, edges in zip(self.stages, bounds, strict=True)
         ]
         self.z_cuts = [
             min(analysis.z_max or each.z_max or np.inf, config.population.z_max) for each in config.scenarios.values()
@@ -65,8 +73,8 @@ class Rules:
         analysis = self.config.analysis
         blind = [
             name
-            for name, observing in zip(self.config.scenarios, self._observing, strict=True)
-            if all(len(self._units[network]) < analysis.min_detectors for network in set(observing.tolist()) - {-1})
+            for name, stages in zip(self.config.scenarios, self.stages, strict=True)
+            if all(len(self.lineups[lineup].units) < analysis.min_detectors for lineup in set(stages) - {-1})
         ]
         if blind and (analysis.detectors is None or len(blind) == len(self.config.scenarios)):
             raise InputError(
@@ -74,28 +82,34 @@ class Rules:
                 "see analysis.min_detectors, analysis.count_by and analysis.detectors"
             )
 
-    def up(self, duty: Array) -> Array:
-        """[channel, event]: whether the interferometer is observing."""
-        return duty[self._duty_rows] < self._duty_limits
-
-    def members(self, network: int) -> list[int]:
-        """The channels of a network that the analysis uses."""
-        return [channel for unit in self._units[network] for channel in unit]
+    def up(self, events: Events, scenario: int) -> Array:
+        """[channel, event]: whether it is up. A channel outside the event's stage has the analysis's duty cycle."""
+        analysis = self.config.analysis
+        usual = [
+            analysis.duty_cycle_of(each.detector) * (analysis.detectors is None or each.detector in analysis.detectors)
+            for each in self.channels
+        ]
+        up = self._up(events.duty, np.arange(len(usual)), np.array(usual))
+        by_gate = self._up(events.duty, self._gate_channels, self._gate_duty_cycles)
+        lineups = self._lineups_at(scenario, self._steps(events))
+        for lineup in set(self.stages[scenario]) - {-1}:
+            for channel, gate in self._gates[lineup].items():
+                np.copyto(up[channel], by_gate[gate], where=lineups == lineup)
+        return up
 
     def apply(self, events: Events, snrs: Snrs, scenarios: Iterable[int] | None = None) -> list[Counted]:
         """For each scenario, or those given. Sums run in a fixed order, so batching cannot change them."""
         count, analysis = len(events), self.config.analysis
-        up = self.up(events.duty)
+        up = self._up(events.duty, self._gate_channels, self._gate_duty_cycles)
         sums = snrs.map(partial(self._network_sums, up))
-        enough = np.zeros((len(self.networks) + 1, count), bool)  # the last row is for no network
-        for network, units in enumerate(self._units):
-            enough[network] = sum(up[unit].any(axis=0).view(np.uint8) for unit in units) >= analysis.min_detectors
+        enough = np.zeros((len(self.lineups) + 1, count), bool)  # the last row is for a gap
+        for row, lineup, gates in zip(enough, self.lineups, self._gates, strict=False):
+            units = ([gates[channel] for channel in unit] for unit in lineup.units)
+            row[:] = sum(up[unit].any(axis=0).view(np.uint8) for unit in units) >= analysis.min_detectors
 
-        years = (events.geocent_time - START_GPS) / YEAR_SECONDS
-        step = np.searchsorted(self.times, years, "right") - 1
-        counted = []
+        step, counted = self._steps(events), []
         for scenario in range(len(self.z_cuts)) if scenarios is None else scenarios:
-            observing = np.append(self._observing[scenario], -1)[step]
+            observing = self._lineups_at(scenario, step)
             flat = observing * count + np.arange(count)
             inside = np.flatnonzero(enough.ravel()[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
             chosen = sums.select(flat[inside])
@@ -104,38 +118,37 @@ class Rules:
             )
         return counted
 
-    def _network_sums(self, up: Array, snrs: Array) -> Array:
-        """SNR squared in the channels that are up, as [network x event]."""
-        squared = np.square(snrs)
-        squared *= up
-        sums = np.zeros((len(self.networks), snrs.shape[1]), np.float32)
-        for network, total in enumerate(sums):
-            for channel in self.members(network):
-                total += squared[channel]
-        return sums.reshape(-1)
+    def detectable(self, snrs: Snrs) -> Array:
+        """Whether any network of these channels, all up, could detect each event or know its sign."""
 
-    def _uses(self, channel: Channel) -> bool:
-        subset = self.config.analysis.detectors
-        return subset is None or channel.detector in subset
+        def at_best(kind: str) -> Array:
+            rows = np.unique(self._duty_rows)
+            return np.sum([np.square(snrs[kind][self._duty_rows == row].max(axis=0)) for row in rows], axis=0)
 
-    def _index(self, network: str | None) -> int:
-        return -1 if network is None else self.networks.index(network)
-
-    def _counting_units(self, network: str) -> list[list[int]]:
-        """The network's channels, grouped into what counts as one detector."""
         analysis = self.config.analysis
-        units: dict[str, list[int]] = {}
-        for channel in network_channels(self.config, network):
-            if not self._uses(channel):
-                continue
-            if channel not in self.channels:
-                raise InputError(
-                    f"networks.{network}: the run computed no SNRs for {channel.interferometer} "
-                    f"with the noise {channel.noise}; that needs a new run"
-                )
-            unit = channel.detector if analysis.count_by == "site" else channel.interferometer
-            units.setdefault(unit, []).append(self.channels.index(channel))
-        return list(units.values())
+        return (at_best("total") > _MARGIN * analysis.merger_snr**2) | (
+            at_best("odd") > _MARGIN * analysis.sign_threshold
+        )
+
+    def _steps(self, events: Events) -> Array:
+        return np.searchsorted(self.times, (events.geocent_time - START_GPS) / YEAR_SECONDS, "right") - 1
+
+    def _lineups_at(self, scenario: int, steps: Array) -> Array:
+        return np.append(self._observing[scenario], -1)[steps]
+
+    def _up(self, duty: Array, channels: Array, duty_cycles: Array) -> Array:
+        return duty[self._duty_rows[channels]] < np.round(duty_cycles * DUTY_LEVELS).astype(np.int32)[:, None]
+
+    def _network_sums(self, up: Array, snrs: Array) -> Array:
+        """SNR squared in the channels that are up, as [lineup x event]."""
+        squared = snrs[self._gate_channels]
+        squared *= squared
+        squared *= up
+        sums = np.zeros((len(self.lineups), snrs.shape[1]), np.float32)
+        for total, gates in zip(sums, self._gates, strict=True):
+            for gate in gates.values():
+                total += squared[gate]
+        return sums.reshape(-1)
 
 
 def any_sign_known(counted: list[Counted], count: int) -> Array:

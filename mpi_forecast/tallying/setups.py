@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.schema import ScenarioConfig, StageConfig
+from .lineups import Lineup
 from .rules import Counted, Rules
 
 SNR_CELLS = 24
@@ -26,13 +27,15 @@ class Setup:
     z_max: float
 
     @classmethod
-    def of(cls, rules: Rules, network: str, z_max: float) -> Self:
-        analysis = rules.config.analysis
+    def of(cls, rules: Rules, lineup: Lineup, z_max: float) -> Self:
+        analysis, channels = rules.config.analysis, [rules.channels[index] for index in lineup.members]
         members = sorted(
-            (rules.channels[index].interferometer, rules.channels[index].noise, float(rules.duty_cycles[index]))
-            for index in rules.members(rules.networks.index(network))
+            (channel.interferometer, channel.noise, float(duty_cycle))
+            for channel, duty_cycle in zip(channels, lineup.duty_cycles, strict=True)
         )
-        return cls(network, tuple(members), analysis.min_detectors, analysis.count_by, analysis.merger_snr, z_max)
+        return cls(
+            lineup.network, tuple(members), analysis.min_detectors, analysis.count_by, analysis.merger_snr, z_max
+        )
 
     def as_json(self) -> str:
         return json.dumps(asdict(self))
@@ -49,14 +52,10 @@ class Setup:
 
 
 def scenario_setups(rules: Rules) -> list[dict[int, Setup]]:
-    """For each scenario, the setups of its stages, by their index into `Rules.networks`."""
+    """For each scenario, the setups of its stages, by their index into `Rules.lineups`."""
     return [
-        {
-            rules.networks.index(stage.network): Setup.of(rules, stage.network, z_max)
-            for stage in scenario.timeline
-            if stage.network is not None
-        }
-        for scenario, z_max in zip(rules.config.scenarios.values(), rules.z_cuts, strict=True)
+        {index: Setup.of(rules, rules.lineups[index], z_max) for index in stages if index >= 0}
+        for stages, z_max in zip(rules.stages, rules.z_cuts, strict=True)
     ]
 
 
@@ -65,17 +64,22 @@ def distinct_setups(rules: Rules) -> list[Setup]:
 
 
 def title_of(setup: Setup, among: list[Setup]) -> str:
-    """The network's name, and its redshift cut if it has several."""
-    several = sum(each.network == setup.network for each in among) > 1
-    return f"{setup.network} (z <= {setup.z_max:g})" if several else setup.network
+    """The network's name, and what tells this setup from its others."""
+    siblings, marks = [each for each in among if each.network == setup.network], []
+    if any(each.members != setup.members for each in siblings):
+        marks.append("duty " + ", ".join(f"{name} {duty_cycle:g}" for name, _, duty_cycle in setup.members))
+    if any(each.z_max != setup.z_max for each in siblings):
+        marks.append(f"z <= {setup.z_max:g}")
+    return f"{setup.network} ({'; '.join(marks)})" if marks else setup.network
 
 
 def always_observing(rules: Rules, setups: list[Setup], years: float) -> Rules:
     """Rules with a scenario for each setup, in which its network observes for all ``years``."""
-    scenarios = {
-        str(index): ScenarioConfig(timeline=[StageConfig(network=setup.network, years=years)], z_max=setup.z_max)
-        for index, setup in enumerate(setups)
-    }
+    detectors, scenarios = {channel.interferometer: channel.detector for channel in rules.channels}, {}
+    for index, setup in enumerate(setups):
+        duty_cycles = {detectors[name]: duty_cycle for name, _, duty_cycle in setup.members}
+        stage = StageConfig(network=setup.network, years=years, duty_cycles=duty_cycles)
+        scenarios[str(index)] = ScenarioConfig(timeline=[stage], z_max=setup.z_max)
     return Rules(rules.config.model_copy(update={"scenarios": scenarios}), rules.channels)
 
 

@@ -19,7 +19,7 @@ class Surviving:
     """Sums over detected events. A network that has no chains adds nothing to the first."""
 
     information: Array  # [scenario, memory, realization, time step]: the SNR squared that survives
-    optimal: Array  # [scenario, memory, network, cell in total SNR]: all of it, as a mean over realizations
+    optimal: Array  # [scenario, memory, lineup, cell in total SNR]: all of it, as a mean over realizations
 
 
 class SurvivingTally:
@@ -27,13 +27,13 @@ class SurvivingTally:
         self._config, leading = rules.config, (len(rules.config.scenarios), len(MEMORIES))
         self.sums = Surviving(
             np.zeros((*leading, rules.config.realizations, len(rules.times) - 1)),
-            np.zeros((*leading, len(rules.networks), SNR_CELLS)),
+            np.zeros((*leading, len(rules.lineups), SNR_CELLS)),
         )
         self._shares = np.zeros_like(self.sums.optimal)
         for shares, setups in zip(self._shares, scenario_setups(rules), strict=True):
-            for network, setup in setups.items():
+            for lineup, setup in setups.items():
                 if setup in chains:
-                    shares[:, network] = [
+                    shares[:, lineup] = [
                         Shares.of(chains[setup].records, setup.merger_snr, m).by_cell for m in MEMORIES
                     ]
 
@@ -41,7 +41,7 @@ class SurvivingTally:
         merger_snr = self._config.analysis.merger_snr
         for index, scenario in enumerate(counted):
             chosen, snrs = detected(scenario, merger_snr)
-            cell = scenario.network[chosen] * SNR_CELLS + snr_cells(snrs, merger_snr)
+            cell = scenario.lineup[chosen] * SNR_CELLS + snr_cells(snrs, merger_snr)
             realization = events.realization[scenario.events[chosen]].astype(np.intp)
             step = realization * self.sums.information.shape[-1] + scenario.time_step[chosen]
             for place, memory in enumerate(MEMORIES):

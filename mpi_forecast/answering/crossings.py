@@ -1,0 +1,55 @@
+"""When an accumulating SNR reaches a level: within a scenario, or after its end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, running_sum
+from ..config.schema import ScenarioConfig, StageConfig
+from ..config.timeline import ROUNDING_YEARS
+
+
+class Stage(NamedTuple):
+    """With the indices of its start and end among a scenario's times."""
+
+    config: StageConfig
+    first: int
+    last: int
+
+
+def observing_stages(scenario: ScenarioConfig, times: Array) -> list[Stage]:
+    bounds = np.searchsorted(times, np.array(scenario.bounds) - ROUNDING_YEARS).tolist()
+    return [Stage(stage, *each) for stage, each in zip(scenario.timeline, bounds, strict=True) if stage.network]
+
+
+def crossing_years(times: Array, squared: Array, level: float) -> Array:
+    """For each row of SNR squared [realization, time], interpolated between the times; infinite if it stays below."""
+    reached = squared >= level**2
+    step, rows = np.maximum(reached.argmax(axis=1), 1), np.arange(len(squared))
+    before, after = squared[rows, step - 1], squared[rows, step]
+    share = (level**2 - before) / np.where(after > before, after - before, np.inf)
+    return np.where(reached[:, -1], times[step - 1] + share * np.diff(times)[step - 1], np.inf)
+
+
+def out_of_gaps(years: float, times: Array, stages: list[Stage]) -> float:
+    """A percentile may fall between two realizations on either side of a gap. It is then the end of that gap."""
+    stage = next((stage for stage in stages if years <= times[stage.last]), stages[-1])
+    return max(years, float(times[stage.first]))
+
+
+def further_years(times: Array, squared: Array, level: float, stages: list[Stage]) -> float | None:
+    """How long the last stage must go on for the median realization to reach a level; None if it gains nothing.
+
+    Each realization goes on with what those after it gained in that stage and its like, one after the other. A mean
+    rate would be too hopeful for a short wait, since rare loud events carry it.
+    """
+    timing = {"years", "start", "end"}
+    last = stages[-1].config.model_dump(exclude=timing)
+    starts, ends = np.transpose([each[1:] for each in stages if each.config.model_dump(exclude=timing) == last])
+    running, count = running_sum(np.maximum(squared[:, ends] - squared[:, starts], 0).sum(axis=1)), len(squared)
+    if running[-1] <= 0:
+        return None
+    lacking = np.maximum(level**2 - squared[:, -1], 0)
+    rounds, rest = np.divmod(running[1:] + lacking, running[-1])
+    repeats = rounds * count + np.interp(rest, running, np.arange(count + 1)) - np.arange(1, count + 1)
+    return float(np.median(repeats * (lacking > 0)) * (times[ends] - times[starts]).sum())

@@ -1,0 +1,57 @@
+"""List each network's detectors, with their noise curves, bands and neutron-star ranges."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ..errors import InputError
+from . import options as shared
+
+log = logging.getLogger(__name__)
+
+_NOTES = (
+    "range: the mean distance at which one interferometer sees two neutron stars of 1.4 solar masses with SNR 8, "
+    "in Euclidean space. As in published plans, it counts the curve from 10 Hz, or from the band's start if that is "
+    "lower.",
+    "in band: the same from the band alone, which is all that a forecast uses.",
+)
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("--config", metavar="CONFIG", help="list the networks that it uses, defines or changes")
+    parser.add_argument("--network", action="append", metavar="NAME", help="list only this one; may be repeated")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="also draw the curves, as PNG or PDF")
+    shared.add_set(parser)
+    shared.add_overwrite(parser)
+
+
+def execute(options: Namespace) -> None:
+    from ..answering.text import TextTable
+    from ..config.load import data_path, load_config
+    from ..config.names import look_up
+    from ..detectors.channels import Instruments
+    from ..detectors.listing import members_of, own_networks, range_text
+    from ..files import check_outputs
+    from .output import terminal_width
+
+    if options.plot and options.plot.suffix.lower() not in (".png", ".pdf"):
+        raise InputError(f"--plot {options.plot}: the name must end in .png or .pdf")
+    config = load_config(options.config, shared.settings(options))
+    names = [look_up(name, config.networks, "network", "--network") for name in options.network or own_networks(config)]
+    curves = Instruments.load(config, names).curves
+    networks = {name: members_of(config, name, curves) for name in names}
+    if options.plot:
+        from ..plots.noise import noise_curves
+        from ..plots.style import save
+
+        check_outputs([options.plot], options.overwrite, [data_path(config.noise[name].file) for name in curves])
+        save(noise_curves(networks), options.plot)
+        log.info("wrote %s", options.plot)
+    rows = [
+        [name, detector, each.noise, each.band, *map(range_text, (each.curve.range_mpc, each.curve.range_in_band_mpc))]
+        for name, members in networks.items()
+        for each in members
+        for detector in each.detectors
+    ]
+    header = ["network", "detector", "noise curve", "band", "range", "in band"]
+    print(TextTable("Networks", header, rows, _NOTES).text(terminal_width()))
