@@ -9,6 +9,9 @@ from pathlib import Path
 
 import pytest
 
+import mpi_forecast as mf
+from mpi_forecast.cli import _COMMANDS
+from mpi_forecast.config.load import load_config
 from support import ROOT
 from support.needs import need_package
 from support.studies import assert_same_contents, rows
@@ -45,6 +48,39 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
     assert_same_contents("a.h5", "b.h5")
     assert_same_contents("a.h5", "c.h5")
     assert "quadrupole" in json.loads(cli("stack", "quadrupole.h5", "--json").out)["waveforms"]["by_model"]
+
+
+def test_each_command_has_an_example_with_the_output_that_it_gives(cli, tmp_path, monkeypatch):
+    """Apart from the digits. Those of analyse and doctor take too long, or depend on the machine."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "150")
+    page, shown = (ROOT / "docs" / "commands.md").read_text(), set()
+
+    def plain(text):
+        return re.sub(r"\d[\d.e-]*", "0", re.sub(" +", " ", text))
+
+    for line, output in re.findall(r"^\$ (.*)\n((?:[^$`\n].*\n)+)", page, re.MULTILINE):
+        if line.startswith("cat "):
+            Path(line.split()[1]).write_text(output)
+            continue
+        command, *args = shlex.split(line.partition("mpi-forecast ")[2])
+        shown.add(command)
+        if command not in ("analyse", "doctor"):
+            printed = "".join(cli(command, *args))
+            parts = (re.escape(plain(part)) for part in re.split(r"\.\.\.\n?", output))
+            assert re.fullmatch(".*".join(parts), plain(printed), re.DOTALL), printed
+    assert shown == {module.__name__.rpartition(".")[2] for module in _COMMANDS}
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*")) < 100e6
+
+
+def test_the_timelines_on_the_config_page_load(tmp_path):
+    (block,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "config.md").read_text(), re.DOTALL)
+    (tmp_path / "study.toml").write_text(block)
+    assert [each.first_day is None for each in load_config(tmp_path / "study.toml").scenarios.values()] == [True, False]
+
+
+def test_the_citation_has_this_version():
+    assert f"\nversion: {mf.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_script_makes_all_eight_figures_of_the_paper(tmp_path):

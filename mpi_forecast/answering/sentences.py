@@ -37,7 +37,7 @@ def headlines(summary: dict[str, Any]) -> dict[str, dict[str, str]]:
             if more := still_needed(best):
                 text += f"; needs about {more} of {scenario['stages'][-1]['network']}"
         if best is paper:
-            return text + " (by the paper's statistic)" * mixed
+            return "by the paper's statistic only, " * mixed + text
         years = paper["years_to_threshold"][1]
         beside = f"SNR {rough(paper['snr_final'][1])}" if years is None else clock.when(years)
         return f"{text} (the paper's statistic: {beside})"
