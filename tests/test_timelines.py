@@ -16,6 +16,7 @@ from mpi_forecast.answering.crossings import Stage, crossing_years, further_year
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import ScenarioConfig, StageConfig
 from mpi_forecast.config.timeline import day_after
+from support.needs import need_package
 from support.studies import PER_EVENT, SMALL, TOY, contents, rows
 
 DATED = [
@@ -107,6 +108,21 @@ def test_exported_events_lie_in_their_stage_and_give_their_snrs(result, cli, tmp
         assert [float(computed[n]) for n in names] == pytest.approx([float(stored[n]) for n in names], rel=0.01)
     plain = result.loudest("by length", 1)["geocent_time"][0]
     assert float(rows(text)[0]["geocent_time"]) - plain == pytest.approx(gps("2030-03-01") - 1368975618, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_events_keep_their_snrs_in_years_that_lal_cannot_count(result, method):
+    if method == "paper":
+        need_package("py3nj")
+
+    def loudest(start):
+        settings = {"scenarios.dated.timeline": [{"network": "O5", "start": start, "years": 4}]}
+        return {name: values[0] for name, values in result.loudest("dated", 1, settings=settings).items()}
+
+    now, later = loudest("2030-01-01"), loudest("2199-06-30")
+    assert later["geocent_time"] > 2**32
+    found, expected = (mf.event_snrs(event, "O5", {"snr.method": method}) for event in (later, now))
+    assert found == pytest.approx(expected, rel=0.003)
 
 
 def test_a_run_without_dates_answers_for_a_timeline_with_them(small_run, cli):

@@ -7,6 +7,8 @@ from ..arrays import Array
 from ..config.names import look_up, spelled_as
 from ..config.schema import DetectorConfig
 
+_LAST_GPS_IN_LAL = 2e9  # its times have 32 bits, and end in 2048
+
 
 def response_tensors(name: str, detector: DetectorConfig) -> list[Array]:
     """(x x - y y) / 2 in Earth-fixed axes, for each interferometer of a detector."""
@@ -50,7 +52,7 @@ def direction(longitude: float, latitude: float) -> Array:
 
 def sidereal_time(gps: Array) -> Array:
     """Greenwich mean sidereal time in radians: LAL's at the earliest time, then uniform rotation."""
-    first = float(gps.min())
+    first = min(float(gps.min()), _LAST_GPS_IN_LAL)
     turns = lal.GreenwichMeanSiderealTime(first) / (2 * np.pi) + (gps - first) / lal.DAYSID_SI
     return 2 * np.pi * (turns - np.floor(turns))
 

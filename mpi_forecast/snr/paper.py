@@ -13,6 +13,7 @@ import scipy
 
 from ..arrays import Array, planck_taper
 from ..detectors.channels import Instruments
+from ..detectors.geometry import sidereal_time
 from ..errors import InputError
 from ..memory.couplings import MEMORY_ELL_MAX
 from ..population.events import Extrinsic
@@ -117,7 +118,7 @@ def channel_snrs(signal: Array, instruments: Instruments, event: Extrinsic) -> l
     size = 1 << int(np.ceil(np.log2(max(len(signal), 4 * SAMPLE_RATE))))
     frequency = np.fft.rfftfreq(size, 1 / SAMPLE_RATE)
     angles = (float(event.ra[0]), float(event.dec[0]), float(event.psi[0]))
-    sidereal = lal.GreenwichMeanSiderealTime(float(event.geocent_time[0]))
+    sidereal = float(sidereal_time(event.geocent_time)[0])
     snrs = []
     for channel, tensor in zip(instruments.channels, instruments.tensors, strict=True):
         f_plus, f_cross = lal.ComputeDetAMResponse(tensor.astype(np.float32), *angles, sidereal)

@@ -20,7 +20,7 @@ _RANGES = {
     "mass_1": (0.5, 1e5, "solar masses"),
     "mass_2": (0.5, 1e5, "solar masses"),
     "luminosity_distance": (1e-6, 1e7, "Mpc"),
-    "geocent_time": (0, 2**31 - 1, "GPS seconds"),
+    "geocent_time": (0, 2e10, "GPS seconds"),
 }
 
 
