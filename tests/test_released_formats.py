@@ -2,7 +2,7 @@
 
 Each folder holds study.toml, its result and answers, and the checkpoints of the same run, stopped halfway.
 From format 2 on, its folder "analysed" holds an analysis of that result with its answers, and the checkpoints of a job
-that was adding events to it.
+that was adding events to it; and "dated" holds a result with dates, duty cycles by stage and a scaled curve.
 """
 
 import gzip
@@ -47,6 +47,14 @@ def assert_holds(found, expected, rel):
         assert_holds(dict(enumerate(found)), dict(enumerate(expected)), rel)
     else:
         assert found == (pytest.approx(expected, rel=rel) if isinstance(expected, float) else expected)
+
+
+@pytest.mark.parametrize("source", sorted(DATA.glob("format-*/dated")), ids=lambda path: path.parent.name)
+def test_the_dated_result_gives_its_answers(source, tmp_path):
+    result, expected = mf.open_result(unpacked(source, tmp_path) / "result.h5"), (source / "answers.json").read_text()
+    assert_holds(result.stack().as_dict(), json.loads(expected), 1e-9)
+    again = result.stack({"analysis.z_max": 0.2}).as_dict()["scenarios"]["upgrade"]
+    assert_holds(again["stages"], json.loads(expected)["scenarios"]["upgrade"]["stages"], 1e-9)
 
 
 def test_the_result_gives_its_answers_and_events(sample):
