@@ -8,7 +8,7 @@ from common import Bench, band, main, row
 import numpy as np
 
 import mpi_forecast as mf
-from mpi_forecast.answering.answers import percentiles
+from mpi_forecast.answering.summary import percentiles
 from mpi_forecast.config.load import load_config
 from mpi_forecast.snr.kinds import MEMORIES
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import mpi_forecast as mf
-from mpi_forecast.answering.answers import percentiles
 from mpi_forecast.answering.finite_count import finite_count_error
+from mpi_forecast.answering.summary import percentiles
 from mpi_forecast.population.events import EVENT_COLUMNS, START_GPS, YEAR_SECONDS
 from mpi_forecast.tallying.estimates import log_cosh_alpha, wrong_sign_chance
 from support.studies import PER_EVENT, SMALL, TOY, contents, rows

@@ -9,29 +9,16 @@ import numpy as np
 from ..arrays import Array, running_sum
 from ..config.names import look_up
 from ..config.schema import Config, ScenarioConfig
-from ..config.timeline import ROUNDING_YEARS, day_after
+from ..config.timeline import ROUNDING_YEARS
 from ..errors import InputError
 from ..population.proposal import effective_count_warnings
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
 from ..tallying.sums import Edges, Sums
 from .bayesian import Bayesian
-from .crossings import Stage, crossing_years, further_years, observing_stages, out_of_gaps
+from .crossings import crossing_years
 from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
-from .text import Triple
-
-PERCENTILES = (16, 50, 84)
-MILESTONES = (1.0, 3.0, 5.0)  # in SNR, or sigma
-
-
-def percentiles(values: Array) -> Triple:
-    """Over realizations, with None for a percentile that involves an infinite value."""
-    finite = np.isfinite(values)
-    stand_in = np.where(finite, values, values[finite].max(initial=0))
-    defined = np.percentile(np.where(finite, 0, 1), PERCENTILES) == 0
-    return [
-        float(value) if ok else None for value, ok in zip(np.percentile(stand_in, PERCENTILES), defined, strict=True)
-    ]
+from .summary import Summary, percentiles, spread
 
 
 @dataclass(frozen=True)
@@ -170,87 +157,30 @@ class Answers:
     def _scenario_summary(self, name: str) -> dict[str, Any]:
         sums, years = self._of(name), self._years(name)
         mergers = None if "detected" in self._missing else self.detected_mergers(name)
-
-        def detected(first: int, last: int, per: float = 1) -> Triple | None:
-            return None if mergers is None else percentiles((mergers[:, last] - mergers[:, first]) / per)
-
-        times = self.times(name).tolist()
-        stages = [
-            {
-                "network": stage.network,
-                "start_years": times[first],
-                "end_years": times[last],
-                "start": self._day(name, times[first]),
-                "end": self._day(name, times[last]),
-                "detected": detected(first, last),
-            }
-            for stage, first, last in self._stages(name)
-        ]
+        summary = Summary(self._scenario(name), self.times(name), self.threshold, mergers)
         return {
-            "years": years,
-            "start": self._day(name, 0),
-            "end": self._day(name, years),
-            **{memory: self._memory_summary(name, memory) for memory in MEMORIES},
+            **summary.timeline(),
             "loud_per_year": percentiles(sums.loud / years),
             "sign_known_per_year": percentiles(sums.displacement_histogram.sum(axis=1) / years),
-            "detected_per_year": detected(0, -1, years),
-            "detected": detected(0, -1),
-            "stages": stages,
+            **{memory: self._memory_summary(name, memory, summary) for memory in MEMORIES},
         }
 
-    def _memory_summary(self, name: str, memory: str) -> dict[str, Any]:
+    def _memory_summary(self, name: str, memory: str, summary: Summary) -> dict[str, Any]:
         bayesian = None
         if BAYESIAN in self.estimates_of(name):
-            bayesian = self._in_full(name, memory, BAYESIAN) | self._bayesian.share(self._index(name), memory)
-            bayesian["ln_bayes_factor"] = percentiles(self.snr(name, memory, BAYESIAN)[:, -1] ** 2 / 2)
+            snr = self.snr(name, memory, BAYESIAN)
+            bayesian = summary.in_full(snr) | self._bayesian.share(self._index(name), memory)
+            bayesian["ln_bayes_factor"] = percentiles(snr[:, -1] ** 2 / 2)
         masses, redshifts, cells = self.evidence(name, memory)
+        others = (e for e in OTHER_ESTIMATES if e in self.estimates)
         return {
             BAYESIAN: bayesian,
-            **self._in_full(name, memory, HEADLINE),
+            **summary.in_full(self.snr(name, memory, HEADLINE)),
             "finite_k_error": finite_count_error(self._of(name).replicates(memory), self._waveforms.replicate_shares),
-            "evidence": {"mass_1_source": _spread(masses, cells.sum(1)), "redshift": _spread(redshifts, cells.sum(0))},
-            **{e: self._in_brief(name, memory, e) if e in self.estimates else None for e in OTHER_ESTIMATES},
+            "evidence": {"mass_1_source": spread(masses, cells.sum(1)), "redshift": spread(redshifts, cells.sum(0))},
+            **dict.fromkeys(OTHER_ESTIMATES),
+            **{estimate: summary.in_brief(self.snr(name, memory, estimate)) for estimate in others},
         }
-
-    def _in_brief(self, name: str, memory: str, estimate: str) -> dict[str, Any]:
-        snr = self.snr(name, memory, estimate)
-        return {"snr_final": percentiles(snr[:, -1]), **self._reaching(name, snr**2, self.threshold)}
-
-    def _reaching(self, name: str, squared: Array, level: float) -> dict[str, Any]:
-        times, stages = self.times(name), self._stages(name)
-        years, more = percentiles(crossing_years(times, squared, level)), None
-        if self.first_day(name):
-            years = [None if each is None else out_of_gaps(each, times, stages) for each in years]
-        if years[1] is None:
-            more = further_years(times, squared, level, stages)
-        return {
-            "years_to_threshold": years,
-            "date_of_threshold": [self._day(name, each) for each in years] if self.first_day(name) else None,
-            "more_years": more,
-        }
-
-    def _in_full(self, name: str, memory: str, estimate: str) -> dict[str, Any]:
-        mergers = None
-        if "detected" not in self._missing:
-            pairs = zip(self.years_to_threshold(name, memory, estimate), self.detected_mergers(name), strict=True)
-            mergers = percentiles(np.array([np.interp(t, self.times(name), row, right=np.inf) for t, row in pairs]))
-        snr = self.snr(name, memory, estimate)
-        with np.errstate(divide="ignore"):
-            amplitude_error = percentiles(1 / snr[:, -1])
-        return self._in_brief(name, memory, estimate) | {
-            "detection_probability": float(self.detection_probability(name, memory, estimate)[-1]),
-            "mergers_to_threshold": mergers,
-            "amplitude_error": amplitude_error,
-            "milestones": [{"snr": level, **self._reaching(name, snr**2, level)} for level in MILESTONES],
-            "snr_by_stage": [percentiles(snr[:, last]) for _, _, last in self._stages(name)],
-        }
-
-    def _stages(self, name: str) -> list[Stage]:
-        return observing_stages(self._scenario(name), self.times(name))
-
-    def _day(self, name: str, years: float | None) -> str | None:
-        first_day = self.first_day(name)
-        return None if first_day is None or years is None else day_after(first_day, years).isoformat()
 
     def _require(self, what: str) -> None:
         if what in self._missing:
@@ -274,10 +204,3 @@ class Answers:
 
 def _memory(memory: str) -> str:
     return look_up(memory, MEMORIES, "memory", "memory")
-
-
-def _spread(edges: Array, weights: Array) -> Triple:
-    """The values below which 16, 50 and 84% of the weight lies."""
-    if not weights.any():
-        return [None] * len(PERCENTILES)
-    return np.interp(np.array(PERCENTILES) / 100, running_sum(weights) / weights.sum(), edges).tolist()

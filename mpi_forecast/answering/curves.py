@@ -7,7 +7,8 @@ import numpy as np
 
 from ..config.timeline import day_after
 from ..snr.kinds import MEMORIES
-from .answers import PERCENTILES, Answers
+from .answers import Answers
+from .summary import PERCENTILES
 
 
 def curve_rows(answers: Answers, with_mergers: bool) -> Iterator[list[Any]]:

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..answering.answers import PERCENTILES, Answers
+from ..answering.answers import Answers
+from ..answering.summary import PERCENTILES
 from ..arrays import Array, running_sum
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, HEADLINE

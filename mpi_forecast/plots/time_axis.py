@@ -1,7 +1,6 @@
 """The time axis of a panel: the calendar for scenarios with dates, and else the time since the start."""
 
 from dataclasses import dataclass
-from datetime import date
 from itertools import groupby
 from typing import Self
 
@@ -67,12 +66,20 @@ class TimeAxis:
     def _name_the_runs(self, axes: Axes) -> None:
         """Shade the stages of the longest scenario, if all of the others' are among them."""
         scenarios = self.answers.as_dict()["scenarios"]
-        stages = [[(s["network"], s["start"], s["end"]) for s in scenarios[name]["stages"]] for name in self.names]
+
+        def stages_of(name: str) -> list[tuple[str, float, float]]:
+            first = self.x(name)[0]
+            return [
+                (stage["network"], *(first + stage[key] * YEAR_DAYS for key in ("start_years", "end_years")))
+                for stage in scenarios[name]["stages"]
+            ]
+
+        stages = list(map(stages_of, self.names))
         longest = max(stages, key=len)
         if len(longest) < 2 or not all(set(each) <= set(longest) for each in stages):
             return
         for network, run in groupby(longest, lambda stage: stage[0]):
-            days = dates.date2num([[date.fromisoformat(day) for day in stage[1:]] for stage in run])
+            days = np.array([stage[1:] for stage in run])
             for start, end in days:
                 axes.axvspan(start, end, facecolor="0.94", edgecolor="white", linewidth=0.6, zorder=0)
             label = axes.text((days.min() + days.max()) / 2, 1.015, network, fontsize=7, parse_math=False)
