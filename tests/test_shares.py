@@ -155,6 +155,17 @@ def test_stages_with_other_duty_cycles_have_their_own_shares(path, computed, cli
     assert summary["analysis"]["networks"][1]["network"] == "O5 (duty H1 1, K1 0.75, L1 0.75, V1 0)"
 
 
+def test_the_wait_after_a_short_stage_is_that_of_the_scenario_in_which_it_goes_on(path):
+    mf.analyse_result(path, events=30, networks=["O5"])
+    result = mf.open_result(path)
+    level = 0.8 * result.stack().snr("far", "spin", "bayesian")[:, -1].min()
+    short = {"scenarios.short.timeline": [{"network": "O5", "years": 0.1}], "analysis.detection_snr": level}
+    scenarios = result.stack(short).as_dict()["scenarios"]
+    expected = scenarios["far"]["spin"]["bayesian"]["years_to_threshold"][1] - 0.1
+    assert expected > 0.5
+    assert scenarios["short"]["spin"]["bayesian"]["more_years"] == pytest.approx(expected, abs=0.03)
+
+
 def test_a_run_that_kept_the_detectable_events_has_the_same_ones_analysed(path, computed, tmp_path):
     mf.run_forecast("paper", tmp_path / "less.h5", STUDY | {"output.keep": "detectable"})
     for each in (path, tmp_path / "less.h5"):

@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpi_forecast as mf
-from mpi_forecast.answering.crossings import Stage, crossing_years, further_years, out_of_gaps
+from mpi_forecast.answering.crossings import Stage, crossing_years, out_of_gaps
+from mpi_forecast.answering.onward import Gains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import ScenarioConfig, StageConfig
 from mpi_forecast.config.timeline import day_after
@@ -187,8 +188,23 @@ def test_the_further_years_are_those_of_a_longer_run(level):
     squared = np.cumsum(np.insert((rng.random((3000, 40, 20)) ** (-2 / 3)).sum(axis=2), 0, 0, axis=1), axis=1)
     stages = [Stage(StageConfig(network="O4", years=1), 0, 1)]
     expected = np.median(crossing_years(times, squared, level)) - 1
-    assert further_years(times[:2], squared[:, :2], level, stages) == pytest.approx(expected, rel=0.05)
-    assert further_years(times[:2], 0 * squared[:, :2], level, stages) is None
+    lacking = level**2 - squared[:, 1]
+    assert Gains.within(times[:2], squared[:, :2], stages).years_for(lacking) == pytest.approx(expected, rel=0.05)
+    assert Gains.within(times[:2], 0 * squared[:, :2], stages).years_for(lacking) is None
+
+
+@pytest.mark.parametrize("estimate", ["sign_cut", "all_signs"])
+def test_a_short_last_stage_goes_on_with_the_stored_events(result, estimate):
+    def answers(years, level=3):
+        timeline = [{"network": "O4", "years": 0.5}, {"network": "O5", "years": years, "duty_cycle": 0.6}]
+        return result.stack({"scenarios.dated.timeline": timeline, "analysis.detection_snr": level})
+
+    longer = answers(4)
+    level = 0.8 * longer.snr("dated", "spin", estimate)[:, -1].min()
+    expected = np.median(answers(4, level).years_to_threshold("dated", "spin", estimate)) - 0.6
+    short = answers(0.1, level).as_dict()["scenarios"]["dated"]["spin"]
+    assert expected > 0.5
+    assert short.get(estimate, short)["more_years"] == pytest.approx(expected, abs=0.03)
 
 
 def test_milestones_are_the_answers_for_those_thresholds(result):

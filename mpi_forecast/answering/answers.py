@@ -16,8 +16,9 @@ from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
 from ..tallying.sums import Edges, Sums
 from .bayesian import Bayesian
-from .crossings import crossing_years
+from .crossings import crossing_years, observing_stages
 from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
+from .onward import Gains, Onward
 from .summary import Summary, percentiles, spread
 
 
@@ -69,10 +70,11 @@ class Answers:
         waveforms: Waveforms,
         missing: set[str],
         bayesian: Bayesian,
+        onward: Onward | None = None,
     ) -> None:
         """``missing`` names the estimates, and "detected", for which the sums lack events."""
         self._config, self._event_count, self._sums, self._edges = config, event_count, sums, edges
-        self._waveforms, self._missing, self._bayesian = waveforms, missing, bayesian
+        self._waveforms, self._missing, self._bayesian, self._onward = waveforms, missing, bayesian, onward
         self.scenarios: list[str] = list(config.scenarios)
         self.estimates: list[str] = [estimate for estimate in ESTIMATES if estimate not in missing]
         if all(BAYESIAN in self.estimates_of(name) for name in self.scenarios):
@@ -168,19 +170,26 @@ class Answers:
     def _memory_summary(self, name: str, memory: str, summary: Summary) -> dict[str, Any]:
         bayesian = None
         if BAYESIAN in self.estimates_of(name):
-            snr = self.snr(name, memory, BAYESIAN)
-            bayesian = summary.in_full(snr) | self._bayesian.share(self._index(name), memory)
+            snr, gains = self._curves(name, memory, BAYESIAN)
+            bayesian = summary.in_full(snr, gains) | self._bayesian.share(self._index(name), memory)
             bayesian["ln_bayes_factor"] = percentiles(snr[:, -1] ** 2 / 2)
         masses, redshifts, cells = self.evidence(name, memory)
         others = (e for e in OTHER_ESTIMATES if e in self.estimates)
         return {
             BAYESIAN: bayesian,
-            **summary.in_full(self.snr(name, memory, HEADLINE)),
+            **summary.in_full(*self._curves(name, memory, HEADLINE)),
             "finite_k_error": finite_count_error(self._of(name).replicates(memory), self._waveforms.replicate_shares),
             "evidence": {"mass_1_source": spread(masses, cells.sum(1)), "redshift": spread(redshifts, cells.sum(0))},
             **dict.fromkeys(OTHER_ESTIMATES),
-            **{estimate: summary.in_brief(self.snr(name, memory, estimate)) for estimate in others},
+            **{estimate: summary.in_brief(*self._curves(name, memory, estimate)) for estimate in others},
         }
+
+    def _curves(self, name: str, memory: str, estimate: str) -> tuple[Array, Gains]:
+        """The SNR, and what the last stage would go on to add."""
+        snr, times = self.snr(name, memory, estimate), self.times(name)
+        stages = observing_stages(self._scenario(name), times)
+        gains = self._onward and self._onward.gains(self._index(name), memory, estimate, times[stages[-1].last])
+        return snr, gains or Gains.within(times, snr**2, stages)
 
     def _require(self, what: str) -> None:
         if what in self._missing:

@@ -41,7 +41,7 @@ class Bayesian:
     def steps(self, scenario: int, memory: str) -> Array:
         """As [realization, time step]."""
         assert self.sums is not None
-        return self.sums.information[scenario, MEMORIES.index(memory)]
+        return self.sums.steps(scenario, memory)
 
     def share(self, scenario: int, memory: str) -> dict[str, float | None]:
         """Of the scenario's detected SNR squared; and the Monte Carlo error that the chains leave in its SNR."""

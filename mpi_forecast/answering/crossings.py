@@ -1,10 +1,10 @@
-"""When an accumulating SNR reaches a level: within a scenario, or after its end."""
+"""When an accumulating SNR reaches a level."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, running_sum
+from ..arrays import Array
 from ..config.schema import ScenarioConfig, StageConfig
 from ..config.timeline import ROUNDING_YEARS
 
@@ -35,21 +35,3 @@ def out_of_gaps(years: float, times: Array, stages: list[Stage]) -> float:
     """A percentile may fall between two realizations on either side of a gap. It is then the end of that gap."""
     stage = next((stage for stage in stages if years <= times[stage.last]), stages[-1])
     return max(years, float(times[stage.first]))
-
-
-def further_years(times: Array, squared: Array, level: float, stages: list[Stage]) -> float | None:
-    """How long the last stage must go on for the median realization to reach a level; None if it gains nothing.
-
-    Each realization goes on with what those after it gained in that stage and its like, one after the other. A mean
-    rate would be too hopeful for a short wait, since rare loud events carry it.
-    """
-    timing = {"years", "start", "end"}
-    last = stages[-1].config.model_dump(exclude=timing)
-    starts, ends = np.transpose([each[1:] for each in stages if each.config.model_dump(exclude=timing) == last])
-    running, count = running_sum(np.maximum(squared[:, ends] - squared[:, starts], 0).sum(axis=1)), len(squared)
-    if running[-1] <= 0:
-        return None
-    lacking = np.maximum(level**2 - squared[:, -1], 0)
-    rounds, rest = np.divmod(running[1:] + lacking, running[-1])
-    repeats = rounds * count + np.interp(rest, running, np.arange(count + 1)) - np.arange(1, count + 1)
-    return float(np.median(repeats * (lacking > 0)) * (times[ends] - times[starts]).sum())

@@ -26,6 +26,7 @@ from ..waveforms.catalogue import ORIGINS
 from .answers import Answers, Waveforms
 from .bayesian import Bayesian
 from .loudest import loudest_events, parameter_columns
+from .onward import Onward, short_last_stages, throughout
 from .questions import new_rules
 
 MAX_LOUDEST = 1_000_000
@@ -93,8 +94,10 @@ class Result:
             analysis, fault = None, str(error)
         chains, surviving = (analysis.chains, analysis.sums) if analysis else ({}, None)
         sums, edges, surviving = self._retally(rules, chains) if changed else (*file.stacked(), surviving)
-        bayesian = Bayesian(rules, chains, surviving, fault)
-        return Answers(config, file.event_count, sums, edges, waveforms, missing, bayesian)
+        bayesian, onward = Bayesian(rules, chains, surviving, fault), None
+        if short := short_last_stages(rules):
+            onward = Onward(list(short), config.output.keep == "all", *self._retally(throughout(rules, short), chains))
+        return Answers(config, file.event_count, sums, edges, waveforms, missing, bayesian, onward)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array, running_sum
 from ..config.schema import ScenarioConfig
 from ..config.timeline import day_after
-from .crossings import Stage, crossing_years, further_years, observing_stages, out_of_gaps
+from .crossings import Stage, crossing_years, observing_stages, out_of_gaps
+from .onward import Gains
 from .text import Triple
 
 PERCENTILES = (16, 50, 84)
@@ -64,21 +65,22 @@ class Summary:
             "detected_per_year": self._detected(0, -1, years),
         }
 
-    def in_brief(self, snr: Array) -> dict[str, Any]:
-        return {"snr_final": percentiles(snr[:, -1]), **self._reaching(snr**2, self.threshold)}
+    def in_brief(self, snr: Array, gains: Gains) -> dict[str, Any]:
+        """``gains`` are those of the last stage, if it went on."""
+        return {"snr_final": percentiles(snr[:, -1]), **self._reaching(snr**2, gains, self.threshold)}
 
-    def in_full(self, snr: Array) -> dict[str, Any]:
+    def in_full(self, snr: Array, gains: Gains) -> dict[str, Any]:
         squared, mergers = snr**2, None
         if self.mergers is not None:
             pairs = zip(crossing_years(self.times, squared, self.threshold), self.mergers, strict=True)
             mergers = percentiles(np.array([np.interp(years, self.times, row, right=np.inf) for years, row in pairs]))
         with np.errstate(divide="ignore"):
             amplitude_error = percentiles(1 / snr[:, -1])
-        return self.in_brief(snr) | {
+        return self.in_brief(snr, gains) | {
             "detection_probability": float(np.mean(snr[:, -1] >= self.threshold)),
             "mergers_to_threshold": mergers,
             "amplitude_error": amplitude_error,
-            "milestones": [{"snr": level, **self._reaching(squared, level)} for level in MILESTONES],
+            "milestones": [{"snr": level, **self._reaching(squared, gains, level)} for level in MILESTONES],
             "snr_by_stage": [percentiles(snr[:, stage.last]) for stage in self._stages],
         }
 
@@ -86,12 +88,12 @@ class Summary:
     def _stages(self) -> list[Stage]:
         return observing_stages(self.scenario, self.times)
 
-    def _reaching(self, squared: Array, level: float) -> dict[str, Any]:
+    def _reaching(self, squared: Array, gains: Gains, level: float) -> dict[str, Any]:
         years, dates = percentiles(crossing_years(self.times, squared, level)), None
         if self.scenario.first_day:
             years = [None if each is None else out_of_gaps(each, self.times, self._stages) for each in years]
             dates = [self._day(each) for each in years]
-        more = further_years(self.times, squared, level, self._stages) if years[1] is None else None
+        more = gains.years_for(level**2 - squared[:, -1]) if years[1] is None else None
         return {"years_to_threshold": years, "date_of_threshold": dates, "more_years": more}
 
     def _detected(self, first: int, last: int, years: float = 1) -> Triple | None:

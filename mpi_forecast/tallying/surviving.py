@@ -21,6 +21,10 @@ class Surviving:
     information: Array  # [scenario, memory, realization, time step]: the SNR squared that survives
     optimal: Array  # [scenario, memory, lineup, cell in total SNR]: all of it, as a mean over realizations
 
+    def steps(self, scenario: int, memory: str) -> Array:
+        """The information, as [realization, time step]."""
+        return self.information[scenario, MEMORIES.index(memory)]
+
 
 class SurvivingTally:
     def __init__(self, rules: Rules, chains: Mapping[Setup, Chains]) -> None:
