@@ -27,6 +27,7 @@ def small_run(tmp_path_factory):
 def cli(capsys, monkeypatch):
     """Run a command that has to succeed, and return what it printed."""
     monkeypatch.delenv("MPI_FORECAST_TRACEBACK", raising=False)
+    monkeypatch.setenv("COLUMNS", "150")
 
     def run(*args, status=0):
         capsys.readouterr()

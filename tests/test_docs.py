@@ -53,7 +53,6 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
 def test_each_command_has_an_example_with_the_output_that_it_gives(cli, tmp_path, monkeypatch):
     """Apart from the digits. Those of analyse and doctor take too long, or depend on the machine."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("COLUMNS", "150")
     page, shown = (ROOT / "docs" / "commands.md").read_text(), set()
 
     def plain(text):

@@ -58,6 +58,13 @@ def test_the_listed_ranges_are_the_published_ones(flags, cli):
     assert {row[0] for row in table} >= ({"IR1"} if flags else {"O4", "O5", "3CE", "ET-triangle"})
 
 
+def test_a_narrow_terminal_names_the_detector_beside_each_range(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = cli("networks").out
+    assert max(map(len, text.splitlines())) <= 80
+    assert re.search(r"^  O4b +V1 +53.0 Mpc", text, re.MULTILINE)
+
+
 @given(st.floats(1, 5000), st.floats(2, 60), st.sampled_from(["AplusDesign", "O4a_L1", "O4b_V1"]))
 def test_a_scaled_curve_has_the_stated_range_whatever_its_band(range_mpc, f_min, name):
     scaled = curve(name, {f"noise.{name}.range_mpc": range_mpc, f"noise.{name}.f_min": f_min})

@@ -103,7 +103,8 @@ def _milestones(scenarios: dict[str, Any], memory: str) -> TextTable:
         for estimate, part in _by_estimate(scenario[memory]):
             levels = [f"{milestone['snr']:g} sigma" for milestone in part["milestones"]]
             rows.append([name, estimate, *(cell(scenario, milestone) for milestone in part["milestones"])])
-    return TextTable(f"{memory.capitalize()} memory: milestones", ["scenario", "estimate", *levels], rows, (_MORE,))
+    title = f"{memory.capitalize()} memory: milestones"
+    return TextTable(title, ["scenario", "estimate", *levels], rows, (_MORE,), keys=2)
 
 
 def _stages(scenarios: dict[str, Any], memory: str) -> TextTable:
@@ -116,13 +117,14 @@ def _stages(scenarios: dict[str, Any], memory: str) -> TextTable:
             end = Clock(stage["end_years"], Clock.of(scenario).first_day).end
             snrs = (band(part["snr_by_stage"][index]) if part else "-" for part in parts)
             rows.setdefault((stage["network"], end, band(stage["detected"]), *snrs), name)
-    estimates = ["SNR by then: Bayesian", "the paper's"] if analysed else ["SNR by then"]
+    estimates = ["Bayesian SNR by then", "the paper's SNR by then"] if analysed else ["SNR by then"]
     header = ["scenario", "stage", "ends", "mergers detected", *estimates]
     return TextTable(
         f"{memory.capitalize()} memory, stage by stage",
         header,
         [[name, *row] for row, name in rows.items()],
         ("Mergers are those of the stage alone. A stage that scenarios share is listed once.",),
+        keys=3,
     )
 
 

@@ -126,15 +126,16 @@ class TextTable:
     header: list[str]
     rows: list[list[str]]
     notes: tuple[str, ...] = ()  # what its words mean
+    keys: int = 1  # how many of the first columns name a row
 
     def text(self, width: int) -> str:
-        """Columns that do not fit the ``width`` go into a further block, with the first one again."""
+        """Columns that do not fit the ``width`` go into a further block, with the keys again."""
         columns = list(zip(self.header, *self.rows, strict=True))
-        first, *others = ([cell.ljust(max(map(len, column))) for cell in column] for column in columns)
-        blocks = [[first]]
-        for column in others:
-            if len(blocks[-1]) > 1 and len(_INDENT + _GAP.join(each[0] for each in (*blocks[-1], column))) > width:
-                blocks.append([first])
+        padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+        blocks = [padded[: self.keys + 1]]
+        for column in padded[self.keys + 1 :]:
+            if len(_INDENT + _GAP.join(each[0] for each in (*blocks[-1], column))) > width:
+                blocks.append(padded[: self.keys])
             blocks[-1].append(column)
         texts = ("\n".join((_INDENT + _GAP.join(row)).rstrip() for row in zip(*block, strict=True)) for block in blocks)
         notes = (paragraph(note, width, f"{_INDENT}* ") for note in self.notes)

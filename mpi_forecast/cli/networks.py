@@ -54,4 +54,4 @@ def execute(options: Namespace) -> None:
         for detector in each.detectors
     ]
     header = ["network", "detector", "noise curve", "band", "range", "in band"]
-    print(TextTable("Networks", header, rows, _NOTES).text(terminal_width()))
+    print(TextTable("Networks", header, rows, _NOTES, keys=2).text(terminal_width()))
