@@ -17,6 +17,7 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.shipped import shipped_configs
 from mpi_forecast.forecast.worker import Worker
+from mpi_forecast.runner.pieces import read_piece
 from mpi_forecast.storage.formats import FORMAT_VERSION
 from support import DATA
 from support.studies import contents
@@ -94,13 +95,14 @@ def assert_is_the_sample(path):
 
 
 def test_the_checkpoints_resume_to_the_result_without_losing_their_work(sample):
-    assert resume(sample).provenance["ranks"][0]["batches"] == 2
+    done = [read_piece(path).index["batch"].item() for path in sample.glob("stopped.h5.checkpoints/piece-*.npz")]
+    assert resume(sample).provenance["ranks"][0]["batches"] == len(done) == 2
     assert_is_the_sample(sample / "stopped.h5")
     resumed, expected = contents(sample / "stopped.h5"), contents(sample / "result.h5")
-    saved = expected["events/waveform"] < 2
+    saved = np.isin(expected["events/waveform"], done)  # each waveform is one batch, and one replicate
     for name in ("mass_1", "duty", "snr/spin"):
         np.testing.assert_array_equal(resumed[f"events/{name}"][..., saved], expected[f"events/{name}"][..., saved])
-    np.testing.assert_allclose(resumed["stacked/by_replicate"][..., :2], expected["stacked/by_replicate"][..., :2])
+    np.testing.assert_allclose(resumed["stacked/by_replicate"][..., done], expected["stacked/by_replicate"][..., done])
 
 
 def test_a_finished_run_is_left_alone(sample):
