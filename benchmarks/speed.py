@@ -15,6 +15,7 @@ from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.detectors.geometry import antenna_patterns
 from mpi_forecast.population.batches import EventSource, batch_sizes
+from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.snr.calculator import Calculator
@@ -154,7 +155,8 @@ def drawing(bench: Bench) -> None:
     cosmology = Cosmology.up_to(config.population.z_max)
     plan = draw_plan(config, cosmology)
     done = np.zeros(len(batch_sizes(config, plan)), bool)
-    batches = EventSource.of(config, plan, cosmology, list("abcdefgh")).batches(plan, done)
+    population = ModelPopulation.of(config.population, plan.hypers, cosmology)
+    batches = EventSource(config, list("abcdefgh"), population).batches(plan, done)
     row("ms a batch", 1e3 * seconds(lambda: [len(pickle.dumps(batch, -1)) for batch in batches]) / len(done))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .arrays import Array
 from .errors import InputError
 
+REFERENCE_FREQUENCY = 0.03  # M f of the (2,2) mode, in cycles: that of every population, and the default
 BINARY_COLUMNS = ("mass_ratio", "spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z")
 
 
@@ -22,8 +23,10 @@ class Binary:
     mass_ratio
         m2 / m1, above 0 and at most 1.
     spin_1, spin_2
-        (x, y, z) of S / m^2 for the heavier and the lighter body, in LAL's source frame when the (2,2) mode has
-        M f = 0.03: z along the orbital angular momentum, x from the lighter body to the heavier.
+        (x, y, z) of S / m^2 for the heavier and the lighter body, in LAL's source frame at the reference
+        frequency: z along the orbital angular momentum, x from the lighter body to the heavier.
+    reference_frequency
+        That of the (2,2) mode, times the total mass: M f, in cycles. A model of your own is asked only for 0.03.
 
     Examples
     --------
@@ -35,10 +38,14 @@ class Binary:
     mass_ratio: float
     spin_1: tuple[float, float, float] = (0.0, 0.0, 0.0)
     spin_2: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    _: KW_ONLY
+    reference_frequency: float = REFERENCE_FREQUENCY
 
     def __post_init__(self) -> None:
         if not 0 < self.mass_ratio <= 1:
             raise InputError(f"mass_ratio is {self.mass_ratio}; it is m2 / m1, above 0 and at most 1")
+        if not 0 < self.reference_frequency < math.inf:
+            raise InputError(f"reference_frequency is {self.reference_frequency}; it is M f, and above 0")
         for name in ("spin_1", "spin_2"):
             spin = tuple(map(float, getattr(self, name)))
             if len(spin) != 3 or not math.hypot(*spin) <= 1 + 1e-12:
@@ -55,12 +62,16 @@ class Binary:
 
     def __str__(self) -> str:
         one, two = (", ".join(f"{x:.6g}" for x in spin) for spin in (self.spin_1, self.spin_2))
-        return f"mass ratio {self.mass_ratio:.6g}, spin_1 ({one}), spin_2 ({two})"
+        at = "" if self.reference_frequency == REFERENCE_FREQUENCY else f" at M f = {self.reference_frequency:.3g}"
+        return f"mass ratio {self.mass_ratio:.6g}, spin_1 ({one}), spin_2 ({two}){at}"
 
 
 @dataclass(frozen=True)
 class Binaries:
-    """Many of `Binary`, which iterating gives. A slice, a mask or indices select some."""
+    """Many of `Binary` at the default reference frequency, which iterating gives.
+
+    A slice, a mask or indices select some.
+    """
 
     rows: Array  # [binary, BINARY_COLUMNS], as checkpoints hold them
 

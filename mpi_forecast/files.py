@@ -18,6 +18,13 @@ TEMPORARY_SUFFIX = ".tmp"
 _SYNC_SECONDS = 0.25
 
 
+def file_path(name: str | os.PathLike[str]) -> Path:
+    """Refuse a name that can only be a folder's. Path would drop its last slash, and so make it a file's."""
+    if os.path.basename(name) in ("", ".", ".."):  # noqa: PTH119
+        raise InputError(f"{os.fspath(name) or '.'} is a folder's name; name a file in it")
+    return Path(name)
+
+
 def temporary_name(folder: Path) -> Path:
     return folder / f"{uuid4().hex}{TEMPORARY_SUFFIX}"
 

@@ -21,12 +21,17 @@ BASE = {
     "waveforms.length": 400,
     "population.z_max": 0.3,
     "detectors.X": {"latitude": 10, "longitude": 20, "x_arm": 30},
-    "noise.mine": {"file": "mine.txt"},
+    "noise.mine": {"file": "mine.txt", "column": 2},
     "networks.mine": {"H1": "mine", "X": "mine", "ET": "mine"},
     "scenarios": {"mine": {"timeline": [{"network": "mine", "years": 2}]}},
 }
 POSTERIOR = {"population.hyperparameters": "kde", "population.fixed": {}}
 OWN = {"waveforms.count": "per-event", "realizations": 1, "population.z_max": 0.08}
+CATALOGUE = {
+    "population.catalogue": "mergers.csv",
+    "population.catalogue_years": 0.1,
+    "population.catalogue_frame": "source",
+}
 DATED = {"scenarios.mine.timeline": [{"network": "mine", "start": "2030-01-01", "end": "2032-01-01"}]}
 # For each key: the settings that change it, and those that it needs in order to matter.
 CHANGES = {
@@ -45,6 +50,10 @@ CHANGES = {
     "population.mass_normalization": ("paper", {}),
     "population.sampler": ("emcee", OWN),
     "population.aligned_spins": (True, {}),
+    "population.catalogue": ("others.csv", CATALOGUE),
+    "population.catalogue_years": (0.2, CATALOGUE),
+    "population.catalogue_frame": ("detector", CATALOGUE),
+    "population.catalogue_ignore": (["chi_eff"], CATALOGUE),
     "waveforms.model": ("IMRPhenomXPHM", {}),
     "waveforms.fallback": ("IMRPhenomXO4a", {}),
     "waveforms.count": (4, {}),
@@ -116,6 +125,8 @@ def outcome(tmp_path_factory):
     folder, known = tmp_path_factory.mktemp("keys"), {}
     (folder / "mine.txt").write_text("5 2e-24 3e-24 9e-48\n5000 2e-24 3e-24 9e-48\n")
     (folder / "other.txt").write_text("5 4e-24\n5000 2e-24\n")
+    (folder / "mergers.csv").write_text("m1,m2,z,chi_eff\n30,20,0.1,0.3\n")
+    (folder / "others.csv").write_text("m1,m2,z\n30,10,0.1\n")
     point = load_config("paper").population.fixed
     (folder / "other.csv").write_text(f"{','.join(point)}\n{','.join(map(str, point.values()))}\n")
 

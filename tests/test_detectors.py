@@ -10,7 +10,8 @@ from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import DetectorConfig
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.geometry import antenna_patterns, response_tensors
-from mpi_forecast.detectors.noise import NoiseCurve, load_noise
+from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.detectors.noise_files import load_noise
 
 CONFIG = load_config()
 

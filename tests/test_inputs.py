@@ -13,11 +13,11 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config, parse_settings
 from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.config.shipped import shipped_configs
-from mpi_forecast.detectors.noise import load_noise
+from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.inputs.tables import named_table
 from mpi_forecast.population.posterior import load_posterior, posterior_path
 from mpi_forecast.population.realizations import draw_hyperparameters
-from mpi_forecast.user_events.table import read_events
+from mpi_forecast.user_events.files import Options, read_events
 from support import DATA
 from support.needs import need_package, outside_file
 from support.studies import rows
@@ -70,9 +70,7 @@ def saved(folder, content, name="file.txt"):
 
 
 def events_of(path):
-    return [
-        [*event.binary.as_row(), *np.ravel([*vars(event.extrinsic).values()])] for event in read_events(path).events
-    ]
+    return np.transpose(list(read_events(path, Options()).events.columns.values()))
 
 
 def noise_of(path, **keys):
@@ -105,7 +103,7 @@ def test_configs_read_the_same_however_they_are_saved(encoding, tmp_path):
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=5), st.sampled_from(",;\t "))
 def test_any_number_survives_a_table(values, delimiter):
     text = f"a{delimiter}b\n" + "".join(f"1.5{delimiter}{value!r}\n" for value in values)
-    assert named_table(text, DATA, ["a", "b"]).numbers(1).tolist() == values
+    assert named_table(text, DATA, ["a", "b"], "").numbers(1).tolist() == values
 
 
 def test_noise_may_be_unsorted_a_psd_or_in_another_column(tmp_path):
@@ -130,7 +128,7 @@ def with_line(text, number, line):
         ("0.005 1e-22\n0.1 1e-24\n5 1e-23\n", {}, "from 0.005 to 5 Hz, and so misses most of the band"),
         (with_line(NOISE, 7, "17,nan"), {}, "line 7: asd is nan"),
         (with_line(NOISE, 2, "#DIV/0!,1e-23"), {}, "line 2: frequency is '#DIV/0!', not a number"),
-        (with_line(NOISE, 2, "5,n/a"), {}, "line 2: asd is 'n/a', not a number"),
+        (with_line(NOISE, 2, "5,n/a"), {"f_min": 6}, "line 2: asd is 'n/a', not a number"),
         (with_line(NOISE, 7, "17,0"), {}, "line 7: the noise is 0"),
         (with_line(NOISE, 7, "17,-1e-23"), {}, "line 7: the noise is -1e-23"),
         (with_line(NOISE, 7, "5.0,1e-23"), {}, "line 7: another value for 5 Hz, after line 2"),
@@ -162,7 +160,7 @@ def test_bad_noise_is_named(content, keys, cause, tmp_path):
         ("28.6356", "n/a", "line 3: mass_2 is 'n/a', not a number"),
         ("28.6356", "28,6356", "line 3: 16 cells, where 15"),
         ("33.9194,28.6356", "300,0.6", "line 3: no waveform for mass ratio 0.002"),
-        (",psi", ",polarization", "no column psi"),
+        (",psi", ",angle", "no column psi"),
         (",ra,", ",iota,", "2 columns are named iota"),
     ],
 )
@@ -182,8 +180,8 @@ def test_other_columns_pass_through_as_text(cli, tmp_path):
 
 def test_a_name_that_starts_like_a_comment_does_not_lose_its_row(tmp_path):
     lines = EVENTS.splitlines()
-    assert len(read_events(saved(tmp_path, f"name,{lines[0]}\n#1,{lines[1]}\n#2,{lines[2]}\n")).events) == 2
-    assert len(read_events(saved(tmp_path, f"{lines[0]}\n#{lines[1]}\n{lines[2]}\n")).events) == 1
+    assert len(events_of(saved(tmp_path, f"name,{lines[0]}\n#1,{lines[1]}\n#2,{lines[2]}\n"))) == 2
+    assert len(events_of(saved(tmp_path, f"{lines[0]}\n#{lines[1]}\n{lines[2]}\n"))) == 1
 
 
 def test_a_name_in_an_unknown_code_page_is_not_guessed(refused, tmp_path):
@@ -230,9 +228,9 @@ def test_a_popsummary_file_of_the_gwtc4_model(tmp_path):
         (POSTERIOR.replace("0.04515243", "4.5"), "line 2: lam is 4.5, outside 0 to 1"),
         (POSTERIOR.replace("0.03767554", "0.249"), "line 2: sigma_chi .* is a variance"),
         ("\n".join(POSTERIOR.splitlines()[:6]), "too few distinct samples"),
-        ('{"posterior": 3}', "not a bilby result"),
+        ('{"posterior": 3}', "found no table with columns such as alpha"),
         ('{"posterior": {"content": {"alpha": [1], "beta": []}}}', "differ in length"),
-        (b"\x89HDF\r\n\x1a\n and no more", "not a popsummary file"),
+        (b"\x89HDF\r\n\x1a\n and no more", "not a readable HDF5 file"),
     ],
     ids=lambda value: str(value)[-20:],
 )

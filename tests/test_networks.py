@@ -13,7 +13,7 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.listing import members_of
-from mpi_forecast.detectors.noise import load_noise
+from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.plots.noise import noise_curves
 from support.studies import SMALL, reference_events, set_flags
 

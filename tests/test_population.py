@@ -14,6 +14,7 @@ from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS
 from mpi_forecast.population.hyperparameters import beta_shapes
 from mpi_forecast.population.masses import Masses
+from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.population.posterior import load_posterior
 from mpi_forecast.population.realizations import draw_hyperparameters
@@ -163,7 +164,7 @@ def drawn(name, settings):
     config = load_config(name, settings)
     cosmology = Cosmology.up_to(config.population.z_max)
     plan = draw_plan(config, cosmology)
-    source = EventSource.of(config, plan, cosmology, ["H1", "L1"])
+    source = EventSource(config, ["H1", "L1"], ModelPopulation.of(config.population, plan.hypers, cosmology))
     sizes = batch_sizes(config, plan)
     batches = sorted(source.batches(plan, np.zeros(len(sizes), bool)), key=lambda batch: batch.index)
     assert [len(batch) for batch in batches] == sizes.tolist()

@@ -23,7 +23,19 @@ from support.studies import SMALL, set_flags, toy_modes
 PACKAGE = ROOT / "mpi_forecast"
 STAGES = [
     *("parallel", "runner", "inputs", "config", "population", "waveforms", "memory", "detectors", "snr"),
-    *("user_events", "tallying", "inference", "storage", "forecast", "answering", "analysis", "plots", "doctor", "cli"),
+    *(
+        "parameters",
+        "user_events",
+        "tallying",
+        "inference",
+        "storage",
+        "forecast",
+        "answering",
+        "analysis",
+        "plots",
+        "doctor",
+        "cli",
+    ),
 ]
 
 
@@ -49,7 +61,7 @@ def test_stages_import_only_earlier_stages_and_only_one_imports_mpi():
         stage, used = path.parent.name, set(imports(path))
         assert not used & set(STAGES[STAGES.index(stage) + 1 :]), path
         assert "mpi4py" not in used or stage == "parallel", path
-        assert "h5py" not in used or stage == "storage" or path.stem in ("posterior", "checks"), path
+        assert "h5py" not in used or stage == "storage" or path.stem in ("trees", "checks"), path
 
 
 def test_the_runner_knows_nothing_of_forecasts():

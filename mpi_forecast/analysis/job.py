@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.load import Settings
-from ..files import read_ahead
+from ..files import file_path, read_ahead
 from ..inference.instruments import interferometers
 from ..population.redshift import Cosmology
 from ..runner.job import run_job
@@ -84,7 +84,7 @@ def analyse_result(
     >>> mf.open_result("small.h5").stack().estimates_of("3CE")
     ['bayesian', 'sign_cut', 'sign_weighted', 'all_signs']
     """
-    path = Path(result)
+    path = file_path(result)
     names = None if networks is None else [networks] if isinstance(networks, str) else list(networks)
     request = Request(dict(settings) if settings else None, events, names, steps, overwrite)
     run_job(analysis_path(path), partial(_on_rank_0, path, request, resume, dry_run), lambda worker: worker)

@@ -12,6 +12,7 @@ from ..config.names import look_up
 from ..detectors.channels import networks_in_use
 from ..errors import InputError
 from ..files import atomic_write, check_outputs
+from ..inference.prior import require_model
 from ..runner.checkpoints import Checkpoints
 from ..storage.analysis import Analysis, analysis_path
 from ..storage.formats import FORMAT_VERSION
@@ -49,6 +50,7 @@ class Plan:
     @classmethod
     def of(cls, file: ResultFile, request: Request) -> Self:
         config = file.identity.config
+        require_model(config, str(file.path))
         if not config.output.keeps_detected:
             raise InputError(
                 f'{file.path} was run with output.keep = "{config.output.keep}"; '

@@ -133,9 +133,15 @@ class Answers:
         """What ``mpi-forecast stack --json`` prints; docs/commands.md explains each key."""
         waveforms, effective = self._waveforms, self._waveforms.effective_count
         scenarios = {name: self._scenario_summary(name) for name in self.scenarios}
-        warnings = effective_count_warnings(effective)
+        is_catalogue = self._config.population.catalogue is not None
+        warnings = [] if is_catalogue else effective_count_warnings(effective)
         worst = max(each[memory]["finite_k_error"] or 0 for each in scenarios.values() for memory in MEMORIES)
-        if worst > POOR_ERROR and np.median(effective) < AMPLE_EFFECTIVE_COUNT:
+        if worst > POOR_ERROR and is_catalogue:
+            warnings.append(
+                f"the finite catalogue and number of waveforms leave errors of up to {worst:.0%}; "
+                "use a longer catalogue, or raise waveforms.count"
+            )
+        elif worst > POOR_ERROR and np.median(effective) < AMPLE_EFFECTIVE_COUNT:
             warnings.append(f"the finite number of waveforms leaves errors of up to {worst:.0%}; raise waveforms.count")
         analysis, doubts = self._bayesian.summary()
         return {
@@ -143,6 +149,7 @@ class Answers:
             "realizations": self._config.realizations,
             "threshold": self.threshold,
             "event_thresholds": self._config.analysis.model_dump(include={"merger_snr", "sign_threshold", "loud_snr"}),
+            "catalogue": self._config.population.catalogue,
             "band": self._config.snr.band,
             "waveforms": {
                 "count": sum(waveforms.by_model.values()),

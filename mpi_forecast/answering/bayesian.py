@@ -68,6 +68,6 @@ class Bayesian:
             "networks": networks,
             "missing": list(dict.fromkeys(name for index in range(len(self._stages)) for name in self.lacking(index))),
             "for_other_settings": any(setup not in setups for setup in self.chains),
-            "possible": self.rules.config.output.keeps_detected,
+            "possible": self.rules.config.output.keeps_detected and self.rules.config.population.catalogue is None,
         }
         return summary, warnings + ([f"{self.fault}, so it is not used"] if self.fault else [])

@@ -68,14 +68,15 @@ def about_the_run(summary: dict[str, Any]) -> str:
     notes += borrowing_notes(waveforms["early_inspiral_from"])
     if effective := waveforms["effective_count"]:
         notes.append(f"effective count {effective[1]:,.0f} (what they are worth, with their uneven weights)")
-    text = f"{summary['events']:,} events in {summary['realizations']:,} realizations."
+    drawn_from = f", drawn from {summary['catalogue']}" if summary["catalogue"] else ""
+    text = f"{summary['events']:,} events in {summary['realizations']:,} realizations{drawn_from}."
     return f"{text} Waveforms: {'; '.join([models, *notes])}." + f" {_PAPER_BAND}" * (summary["band"] == "paper")
 
 
 def advice(summary: dict[str, Any], path: Path, asked_anew: bool) -> str | None:
     """One line on how to get the estimate "bayesian", if a scenario lacks it."""
     analysis, start = summary["analysis"], "For what a real analysis will measure"
-    if not analysis["missing"]:
+    if not analysis["missing"] or summary["catalogue"]:
         return None
     if not analysis["possible"]:
         return f'{start}, run again with output.keep = "all" or "detectable", and then mpi-forecast analyse.'

@@ -74,7 +74,7 @@ def main(args: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("MPI_FORECAST_TRACEBACK"):
             raise
-        return _report(error, together=list(args[:1]) in (["run"], ["analyse"]))
+        return _report(error, together=list(args[:1]) in (["run"], ["analyse"], ["snr"]))
     return status
 
 

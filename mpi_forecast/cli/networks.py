@@ -2,7 +2,6 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ..errors import InputError
 from . import options as shared
@@ -20,7 +19,7 @@ _NOTES = (
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--config", metavar="CONFIG", help="list the networks that it uses, defines or changes")
     parser.add_argument("--network", action="append", metavar="NAME", help="list only this one; may be repeated")
-    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="also draw the curves, as PNG or PDF")
+    parser.add_argument("--plot", type=shared.file_name, metavar="FILE.png", help="also draw the curves, as PNG or PDF")
     shared.add_set(parser)
     shared.add_overwrite(parser)
 
@@ -38,7 +37,8 @@ def execute(options: Namespace) -> None:
         raise InputError(f"--plot {options.plot}: the name must end in .png or .pdf")
     config = load_config(options.config, shared.settings(options))
     names = [look_up(name, config.networks, "network", "--network") for name in options.network or own_networks(config)]
-    curves = Instruments.load(config, names).curves
+    instruments = Instruments.load(config, names)
+    curves = instruments.curves
     networks = {name: members_of(config, name, curves) for name in names}
     if options.plot:
         from ..plots.noise import noise_curves
@@ -55,3 +55,5 @@ def execute(options: Namespace) -> None:
     ]
     header = ["network", "detector", "noise curve", "band", "range", "in band"]
     print(TextTable("Networks", header, rows, _NOTES, keys=2).text(terminal_width()))
+    for warning in instruments.warnings:
+        log.warning("%s", warning)

@@ -1,8 +1,11 @@
 """Options that several commands share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
+
+from ..errors import InputError
+from ..files import file_path
 
 # Flag, config key, type, metavar and help.
 _QUESTIONS = (
@@ -12,6 +15,13 @@ _QUESTIONS = (
     ("--z-max", "z_max", float, "Z", "the redshift cut, for all scenarios"),
     ("--detectors", "detectors", lambda text: text.replace(",", " ").split(), "H1,L1", "use only these detectors"),
 )
+
+
+def file_name(text: str) -> Path:
+    try:
+        return file_path(text)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def add_set(parser: ArgumentParser) -> None:

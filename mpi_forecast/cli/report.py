@@ -2,7 +2,6 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from . import options as shared
 
@@ -11,7 +10,9 @@ log = logging.getLogger(__name__)
 
 def configure(parser: ArgumentParser) -> None:
     shared.add_result(parser)
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE.html", help="the page (default: OUT.html)")
+    parser.add_argument(
+        "-o", "--output", type=shared.file_name, metavar="FILE.html", help="the page (default: OUT.html)"
+    )
     shared.add_overwrite(parser)
 
 

@@ -1,7 +1,6 @@
 """Run a forecast, alone or under mpirun or srun."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from . import options as shared
 
@@ -10,7 +9,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "config", metavar="CONFIG", help="a TOML file, or a shipped config such as quickstart, paper or gwtc3"
     )
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.h5", help="the result file")
+    parser.add_argument(
+        "-o", "--output", type=shared.file_name, required=True, metavar="OUT.h5", help="the result file"
+    )
     shared.add_set(parser)
     shared.add_job_flags(parser, "replace an existing output", "check everything, and estimate events, time and disk")
 

@@ -1,63 +1,90 @@
-"""Print the SNRs of your own events as CSV, with no duty cycle."""
+"""Print the SNRs of your own events or posterior samples as CSV, with no duty cycle."""
 
-import logging
-import re
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..errors import InputError, WaveformError
+from ..errors import InputError
 from . import options as shared
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from ..parallel.world import World
 
 
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "events", type=Path, metavar="EVENTS.csv", help="a row an event, in the columns of LAL and bilby"
+        "events",
+        type=Path,
+        nargs="+",
+        metavar="EVENTS",
+        help="a table, a catalogue, a bilby result or a PESummary release; several with --summary",
     )
-    parser.add_argument("--network", required=True, metavar="NAME", help="such as O4, O5, O5+India, 2CE or 3CE")
+    noise = parser.add_mutually_exclusive_group(required=True)
+    noise.add_argument("--network", metavar="NAME", help="such as O4a, O5, O5+India, 2CE or 3CE")
+    noise.add_argument("--release-psds", action="store_true", help="use each release's own detectors and PSDs")
     parser.add_argument("--config", metavar="CONFIG", help="a config that defines networks or chooses the model")
     shared.add_set(parser)
+    parser.add_argument("--seed", type=int, metavar="N", help="for all draws (default: the config's, which is 1)")
+
+    group = parser.add_argument_group("what the file leaves open")
+    group.add_argument("--reference-frequency", type=float, metavar="HZ", help="at which its spins and phase hold")
+    group.add_argument("--mass-frame", choices=("detector", "source"), help="of masses whose names do not say")
+    group.add_argument("--draw-missing", action="store_true", help="draw the angles and times that it lacks")
+    group.add_argument(
+        "--ignore", action="append", default=[], metavar="COLUMN", help="do not read it; may be repeated"
+    )
+
+    group = parser.add_argument_group("posterior samples")
+    group.add_argument("--summary", action="store_true", help="a row for each file's event, and their stack")
+    group.add_argument(
+        "--analysis",
+        action="append",
+        default=[],
+        metavar="LABEL",
+        help="of a release; if repeated, the first that it has",
+    )
+    group.add_argument(
+        "--samples", type=int, metavar="N", help="at most so many rows a file (default for posteriors: 200)"
+    )
 
 
 def execute(options: Namespace) -> None:
+    from ..parallel.world import World
+    from ..user_events.sharing import follow, leading
+
+    world = World.connect()
+    if world.rank > 0:
+        follow(world)
+        return
+    with leading(world):
+        _lead(world, options)
+
+
+def _lead(world: "World", options: Namespace) -> None:
     from ..config.load import load_config
-    from ..runner.progress import Progress
-    from ..snr.kinds import KINDS
-    from ..user_events.single import NetworkCalculator
-    from ..user_events.table import read_events
-    from ..waveforms.catalogue import borrowing_notes
+    from ..inputs.columns import MAX_ROWS
+    from ..user_events.files import Options
+    from ..user_events.job import Job
     from .output import write_csv
 
-    config = load_config(options.config, shared.settings(options))
-    calculator = NetworkCalculator.of(config, options.network)
-    models, table = calculator.models, read_events(options.events)
-    for place, event in zip(table.places, table.events, strict=True):
-        try:
-            models.check_domain(event.binary)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-    for note in borrowing_notes(models.borrowers):
-        log.info("%s", note)
-    for warning in models.warnings():
-        log.warning("%s", warning)
-
-    # What an earlier `events` or `snr` wrote would be stale.
-    old_snr = re.compile(rf"({'|'.join(KINDS)})_({'|'.join(map(re.escape, config.detectors))})(-\d)?", re.IGNORECASE)
-    extra = [(title, cells) for title, cells in table.extra if not old_snr.fullmatch(title)]
-    exported = len(extra) < len(table.extra)
-    with Progress(len(table.events), 0) as progress:
-        for row, event in enumerate(table.events):
-            try:
-                snrs, model = calculator.snrs(event)
-            except WaveformError as error:
-                raise WaveformError(f"{table.places[row]}: {error}") from None
-            used = {"network": options.network, "model": model} if exported else {}
-            cells: list[tuple[str, str | float]] = [(title, used.get(title, texts[row])) for title, texts in extra]
-            cells += [(name, float(f"{snr:.6g}")) for name, snr in snrs.items()]
-            if len(models.names) > 1 and not (exported and "model" in dict(extra)):
-                cells.append(("model", model))
-            header, values = zip(*cells, strict=True)
-            write_csv(sys.stdout, [values] if row else [header, values])
-            progress(1)
+    if len(options.events) > 1 and not options.summary:
+        raise InputError("several files need --summary; give one at a time for a row of each event")
+    if options.samples is not None and not 1 <= options.samples <= MAX_ROWS:
+        raise InputError(f"--samples is {options.samples}; it must be from 1 to {MAX_ROWS:,}")
+    if options.reference_frequency is not None and not 0 < options.reference_frequency < math.inf:
+        raise InputError(f"--reference-frequency is {options.reference_frequency:g}; it is in Hz, and above 0")
+    seed = {} if options.seed is None else {"seed": options.seed}
+    config = load_config(options.config, shared.settings(options) | seed)
+    asked = Options(
+        seed=config.seed,
+        analyses=tuple(options.analysis),
+        samples=options.samples,
+        reference_frequency=options.reference_frequency,
+        mass_frame=options.mass_frame,
+        ignored=tuple(options.ignore),
+        draw_missing=options.draw_missing,
+        are_samples=options.summary,
+    )
+    write_csv(sys.stdout, Job(world, config, options.network, asked).rows(options.events))

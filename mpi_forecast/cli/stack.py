@@ -4,7 +4,6 @@ import io
 import json
 import logging
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 from typing import Any
 
 from . import options as shared
@@ -18,7 +17,9 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--full", action="store_true", help="add milestones, stages, other estimates and the sources of the evidence"
     )
-    parser.add_argument("--curves", type=Path, metavar="FILE.csv", help="also write the curves against time")
+    parser.add_argument(
+        "--curves", type=shared.file_name, metavar="FILE.csv", help="also write the curves against time"
+    )
     shared.add_overwrite(parser)
 
 

@@ -47,11 +47,12 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
     data = _assigned(data, settings or {})
     warn_of_replaced_runs(networks, _tables_under(data, "networks"))
     complete_definitions(data)
+    _anchor_paths(data, Path())
     return _validated(data, settings or {}, "" if source is None else f"{source}: ")
 
 
 def with_settings(config: Config, settings: Settings) -> Config:
-    """A copy of a config with dotted-key settings applied."""
+    """A copy of a config with dotted-key settings applied. Paths stay as they are."""
     return _validated(_assigned(config.model_dump(), settings), settings, "")
 
 
@@ -74,6 +75,21 @@ def data_path(reference: str) -> Path:
     if reference.startswith(_BUILT_IN):
         return DATA_FOLDER / reference.removeprefix(_BUILT_IN)
     return Path(reference)
+
+
+def shareable(path: str) -> str:
+    """A file's name without the folders, which are no business of those with whom a result is shared."""
+    if Path(path).is_relative_to(DATA_FOLDER):
+        return f"{_BUILT_IN}{Path(path).relative_to(DATA_FOLDER)}"
+    return path if path.startswith(_BUILT_IN) else Path(path).name
+
+
+def without_folders(config: Config) -> Config:
+    data = config.model_dump()
+    for table, key in _path_slots(data):
+        if key in table:
+            table[key] = shareable(table[key])
+    return Config.model_validate(data)
 
 
 def flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -151,7 +167,7 @@ def _tables_under(data: Any, key: str) -> dict[str, Any]:
 
 
 def _path_slots(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    yield _tables_under(data, "population"), "posterior"
+    yield from ((_tables_under(data, "population"), key) for key in ("posterior", "catalogue"))
     files = _tables_under(_tables_under(data, "waveforms"), "files")
     yield from ((files, name) for name in files)
     curves = _tables_under(data, "noise")
@@ -193,7 +209,6 @@ def _assigned(data: dict[str, Any], settings: Settings) -> dict[str, Any]:
 
 
 def _validated(data: dict[str, Any], settings: Settings, origin: str) -> Config:
-    _anchor_paths(data, Path())
     try:
         return resolve_names(Config.model_validate(data))
     except ValidationError as error:

@@ -24,7 +24,7 @@ def look_up(name: str, known: Collection[str], what: str, where: str) -> str:
 def resolve_names(config: Config) -> Config:
     """The config with every reference spelled as the thing that it refers to."""
     data = config.model_dump()
-    data["snr"] = config.snr  # which remembers whether its band was named
+    data |= {"snr": config.snr, "noise": config.noise}  # which remember the keys that the user set
     for section in ("scenarios", "networks", "detectors", "noise"):
         for name in data[section]:
             if not name.isprintable():

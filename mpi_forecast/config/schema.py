@@ -40,6 +40,7 @@ RedshiftModel = Literal["power-law", "madau-dickinson"]
 Source = Literal["kde", "resample", "fixed"]
 Normalization = Literal["tapered", "paper"]
 Sampler = Literal["exact", "emcee"]
+Frame = Literal["detector", "source"]
 Method = Literal["fast", "paper"]
 Band = Literal["whole", "paper"]
 CountBy = Literal["interferometer", "site"]
@@ -80,6 +81,20 @@ class PopulationConfig(Section):
     mass_normalization: Annotated[Normalization, _one_of(Normalization)] = "tapered"
     sampler: Annotated[Sampler, _one_of(Sampler)] = "exact"
     aligned_spins: bool = False
+    catalogue: str | None = None
+    catalogue_years: Positive | None = None
+    catalogue_frame: Annotated[Frame, _one_of(Frame)] | None = None
+    catalogue_ignore: list[str] | None = None
+
+    _optional = ("catalogue", "catalogue_years", "catalogue_frame", "catalogue_ignore")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.catalogue is not None and self.catalogue_years is None:
+            raise ValueError("a catalogue needs catalogue_years: the time at the detectors that its mergers stand for")
+        if self.catalogue is None and (given := [key for key in self._optional if getattr(self, key) is not None]):
+            raise ValueError(f"{given[0]} is set, but no catalogue")
+        return self
 
 
 class WaveformsConfig(Section):
@@ -171,13 +186,20 @@ class DetectorConfig(Section):
 class NoiseConfig(Section):
     file: str
     kind: Annotated[NoiseKind, _one_of(NoiseKind)] = "asd"
-    column: Annotated[int, Field(ge=1)] | None = None
+    column: int | str | None = None
     f_min: float = Field(10.0, ge=0.1)
     f_max: float = Field(4096.0, le=16384)
     scale: float = Field(1.0, ge=1e-3, le=1e3)
     range_mpc: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
 
     _optional = ("range_mpc",)
+
+    @field_validator("column", mode="before")
+    @classmethod
+    def _column(cls, value: Any) -> Any:
+        if value is None or (type(value) is int and value >= 1) or (isinstance(value, str) and value.strip()):
+            return value
+        raise ValueError(f"{value!r} is neither a column's number, counted from 1, nor its name")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -269,7 +291,7 @@ class Config(Section):
             raise ValueError(f"realizations times scenarios is over the limit of {MAX_CURVES:,}")
         if count != "per-event" and self.realizations * count > MAX_WEIGHTS:
             raise ValueError(f"realizations times waveforms.count is over the limit of {MAX_WEIGHTS:,}")
-        if count != "per-event" and self.population.sampler == "emcee":
+        if count != "per-event" and self.population.sampler == "emcee" and self.population.catalogue is None:
             raise ValueError(
                 'population.sampler = "emcee" draws a mass ratio for each event, '
                 'so it needs waveforms.count = "per-event"'

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Array
 from ..config.schema import Config
 from .geometry import response_tensors
-from .noise import NoiseCurve, load_noise
+from .noise import NoiseCurve
+from .noise_files import load_noise
 
 
 class Channel(NamedTuple):
@@ -47,15 +48,20 @@ class Instruments:
     curves: dict[str, NoiseCurve]
 
     @classmethod
-    def load(cls, config: Config, networks: Iterable[str]) -> Self:
+    def load(cls, config: Config, networks: Iterable[str], first_of_several: bool = False) -> Self:
+        """See `load_noise` for ``first_of_several``."""
         tensors: dict[Channel, Array] = {}
         for network in networks:
             members = config.networks[network]
             responses = (tensor for name in members for tensor in response_tensors(name, config.detectors[name]))
             tensors.update(zip(network_channels(config, network), responses, strict=True))
         names = dict.fromkeys(channel.noise for channel in tensors)
-        curves = {name: load_noise(name, config.noise[name]) for name in names}
+        curves = {name: load_noise(name, config.noise[name], first_of_several) for name in names}
         return cls(list(tensors), np.array(list(tensors.values())), curves)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for curve in self.curves.values() for warning in curve.warnings]
 
     @property
     def curve_indices(self) -> list[int]:

@@ -52,7 +52,7 @@ def direction(longitude: float, latitude: float) -> Array:
 
 def sidereal_time(gps: Array) -> Array:
     """Greenwich mean sidereal time in radians: LAL's at the earliest time, then uniform rotation."""
-    first = min(float(gps.min()), _LAST_GPS_IN_LAL)
+    first = min(max(float(gps.min()), 0.0), _LAST_GPS_IN_LAL)
     turns = lal.GreenwichMeanSiderealTime(first) / (2 * np.pi) + (gps - first) / lal.DAYSID_SI
     return 2 * np.pi * (turns - np.floor(turns))
 

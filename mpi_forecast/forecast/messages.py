@@ -21,17 +21,21 @@ log = logging.getLogger(__name__)
 def announce_networks(config: Config, instruments: Instruments) -> None:
     for name in networks_in_use(config):
         log.info("ranges in %s: %s", name, "; ".join(map(str, members_of(config, name, instruments.curves))))
+    for warning in instruments.warnings:
+        log.warning("%s", warning)
 
 
 def announce_plan(config: Config, plan: Plan, models: Models) -> None:
     waveforms = "each with its own waveform"
     if config.waveforms.count != "per-event":
+        count = len(plan.binaries) if config.population.catalogue else config.waveforms.count
         worth = f"worth {np.median(plan.effective_count):,.0f} with their uneven weights"
-        waveforms = f"on {config.waveforms.count:,} shared waveforms ({worth})"
+        waveforms = f"on {count:,} shared waveforms ({worth})"
     log.info("%s events in %d realizations, %s", f"{plan.event_count:,}", config.realizations, waveforms)
     for note in borrowing_notes(models.borrowers):
         log.info("%s", note)
-    for warning in (*models.warnings(), *effective_count_warnings(plan.effective_count)):
+    few = [] if config.population.catalogue else effective_count_warnings(plan.effective_count)
+    for warning in (*models.warnings(), *few):
         log.warning("%s", warning)
     z_max = config.population.z_max
     if beyond := [key for key, cut in config.redshift_cuts.items() if cut > z_max]:

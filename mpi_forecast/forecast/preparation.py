@@ -14,8 +14,11 @@ from ..config.load import ConfigSource, Settings, load_config, shipped_name
 from ..detectors.channels import Instruments, interferometers_of, networks_in_use
 from ..errors import InputError
 from ..files import check_outputs
+from ..parameters.catalogue import read_catalogue
 from ..population.batches import EventSource, batch_sizes
-from ..population.plan import Plan, draw_plan
+from ..population.catalogue import Catalogue, CataloguePopulation
+from ..population.mergers import ModelPopulation, Population
+from ..population.plan import Plan, catalogue_plan, draw_plan
 from ..population.redshift import Cosmology
 from ..runner.checkpoints import Checkpoints
 from ..snr.calculator import Calculator
@@ -68,13 +71,15 @@ class Start:
 
 def load_inputs(request: Request, checkpoints: Checkpoints) -> Inputs:
     began = began_in_format(checkpoints) if request.resume else FORMAT_VERSION
-    asked = load_config(request.config, _as_once_shipped(request, checkpoints, began) | dict(request.settings or {}))
+    is_old = began == 1 or _finished_in_format_1(request, checkpoints)
+    once_shipped = SHIPPED_IN_FORMAT_1.get(shipped_name(request.config) or "", {}) if is_old else {}
+    asked = load_config(request.config, once_shipped | dict(request.settings or {}))
     config = as_meant_in(began, asked)
     if not config.scenarios:
         raise InputError(f"{request.config}: no [scenarios.NAME] table; mpi-forecast init quickstart prints an example")
     if config.output.writer == "parallel" and not has_parallel_hdf5():
         raise InputError("output.writer: this h5py has no MPI; jobs/build_env.sh builds one that has")
-    instruments = Instruments.load(config, networks_in_use(config))
+    instruments = Instruments.load(config, networks_in_use(config), first_of_several=is_old)
     Rules(config, instruments.channels).check()
     calculator = Calculator(config, instruments, request.model)
     files = input_files(config, instruments, calculator.models.names)
@@ -85,13 +90,12 @@ def load_inputs(request: Request, checkpoints: Checkpoints) -> Inputs:
     return Inputs(request, identify(config, files, request.model), calculator, began)
 
 
-def _as_once_shipped(request: Request, checkpoints: Checkpoints, began: int) -> dict[str, int]:
-    """The settings with which a shipped config resumes a run that began in format 1, finished or not."""
-    then = SHIPPED_IN_FORMAT_1.get(shipped_name(request.config) or "", {})
-    if then and request.resume and not checkpoints.hold_work:
+def _finished_in_format_1(request: Request, checkpoints: Checkpoints) -> bool:
+    """Whether the run to resume is already finished, and began in format 1."""
+    if request.resume and not checkpoints.hold_work:
         with suppress(InputError):  # `start` deals with a file that is missing or unsound
-            began = ResultFile(request.output).began_in_format
-    return then if began == 1 else {}
+            return ResultFile(request.output).began_in_format == 1
+    return False
 
 
 def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
@@ -113,9 +117,9 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
             return None
     check_outputs([request.output], overwrite)
 
-    cosmology = Cosmology.up_to(config.population.z_max)
+    cosmology, catalogue = Cosmology.up_to(config.population.z_max), _catalogue(inputs)
     if saved is None:
-        plan = draw_plan(config, cosmology)
+        plan = catalogue_plan(config, catalogue) if catalogue else draw_plan(config, cosmology)
         for binary in plan.binaries:
             inputs.calculator.models.check_domain(binary)
         manifest = Manifest(_run_id(identity, plan), identity, plan, overwrite, versions(), inputs.began_in_format)
@@ -124,8 +128,24 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
         if saved.versions != versions():
             log.warning("the software has changed since this run began; the result records both sets of versions")
     interferometers = interferometers_of(inputs.calculator.instruments.channels)
-    source = EventSource.of(config, manifest.plan, cosmology, interferometers)
-    return Start(manifest, source, batch_sizes(config, manifest.plan))
+    population: Population = (
+        CataloguePopulation(catalogue, manifest.plan.cells)
+        if catalogue
+        else ModelPopulation.of(config.population, manifest.plan.hypers, cosmology)
+    )
+    return Start(manifest, EventSource(config, interferometers, population), batch_sizes(config, manifest.plan))
+
+
+def _catalogue(inputs: Inputs) -> Catalogue | None:
+    config = inputs.identity.config
+    if config.population.catalogue is None:
+        return None
+    catalogue, warnings = read_catalogue(config, inputs.calculator.models.check_domain)
+    rows, rate = f"{len(catalogue):,}", f"{catalogue.rates.sum():,.6g}"
+    log.info("%s: %s rows, which stand for %s mergers a year", config.population.catalogue, rows, rate)
+    for warning in warnings:
+        log.warning("%s", warning)
+    return catalogue
 
 
 def _check_finished(result: ResultFile, identity: Identity, checkpoints: Checkpoints) -> None:

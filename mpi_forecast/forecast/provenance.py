@@ -20,7 +20,9 @@ def input_files(config: Config, instruments: Instruments, models: list[str]) -> 
     files = {f"noise.{name}.file": data_path(config.noise[name].file) for name in instruments.curves}
     files |= {f"waveforms.files.{name}": Path(path) for name, path in config.waveforms.files.items() if name in models}
     population = config.population
-    if population.hyperparameters != "fixed" and len(population.fixed) < len(ranges(population)):
+    if population.catalogue is not None:
+        files["population.catalogue"] = Path(population.catalogue)
+    elif population.hyperparameters != "fixed" and len(population.fixed) < len(ranges(population)):
         files["population.posterior"] = posterior_path(population.posterior)
     return files
 

@@ -5,10 +5,10 @@ import os
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from ..config.load import ConfigSource, Settings
 from ..detectors.channels import Instruments
+from ..files import file_path
 from ..population.batches import EventSource
 from ..runner.job import run_job
 from ..runner.leader import Leader
@@ -65,7 +65,7 @@ def run_forecast(
     >>> small = {"realizations": 4, "waveforms.count": 8, "population.z_max": 0.3}
     >>> mf.run_forecast("paper", "small.h5", small)
     """
-    request = Request(config, Path(output), settings, resume, overwrite, dry_run, model)
+    request = Request(config, file_path(output), settings, resume, overwrite, dry_run, model)
     run_job(request.output, partial(_on_rank_0, request), partial(_on_other_ranks, model))
 
 

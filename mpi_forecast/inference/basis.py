@@ -20,10 +20,10 @@ import lalsimulation
 import numpy as np
 
 from ..arrays import Array
-from ..binaries import Binary
+from ..binaries import REFERENCE_FREQUENCY, Binary
 from ..waveforms.inspiral import COPRECESSING_MODES, azimuth_of_j, euler_angles
 from ..waveforms.lal_units import STELLAR, Units
-from ..waveforms.modes import ELL_MAX, REFERENCE_FREQUENCY
+from ..waveforms.modes import ELL_MAX
 from .compiled import compiled
 
 MODEL_END = 0.3  # M f

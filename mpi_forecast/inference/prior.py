@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Array, midpoints
-from ..config.schema import PopulationConfig
+from ..config.schema import Config, PopulationConfig
+from ..errors import InputError
 from ..population.hyperparameters import Hyper
 from ..population.masses import Masses
 from ..population.redshift import Cosmology, rate_evolution
@@ -18,6 +19,14 @@ _SPIN_CELLS = 512
 # Outside the population the density is this small, and not 0, so that an event which rounding has put just outside
 # can still start a chain.
 OUTSIDE = -200.0
+
+
+def require_model(config: Config, where: str) -> None:
+    if config.population.catalogue is not None:
+        raise InputError(
+            f"{where}: an analysis takes the population's density as its prior, and population.catalogue has none; "
+            "it needs a population model"
+        )
 
 
 class Table(NamedTuple):

@@ -1,11 +1,14 @@
 """The information on the memory that a real analysis gets from one event."""
 
 import math
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, cast, get_args
 
 import numpy as np
 
+from ..binaries import REFERENCE_FREQUENCY
 from ..config.load import ConfigSource, Settings, load_config
 from ..config.names import look_up
 from ..config.schema import Config
@@ -22,7 +25,7 @@ from .chain import Unknown
 from .instruments import interferometers
 from .intrinsic import masses_at, point_of, spins_at
 from .observation import Observation
-from .prior import OUTSIDE, Prior, log_mass_prior, log_spin_prior
+from .prior import OUTSIDE, Prior, log_mass_prior, log_spin_prior, require_model
 from .sources import Source
 from .survival import survival
 from .templates import MODEL
@@ -48,7 +51,7 @@ def event_information(
     Parameters
     ----------
     event, network, settings, config
-        As for `event_snrs`.
+        As for `event_snrs`, but the spins and phase always hold at M f = 0.03.
     unknown
         What is fitted: "all" 15 parameters; the "extrinsic" ones and the spins' azimuth; only the "sign" of the
         memory; or "none".
@@ -80,7 +83,12 @@ def event_information(
     unknown = cast(Unknown, look_up(unknown, get_args(Unknown), "choice", "unknown"))
     noise_draws, steps = checked_count("noise_draws", noise_draws, 1, _MOST_NOISE_DRAWS), checked_steps("steps", steps)
     instruments = Instruments.load(loaded, [look_up(network, loaded.networks, "network", "network")])
-    source, prior = Source.of(parsed.binary, parsed.extrinsic), typical_prior(loaded)
+    binary, doubts = replace(parsed.binary, reference_frequency=REFERENCE_FREQUENCY), [*parsed.warnings]
+    if binary != parsed.binary:
+        doubts.append(f"the chains take spins and phase at M f = {REFERENCE_FREQUENCY}, not at reference_frequency")
+    for doubt in doubts + instruments.warnings:
+        warnings.warn(doubt, stacklevel=2)
+    source, prior = Source.of(binary, parsed.extrinsic), typical_prior(loaded)
     if moves := unknown in ("all", "extrinsic"):
         _check_inside(prior, source)
     try:
@@ -109,6 +117,7 @@ def event_information(
 
 
 def typical_prior(config: Config) -> Prior:
+    require_model(config, "config")
     hypers = draw_hyperparameters(config)
     median = {name: float(np.median([hyper[name] for hyper in hypers])) for name in hypers[0]}
     return Prior.of(config.population, median, Cosmology.up_to(config.population.z_max))

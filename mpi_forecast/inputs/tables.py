@@ -5,18 +5,19 @@ import math
 import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from .columns import MAX_ROWS, Table, column_key
 from .text import is_unicode
 
-MAX_ROWS = 2_000_000
 _MAX_PREAMBLE_LINES = 1000
 # In the order tried. Spaces come before commas, which may be decimal marks.
 _DELIMITERS = (";", "\t", "|", " ", ",")
@@ -26,11 +27,6 @@ _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _FORTRAN_AND_TYPESET = str.maketrans({"d": "e", "\N{MINUS SIGN}": "-"})
-
-
-def column_key(name: str) -> str:
-    """A column's name without regard to case, or to spaces and hyphens for underscores."""
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
 def _number_text(cell: str) -> str | None:
@@ -44,57 +40,48 @@ def is_number(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Table:
+class CellTable(Table):
     """Cells as text, with the line that each row came from."""
 
-    path: Path
-    header: list[str]
     rows: list[list[str]]
     lines: list[int]
+    whole: "CellTable | None" = None  # the table from which these rows were taken
 
-    def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+    def __len__(self) -> int:
+        return len(self.rows)
 
-    def find(self, name: str) -> int | None:
-        """The index of the column with this name, if there is one."""
-        found = [index for index, title in enumerate(self.header) if column_key(title) == name]
-        if len(found) > 1:
-            raise InputError(f"{self.path}: {len(found)} columns are named {name}; keep one")
-        return found[0] if found else None
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}"
 
-    def numbers(self, column: int) -> Array:
-        """A column of finite numbers."""
-        title, cells = self._title(column), [row[column] for row in self.rows]
+    def take(self, rows: Array) -> Self:
+        kept, lines = [self.rows[row] for row in rows.tolist()], np.take(self.lines, rows).tolist()
+        return replace(self, rows=kept, lines=lines, whole=self.whole or self)
+
+    def numbers(self, column: int, needed: Array | bool = True) -> Array:
+        title, cells = self.title(column), [row[column] for row in self.rows]
         if _PLAIN_CHARACTERS.fullmatch("".join(cells)):
             with suppress(ValueError):
                 if np.isfinite(values := np.array(cells, float)).all():
                     return values
-        values, has_points = np.empty(len(cells)), any("." in cell for cell in cells)
-        for index, cell in enumerate(cells):
+        values, has_points = np.full(len(cells), np.nan), any("." in cell for cell in cells)
+        for index, (cell, is_needed) in enumerate(zip(cells, np.broadcast_to(needed, len(cells)), strict=True)):
             text = _number_text(cell)
             if text is None:
-                raise self.error(index, f"{title} is {f'{cell!r}, not a number' if cell else 'empty'}")
-            if "," in text and (has_points or not self._has_decimal_commas):
-                raise self.error(
-                    index,
-                    f"{title} is {cell!r}, where the comma could mark decimals or thousands; "
-                    "use a decimal point throughout",
-                )
-            values[index] = float(text.replace(",", "."))
-            if not math.isfinite(values[index]):
-                raise self.error(index, f"{title} is {cell}, not a finite number")
+                fault = f"{cell!r}, not a number" if cell else "empty"
+            elif "," in text and (has_points or not (self.whole or self)._has_decimal_commas):
+                fault = f"{cell!r}, where the comma could mark decimals or thousands; use a decimal point throughout"
+            else:
+                values[index], fault = float(text.replace(",", ".")), f"{cell}, not a finite number"
+            if is_needed and not math.isfinite(values[index]):
+                raise self.error(index, f"{title} is {fault}")
         return values
 
     def texts(self, column: int) -> list[str]:
-        """A column of text."""
         cells = [row[column] for row in self.rows]
         for index, cell in enumerate(cells):
             if not is_unicode(cell + self.header[column]):
                 raise self.error(index, f"column {column + 1} is in an unknown code page; save it as UTF-8")
         return cells
-
-    def _title(self, column: int) -> str:
-        return self.header[column] or f"column {column + 1}"
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
@@ -102,8 +89,11 @@ class Table:
         return any(is_number(cell) and not _COULD_BE_THOUSANDS.fullmatch(cell) for cell in cells)
 
 
-def named_table(text: str, path: Path, names: Collection[str]) -> Table:
-    """The table under the first of the lines that hold the most of the expected column ``names``."""
+def named_table(text: str, path: Path, names: Collection[str], examples: str) -> Table:
+    """The table under the first of the lines that hold the most of the expected column ``names``.
+
+    A message gives the ``examples`` of those.
+    """
     lines = text.split("\n")
     most, start, delimiter = 0, 0, ""
     for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
@@ -113,7 +103,7 @@ def named_table(text: str, path: Path, names: Collection[str]) -> Table:
             if found > most or (found == most > 0 and _is_comment(lines[start]) and index > start):
                 most, start, delimiter = found, index, candidate
     if most < 2:
-        raise InputError(f"{path}: found no header line that names the columns {', '.join(names)}")
+        raise InputError(f"{path}: found no header line that names columns such as {examples}")
     return _table(path, _header_cells(lines[start], delimiter), lines, start + 1, delimiter)
 
 
@@ -193,4 +183,4 @@ def _table(path: Path, header: list[str], lines: list[str], start: int, delimite
         raise InputError(f"{path}: no rows under the header")
     if len(rows) > MAX_ROWS:
         raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows")
-    return Table(path, header, rows, numbers)
+    return CellTable(path, header, rows, numbers)

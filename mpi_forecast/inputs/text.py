@@ -11,6 +11,7 @@ from ..errors import InputError
 MAX_FILE_BYTES = 1 << 30
 DATA_FOLDER = Path(__file__).parent.parent / "data"
 
+_BLOCK_BYTES = 1 << 20
 _GZIP_MAGIC = b"\x1f\x8b"
 # The UTF-32 marks come first, since one of them begins with a UTF-16 mark.
 _MARKS = (
@@ -26,14 +27,16 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_MAGIC else file
-            data = stream.read(limit + 1)
+            data = bytearray()  # asking for all at once would reserve the whole limit
+            while len(data) <= limit and (block := stream.read(_BLOCK_BYTES)):
+                data += block
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: damaged gzip file ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
-    return data
+    return bytes(data)
 
 
 def decode(data: bytes, path: Path) -> str:
@@ -61,7 +64,7 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
 
 def is_unicode(text: str) -> bool:
     """Whether `decode` knew what every character of ``text`` was."""
-    return not any("\udc80" <= character <= "\udcff" for character in text)
+    return text.isascii() or not any("\udc80" <= character <= "\udcff" for character in text)
 
 
 def file_digest(path: Path) -> str:

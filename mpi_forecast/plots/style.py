@@ -15,6 +15,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..files import atomic_write
+from .glyphs import make_legible
 
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")  # Okabe and Ito's
 _DASHES = ("-", "--", "-.", ":")
@@ -93,6 +94,7 @@ def plain_log_ticks(axis: Any) -> None:
 
 def write(figure: Figure, file: IO[bytes], kind: str) -> None:
     with mpl.rc_context(_STYLE):
+        make_legible(figure, _STYLE["font.family"])
         figure.savefig(file, format=kind)
 
 

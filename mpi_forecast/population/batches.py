@@ -5,7 +5,6 @@ The batches of a run depend on its config alone, so any rank gives the same resu
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from ..arrays import Array, running_sum
 from ..binaries import Binaries, Binary
 from ..config.schema import Config
 from .events import COLUMN_TYPES, DUTY_LEVELS, START_GPS, YEAR_SECONDS, Events
-from .masses import Masses, PrimaryMasses
+from .mergers import Mergers, Population
 from .plan import Plan
-from .redshift import Cosmology, Redshifts
-from .spins import Spins, binaries_of
 from .streams import stream
 
 # Changing either would change the events of a seed, and so break checkpoints.
@@ -79,15 +76,7 @@ class EventSource:
 
     config: Config
     interferometers: list[str]
-    cosmology: Cosmology
-    redshifts: Redshifts
-    primary_masses: PrimaryMasses
-
-    @classmethod
-    def of(cls, config: Config, plan: Plan, cosmology: Cosmology, interferometers: list[str]) -> Self:
-        hypers = plan.hypers
-        masses = PrimaryMasses.of(Masses(config.population, hyper) for hyper in hypers)
-        return cls(config, interferometers, cosmology, Redshifts.of(cosmology, hypers), masses)
+    population: Population
 
     def batches(self, plan: Plan, done: Array) -> Iterator[Batch]:
         """The batches that are not ``done``, each drawn only when it is asked for."""
@@ -100,11 +89,10 @@ class EventSource:
         key = batch.waveform, batch.part
         rng = stream(self.config.seed, "shared events", *key)
         realization = np.repeat(np.arange(len(batch.counts)), batch.counts)
-        mass_1_source = self.primary_masses.draw(rng, batch.binary.mass_ratio, batch.counts)
-        redshift = self.redshifts.draw(rng, realization)
-        order = np.argsort(mass_1_source * (1 + redshift))
+        mergers = self.population.sharing(rng, batch.waveform, batch.binary.mass_ratio, batch.counts)
+        order = np.argsort(mergers.mass_1)
         waveform = np.full(len(order), batch.waveform)
-        return self._placed(rng, key, mass_1_source[order], redshift[order], realization[order], waveform)
+        return self._placed(rng, key, Mergers(*(each[order] for each in mergers)), realization[order], waveform)
 
     def _shared_batches(self, plan: Plan, done: Array) -> Iterator[SharedBatch]:
         """In order of mass ratio. The costly waveforms, if any, are those of the smallest, and are best made first."""
@@ -119,64 +107,40 @@ class EventSource:
 
     def _own_batches(self, plan: Plan, done: Array) -> Iterator[OwnBatch]:
         index = first_event = 0
-        for realization, (hyper, count) in enumerate(zip(plan.hypers, plan.counts[0].tolist(), strict=True)):
+        for realization, count in enumerate(plan.counts[0].tolist()):
             parts = -(-count // OWN_BATCH_EVENTS)
             if not done[index : index + parts].all():
-                binaries, events = self._realization(realization, hyper, first_event, count)
+                binaries, events = self._realization(realization, first_event, count)
                 for part in np.flatnonzero(~done[index : index + parts]).tolist():
                     rows = slice(part * OWN_BATCH_EVENTS, (part + 1) * OWN_BATCH_EVENTS)
                     yield OwnBatch(index + part, binaries[rows], events[rows])
             index += parts
             first_event += count
 
-    def _realization(
-        self, index: int, hyper: dict[str, float], first_event: int, count: int
-    ) -> tuple[Binaries, Events]:
-        population = self.config.population
+    def _realization(self, index: int, first_event: int, count: int) -> tuple[Binaries, Events]:
         rng = stream(self.config.seed, "own events", index)
-        realization = np.full(count, index)
-        if population.sampler == "emcee":
-            from . import mcmc
-
-            mass_1_source, mass_ratio = mcmc.draw_masses(Masses(population, hyper), rng, count)
-            redshift = mcmc.draw_redshifts(self.cosmology.mergers(hyper), rng, count)
-        else:
-            mass_1_source, mass_ratio = Masses(population, hyper).draw(rng, count)
-            redshift = self.redshifts.draw(rng, realization)
-        binaries = binaries_of(
-            population, mass_ratio, *Spins(population, hyper).draw(rng, count), rng.random((2, count))
-        )
-        return binaries, self._placed(
-            rng, (index,), mass_1_source, redshift, realization, first_event + np.arange(count)
-        )
+        binaries, mergers = self.population.with_own_binaries(rng, index, count)
+        return binaries, self._placed(rng, (index,), mergers, np.full(count, index), first_event + np.arange(count))
 
     def _placed(
-        self,
-        rng: np.random.Generator,
-        key: tuple[int, ...],
-        mass_1_source: Array,
-        redshift: Array,
-        realization: Array,
-        waveform: Array,
+        self, rng: np.random.Generator, key: tuple[int, ...], mergers: Mergers, realization: Array, waveform: Array
     ) -> Events:
         """Give events their isotropic angles, times and duty draws, in the precision in which they are stored.
 
         A Poisson number of events at uniform times is a Poisson process.
         """
-        count = len(redshift)
+        count = len(realization)
         unit = rng.random((5, count), np.float32)
         # Each interferometer has its own stream, so adding or removing another leaves its draws as they are.
         duty_streams = (stream(self.config.seed, f"duty {name}", *key) for name in self.interferometers)
         columns = {
-            "mass_1": mass_1_source * (1 + redshift),
-            "luminosity_distance": self.cosmology.luminosity_distance(redshift),
+            **mergers._asdict(),
             "iota": np.arccos(2 * unit[0] - 1),
             "phase": 2 * np.pi * unit[1],
             "ra": 2 * np.pi * unit[2],
             "dec": np.arcsin(2 * unit[3] - 1),
             "psi": np.pi * unit[4],
             "geocent_time": START_GPS + self.config.years * YEAR_SECONDS * rng.random(count),
-            "redshift": redshift,
             "realization": realization,
             "waveform": waveform,
             "duty": [each.integers(DUTY_LEVELS, size=count, dtype=np.uint16) for each in duty_streams],

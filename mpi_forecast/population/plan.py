@@ -1,7 +1,7 @@
 """What is drawn once for a whole run: hyperparameters, shared waveforms and numbers of events."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +10,10 @@ from ..arrays import Array
 from ..binaries import Binaries
 from ..config.schema import Config
 from ..errors import InputError
+from .catalogue import Catalogue
+from .cells import choose_cells
 from .masses import Masses
-from .proposal import REPLICATES, choose_points
+from .proposal import REPLICATES, Points, choose_points
 from .realizations import draw_hyperparameters
 from .redshift import Cosmology
 from .spins import Spins
@@ -24,7 +26,7 @@ MAX_REALIZATION_EVENTS_WITH_OWN_WAVEFORMS = 5_000_000
 
 @dataclass(frozen=True)
 class Plan:
-    """On the per-event path, the last four are empty."""
+    """On the per-event path, the last five are empty."""
 
     hyperparameters: Array  # a record a realization
     counts: Array  # events, as [shared waveform, realization]; one row on the per-event path
@@ -32,6 +34,7 @@ class Plan:
     replicates: Array  # [shared waveform]
     replicate_shares: Array  # [realization, replicate]: the expected share of the events
     effective_count: Array  # [realization]: 1 / sum of the squared weights
+    cells: Array = field(default_factory=lambda: np.empty(0, np.int32))  # [row of a catalogue]: its waveform, or -1
 
     def as_arrays(self) -> dict[str, Array]:
         """For a checkpoint to hold."""
@@ -39,7 +42,7 @@ class Plan:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
-        values = {field.name: arrays[field.name] for field in fields(cls)}
+        values = {each.name: arrays[each.name] for each in fields(cls) if each.name != "cells" or "cells" in arrays}
         return cls(binaries=Binaries(values.pop("binaries")), **values)
 
     @property
@@ -62,21 +65,45 @@ def draw_plan(config: Config, cosmology: Cosmology) -> Plan:
         if not each.exists:
             raise InputError(f"population: the tapers leave realization {index} no masses below mmax")
 
-    count, empty = config.waveforms.count, np.empty(0)
-    if count == "per-event":
-        counts = [stream(config.seed, "count", index).poisson(mean) for index, mean in enumerate(expected)]
-        return Plan(records, np.array([counts], np.uint32), Binaries.none(), empty, empty, empty)
-
+    if (count := config.waveforms.count) == "per-event":
+        return _per_event(config, records, expected)
     points = choose_points(config, masses, [Spins(config.population, hyper) for hyper in hypers], count)
     if not points.weights.any(axis=0).all():
         raise InputError(f"waveforms.count: none of the {count} waveforms suits one of the realizations; raise it")
+    return _shared(config, records, expected, points)[0]
+
+
+def catalogue_plan(config: Config, catalogue: Catalogue) -> Plan:
+    """Its realizations differ only by chance, and have the one hyperparameter mergers_per_year."""
+    records = np.full(config.realizations, catalogue.rates.sum(), [("mergers_per_year", float)])
+    expected = config.years * records["mergers_per_year"]
+    _check_size(config, expected)
+    if (count := config.waveforms.count) == "per-event":
+        return _per_event(config, records, expected)
+    cells = choose_cells(catalogue, count, config.seed)
+    shares = np.bincount(cells.of_row, catalogue.rates) / catalogue.rates.sum()
+    weights = np.broadcast_to(shares[:, None], (len(shares), config.realizations))
+    plan, used = _shared(config, records, expected, Points(catalogue.binaries[cells.chosen], cells.replicates, weights))
+    numbers = np.full(len(shares), -1, np.int32)
+    numbers[used] = np.arange(len(used))
+    return replace(plan, cells=numbers[cells.of_row])
+
+
+def _per_event(config: Config, records: Array, expected: Array) -> Plan:
+    counts, empty = [stream(config.seed, "count", i).poisson(mean) for i, mean in enumerate(expected)], np.empty(0)
+    return Plan(records, np.array([counts], np.uint32), Binaries.none(), empty, empty, empty)
+
+
+def _shared(config: Config, records: Array, expected: Array, points: Points) -> tuple[Plan, Array]:
+    """And the points that drew any event."""
     shared = np.empty(points.weights.shape, np.uint32)
     for index, weights in enumerate(points.weights):
         shared[index] = stream(config.seed, "counts", index).poisson(expected * weights)
     used = np.flatnonzero(shared.any(axis=1))
     shares = [points.weights[points.replicates == each].sum(axis=0, dtype=float) for each in range(REPLICATES)]
     effective = 1 / np.einsum("kr,kr->r", points.weights, points.weights, dtype=float)
-    return Plan(records, shared[used], points.binaries[used], points.replicates[used], np.transpose(shares), effective)
+    plan = Plan(records, shared[used], points.binaries[used], points.replicates[used], np.transpose(shares), effective)
+    return plan, used
 
 
 def _check_size(config: Config, expected: Array) -> None:

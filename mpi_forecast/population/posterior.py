@@ -1,21 +1,28 @@
 """Posterior samples of hyperparameters, from the files that collaborations release."""
 
-import io
 import json
+import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, describe
-from ..inputs.tables import column_key, named_table
-from ..inputs.text import DATA_FOLDER, decode, read_bytes
+from ..errors import InputError
+from ..inputs.columns import Table, column_key
+from ..inputs.samples import WEIGHT_NAMES, open_table
+from ..inputs.text import DATA_FOLDER
+from ..inputs.trees import Tree, leaf
 
-_HDF5_MAGIC = b"\x89HDF"
-_OTHER_NAMES = ("log_10_rate", "alpha_chi", "beta_chi", "gamma", "amax")
+# Hyperparameters that a file may give under other names.
+_OTHER_NAMES: dict[str, tuple[str, ...]] = {"rate": ("log_10_rate",), "lamb": ("gamma",)}
+_OTHER_NAMES |= dict.fromkeys(("mu_chi", "sigma_chi"), ("alpha_chi", "beta_chi"))
+# What samplers, gwpopulation and tables add, and which describes no population.
+_BOOKKEEPING = re.compile(
+    r"|index|unnamed:.*|chain|draw|iteration|walker|(log|ln)_?(l|likelihood|prior|posterior|prob)|ln_bf_.*|var_.*"
+    r"|.*variance|.*n_?eff(ective)?(_.*)?|selection.*|surveyed_hypervolume|(gw|s)\d{6}.*"
+)
 # The bounds of the uniform priors in the GWTC-3 result file.
 _GWTC3_PRIOR = {
     "alpha": (-4.0, 12.0),
@@ -36,13 +43,13 @@ _GWTC3_PRIOR = {
 
 @dataclass(frozen=True)
 class Posterior:
-    path: Path
-    samples: dict[str, Array]
-    prior: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # where the file states it
-    lines: list[int] | None = None
+    """Of the samples whose weight is not 0."""
 
-    def place(self, row: int) -> str:
-        return f"{self.path}, {f'sample {row + 1}' if self.lines is None else f'line {self.lines[row]}'}"
+    table: Table
+    samples: dict[str, Array]
+    weights: Array | None  # summing to 1; None if they are equal
+    prior: Mapping[str, tuple[float, float]]  # where the file states it
+    warnings: list[str]
 
 
 def posterior_path(reference: str) -> Path:
@@ -50,75 +57,67 @@ def posterior_path(reference: str) -> Path:
 
 
 def load_posterior(reference: str, names: Collection[str], all_names: Collection[str]) -> Posterior:
-    """The columns ``names`` of a bilby JSON, popsummary HDF5 or CSV file, told apart by their contents."""
+    """The samples of ``names``, which are those of the model's ``all_names`` that the config does not fix."""
     path = posterior_path(reference)
-    data = read_bytes(path)
-    wanted = (*names, *_OTHER_NAMES)
-    if data.startswith(_HDF5_MAGIC):
-        found = _popsummary(path, data, wanted)
-    elif (text := decode(data, path)).lstrip().startswith("{"):
-        found = _bilby(path, text, wanted)
-    else:
-        table = named_table(text, path, (*all_names, "log_10_rate"))
-        columns = {name: index for name in wanted if (index := table.find(name)) is not None}
-        found = Posterior(path, {name: table.numbers(i) for name, i in columns.items()}, lines=table.lines)
-
-    samples = _with_derived(path, found.samples)
-    if missing := [name for name in names if name not in samples]:
+    known = {*all_names, "amax", *WEIGHT_NAMES, *(other for others in _OTHER_NAMES.values() for other in others)}
+    with open_table(path, known, ", ".join(list(all_names)[:4])) as found:
+        weights = found.weights()
+        rows = np.arange(found.count) if weights is None else np.flatnonzero(weights)
+        table, prior = found.rows(rows, None), _GWTC3_PRIOR if reference == "gwtc3" else _bounds(found.tree)
+    if table.find("z_peak") is not None and "z_peak" not in all_names and "lamb" in names:
+        raise InputError(
+            f"{path}: it has z_peak, so its rate turns over; "
+            'set population.redshift_model = "madau-dickinson", and population.z_max as far as it should go'
+        )
+    if (column := table.find("amax")) is not None and (table.numbers(column) != 1).any():
+        raise InputError(f"{path}: amax is not 1, but spin magnitudes here reach 1")
+    samples = {name: _samples(table, name) for name in names}
+    if missing := [name for name, values in samples.items() if values is None]:
         raise InputError(
             f"{path}: no samples of {', '.join(missing)}; check population.model, or set population.fixed.{missing[0]}"
         )
-    prior = _GWTC3_PRIOR if reference == "gwtc3" else found.prior
-    return Posterior(path, {name: samples[name] for name in names}, prior, found.lines)
+    weights = None if weights is None or np.ptp(weights[rows]) == 0 else weights[rows] / weights.sum()
+    present = {name: values for name, values in samples.items() if values is not None}
+    return Posterior(table, present, weights, prior, _warnings(table, known, names, all_names))
 
 
-def _with_derived(path: Path, samples: dict[str, Array]) -> dict[str, Array]:
-    if len({values.shape for values in samples.values()}) > 1 or any(
-        values.ndim != 1 or not len(values) for values in samples.values()
-    ):
-        raise InputError(f"{path}: its columns are empty, or differ in length")
-    if (samples.get("amax", np.ones(1)) != 1).any():
-        raise InputError(f"{path}: amax is not 1, but spin magnitudes here reach 1")
-    derived = {}
-    if "log_10_rate" in samples:
-        derived["rate"] = 10 ** np.minimum(samples["log_10_rate"], 99)
-    if "gamma" in samples:
-        derived["lamb"] = samples["gamma"]
-    if "alpha_chi" in samples and "beta_chi" in samples:
-        total = samples["alpha_chi"] + samples["beta_chi"]
-        derived["mu_chi"] = samples["alpha_chi"] / total
-        derived["sigma_chi"] = derived["mu_chi"] * (1 - derived["mu_chi"]) / (total + 1)
-    return derived | samples
+def _samples(table: Table, name: str) -> Array | None:
+    """From the column of that name or, failing that, from those that stand for it."""
+    if (column := table.find(name)) is not None:
+        return table.numbers(column)
+    columns = [table.find(other) for other in _OTHER_NAMES.get(name, ())]
+    if not columns or None in columns:
+        return None
+    first, *others = (table.numbers(column) for column in columns if column is not None)
+    if not others:
+        return 10 ** np.minimum(first, 99) if name == "rate" else first
+    total = first + others[0]
+    mean = first / total
+    return mean if name == "mu_chi" else mean * (1 - mean) / (total + 1)
 
 
-def _wanted(columns: Mapping[str, Any], wanted: Collection[str]) -> dict[str, Array]:
-    return {column_key(name): np.array(values, float) for name, values in columns.items() if column_key(name) in wanted}
+def _warnings(table: Table, known: set[str], names: Collection[str], all_names: Collection[str]) -> list[str]:
+    keys = {title: column_key(title) for title in table.header}
+    warnings = []
+    if "gamma" in keys.values() and "lamb" in keys.values():
+        known = known - {"gamma"}
+    elif "gamma" in keys.values() and "lamb" in names and "z_peak" not in all_names:
+        warnings.append(f"{table.path}: gamma is taken as lamb, the slope of a rate that never turns over")
+    if unused := [title for title, key in keys.items() if key not in known and not _BOOKKEEPING.fullmatch(key)]:
+        warnings.append(
+            f"{table.path}: the population has no {', '.join(unused)}, so these columns are not used; "
+            "if they belong to another mass, spin or redshift model, the forecast is not this file's"
+        )
+    return warnings
 
 
-def _bilby(path: Path, text: str, wanted: Collection[str]) -> Posterior:
-    try:
-        result = json.loads(text)
-        samples = _wanted(result["posterior"].get("content", result["posterior"]), wanted)
-        priors = {
-            name: prior.get("kwargs", {}) for name, prior in result.get("priors", {}).items() if type(prior) is dict
-        }
-        bounds = {
-            column_key(name): (float(prior["minimum"]), float(prior["maximum"]))
-            for name, prior in priors.items()
-            if {"minimum", "maximum"} <= set(prior)
-        }
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{path}: not a bilby result with a posterior ({describe(error)})") from None
-    return Posterior(path, samples, bounds)
-
-
-def _popsummary(path: Path, data: bytes, wanted: Collection[str]) -> Posterior:
-    import h5py
-
-    try:
-        with h5py.File(io.BytesIO(data), "r") as file:
-            names = [name.decode() if isinstance(name, bytes) else str(name) for name in file.attrs["hyperparameters"]]
-            columns = dict(zip(names, file["posterior/hyperparameter_samples"][()].T, strict=True))
-        return Posterior(path, _wanted(columns, wanted))
-    except (OSError, KeyError, ValueError, TypeError) as error:
-        raise InputError(f"{path}: not a popsummary file with hyperparameter samples ({describe(error)})") from None
+def _bounds(tree: Tree) -> dict[str, tuple[float, float]]:
+    """Those of a bilby result's priors. In HDF5 they are JSON text."""
+    priors = tree.get("priors", {})
+    priors = priors if isinstance(priors, Mapping) else json.loads(leaf(priors) or "{}")
+    arguments = {name: prior.get("kwargs", {}) for name, prior in priors.items() if type(prior) is dict}
+    return {
+        column_key(name): (float(each["minimum"]), float(each["maximum"]))
+        for name, each in arguments.items()
+        if {"minimum", "maximum"} <= set(each)
+    }

@@ -1,5 +1,6 @@
 """The hyperparameters of each realization: fixed, resampled from a posterior, or drawn from its KDE."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,9 +10,12 @@ import numpy as np
 from ..config.schema import Config, PopulationConfig
 from ..errors import InputError, suggestion
 from .hyperparameters import beta_shapes, objection, ranges
-from .posterior import Posterior, load_posterior
+from .posterior import Posterior, load_posterior, posterior_path
 from .streams import legacy_seed, stream
 
+log = logging.getLogger(__name__)
+
+_FEW_SAMPLES = 100
 _KDE_DRAWS_AT_ONCE = 16
 _KDE_ATTEMPTS = 1000
 
@@ -29,6 +33,7 @@ def draw_hyperparameters(config: Config) -> list[dict[str, float]]:
             raise InputError(f"population.fixed: needs {', '.join(free)} too, since no posterior is used")
         if cause := objection(population, fixed):
             raise InputError(f"population.fixed: {cause}")
+        _name_unused_posterior(population)
         return [{name: fixed[name] for name in names}] * config.realizations
 
     posterior = load_posterior(population.posterior, free, names)
@@ -36,16 +41,33 @@ def draw_hyperparameters(config: Config) -> list[dict[str, float]]:
     for index, row in enumerate(rows):
         if cause := objection(population, row):
             mixed = " (with population.fixed)" if any(name in cause for name in fixed) else ""
-            raise InputError(f"{posterior.place(index)}{mixed}: {cause}")
+            raise InputError(f"{posterior.table.place(index)}{mixed}: {cause}")
     if population.hyperparameters == "kde":
         draw = _kde(config, posterior, rows)
     else:
 
         def draw(rng: np.random.Generator) -> dict[str, float]:
-            return rows[rng.integers(len(rows))]
+            weights = posterior.weights
+            return rows[rng.integers(len(rows)) if weights is None else rng.choice(len(rows), p=weights)]
 
+    for warning in posterior.warnings:
+        log.warning("%s", warning)
+    if posterior.weights is not None and (worth := 1 / (posterior.weights**2).sum()) < _FEW_SAMPLES:
+        log.warning("%s: with their weights, its samples are worth only %.0f", posterior.table.path, worth)
     drawn = (draw(stream(config.seed, "hyperparameters", index)) for index in range(config.realizations))
     return [{name: hyper[name] for name in names} for hyper in drawn]
+
+
+def _name_unused_posterior(population: PopulationConfig) -> None:
+    """For a config that asks for a posterior, but fixes every hyperparameter."""
+    if population.posterior == "gwtc3" and population.hyperparameters != "resample":
+        return
+    path, cause = posterior_path(population.posterior), 'population.hyperparameters is "fixed"'
+    if population.hyperparameters != "fixed":
+        cause = "population.fixed sets every hyperparameter; empty it, as with --set population.fixed={}"
+        if not path.exists():
+            raise InputError(f"population.posterior: {path}: no such file")
+    log.warning("population.posterior (%s) is not used, since %s", population.posterior, cause)
 
 
 def _fixed(population: PopulationConfig) -> dict[str, float]:
@@ -82,9 +104,11 @@ def _kde(config: Config, posterior: Posterior, rows: list[dict[str, float]]) -> 
     if not varied:
         return lambda rng: rows[0]
     data = np.transpose([np.log(values) if name == "rate" else values for name, values in varied.items()])
+    if posterior.weights is not None:  # kombine takes none, so each sample is repeated in proportion to its weight
+        data = data[np.searchsorted(posterior.weights.cumsum(), (np.arange(len(data)) + 0.5) / len(data))]
     if len(np.unique(data, axis=0)) < 2 * (len(varied) + 1) * population.kde_clusters:
         raise InputError(
-            f'{posterior.path}: too few distinct samples for a KDE; set population.hyperparameters = "resample"'
+            f'{posterior.table.path}: too few distinct samples for a KDE; set population.hyperparameters = "resample"'
         )
     with _global_random_state(stream(config.seed, "clusters")):
         kde: Any = ClusteredKDE(data, population.kde_clusters)
@@ -107,7 +131,7 @@ def _kde(config: Config, posterior: Posterior, rows: list[dict[str, float]]) -> 
                     if inside and not objection(population, hyper) and (peaked(hyper) or not must_peak):
                         return hyper
         raise InputError(
-            f'{posterior.path}: its KDE falls outside its prior; set population.hyperparameters = "resample"'
+            f'{posterior.table.path}: its KDE falls outside its prior; set population.hyperparameters = "resample"'
         )
 
     return draw

@@ -9,6 +9,7 @@ import h5py
 
 from ..errors import InputError, describe
 from ..files import publish, temporary_name
+from ..inputs.trees import open_hdf5
 from ..tallying.chains import CHAIN_TYPE, Chains
 from ..tallying.setups import Setup
 from ..tallying.surviving import Surviving
@@ -33,7 +34,7 @@ class Analysis:
         if not path.exists():
             return None
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with open_hdf5(path) as file:
                 if file.attrs.get("format") != ANALYSIS_FORMAT:
                     raise InputError(f"{path}: not an mpi-forecast analysis")
                 if (version := file.attrs["format_version"]) > FORMAT_VERSION:

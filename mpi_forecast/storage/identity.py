@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
-from ..config.load import flatten
+from ..config.load import flatten, shareable, without_folders
 from ..config.schema import Config
 from ..detectors.channels import networks_in_use
 from . import formats
 
 # These change no number. A file may move, since its contents are compared.
-_FREE_KEYS = ("output.checkpoint_seconds", "output.writer", "population.posterior", "waveforms.files.*", "noise.*.file")
+_FREE_KEYS: tuple[str, ...] = ("output.checkpoint_seconds", "output.writer", "waveforms.files.*", "noise.*.file")
+_FREE_KEYS += ("population.posterior", "population.catalogue")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Identity:
     @classmethod
     def from_dict(cls, data: dict[str, Any], format_version: int) -> Self:
         return cls(Config.model_validate(data["config"]), data["inputs"]).as_meant_in(format_version)
+
+    def without_folders(self) -> Self:
+        """As a result holds it."""
+        files = {key: each | {"name": shareable(each["name"])} for key, each in self.inputs.items() if "." in key}
+        return type(self)(without_folders(self.config), self.inputs | files)
 
     def as_meant_in(self, format_version: int) -> Self:
         return replace(self, config=formats.as_meant_in(format_version, self.config))

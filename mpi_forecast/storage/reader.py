@@ -15,6 +15,7 @@ from ..binaries import BINARY_COLUMNS
 from ..detectors.channels import Channel, Instruments
 from ..detectors.noise import NoiseCurve
 from ..errors import InputError, describe
+from ..inputs.trees import open_hdf5
 from ..population.events import COLUMN_TYPES, Events
 from ..runner.checkpoints import Checkpoints
 from ..snr.kinds import KINDS, Snrs
@@ -49,13 +50,14 @@ class ResultFile:
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:
+        if self.path.is_dir():
+            raise InputError(f"{self.path} is a folder; name the result file that run wrote")
         if not self.path.is_file():
             if Checkpoints(self.path).hold_work:
                 raise InputError(f"{self.path}: its run has not finished; wait, or finish it with run --resume")
             raise InputError(f"{self.path}: no such file")
         try:
-            # A finished file never changes, so it needs no lock, which NFS and Lustre may refuse.
-            with h5py.File(self.path, "r", locking=False) as file:
+            with open_hdf5(self.path) as file:
                 if file.attrs.get("format") != FORMAT:
                     raise InputError(f"{self.path}: not an mpi-forecast result")
                 if file.attrs["format_version"] > FORMAT_VERSION:

@@ -59,7 +59,8 @@ def write_frame(
     path: Path, manifest: Manifest, instruments: Instruments, models: Models, tally: Tally, rows: Array
 ) -> None:
     """A new file that lacks only the rows of its tables, and is marked as unfinished."""
-    config, plan = manifest.identity.config, manifest.plan
+    identity, plan = manifest.identity.without_folders(), manifest.plan
+    config = identity.config
     with h5py.File(path, "w-", locking=False) as file:
         file.attrs.update(
             format=FORMAT,
@@ -71,7 +72,7 @@ def write_frame(
             event_count=plan.event_count,
         )
         file["config"] = config.model_dump_json(indent=1)
-        file["inputs"] = json.dumps(manifest.identity.inputs, indent=1)
+        file["inputs"] = json.dumps(identity.inputs, indent=1)
         for name in plan.hyperparameters.dtype.names or ():
             file[f"realizations/hyperparameters/{name}"] = plan.hyperparameters[name]
         file["realizations/event_count"] = plan.counts.sum(axis=0, dtype=np.int64)

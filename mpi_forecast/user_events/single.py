@@ -24,16 +24,19 @@ class NetworkCalculator(Calculator):
     def of(cls, config: Config, network: str, model: Model | None = None) -> Self:
         return cls(config, Instruments.load(config, [look_up(network, config.networks, "network", "--network")]), model)
 
+    @property
+    def interferometers(self) -> list[str]:
+        return [channel.interferometer for channel in self.instruments.channels]
+
     def snrs(self, event: UserEvent) -> tuple[dict[str, float], str]:
         """The SNRs by column name, and the model that made the waveform."""
         waveform = self.waveform(event.binary)
-        names = [channel.interferometer for channel in self.instruments.channels]
-        columns = self.one(waveform, event.extrinsic).columns(names)
+        columns = self.one(waveform, event.extrinsic).columns(self.interferometers)
         return {name: snr.item() for name, snr in columns.items()}, waveform.model.name
 
 
-def _warn(models: Models, used: str) -> None:
-    messages = models.warnings()
+def _warn(models: Models, used: str, *others: str) -> None:
+    messages = [*others, *models.warnings()]
     if used not in [model.name for model in models.chosen]:
         messages.append(f"this binary's waveform is from the fallback, {used}")
     for message in messages:
@@ -53,15 +56,17 @@ def event_snrs(
     Parameters
     ----------
     event
-        With these keys, which mean what they do in LAL and bilby; others are ignored.
+        With these keys, which mean what they do in LAL and bilby, or with any others that docs/inputs.md lists for
+        a table, such as ``chirp_mass`` or ``tilt_1``. Unknown keys are ignored.
 
         - ``mass_1``, ``mass_2``: solar masses, in the detector frame (redshifted).
-        - ``spin_1x`` to ``spin_2z``: dimensionless, in the source frame of `Binary`, at M f = 0.03.
+        - ``spin_1x`` to ``spin_2z``: dimensionless, in the source frame of `Binary`.
         - ``luminosity_distance``: Mpc.
         - ``iota``, ``phase``: radians. The line of sight has the polar angle iota and the azimuth pi/2 - phase in
           that frame.
         - ``ra``, ``dec``, ``psi``: radians. Equatorial coordinates, and the polarization angle.
         - ``geocent_time``: GPS seconds, at the Earth's centre.
+        - ``reference_frequency``: Hz, at which the spins and phase hold. Without it, they do at M f = 0.03.
     network
         The name of a built-in network, or of one in ``config`` or ``settings``.
     settings
@@ -86,8 +91,9 @@ def event_snrs(
     80.5 0.45
     """
     calculator = NetworkCalculator.of(load_config(config, settings), network, model)
-    snrs, used = calculator.snrs(user_event(event))
-    _warn(calculator.models, used)
+    checked = user_event(event)
+    snrs, used = calculator.snrs(checked)
+    _warn(calculator.models, used, *checked.warnings, *calculator.instruments.warnings)
     return snrs
 
 

@@ -5,10 +5,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ..binaries import Binary
 from ..config.schema import WaveformsConfig
 from ..errors import InputError, WaveformError, describe
-from . import phenom_x, surrogates, time_domain
+from . import phenom_x, reference, surrogates, time_domain
 from .inspiral import LENDER, Inspiral
 from .lal_units import quiet_lal
 from .model import Domain, Model
@@ -20,7 +22,11 @@ _PAPER_SPLIT = 0.25
 _PHENOM_DOMAIN = Domain(min_mass_ratio=1 / 200)
 
 
-class _Spectral(Model):
+class _BuiltIn(Model):
+    """A model that heeds a binary's reference frequency."""
+
+
+class _Spectral(_BuiltIn):
     """A model that LAL makes as spectra, and that reaches back to any frequency."""
 
 
@@ -28,14 +34,14 @@ def _built_in(name: str, config: WaveformsConfig) -> Model:
     if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
         return _Spectral(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
     if name == "IMRPhenomTPHM":
-        return Model(name, time_domain.phenom_tphm, domain=_PHENOM_DOMAIN, has_32_mode=False)
+        return _BuiltIn(name, time_domain.phenom_tphm, domain=_PHENOM_DOMAIN, has_32_mode=False)
     if name == "SEOBNRv4PHM":
-        return Model(name, time_domain.seobnr_v4phm, domain=Domain(min_mass_ratio=1 / 100), has_32_mode=False)
+        return _BuiltIn(name, time_domain.seobnr_v4phm, domain=Domain(min_mass_ratio=1 / 100), has_32_mode=False)
     if name == "NRSur7dq4" and config.length > surrogates.NRSUR7DQ4_LENGTH:
         raise InputError(f"waveforms.length: NRSur7dq4 is only {surrogates.NRSUR7DQ4_LENGTH} M long")
     path = next((Path(file) for key, file in config.files.items() if key == name), None)
     domain = Domain(min_mass_ratio=1 / 4) if name == "NRSur7dq4" else Domain(min_mass_ratio=1 / 8, precessing=False)
-    return Model(name, surrogates.load(name, path), domain=domain)
+    return _BuiltIn(name, surrogates.load(name, path), domain=domain)
 
 
 class Waveform(NamedTuple):
@@ -84,29 +90,33 @@ class Models:
 
     def check_domain(self, binary: Binary) -> None:
         """Refuse a binary that no permitted model covers, without making its waveform."""
-        objections = [(model, model.domain.objection(binary)) for model in self._candidates(binary)]
+        objections = [(model, self._objection(model, binary)) for model in self._candidates(binary)]
         if all(objection for _, objection in objections):
             raise InputError(self._message(binary, [f"{model.name}: {why}" for model, why in objections]))
 
     def first_choice(self, binary: Binary) -> str:
         """The name of the model that will be tried, or "" if none covers the binary."""
-        return next((model.name for model in self._candidates(binary) if not model.domain.objection(binary)), "")
+        return next((model.name for model in self._candidates(binary) if not self._objection(model, binary)), "")
 
     def waveform(self, binary: Binary) -> Waveform:
         causes, origin = [], 0
         for model in self._candidates(binary):
-            if objection := model.domain.objection(binary):
+            if objection := self._objection(model, binary):
                 causes.append(f"{model.name}: {objection}")
                 origin = ORIGINS.index("outside the domain")
                 continue
             try:
-                with quiet_lal():
+                with quiet_lal(), np.errstate(invalid="ignore"):  # modes that are not finite are refused
                     modes, whole = self._made(model, binary)
                 return Waveform(binary, modes, model, origin, whole)
             except Exception as error:  # a model may fail in any way
                 causes.append(f"{model.name}: {error if type(error) is ValueError else describe(error)}")
                 origin = ORIGINS.index("model failed")
         raise WaveformError(self._message(binary, causes))
+
+    def _objection(self, model: Model, binary: Binary) -> str | None:
+        name = model.name if isinstance(model, _BuiltIn) else None
+        return model.domain.objection(binary) or reference.objection(name, binary, self.length)
 
     def _made(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
         if self.whole_band and isinstance(model, _Spectral):

@@ -14,9 +14,8 @@ import lalsimulation
 import numpy as np
 
 from ..arrays import Array
-from ..binaries import Binary
+from ..binaries import REFERENCE_FREQUENCY, Binary
 from .lal_units import STELLAR
-from .modes import REFERENCE_FREQUENCY
 
 COPRECESSING_MODES = ((2, 2), (2, 1), (3, 3), (3, 2), (4, 4))
 LENDER = "IMRPhenomXPHM"  # whose early inspiral the time-domain models borrow
@@ -52,7 +51,7 @@ def tilt_of_j(binary: Binary) -> float:
     """The angle between J and the source frame's z, as XPHM defines it."""
     face_on = lalsimulation.SimIMRPhenomXPCalculateModelParametersFromSourceFrame(
         *STELLAR.bodies(binary)[:2],
-        REFERENCE_FREQUENCY / STELLAR.seconds,
+        binary.reference_frequency / STELLAR.seconds,
         0.0,
         0.0,
         *binary.spin_1,
@@ -82,7 +81,7 @@ class Inspiral:
     @classmethod
     def borrowed(cls, binary: Binary) -> Self:
         """For a model that has none. L is along z at the reference frequency, and (3,2) is in phase with (2,2)."""
-        _, (tilt,) = _angles(binary, np.array([REFERENCE_FREQUENCY]))
+        _, (tilt,) = _angles(binary, np.array([binary.reference_frequency]))
         return cls.of(LENDER, binary, Frame(azimuth_of_j(binary), tilt), np.zeros(len(FREQUENCIES)))
 
 
@@ -109,8 +108,8 @@ def euler_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array, Arra
     """
     options = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, _MSA_WITHOUT_FALLBACK)
-    hertz = STELLAR.in_hertz(np.append(frequencies, REFERENCE_FREQUENCY))
-    arguments = hertz, *STELLAR.bodies(binary), 0.0, REFERENCE_FREQUENCY / STELLAR.seconds, 2, options
+    hertz = STELLAR.in_hertz(np.append(frequencies, binary.reference_frequency))
+    arguments = hertz, *STELLAR.bodies(binary), 0.0, binary.reference_frequency / STELLAR.seconds, 2, options
     try:
         vectors = lalsimulation.SimIMRPhenomXPMSAAngles(*arguments)
     except RuntimeError:
@@ -129,13 +128,15 @@ def _tuned_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
     """XO4a's. LAL gives them only on an even grid, too coarse to follow them; but they differ smoothly from XPHM's."""
     options = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRUseTunedCoprec(options, 1)
-    grid = np.array([_TUNING_STEP, 1.5 * _TUNING_STEP, REFERENCE_FREQUENCY + 2 * _TUNING_STEP, REFERENCE_FREQUENCY])
+    reference = binary.reference_frequency
+    step = min(_TUNING_STEP, reference / 2)
+    grid = np.array([step, 1.5 * step, max(reference, REFERENCE_FREQUENCY) + 2 * step, reference])
     alpha, beta, _, hertz, *_ = lalsimulation.SimIMRPhenomX_PNR_GeneratePNRAngles(
         *STELLAR.bodies(binary), 0.0, *grid / STELLAR.seconds, options
     )
     even = hertz.data * STELLAR.seconds
-    tuned = alpha.data - np.interp(REFERENCE_FREQUENCY, even, alpha.data) + math.pi / 2, beta.data
     plain = np.array(_angles(binary, np.concatenate([even, frequencies])))
-    changes = [np.interp(frequencies, even, change) for change in tuned - plain[:, : len(even)]]
-    alpha, beta = plain[:, len(even) :] + changes
+    changes = (alpha.data, beta.data) - plain[:, : len(even)]
+    changes[0] -= np.interp(reference, even, changes[0])
+    alpha, beta = plain[:, len(even) :] + [np.interp(frequencies, even, change) for change in changes]
     return alpha, beta

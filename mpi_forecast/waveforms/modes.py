@@ -11,7 +11,6 @@ from ..arrays import Array
 from .harmonics import harmonics, mode_numbers, mode_row
 
 ELL_MAX = 4
-REFERENCE_FREQUENCY = 0.03  # M f of the (2,2) mode, in cycles
 TIME_AFTER_PEAK = 100
 # NRSur7dq4 starts 4300 M before a peak that it places only to within a few M.
 _TOLERATED_SHORTFALL = 0.01

@@ -4,8 +4,8 @@ LAL is asked for one co-precessing mode (l, m') at a time. Each can then start a
 that of the (2,2) mode, so that none is cut short and none wraps around the time window.
 
 It is also asked for two bands. The inspiral is long but narrow in frequency, and the merger broad but short, so
-together they need a fifth of the frequencies of one uniform grid. The bands are cross-faded around the reference
-frequency, which LAL needs inside both.
+together they need a fifth of the frequencies of one uniform grid. The bands are cross-faded around M f = 0.03.
+LAL needs the reference frequency inside both, so for any other it is asked for more than is kept.
 
 LAL recomputes the precession angles for each J-frame mode, so it is asked only for those that do not follow from
 the Wigner matrices. Equatorial symmetry gives m < 0 from m > 0, up to one factor in XO4a's asymmetric (2,2) mode;
@@ -22,12 +22,12 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, planck_taper
-from ..binaries import Binary
+from ..binaries import REFERENCE_FREQUENCY, Binary
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of, wigner_column
 from .inspiral import FREQUENCIES, Frame, Inspiral, azimuth_of_j, tilt_of_j
 from .lal_units import STELLAR, Units
-from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples
+from .modes import ELL_MAX, Samples
 from .whole import WholeWaveform
 
 # For each co-precessing mode, the J-frame values of m that LAL computes.
@@ -45,6 +45,7 @@ _ANGLE_TOLERANCE = 1e-4
 _QUICK = Units(1800.0)
 _BAND_TOLERANCE = 1e-3
 _PHASE_SAMPLES = 16
+_STEPS_TO_REFERENCE = 256
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class _Source:
     binary: Binary
     units: Units
 
-    def spectra(self, ell: int, m_prime: int, duration: int, low: float, high: float) -> tuple[Array, Array]:
+    def spectra(self, ell: int, m_prime: int, duration: float, low: float, high: float) -> tuple[Array, Array]:
         """Frequencies of both signs, and what (ell, +-m_prime) adds there to the J-frame modes of this ell."""
         asked = _ASKED[ell, m_prime]
         modes = self._call_lal(ell, m_prime, asked, duration, low, high)
@@ -72,18 +73,20 @@ class _Source:
         return np.arange(-reach, reach + 1) / duration, spectra
 
     def _call_lal(
-        self, ell: int, m_prime: int, asked: tuple[int, ...], duration: int, low: float, high: float
+        self, ell: int, m_prime: int, asked: tuple[int, ...], duration: float, low: float, high: float
     ) -> dict[tuple[int, int], Array]:
         options = lal.CreateDict()
         coprecessing = lal_units.mode_array([(ell, m_prime), (ell, -m_prime)])
         inertial = lal_units.mode_array([(ell, m) for m in asked])
         lalsimulation.SimInspiralWaveformParamsInsertModeArray(options, coprecessing)
         lalsimulation.SimInspiralWaveformParamsInsertModeArrayJframe(options, inertial)
-        if high > _FADE_END:
+        reference = self.binary.reference_frequency
+        if high > _FADE_END or reference != REFERENCE_FREQUENCY:
             lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRInterpTolerance(options, _ANGLE_TOLERANCE)
+        band = min(low, reference), max(high, reference + 2 / duration)
         head = lalsimulation.SimInspiralChooseFDModes(
             *self.units.bodies(self.binary),
-            *(frequency / self.units.seconds for frequency in (1 / duration, low, high, REFERENCE_FREQUENCY)),
+            *(frequency / self.units.seconds for frequency in (1 / duration, *band, reference)),
             # A line of sight at right angles to both L and J fixes the J frame even when the two are parallel.
             -azimuth_of_j(self.binary),
             self.units.metres,
@@ -98,7 +101,10 @@ class _Source:
         if self.approximant == lalsimulation.IMRPhenomXPHM:
             return tilt_of_j(self.binary)
         # XO4a takes its own co-precessing axis at the reference frequency: that of the (2,2) contribution.
-        state = quadrupole[:, np.abs(frequencies + REFERENCE_FREQUENCY).argmin()]
+        reference = self.binary.reference_frequency
+        if reference != REFERENCE_FREQUENCY:  # and so not on the grid
+            frequencies, quadrupole = self.spectra(2, 2, _STEPS_TO_REFERENCE / reference, reference / 2, 2 * reference)
+        state = quadrupole[:, np.abs(frequencies + reference).argmin()]
         _, y, z = (state.conj() @ angular_momentum(2) @ state).real
         return math.atan2(y, z)
 
@@ -121,7 +127,7 @@ def _fill_from_ends(spectra: Array) -> None:
 
 
 def _duration(at_least: float) -> int:
-    """A length that transforms quickly and puts the reference frequency on the grid."""
+    """A length that transforms quickly and puts the default reference frequency on the grid."""
     return 100 * fft.next_fast_len(math.ceil(at_least / 100), real=True)
 
 
@@ -187,8 +193,9 @@ class Spectra:
         # A taper in frequency blurs over about 1 / sqrt(df/dt) in time, so it has to end well before the part kept.
         taper_start = min(lal_units.frequency_before_merger(binary, 2.0 * length + 2000), 0.009)
         taper_end = min(lal_units.frequency_before_merger(binary, 1.15 * length + 700), 0.012)
-        long = _duration(max(lal_units.time_to_merger(binary, taper_start) + 2 * _MARGIN, _LEAST_LONG))
-        short = _duration(lal_units.time_to_merger(binary, _FADE_START * 2 / ELL_MAX) + 2 * _MARGIN)
+        least = 2 / binary.reference_frequency  # on a coarser grid LAL starts at 0 Hz, and gives NaN
+        long = _duration(max(lal_units.time_to_merger(binary, taper_start) + 2 * _MARGIN, _LEAST_LONG, least))
+        short = _duration(max(lal_units.time_to_merger(binary, _FADE_START * 2 / ELL_MAX) + 2 * _MARGIN, least))
         rows = mode_row(ELL_MAX, ELL_MAX) + 1
         on_long, on_short = np.zeros((rows, long), np.complex64), np.zeros((rows, short), np.complex64)
 

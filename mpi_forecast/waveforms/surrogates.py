@@ -10,7 +10,7 @@ import numpy as np
 
 from ..binaries import Binary
 from ..errors import InputError, describe
-from .modes import ELL_MAX, REFERENCE_FREQUENCY, TIME_AFTER_PEAK, Samples
+from .modes import ELL_MAX, TIME_AFTER_PEAK, Samples
 
 NRSUR7DQ4_LENGTH = 4300
 
@@ -49,7 +49,7 @@ def load(name: str, path: Path | None) -> Callable[[Binary, int], Samples]:
                 binary.spin_1,
                 binary.spin_2,
                 f_low=0,
-                f_ref=REFERENCE_FREQUENCY,
+                f_ref=binary.reference_frequency,
                 ellMax=ELL_MAX,
                 **sampling,
             )

@@ -7,11 +7,11 @@ import lalsimulation
 import numpy as np
 
 from ..arrays import Array
-from ..binaries import Binary
+from ..binaries import REFERENCE_FREQUENCY, Binary
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, rotate, rows_of
 from .lal_units import STELLAR
-from .modes import ELL_MAX, REFERENCE_FREQUENCY, Samples, mode_rows, quadrupole_frequency
+from .modes import ELL_MAX, Samples, mode_rows, quadrupole_frequency
 
 _SEOBNR_HIGHEST_START = 0.0093  # LAL refuses to start it above M f = 0.009355
 
@@ -37,21 +37,28 @@ def _modes(approximant: int, binary: Binary, start: float, reference: float) -> 
 
 
 def phenom_tphm(binary: Binary, length: int) -> Samples:
-    start = min(_start_frequency(binary, length), REFERENCE_FREQUENCY / 2)
-    modes = _modes(lalsimulation.IMRPhenomTPHM, binary, start, REFERENCE_FREQUENCY)
+    start = min(_start_frequency(binary, length), REFERENCE_FREQUENCY / 2, binary.reference_frequency)
+    modes = _modes(lalsimulation.IMRPhenomTPHM, binary, start, binary.reference_frequency)
     return np.arange(len(modes[2, 2])), modes
+
+
+def seobnr_start(binary: Binary, length: int) -> float:
+    """The highest frequency M f from which SEOBNRv4PHM is long enough."""
+    return min(_start_frequency(binary, length), _SEOBNR_HIGHEST_START)
 
 
 def seobnr_v4phm(binary: Binary, length: int) -> Samples:
     """The model has no reference frequency, so the spins hold at its start.
 
-    Its modes are then turned, by the smallest rotation, to put z on the axis of emission at M f = 0.03.
+    If it can, it starts at the binary's. It cannot at M f = 0.03: its modes are then turned, by the smallest rotation,
+    to put z on the axis of emission at that frequency.
     """
-    start = min(_start_frequency(binary, length), _SEOBNR_HIGHEST_START)
+    start = min(seobnr_start(binary, length), binary.reference_frequency)
     modes = mode_rows(_modes(lalsimulation.SEOBNRv4PHM, binary, start, start))
-    x, y, z = emission_axis(modes[rows_of(2)])
-    azimuth = math.atan2(y, x)
-    modes = rotate(modes, azimuth, -math.atan2(math.hypot(x, y), z), -azimuth)
+    if start != binary.reference_frequency:
+        x, y, z = emission_axis(modes[rows_of(2)])
+        azimuth = math.atan2(y, x)
+        modes = rotate(modes, azimuth, -math.atan2(math.hypot(x, y), z), -azimuth)
     return np.arange(modes.shape[1]), dict(zip(mode_numbers(ELL_MAX), modes, strict=True))
 
 

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 import mpi_forecast as mf
+from mpi_forecast.population.events import EVENT_COLUMNS
 
 from . import DATA
 
@@ -54,6 +55,16 @@ def assert_same_contents(path, other):
     assert len(one) > 40
     for name, values in one.items():
         np.testing.assert_array_equal(values, two[name], err_msg=name, strict=True)
+
+
+def export_catalogue(result, path):
+    """Write all of a run's events as a catalogue, and return the years that it stands for."""
+    chunks = [{name: chunk[name] for name in (*EVENT_COLUMNS, "redshift")} for chunk in result.events()]
+    with h5py.File(path, "w") as file:
+        for name in chunks[0]:
+            file[name] = np.concatenate([chunk[name] for chunk in chunks])
+    years = max(each["years"] for each in result.stack().as_dict()["scenarios"].values())
+    return years * result.config["realizations"]
 
 
 def toy_modes(binary, length):

@@ -1,0 +1,1 @@
+"""From the names and parameters of other tools to ours."""

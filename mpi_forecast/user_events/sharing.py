@@ -1,0 +1,66 @@
+"""Sharing users' events among the ranks, a round at a time, so that their SNRs come back in order."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ..config.schema import Config
+from ..detectors.channels import Instruments
+from ..parallel.world import World, attempt, raised, sendable
+from .single import NetworkCalculator
+from .table import UserEvent, UserEvents
+
+_ROUND_EVENTS = 16  # for each of several ranks; within a round, the costs of waveforms even out
+
+Outcome = tuple[dict[str, float], str]  # the SNRs by column, and the model
+
+
+@dataclass(frozen=True)
+class _Briefing:
+    config: Config
+    instruments: Instruments
+
+
+def follow(world: World) -> None:
+    """All that the ranks above 0 do. What rank 0 raises is raised here too."""
+    calculator: NetworkCalculator | Exception | None = None
+    while (order := world.hear()) is not None:
+        if isinstance(order, _Briefing):
+            calculator = attempt(lambda: NetworkCalculator(order.config, order.instruments))
+        else:
+            assert calculator is not None
+            _round(world, calculator, [])
+
+
+@contextmanager
+def leading(world: World) -> Iterator[None]:
+    """On rank 0: however the block ends, the others end with it."""
+    try:
+        yield
+    except Exception as error:
+        world.tell(sendable(error))
+        raise
+    world.tell(None)
+
+
+def all_snrs(world: World, config: Config, calculator: NetworkCalculator, events: UserEvents) -> Iterator[Outcome]:
+    """On rank 0. The first event without a waveform raises WaveformError, after all those before it."""
+    world.tell(_Briefing(config, calculator.instruments))
+    size = _ROUND_EVENTS * world.size if world.size > 1 else 1
+    for first in range(0, len(events), size):
+        world.tell("round")
+        dealt = [events[row] for row in range(first, min(first + size, len(events)))]
+        shares = _round(world, calculator, dealt)
+        for index in range(len(dealt)):
+            yield raised(shares[index % world.size][index // world.size])
+
+
+def _round(
+    world: World, calculator: NetworkCalculator | Exception, events: list[UserEvent]
+) -> list[list[Outcome | Exception]]:
+    def outcome(event: UserEvent) -> Outcome | Exception:
+        if world.size == 1:
+            return raised(calculator).snrs(event)
+        return attempt(lambda: raised(calculator).snrs(event))
+
+    return world.gather([outcome(event) for event in world.deal(events)])

@@ -1,0 +1,31 @@
+"""The reference frequencies at which each model can take a binary's spins and phase."""
+
+from ..binaries import REFERENCE_FREQUENCY, Binary
+from . import lal_units, surrogates, time_domain
+
+_HIGHEST = 0.2  # M f: past every ringdown
+_LOWEST = 2e-5  # M f: 2 Hz at two solar masses
+_LONGEST_SERIES = 3e6  # M, from the reference frequency on
+
+
+def objection(name: str | None, binary: Binary, length: int) -> str | None:
+    """Why the built-in model ``name``, or for None a user's own, cannot take this binary; None if it can."""
+    frequency = binary.reference_frequency
+    if frequency == REFERENCE_FREQUENCY:
+        return None
+    if name is None:
+        return f"it takes spins and phase only at M f = {REFERENCE_FREQUENCY}"
+    if not _LOWEST <= frequency <= _HIGHEST:
+        return f"it takes reference frequencies from M f = {_LOWEST} to {_HIGHEST}"
+    if name == "SEOBNRv4PHM" and frequency > (start := time_domain.seobnr_start(binary, length)):
+        return f"it takes spins and phase where it starts, which has to be below M f = {start:.3g}"
+    longest = {"NRSur7dq4": surrogates.NRSUR7DQ4_LENGTH} | dict.fromkeys(
+        ("IMRPhenomTPHM", "SEOBNRv4PHM"), _LONGEST_SERIES
+    )
+    if (
+        name in longest
+        and frequency < REFERENCE_FREQUENCY
+        and lal_units.time_to_merger(binary, frequency) > longest[name]
+    ):
+        return f"the reference frequency is more than {longest[name]:,.0f} M before the merger"
+    return None
