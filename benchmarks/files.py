@@ -11,7 +11,7 @@ from pathlib import Path
 
 from common import Bench, band, main, row, seconds
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import h5py
 import numpy as np

@@ -7,20 +7,17 @@ that was adding events to it; and "dated" holds a result with dates, duty cycles
 
 import gzip
 import json
-import os
 import shutil
-import signal
 
 import numpy as np
 import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.config.shipped import shipped_configs
-from mpi_forecast.forecast.worker import Worker
 from mpi_forecast.runner.pieces import read_piece
 from mpi_forecast.storage.formats import FORMAT_VERSION
 from support import DATA
-from support.studies import contents
+from support.studies import contents, stop_at_once
 
 
 def unpacked(source, folder):
@@ -71,19 +68,6 @@ def resume(folder, name="stopped.h5", settings=None, **flags):
     return mf.open_result(folder / name)
 
 
-def stop_at_once(folder, name, **flags):
-    """Run until one more batch is done."""
-    compute = Worker.compute
-
-    def compute_and_stop(*arguments):
-        os.kill(os.getpid(), signal.SIGUSR1)
-        return compute(*arguments)
-
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(mf.Interrupted):  # noqa: PT012
-        patch.setattr(Worker, "compute", compute_and_stop)
-        mf.run_forecast(folder / "study.toml", folder / name, **flags)
-
-
 def assert_is_the_sample(path):
     """To the rounding that differs between processors."""
     found, expected = contents(path), contents(path.with_name("result.h5"))
@@ -130,6 +114,20 @@ def test_format_1_is_analysed_and_left_as_it_is(format_1, cli):
     assert_holds(found["scenarios"], json.loads((format_1 / "answers.json").read_text())["scenarios"], 1e-9)
     assert found["scenarios"]["upgrade"]["displacement"]["bayesian"]["snr_final"][1] > 0
     assert path.read_bytes() == before
+
+
+def test_format_1_resumes_with_the_first_of_a_files_several_curves(tmp_path, monkeypatch):
+    (tmp_path / "study.toml").write_text((DATA / "format-1" / "study.toml").read_text())
+    (tmp_path / "flat.txt").write_text("5 2e-24 3e-24\n5000 2e-24 3e-24\n")
+    with monkeypatch.context() as patch:  # as that release began it
+        patch.setattr("mpi_forecast.forecast.preparation.FORMAT_VERSION", 1)
+        stop_at_once(tmp_path, "out.h5")
+    resume(tmp_path, "out.h5")
+    assert [2e-24] * 2 in [
+        values[1].tolist() for name, values in contents(tmp_path / "out.h5").items() if "noise/" in name
+    ]
+    with pytest.raises(mf.InputError, match="it holds 2 curves"):
+        mf.run_forecast(tmp_path / "study.toml", tmp_path / "new.h5")
 
 
 def test_there_is_a_sample_of_every_format():

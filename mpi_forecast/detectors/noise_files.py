@@ -17,6 +17,7 @@ _PLAUSIBLE = {"asd": (1e-27, 1e-18), "psd": (1e-54, 1e-36)}
 _DEAF = 1.0  # stands for infinite noise inside the band, as in the notches of LALInference
 _NOTABLE_GAIN = 1.05  # in the SNR of a step, which is what a displacement memory is up to about this frequency:
 _MEMORY_END_HZ = 50.0
+_LEAST_PADDING = 4  # rows
 _FALL = 5  # by which a filter, and no detector, lowers the ASD towards the end of a curve
 _SMOOTHING = 400, 15  # frequencies; and the neighbours of which a median is taken, so that no line is left
 
@@ -38,6 +39,8 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
     """Messages advise on the config keys under ``key``."""
     path = spectrum.table.path
     frequency, noise = _sound_rows(spectrum, config)
+    padding = _padding(frequency, noise)
+    frequency, noise = frequency[padding:], noise[padding:]
     band = max(config.f_min, frequency[0]), min(config.f_max, frequency[-1])
     if (band[1] / band[0]) ** 2 < config.f_max / config.f_min:
         raise InputError(
@@ -48,6 +51,8 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
     inside = np.exp(np.interp(np.log(np.geomspace(*band, _SMOOTHING[0])), np.log(frequency), np.log(noise)))
     kind, warnings = _kind(spectrum, config, key, _smoothed(inside).min())
     curve = NoiseCurve(frequency, config.scale * (noise if kind == "asd" else np.sqrt(noise)), band)
+    if padding and frequency[0] > config.f_min:
+        warnings.append(f"{path}: it is constant below {frequency[0]:g} Hz, which is taken as padding and not used")
     warnings += [f"{path}: {doubt}" for doubt in _doubts(curve, config, key)]
     return replace(curve, warnings=tuple(warnings))
 
@@ -84,6 +89,13 @@ def _sound_rows(spectrum: Spectrum, config: NoiseConfig) -> tuple[Array, Array]:
         earlier = table.place(one).rpartition(", ")[2]
         raise table.error(other, f"another value for {frequency[conflicts[0]]:g} Hz, after {earlier}")
     return frequency, noise
+
+
+def _padding(frequency: Array, noise: Array) -> int:
+    """The rows from 0 Hz to a cut-off that only repeat its value, as in the XML that pycbc writes."""
+    repeats = int((noise != noise[0]).argmax()) - 1
+    starts_at_0 = np.isclose(2 * frequency[0], frequency[1])
+    return repeats if starts_at_0 and repeats >= _LEAST_PADDING and noise[repeats + 1] < noise[0] else 0
 
 
 def _smoothed(values: Array) -> Array:

@@ -8,6 +8,8 @@ import numpy as np
 from ..config.schema import Config
 from ..detectors.channels import Instruments, networks_in_use
 from ..detectors.listing import members_of
+from ..population.batches import EventSource
+from ..population.catalogue import CataloguePopulation
 from ..population.plan import Plan
 from ..population.proposal import effective_count_warnings
 from ..runner.progress import duration
@@ -23,6 +25,19 @@ def announce_networks(config: Config, instruments: Instruments) -> None:
         log.info("ranges in %s: %s", name, "; ".join(map(str, members_of(config, name, instruments.curves))))
     for warning in instruments.warnings:
         log.warning("%s", warning)
+
+
+def announce_catalogue(source: EventSource) -> None:
+    if isinstance(source.population, CataloguePopulation):
+        catalogue, name = source.population.catalogue, source.config.population.catalogue
+        log.info(
+            "%s: %s rows, which stand for %s mergers a year",
+            name,
+            f"{len(catalogue):,}",
+            f"{catalogue.rates.sum():,.6g}",
+        )
+        for warning in catalogue.warnings:
+            log.warning("%s", warning)
 
 
 def announce_plan(config: Config, plan: Plan, models: Models) -> None:

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..files import check_outputs
 from ..parameters.catalogue import read_catalogue
 from ..population.batches import EventSource, batch_sizes
-from ..population.catalogue import Catalogue, CataloguePopulation
+from ..population.catalogue import CataloguePopulation
 from ..population.mergers import ModelPopulation, Population
 from ..population.plan import Plan, catalogue_plan, draw_plan
 from ..population.redshift import Cosmology
@@ -117,7 +117,9 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
             return None
     check_outputs([request.output], overwrite)
 
-    cosmology, catalogue = Cosmology.up_to(config.population.z_max), _catalogue(inputs)
+    cosmology, catalogue = Cosmology.up_to(config.population.z_max), None
+    if config.population.catalogue is not None:
+        catalogue = read_catalogue(config, inputs.calculator.models.check_domain)
     if saved is None:
         plan = catalogue_plan(config, catalogue) if catalogue else draw_plan(config, cosmology)
         for binary in plan.binaries:
@@ -134,18 +136,6 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
         else ModelPopulation.of(config.population, manifest.plan.hypers, cosmology)
     )
     return Start(manifest, EventSource(config, interferometers, population), batch_sizes(config, manifest.plan))
-
-
-def _catalogue(inputs: Inputs) -> Catalogue | None:
-    config = inputs.identity.config
-    if config.population.catalogue is None:
-        return None
-    catalogue, warnings = read_catalogue(config, inputs.calculator.models.check_domain)
-    rows, rate = f"{len(catalogue):,}", f"{catalogue.rates.sum():,.6g}"
-    log.info("%s: %s rows, which stand for %s mergers a year", config.population.catalogue, rows, rate)
-    for warning in warnings:
-        log.warning("%s", warning)
-    return catalogue
 
 
 def _check_finished(result: ResultFile, identity: Identity, checkpoints: Checkpoints) -> None:

@@ -96,6 +96,7 @@ def _on_rank_0(request: Request, leader: Leader) -> None:
         costs = Costs(start, worker)
         costs.check_disk(request.output.parent, checkpoints.size())
         messages.announce_networks(start.source.config, inputs.calculator.instruments)
+        messages.announce_catalogue(start.source)
         messages.announce_plan(start.source.config, start.manifest.plan, inputs.calculator.models)
         if request.dry_run:
             messages.announce_costs(costs, leader.world.size)

@@ -1,6 +1,7 @@
 """Reading ``population.catalogue``. Its angles and times are not read, since every realization draws new ones."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +25,8 @@ _LIGHTEST_BLACK_HOLE = 2.5  # solar masses, roughly
 _LONG_ENOUGH = 4  # times the run's years
 
 
-def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> tuple[Catalogue, list[str]]:
-    """The rows out to ``population.z_max`` that have any weight, and the warnings."""
+def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Catalogue:
+    """The rows out to ``population.z_max`` that have any weight."""
     population, ignored = config.population, config.population.catalogue_ignore or []
     assert population.catalogue is not None
     assert population.catalogue_years is not None
@@ -68,7 +69,7 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> tu
         reading.warn(f"in a forecast the spins hold at M f = {REFERENCE_FREQUENCY}, not at its reference frequency")
     warn_of_other_physics(reading)
     _doubt_the_length(reading, catalogue, config.years)
-    return catalogue, reading.warnings + _unused_keys(population, found.header)
+    return replace(catalogue, warnings=(*reading.warnings, *_unused_keys(population, found.header)))
 
 
 def _with_azimuths(reading: Reading, one: Spin, two: Spin, seed: int) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ class Catalogue:
     redshift: Array
     luminosity_distance: Array  # Mpc
     rates: Array  # the mergers a year that a row stands for
+    warnings: tuple[str, ...] = ()  # about how its file was read
 
     def __len__(self) -> int:
         return len(self.rates)

@@ -1,5 +1,7 @@
 """Injections and results that bilby itself writes, with its own SNRs."""
 
+import contextlib
+import io
 import logging
 
 import numpy as np
@@ -50,7 +52,8 @@ def likelihood(reference_frequency, approximant, duration=32):
 
 def with_all_parameters(samples, fit):
     """As after a run: with every other parametrization, the reference frequency and H1_optimal_snr."""
-    return quiet_bilby().gw.conversion.generate_all_bbh_parameters(samples.copy(), fit)
+    with contextlib.redirect_stdout(io.StringIO()):  # its progress bars
+        return quiet_bilby().gw.conversion.generate_all_bbh_parameters(samples.copy(), fit)
 
 
 def save_result(posterior, fit, path):

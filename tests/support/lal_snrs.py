@@ -39,6 +39,12 @@ def _source(event, scale=1):
     return scale * event["mass_1"] * lal.MSUN_SI, scale * event["mass_2"] * lal.MSUN_SI, *spins
 
 
+def _reference(event, seconds):
+    """In Hz, for a total mass of so many seconds."""
+    own = (event["mass_1"] + event["mass_2"]) * lal.MTSUN_SI
+    return event.get("reference_frequency", 0.03 / own) * own / seconds
+
+
 def spectra(event, phase, name, at_mass=None):
     """Frequencies, h+ and hx. With ``at_mass``, LAL is asked for that total mass, and its answer is scaled.
 
@@ -50,7 +56,7 @@ def spectra(event, phase, name, at_mass=None):
     asked = lal.CreateREAL8Vector(len(hertz))
     asked.data = hertz / scale
     plus, cross = lalsimulation.SimInspiralChooseFDWaveformSequence(
-        phase, *_source(event, scale), 0.03 / (scale * seconds), metres, event["iota"],
+        phase, *_source(event, scale), _reference(event, scale * seconds), metres, event["iota"],
         None, getattr(lalsimulation, name), asked,
     )  # fmt: skip
     return hertz, plus.data.data / scale**2, cross.data.data / scale**2
@@ -64,9 +70,11 @@ def time_domain_spectra(event, phase, name):
         lalsimulation.SimInspiralModeArrayActivateMode(modes, ell, m)
         lalsimulation.SimInspiralModeArrayActivateMode(modes, ell, -m)
     lalsimulation.SimInspiralWaveformParamsInsertModeArray(options, modes)
+    is_eob = name == "SEOBNRv4PHM"  # which starts at its reference frequency, and has modes of its own
+    start = event["reference_frequency"] if is_eob else min(4.5, 0.003 / seconds)
     both = lalsimulation.SimInspiralChooseTDWaveform(
         *_source(event), metres, event["iota"], phase, 0, 0, 0,
-        seconds, min(4.5, 0.003 / seconds), 0.03 / seconds, options, getattr(lalsimulation, name),
+        seconds, start, _reference(event, seconds), None if is_eob else options, getattr(lalsimulation, name),
     )  # fmt: skip
     count = both[0].data.length
     fade, size = np.sin(np.pi / 2 * np.minimum(np.arange(count) / (0.1 * count), 1)) ** 2, max(2 * count, 1 << 16)
