@@ -16,12 +16,15 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import h5py
 import numpy as np
 
+import mpi_forecast as mf
 from mpi_forecast import cli
 from mpi_forecast.config.load import load_config
 from mpi_forecast.user_events.files import Options, read_events
 from mpi_forecast.user_events.job import check_domain
+from mpi_forecast.user_events.table import user_event
 from mpi_forecast.waveforms.catalogue import Models
 from support import bilby_files
+from support.lal_snrs import NETWORK, lal_snrs, random_event
 from support.studies import export_catalogue, rows
 
 
@@ -45,6 +48,20 @@ def bilby(bench: Bench) -> None:
                 ours = [[float(each[f"total_{name}"]) for name in ("H1", "L1")] for each in rows(out.getvalue())]
                 errors.append(abs(ours / full[["H1_optimal_snr", "L1_optimal_snr"]].to_numpy() - 1))
             row(model, hertz, *(f"{x:.2%}" for x in (np.median(errors[0]), errors[0].max(), errors[1].max())))
+
+
+def reference(bench: Bench) -> None:
+    """Total and odd SNRs against LAL's, for 200 binaries of 6 to 400 solar masses at 2 to 100 Hz, in three curves"""
+    row("model", "M f", "binaries", "total", "odd")
+    for model in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
+        rng, found = np.random.default_rng(1), {True: [], False: []}
+        for _ in range(200):
+            event = random_event(rng, (6, 400)) | {"reference_frequency": rng.choice([2, 5, 10, 20, 50, 100])}
+            ours, theirs = mf.event_snrs(event, "three", NETWORK | {"waveforms.model": model}), lal_snrs(event, model)
+            errors = [max(abs(ours[n] / theirs[n] - 1) for n in theirs if kind in n) for kind in ("total", "odd")]
+            found[user_event(event).binary.reference_frequency > 4e-4].append(errors)
+        for high, errors in found.items():
+            row(model, f"{'above' if high else 'below'} 0.0004", len(errors), *(f"{x:.2%}" for x in np.max(errors, 0)))
 
 
 def release(bench: Bench) -> None:
@@ -86,4 +103,4 @@ def catalogue(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, bilby, release, long_table, catalogue)
+    main(__doc__, bilby, reference, release, long_table, catalogue)

@@ -117,11 +117,13 @@ def test_tilts_get_azimuths_and_aligned_spins_drop_them(study, tmp_path):
 
 
 def test_what_is_left_out_or_doubtful_is_named(study, cli, refused, tmp_path):
-    (tmp_path / "mergers.csv").write_text(MERGERS + "30,30,1.4,0,0,1\n7,1.4,0.1,0,0,1\n")
+    lines = (MERGERS + "30,30,1.4,0,0,1\n7,1.4,0.1,0,0,1").splitlines()
+    (tmp_path / "mergers.csv").write_text("".join(f"{line},{index or 'rate'}\n" for index, line in enumerate(lines)))
     log = cli("run", study, "-o", tmp_path / "out.h5", "--set", "population.fixed.rate=3").err
     for part in (
         "3 rows, which stand for 50 mergers a year",
         "1 of its 4 rows lie beyond population.z_max = 1",
+        "the columns rate are not used",
         "1 rows have a body below 2.5",
         "worth 0.0455 years of mergers, for a run of 2",
         "population.catalogue replaces population.fixed",

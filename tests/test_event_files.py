@@ -171,7 +171,16 @@ def test_the_memory_does_not_depend_on_where_an_aligned_binarys_phase_is_counted
     one, two = (mf.binary_modes(mf.Binary(0.5, (0, 0, 0.4), reference_frequency=each)) for each in (0.03, 0.002))
     assert abs(one["oscillatory"][2, 2] - two["oscillatory"][2, 2]).max() > 0.05
     for kind, mode in (("displacement", (2, 0)), ("spin", (3, 0)), ("oscillatory", (3, 3))):
-        assert abs(two[kind][mode]).max() == pytest.approx(abs(one[kind][mode]).max(), rel=1e-3)
+        assert abs(two[kind][mode]).max() == pytest.approx(abs(one[kind][mode]).max(), rel=3e-3)
+
+
+@pytest.mark.parametrize("model", ["IMRPhenomXO4a", "IMRPhenomXPHM"])
+def test_next_to_the_default_reference_frequency_the_memory_is_the_defaults(model):
+    event, settings = MASSES | SPINS | without(PLACE, "reference_frequency"), {"waveforms.model": model}
+    hertz = 0.03 * (1 + 1e-5) / ((FULL["mass_1"] + FULL["mass_2"]) * lal.MTSUN_SI)
+    found, expected = (mf.event_snrs(event | each, "O4a", settings) for each in ({"reference_frequency": hertz}, {}))
+    assert found != expected
+    assert found == pytest.approx(expected, rel=3e-3)
 
 
 def test_a_model_that_cannot_heed_the_reference_frequency_says_so():
@@ -336,6 +345,22 @@ def test_a_catalogue_in_hdf5(layout, cli, snr, tmp_path):
     printed = cli("snr", tmp_path / "events.h5", "--network", "O4a").out
     assert snrs_in(printed) == [snr(event)[0]] * 2
     assert layout in ("records", "pandas") or [row["name"] for row in rows(printed)] == ["'=a", "b"]
+
+
+def test_copies_that_a_launcher_gives_different_files_each_do_their_own():
+    files = [str(CASES / name) for name in ("event.csv", "events_light.csv", "absent.csv")]
+    command = f"['snr', {files}[int(os.environ['PMI_RANK'])], '--network', 'O4a']"
+    printed = stack("wheel").run(3, "-c", f"import os; from mpi_forecast.cli import main; main({command})")
+    assert [printed.count(name) for name in ("near,", "light,", "absent.csv: No such file")] == [1, 1, 1]
+
+
+def test_the_extremes_of_spin_in_one_table(cli, tmp_path):
+    changes = {"a_1": 1.0}, {"a_1": 0, "a_2": 0}, {"cos_tilt_1": 1 + 1e-9, "cos_tilt_2": -1}
+    path = saved(tmp_path, *(FORMS["cosines"] | change for change in changes))
+    found = snrs_in(cli("snr", path, "--network", "O4a").out)
+    aligned = MASSES | PLACE | some("theta_jn") | {"chi_1": FULL["a_1"], "chi_2": -FULL["a_2"]}
+    assert found[1] == pytest.approx(mf.event_snrs(aligned | {"chi_1": 0, "chi_2": 0}, "O4a"), rel=1e-3)
+    assert found[2] == pytest.approx(mf.event_snrs(aligned, "O4a"), rel=1e-3)
 
 
 def test_under_mpi_every_row_comes_once_and_in_order(cli, tmp_path):

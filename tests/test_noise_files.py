@@ -26,8 +26,9 @@ with np.errstate(divide="ignore"):
 def snr(cli):
     """The SNRs of one event with a case's noise, and the log."""
 
-    def run(name, status=0, **keys):
+    def run(name, status=0, band="whole", **keys):
         settings = {"networks.n.H1": "x", "noise.x.file": CASES / name} | {f"noise.x.{k}": v for k, v in keys.items()}
+        settings["snr.band"] = band
         printed = cli("snr", CASES / "event.csv", "--network", "n", *set_flags(settings), status=status)
         found = {kind: float(each[f"{kind}_H1"]) for each in rows(printed.out) for kind in ("total", "displacement")}
         return found, printed.err
@@ -43,6 +44,7 @@ def test_of_several_curves_one_has_to_be_chosen_by_number_or_name(snr):
     assert "3 curves (2, 3, 4); set noise.x.column" in snr("noise_four_columns.txt", status=2)[1]
     whole = snr("noise_four_columns.txt", f_min=2, column=4)[0]
     assert whole == pytest.approx(snr("noise_et_two_columns.txt", f_min=2)[0])
+    assert snr("noise_four_columns.txt", band="paper", f_min=2, column=4)[0]["total"] == pytest.approx(657, rel=0.01)
     assert "(O5aStrain, O5bStrain, O5cStrain)" in snr("noise_three_curves.txt", status=2)[1]
     first = snr("noise_three_curves.txt", column=2)[0]["total"]
     for name in ("O5cStrain", "o5c"):

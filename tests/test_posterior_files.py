@@ -35,6 +35,12 @@ def test_the_bookkeeping_of_a_real_result_is_not():
     assert load_posterior(str(outside_file("population/gwtc3_plpeak_result.json.gz")), NAMES, NAMES).warnings == []
 
 
+def test_a_result_that_samples_only_one_hyperparameter(tmp_path):
+    (tmp_path / "result.json").write_text('{"posterior": {"content": {"rate": [17.0], "log_prior": [0]}}}')
+    fixed = {name: value for name, value in load_config("paper").population.fixed.items() if name != "rate"}
+    assert set(drawn(tmp_path / "result.json", "rate", {"population.fixed": fixed})) == {17}
+
+
 def test_weights_are_used():
     assert set(drawn(CASES / "posterior_weights.csv", "alpha")) == {3.921}
     assert set(drawn(CASES / "posterior_weights.csv", "alpha", {"population.hyperparameters": "kde"})) == {3.921}

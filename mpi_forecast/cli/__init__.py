@@ -61,8 +61,9 @@ def _logging_to_stderr() -> Iterator[None]:
 def main(args: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     args = sys.argv[1:] if args is None else args
+    options = argparse.Namespace(alone=False)
     try:
-        options = _parser().parse_args(args)
+        _parser().parse_args(args, options)
         with _logging_to_stderr():
             status = options.execute(options) or 0
         sys.stdout.flush()
@@ -74,7 +75,7 @@ def main(args: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("MPI_FORECAST_TRACEBACK"):
             raise
-        return _report(error, together=list(args[:1]) in (["run"], ["analyse"], ["snr"]))
+        return _report(error, together=list(args[:1]) in (["run"], ["analyse"], ["snr"]) and not options.alone)
     return status
 
 

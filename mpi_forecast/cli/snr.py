@@ -51,10 +51,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..parallel.world import World
-    from ..user_events.sharing import follow, leading
+    from ..user_events.sharing import connect, follow, leading
 
-    world = World.connect()
+    world = connect([Path.cwd(), {name: value for name, value in vars(options).items() if name != "execute"}])
+    options.alone = world.size == 1
     if world.rank > 0:
         follow(world)
         return

@@ -135,7 +135,8 @@ def _chosen(path: Path, places: list[tuple[str, ...]], labels: Sequence[str], op
 def _tables(
     path: Path, node: Any, where: tuple[str, ...], names: Collection[str]
 ) -> Iterator[tuple[tuple[str, ...], _Layout]]:
-    if (layout := _layout(path, node, names)) and sum(column_key(title) in names for title in layout.header) >= 2:
+    least = 1 if "posterior" in where else 2  # elsewhere, one name may fit by chance
+    if (layout := _layout(path, node, names)) and sum(column_key(title) in names for title in layout.header) >= least:
         yield where, layout
     elif isinstance(node, Mapping) and len(where) < _DEEPEST:
         # Beside a posterior lie priors, injections and nested samples, with the same columns.

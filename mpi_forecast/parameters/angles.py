@@ -87,7 +87,14 @@ def orientation(
     if "iota" not in reading or (not has_azimuths and "theta_jn" in reading and "phi_jl" in reading):
         assert hertz is not None
         draws.supply(reading, ["phi_jl"])
-        angles = reading["theta_jn"], reading["phi_jl"], one.tilt, two.tilt, between, one.magnitude, two.magnitude
+        angles = (
+            reading["theta_jn"],
+            reading["phi_jl"],
+            one.tilt,
+            two.tilt,
+            between,
+            *(spin.magnitude.clip(0, 1) for spin in spins),
+        )
         iota, *components = _each_row(
             lalsimulation.SimInspiralTransformPrecessingNewInitialConditions,
             *angles,

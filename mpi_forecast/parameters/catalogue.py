@@ -11,7 +11,7 @@ from ..binaries import REFERENCE_FREQUENCY, Binaries, Binary
 from ..config.schema import Config, PopulationConfig
 from ..errors import InputError
 from ..inputs.columns import column_key
-from ..inputs.samples import open_table
+from ..inputs.samples import WEIGHT_NAMES, open_table
 from ..population.catalogue import Catalogue
 from ..population.streams import stream
 from .events import heavier_first, warn_of_other_physics
@@ -51,7 +51,7 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
         raise reading.refusal(f"no merger is within population.z_max = {population.z_max:g}")
     rates = (np.ones(len(rows)) if weights is None else weights[rows]) / population.catalogue_years
     binaries = Binaries.of(lighter / heavier, *spins + 0.0)
-    catalogue = Catalogue(binaries[kept], *(each[kept] for each in (mass_1 + mass_2, redshift, distance, rates)))
+    catalogue = Catalogue(binaries[kept], (mass_1 + mass_2)[kept], redshift[kept], distance[kept], rates[kept])
     for row, binary in zip(kept.tolist(), catalogue.binaries, strict=True):
         try:
             check_domain(binary)
@@ -67,6 +67,9 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
         reading.warn(f"{light:,} rows have a body below {_LIGHTEST_BLACK_HOLE} solar masses, taken as a black hole")
     if (one.precesses or two.precesses) and "reference_frequency" in reading:
         reading.warn(f"in a forecast the spins hold at M f = {REFERENCE_FREQUENCY}, not at its reference frequency")
+    known = {*ALL_NAMES, *WEIGHT_NAMES, *map(column_key, ignored), ""}
+    if unknown := [title for title in found.header if column_key(title) not in known]:
+        reading.warn(f"the columns {', '.join(unknown)} are not used; population.catalogue_ignore can confirm that")
     warn_of_other_physics(reading)
     _doubt_the_length(reading, catalogue, config.years)
     return replace(catalogue, warnings=(*reading.warnings, *_unused_keys(population, found.header)))

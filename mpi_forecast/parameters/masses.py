@@ -122,7 +122,7 @@ def _check_masses(reading: Reading, mass_1: Array, ratio: Array, titles: str) ->
         reading.check(name, mass, titles)
         if name + _SOURCE in reading and "redshift" in reading:
             redshift = reading.loosely("redshift") if reading.is_plain else reading["redshift"]
-            reading.check(name + _SOURCE, mass / (1 + redshift), f"{titles} with the redshift", np.isfinite(redshift))
+            reading.check(name + _SOURCE, mass / (1 + redshift), f"{titles} with the redshift")
 
 
 def _read_dl(reading: Reading) -> None:

@@ -94,8 +94,14 @@ KINDS = {names[0]: kind for kind, names in _EXPANDED}
 EXAMPLES = "mass_1, chirp_mass, luminosity_distance or ra"
 ALL_NAMES = frozenset(name for names in SPELLINGS.values() for name in names)
 
+
+def _angle(cosine: Array) -> Array:
+    """NaN if it is outside -1 to 1 by more than rounding."""
+    return np.arccos(np.where(abs(cosine) < 1 + 1e-6, cosine.clip(-1, 1), np.nan))
+
+
 # From what a column holds to its quantity.
-CONVERSIONS: dict[str, Callable[[Array], Array]] = {name: np.arccos for name in ALL_NAMES if name.startswith("cos")} | {
+CONVERSIONS: dict[str, Callable[[Array], Array]] = {name: _angle for name in ALL_NAMES if name.startswith("cos")} | {
     "inverted_mass_ratio": np.reciprocal,
     "luminosity_distance_gpc": lambda gpc: 1000 * gpc,
     "theta": lambda theta: np.pi / 2 - theta,

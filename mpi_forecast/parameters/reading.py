@@ -90,7 +90,7 @@ class Reading:
         for key in self._spellings[name]:
             values = self._column(key, False)
             with np.errstate(invalid="ignore"):
-                wrong = np.isfinite(values) & ~KINDS[name].agree(values, expected) & where
+                wrong = np.isfinite(values + expected) & ~KINDS[name].agree(values, expected) & where
             if wrong.any() and f"{key}_lower" in self._keys:  # medians, as in GWOSC's lists, which need not agree
                 self.warn(f"{key} is a median that differs from what {source} would give, and is not used")
             elif wrong.any():

@@ -13,7 +13,7 @@ import numpy as np
 from ..config.schema import Config, ModelName
 from ..detectors.listing import Member
 from ..errors import InputError, WaveformError
-from ..inputs.columns import column_key
+from ..inputs.columns import as_text, column_key
 from ..parallel.world import World
 from ..parameters.angles import EARLIEST_REAL_GPS
 from ..runner.progress import Progress
@@ -84,7 +84,7 @@ class Job:
         if others := sum(model not in [each.name for each in calculator.models.chosen] for model in models):
             log.warning("%s: %d of its waveforms are from waveforms.fallback", file.table.path, others)
         samples = [each for each, count in zip(snrs, file.repeats, strict=True) for _ in range(count)]
-        return Sampled.of(str(file.table.path), file.analysis, calculator.interferometers, samples)
+        return Sampled.of(as_text(bytes(file.table.path)), file.analysis, calculator.interferometers, samples)
 
     def _each_event(
         self, file: EventFile, others: list[tuple[str, list[str]]], calculator: NetworkCalculator, progress: Progress

@@ -1,14 +1,18 @@
 """Sharing users' events among the ranks, a round at a time, so that their SNRs come back in order."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ..config.schema import Config
 from ..detectors.channels import Instruments
+from ..errors import InputError
 from ..parallel.world import World, attempt, raised, sendable
 from .single import NetworkCalculator
 from .table import UserEvent, UserEvents
+
+log = logging.getLogger(__name__)
 
 _ROUND_EVENTS = 16  # for each of several ranks; within a round, the costs of waveforms even out
 
@@ -19,6 +23,16 @@ Outcome = tuple[dict[str, float], str]  # the SNRs by column, and the model
 class _Briefing:
     config: Config
     instruments: Instruments
+
+
+def connect(request: object) -> World:
+    """The ranks that have this ``request`` in common. Copies that a launcher gave different ones each work alone."""
+    try:
+        world = World.connect()
+    except InputError as error:
+        log.warning("%s. This copy works alone", error)
+        return World()
+    return world if all(each == request for each in world.on_all(lambda: request)) else World()
 
 
 def follow(world: World) -> None:
