@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.filterwarnings("ignore:.*lacks the")
 def test_the_worked_examples(cli, tmp_path, monkeypatch):
     need_package("popsummary")
+    need_package("bilby")
     monkeypatch.chdir(tmp_path)
     names, printed = {}, {}
     for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "examples.md").read_text(), re.DOTALL):
@@ -33,18 +34,22 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
                 printed[line] = cli(*shlex.split(command)[1:]).out
                 if target:
                     Path(target).write_text(printed[line])
-        else:
+        elif block.startswith("# file: "):
             heading, _, text = block.partition("\n")
             Path(heading.removeprefix("# file: ")).write_text(text)
 
     stacks = [text for line, text in printed.items() if line.startswith("mpi-forecast stack")]
-    assert len(set(stacks)) == len(stacks) == 7
+    assert len(set(stacks)) == len(stacks) == 8
     assert "as a Bayesian analysis" in printed["mpi-forecast stack study.h5 --full"]
     own = rows(printed["mpi-forecast snr events.csv --network upgraded --config study.toml"])
     assert [(row["Name"], float(row["displacement_South"]) > 0) for row in own] == [("near", True), ("uneven", True)]
     again = rows(printed["mpi-forecast snr loudest.csv --network ET-triangle"])
     for stored, computed in zip(rows(Path("loudest.csv").read_text()), again, strict=True):
         assert float(computed["spin_ET-2"]) == pytest.approx(float(stored["spin_ET-2"]), rel=0.01)
+    one, two = (rows(text)[0] for line, text in printed.items() if re.search("(pycbc|gwfast).txt", line))
+    assert float(one["spin_L1"]) == pytest.approx(float(two["spin_L1"]), rel=1e-3)
+    (summary,) = (rows(text) for line, text in printed.items() if "--summary" in line)
+    assert [row["event"] for row in summary] == ["event0_result.json", "event1_result.hdf5", "stack", "stack"]
     assert_same_contents("a.h5", "b.h5")
     assert_same_contents("a.h5", "c.h5")
     assert "quadrupole" in json.loads(cli("stack", "quadrupole.h5", "--json").out)["waveforms"]["by_model"]

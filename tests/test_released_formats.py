@@ -3,6 +3,7 @@
 Each folder holds study.toml, its result and answers, and the checkpoints of the same run, stopped halfway.
 From format 2 on, its folder "analysed" holds an analysis of that result with its answers, and the checkpoints of a job
 that was adding events to it; and "dated" holds a result with dates, duty cycles by stage and a scaled curve.
+"catalogue" holds a result and checkpoints of a run from a table of mergers.
 """
 
 import gzip
@@ -61,6 +62,14 @@ def test_the_result_gives_its_answers_and_events(sample):
     assert_holds(result.stack({"analysis.z_max": result.config["population"]["z_max"]}).as_dict(), expected, 1e-4)
     assert sum(len(chunk["ra"]) for chunk in result.events()) == expected["events"]
     assert len(result.loudest("upgrade", 3)["odd_H1"]) == 3
+
+
+@pytest.mark.parametrize("source", sorted(DATA.glob("format-*/catalogue")), ids=lambda path: path.parent.name)
+def test_the_run_from_a_catalogue_gives_its_answers_and_its_checkpoints_resume(source, tmp_path):
+    result, expected = mf.open_result(unpacked(source, tmp_path) / "result.h5"), (source / "answers.json").read_text()
+    assert_holds(result.stack().as_dict(), json.loads(expected), 1e-9)
+    assert resume(tmp_path).provenance["ranks"][0]["batches"] == 3
+    assert_is_the_sample(tmp_path / "stopped.h5")
 
 
 def resume(folder, name="stopped.h5", settings=None, **flags):

@@ -56,7 +56,7 @@ def event_snrs(
     Parameters
     ----------
     event
-        With these keys, which mean what they do in LAL and bilby, or with any others that docs/inputs.md lists for
+        With these keys, which mean what they do in LAL and bilby, or with any others that docs/events.md lists for
         a table, such as ``chirp_mass`` or ``tilt_1``. Unknown keys are ignored.
 
         - ``mass_1``, ``mass_2``: solar masses, in the detector frame (redshifted).
