@@ -19,8 +19,8 @@ import numpy as np
 import mpi_forecast as mf
 from mpi_forecast import cli
 from mpi_forecast.config.load import load_config
+from mpi_forecast.user_events.checks import check_domain
 from mpi_forecast.user_events.files import Options, read_events
-from mpi_forecast.user_events.job import check_domain
 from mpi_forecast.user_events.table import user_event
 from mpi_forecast.waveforms.catalogue import Models
 from support import bilby_files

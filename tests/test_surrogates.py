@@ -1,5 +1,7 @@
 """The real gwsurrogate, on small files in the published layouts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -23,10 +25,10 @@ def modes_of(name, binary, paths):
     return mf.binary_modes(binary, paths | {"waveforms.model": name})["oscillatory"]
 
 
-def at_reference(modes, series):
+def at_reference(modes, series, reference=0.03):
     frequency = -np.gradient(np.unwrap(np.angle(modes[2, 2]))) / (2 * np.pi)
     inspiral = modes.times < 0
-    return np.interp(0.03, frequency[inspiral], series[inspiral])
+    return np.interp(reference, frequency[inspiral], series[inspiral])
 
 
 UPRIGHT = mf.Binary(0.4, (0, 0, 0.1), (0, 0, 0.1))
@@ -44,9 +46,10 @@ def test_units_and_mass_ratio(name, factor, paths):
 
 
 @pytest.mark.parametrize("name", ["NRSur7dq4", "NRHybSur3dq8"])
-def test_the_bodies_lie_on_the_x_axis_at_the_reference_frequency(name, paths):
-    modes = modes_of(name, UPRIGHT, paths)
-    phase = at_reference(modes, np.unwrap(np.angle(modes[2, 2])))
+@pytest.mark.parametrize("reference", [0.03, 0.02])
+def test_the_bodies_lie_on_the_x_axis_at_the_reference_frequency(name, reference, paths):
+    modes = modes_of(name, replace(UPRIGHT, reference_frequency=reference), paths)
+    phase = at_reference(modes, np.unwrap(np.angle(modes[2, 2])), reference)
     # The hybrid aligns at its nearest sample, up to half of 0.19 radians away.
     assert abs(np.angle(np.exp(1j * phase))) < 0.12
 

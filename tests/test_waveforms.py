@@ -1,5 +1,7 @@
 """The models, their frames, and the choice among them."""
 
+from dataclasses import replace
+
 import lal
 import lalsimulation
 import numpy as np
@@ -45,8 +47,22 @@ def test_rotation_carries_the_field_with_it(alpha, beta, gamma):
 @pytest.mark.parametrize("name", ["IMRPhenomXO4a", "IMRPhenomXPHM"])
 @pytest.mark.parametrize(
     "binary",
-    [PRECESSING, mf.Binary(1.0), mf.Binary(0.5, (0, 0, 0.5), (0, 0, -0.3)), mf.Binary(0.15, (0.1, 0, -0.9))],
-    ids=["precessing", "equal masses", "aligned", "J against L"],
+    [
+        PRECESSING,
+        mf.Binary(1.0),
+        mf.Binary(0.5, (0, 0, 0.5), (0, 0, -0.3)),
+        mf.Binary(0.15, (0.1, 0, -0.9)),
+        *(replace(PRECESSING, reference_frequency=each) for each in (0.0012, 0.0071, 0.06)),
+    ],
+    ids=[
+        "precessing",
+        "equal masses",
+        "aligned",
+        "J against L",
+        "early reference",
+        "middle reference",
+        "late reference",
+    ],
 )
 def test_source_frame_modes_sum_to_lal_polarizations(name, binary):
     times, modes = phenom_x.generate(name, binary, 4300)

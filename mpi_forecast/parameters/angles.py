@@ -70,40 +70,12 @@ def orientation(
         reading.check("theta_jn", reading[name], f"{reading.title(name)}, for spins that do not precess")
         return reading[name], one.at(0), two.at(0)
 
-    if one.plane and two.plane:
-        between = np.arctan2(*two.plane[::-1]) - np.arctan2(*one.plane[::-1])
-        reading.check("phi_12", between, "the spins' components", one.shows_azimuth & two.shows_azimuth)
-    elif "phi_1" in reading and "phi_2" in reading:
-        between = reading["phi_2"] - reading["phi_1"]
-        reading.check("phi_12", between, "the spins' azimuths", one.shows_azimuth & two.shows_azimuth)
-    elif one.precesses and two.precesses:
-        draws.supply(reading, ["phi_12"] if "iota" in reading else ["phi_12", "phi_jl"])
-        between = reading["phi_12"]
-    else:
-        between = reading.get("phi_12", np.zeros(len(reading)))
-
+    between = _azimuth_between(reading, one, two, draws)
     has_azimuths = all(spin.plane or not spin.precesses for spin in spins)
-    kilograms = [mass * lal.MSUN_SI for mass in masses]
     if "iota" not in reading or (not has_azimuths and "theta_jn" in reading and "phi_jl" in reading):
         assert hertz is not None
         draws.supply(reading, ["phi_jl"])
-        angles = (
-            reading["theta_jn"],
-            reading["phi_jl"],
-            one.tilt,
-            two.tilt,
-            between,
-            *(spin.magnitude.clip(0, 1) for spin in spins),
-        )
-        iota, *components = _each_row(
-            lalsimulation.SimInspiralTransformPrecessingNewInitialConditions,
-            *angles,
-            *kilograms,
-            hertz,
-            reading["phase"],
-        )
-        reading.check("iota", iota, f"{reading.title('theta_jn')} and the spins, at the reference frequency")
-        return iota, np.array(components[:3]), np.array(components[3:])
+        return _from_frame_of_j(reading, spins, between, masses, hertz)
 
     azimuth: Array | float = 0.0
     if not has_azimuths and not one.precesses and "phi_2" in reading:
@@ -115,18 +87,38 @@ def orientation(
     if reading.spelling("phase") == "phicoal":
         # gwfast's components go with LAL's phase 0. Turning them keeps their angles to the line of sight.
         first, second = (_turned(spin, -reading["phase"]) for spin in (first, second))
-    if hertz is not None and "theta_jn" in reading and "phase" not in draws.made and "phi_1" not in draws.made:
-        theta_jn, *_ = _each_row(
-            lalsimulation.SimInspiralTransformPrecessingWvf2PE,
-            reading["iota"],
-            *first,
-            *second,
-            *masses,
-            hertz,
-            reading["phase"],
-        )
+    if "phi_1" in draws.made and "theta_jn" in reading:
+        reading.warn(f"{reading.title('theta_jn')} is not used, since it has iota and no phi_jl")
+    elif hertz is not None and "theta_jn" in reading and "phase" not in draws.made:
+        arguments = reading["iota"], *first, *second, *masses, hertz, reading["phase"]
+        theta_jn, *_ = _each_row(lalsimulation.SimInspiralTransformPrecessingWvf2PE, *arguments)
         reading.check("theta_jn", theta_jn, f"{reading.title('iota')} and the spins, at the reference frequency")
     return reading["iota"], first, second
+
+
+def _azimuth_between(reading: Reading, one: Spin, two: Spin, draws: Draws) -> Array:
+    """phi_12, which does not matter unless both spins precess."""
+    if one.plane and two.plane:
+        between, source = np.arctan2(*two.plane[::-1]) - np.arctan2(*one.plane[::-1]), "the spins' components"
+    elif "phi_1" in reading and "phi_2" in reading:
+        between, source = reading["phi_2"] - reading["phi_1"], "the spins' azimuths"
+    else:
+        if one.precesses and two.precesses:
+            draws.supply(reading, ["phi_12"] if "iota" in reading else ["phi_12", "phi_jl"])
+        return reading.get("phi_12", np.zeros(len(reading)))
+    reading.check("phi_12", between, source, one.shows_azimuth & two.shows_azimuth)
+    return between
+
+
+def _from_frame_of_j(
+    reading: Reading, spins: tuple[Spin, Spin], between: Array, masses: tuple[Array, Array], hertz: Array
+) -> tuple[Array, Array, Array]:
+    angles = reading["theta_jn"], reading["phi_jl"], *(spin.tilt for spin in spins), between
+    sizes = *(spin.magnitude.clip(0, 1) for spin in spins), *(mass * lal.MSUN_SI for mass in masses)
+    transform = lalsimulation.SimInspiralTransformPrecessingNewInitialConditions
+    iota, *components = _each_row(transform, *angles, *sizes, hertz, reading["phase"])
+    reading.check("iota", iota, f"{reading.title('theta_jn')} and the spins, at the reference frequency")
+    return iota, np.array(components[:3]), np.array(components[3:])
 
 
 def _each_row(function: Callable[..., list[float]], *columns: Array) -> Array:

@@ -4,21 +4,16 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-import numpy as np
-
-from ..config.schema import Config, ModelName
-from ..detectors.listing import Member
-from ..errors import InputError, WaveformError
-from ..inputs.columns import as_text, column_key
+from ..config.schema import Config
+from ..errors import WaveformError
+from ..inputs.columns import as_text
 from ..parallel.world import World
-from ..parameters.angles import EARLIEST_REAL_GPS
 from ..runner.progress import Progress
 from ..snr.kinds import KINDS
-from ..waveforms.catalogue import Models, borrowing_notes
+from . import checks
 from .files import EventFile, Options, read_events
 from .release_noise import release_instruments
 from .sharing import Outcome, all_snrs
@@ -37,7 +32,7 @@ class Job:
 
     def rows(self, paths: list[Path]) -> Iterator[list[Any]]:
         """Of a CSV table, with its header. All input is checked before the first."""
-        _refuse_repeats(paths)
+        checks.refuse_repeats(paths)
         common = None if self.network is None else NetworkCalculator.of(self.config, self.network)
         files, notes, warnings = [], [], []
         for index, path in enumerate(paths):
@@ -45,12 +40,12 @@ class Job:
             calculator, doubts = self._calculator(
                 path, common
             )  # not kept, since hundreds of PSDs would fill the memory
-            check_domain(file, calculator.models)
+            checks.check_domain(file, calculator.models)
             files.append(file)
-            notes += _notes(file, calculator, self.network, self.options.seed)
-            warnings += file.warnings + doubts + _doubts(file, calculator)
+            notes += checks.notes(file, calculator, self.network, self.options.seed)
+            warnings += file.warnings + doubts + checks.doubts(file, calculator)
         others = [] if self.options.are_samples else files[0].other_columns()
-        warnings += _doubles(files) + _unknown(files, self.options.ignored)
+        warnings += checks.doubles(files) + checks.unknown_columns(files, self.options.ignored)
         for note in dict.fromkeys(notes):
             log.info("%s", note)
         for warning in dict.fromkeys(warnings):
@@ -106,66 +101,3 @@ class Job:
             if not row:
                 yield [title for title, _ in cells]
             yield [value for _, value in cells]
-
-
-def _refuse_repeats(paths: list[Path]) -> None:
-    for one, other in pairwise(sorted(paths, key=Path.resolve)):
-        if one.resolve() == other.resolve():
-            raise InputError(f"{other} is given twice, and would count twice in the stack")
-
-
-def check_domain(file: EventFile, models: Models) -> None:
-    for row in range(len(file.events)):
-        try:
-            models.check_domain(file.events.binary(row))
-        except InputError as error:
-            raise file.table.error(row, str(error)) from None
-
-
-def _notes(file: EventFile, calculator: NetworkCalculator, network: str | None, seed: int) -> list[str]:
-    path, instruments = file.table.path, calculator.instruments
-    members = (
-        Member(list(dict.fromkeys(each.detector for each in instruments.channels if each.noise == name)), name, curve)
-        for name, curve in instruments.curves.items()
-    )
-    notes = [
-        f"ranges in {network or path}: {'; '.join(map(str, members))}",
-        *borrowing_notes(calculator.models.borrowers),
-    ]
-    if len(file.rows) < file.count:
-        notes.append(f"{path}: {file.repeats.sum():,} of its {file.count:,} rows, with seed {seed}; see --samples")
-    if file.drawn:
-        notes.append(f"{path}: {', '.join(file.drawn)} drawn with seed {seed}")
-    return notes
-
-
-def _doubts(file: EventFile, calculator: NetworkCalculator) -> list[str]:
-    path, theirs, ours = file.table.path, file.approximant, [model.name for model in calculator.models.chosen]
-    doubts = [*calculator.instruments.warnings, *calculator.models.warnings()]
-    if theirs and theirs not in ours:
-        remedy = f"; add --set waveforms.model={theirs}" if theirs in get_args(ModelName) else ""
-        doubts.append(
-            f"{path}: it was made with {theirs}, but these SNRs are {ours[0]}'s, in which the same phase and spins "
-            f"are a somewhat different signal{remedy}"
-        )
-    if file.detectors and (absent := [name for name in calculator.interferometers if name not in file.detectors]):
-        doubts.append(
-            f"{path}: it was seen by {', '.join(file.detectors)}, but these SNRs count {', '.join(absent)} too"
-        )
-    return doubts
-
-
-def _doubles(files: list[EventFile]) -> list[str]:
-    """Such as the two releases of one event, with and without a cosmological prior."""
-    timed = (file for file in files if "geocent_time" not in file.drawn)
-    times = sorted((float(np.median(file.events.columns["geocent_time"])), str(file.table.path)) for file in timed)
-    return [
-        f"{one} and {other} have the same time; if they are one event, the stack counts it twice"
-        for (time, one), (later, other) in pairwise(times)
-        if later - time < 1 and time > EARLIEST_REAL_GPS
-    ]
-
-
-def _unknown(files: list[EventFile], ignored: tuple[str, ...]) -> list[str]:
-    known = {"reference_frequency", *(column_key(title) for file in files for title in file.table.header)}
-    return [f"--ignore {name}: there is no such column" for name in ignored if column_key(name) not in known]

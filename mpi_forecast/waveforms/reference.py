@@ -5,7 +5,8 @@ from . import lal_units, surrogates, time_domain
 
 _HIGHEST = 0.2  # M f: past every ringdown
 _LOWEST = 2e-5  # M f: 2 Hz at two solar masses
-_LONGEST_SERIES = 3e6  # M, from the reference frequency on
+# In M: the models that have to make a time series from the reference frequency on.
+_LONGEST = {"NRSur7dq4": surrogates.NRSUR7DQ4_LENGTH, "IMRPhenomTPHM": 3e6, "SEOBNRv4PHM": 3e6}
 
 
 def objection(name: str | None, binary: Binary, length: int) -> str | None:
@@ -19,13 +20,6 @@ def objection(name: str | None, binary: Binary, length: int) -> str | None:
         return f"it takes reference frequencies from M f = {_LOWEST} to {_HIGHEST}"
     if name == "SEOBNRv4PHM" and frequency > (start := time_domain.seobnr_start(binary, length)):
         return f"it takes spins and phase where it starts, which has to be below M f = {start:.3g}"
-    longest = {"NRSur7dq4": surrogates.NRSUR7DQ4_LENGTH} | dict.fromkeys(
-        ("IMRPhenomTPHM", "SEOBNRv4PHM"), _LONGEST_SERIES
-    )
-    if (
-        name in longest
-        and frequency < REFERENCE_FREQUENCY
-        and lal_units.time_to_merger(binary, frequency) > longest[name]
-    ):
-        return f"the reference frequency is more than {longest[name]:,.0f} M before the merger"
+    if name in _LONGEST and lal_units.time_to_merger(binary, min(frequency, REFERENCE_FREQUENCY)) > _LONGEST[name]:
+        return f"the reference frequency is more than {_LONGEST[name]:,.0f} M before the merger"
     return None

@@ -25,7 +25,7 @@ def newtonian_start(binary):
 def polarizations(name, binary, iota, phase, duration=2**18):
     """r (h+ - i hx) / M at TIMES, from SimInspiralChooseFDWaveform."""
     start = 0.35 * newtonian_start(binary)
-    hertz = np.array([1 / duration, start, 0.5, 0.03]) / SECONDS
+    hertz = np.array([1 / duration, min(start, binary.reference_frequency), 0.5, binary.reference_frequency]) / SECONDS
     plus, cross = lalsimulation.SimInspiralChooseFDWaveform(
         *bodies(binary), METRES, iota, phase, 0, 0, 0, *hertz, None, getattr(lalsimulation, name)
     )

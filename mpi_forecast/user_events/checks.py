@@ -1,0 +1,79 @@
+"""What ``snr`` refuses, warns of and notes about its files and network together, before the first waveform."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from ..config.schema import ModelName
+from ..detectors.listing import Member
+from ..errors import InputError
+from ..inputs.columns import column_key
+from ..parameters.angles import EARLIEST_REAL_GPS
+from ..waveforms.catalogue import Models, borrowing_notes
+from .files import EventFile
+from .single import NetworkCalculator
+
+
+def refuse_repeats(paths: list[Path]) -> None:
+    for one, other in pairwise(sorted(paths, key=Path.resolve)):
+        if one.resolve() == other.resolve():
+            raise InputError(f"{other} is given twice, and would count twice in the stack")
+
+
+def check_domain(file: EventFile, models: Models) -> None:
+    for row in range(len(file.events)):
+        try:
+            models.check_domain(file.events.binary(row))
+        except InputError as error:
+            raise file.table.error(row, str(error)) from None
+
+
+def notes(file: EventFile, calculator: NetworkCalculator, network: str | None, seed: int) -> list[str]:
+    path, instruments = file.table.path, calculator.instruments
+    members = (
+        Member(list(dict.fromkeys(each.detector for each in instruments.channels if each.noise == name)), name, curve)
+        for name, curve in instruments.curves.items()
+    )
+    lines = [
+        f"ranges in {network or path}: {'; '.join(map(str, members))}",
+        *borrowing_notes(calculator.models.borrowers),
+    ]
+    if len(file.rows) < file.count:
+        lines.append(f"{path}: {file.repeats.sum():,} of its {file.count:,} rows, with seed {seed}; see --samples")
+    if file.drawn:
+        lines.append(f"{path}: {', '.join(file.drawn)} drawn with seed {seed}")
+    return lines
+
+
+def doubts(file: EventFile, calculator: NetworkCalculator) -> list[str]:
+    path, theirs, ours = file.table.path, file.approximant, [model.name for model in calculator.models.chosen]
+    found = [*calculator.instruments.warnings, *calculator.models.warnings()]
+    if theirs and theirs not in ours:
+        remedy = f"; add --set waveforms.model={theirs}" if theirs in get_args(ModelName) else ""
+        found.append(
+            f"{path}: it was made with {theirs}, but these SNRs are {ours[0]}'s, in which the same phase and spins "
+            f"are a somewhat different signal{remedy}"
+        )
+    if file.detectors and (absent := [name for name in calculator.interferometers if name not in file.detectors]):
+        found.append(
+            f"{path}: it was seen by {', '.join(file.detectors)}, but these SNRs count {', '.join(absent)} too"
+        )
+    return found
+
+
+def doubles(files: list[EventFile]) -> list[str]:
+    """Such as the two releases of one event, with and without a cosmological prior."""
+    timed = (file for file in files if "geocent_time" not in file.drawn)
+    times = sorted((float(np.median(file.events.columns["geocent_time"])), str(file.table.path)) for file in timed)
+    return [
+        f"{one} and {other} have the same time; if they are one event, the stack counts it twice"
+        for (time, one), (later, other) in pairwise(times)
+        if later - time < 1 and time > EARLIEST_REAL_GPS
+    ]
+
+
+def unknown_columns(files: list[EventFile], ignored: tuple[str, ...]) -> list[str]:
+    known = {"reference_frequency", *(column_key(title) for file in files for title in file.table.header)}
+    return [f"--ignore {name}: there is no such column" for name in ignored if column_key(name) not in known]
