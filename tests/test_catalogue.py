@@ -13,7 +13,8 @@ from mpi_forecast.binaries import Binaries
 from mpi_forecast.population.catalogue import Catalogue
 from mpi_forecast.population.cells import choose_cells
 from support.mpi import stack
-from support.studies import TOY, assert_same_contents, contents, export_catalogue, set_flags, stop_at_once
+from support.stopping import stop_at_once
+from support.studies import TOY, assert_same_contents, contents, export_catalogue, set_flags
 
 STUDY = """
 realizations = 4

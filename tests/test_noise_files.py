@@ -5,7 +5,7 @@ import re
 
 import h5py
 import lal
-import lal.series
+import lalmetaio.series
 import numpy as np
 import pytest
 from igwn_ligolw.utils import write_filename
@@ -111,7 +111,7 @@ def as_xml(path):
     """Padded below its cut-off, as pycbc does."""
     series = lal.CreateREAL8FrequencySeries("psd", 0, 0, 0.5, lal.SecondUnit, len(GRID))
     series.data.data = np.where(PSD > 0, PSD, PSD[PSD > 0][0])
-    write_filename(lal.series.make_psd_xmldoc({"H1": series}), str(path))
+    write_filename(lalmetaio.series.make_psd_xmldoc({"H1": series}), str(path))
 
 
 def as_hdf5(path, datasets, **attributes):

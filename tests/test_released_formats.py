@@ -18,7 +18,8 @@ from mpi_forecast.config.shipped import shipped_configs
 from mpi_forecast.runner.pieces import read_piece
 from mpi_forecast.storage.formats import FORMAT_VERSION
 from support import DATA
-from support.studies import contents, stop_at_once
+from support.stopping import stop_at_once
+from support.studies import contents
 
 
 def unpacked(source, folder):

@@ -101,14 +101,14 @@ def _only_noise(table: Table, frequency: int, choice: Choice) -> int:
 
 
 def _in_xml(path: Path, text: str) -> dict[str, Spectrum]:
-    import lal.series
+    import lalmetaio.series
     from igwn_ligolw.utils import load_fileobj
 
     try:
         with redirect_stderr(io.StringIO()):
             stream = io.BytesIO(text.encode("utf-8", "replace"))
-            document = load_fileobj(stream, contenthandler=lal.series.PSDContentHandler)
-            found = lal.series.read_psd_xmldoc(document, root_name=None)
+            document = load_fileobj(stream, contenthandler=lalmetaio.series.PSDContentHandler)
+            found = lalmetaio.series.read_psd_xmldoc(document, root_name=None)
     except Exception as error:  # the parser fails in many ways
         raise InputError(f"{path}: not a LIGO_LW file of PSDs ({describe(error)})") from None
     return {

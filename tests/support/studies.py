@@ -2,15 +2,11 @@
 
 import csv
 import io
-import os
-import signal
 
 import h5py
 import numpy as np
-import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.forecast.worker import Worker
 from mpi_forecast.population.events import EVENT_COLUMNS
 
 from . import DATA
@@ -59,19 +55,6 @@ def assert_same_contents(path, other):
     assert len(one) > 40
     for name, values in one.items():
         np.testing.assert_array_equal(values, two[name], err_msg=name, strict=True)
-
-
-def stop_at_once(folder, name, **flags):
-    """Run the folder's study.toml until one more batch is done."""
-    compute = Worker.compute
-
-    def compute_and_stop(*arguments):
-        os.kill(os.getpid(), signal.SIGUSR1)
-        return compute(*arguments)
-
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(mf.Interrupted):  # noqa: PT012
-        patch.setattr(Worker, "compute", compute_and_stop)
-        mf.run_forecast(folder / "study.toml", folder / name, **flags)
 
 
 def export_catalogue(result, path):
