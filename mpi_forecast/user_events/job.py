@@ -37,9 +37,8 @@ class Job:
         files, notes, warnings = [], [], []
         for index, path in enumerate(paths):
             file = read_events(path, self.options, index)
-            calculator, doubts = self._calculator(
-                path, common
-            )  # not kept, since hundreds of PSDs would fill the memory
+            # A release's PSDs are read again later, since hundreds of them would fill the memory.
+            calculator, doubts = self._calculator(path, common)
             checks.check_domain(file, calculator.models)
             files.append(file)
             notes += checks.notes(file, calculator, self.network, self.options.seed)
