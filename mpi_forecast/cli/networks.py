@@ -39,7 +39,7 @@ def execute(options: Namespace) -> None:
     names = [look_up(name, config.networks, "network", "--network") for name in options.network or own_networks(config)]
     instruments = Instruments.load(config, names)
     curves = instruments.curves
-    networks = {name: members_of(config, name, curves) for name in names}
+    networks = {name: members_of(config.networks[name], curves) for name in names}
     if options.plot:
         from ..plots.noise import noise_curves
         from ..plots.style import save

@@ -51,14 +51,14 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..user_events.sharing import connect, follow, leading
+    from ..user_events.sharing import connect, follow
 
     world = connect([Path.cwd(), {name: value for name, value in vars(options).items() if name != "execute"}])
     options.alone = world.size == 1
     if world.rank > 0:
         follow(world)
         return
-    with leading(world):
+    with world.leading():
         _lead(world, options)
 
 

@@ -31,12 +31,16 @@ def range_text(mpc: float) -> str:
     return f"{mpc:.1f} Mpc" if mpc >= 1 else f"{mpc:.2g} Mpc"
 
 
-def members_of(config: Config, network: str, curves: dict[str, NoiseCurve]) -> list[Member]:
-    noises = config.networks[network]
+def members_of(noises: dict[str, str], curves: dict[str, NoiseCurve]) -> list[Member]:
+    """``noises`` is a network: the name of each detector's curve."""
     return [
         Member([name for name, its in noises.items() if its == noise], noise, curves[noise])
         for noise in dict.fromkeys(noises.values())
     ]
+
+
+def ranges_note(title: str, noises: dict[str, str], curves: dict[str, NoiseCurve]) -> str:
+    return f"ranges in {title}: {'; '.join(map(str, members_of(noises, curves)))}"
 
 
 def own_networks(config: Config) -> list[str]:

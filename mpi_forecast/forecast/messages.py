@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config.schema import Config
 from ..detectors.channels import Instruments, networks_in_use
-from ..detectors.listing import members_of
+from ..detectors.listing import ranges_note
 from ..population.batches import EventSource
 from ..population.catalogue import CataloguePopulation
 from ..population.plan import Plan
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 def announce_networks(config: Config, instruments: Instruments) -> None:
     for name in networks_in_use(config):
-        log.info("ranges in %s: %s", name, "; ".join(map(str, members_of(config, name, instruments.curves))))
+        log.info("%s", ranges_note(name, config.networks[name], instruments.curves))
     for warning in instruments.warnings:
         log.warning("%s", warning)
 

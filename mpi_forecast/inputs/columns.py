@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -50,6 +51,14 @@ class Table(ABC):
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.place(row)}: {cause}")
+
+    def check_rows(self, rows: Iterable[int], check: Callable[[int], None]) -> None:
+        """Run a check on each of these rows, and give its place if it is refused."""
+        for row in rows:
+            try:
+                check(row)
+            except InputError as error:
+                raise self.error(row, str(error)) from None
 
     def find(self, name: str) -> int | None:
         """The index of the column with this name, if there is one."""

@@ -3,8 +3,8 @@
 import os
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
@@ -72,6 +72,16 @@ class World:
         if self.comm is not None:
             self.wait()
             self.comm.bcast(value)
+
+    @contextmanager
+    def leading(self) -> Iterator[None]:
+        """On rank 0: tell the others how the block ended, with its exception or with None."""
+        try:
+            yield
+        except Exception as error:
+            self.tell(sendable(error))
+            raise
+        self.tell(None)
 
     def hear(self) -> Any:
         """On every other rank: what rank 0 tells. If that is an exception, it is raised."""

@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Array
 from ..binaries import REFERENCE_FREQUENCY, Binaries, Binary
 from ..config.schema import Config, PopulationConfig
-from ..errors import InputError
 from ..inputs.columns import column_key
 from ..inputs.samples import WEIGHT_NAMES, open_table
 from ..population.catalogue import Catalogue
@@ -52,11 +51,7 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     rates = (np.ones(len(rows)) if weights is None else weights[rows]) / population.catalogue_years
     binaries = Binaries.of(lighter / heavier, *spins + 0.0)
     catalogue = Catalogue(binaries[kept], (mass_1 + mass_2)[kept], redshift[kept], distance[kept], rates[kept])
-    for row, binary in zip(kept.tolist(), catalogue.binaries, strict=True):
-        try:
-            check_domain(binary)
-        except InputError as error:
-            raise table.error(row, str(error)) from None
+    table.check_rows(kept.tolist(), lambda row: check_domain(binaries.at(row)))
 
     if len(kept) < len(rows):
         reading.warn(

@@ -32,8 +32,8 @@ class Reading:
         if self.is_plain:
             usable = {key for key in usable if len(key) > _SHORT or key in EVENT_COLUMNS or "_" in key or key == "fref"}
         self._spellings = {name: [key for key in keys if key in usable] for name, keys in SPELLINGS.items()}
-        for key in usable & ALL_NAMES:
-            table.find(key)  # which refuses two of one name
+        self._columns = {key: column for key in usable & ALL_NAMES if (column := table.find(key)) is not None}
+        self._parsed: dict[str, Array] = {}  # by spelling, before any conversion
         self._values: dict[str, Array] = {}
 
     def __len__(self) -> int:
@@ -82,7 +82,7 @@ class Reading:
 
     def text(self, name: str) -> str | None:
         """That of the first row."""
-        column = self.table.find(self.spelling(name)) if name in self else None
+        column = self._columns.get(self.spelling(name))
         return None if column is None else self.table.take(np.zeros(1, int)).texts(column)[0]
 
     def check(self, name: str, expected: Array, source: str, where: Array | bool = True) -> None:
@@ -120,14 +120,16 @@ class Reading:
         if (message := f"{self.table.path}: {doubt}") not in self.warnings:
             self.warnings.append(message)
 
+    def _numbers(self, key: str, needed: bool) -> Array:
+        """A column is parsed again only to be refused, if it is needed after all and has a bad cell."""
+        if key not in self._parsed or (needed and not np.isfinite(self._parsed[key]).all()):
+            self._parsed[key] = self.table.numbers(self._columns[key], needed)
+        return self._parsed[key]
+
     def _column(self, key: str, needed: bool) -> Array:
-        column = self.table.find(key)
-        assert column is not None
-        values = self.table.numbers(column, needed)
+        values = self._numbers(key, needed)
         with np.errstate(invalid="ignore", divide="ignore"):
             return CONVERSIONS[key](values) if key in CONVERSIONS else values
 
     def _cell(self, key: str, row: int) -> str:
-        column = self.table.find(key)
-        assert column is not None
-        return f"{self.table.header[column]} is {self.table.numbers(column, False)[row]:.10g}"
+        return f"{self.table.header[self._columns[key]]} is {self._numbers(key, False)[row]:.10g}"

@@ -42,7 +42,8 @@ class Plan:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
-        values = {each.name: arrays[each.name] for each in fields(cls) if each.name != "cells" or "cells" in arrays}
+        """An older checkpoint lacks the fields that have a default."""
+        values = {each.name: arrays[each.name] for each in fields(cls) if each.name in arrays}
         return cls(binaries=Binaries(values.pop("binaries")), **values)
 
     @property

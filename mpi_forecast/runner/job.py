@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ..parallel.launcher import user_chose_threads
 from ..parallel.signals import stop_requests
-from ..parallel.world import World, sendable
+from ..parallel.world import World
 from .checkpoints import Checkpoints
 from .follower import follow
 from .leader import Leader
@@ -28,9 +28,5 @@ def run_job(output: Path, lead: Callable[[Leader], None], make_worker: Callable[
         if world.rank > 0:
             follow(Rank(world, checkpoints, stopped), make_worker)
             return
-        try:
+        with world.leading():
             lead(Leader(world, checkpoints, stopped))
-        except Exception as error:
-            world.tell(sendable(error))
-            raise
-        world.tell(None)

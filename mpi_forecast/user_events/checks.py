@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from ..config.schema import ModelName
-from ..detectors.listing import Member
+from ..detectors.listing import ranges_note
 from ..errors import InputError
 from ..inputs.columns import column_key
 from ..parameters.angles import EARLIEST_REAL_GPS
@@ -23,21 +23,14 @@ def refuse_repeats(paths: list[Path]) -> None:
 
 
 def check_domain(file: EventFile, models: Models) -> None:
-    for row in range(len(file.events)):
-        try:
-            models.check_domain(file.events.binary(row))
-        except InputError as error:
-            raise file.table.error(row, str(error)) from None
+    file.table.check_rows(range(len(file.events)), lambda row: models.check_domain(file.events.binary(row)))
 
 
 def notes(file: EventFile, calculator: NetworkCalculator, network: str | None, seed: int) -> list[str]:
     path, instruments = file.table.path, calculator.instruments
-    members = (
-        Member(list(dict.fromkeys(each.detector for each in instruments.channels if each.noise == name)), name, curve)
-        for name, curve in instruments.curves.items()
-    )
+    noises = {each.detector: each.noise for each in instruments.channels}
     lines = [
-        f"ranges in {network or path}: {'; '.join(map(str, members))}",
+        ranges_note(network or str(path), noises, instruments.curves),
         *borrowing_notes(calculator.models.borrowers),
     ]
     if len(file.rows) < file.count:

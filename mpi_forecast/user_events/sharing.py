@@ -2,19 +2,18 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ..config.schema import Config
 from ..detectors.channels import Instruments
 from ..errors import InputError
-from ..parallel.world import World, attempt, raised, sendable
+from ..parallel.world import World, attempt, raised
 from .single import NetworkCalculator
 from .table import UserEvent, UserEvents
 
 log = logging.getLogger(__name__)
 
-_ROUND_EVENTS = 16  # for each of several ranks; within a round, the costs of waveforms even out
+_ROUND_EVENTS = 16  # for each rank; within a round, the costs of waveforms even out
 
 Outcome = tuple[dict[str, float], str]  # the SNRs by column, and the model
 
@@ -46,21 +45,13 @@ def follow(world: World) -> None:
             _round(world, calculator, [])
 
 
-@contextmanager
-def leading(world: World) -> Iterator[None]:
-    """On rank 0: however the block ends, the others end with it."""
-    try:
-        yield
-    except Exception as error:
-        world.tell(sendable(error))
-        raise
-    world.tell(None)
-
-
 def all_snrs(world: World, config: Config, calculator: NetworkCalculator, events: UserEvents) -> Iterator[Outcome]:
     """On rank 0. The first event without a waveform raises WaveformError, after all those before it."""
+    if world.size == 1:
+        yield from (calculator.snrs(events[row]) for row in range(len(events)))
+        return
     world.tell(_Briefing(config, calculator.instruments))
-    size = _ROUND_EVENTS * world.size if world.size > 1 else 1
+    size = _ROUND_EVENTS * world.size
     for first in range(0, len(events), size):
         world.tell("round")
         dealt = [events[row] for row in range(first, min(first + size, len(events)))]
@@ -73,8 +64,6 @@ def _round(
     world: World, calculator: NetworkCalculator | Exception, events: list[UserEvent]
 ) -> list[list[Outcome | Exception]]:
     def outcome(event: UserEvent) -> Outcome | Exception:
-        if world.size == 1:
-            return raised(calculator).snrs(event)
         return attempt(lambda: raised(calculator).snrs(event))
 
     return world.gather([outcome(event) for event in world.deal(events)])

@@ -36,7 +36,8 @@ def summary_rows(events: list[Sampled], sign_threshold: float, seed: int) -> Ite
     """A header, a row for each event, and the stack by two estimates. Events' posteriors are independent."""
     bands = [f"{kind}_{percentile}" for kind in _ORDER for percentile in _PERCENTILES]
     yield ["event", "analysis", "detectors", "samples", *bands, "sign_known"]
-    all_signs, sign_cut, known_events = np.zeros((3, len(MEMORIES), _CATALOGUES))
+    all_signs, sign_cut = np.zeros((2, len(MEMORIES), _CATALOGUES))
+    known_events = np.zeros(_CATALOGUES)
     for index, event in enumerate(events):
         known = event.squared.odd > sign_threshold
         snrs = _bands(np.array([event.squared[kind] for kind in _ORDER]))

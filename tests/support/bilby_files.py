@@ -8,7 +8,6 @@ import numpy as np
 
 from . import ROOT
 
-NETWORK = {"networks.n": {"H1": "x", "L1": "x"}, "noise.x": {"file": "built-in:noise/AplusDesign.txt", "f_min": 20}}
 FLAGS = ["--network", "n", "--set", 'networks.n={H1="x",L1="x"}', "--set", "noise.x.f_min=20"]
 FLAGS += ["--set", "noise.x.file=built-in:noise/AplusDesign.txt"]
 
