@@ -229,6 +229,7 @@ def test_a_popsummary_file_of_the_gwtc4_model(tmp_path):
         (POSTERIOR.replace("0.03767554", "0.249"), "line 2: sigma_chi .* is a variance"),
         ("\n".join(POSTERIOR.splitlines()[:6]), "too few distinct samples"),
         ('{"posterior": 3}', "found no table with columns such as alpha"),
+        ('{"posterior": {"content": {"alpha": [1]}}, "priors": 3}', "not a readable JSON file"),
         ('{"posterior": {"content": {"alpha": [1], "beta": []}}}', "differ in length"),
         (b"\x89HDF\r\n\x1a\n and no more", "not a readable HDF5 file"),
     ],

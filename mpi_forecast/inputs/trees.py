@@ -74,7 +74,7 @@ def _naming_damage(path: Path, kind: str) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, EOFError, BadZipFile) as error:
+    except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, EOFError, BadZipFile) as error:
         raise InputError(f"{path}: not a readable {kind} file ({describe(error)})") from None
 
 
