@@ -20,16 +20,22 @@ def term_count(order: int) -> int:
     return (order + 1) ** 2 + order**2
 
 
+def _sines_and_cosines(angles: Array) -> Array:
+    """Of each row in turn, so that low orders come first."""
+    rows = np.empty((2 * len(angles), angles.shape[1]), angles.dtype)
+    np.sin(angles, out=rows[::2])
+    np.cos(angles, out=rows[1::2])
+    return rows
+
+
 class Terms:
     """The terms of the series at given angles, kept as factors until a few events' worth are needed."""
 
     def __init__(self, iota: Array, phase: Array) -> None:
         multiples = np.arange(_HIGHEST_ORDER + 1, dtype=iota.dtype)[:, None]
-        polar, azimuthal = multiples * iota, multiples * phase
-        # sin 0, cos 0, sin 2 phase, cos 2 phase, ..., and the same for odd multiples: low orders come first.
-        pairs = np.stack([np.sin(azimuthal), np.cos(azimuthal)], axis=1)
-        self._even = pairs[::2].reshape(-1, len(iota))[1:], np.cos(polar)
-        self._odd = pairs[1::2].reshape(-1, len(iota)), np.sin(polar[1:])
+        polar = multiples * iota
+        self._even = _sines_and_cosines(multiples[::2] * phase)[1:], np.cos(polar)
+        self._odd = _sines_and_cosines(multiples[1::2] * phase), np.sin(polar[1:])
 
     def of(self, order: int, events: slice) -> Array:
         """[term, event]"""
@@ -37,18 +43,18 @@ class Terms:
         terms = np.empty((term_count(order), len(sample)), sample.dtype)
         split = (order + 1) ** 2
         for factors, size, part in ((self._even, order + 1, terms[:split]), (self._odd, order, terms[split:])):
-            azimuthal, polar = (factor[:size, events] for factor in factors)
-            np.einsum("ae,pe->ape", azimuthal, polar, out=part.reshape(size, size, -1))
+            azimuthal, polar = factors
+            np.multiply(azimuthal[:size, None, events], polar[:size, events], out=part.reshape(size, size, -1))
         return terms
 
 
 @dataclass(frozen=True)
 class _Block:
-    """The terms that share one function of phase, and the few entries of R that they depend on."""
+    """The terms of one order in phase, and the few entries of R that they depend on."""
 
     terms: slice
     pairs: Array
-    matrix: Array  # [part, pair, term]
+    matrix: Array  # [pair, part x term]
 
 
 @cache
@@ -67,17 +73,17 @@ def _blocks(kind: str) -> list[_Block]:
     matrix = np.array([projector @ (part * halves) for part in (mixed.real, squared.real, -squared.imag)])
 
     blocks, start = [], 0
-    for size in [order + 1] * (order + 1) + [order] * order:
-        part = matrix[:, start : start + size]
-        used = np.flatnonzero(abs(part).max(axis=(0, 1)) > 1e-12)
-        block = np.ascontiguousarray(part[..., used].transpose(0, 2, 1), np.float32)
+    for size in [order + 1] + [2 * (order + 1)] * (order // 2) + [2 * order] * (order // 2):
+        part = matrix[:, start : start + size].reshape(3 * size, -1)
+        used = np.flatnonzero(abs(part).max(axis=0) > 1e-12)
+        block = np.ascontiguousarray(part[:, used].T, np.float32)
         blocks.append(_Block(slice(start, start + size), j[used] * c.shape[1] + k[used], block))
         start += size
     return blocks
 
 
 def series_coefficients(kind: str, products: Array, out: Array) -> None:
-    """From R[j x k, bin] to the Fourier coefficients ``out[bin, part, term]``."""
-    by_part = out.transpose(1, 0, 2)
+    """From R[bin, j, k] to the Fourier coefficients ``out[bin, part, term]``."""
+    flat = products.reshape(len(products), -1)
     for block in _blocks(kind):
-        np.matmul(products.take(block.pairs, 0).T, block.matrix, out=by_part[..., block.terms])
+        out[..., block.terms] = (flat.take(block.pairs, 1, mode="wrap") @ block.matrix).reshape(len(flat), 3, -1)

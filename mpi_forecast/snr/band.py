@@ -1,7 +1,6 @@
 """R_jk of the oscillatory modes (see `spectra`) over the whole band, as means over fixed bins of M f."""
 
 from collections.abc import Iterable
-from itertools import pairwise
 
 import lal
 import numpy as np
@@ -17,7 +16,10 @@ from ..waveforms.whole import WholeWaveform
 _OCTAVES = ((-22, -8, 8), (-8, -4, 16), (-4, -2, 64), (-2, -1, 32))
 EDGES = 2.0 ** np.concatenate([*(np.arange(low, high, 1 / count) for low, high, count in _OCTAVES), [-1]])
 
+_BINS_AT_ONCE = 16  # neighbours are of much the same width, so little is wasted in padding them to the widest
 _MODES = mode_numbers(ELL_MAX)
+_ELL, _M = np.transpose(_MODES)
+_MIRRORS = [mode_row(ell, -m) for ell, m in _MODES]
 
 
 def first_bin(curves: Iterable[NoiseCurve], total_mass: float) -> int:
@@ -29,54 +31,68 @@ def first_bin(curves: Iterable[NoiseCurve], total_mass: float) -> int:
 def products(waveform: WholeWaveform, first: int) -> Array:
     """R[bin, j, k] from the bin ``first`` on, in single precision."""
     edges = EDGES[first:]
-    total = _late_products(waveform.late, edges)
+    total = _late_products(waveform, edges)
+    rotation = rotate(np.eye(len(_MODES), dtype=complex), *waveform.inspiral.frame.to_source)
+    present = np.tile(waveform.present, 2)[:, None]
     for m_prime in sorted({m for _, m in COPRECESSING_MODES}):
-        _add_early_products(total, waveform, m_prime, edges)
+        ells = [ell for ell, m in COPRECESSING_MODES if m == m_prime]
+        means = _early_means(waveform, ells, m_prime, edges)
+        to_series = (_to_series(rotation, ells, m_prime) * present).astype(np.complex64)
+        # The real part of to_series @ means @ to_series^H, as two products for all bins together.
+        bins, size = len(means), to_series.shape[1]
+        half = (means.reshape(-1, size) @ to_series.conj().T).reshape(bins, size, len(to_series))
+        half = np.ascontiguousarray(half.transpose(0, 2, 1)).reshape(-1, size).view(np.float32)
+        total[:bins] += (half @ np.ascontiguousarray(to_series.conj()).view(np.float32).T).reshape(total[:bins].shape)
     return total
 
 
-def _late_products(transforms: Array, edges: Array) -> Array:
-    size = transforms.shape[1]
-    half = size // 2 + 2
-    here, mirrored = transforms[:, :half], np.hstack([transforms[:, :1], transforms[:, :-half:-1]]).conj()
-    series = np.concatenate([(here + mirrored) * 0.5, (here - mirrored) * -0.5j], dtype=np.complex64)
+def _late_products(waveform: WholeWaveform, edges: Array) -> Array:
+    reach = waveform.late.shape[1] // 2
+    here, mirrored = waveform.late[:, reach:], waveform.late[:, reach::-1].conj()
+    series = np.concatenate([here + mirrored, (mirrored - here) * 1j], dtype=np.complex64)  # twice their transforms
+    samples = np.ascontiguousarray(series.view(np.float32).T)  # [frequency x real or imaginary, j]
 
-    # Sample i stands for the frequencies within half a step of i / size, and is split among the bins that these touch.
-    position = edges * size + 0.5
-    products = np.empty((len(edges) - 1, len(series), len(series)), np.float32)
-    for product, (low, high) in zip(products, pairwise(position.tolist()), strict=True):
-        first, last = int(low), int(high)
-        parts = series[:, first : last + 1].view(np.float32)
-        # What `_shares` gives, but faster: only the first and the last sample lie partly outside the bin.
-        shares = np.full(parts.shape[1], 1 / (high - low), np.float32)
-        shares[:2] -= (low - first) / (high - low)
-        shares[-2:] -= (last + 1 - high) / (high - low)
-        np.matmul(parts * shares, parts.T, out=product)
+    # Sample i stands for the frequencies within half a step of i / duration, and is split among the bins that it meets.
+    position = 2 * (edges * waveform.duration + 0.5)
+    products = np.zeros((len(edges) - 1, len(series), len(series)), np.float32)
+    filled = int(np.searchsorted(position[:-1], len(samples)))
+    for first in range(0, filled, _BINS_AT_ONCE):
+        bins = slice(first, min(first + _BINS_AT_ONCE, filled))
+        low, high = position[:-1][bins, None], position[1:][bins, None]
+        rows = 2 * (low // 2).astype(int) + np.arange(2 * int((high // 2 - low // 2).max() + 1))
+        start = rows - rows % 2
+        shares = (np.minimum(start + 2, high) - np.maximum(start, low)).clip(0) / (4 * (high - low))
+        parts = samples.take(rows, 0, mode="clip")
+        weighted = parts * (shares * (rows < len(samples))).astype(np.float32)[..., None]
+        np.matmul(weighted.transpose(0, 2, 1), parts, out=products[bins])
     return products
 
 
-def _add_early_products(total: Array, waveform: WholeWaveform, m_prime: int, edges: Array) -> None:
-    """Of the co-precessing modes (l, +-m'), which interfere with one another and with no others."""
+def _early_means(waveform: WholeWaveform, ells: list[int], m_prime: int, edges: Array) -> Array:
+    """[bin, a, b]: the mean of h_a conj(h_b) at -f in the frame of J, as far as the bins reach the early inspiral.
+
+    It is that of the co-precessing modes (l, +-m'), which interfere with one another and with no others.
+    """
     inspiral, frequencies = waveform.inspiral, FREQUENCIES * m_prime / 2
     lower, upper = frequencies / HALF_STEP, frequencies * HALF_STEP  # each stands for those around it
     used = np.flatnonzero((upper > edges[0]) & (waveform.early_share > 0))
+    m = np.concatenate([np.arange(-ell, ell + 1) for ell in ells])
     if not len(used):
-        return
-    ells = [ell for ell, m in COPRECESSING_MODES if m == m_prime]
+        return np.empty((0, len(m), len(m)), np.complex64)
     alpha, beta, turn = inspiral.alpha[used], inspiral.beta[used], np.gradient(inspiral.alpha)[used]
 
-    # In the frame of J, at negative frequencies, mode (l, m) is amplitude x d(beta) x exp(-i m alpha).
-    modes = np.vstack([inspiral.amplitudes[ell, m_prime][used] * wigner_column(ell, m_prime, beta) for ell in ells])
-    m = np.concatenate([np.arange(-ell, ell + 1) for ell in ells])
+    # Mode (l, m) is amplitude x d(beta) x exp(-i m alpha).
+    modes = np.vstack([inspiral.amplitudes[ell, m_prime][used] * wigner_column(ell, m_prime, beta) for ell in ells]).T
     # L may go round J many times from one frequency to the next, so exp(-i k alpha) is averaged over each turn.
-    k = np.arange(-2 * max(ells), 2 * max(ells) + 1)[:, None]
-    turning = np.exp(-1j * k * alpha) * np.sinc(k * turn / (2 * np.pi)) * waveform.early_share[used]
-    pairs = modes[:, None] * modes.conj() * turning[m[:, None] - m + 2 * max(ells)]
+    k = np.arange(2 * max(ells) + 1)
+    turning = np.exp(-1j * np.outer(alpha, k)) * np.sinc(np.outer(turn, k) / (2 * np.pi))
+    turning = np.hstack([turning, turning[:, :0:-1].conj()]) * waveform.early_share[used, None]
+    modes, turning = modes.astype(np.complex64), turning.astype(np.complex64)
+    pairs = np.multiply(modes[:, :, None] * modes[:, None].conj(), turning[:, m[:, None] - m], order="C")
 
     bins = int(np.searchsorted(edges, upper[used[-1]]))
-    means = _shares(lower[used], upper[used], edges[: bins + 1]) @ pairs.reshape(-1, len(used)).T
-    to_series = _to_series(waveform, ells, m_prime)
-    total[:bins] += (to_series @ means.reshape(bins, len(m), len(m)) @ to_series.conj().T).real
+    shares = _shares(lower[used], upper[used], edges[: bins + 1]).astype(np.float32)
+    return (shares @ pairs.reshape(len(used), -1).view(np.float32)).view(np.complex64).reshape(-1, len(m), len(m))
 
 
 def _shares(lower: Array, upper: Array, edges: Array) -> Array:
@@ -85,10 +101,9 @@ def _shares(lower: Array, upper: Array, edges: Array) -> Array:
     return (np.minimum(upper, high) - np.maximum(lower, low)).clip(0) / (high - low)
 
 
-def _to_series(waveform: WholeWaveform, ells: list[int], m_prime: int) -> Array:
+def _to_series(rotation: Array, ells: list[int], m_prime: int) -> Array:
     """The matrix from J-frame modes at -f to the transforms there of the source frame's real series."""
-    columns = np.hstack([np.eye(len(_MODES), dtype=complex)[:, rows_of(ell)] for ell in ells])
-    modes = rotate(columns, *waveform.inspiral.frame.to_source)
+    modes = np.hstack([rotation[:, rows_of(ell)] for ell in ells])
     # The co-precessing mode -m' mirrors m', so conj h_lm(f) is (-1)^(l + m + m') h_l,-m(-f).
-    mirrored = np.array([(-1) ** (ell + m + m_prime) * modes[mode_row(ell, -m)] for ell, m in _MODES])
-    return np.vstack([(modes + mirrored) / 2, (modes - mirrored) / 2j]) * np.tile(waveform.present, 2)[:, None]
+    mirrored = (-1.0) ** (_ELL + _M + m_prime)[:, None] * modes[_MIRRORS]
+    return np.vstack([(modes + mirrored) / 2, (modes - mirrored) / 2j])

@@ -7,7 +7,7 @@ its own, between which its SNR is interpolated as a power law.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from .tables import FAMILIES, Tables
 
 _MASS_STEP = 0.05  # in ln M
 _HEAVY_RUNG, _FINER = 120, 4  # from 403 solar masses on
-_RUN_EVENTS, _CHUNK_EVENTS = 512, 2048  # so that terms, and the sums over them, stay in the cache
+_TERMS_EVENTS, _CHUNK_EVENTS = 1024, 2048  # so that terms, and the sums over them, stay in the cache
 _TINY = 1e-30
 
 
@@ -61,39 +61,38 @@ class SharedSnrs:
         snrs = Snrs.of({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in KINDS})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
-            for kinds, squared in zip(FAMILIES, self._at_rungs(tables, rung[chunk], events[chunk]), strict=True):
-                lower, upper = np.log(np.maximum(squared, _TINY, out=squared), out=squared)
-                upper -= lower
-                upper *= upper_share[chunk]
-                upper += lower
-                upper /= 2
-                for kind, logarithm in zip(kinds, upper, strict=True):
-                    np.exp(logarithm, out=snrs[kind][:, chunk])
-        for _, values in snrs.items():
-            values /= events.luminosity_distance
+            squared = self._at_rungs(tables, rung[chunk], events[chunk])
+            lower, upper = np.log2(np.maximum(squared, _TINY, out=squared), out=squared)
+            upper -= lower
+            upper *= upper_share[chunk]
+            upper += lower
+            upper *= 0.5
+            for kind, values in zip(chain(*FAMILIES), np.exp2(upper, out=upper), strict=True):
+                np.divide(values, events.luminosity_distance[chunk], out=snrs[kind][:, chunk])
         return snrs
 
-    def _at_rungs(self, tables: list[Array], rung: Array, events: Extrinsic) -> Iterator[Array]:
-        """For each family, SNR squared at 1 Mpc as [rung below or above, kind, channel, event]."""
+    def _at_rungs(self, tables: list[Array], rung: Array, events: Extrinsic) -> Array:
+        """SNR squared at 1 Mpc, as [rung below or above, family x kind, channel, event]."""
         instruments, count = self._instruments, len(events)
         plus, cross = antenna_patterns(instruments.tensors, events.ra, events.dec, events.psi, events.geocent_time)
         antenna = np.stack([plus**2 + cross**2, plus**2 - cross**2, 2 * plus * cross], axis=1)
-        runs, terms = list(_runs(rung)), Terms(events.iota, events.phase)
-        for kinds, table in zip(FAMILIES, tables, strict=True):
-            order = SIGNALS[kinds[0]].order
-            sums = np.empty((2 * table.shape[1], count), np.float32)
-            for index, run in runs:
-                np.matmul(table[index : index + 2].reshape(len(sums), -1), terms.of(order, run), out=sums[:, run])
-            by_curve = sums.reshape(2, len(instruments.curves), len(kinds), 3, count)
-            squared = np.empty((2, len(kinds), len(instruments.channels), count), np.float32)
-            for channel, curve in enumerate(instruments.curve_indices):
-                np.einsum("rkpe,pe->rke", by_curve[:, curve], antenna[channel], out=squared[:, :, channel])
-            yield squared
+        sums = np.empty((len(tables), 2 * tables[0].shape[1], count), np.float32)
+        factors = Terms(events.iota, events.phase)
+        for first in range(0, count, _TERMS_EVENTS):
+            part = slice(first, first + _TERMS_EVENTS)
+            runs = list(_runs(rung[part]))
+            for kinds, table, out in zip(FAMILIES, tables, sums[..., part], strict=True):
+                terms = factors.of(SIGNALS[kinds[0]].order, part)
+                for index, run in runs:
+                    np.matmul(table[index : index + 2].reshape(len(out), -1), terms[:, run], out=out[:, run])
+        by_curve = sums.reshape(len(tables), 2, len(instruments.curves), -1, 3, count)
+        squared = np.empty((2, len(tables), by_curve.shape[3], len(instruments.channels), count), np.float32)
+        for channel, curve in enumerate(instruments.curve_indices):
+            np.einsum("frkpe,pe->rfke", by_curve[:, :, curve], antenna[channel], out=squared[..., channel, :])
+        return squared.reshape(2, len(KINDS), -1, count)
 
 
 def _runs(values: Array) -> Iterator[tuple[int, slice]]:
-    """Short stretches of equal values, with that value."""
-    bounds = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
-    for start, end in pairwise(bounds):
-        for first in range(start, end, _RUN_EVENTS):
-            yield int(values[first]), slice(first, min(first + _RUN_EVENTS, end))
+    """The stretches of equal values, with that value."""
+    bounds = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return ((int(values[start]), slice(start, end)) for start, end in pairwise(bounds))

@@ -38,8 +38,7 @@ class Tables:
             weights = [self._fft_weights(mass).oscillatory for mass in masses]
         else:
             first = band.first_bin(self._curves, masses[0])
-            # Copied, since `_table` is several times slower on the transposed view.
-            oscillatory = band.products(waveform.whole, first).reshape(len(band.EDGES) - 1 - first, -1).T.copy()
+            oscillatory = band.products(waveform.whole, first)
             weights = [self._band_weights(mass)[:, first:] for mass in masses]
         memory = compute_memory(waveform.modes)
         memories = {
@@ -61,19 +60,19 @@ class Tables:
         return noise_weights(self._curves, mass, band.EDGES).oscillatory.astype(np.float32)
 
     def _products(self, kind: str, modes: Array) -> Array:
-        """R[j x k, bin]: the real part of x_j conj(x_k), summed over each bin."""
+        """R[bin, j, k]: the real part of x_j conj(x_k), summed over each bin."""
         parts = spectra(SIGNALS[kind], real_series(modes), self._size).view(np.float32)
-        products = np.empty((len(parts) ** 2, len(self._edges) - 1), np.float32)
+        products = np.empty((len(self._edges) - 1, len(parts), len(parts)), np.float32)
         first = 0
         for start, end, width in self._octaves:
             bins = parts[:, 2 * start : 2 * end].reshape(len(parts), -1, 2 * width).transpose(1, 0, 2)
-            products[:, first : first + len(bins)] = (bins @ bins.transpose(0, 2, 1).copy()).reshape(len(bins), -1).T
+            np.matmul(bins, bins.transpose(0, 2, 1).copy(), out=products[first : first + len(bins)])
             first += len(bins)
         return products
 
 
 def _table(products: dict[str, Array], weights: list[Array]) -> Array:
-    """From R[j x k, bin] of each kind in a family, and W[curve, bin] at each mass."""
+    """From R[bin, j, k] of each kind in a family, and W[curve, bin] at each mass."""
     bins, terms = weights[0].shape[1], term_count(SIGNALS[next(iter(products))].order)
     series = np.empty((bins, len(products), 3, terms), np.float32)
     for index, (kind, values) in enumerate(products.items()):

@@ -67,5 +67,5 @@ def rotate(modes: Array, alpha: float, beta: float, gamma: float) -> Array:
     for ell in range(2, round(np.sqrt(len(modes) + 4))):
         m = np.arange(-ell, ell + 1)
         matrix = np.exp(-1j * alpha * m)[:, None] * wigner_d(ell, beta) * np.exp(-1j * gamma * m)
-        turned[rows_of(ell)] = matrix.astype(modes.dtype) @ modes[rows_of(ell)]
+        np.matmul(matrix.astype(modes.dtype), modes[rows_of(ell)], out=turned[rows_of(ell)])
     return turned

@@ -28,7 +28,7 @@ from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of
 from .inspiral import FREQUENCIES, Frame, Inspiral, azimuth_of_j, tilt_of_j
 from .lal_units import STELLAR, Units
 from .modes import ELL_MAX, Samples
-from .whole import WholeWaveform
+from .whole import WholeWaveform, centred
 
 # For each co-precessing mode, the J-frame values of m that LAL computes.
 _ASKED = {(2, 2): (2, 1, -2), (2, 1): (2, 1, 0), (3, 3): (3, 2), (3, 2): (3, 2, 1, 0), (4, 4): (4, 3)}
@@ -232,13 +232,11 @@ class Spectra:
         """Nothing is cut in time, so this holds LAL's own spectra, out to the faint end of the ringdown's."""
         merger, padded = fft.ifft(self.on_short), np.zeros_like(self.on_long)
         padded[:, :_MARGIN], padded[:, _MARGIN - merger.shape[1] :] = merger[:, :_MARGIN], merger[:, _MARGIN:]
-        late = fft.fft(padded, overwrite_x=True)
-        late *= abs(fft.fftfreq(late.shape[1])) <= _MODEL_END
+        late, duration = fft.fft(padded, overwrite_x=True), padded.shape[1]
         late += self.on_long
+        late = rotate(centred(late, int(_MODEL_END * duration)), *self.frame.to_source)
         inspiral = Inspiral.of(self.name, self.binary, self.frame, self.phase_32)
-        return WholeWaveform(
-            rotate(late, *self.frame.to_source), inspiral, 1 - planck_taper(FREQUENCIES, *self.taper) ** 2
-        )
+        return WholeWaveform(late, duration, inspiral, 1 - planck_taper(FREQUENCIES, *self.taper) ** 2)
 
 
 def generate(name: str, binary: Binary, length: int) -> Samples:
