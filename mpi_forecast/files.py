@@ -1,5 +1,6 @@
 """Writing files so that no crash leaves half of one, and no mistake replaces one."""
 
+import fcntl
 import os
 import tempfile
 import threading
@@ -15,7 +16,6 @@ from .errors import InputError
 T = TypeVar("T")
 
 TEMPORARY_SUFFIX = ".tmp"
-_SYNC_SECONDS = 0.25
 
 
 def file_path(name: str | os.PathLike[str]) -> Path:
@@ -51,12 +51,12 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
-def syncing(path: Path) -> Iterator[None]:
+def syncing(path: Path, pause_seconds: float = 0.25) -> Iterator[None]:
     """Send a file to the disk while it is being written, so that little is left for `publish` to wait for."""
     finished = threading.Event()
 
     def keep_syncing() -> None:
-        while not finished.wait(_SYNC_SECONDS):
+        while not finished.wait(pause_seconds):
             sync(path)
 
     with ThreadPoolExecutor(1) as pool:
@@ -95,6 +95,16 @@ def check_folder(folder: Path) -> None:
             probe.write(b"probe")
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror})") from None
+
+
+def has_range_locks(folder: Path) -> bool:
+    """Whether parts of its files can be locked. Lustre may be mounted without that, and NFS too."""
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB, 1)
+        except OSError:
+            return False
+    return True
 
 
 def check_outputs(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path] = ()) -> None:

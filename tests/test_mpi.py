@@ -72,9 +72,11 @@ def test_a_slow_rank_0_does_not_starve_the_others(tmp_path):
 
         world, mine = World.connect(), []
 
-        def compute(batch):
+        def compute(batch, poll):
             mine.extend(batch)
             time.sleep(0.004 if world.rank else 0.16)
+            poll(1)
+            return True
 
         if world.rank == 0:
             Dealer(world, compute, lambda: False, lambda size: None).deal(([n] for n in range(600)), 600)

@@ -124,17 +124,17 @@ def tasks_of(file: ResultFile, plan: Plan) -> list[Task]:
 def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, tasks: list[Task]) -> None:
     if tasks:
         worker.warm_up(tasks[0])  # so that the other ranks find the compiled code on disk
-    hosts = leader.brief(worker)
-    log.info("ranks: %d on %d host(s)", len(hosts), len(set(hosts)))
+    leader.brief(worker)
+    log.info("ranks: %d on %d host(s)", len(leader.hosts), len(set(leader.hosts)))
     work = Work(
         Stamp(plan.job_id, FORMAT_VERSION),
         np.ones(len(tasks), np.uint8),
         lambda done: (task for task in tasks if not done[task.index]),
         worker.config.output.checkpoint_seconds,
     )
-    old_pieces = leader.recover(work)
+    old = leader.recover(work)
     plan.save(leader.checkpoints)
-    finished = leader.compute(work, worker, old_pieces)
+    finished = leader.compute(work, worker, old)
 
     records, chains = _records(finished.pieces, len(tasks)), dict(plan.kept)
     for setup in plan.wanted:
@@ -145,7 +145,7 @@ def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, ta
         "id": plan.job_id,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": versions() | {"numba": package_version("numba")},
-        "ranks": len(hosts),
+        "ranks": leader.world.size,
         "events": len(tasks),
     }
     jobs = [*(plan.earlier.jobs if plan.earlier else []), job]

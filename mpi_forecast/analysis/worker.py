@@ -13,7 +13,7 @@ from ..inference.sources import Source
 from ..inference.survival import survival
 from ..population.redshift import Cosmology
 from ..population.streams import stream
-from ..runner.work import Rows
+from ..runner.work import NO_PAUSES, Pauses, Rows
 from ..tallying.chains import CHAIN_TYPE, LEAST_STEPS
 from ..tallying.setups import Setup
 from ..waveforms.lal_units import quiet_lal
@@ -68,14 +68,14 @@ class Worker:
         """Compile the chain's code, or load it."""
         self.compute(replace(task, steps=LEAST_STEPS))
 
-    def compute(self, task: Task) -> Outcome:
+    def compute(self, task: Task, pauses: Pauses = NO_PAUSES) -> Outcome:
         pick, record = task.pick, np.zeros(1, CHAIN_TYPE)
         record["event"], record["total_snr"], record["weight"] = pick.row, pick.total_snr, pick.weights
         # Keyed by the event too, so that different setups have independent noise.
         noise, moves = (stream(self.config.seed, purpose, task.number, pick.row) for purpose in ("noise", "chain"))
         try:
             observation = self.observation(pick)
-            found = survival(observation, observation.noisy(noise), self.prior(task), task.steps, moves)
+            found = survival(observation, observation.noisy(noise), self.prior(task), task.steps, moves, pauses=pauses)
         except RuntimeError:  # the model has no waveform for this event; the answers count such events, and warn
             record["overlap"] = record["correction"] = record["square"] = record["independent_draws"] = np.nan
             return Outcome(record)

@@ -3,16 +3,16 @@
 import shutil
 import time
 from collections import defaultdict
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, running_sum
 from ..errors import InputError
-from ..population.batches import Batch
+from ..population.batches import Batch, SharedBatch
 from ..population.streams import stream
 from ..storage.columns import EVENTS, WAVEFORMS, row_bytes
 from .preparation import Start
@@ -20,6 +20,7 @@ from .worker import Worker
 
 _SURVEYED_BATCHES = 4096
 _SAMPLE_BATCHES, _SAMPLE_SECONDS = 12, 3.0  # for each group of batches
+_SAMPLE_EVENTS = 4
 _OTHER_BYTES = 2_000_000
 
 
@@ -41,6 +42,7 @@ class _Mean:
 class Costs:
     start: Start
     worker: Worker
+    copies: int  # of the rows, on the disk at the end of the run
 
     def _survey(self) -> list[Batch]:
         """Batches that stand for all: shared ones go by mass ratio, but per-event ones are in no order."""
@@ -59,20 +61,33 @@ class Costs:
         if not groups:
             return _Mean(0, 0, 0)
         sums = np.zeros(self.worker.sum_count)
-        self.worker.compute(max(groups.values(), key=len)[0]).add_to(sums)  # which fills the caches
+        self._timed(max(groups.values(), key=len)[:1], sums)  # which fills the caches
         means = [astuple(self._timed(group, sums)) for group in groups.values()]
         return _Mean(*np.average(means, axis=0, weights=[len(group) for group in groups.values()]).tolist())
 
     def _timed(self, group: list[Batch], sums: Array) -> _Mean:
         samples, began = [], time.perf_counter()
         for index in stream(self.start.source.config.seed, "timing").permutation(len(group))[:_SAMPLE_BATCHES]:
-            before, batch = time.perf_counter(), group[index]
-            outcome = self.worker.compute(batch)
+            batch, sample = group[index], self._sample(group[index])
+            before = time.perf_counter()
+            outcome = self.worker.compute(sample)
             outcome.add_to(sums)
-            samples.append((time.perf_counter() - before, len(batch), outcome.rows.counts[EVENTS]))
+            seconds, scale = time.perf_counter() - before, len(batch) / len(sample)
+            if scale > 1:  # its events take so much longer, but its one waveform does not
+                before = time.perf_counter()
+                self.worker.calculator.waveform(batch.binaries.at(0))
+                seconds += (scale - 1) * max(seconds - (time.perf_counter() - before), 0)
+            samples.append((seconds, len(batch), scale * outcome.rows.counts[EVENTS]))
             if time.perf_counter() - began > _SAMPLE_SECONDS:
                 break
         return _Mean(*np.mean(samples, axis=0))
+
+    def _sample(self, batch: Batch) -> Batch:
+        """The batch, or a few of its events if it would take hours."""
+        if not (isinstance(batch, SharedBatch) and self.worker.calculator.by_the_paper):
+            return batch
+        counts = np.diff(np.minimum(running_sum(batch.counts), _SAMPLE_EVENTS))
+        return replace(batch, counts=counts)
 
     @property
     def cpu_seconds(self) -> float:
@@ -90,11 +105,11 @@ class Costs:
         return int(rows) + self.worker.sum_count * np.dtype(float).itemsize + _OTHER_BYTES
 
     def check_disk(self, folder: Path, reusable: int) -> None:
-        """The checkpoints and the file exist side by side at the end. ``reusable`` bytes of the former are there."""
+        """``reusable`` bytes of checkpoints are there already."""
         free = shutil.disk_usage(folder).free
-        if 2 * self.file_bytes(measure=False) - reusable <= free:
+        if self.copies * self.file_bytes(measure=False) - reusable <= free:
             return
-        if (needed := 2 * self.file_bytes(measure=True) - reusable) > free:
+        if (needed := self.copies * self.file_bytes(measure=True) - reusable) > free:
             raise InputError(
                 f"{folder.absolute()}: the run needs {size_text(needed)} of disk, and {size_text(free)} are free; "
                 'choose another folder, or store less with output.keep = "detectable", "sign-known" or "none"'

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from ..config.schema import Config
+import numpy as np
+
 from ..files import publish, syncing, temporary_name
 from ..runner.leader import Finished, Leader
 from ..runner.rank import Rank
@@ -16,6 +17,7 @@ from ..storage.columns import Column
 from ..storage.manifest import Manifest
 from ..tallying.tally import Tally
 from .worker import Worker
+from .writers import Writer, common_target
 
 
 class Laps:
@@ -33,32 +35,36 @@ class Laps:
         self.seconds[step] = self.total - sum(self.seconds.values())
 
 
-def writes_in_parallel(leader: Leader, config: Config) -> bool:
-    return leader.world.size > 1 and writer.has_parallel_hdf5() and config.output.writer != "serial"
-
-
-def write_result(leader: Leader, manifest: Manifest, worker: Worker, finished: Finished, laps: Laps) -> None:
+def write_result(
+    leader: Leader, manifest: Manifest, worker: Worker, finished: Finished, how: Writer, laps: Laps
+) -> None:
     tally = Tally(worker.rules)
     for piece in finished.pieces:
         piece.add_sums_to(tally.buffer)
     spans, rows = writer.spans(finished.pieces)
-    parallel = writes_in_parallel(leader, manifest.identity.config)
     path = temporary_name(leader.checkpoints.folder)
     try:
-        writer.write_frame(path, manifest, worker.calculator.instruments, worker.calculator.models, tally, rows)
-        if not _copy(leader, path, worker.layout, spans, parallel):
-            raise leader.interruption()
+        calculator = worker.calculator
+        frame = writer.write_frame(path, manifest, calculator.instruments, calculator.models, tally, rows)
+        # Another version of HDF5 may have reserved other places. The rows are then copied like any others.
+        target = common_target(finished.pieces)
+        if target is None or not np.array_equal(target.lines, frame.lines):
+            target, how = None, "parallel" if how == "parallel" else "serial"
+            if not _copy(leader, path, worker.layout, spans, how == "parallel"):
+                raise leader.interruption()
         laps.mark("write")
         provenance = {
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "versions": versions(),
             "versions_at_start": manifest.versions,
-            "writer": "parallel" if parallel else "serial",
+            "writer": "in place" if target else how,
             "seconds": laps.seconds,
             "ranks": [asdict(each) for each in finished.usage],
         }
         writer.mark_complete(path, provenance)
-        publish(path, leader.checkpoints.output, manifest.overwrite)
+        if target:
+            target.take_frame(path, rows)
+        publish(target.path if target else path, leader.checkpoints.output, manifest.overwrite)
     finally:
         path.unlink(missing_ok=True)
 

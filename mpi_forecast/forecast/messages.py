@@ -16,6 +16,7 @@ from ..runner.progress import duration
 from ..storage.reader import ResultFile
 from ..waveforms.catalogue import Models, borrowing_notes
 from .costs import Costs, size_text
+from .writers import DESCRIPTIONS, Writer
 
 log = logging.getLogger(__name__)
 
@@ -61,12 +62,12 @@ def announce_costs(costs: Costs, ranks: int) -> None:
     seconds = costs.cpu_seconds
     shared = f", {duration(seconds / ranks)} on {ranks}" if ranks > 1 else ""
     log.info("time: about %s on one core%s", duration(seconds), shared)
-    log.info("disk: about %s, and twice that until the run ends", size_text(costs.file_bytes(measure=True)))
+    meanwhile = ", and twice that until the run ends" if costs.copies == 2 else ""
+    log.info("disk: about %s%s", size_text(costs.file_bytes(measure=True)), meanwhile)
 
 
-def announce_ranks(hosts: list[str], parallel: bool) -> None:
-    how = "parallel HDF5, all ranks write" if parallel else "serial HDF5, rank 0 gathers and writes"
-    log.info("ranks: %d on %d host(s); writer: %s", len(hosts), len(set(hosts)), how)
+def announce_ranks(hosts: list[str], how: Writer) -> None:
+    log.info("ranks: %d on %d host(s); writer: %s", len(hosts), len(set(hosts)), DESCRIPTIONS[how])
 
 
 def announce_result(path: Path, seconds: float) -> None:

@@ -16,9 +16,9 @@ from ..runner.work import Stamp, Work
 from ..snr.calculator import Calculator
 from ..storage.formats import FORMAT_VERSION
 from ..waveforms.model import Model
-from . import messages, preparation
+from . import messages, preparation, writers
 from .costs import Costs
-from .finishing import Laps, write_result, writes_in_parallel
+from .finishing import Laps, write_result
 from .preparation import Request, Start
 from .worker import Worker
 
@@ -93,7 +93,8 @@ def _on_rank_0(request: Request, leader: Leader) -> None:
             return
 
         worker = Worker(start.source, inputs.calculator)
-        costs = Costs(start, worker)
+        how = writers.choose_writer(leader, start.source.config, request.resume)
+        costs = Costs(start, worker, copies=1 if how == "in place" else 2)
         costs.check_disk(request.output.parent, checkpoints.size())
         messages.announce_networks(start.source.config, inputs.calculator.instruments)
         messages.announce_catalogue(start.source)
@@ -104,25 +105,26 @@ def _on_rank_0(request: Request, leader: Leader) -> None:
 
         if not request.resume:
             checkpoints.clear()
-        _lead(leader, start, worker, laps)
+        _lead(leader, start, worker, how, laps)
         checkpoints.clear()
     messages.announce_result(request.output, laps.total)
 
 
-def _lead(leader: Leader, start: Start, worker: Worker, laps: Laps) -> None:
+def _lead(leader: Leader, start: Start, worker: Worker, how: writers.Writer, laps: Laps) -> None:
     """Rank 0 again, from the first word to the other ranks until the result has its name."""
     source, manifest = start.source, start.manifest
-    hosts = leader.brief(_Briefing(source, worker.calculator.instruments))
-    messages.announce_ranks(hosts, writes_in_parallel(leader, source.config))
+    leader.brief(_Briefing(source, worker.calculator.instruments))
+    messages.announce_ranks(leader.hosts, how)
     work = Work(
         Stamp(manifest.run_id, FORMAT_VERSION),
         start.batch_sizes,
         partial(source.batches, manifest.plan),
         source.config.output.checkpoint_seconds,
     )
-    old_pieces = leader.recover(work)
+    old = leader.recover(work)
     manifest.save(leader.checkpoints)
+    placement = writers.placement(leader, start, worker.layout, old.pieces) if how == "in place" else None
     laps.mark("prepare")
-    finished = leader.compute(work, worker, old_pieces)
+    finished = leader.compute(work, worker, old, placement)
     laps.mark("compute")
-    write_result(leader, manifest, worker, finished, laps)
+    write_result(leader, manifest, worker, finished, how, laps)

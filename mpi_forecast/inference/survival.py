@@ -16,6 +16,7 @@ from functools import cache, partial
 import numpy as np
 
 from ..arrays import Array, golden_sequence
+from ..runner.work import NO_PAUSES, Pauses, State
 from ..snr.kinds import MEMORIES
 from ..tallying.chains import DRAWS, EARLY_DRAWS
 from ..waveforms.lal_units import quiet_lal
@@ -23,6 +24,7 @@ from .chain import Chain, Unknown
 from .likelihood import Data
 from .observation import Observation
 from .prior import Prior
+from .sources import Source
 from .templates import memory_templates, signal_template
 
 _BLOCKS = 8
@@ -43,20 +45,19 @@ class Survival:
 
 
 def survival(
-    observation: Observation, data: Data, prior: Prior, steps: int, rng: np.random.Generator, unknown: Unknown = "all"
+    observation: Observation,
+    data: Data,
+    prior: Prior,
+    steps: int,
+    rng: np.random.Generator,
+    unknown: Unknown = "all",
+    pauses: Pauses = NO_PAUSES,
 ) -> Survival:
     """Raises RuntimeError if the model has no waveform for the truth."""
     with quiet_lal():
-        chain = Chain(observation, data, prior, unknown, rng)
-        traces: list[tuple[float, ...]] = []
-        draws = []
         # b and c take turns. The images of b are spread evenly, but those of c must not depend on one another.
         quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
-        for count, quantile in enumerate(quantiles, 1):
-            while len(traces) < steps * count // len(quantiles):
-                chain.step()
-                traces.append(chain.trace)
-            draws.append(chain.draw(quantile))
+        traces, draws = _walk(Chain(observation, data, prior, unknown, rng), steps, quantiles, pauses)
         others, (sources, snrs) = [source for source, _ in draws[::2]], zip(*draws[1::2], strict=True)
 
         # A chain that hardly moves repeats its draws.
@@ -77,9 +78,32 @@ def survival(
         squares=squares[:, 1:],
         snrs=np.array(snrs),
         distances=np.array([source.distance_mpc for source in sources]),
-        independent_draws=independent_draws(np.array(traces)),
+        independent_draws=independent_draws(traces),
         mean_template=np.nanmean(memories[1 + EARLY_DRAWS :], axis=0),
     )
+
+
+def _walk(chain: Chain, steps: int, quantiles: Array, pauses: Pauses) -> tuple[Array, list[tuple[Source, float]]]:
+    """The trace of each step; and evenly spaced draws, one for each quantile."""
+    traces, done = np.empty((steps, len(chain.trace))), 0
+    draws: list[tuple[Source, float]] = []
+    if saved := pauses.saved:
+        chain.restore(saved)
+        done = len(saved["traces"])
+        traces[:done] = saved["traces"]
+        draws = [(Source.from_row(row), snr) for *row, snr in saved["draws"].tolist()]
+
+    def state() -> State:
+        rows = np.array([[*source.as_row(), snr] for source, snr in draws])
+        return chain.position() | {"traces": traces[:done], "draws": rows}
+
+    for quantile in quantiles[len(draws) :]:
+        while done < steps * (len(draws) + 1) // len(quantiles):
+            chain.step()
+            traces[done], done = chain.trace, done + 1
+            pauses.pause(0, state)
+        draws.append(chain.draw(quantile))
+    return traces, draws
 
 
 def corrections(products: Array) -> Array:

@@ -1,25 +1,27 @@
 """Handing out batches as they are needed, with rank 0 computing too.
 
-Rank 0 can answer only between its own batches, and one of those may take as long as forty others. So each other
-rank holds a backlog. It grows with the batches that the rank has finished, so that the costly ones at the start are
-spread evenly; and it shrinks with the work that is left, so that all ranks finish together.
+Rank 0 can answer only between the steps of its own work, and one waveform may take as long as forty others. So each
+other rank holds a backlog. It grows with the batches that the rank has finished, so that the costly ones at the start
+are spread evenly; and it shrinks with the work that is left, so that all ranks finish together.
 """
 
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sized
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from .world import POLL_SECONDS, World
 
-B = TypeVar("B", bound=Sized)
+B = TypeVar("B")
+# A batch calls this between its steps and at its end, with the events done since. It answers whether to stop.
+Poll = Callable[[int], bool]
 
 _FIRST_BACKLOG, _BACKLOG_GROWTH, _MOST_BACKLOG = 3, 2, 64
 _BACKLOG_SHARE = 3  # a backlog is at most a third of a rank's even share of what is left
-# To a rank, apart from batches; and from it, apart from the sizes of finished batches.
+_REPORT_SECONDS = 10.0  # within a batch
+# To a rank, apart from batches; and from it, apart from the events done and whether they finish a batch.
 _STOP = "stop"
 _WANT_STOP, _LEFT = "want stop", "left"
 
@@ -37,13 +39,17 @@ class Usage:
 
 
 class _Seat(Generic[B]):
-    """A rank's place in the schedule. ``compute`` does a batch; ``stopped`` says if this rank was asked to stop."""
+    """A rank's place in the schedule.
 
-    def __init__(self, world: World, compute: Callable[[B], None], stopped: Callable[[], bool]) -> None:
+    ``compute`` does a batch, and says whether it finished. ``stopped`` says if this rank was asked to stop.
+    """
+
+    def __init__(self, world: World, compute: Callable[[B, Poll], bool], stopped: Callable[[], bool]) -> None:
         self._world, self._compute, self._stopped = world, compute, stopped
         self._sends: deque[Any] = deque()
         self._began = time.perf_counter()
         self._usage = Usage()
+        self._stopping = False
 
     def _finish(self) -> Usage:
         for request in self._sends:
@@ -51,11 +57,12 @@ class _Seat(Generic[B]):
         self._usage.elapsed_seconds = time.perf_counter() - self._began
         return self._usage
 
-    def _do(self, batch: B) -> None:
-        start = time.perf_counter()
-        self._compute(batch)
-        self._usage.batches += 1
-        self._usage.compute_seconds += time.perf_counter() - start
+    def _do(self, batch: B, poll: Poll) -> bool:
+        start, served = time.perf_counter(), self._usage.serve_seconds
+        finished = self._compute(batch, poll)
+        self._usage.batches += finished
+        self._usage.compute_seconds += time.perf_counter() - start - (self._usage.serve_seconds - served)
+        return finished
 
     def _send(self, rank: int, message: object) -> None:
         data = pickle.dumps((self._world.rank, message), pickle.HIGHEST_PROTOCOL)
@@ -72,27 +79,31 @@ class _Seat(Generic[B]):
 
 
 class Dealer(_Seat[B]):
-    """Rank 0. ``progress`` is told the size of each batch that any rank finishes."""
+    """Rank 0. ``progress`` is told of the events that any rank has done."""
 
     def __init__(
-        self, world: World, compute: Callable[[B], None], stopped: Callable[[], bool], progress: Callable[[int], None]
+        self,
+        world: World,
+        compute: Callable[[B, Poll], bool],
+        stopped: Callable[[], bool],
+        progress: Callable[[int], None],
     ) -> None:
         super().__init__(world, compute, stopped)
         self._progress = progress
         self._backlog = dict.fromkeys(range(1, world.size), 0)  # of each rank that has not left
         self._allowed = dict.fromkeys(self._backlog, _FIRST_BACKLOG)
-        self._stopping = False
+        self._batches: Iterator[B] = iter(())
+        self._left = 0
 
     def deal(self, batches: Iterator[B], left: int) -> Usage:
         """See that the next ``left`` batches are done, unless a rank is asked to stop."""
-        while left and not self._stopping:
-            with self._serving():
-                own = next(batches)
-                left = self._fill_backlogs(batches, left - 1)
-            self._do(own)
-            self._progress(len(own))
-            with self._serving():
-                self._take_reports()
+        self._batches, self._left = batches, left
+        while self._left and not self._stopping:
+            start = time.perf_counter()
+            own = self._next()
+            self._fill_backlogs()
+            self._usage.serve_seconds += time.perf_counter() - start
+            self._do(own, self._poll)
 
         # A rank leaves only when told to, so that no message is sent to one that has gone.
         self._wait_until(lambda: self._stopping or not any(self._backlog.values()))
@@ -101,16 +112,28 @@ class Dealer(_Seat[B]):
         self._wait_until(lambda: not self._backlog)
         return self._finish()
 
-    def _fill_backlogs(self, batches: Iterator[B], left: int) -> int:
-        """Returns how many batches are left afterwards."""
-        depth = min(max(-(-left // (_BACKLOG_SHARE * self._world.size)), 1), _MOST_BACKLOG)
-        while hungry := [rank for rank, held in self._backlog.items() if held < min(depth, self._allowed[rank])][:left]:
-            for rank in hungry:
-                self._send(rank, next(batches))
+    def _next(self) -> B:
+        self._left -= 1
+        return next(self._batches)
+
+    def _poll(self, events: int) -> bool:
+        self._progress(events)
+        start = time.perf_counter()
+        self._take_reports()
+        if not self._stopping:
+            self._fill_backlogs()
+        self._usage.serve_seconds += time.perf_counter() - start
+        return self._stopping
+
+    def _fill_backlogs(self) -> None:
+        depth = min(max(-(-self._left // (_BACKLOG_SHARE * self._world.size)), 1), _MOST_BACKLOG)
+        while self._left and (
+            hungry := [rank for rank, held in self._backlog.items() if held < min(depth, self._allowed[rank])]
+        ):
+            for rank in hungry[: self._left]:
+                self._send(rank, self._next())
                 self._backlog[rank] += 1
-            left -= len(hungry)
-            self._usage.sent_batches += len(hungry)
-        return left
+                self._usage.sent_batches += 1
 
     def _take_reports(self) -> None:
         for rank, report in self._received():
@@ -119,9 +142,10 @@ class Dealer(_Seat[B]):
             elif report == _WANT_STOP:
                 self._stopping = True
             else:
-                self._backlog[rank] -= 1
-                self._allowed[rank] += _BACKLOG_GROWTH
-                self._progress(report)
+                events, finished = report
+                self._backlog[rank] -= finished
+                self._allowed[rank] += _BACKLOG_GROWTH * finished
+                self._progress(events)
         self._stopping |= self._stopped()
 
     def _wait_until(self, condition: Callable[[], bool]) -> None:
@@ -129,32 +153,40 @@ class Dealer(_Seat[B]):
             time.sleep(POLL_SECONDS)
             self._take_reports()
 
-    @contextmanager
-    def _serving(self) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self._usage.serve_seconds += time.perf_counter() - start
-
 
 class Taker(_Seat[B]):
     """Every other rank."""
 
+    def __init__(self, world: World, compute: Callable[[B, Poll], bool], stopped: Callable[[], bool]) -> None:
+        super().__init__(world, compute, stopped)
+        self._queue: deque[B] = deque()
+        self._dismissed = False
+        self._unreported, self._last_report = 0, time.monotonic()
+
     def take(self) -> Usage:
         """Do the batches that rank 0 sends, until it says to stop."""
-        queue: deque[B] = deque()
-        asked = False
-        while True:
-            for _, message in self._received():
-                if message == _STOP:
-                    self._send(0, _LEFT)
-                    return self._finish()
-                queue.append(message)
-            if self._stopped() and not asked:
-                asked = True
-                self._send(0, _WANT_STOP)
-            if queue and not asked:
-                batch = queue.popleft()
-                self._do(batch)
-                self._send(0, len(batch))
+        while not self._dismissed:
+            if not self._poll(0) and self._queue:
+                self._report(self._do(self._queue.popleft(), self._poll))
             else:
                 time.sleep(POLL_SECONDS)
+        self._send(0, _LEFT)
+        return self._finish()
+
+    def _poll(self, events: int) -> bool:
+        self._unreported += events
+        if self._unreported and time.monotonic() - self._last_report > _REPORT_SECONDS:
+            self._report(finished=False)
+        for _, message in self._received():
+            if message == _STOP:
+                self._stopping = self._dismissed = True
+            else:
+                self._queue.append(message)
+        if self._stopped() and not self._stopping:
+            self._stopping = True
+            self._send(0, _WANT_STOP)
+        return self._stopping
+
+    def _report(self, finished: bool) -> None:
+        self._send(0, (self._unreported, finished))
+        self._unreported, self._last_report = 0, time.monotonic()

@@ -7,12 +7,25 @@ from contextlib import contextmanager
 
 _STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 _received: list[int] = []
+_listeners: list[Callable[[], None]] = []
 
 
 def _note(number: int, _: object) -> None:
     if number == signal.SIGINT and number in _received:
         raise KeyboardInterrupt
     _received.append(number)
+    for listener in _listeners:
+        listener()
+
+
+@contextmanager
+def at_a_stop_request(listener: Callable[[], None]) -> Iterator[None]:
+    """Inside `stop_requests`: have the signal's handler call this, wherever in the block Python then is."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
 
 
 @contextmanager

@@ -19,6 +19,7 @@ from .streams import stream
 # Changing either would change the events of a seed, and so break checkpoints.
 SHARED_BATCH_EVENTS = 65_536
 OWN_BATCH_EVENTS = 4
+_COSTLY_BELOW = 0.3  # in mass ratio
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,11 @@ class OwnBatch:
 Batch = SharedBatch | OwnBatch
 
 
+def first_batches(plan: Plan) -> Array:
+    """The index of each shared waveform's first batch, and then the number of batches."""
+    return running_sum(-(-plan.counts.sum(axis=1, dtype=np.int64) // SHARED_BATCH_EVENTS))
+
+
 def batch_sizes(config: Config, plan: Plan) -> Array:
     """The number of events in each batch."""
     per_event = config.waveforms.count == "per-event"
@@ -95,9 +101,12 @@ class EventSource:
         return self._placed(rng, key, Mergers(*(each[order] for each in mergers)), realization[order], waveform)
 
     def _shared_batches(self, plan: Plan, done: Array) -> Iterator[SharedBatch]:
-        """In order of mass ratio. The costly waveforms, if any, are those of the smallest, and are best made first."""
-        first_batch = running_sum(-(-plan.counts.sum(axis=1, dtype=np.int64) // SHARED_BATCH_EVENTS))
-        for waveform in np.argsort(plan.binaries.mass_ratio).tolist():
+        """The costly waveforms, if any, are those of the smallest mass ratios, and are best made first.
+
+        The rest come in the order of the file, which a disk prefers.
+        """
+        first_batch = first_batches(plan)
+        for waveform in np.argsort(np.minimum(plan.binaries.mass_ratio, _COSTLY_BELOW), kind="stable").tolist():
             before = running_sum(plan.counts[waveform].astype(np.int64))
             for part, first in enumerate(range(0, before[-1], SHARED_BATCH_EVENTS)):
                 if not done[index := int(first_batch[waveform]) + part]:

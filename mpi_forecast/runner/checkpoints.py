@@ -1,4 +1,4 @@
-"""The folder beside an unfinished output: its lock, the job's manifest, and the pieces."""
+"""The folder beside an unfinished output: its lock, the job's manifest, and the work that is done."""
 
 import errno
 import fcntl
@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 from ..errors import InputError
 from ..files import TEMPORARY_SUFFIX
@@ -29,9 +30,16 @@ class Checkpoints:
     def pieces(self) -> list[Path]:
         return sorted(self.folder.glob("piece-*.npz"))
 
+    def drafts(self) -> list[Path]:
+        return sorted(self.folder.glob("draft-*.npz"))
+
+    def new_target(self) -> Path:
+        """A name for the file that takes rows in place."""
+        return self.folder / f"tables-{uuid4().hex}.h5"
+
     def size(self) -> int:
-        """In bytes."""
-        return sum(path.stat().st_size for path in self.folder.glob("*"))
+        """The bytes that they take on the disk."""
+        return sum(min(each.st_size, 512 * each.st_blocks) for each in map(Path.stat, self.folder.glob("*")))
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -73,9 +81,9 @@ class Checkpoints:
             os.close(descriptor)
 
     def tidy(self, keep: list[Path]) -> None:
-        """Remove all pieces but ``keep``, and whatever a killed run left unfinished."""
+        """Remove all work but ``keep``, and whatever a killed run left unfinished."""
         stems = {path.stem for path in keep}
-        for pattern in ("piece-*.npz", "piece-*.rows", f"*{TEMPORARY_SUFFIX}"):
+        for pattern in ("piece-*.npz", "piece-*.rows", "draft-*.npz", "tables-*.h5", f"*{TEMPORARY_SUFFIX}"):
             for path in self.folder.glob(pattern):
                 if path.stem not in stems:
                     path.unlink(missing_ok=True)

@@ -7,7 +7,8 @@ from ..parallel.schedule import Taker, Usage
 from ..parallel.world import sendable
 from .orders import Compute, Join, Share
 from .pieces import Piece
-from .rank import Rank, Recorder
+from .rank import Rank
+from .recorder import Recorder
 from .work import B, Worker
 
 
@@ -18,12 +19,13 @@ def follow(rank: Rank, make_worker: Callable[[Any], Worker[B]]) -> None:
     if join is None:
         return
     try:
-        host, worker = rank.checked_host(join.token), make_worker(join.briefing)
+        rank.check_token(join.token)
+        worker = make_worker(join.briefing)
     except Exception as error:
         world.gather(sendable(error))
         world.hear()  # rank 0 passes the first such error on to all
         raise
-    world.gather(host)
+    world.gather(None)
 
     order: Compute | Share | None
     while (order := world.hear()) is not None:
@@ -35,6 +37,6 @@ def follow(rank: Rank, make_worker: Callable[[Any], Worker[B]]) -> None:
 
 
 def _compute(rank: Rank, worker: Worker[B], order: Compute) -> tuple[list[Piece], Usage]:
-    recorder = Recorder(rank, worker, order.stamp, order.checkpoint_seconds)
+    recorder = Recorder(rank, worker, order)
     usage = Taker(rank.world, recorder, rank.stopped).take()
     return recorder.finish(), usage

@@ -1,5 +1,6 @@
 """Where the ranks part: rank 0 leads a job, and the others follow."""
 
+import socket
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
@@ -25,8 +26,9 @@ def run_job(output: Path, lead: Callable[[Leader], None], make_worker: Callable[
     """
     with stop_requests() as stopped, nullcontext() if user_chose_threads() else threadpool_limits(1):
         world, checkpoints = World.connect(), Checkpoints(output)
+        hosts = world.on_all(socket.gethostname)
         if world.rank > 0:
-            follow(Rank(world, checkpoints, stopped), make_worker)
+            follow(Rank(world, checkpoints, stopped, hosts), make_worker)
             return
         with world.leading():
-            lead(Leader(world, checkpoints, stopped))
+            lead(Leader(world, checkpoints, stopped, hosts))

@@ -2,24 +2,43 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 from uuid import uuid4
 
 from ..errors import InputError, Interrupted
+from ..files import syncing
 from ..parallel.schedule import Dealer, Usage
 from ..parallel.world import raised
+from .drafts import draft_path, read_draft
+from .in_place import Placement
 from .orders import Compute, Join, Share
 from .pieces import Piece, batches_in, disjoint_pieces, verified_piece
 from .progress import Progress
-from .rank import Rank, Recorder
-from .work import B, Work, Worker
+from .rank import Rank
+from .recorder import Recorder
+from .work import B, Stamp, Work, Worker
 
 log = logging.getLogger(__name__)
 
+_SYNC_SECONDS = 1.0  # long enough for neighbouring batches to reach the disk together
+
 Item = TypeVar("Item")
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Recovered:
+    """What earlier attempts left."""
+
+    pieces: list[Piece]
+    drafts: dict[int, int]  # by batch, the events done
+
+    def events(self, work: Work[Any]) -> int:
+        return int(work.sizes[batches_in(self.pieces, len(work.sizes))].sum(dtype=int)) + sum(self.drafts.values())
 
 
 @dataclass(frozen=True)
@@ -31,40 +50,50 @@ class Finished:
 class Leader(Rank):
     """With the checkpoints locked, call `brief`, `recover` and `compute`, then make the output from the pieces."""
 
-    def brief(self, briefing: object) -> list[str]:
-        """Have the other ranks make their workers from ``briefing``. Returns every rank's host."""
+    def brief(self, briefing: object) -> None:
+        """Have the other ranks make their workers from ``briefing``."""
         token = uuid4().hex
         self.checkpoints.token.write_text(token)
-        host = self.checked_host(token)
+        self.check_token(token)
         self.world.tell(Join(briefing, token))
-        return [raised(each) for each in self.world.gather(host)]
+        for outcome in self.world.gather(None):
+            raised(outcome)
 
-    def recover(self, work: Work[Any]) -> list[Piece]:
-        """The sound pieces of earlier attempts. The rest are removed."""
-        checked = [piece for share in self.share_out(_verify, self.checkpoints.pieces()) for piece in share]
+    def recover(self, work: Work[Any]) -> Recovered:
+        """The sound pieces and drafts. The rest are removed."""
+        checkpoints = self.checkpoints
+        checked = [piece for share in self.share_out(_verify, checkpoints.pieces()) for piece in share]
         whole = [piece for piece in checked if piece is not None]
         if any(piece.stamp.run_id != work.stamp.run_id for piece in whole):
-            raise InputError(f"cannot resume {self.checkpoints.folder}: its work is of another config; see --overwrite")
-        if len(whole) < len(checked):
-            log.warning("%d damaged checkpoint piece(s) will be recomputed", len(checked) - len(whole))
-        sound = disjoint_pieces(whole, len(work.sizes))
-        if sound:
-            log.info("resuming: %s events are already done", f"{_events_in(sound, work):,}")
-        self.checkpoints.tidy([piece.path for piece in sound])
-        return sound
+            raise InputError(f"cannot resume {checkpoints.folder}: its work is of another config; see --overwrite")
+        pieces, draft_paths = disjoint_pieces(whole, len(work.sizes)), checkpoints.drafts()
+        drafts = [each for share in self.share_out(partial(_drafted, work.stamp), draft_paths) for each in share]
+        if damaged := len(checked) - len(whole) + len(draft_paths) - len(drafts):
+            log.warning("%d damaged checkpoint piece(s) will be recomputed", damaged)
+        done = batches_in(pieces, len(work.sizes))
+        old = Recovered(pieces, {batch: events for batch, events in drafts if not done[batch]})
+        if old.pieces or old.drafts:
+            begun = f", and {len(old.drafts):,} unfinished batch(es) go on where they stopped" if old.drafts else ""
+            log.info("resuming: %s events are already done%s", f"{old.events(work):,}", begun)
+        keep = [piece.path for piece in pieces] + [piece.target.path for piece in pieces if piece.target]
+        checkpoints.tidy(keep + [draft_path(checkpoints.folder, batch) for batch in old.drafts])
+        return old
 
-    def compute(self, work: Work[B], worker: Worker[B], old: list[Piece]) -> Finished:
+    def compute(self, work: Work[B], worker: Worker[B], old: Recovered, placement: Placement | None = None) -> Finished:
         """Have all ranks do the batches that the ``old`` pieces lack. Raises Interrupted if a signal comes first."""
-        done = batches_in(old, len(work.sizes))
-        self.world.tell(Compute(work.stamp, work.checkpoint_seconds))
+        done = batches_in(old.pieces, len(work.sizes))
+        order = Compute(work.stamp, work.checkpoint_seconds, old.drafts, placement)
+        self.world.tell(order)
         with self.ending_all_on_failure():
-            recorder = Recorder(self, worker, work.stamp, work.checkpoint_seconds)
-            with Progress(int(work.sizes.sum(dtype=int)), _events_in(old, work)) as progress:
-                usage = Dealer(self.world, recorder, self.stopped, progress).deal(
-                    work.batches(done), int((~done).sum())
-                )
-            reports = self.world.gather((recorder.finish(), usage))
-        pieces = old + [piece for new, _ in reports for piece in new]
+            recorder = Recorder(self, worker, order)
+            with (
+                syncing(placement.target.path, _SYNC_SECONDS) if placement else nullcontext(),
+                Progress(int(work.sizes.sum(dtype=int)), old.events(work)) as progress,
+            ):
+                dealer = Dealer(self.world, recorder, self.stopped, progress)
+                usage = dealer.deal(work.batches(done), int((~done).sum()))
+                reports = self.world.gather((recorder.finish(), usage))
+        pieces = old.pieces + [piece for new, _ in reports for piece in new]
         if not batches_in(pieces, len(work.sizes)).all():
             raise self.interruption()
         return Finished(pieces, [usage for _, usage in reports])
@@ -83,5 +112,5 @@ def _verify(_: Rank, paths: list[Path]) -> list[Piece | None]:
     return [verified_piece(path) for path in paths]
 
 
-def _events_in(pieces: list[Piece], work: Work[Any]) -> int:
-    return int(work.sizes[batches_in(pieces, len(work.sizes))].sum(dtype=int))
+def _drafted(stamp: Stamp, _: Rank, paths: list[Path]) -> list[tuple[int, int]]:
+    return [(draft.batch, draft.events) for path in paths if (draft := read_draft(path, stamp))]

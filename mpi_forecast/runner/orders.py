@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from .in_place import Placement
 from .rank import Rank
 from .work import Stamp
 
 
 @dataclass(frozen=True)
 class Join:
-    """Make a worker from the briefing, and report your host. This is the first order."""
+    """Make a worker from the briefing, and report any error. This is the first order."""
 
     briefing: Any
     token: str
@@ -22,6 +23,8 @@ class Compute:
 
     stamp: Stamp
     checkpoint_seconds: float
+    drafts: dict[int, int]  # the batches that have one, and the events done in it
+    placement: Placement | None
 
 
 @dataclass(frozen=True)

@@ -2,21 +2,22 @@
 
 NAME.rows holds the rows of its batches, appended as they finish, and then the non-zero entries of their sums.
 NAME.npz holds the index and checksum of that file. It is written last, by renaming, so a piece either exists whole
-or does not exist.
+or does not exist. If the rows were written in place, NAME.rows has only the sums, and the checksum still covers both.
 """
 
 import os
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 from uuid import uuid4
 
 import numpy as np
 
 from ..arrays import Array
 from ..files import atomic_write
+from .in_place import Placement, Target
 from .work import Rows, Stamp
 
 _ENTRY_TYPE = np.dtype([("cell", "<u4"), ("value", "<f8")])
@@ -31,7 +32,9 @@ class Piece:
     stamp: Stamp
     index: Array  # a record a batch: "batch", its "offset" in the rows file, and its "counts" of rows
     sums_offset: int
-    checksum: int  # of the rows file
+    checksum: int  # of the rows, and then the sums
+    target: Target | None = None  # the file that has its rows, if they were written in place
+    first: Array | None = None  # [batch, table]: where they start there
 
     @property
     def rows_path(self) -> Path:
@@ -50,7 +53,11 @@ def read_piece(path: Path) -> Piece | None:
         with path.open("rb") as stream, np.load(stream) as file:
             content = dict(file)  # reading checks the archive's own checksums
         stamp = Stamp(str(content["run_id"]), int(content["format_version"]))
-        return Piece(path, stamp, content["index"], int(content["tally_offset"]), int(content["checksum"]))
+        piece = Piece(path, stamp, content["index"], int(content["tally_offset"]), int(content["checksum"]))
+        if "target" not in content:
+            return piece
+        target = Target(path.with_name(str(content["target"])), content["lines"])
+        return replace(piece, target=target, first=content["first"])
     except PermissionError:
         raise
     except Exception:  # a damaged archive can fail in many ways
@@ -63,6 +70,10 @@ def verified_piece(path: Path) -> Piece | None:
         return None
     checksum = 0
     try:
+        if piece.target is not None and piece.first is not None:
+            for first, counts in zip(piece.first, piece.index["counts"], strict=True):
+                for line in piece.target.read(first, counts):
+                    checksum = zlib.crc32(line, checksum)
         with piece.rows_path.open("rb") as rows:
             while block := rows.read(_READ_BYTES):
                 checksum = zlib.crc32(block, checksum)
@@ -94,9 +105,9 @@ def disjoint_pieces(pieces: list[Piece], batches: int) -> list[Piece]:
 class PieceWriter:
     """Collects a rank's batches into one piece after another. ``sums`` are those of the open piece."""
 
-    def __init__(self, folder: Path, stamp: Stamp, sums: Array) -> None:
+    def __init__(self, folder: Path, stamp: Stamp, sums: Array, placement: Placement | None) -> None:
         self.committed: list[Piece] = []
-        self._folder, self._stamp, self.sums = folder, stamp, sums
+        self._folder, self._stamp, self.sums, self._placement = folder, stamp, sums, placement
         self._file: IO[bytes] | None = None
         self._index: list[tuple[int, int, tuple[int, ...]]] = []
         self._checksum = 0
@@ -104,31 +115,43 @@ class PieceWriter:
     def append(self, batch: int, rows: Rows) -> None:
         if self._file is None:
             self._file = (self._folder / f"piece-{uuid4().hex}.rows").open("xb")
+            self._index, self._checksum = [], 0
         self._index.append((batch, self._file.tell(), rows.counts))
+        if self._placement:
+            self._placement.write(batch, rows.columns)
         for column in rows.columns:
-            self._write(self._file, column)
+            data = self._counted(column)
+            if not self._placement:
+                self._file.write(data)
 
     def commit(self) -> None:
-        if self._file is None:
+        """If this fails, the open piece is lost, and the writer must not be given more batches."""
+        rows, self._file = self._file, None
+        if rows is None:
             return
-        sums_offset = self._file.tell()
-        for first in range(0, len(self.sums), _ENTRIES_AT_ONCE):
-            cells = first + np.flatnonzero(self.sums[first : first + _ENTRIES_AT_ONCE])
-            self._write(self._file, np.rec.fromarrays([cells, self.sums[cells]], dtype=_ENTRY_TYPE))
-            self.sums[cells] = 0
-        self._file.close()
+        with rows:
+            sums_offset = rows.tell()
+            for first in range(0, len(self.sums), _ENTRIES_AT_ONCE):
+                cells = first + np.flatnonzero(self.sums[first : first + _ENTRIES_AT_ONCE])
+                rows.write(self._counted(np.rec.fromarrays([cells, self.sums[cells]], dtype=_ENTRY_TYPE)))
+                self.sums[cells] = 0
         *_, counts = self._index[0]
         index = np.array(self._index, [("batch", "<i8"), ("offset", "<i8"), ("counts", "<i8", (len(counts),))])
-        piece = Piece(Path(self._file.name).with_suffix(".npz"), self._stamp, index, sums_offset, self._checksum)
+        piece = Piece(Path(rows.name).with_suffix(".npz"), self._stamp, index, sums_offset, self._checksum)
+        content: dict[str, Any] = {"index": index, "tally_offset": sums_offset, "checksum": self._checksum}
+        if self._placement:
+            target = self._placement.target
+            piece = replace(piece, target=target, first=self._placement.starts[index["batch"]])
+            content |= {"target": target.path.name, "lines": target.lines, "first": piece.first}
         with atomic_write(piece.path) as file:
-            np.savez(file, **vars(self._stamp), index=index, tally_offset=sums_offset, checksum=self._checksum)
+            np.savez(file, **vars(self._stamp), **content)
         self.committed.append(piece)
-        self._file, self._index, self._checksum = None, [], 0
 
-    def _write(self, file: IO[bytes], values: Array) -> None:
+    def _counted(self, values: Array) -> memoryview:
+        """Their bytes, which now are in the checksum."""
         data = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
         self._checksum = zlib.crc32(data, self._checksum)
-        file.write(data)
+        return data
 
 
 def read_rows(path: Path, offset: int, destinations: Sequence[Array]) -> None:

@@ -32,7 +32,7 @@ class Progress:
         elapsed = time.monotonic() - self._start
         if self._bar is not None:
             self._bar.update(events)
-        elif elapsed >= self._next_line:
+        elif events and elapsed >= self._next_line:
             self._next_line = elapsed + min(max(elapsed / 4, _FIRST_LINE_SECONDS), _LONGEST_GAP_SECONDS)
             left = elapsed * (self._total - self._done) / (self._done - self._first)
             done, total = f"{self._done:,}", f"{self._total:,}"

@@ -18,6 +18,22 @@ class Batch(Protocol):
 
 B = TypeVar("B", bound=Batch)
 B_contra = TypeVar("B_contra", bound=Batch, contravariant=True)
+State = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Pauses:
+    """For a batch that may take long, so that neither a checkpoint nor a signal has to wait for its end.
+
+    The worker calls ``pause`` between its steps, with the events done and a function that gives its state. That raises
+    if the job is to stop. In a later attempt, the worker goes on from the state that was ``saved``.
+    """
+
+    saved: State | None = None
+    pause: Callable[[int, Callable[[], State]], None] = lambda events, state: None
+
+
+NO_PAUSES = Pauses()
 
 
 @dataclass(frozen=True)
@@ -45,7 +61,7 @@ class Worker(Protocol[B_contra]):
     def sum_count(self) -> int:
         """The length of the job's sums."""
 
-    def compute(self, batch: B_contra) -> Outcome: ...
+    def compute(self, batch: B_contra, pauses: Pauses) -> Outcome: ...
 
 
 @dataclass(frozen=True)

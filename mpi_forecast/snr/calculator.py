@@ -30,8 +30,8 @@ class Calculator:
     def __init__(self, config: Config, instruments: Instruments, own_model: Model | None = None) -> None:
         self.instruments = instruments
         self.models = Models.from_config(config.waveforms, own_model, config.snr.band == "whole")
-        self._by_the_paper = config.snr.method == "paper"
-        if self._by_the_paper:
+        self.by_the_paper = config.snr.method == "paper"
+        if self.by_the_paper:
             require_py3nj()
         self._shared = SharedSnrs(instruments, config.waveforms.length, self.models.whole_band)
 
@@ -40,7 +40,7 @@ class Calculator:
 
     def one(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
         """In double precision. The memories are left as NaN if, given the other SNRs, they are not ``wanted``."""
-        if self._by_the_paper:
+        if self.by_the_paper:
             return paper_snrs(self.instruments, waveform.modes, waveform.binary.mass_ratio, event)
         direct = DirectSnrs(self.instruments, waveform, event)
         oscillatory = direct.oscillatory()
@@ -49,6 +49,6 @@ class Calculator:
 
     def many(self, waveform: Waveform, events: Extrinsic) -> Snrs:
         """In single precision."""
-        if not self._by_the_paper:
+        if not self.by_the_paper:
             return self._shared(waveform, events)
         return Snrs.joined(self.one(waveform, events[index : index + 1]) for index in range(len(events))).as_stored()

@@ -5,6 +5,7 @@ from math import prod
 
 import numpy as np
 
+from ..arrays import Array
 from ..binaries import BINARY_COLUMNS, Binaries
 from ..detectors.channels import Channel, interferometers_of
 from ..population.events import COLUMN_TYPES, Events
@@ -41,11 +42,11 @@ def row_bytes(layout: list[Column], table: int) -> int:
 
 
 def rows_of(
-    layout: list[Column], binaries: Binaries, models: list[int], origins: list[int], events: Events, snrs: Snrs
+    layout: list[Column], binaries: Binaries, models: Array, origins: Array, events: Events, snrs: Snrs
 ) -> Rows:
     """Some rows of both tables."""
     data = {f"waveforms/{name}": values for name, values in binaries.columns.items()}
-    data |= {"waveforms/model": np.array(models), "waveforms/origin": np.array(origins)}
+    data |= {"waveforms/model": models, "waveforms/origin": origins}
     data |= {f"events/{name}": getattr(events, name) for name in COLUMN_TYPES}
     data |= {f"events/snr/{kind}": values for kind, values in snrs.items()}
     return Rows((len(binaries), len(events)), [np.asarray(data[column.path], column.dtype) for column in layout])

@@ -1,12 +1,14 @@
 """Writing the result file. docs/files.md describes its layout.
 
 Rank 0 writes everything but the two tables, and reserves their space. The rows are then copied in from the pieces,
-in the order of the batches, either by rank 0 or by all ranks through MPI-IO. So both writers give the same file.
+in the order of the batches, either by rank 0 or by all ranks through MPI-IO; or they are in place already, in a file
+that reserved the same space. So all writers give the same file.
 """
 
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ import numpy as np
 from ..arrays import Array, running_sum
 from ..detectors.channels import Channel, Instruments, interferometers_of
 from ..files import read_ahead
+from ..runner.in_place import LINE_TYPE, Target
 from ..runner.pieces import Piece, read_rows
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import ESTIMATES
@@ -35,7 +38,7 @@ class Span:
     """Consecutive batches that are copied in one step."""
 
     first: Array  # the row, in each table, at which they start
-    files: list[Path]
+    files: list[Path | Target]
     index: Array  # where each is in its file
 
 
@@ -50,18 +53,25 @@ def spans(pieces: list[Piece]) -> tuple[list[Span], Array]:
         raise RuntimeError("the checkpoints do not hold each batch exactly once")
     starts = running_sum(index["counts"].T).T
     breaks = np.flatnonzero(np.diff(starts[:-1].sum(axis=1) // _SPAN_ROWS)) + 1
-    paths = [piece.rows_path for piece in pieces]
+    paths = [piece.target or piece.rows_path for piece in pieces]
     groups = np.split(np.arange(len(index)), breaks)
     return [Span(starts[group[0]], [paths[i] for i in owner[group]], index[group]) for group in groups], starts[-1]
 
 
+def reserve_tables(path: Path, layout: list[Column], rows: Array) -> Target:
+    """A new file with only the space for its tables, which is where `write_frame` will put it."""
+    with h5py.File(path, "w-", locking=False) as file:
+        return Target(path, _reserve_all(file, layout, rows))
+
+
 def write_frame(
     path: Path, manifest: Manifest, instruments: Instruments, models: Models, tally: Tally, rows: Array
-) -> None:
+) -> Target:
     """A new file that lacks only the rows of its tables, and is marked as unfinished."""
     identity, plan = manifest.identity.without_folders(), manifest.plan
     config = identity.config
     with h5py.File(path, "w-", locking=False) as file:
+        target = Target(path, _reserve_all(file, columns(instruments.channels), rows))
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -80,8 +90,6 @@ def write_frame(
         file["realizations/replicate_shares"] = plan.replicate_shares
         _write_instruments(file, instruments)
         _write_tally(file.create_group("stacked"), tally)
-        for column in columns(instruments.channels):
-            _reserve(file, column, rows[column.table])
         file["waveforms/replicate"] = plan.replicates.astype(np.uint8)
         file["waveforms/model"].attrs["names"] = models.names
         file["waveforms/model"].attrs["early_inspiral_from"] = [
@@ -91,6 +99,7 @@ def write_frame(
         file["events/duty"].attrs["interferometers"] = interferometers_of(instruments.channels)
         for name, unit in _UNITS.items():
             file[f"events/{name}"].attrs["unit"] = unit
+    return target
 
 
 def _write_instruments(file: h5py.File, instruments: Instruments) -> None:
@@ -110,12 +119,18 @@ def _write_tally(group: h5py.Group, tally: Tally) -> None:
         group[f"{name}_edges"] = values
 
 
-def _reserve(file: h5py.File, column: Column, rows: int) -> None:
-    """Contiguous, unfiltered and allocated at once, as independent MPI-IO writes need."""
+def _reserve_all(file: h5py.File, layout: list[Column], rows: Array) -> Array:
+    """Contiguous, unfiltered and allocated at once, as independent writes need. Returns the lines of a `Target`."""
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    file.create_dataset(column.path, (*column.shape, rows), column.dtype, dcpl=properties)
+    lines = []
+    for column in layout:
+        count, itemsize = int(rows[column.table]), column.dtype.itemsize
+        dataset = file.create_dataset(column.path, (*column.shape, count), column.dtype, dcpl=properties)
+        offset = dataset.id.get_offset() if count else 0
+        lines += [(column.table, offset + line * count * itemsize, itemsize) for line in range(prod(column.shape))]
+    return np.array(lines, LINE_TYPE)
 
 
 def copy_rows(path: Path, layout: list[Column], share: list[Span], comm: Any, stopped: Callable[[], bool]) -> bool:
@@ -145,7 +160,12 @@ def _read_span(span: Span, layout: list[Column]) -> list[Array]:
     for batch, source in enumerate(span.files):
         rows = [slice(*bounds[batch : batch + 2]) for bounds in starts]
         views = [buffer[..., rows[column.table]] for column, buffer in zip(layout, buffers, strict=True)]
-        read_rows(source, int(span.index["offset"][batch]), views)
+        if isinstance(source, Target):
+            lines = source.read(span.first + starts[:, batch], span.index["counts"][batch])
+            for line, data in zip((line for view in views for line in np.atleast_2d(view)), lines, strict=True):
+                line[:] = np.frombuffer(data, line.dtype)
+        else:
+            read_rows(source, int(span.index["offset"][batch]), views)
     return buffers
 
 

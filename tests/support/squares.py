@@ -40,7 +40,7 @@ class Worker:
     event: str
     sum_count = 1
 
-    def compute(self, batch):
+    def compute(self, batch, pauses):
         time.sleep(0.01)
         if batch.index == 15 and self.event == "signal":
             os.kill(os.getpid(), signal.SIGUSR1)
