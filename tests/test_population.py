@@ -18,7 +18,7 @@ from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.population.posterior import load_posterior
 from mpi_forecast.population.realizations import draw_hyperparameters
-from mpi_forecast.population.redshift import Cosmology, rate_evolution
+from mpi_forecast.population.redshift import Cosmology, expansion_rate, rate_evolution
 from mpi_forecast.population.spins import Spins
 from support.needs import need_package
 
@@ -151,6 +151,8 @@ def test_rate_evolution_against_gwpopulation():
 
 @pytest.mark.parametrize("z_max", [0.3, 20])
 def test_distances_and_the_number_of_mergers_against_astropy(z_max):
+    everywhere = np.geomspace(1e-4, 1000)
+    np.testing.assert_allclose(expansion_rate(everywhere), Planck15.efunc(everywhere), rtol=1e-9)
     cosmology, z = Cosmology.up_to(z_max), z_max * POINTS[0] ** 3
     np.testing.assert_allclose(cosmology.luminosity_distance(z), Planck15.luminosity_distance(z).value, rtol=2e-5)
     expected, _ = integrate.quad(lambda z: (1 + z) ** 0.5 * Planck15.differential_comoving_volume(z).value, 0, z_max)

@@ -83,7 +83,9 @@ def assert_is_the_sample(path):
     found, expected = contents(path), contents(path.with_name("result.h5"))
     for name, values in expected.items():
         if values.dtype.kind == "f":
-            np.testing.assert_allclose(found[name], values, rtol=1e-3, atol=1e-8, err_msg=name)
+            # A face-on binary's memory is what is left of terms that all but cancel.
+            least = 1e-5 * values.max() if name.startswith(("events/snr", "stacked")) else 1e-8
+            np.testing.assert_allclose(found[name], values, rtol=1e-3, atol=least, err_msg=name)
         else:
             np.testing.assert_array_equal(found[name], values, err_msg=name)
 

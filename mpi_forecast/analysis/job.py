@@ -20,7 +20,7 @@ from ..runner.job import run_job
 from ..runner.leader import Leader
 from ..runner.pieces import Piece, read_rows
 from ..runner.work import Stamp, Work
-from ..software import package_version, versions
+from ..software import versions
 from ..storage.analysis import Analysis, analysis_path
 from ..storage.formats import FORMAT_VERSION
 from ..storage.reader import ResultFile
@@ -144,7 +144,7 @@ def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, ta
     job = {
         "id": plan.job_id,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": versions() | {"numba": package_version("numba")},
+        "versions": versions(),
         "ranks": leader.world.size,
         "events": len(tasks),
     }

@@ -21,10 +21,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..binaries import REFERENCE_FREQUENCY, Binary
+from ..compiled import compiled
 from ..waveforms.inspiral import COPRECESSING_MODES, azimuth_of_j, euler_angles
 from ..waveforms.lal_units import STELLAR, Units
 from ..waveforms.modes import ELL_MAX
-from .compiled import compiled
 
 MODEL_END = 0.3  # M f
 MEGAPARSEC = 1e6 * lal.PC_SI

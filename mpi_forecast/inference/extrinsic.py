@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .compiled import compiled
+from ..compiled import compiled
 from .likelihood import Data, delay, log_likelihood, products_of, response
 from .prior import Prior, log_mass_prior
 from .sources import Place, Vector, View

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..binaries import Binary
+from ..compiled import compiled
 from .basis import basis_of
-from .compiled import compiled
 from .extrinsic import Masses
 from .likelihood import Data
 from .observation import Observation

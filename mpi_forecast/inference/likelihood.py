@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import compiled
 from ..waveforms.modes import ELL_MAX
 from .basis import seen_from, unit_circle
-from .compiled import compiled
 from .sources import Place, Vector, View
 
 IMAGES = 4

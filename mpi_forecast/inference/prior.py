@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..arrays import Array, midpoints
+from ..compiled import compiled
 from ..config.schema import Config, PopulationConfig
 from ..errors import InputError
 from ..population.hyperparameters import Hyper
 from ..population.masses import Masses
 from ..population.redshift import Cosmology, rate_evolution
 from ..population.spins import Spins
-from .compiled import compiled
 
 _CELLS = 4096
 _SPIN_CELLS = 512

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import constants
 
 from ..arrays import Array, midpoints
 from .densities import Histogram
@@ -11,6 +12,24 @@ from .hyperparameters import Hyper
 
 _CELLS = 2048
 _QUANTILES = 512
+# Astropy's Planck15: H0 in km/s/Mpc, Omega_m, the temperature of the CMB in K, N_eff, and one neutrino's mass in eV.
+_HUBBLE, _MATTER, _KELVIN, _NEUTRINOS, _NEUTRINO_EV = 67.74, 0.3075, 2.7255, 3.046, 0.06
+
+
+def expansion_rate(redshift: Array) -> Array:
+    """H(z) / H0 in a flat universe, as astropy has it; loading astropy would take longer than drawing the plan.
+
+    The massive neutrino follows the fit of Komatsu et al. (2011, ApJS 192, 18).
+    """
+    critical = 3 * (_HUBBLE / (1000 * constants.parsec)) ** 2 / (8 * np.pi * constants.G)
+    photons = 4 * constants.sigma * _KELVIN**4 / constants.c**3 / critical
+    mass = _NEUTRINO_EV * constants.eV / (constants.k * _KELVIN * (4 / 11) ** (1 / 3))
+
+    def radiation(z: Array | float) -> Array | float:
+        species = 2 + (1 + (0.3173 * mass / (1 + z)) ** 1.83) ** (1 / 1.83)
+        return photons * (1 + 7 / 8 * (4 / 11) ** (4 / 3) * _NEUTRINOS / 3 * species) * (1 + z) ** 4
+
+    return np.sqrt(1 + _MATTER * ((1 + redshift) ** 3 - 1) + radiation(redshift) - radiation(0.0))
 
 
 def rate_evolution(hyper: Hyper, redshift: Array) -> Array:
@@ -24,7 +43,7 @@ def rate_evolution(hyper: Hyper, redshift: Array) -> Array:
 
 @dataclass(frozen=True)
 class Cosmology:
-    """Astropy's Planck15 on a grid that is even in sqrt(z), so that only the rank that makes it needs astropy."""
+    """Distances and volumes, on a grid that is even in sqrt(z)."""
 
     redshifts: Array
     distance_over_z: Array  # luminosity distance in Mpc, over z
@@ -32,12 +51,9 @@ class Cosmology:
 
     @classmethod
     def up_to(cls, z_max: float) -> Self:
-        from astropy.cosmology import Planck15
-
         redshifts = z_max * np.linspace(0, 1, _CELLS + 1) ** 2
-        # Integrated here, since astropy would run a quadrature for each redshift.
-        steps = np.diff(redshifts) * Planck15.inv_efunc(midpoints(redshifts))
-        hubble = Planck15.hubble_distance.to_value("Mpc")
+        steps = np.diff(redshifts) / expansion_rate(midpoints(redshifts))
+        hubble = constants.c / 1000 / _HUBBLE
         comoving = hubble * np.concatenate([[0], np.cumsum(steps)])
         over_z = np.concatenate([[hubble], (comoving * (1 + redshifts))[1:] / redshifts[1:]])
         return cls(redshifts, over_z, 4 * np.pi / 3 * np.diff((comoving / 1000) ** 3))

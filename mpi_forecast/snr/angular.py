@@ -1,89 +1,95 @@
-"""SNR squared as a Fourier series in inclination and phase.
+"""SNR squared as a series in inclination and phase.
 
-Both sums in `spectra` are products of two harmonics, and so finite Fourier series of order 2 l_max in each angle.
-They are unchanged by (iota, phase) -> (-iota, phase + pi), which pairs even orders in phase with cosines of iota,
-and odd orders with sines.
+The two sums in `spectra`, A = sum c_j conj(c_k) R_jk / 2 and B = sum c_j c_k R_jk / 2, are products of two harmonics
+of spin -2. So they are finite series in the harmonics of spin 0 and -4, up to twice the signal's highest l:
+
+    A = Re sum a_lm Y^0_lm over m >= 0,    B = sum b_lm Y^-4_lm,    SNR^2 = |F|^2 A + Re[F^2 B].
+
+`kernel` sums them.
 """
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..waveforms.harmonics import wigner_column
 from .kinds import SIGNALS, coefficients
 
-_HIGHEST_ORDER = max(signal.order for signal in SIGNALS.values())
+
+class Terms(NamedTuple):
+    """The terms of both series, in groups of one spin and one m. Within a group, l rises from its least.
+
+    A term is sqrt(2l + 1) d^l_{m,spin}(iota) exp(i m (pi/2 - phase)). That of the least l is its group's ``scale``
+    times cos(iota/2)^|m + spin| sin(iota/2)^|m - spin|, and each next is (x cos(iota) + y) this + z previous.
+    """
+
+    groups: Array  # [group]: spin, m, and the number of terms
+    scale: Array  # [group]
+    recurrence: Array  # [term]: x, y, z
 
 
-def term_count(order: int) -> int:
-    return (order + 1) ** 2 + order**2
+def _groups(order: int) -> list[tuple[int, int, range]]:
+    """Spin, m and the values of l."""
+    numbers = dict.fromkeys(each for m in range(order + 1) for each in ((0, m), (4, m), (4, -m)))
+    return [(spin, m, range(max(spin, abs(m)), order + 1)) for spin, m in numbers]
 
 
-def _sines_and_cosines(angles: Array) -> Array:
-    """Of each row in turn, so that low orders come first."""
-    rows = np.empty((2 * len(angles), angles.shape[1]), angles.dtype)
-    np.sin(angles, out=rows[::2])
-    np.cos(angles, out=rows[1::2])
-    return rows
+def _polar(ell: int, m: int, spin: int, iota: Array) -> Array:
+    return np.sqrt(2 * ell + 1) * wigner_column(ell, spin, iota)[ell + m]
 
 
-class Terms:
-    """The terms of the series at given angles, kept as factors until a few events' worth are needed."""
+@cache
+def terms(order: int) -> Terms:
+    def step(ell: int, m: int, spin: int) -> float:
+        return np.sqrt((ell**2 - m**2) * (ell**2 - spin**2) / (ell**2 * (4 * ell**2 - 1))) if ell else 0.0
 
-    def __init__(self, iota: Array, phase: Array) -> None:
-        multiples = np.arange(_HIGHEST_ORDER + 1, dtype=iota.dtype)[:, None]
-        polar = multiples * iota
-        self._even = _sines_and_cosines(multiples[::2] * phase)[1:], np.cos(polar)
-        self._odd = _sines_and_cosines(multiples[1::2] * phase), np.sin(polar[1:])
-
-    def of(self, order: int, events: slice) -> Array:
-        """[term, event]"""
-        sample = self._even[0][0, events]
-        terms = np.empty((term_count(order), len(sample)), sample.dtype)
-        split = (order + 1) ** 2
-        for factors, size, part in ((self._even, order + 1, terms[:split]), (self._odd, order, terms[split:])):
-            azimuthal, polar = factors
-            np.multiply(azimuthal[:size, None, events], polar[:size, events], out=part.reshape(size, size, -1))
-        return terms
+    groups = _groups(order)
+    scale = [2.0 ** ells[0] * _polar(ells[0], m, spin, np.array([np.pi / 2]))[0] for spin, m, ells in groups]
+    recurrence = [
+        np.array([1, -m * spin / max(ell * (ell + 1), 1), -step(ell, m, spin)]) / step(ell + 1, m, spin)
+        for spin, m, ells in groups
+        for ell in ells
+    ]
+    sizes = [(spin, m, len(ells)) for spin, m, ells in groups]
+    return Terms(np.array(sizes), np.array(scale, np.float32), np.array(recurrence, np.float32))
 
 
 @dataclass(frozen=True)
 class _Block:
-    """The terms of one order in phase, and the few entries of R that they depend on."""
+    """The coefficients of one |m|, and the few entries of R that they depend on."""
 
-    terms: slice
     pairs: Array
-    matrix: Array  # [pair, part x term]
+    matrix: Array  # [pair, term x real or imaginary]
 
 
 @cache
 def _blocks(kind: str) -> list[_Block]:
-    """Found by projecting c_j c_k onto the terms, on a grid where they are orthogonal."""
+    """Found by projecting c_j c_k onto the terms, on a grid where they are orthonormal."""
     order = SIGNALS[kind].order
-    grid = np.linspace(0, 2 * np.pi, 2 * order + 1, endpoint=False)
-    iota, phase = (axis.ravel() for axis in np.meshgrid(grid, grid))
-    terms = Terms(iota, phase).of(order, slice(None))
-    c = coefficients(iota, phase)[kind]
-    j, k = np.triu_indices(c.shape[1])
-    halves = np.where(j == k, 0.5, 1.0)
-    mixed, squared = c[:, j] * c[:, k].conj(), c[:, j] * c[:, k]
-    projector = terms / (terms**2).sum(axis=1, keepdims=True)
-    # The three parts multiply |F|^2, Re F^2 and Im F^2.
-    matrix = np.array([projector @ (part * halves) for part in (mixed.real, squared.real, -squared.imag)])
+    cosines, weights = np.polynomial.legendre.leggauss(order + 1)
+    iota, azimuth = np.arccos(cosines), np.linspace(0, 2 * np.pi, 2 * order + 1, endpoint=False)
+    c = coefficients(iota, np.pi / 2 - azimuth[:, None])[kind]
+    j, k = np.triu_indices(c.shape[-1])
+    left = c[..., j] * np.where(j == k, 0.5, 1.0) * weights[:, None] / 2
+    by_m = {0: np.fft.fft(2 * (left * c[..., k].conj()).real, axis=0), 4: np.fft.fft(left * c[..., k], axis=0)}
+    by_m[0][0] /= 2  # each other m stands for -m too
 
-    blocks, start = [], 0
-    for size in [order + 1] + [2 * (order + 1)] * (order // 2) + [2 * order] * (order // 2):
-        part = matrix[:, start : start + size].reshape(3 * size, -1)
-        used = np.flatnonzero(abs(part).max(axis=0) > 1e-12)
-        block = np.ascontiguousarray(part[:, used].T, np.float32)
-        blocks.append(_Block(slice(start, start + size), j[used] * c.shape[1] + k[used], block))
-        start += size
+    blocks = []
+    for _, groups in groupby(_groups(order), lambda group: abs(group[1])):
+        rows = [_polar(ell, m, spin, iota) @ by_m[spin][m] for spin, m, ells in groups for ell in ells]
+        matrix = np.stack(rows, axis=1).view(float) / len(azimuth)
+        used = np.flatnonzero(abs(matrix).max(axis=1) > 1e-12)
+        blocks.append(_Block(j[used] * c.shape[-1] + k[used], matrix[used].astype(np.float32)))
     return blocks
 
 
 def series_coefficients(kind: str, products: Array, out: Array) -> None:
-    """From R[bin, j, k] to the Fourier coefficients ``out[bin, part, term]``."""
-    flat = products.reshape(len(products), -1)
+    """From R[bin, j, k] to ``out[bin, term x real or imaginary]``."""
+    flat, first = products.reshape(len(products), -1), 0
     for block in _blocks(kind):
-        out[..., block.terms] = (flat.take(block.pairs, 1, mode="wrap") @ block.matrix).reshape(len(flat), 3, -1)
+        columns = slice(first, first := first + block.matrix.shape[1])
+        np.matmul(flat.take(block.pairs, 1, mode="wrap"), block.matrix, out=out[:, columns])

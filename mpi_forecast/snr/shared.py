@@ -1,13 +1,12 @@
 """SNRs of the many events that share a waveform.
 
-Mass only slides the spectra against the noise. So the Fourier coefficients of `angular` are summed over frequency
-for each noise curve at a ladder of masses; an event then costs one matrix product at each of the two masses around
+Mass only slides the spectra against the noise. So the coefficients of `angular` are summed over frequency
+for each noise curve at a ladder of masses; an event then costs the sum of a series at each of the two masses around
 its own, between which its SNR is interpolated as a power law.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain
 
 import numpy as np
 
@@ -16,13 +15,13 @@ from ..detectors.channels import Instruments
 from ..detectors.geometry import antenna_patterns
 from ..population.events import Extrinsic
 from ..waveforms.catalogue import Waveform
-from .angular import Terms
+from .angular import terms
 from .kinds import KINDS, SIGNALS, Snrs
 from .tables import FAMILIES, Tables
 
 _MASS_STEP = 0.05  # in ln M
 _HEAVY_RUNG, _FINER = 120, 4  # from 403 solar masses on
-_TERMS_EVENTS, _CHUNK_EVENTS = 1024, 2048  # so that terms, and the sums over them, stay in the cache
+_CHUNK_EVENTS = 2048  # so that their sums stay in the cache
 _TINY = 1e-30
 
 
@@ -61,38 +60,25 @@ class SharedSnrs:
         snrs = Snrs.of({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in KINDS})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
-            squared = self._at_rungs(tables, rung[chunk], events[chunk])
-            lower, upper = np.log2(np.maximum(squared, _TINY, out=squared), out=squared)
-            upper -= lower
-            upper *= upper_share[chunk]
-            upper += lower
-            upper *= 0.5
-            for kind, values in zip(chain(*FAMILIES), np.exp2(upper, out=upper), strict=True):
-                np.divide(values, events.luminosity_distance[chunk], out=snrs[kind][:, chunk])
+            squared, count = self._at_rungs(tables, rung[chunk], events[chunk]), len(rung[chunk])
+            np.log2(np.maximum(squared, _TINY, out=squared), out=squared)
+            for kind, (lower, upper) in zip(chain(*FAMILIES), chain(*squared[..., :count]), strict=True):
+                logarithm = upper - lower
+                logarithm *= upper_share[chunk]
+                logarithm += lower
+                logarithm *= 0.5
+                np.divide(
+                    np.exp2(logarithm, out=logarithm), events.luminosity_distance[chunk], out=snrs[kind][:, chunk]
+                )
         return snrs
 
     def _at_rungs(self, tables: list[Array], rung: Array, events: Extrinsic) -> Array:
-        """SNR squared at 1 Mpc, as [rung below or above, family x kind, channel, event]."""
-        instruments, count = self._instruments, len(events)
-        plus, cross = antenna_patterns(instruments.tensors, events.ra, events.dec, events.psi, events.geocent_time)
-        antenna = np.stack([plus**2 + cross**2, plus**2 - cross**2, 2 * plus * cross], axis=1)
-        sums = np.empty((len(tables), 2 * tables[0].shape[1], count), np.float32)
-        factors = Terms(events.iota, events.phase)
-        for first in range(0, count, _TERMS_EVENTS):
-            part = slice(first, first + _TERMS_EVENTS)
-            runs = list(_runs(rung[part]))
-            for kinds, table, out in zip(FAMILIES, tables, sums[..., part], strict=True):
-                terms = factors.of(SIGNALS[kinds[0]].order, part)
-                for index, run in runs:
-                    np.matmul(table[index : index + 2].reshape(len(out), -1), terms[:, run], out=out[:, run])
-        by_curve = sums.reshape(len(tables), 2, len(instruments.curves), -1, 3, count)
-        squared = np.empty((2, len(tables), by_curve.shape[3], len(instruments.channels), count), np.float32)
-        for channel, curve in enumerate(instruments.curve_indices):
-            np.einsum("frkpe,pe->rfke", by_curve[:, :, curve], antenna[channel], out=squared[..., channel, :])
-        return squared.reshape(2, len(KINDS), -1, count)
+        """SNR squared at 1 Mpc; see `kernel.at_rungs`."""
+        from . import kernel  # numba takes a while to load, and single events do not need it
 
-
-def _runs(values: Array) -> Iterator[tuple[int, slice]]:
-    """The stretches of equal values, with that value."""
-    bounds = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
-    return ((int(values[start]), slice(start, end)) for start, end in pairwise(bounds))
+        instruments = self._instruments
+        patterns = antenna_patterns(instruments.tensors, events.ra, events.dec, events.psi, events.geocent_time)
+        series = [terms(SIGNALS[kinds[0]].order) for kinds in FAMILIES]
+        return kernel.at_rungs(
+            tables, series, rung, (events.iota, events.phase), patterns, np.array(instruments.curve_indices)
+        )

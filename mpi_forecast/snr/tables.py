@@ -1,4 +1,4 @@
-"""A waveform's SNRs squared, as the Fourier coefficients of `angular`, for each noise curve at given masses."""
+"""A waveform's SNRs squared, as the coefficients of `angular`, for each noise curve at given masses."""
 
 from functools import cache
 
@@ -9,7 +9,7 @@ from ..detectors.noise import NoiseCurve
 from ..memory.signals import compute_memory
 from ..waveforms.catalogue import Waveform
 from . import band
-from .angular import series_coefficients, term_count
+from .angular import series_coefficients, terms
 from .kinds import MEMORIES, OSCILLATORY, SIGNALS, real_series
 from .spectra import Weights, noise_weights, spectra, transform_length
 
@@ -32,7 +32,7 @@ class Tables:
         self._fft_weights, self._band_weights = cache(self._on_fft_bins), cache(self._on_band_bins)
 
     def of(self, waveform: Waveform, masses: list[float]) -> list[Array]:
-        """For each of `FAMILIES`, the coefficients as [mass, curve x kind x part, term]. The masses increase."""
+        """For each of `FAMILIES`, the coefficients as [mass, curve, kind, term x 2]. The masses increase."""
         if waveform.whole is None:
             oscillatory = self._products("total", waveform.modes.data)
             weights = [self._fft_weights(mass).oscillatory for mass in masses]
@@ -73,8 +73,8 @@ class Tables:
 
 def _table(products: dict[str, Array], weights: list[Array]) -> Array:
     """From R[bin, j, k] of each kind in a family, and W[curve, bin] at each mass."""
-    bins, terms = weights[0].shape[1], term_count(SIGNALS[next(iter(products))].order)
-    series = np.empty((bins, len(products), 3, terms), np.float32)
+    bins, size = weights[0].shape[1], 2 * len(terms(SIGNALS[next(iter(products))].order).recurrence)
+    series = np.empty((bins, len(products), size), np.float32)
     for index, (kind, values) in enumerate(products.items()):
         series_coefficients(kind, values, series[:, index])
-    return (np.concatenate(weights) @ series.reshape(bins, -1)).reshape(len(weights), -1, terms)
+    return (np.concatenate(weights) @ series.reshape(bins, -1)).reshape(len(weights), -1, len(products), size)
