@@ -7,6 +7,7 @@
 #SBATCH --job-name=mpi-forecast
 #SBATCH --nodes=1-4
 #SBATCH --exclusive
+#SBATCH --threads-per-core=1
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@300
 #SBATCH --requeue
@@ -21,18 +22,25 @@ fi
 shift 2
 export PATH="${MPI_FORECAST_ENV:-$SLURM_SUBMIT_DIR/.venv-cluster}/bin:$PATH"
 
+# A job that was submitted from within another has that one's variables, wherever it has none of its own.
+unset SLURM_NTASKS SLURM_NPROCS SLURM_NTASKS_PER_NODE SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_TRES_PER_TASK
+unset SLURM_DISTRIBUTION "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_PER@}" "${!SLURM_STEP@}" "${!SLURM_PTY@}"
+unset PMI_FD PMI_JOBID PMI_RANK PMI_SIZE PMIX_RANK PMIX_NAMESPACE "${!PMIX_SERVER@}"
+# This one is always the job's own. It looks like 32(x3),16.
+tasks=$(($(sed 's/(x/*/g; s/)//g; s/,/+/g' <<<"$SLURM_TASKS_PER_NODE")))
+cpus=$(scontrol show job "$SLURM_JOB_ID" | sed -n 's|.* CPUs/Task=\([0-9]*\).*|\1|p' | head -n 1)
+
 # With the wrong plugin, srun starts copies of rank 0. SLURM_MPI_TYPE overrides this choice.
 if [ -z "${SLURM_MPI_TYPE:-}" ]; then
-    case $(python -m mpi4py --mpi-lib-version) in
+    case $(python -m mpi4py --mpi-lib-version | tr -d '\0') in
         "Open MPI"*) export SLURM_MPI_TYPE=pmix ;;
         *CRAY*) ;;
         *) export SLURM_MPI_TYPE=pmi2 ;;
     esac
 fi
-tasks=()
-[ -n "${SLURM_NTASKS:-}" ] || tasks=(--ntasks-per-node="$SLURM_CPUS_ON_NODE")
 
-srun "${tasks[@]}" mpi-forecast "${job[@]}" --resume "$@"
+# Without --kill-on-bad-exit, the others might wait for ever for a rank that was killed.
+srun --ntasks="$tasks" --cpus-per-task="${cpus:-1}" --kill-on-bad-exit=1 mpi-forecast "${job[@]}" --resume "$@"
 status=$?
 
 # 75: stopped after a checkpoint. 138: SIGUSR1 came before Python had started.

@@ -120,7 +120,7 @@ def test_a_failure_on_any_ranks_ends_the_job_with_one_message(name, failing, tmp
 
 
 def test_a_write_that_fails_in_mid_run_costs_no_checkpoint(tmp_path, cli):
-    settings = SMALL | {"realizations": 40, "output.checkpoint_seconds": 0}
+    settings = SMALL | {"realizations": 40, "output.checkpoint_seconds": 0, "output.writer": "serial"}
     command = ["run", "paper", "-o", tmp_path / "out.h5", *set_flags(settings)]
     path = script(
         tmp_path,
@@ -159,13 +159,15 @@ def test_bad_input_gives_one_message_and_status_2(name, args, named, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
 
 
-def test_a_launcher_of_another_mpi_is_refused(tmp_path):
-    mismatched = Stack(stack("mpich").launcher, stack("openmpi").python)
+@pytest.mark.parametrize(("launcher", "library"), [("mpich", "openmpi"), ("openmpi", "wheel")])
+def test_a_launcher_of_another_mpi_is_refused(launcher, library, tmp_path):
+    mismatched = Stack(stack(launcher).launcher, stack(library).python)
     (message,) = own_messages(mismatched.forecast(2, "run", "quickstart", "-o", "out.h5", status=2, cwd=tmp_path))
     assert "2 copies of rank 0" in message
     assert "srun --mpi=pmix" in message
     assert not list(tmp_path.iterdir())
     assert mismatched.forecast(2, "doctor", status=1).count("FAULT launcher") == 1
+    assert "FAULT" not in mismatched.forecast(1, "doctor")
 
 
 def test_doctor_under_a_launcher():

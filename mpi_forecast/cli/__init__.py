@@ -13,6 +13,7 @@ from typing import NoReturn
 from .. import __version__
 from ..errors import InputError, Interrupted, WaveformError, describe
 from ..parallel import launcher
+from ..parallel.signals import ignore_stop_requests, stop_requests
 from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack
 
 EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2
@@ -83,7 +84,8 @@ def _report(error: Exception, together: bool) -> int:
     """Say what went wrong. In an MPI job, every rank gets here with the same error, and only the first speaks."""
     started = launcher.detect()
     if together and started and started.rank > 0:
-        time.sleep(1)  # a launcher may end rank 0 as soon as another rank exits
+        with stop_requests():  # a launcher may end the other ranks as soon as one exits
+            time.sleep(1)
     elif isinstance(error, InputError | Interrupted | WaveformError | OSError):
         print(f"mpi-forecast: {'' if isinstance(error, Interrupted) else 'error: '}{describe(error)}", file=sys.stderr)
     else:
@@ -97,4 +99,7 @@ def entry_point() -> NoReturn:
     launcher.default_to_one_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # users' names pass through, whatever the locale
-    sys.exit(main())
+    status = main()
+    if status:
+        ignore_stop_requests()
+    sys.exit(status)

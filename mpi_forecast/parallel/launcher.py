@@ -1,7 +1,9 @@
 """What the environment says about how this process was started. Nothing here starts MPI."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Name, then the variables for the rank and the number of tasks. An mpirun inside a SLURM job overrides SLURM's.
@@ -12,6 +14,7 @@ _LAUNCHERS = (
     ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
 _RANK_ONLY = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
+_NOT_SRUN = ("OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "MPI_LOCALRANKID", "PALS_RANKID", "ALPS_APP_PE")
 
 
 @dataclass(frozen=True)
@@ -22,12 +25,34 @@ class Launcher:
 
 
 def detect() -> Launcher | None:
+    if _inherited_from_srun() and not any(variable in os.environ for variable in _NOT_SRUN):
+        return None
     for name, *variables in _LAUNCHERS:
         rank, tasks = (os.environ.get(variable, "") for variable in variables)
         if rank.isdigit() and tasks.isdigit():
             return Launcher(name, int(rank), int(tasks))
     ranks = [int(os.environ[variable]) for variable in _RANK_ONLY if os.environ.get(variable, "").isdigit()]
     return Launcher("an MPI launcher", ranks[0], None) if ranks else None
+
+
+def _inherited_from_srun() -> bool:
+    """Whether srun's variables are those of the shell of ``srun --pty``, which did not start this process as a rank.
+
+    Both its commands and the batch scripts that it submits have them. An interactive shell gives each command a
+    process group of its own, whereas a script that wraps a rank keeps the task's.
+    """
+    if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
+        return False
+    task = os.environ.get("SLURM_TASK_PID", "")
+    with suppress(OSError):
+        if b"/slurm_script\0" in Path("/proc", task, "cmdline").read_bytes():
+            return True
+    return task != str(os.getpgrp())
+
+
+def offers_only_pmix() -> bool:
+    """As Open MPI's mpirun does, and srun --mpi=pmix."""
+    return "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & set(os.environ)
 
 
 def user_chose_threads() -> bool:

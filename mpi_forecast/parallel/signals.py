@@ -28,6 +28,12 @@ def at_a_stop_request(listener: Callable[[], None]) -> Iterator[None]:
         _listeners.remove(listener)
 
 
+def ignore_stop_requests() -> None:
+    """For a process that has its exit status. A launcher that sees one rank fail sends SIGTERM to the rest."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
 @contextmanager
 def stop_requests() -> Iterator[Callable[[], bool]]:
     """Yields a function that says whether one of the signals has come. Nested uses share what came."""

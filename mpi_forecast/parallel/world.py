@@ -27,7 +27,7 @@ def load_mpi(start: bool = True) -> Any:
         import mpi4py
 
         if not start and "mpi4py.MPI" not in sys.modules:
-            mpi4py.rc.initialize = False
+            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
@@ -35,6 +35,16 @@ def load_mpi(start: bool = True) -> Any:
             f'mpi4py cannot start ({cause}); load your site\'s MPI, or install the extra "mpich"'
         ) from None
     return MPI
+
+
+def _lacks_pmix(mpi: Any) -> bool:
+    """MPICH lists the options that it was built with."""
+    library = mpi.Get_library_version()
+    return library.startswith("MPICH Version") and "configure:" in library and "pmix" not in library.lower()
+
+
+def _copies(found: launcher.Launcher) -> InputError:
+    return InputError(f"{found.name} started {found.tasks or 'several'} copies of rank 0, not one MPI job; {_REMEDY}")
 
 
 class World:
@@ -51,13 +61,16 @@ class World:
         found = launcher.detect()
         if (found is None or found.tasks == 1) and "mpi4py.MPI" not in sys.modules:
             return cls()
-        mpi = load_mpi()
+        mpi = load_mpi(start=False)
+        if found and not mpi.Is_initialized() and launcher.offers_only_pmix() and _lacks_pmix(mpi):
+            if found.tasks == 1:
+                return cls()
+            raise _copies(found)  # starting it would abort
         if not mpi.Is_initialized():
-            mpi.Init()
+            mpi.Init_thread()
         size = mpi.COMM_WORLD.Get_size()
         if found and size == 1 and (found.rank > 0 or (found.tasks or 1) > 1):
-            copies = found.tasks or "several"
-            raise InputError(f"{found.name} started {copies} copies of rank 0, not one MPI job; {_REMEDY}")
+            raise _copies(found)
         return cls(mpi.COMM_WORLD.Dup() if size > 1 else None)
 
     def wait(self) -> None:

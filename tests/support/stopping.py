@@ -9,14 +9,23 @@ import mpi_forecast as mf
 from mpi_forecast.forecast.worker import Worker
 
 
+def signal_at_call(patch, owner, method, number):
+    """Send SIGUSR1 in that call of a method. Returns a list with an entry for each call."""
+    original, calls = getattr(owner, method), []
+
+    def counted(*arguments):
+        calls.append(None)
+        if len(calls) == number:
+            os.kill(os.getpid(), signal.SIGUSR1)
+        return original(*arguments)
+
+    patch.setattr(owner, method, counted)
+    return calls
+
+
 def stop_at_once(folder, name, **flags):
     """Run the folder's study.toml until one more batch is done."""
-    compute = Worker.compute
-
-    def compute_and_stop(*arguments):
-        os.kill(os.getpid(), signal.SIGUSR1)
-        return compute(*arguments)
-
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(mf.Interrupted):  # noqa: PT012
-        patch.setattr(Worker, "compute", compute_and_stop)
-        mf.run_forecast(folder / "study.toml", folder / name, **flags)
+    with pytest.MonkeyPatch.context() as patch:
+        signal_at_call(patch, Worker, "compute", 1)
+        with pytest.raises(mf.Interrupted):
+            mf.run_forecast(folder / "study.toml", folder / name, **flags)
