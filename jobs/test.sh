@@ -5,10 +5,10 @@ set -euo pipefail
 source "$(dirname "$0")/venv.sh"
 
 extras=mpich,test,lint
-if command -v gfortran >/dev/null && command -v cc >/dev/null; then
+if command -v gfortran >/dev/null && command -v c++ >/dev/null; then
     extras+=,paper
 else
-    echo 'No gfortran or no C compiler: the tests that need the extra "paper" will be skipped.' >&2
+    echo 'No gfortran or no C++ compiler: the tests that need the extra "paper" will be skipped.' >&2
 fi
 install_checkout "$root/.venv" "$extras"
 cd "$root"

@@ -5,7 +5,19 @@ from importlib import metadata
 
 from . import __version__
 
-_PACKAGES = ("numpy", "scipy", "numba", "lalsuite", "h5py", "mpi4py", "kombine", "emcee", "gwsurrogate", "py3nj")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "numba",
+    "lalsuite",
+    "lalsimulation",
+    "h5py",
+    "mpi4py",
+    "kombine",
+    "emcee",
+    "gwsurrogate",
+    "py3nj",
+)
 
 
 def package_version(name: str) -> str | None:

@@ -118,3 +118,8 @@ def test_a_missing_or_wrong_file_is_explained(name, cause, paths, refused, tmp_p
 def test_doctor_checks_model_files(paths, cli):
     assert "NRSur7dq4.h5 loads" in cli("doctor", *set_flags(paths)).out
     assert "FAULT NRSur7dq4" in cli("doctor", "--set", "waveforms.model=paper", status=1).out
+
+
+def test_doctor_names_the_compiler_that_gwsurrogate_needs(cli, monkeypatch):
+    monkeypatch.setattr("mpi_forecast.doctor.checks.package_version", lambda name: None)
+    assert "which needs a C++ compiler" in cli("doctor").out

@@ -91,6 +91,26 @@ def test_tphm_modes_sum_to_lal_polarizations():
     assert min(mismatch(ours, expected.take(indices, mode="clip")) for indices in shifts) < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:.*lacks the")
+@pytest.mark.parametrize("binary", [mf.Binary(0.0073, (-0.54, -0.12, -0.64)), mf.Binary(0.018, (0.19, 0.29, -0.9))])
+def test_tphm_is_long_enough_with_a_light_companion(binary):
+    settings = {"waveforms.model": "IMRPhenomTPHM", "waveforms.fallback": "none"}
+    usual, longer = (mf.binary_modes(binary, settings | {"waveforms.length": n})["oscillatory"] for n in (4300, 40_000))
+    assert usual.times[0] == -4300
+    sizes = (np.linalg.norm(modes.data[:, -4400:-4300]) for modes in (usual, longer))
+    assert next(sizes) == pytest.approx(next(sizes), rel=0.01)
+
+
+def test_an_earlier_xo4a_is_refused_and_the_other_models_are_not(monkeypatch, tmp_path, refused, cli):
+    monkeypatch.setattr(lalsimulation, "__version__", "6.2.1")  # of lalsuite 7.26
+    assert "lalsimulation 6.2.1 has an earlier IMRPhenomXO4a" in refused("run", "quickstart", "-o", tmp_path / "out.h5")
+    with pytest.raises(mf.InputError, match="install lalsuite 8"):
+        mf.event_snrs(reference_events()[0], "O5")
+    assert "FAULT LAL" in cli("doctor", status=1).out
+    assert "note  LAL" in cli("doctor", "--set", "waveforms.model=IMRPhenomXPHM").out
+    assert mf.event_snrs(reference_events()[0], "O5", {"waveforms.model": "IMRPhenomXPHM"})["spin_H1"] > 0
+
+
 def test_seobnr_has_z_on_the_axis_of_emission_at_the_reference_frequency():
     with pytest.warns(UserWarning, match=r"SEOBNRv4PHM lacks the \(3,2\) mode"):
         modes = mf.binary_modes(PRECESSING, {"waveforms.model": "SEOBNRv4PHM", "waveforms.length": 600})["oscillatory"]

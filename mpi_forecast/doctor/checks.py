@@ -32,7 +32,7 @@ def diagnose(config: Config) -> tuple[bool, list[Finding]]:
         findings.append(Finding("FAULT", "launcher", *str(error).split("; ", 1)))
     else:
         findings.append(Finding("ok", "launcher", started.name if started else "none; this is a single process"))
-    findings += [_mpi(), *_ranks(world), _hdf5(), *_optional(config), *_model_files(config)]
+    findings += [_mpi(), *_ranks(world), _hdf5(), _lal(config), *_optional(config), *_model_files(config)]
     return world.rank == 0 and (started is None or started.rank == 0), findings
 
 
@@ -43,7 +43,7 @@ def _mpi() -> Finding:
         cause, remedy = str(error).split("; ", 1)
         return Finding("note", "MPI", f"{cause}, so a run is one process", remedy)
     library = " ".join(library.rstrip("\0").split(",")[0].split())
-    if package_version("mpich") and "SLURM_JOB_ID" in os.environ:
+    if package_version("mpich") and library.startswith("MPICH") and "SLURM_JOB_ID" in os.environ:
         remedy = "for several nodes, use an environment from jobs/build_env.sh"
         return Finding("note", "MPI", f"{library}; the mpich wheel shadows the site's MPI", remedy)
     return Finding("ok", "MPI", library)
@@ -84,6 +84,17 @@ def _hdf5() -> Finding:
     return Finding("note", "HDF5", text, "for parallel HDF5, build an environment with jobs/build_env.sh")
 
 
+def _lal(config: Config) -> Finding:
+    import lalsimulation
+
+    from ..waveforms.lal_units import outdated
+
+    if cause := outdated("IMRPhenomXO4a"):
+        needed = "IMRPhenomXO4a" in (config.waveforms.model, config.waveforms.fallback)
+        return Finding("FAULT" if needed else "note", "LAL", *cause.split("; ", 1))
+    return Finding("ok", "LAL", f"lalsimulation {lalsimulation.__version__}")
+
+
 def _needed_surrogates(config: Config) -> set[str]:
     named: set[str] = {config.waveforms.model, config.waveforms.fallback}
     return {"NRSur7dq4" if name == "paper" else name for name in named} & set(get_args(SurrogateName))
@@ -92,7 +103,7 @@ def _needed_surrogates(config: Config) -> set[str]:
 def _optional(config: Config) -> Iterator[Finding]:
     uses = {
         "py3nj": ('snr.method = "paper"', "gfortran", config.snr.method == "paper"),
-        "gwsurrogate": ("the NR surrogates", "a C compiler", bool(_needed_surrogates(config))),
+        "gwsurrogate": ("the NR surrogates", "a C++ compiler", bool(_needed_surrogates(config))),
     }
     for name, (purpose, compiler, needed) in uses.items():
         if version := package_version(name):

@@ -12,7 +12,7 @@ from ..config.schema import WaveformsConfig
 from ..errors import InputError, WaveformError, describe
 from . import phenom_x, reference, surrogates, time_domain
 from .inspiral import LENDER, Inspiral
-from .lal_units import quiet_lal
+from .lal_units import outdated, quiet_lal
 from .model import Domain, Model
 from .modes import Modes, standard_modes
 from .whole import WholeWaveform
@@ -31,6 +31,8 @@ class _Spectral(_BuiltIn):
 
 
 def _built_in(name: str, config: WaveformsConfig) -> Model:
+    if cause := outdated(name):
+        raise InputError(cause)
     if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
         return _Spectral(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
     if name == "IMRPhenomTPHM":

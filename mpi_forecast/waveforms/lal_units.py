@@ -43,6 +43,17 @@ class Units:
 STELLAR = Units(50.0)
 
 
+def outdated(model: str) -> str | None:
+    """Why the installed LAL must not make this model, and the remedy; or None. Conda has no lalsuite's version."""
+    version = lalsimulation.__version__
+    if model != "IMRPhenomXO4a" or int(version.partition(".")[0]) >= 7:
+        return None
+    return (
+        f"lalsimulation {version} has an earlier {model}, which moves single binaries' spin memory SNRs by factors "
+        'of 0.5 to 2.4; install lalsuite 8 (lalsimulation 7), or use "IMRPhenomXPHM"'
+    )
+
+
 def time_to_merger(binary: Binary, frequency: float) -> float:
     """The time in M from a (2,2) frequency M f to the end, according to IMRPhenomXAS."""
     aligned = *STELLAR.bodies(binary)[:2], binary.spin_1[2], binary.spin_2[2]

@@ -13,6 +13,7 @@ from .harmonics import angular_momentum, mode_numbers, rotate, rows_of
 from .lal_units import STELLAR
 from .modes import ELL_MAX, Samples, mode_rows, quadrupole_frequency
 
+_TPHM_ATTEMPTS = 6
 _SEOBNR_HIGHEST_START = 0.0093  # LAL refuses to start it above M f = 0.009355
 
 
@@ -37,8 +38,12 @@ def _modes(approximant: int, binary: Binary, start: float, reference: float) -> 
 
 
 def phenom_tphm(binary: Binary, length: int) -> Samples:
+    """With a companion of a few percent, it may merge far sooner than IMRPhenomXAS. It is then begun again, earlier."""
     start = min(_start_frequency(binary, length), REFERENCE_FREQUENCY / 2, binary.reference_frequency)
-    modes = _modes(lalsimulation.IMRPhenomTPHM, binary, start, binary.reference_frequency)
+    for attempt in range(_TPHM_ATTEMPTS):
+        modes = _modes(lalsimulation.IMRPhenomTPHM, binary, start * 0.85**attempt, binary.reference_frequency)
+        if np.argmax(sum(abs(mode) ** 2 for mode in modes.values())) >= length:
+            break
     return np.arange(len(modes[2, 2])), modes
 
 
