@@ -169,7 +169,7 @@ def test_a_half_written_file_is_never_read_as_a_result(tmp_path, monkeypatch, re
 
     monkeypatch.setattr(writer, "copy_rows", copy_and_fail)
     with pytest.raises(OSError, match="No space"):
-        run(tmp_path)
+        run(tmp_path, SMALL | {"output.writer": "serial"})
     assert "did not finish" in refused("stack", tmp_path / "half.h5")
     assert "has not finished" in refused("stack", tmp_path / "out.h5")
     monkeypatch.undo()

@@ -38,12 +38,14 @@ def writing(folder):
 
 
 @pytest.mark.parametrize("trial", range(KILLS))
-@pytest.mark.parametrize("writer", ["serial", "parallel"])
+@pytest.mark.parametrize("writer", ["serial", "parallel", "auto"])
 def test_a_killed_run_resumes_to_the_unbroken_answer(writer, trial, unbroken, tmp_path):
     rng = random.Random(f"{writer} {trial}")
-    mpi = stack(rng.choice(["openmpi", "mpich"]))
+    mpi = stack("wheel" if writer == "auto" else rng.choice(["openmpi", "mpich"]))  # which then writes in place
     args = command(tmp_path, **{"output.writer": writer})
     moment = ("computing", "writing", "computing", "writing", "starting")[trial % 5]
+    if writer == "auto" and moment == "writing":
+        moment = "computing"  # there is no copy to interrupt
     enough = rng.randint(1, 15)
     reached, longest_delay = {
         "starting": ((tmp_path / "out.h5.checkpoints" / "lock").exists, 3),

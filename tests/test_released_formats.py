@@ -3,7 +3,8 @@
 Each folder holds study.toml, its result and answers, and the checkpoints of the same run, stopped halfway.
 From format 2 on, its folder "analysed" holds an analysis of that result with its answers, and the checkpoints of a job
 that was adding events to it; and "dated" holds a result with dates, duty cycles by stage and a scaled curve.
-"catalogue" holds a result and checkpoints of a run from a table of mergers.
+"catalogue" holds a result and checkpoints of a run from a table of mergers. "under_way" holds checkpoints with rows
+in place, and the drafts of a per-event batch and of a chain.
 """
 
 import gzip
@@ -15,10 +16,13 @@ import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.config.shipped import shipped_configs
+from mpi_forecast.inference.chain import Chain
 from mpi_forecast.runner.pieces import read_piece
+from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.storage.formats import FORMAT_VERSION
+from mpi_forecast.tallying.chains import LEAST_STEPS
 from support import DATA
-from support.stopping import stop_at_once
+from support.stopping import signal_at_call, stop_at_once
 from support.studies import contents
 
 
@@ -99,6 +103,21 @@ def test_the_checkpoints_resume_to_the_result_without_losing_their_work(sample):
     for name in ("mass_1", "duty", "snr/spin"):
         np.testing.assert_array_equal(resumed[f"events/{name}"][..., saved], expected[f"events/{name}"][..., saved])
     np.testing.assert_allclose(resumed["stacked/by_replicate"][..., done], expected["stacked/by_replicate"][..., done])
+
+
+@pytest.mark.parametrize("source", sorted(DATA.glob("format-*/under_way")), ids=lambda path: path.parent.name)
+def test_rows_in_place_and_drafts_resume(source, tmp_path, monkeypatch):
+    shutil.copytree(source, unpacked(source.parent, tmp_path), dirs_exist_ok=True)
+    assert resume(tmp_path, "placed.h5").provenance["ranks"][0]["batches"] == 2
+    assert_is_the_sample(tmp_path / "placed.h5")
+
+    events = signal_at_call(monkeypatch, Calculator, "one", None)
+    own = resume(tmp_path, "own.h5", {"waveforms.count": "per-event", "population.z_max": 0.07})
+    assert len(events) == own.stack().as_dict()["events"] - 2
+
+    steps = signal_at_call(monkeypatch, Chain, "step", None)
+    mf.analyse_result(tmp_path / "result.h5", resume=True)
+    assert len(steps) == LEAST_STEPS + 2 * 32 - 20  # the first are to warm up
 
 
 def test_a_finished_run_is_left_alone(sample):

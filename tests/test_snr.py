@@ -11,9 +11,9 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.population.events import Extrinsic
-from mpi_forecast.snr import paper
+from mpi_forecast.snr import angular, kernel, paper
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.snr.kinds import Snrs
+from mpi_forecast.snr.kinds import SIGNALS, Snrs, coefficients
 from mpi_forecast.snr.spectra import noise_weights
 from mpi_forecast.user_events.table import user_event
 from support import DATA
@@ -120,3 +120,24 @@ def test_the_fast_path_agrees_with_the_papers_recipe(masses, hertz, tolerance, m
     waveform = calculator.waveform(binary)
     expected = paper.paper_snrs(calculator.instruments, waveform.modes, binary.mass_ratio, event)
     assert_close(calculator.one(waveform, event), expected, tolerance)
+
+
+@pytest.mark.parametrize("count", [1, 31, 33, 200])
+@pytest.mark.parametrize("kind", SIGNALS)
+def test_the_kernel_gives_the_quadratic_form(kind, count):
+    """Of random signals, in runs of any length, and at the poles too."""
+    rng, size, terms = np.random.default_rng(count), SIGNALS[kind].to_modes.shape[1], angular.terms(SIGNALS[kind].order)
+    signals = rng.normal(size=(4, 2, size, 3))  # at four rungs, for two noise curves
+    products = signals @ signals.swapaxes(2, 3)
+    table = np.empty((8, 2 * len(terms.recurrence)), np.float32)
+    angular.series_coefficients(kind, products.reshape(8, size, size).astype(np.float32), table)
+    rung, curves = np.cumsum(rng.random(count) < 0.05) % 3, np.array([1, 0, 1])
+    iota, phase = (rng.random((2, count)) * [[np.pi], [2 * np.pi]]).astype(np.float32)
+    iota[1::7], iota[2::7] = 0, np.pi
+    plus, cross = rng.normal(size=(2, 3, count)).astype(np.float32)
+
+    found = kernel.at_rungs([table.reshape(4, 2, 1, -1)], [terms], rung, (iota, phase), (plus, cross), curves)
+    seen = ((plus + 1j * cross)[..., None] * coefficients(iota.astype(float), phase.astype(float))[kind]).real
+    for side in (0, 1):
+        expected = np.einsum("cej,ecjk,cek->ce", seen, products[rung + side][:, curves], seen)
+        np.testing.assert_allclose(found[0, 0, side, :, :count], expected, rtol=1e-4, atol=1e-5 * expected.max())
