@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from analysed import drawn, study
-from common import Bench, band, main, row, unit
+from common import Bench, band, main, row
 
 # isort: split
 import numpy as np
@@ -87,7 +87,7 @@ def speed(bench: Bench) -> None:
     error = mf.open_result(path).stack(alone).as_dict()["scenarios"]["O4"]["displacement"]["bayesian"]["relative_error"]
     row("minutes", cost.seconds / 60, "MB a rank", cost.megabytes, "error in the SNR", error)
     an_event = 2 * cost.seconds / DEFAULT_EVENTS
-    row("core seconds an event", an_event, "in bare calls", an_event / unit(2))
+    row("core seconds an event", an_event)
 
 
 def forecasts(bench: Bench) -> None:

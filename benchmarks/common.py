@@ -1,4 +1,4 @@
-"""What the benchmarks share: running the command, and the unit of time."""
+"""What the benchmarks share: running the command, and printing tables."""
 
 import argparse
 import os
@@ -8,49 +8,20 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from mpi_forecast.parallel.launcher import default_to_one_thread
 
 default_to_one_thread()
 
-import lal  # noqa: E402
-import lalsimulation  # noqa: E402
-import numpy as np  # noqa: E402
-
 import mpi_forecast as mf  # noqa: E402
-from mpi_forecast.waveforms.lal_units import STELLAR  # noqa: E402
-
-# With one spin, a precessing binary is at its cheapest for LAL. So this is the strictest choice of the unit.
-UNIT_BINARY = mf.Binary(0.8, (0.3, 0.2, 0.1))
-
-
-def bare_call(binary: mf.Binary = UNIT_BINARY) -> Any:
-    """IMRPhenomXO4a's modes, with M df = 1/8192 and M f from 0.0045 to 0.25."""
-    hertz = np.array([1 / 8192, 0.0045, 0.25, 0.03]) / STELLAR.seconds
-    return lalsimulation.SimInspiralChooseFDModes(
-        *STELLAR.bodies(binary), *hertz, 0.0, STELLAR.metres, 0.0, lal.CreateDict(), lalsimulation.IMRPhenomXO4a
-    )
 
 
 def seconds(function: Callable[..., object], *args: object) -> float:
     start = time.perf_counter()
     function(*args)
     return time.perf_counter() - start
-
-
-def _mean_bare_call(calls: int) -> float:
-    bare_call()
-    return float(np.mean([seconds(bare_call) for _ in range(calls)]))
-
-
-def unit(busy_cores: int, calls: int = 60) -> float:
-    """The seconds of one bare call, with as many cores busy as in the measurement that it is for."""
-    with ProcessPoolExecutor(busy_cores) as pool:
-        return float(np.mean(list(pool.map(_mean_bare_call, [calls] * busy_cores))))
 
 
 @dataclass(frozen=True)

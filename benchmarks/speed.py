@@ -1,13 +1,20 @@
-"""Time the product beside its baselines, in one run, and print the ratios. Needs two idle cores and 14 GB of disk."""
+"""Time the product beside its baselines, in one run, and print the ratios.
 
+It needs a clone with its history, two idle cores and 14 GB of disk.
+"""
+
+import compileall
 import os
 import pickle
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
-from common import Bench, bare_call, main, row, seconds, unit
+from common import Bench, main, row, seconds
 
 # isort: split
 import lal
+import lalsimulation
 import numpy as np
 
 import mpi_forecast as mf
@@ -24,26 +31,110 @@ from mpi_forecast.user_events.table import UserEvent, user_event
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")
+RELEASE = "7b17c20"  # version 1.0, which has only the paper's band
+_PAIRS = 3
+
+# The command, with a clock on every function of lalsimulation. Each rank leaves its seconds beside this script.
+_CLOCKED = """
+import atexit, os, pathlib, time
+import mpi_forecast.parallel.launcher
+mpi_forecast.parallel.launcher.default_to_one_thread()
+import lalsimulation
+
+inside = [0.0]
+
+def clocked(function):
+    def call(*args):
+        start = time.perf_counter()
+        try:
+            return function(*args)
+        finally:
+            inside[0] += time.perf_counter() - start
+    return call
+
+for name, function in vars(lalsimulation).items():
+    if name.startswith("Sim") and type(function) is type(len):
+        setattr(lalsimulation, name, clocked(function))
+atexit.register(lambda: pathlib.Path(__file__).with_name(f"{os.getpid()}.lal").write_text(str(inside[0])))
+import mpi_forecast.cli
+mpi_forecast.cli.entry_point()
+"""
+
+
+def _scripts(bench: Bench) -> list[Path]:
+    """For the release and for this checkout. A script imports the package that lies beside it, if one does."""
+    folders = [bench.folder / name for name in ("release", "checkout")]
+    for folder in folders:
+        folder.mkdir(exist_ok=True)
+        (folder / "clocked.py").write_text(_CLOCKED)
+    archive = ["git", "-C", Path(__file__).parents[1], "archive", RELEASE, "mpi_forecast", "configs"]
+    subprocess.run(["tar", "-x", "-C", folders[0]], input=subprocess.check_output(archive), check=True)
+    for package in (folders[0], Path(mf.__file__).parent):
+        compileall.compile_dir(package, quiet=1)
+    return [folder / "clocked.py" for folder in folders]
+
+
+def _clocked_run(bench: Bench, script: Path, *settings: str) -> tuple[float, float]:
+    """The wall time of gwtc3 on 2 ranks, and the share of it that they spend inside LAL."""
+    output, flags = script.with_name("out.h5"), [part for setting in settings for part in ("--set", setting)]
+    os.sync()
+    wall = bench.python(script, "run", "gwtc3", "-o", output, *flags, ranks=2).seconds
+    clocks = list(script.parent.glob("*.lal"))
+    inside = np.mean([float(path.read_text()) for path in clocks])
+    for path in (output, *clocks):
+        path.unlink()
+    return wall, inside / wall
+
+
+def _against_the_release(bench: Bench, *settings: str) -> None:
+    """They take turns to go first, since a machine's speed drifts."""
+    scripts, ratios = _scripts(bench), []
+    for script in scripts:
+        _clocked_run(bench, script, "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
+    row("pair", f"{RELEASE} (s)", "inside LAL", "this checkout (s)", "inside LAL", "times as fast")
+    for pair in range(_PAIRS):
+        runs = {script: _clocked_run(bench, script, *settings) for script in scripts[:: (-1) ** pair]}
+        (old, old_share), (new, new_share) = (runs[script] for script in scripts)
+        ratios.append(old / new)
+        row(pair + 1, old, f"{old_share:.0%}", new, f"{new_share:.0%}", ratios[-1])
+    row("median", float(np.median(ratios)))
+
+
+def release(bench: Bench) -> None:
+    """gwtc3 at full size on 2 ranks, all events written: the whole band, against the release with the paper's."""
+    _against_the_release(bench)
+
+
+def release_per_event(bench: Bench) -> None:
+    """The same, with a waveform for each of some nearby events."""
+    _against_the_release(bench, *PER_EVENT)
 
 
 def forecast(bench: Bench) -> None:
     """gwtc3 at full size on 2 ranks, all events written, and stack on its file."""
-    before = unit(2)
     result, cost = bench.run("gwtc3", "gwtc3")
-    bare, summary = (before + unit(2)) / 2, result.stack().as_dict()
-    row("bare call, both cores busy (ms)", 1e3 * bare)
+    summary = result.stack().as_dict()
     row("events; effective waveforms", summary["events"], round(summary["waveforms"]["effective_count"][1]))
-    row(
-        "wall time (s), of which",
-        cost.seconds,
-        {step: round(time, 1) for step, time in result.provenance["seconds"].items()},
-    )
-    row("events a core in one bare call", round(summary["events"] / (2 * cost.seconds) * bare))
+    steps = {step: round(time, 1) for step, time in result.provenance["seconds"].items()}
+    row("wall time (s), of which", cost.seconds, steps)
     row("peak memory of a rank (MB)", round(cost.megabytes))
     report_rank_0(result)
     for title, flags in (("stack", ()), ("stack, rereading the events", ("--duty-cycle", 0.6))):
         stack = bench.command("stack", result.path, *flags)
         row(f"{title} (s, MB)", stack.seconds, round(stack.megabytes))
+
+
+def writers(bench: Bench) -> None:
+    """gwtc3 with its rows written in place, against copying them from the checkpoints."""
+    for writer in ("auto", "serial"):
+        result, cost = bench.run("gwtc3", "gwtc3", f"output.writer={writer}")
+        row(
+            result.provenance["writer"],
+            "seconds in all, and to write",
+            cost.seconds,
+            result.provenance["seconds"]["write"],
+        )
+        result.path.unlink()
 
 
 def bands(bench: Bench) -> None:
@@ -84,10 +175,11 @@ def report_rank_0(result: mf.Result) -> None:
 
 
 def tenfold(bench: Bench) -> None:
-    """gwtc3 with 100 realizations against ten times as many, keeping only the curves."""
-    costs = [bench.run("gwtc3", "out", "output.keep=none", f"realizations={count}")[1] for count in (100, 1000)]
+    """gwtc3 against ten times its realizations, keeping only the curves."""
+    costs = [bench.run("gwtc3", "out", "output.keep=none", f"realizations={count}")[1] for count in (300, 3000)]
     row("wall time (s), and ratio", *(cost.seconds for cost in costs), costs[1].seconds / costs[0].seconds)
     row("peak memory of a rank (MB)", *(round(cost.megabytes) for cost in costs))
+    row("events at ten times", mf.open_result(bench.folder / "out.h5").stack().as_dict()["events"])
     row("file at ten times the events (MB)", round((bench.folder / "out.h5").stat().st_size / 1e6))
 
 
@@ -95,8 +187,9 @@ def gwmemory_snrs(instruments: Instruments, event: UserEvent) -> list[float]:
     """The script that one would write: LAL's modes, gwmemory, a window, and an FFT for each detector."""
     from gwmemory import time_domain_memory
 
-    place = event.extrinsic
-    spectra = linked_modes(bare_call(event.binary))
+    place, hertz = event.extrinsic, np.array([1 / 8192, 0.0045, 0.25, 0.03]) / STELLAR.seconds
+    seen_from = 0.0, STELLAR.metres, 0.0, lal.CreateDict(), lalsimulation.IMRPhenomXO4a
+    spectra = linked_modes(lalsimulation.SimInspiralChooseFDModes(*STELLAR.bodies(event.binary), *hertz, *seen_from))
     padded = {lm: np.fft.ifftshift(np.pad(h[:-1], 2048)) / STELLAR.seconds for lm, h in spectra.items()}
     times = np.arange(-4300, 101)
     modes = {lm: np.fft.ifft(h)[times] for lm, h in padded.items()}
@@ -115,17 +208,8 @@ def gwmemory_snrs(instruments: Instruments, event: UserEvent) -> list[float]:
 
 def per_event(bench: Bench) -> None:
     """One waveform an event, with all four SNRs in twelve channels."""
-    before = unit(2)
     result, _ = bench.run("gwtc3", "own", *PER_EVENT)
-    bare, (columns,) = (before + unit(2)) / 2, result.events()
-    each = sum(rank["compute_seconds"] for rank in result.provenance["ranks"]) / len(columns["ra"])
-    row(
-        "in a run on 2 ranks: events, ms an event, ms a bare call, ratio",
-        len(columns["ra"]),
-        1e3 * each,
-        1e3 * bare,
-        each / bare,
-    )
+    (columns,) = result.events()
     report_rank_0(result)
 
     config = load_config("gwtc3")
@@ -135,18 +219,9 @@ def per_event(bench: Bench) -> None:
         calculator.one(calculator.waveform(event.binary), event.extrinsic)
 
     events = [user_event({name: values[..., index] for name, values in columns.items()}) for index in range(41)]
-    contenders = (
-        ours,
-        lambda _: bare_call(),
-        lambda e: bare_call(e.binary),
-        lambda e: gwmemory_snrs(calculator.instruments, e),
-    )
-    mine, *others = np.mean([[seconds(each, event) for each in contenders] for event in events][1:], axis=0)
-    row("side by side: ms an event", 1e3 * mine)
-    for title, other in zip(
-        ("the unit", "a bare call for the same binaries", "gwmemory and an FFT"), others, strict=True
-    ):
-        row(f"{title}: ms, ours over it, it over ours", 1e3 * other, mine / other, other / mine)
+    contenders = ours, lambda event: gwmemory_snrs(calculator.instruments, event)
+    mine, other = np.mean([[seconds(each, event) for each in contenders] for event in events][1:], axis=0)
+    row("ms an event; with gwmemory and an FFT; ratio", 1e3 * mine, 1e3 * other, other / mine)
 
 
 def drawing(bench: Bench) -> None:
@@ -189,4 +264,17 @@ def start_up(bench: Bench) -> None:
 
 if __name__ == "__main__":
     # A child's peak memory counts this process's own, which per_event and drawing raise.
-    main(__doc__, start_up, forecast, bands, efficiency, tenfold, uneven, per_event, drawing)
+    main(
+        __doc__,
+        start_up,
+        release,
+        release_per_event,
+        forecast,
+        writers,
+        bands,
+        efficiency,
+        tenfold,
+        uneven,
+        per_event,
+        drawing,
+    )
