@@ -80,7 +80,7 @@ def _hdf5() -> Finding:
         return Finding("FAULT", "HDF5", describe(error), "load the modules that h5py was built with")
     if h5py.get_config().mpi:
         return Finding("ok", "HDF5", f"{h5py.version.hdf5_version}, parallel: all ranks write the result")
-    text = f"{h5py.version.hdf5_version}, serial: rank 0 writes the result"
+    text = f"{h5py.version.hdf5_version}, serial: across hosts, rank 0 writes the result"
     return Finding("note", "HDF5", text, "for parallel HDF5, build an environment with jobs/build_env.sh")
 
 
