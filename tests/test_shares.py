@@ -43,7 +43,7 @@ def computed(monkeypatch):
 
     tasks = Tasks()
 
-    def compute(worker, task):
+    def compute(worker, task, *_):
         tasks.append(task)
         record, rng = np.zeros(1, CHAIN_TYPE), np.random.default_rng([worker.config.seed, task.number, task.pick.row])
         record["event"], record["total_snr"], record["weight"] = task.pick.row, task.pick.total_snr, task.pick.weights
