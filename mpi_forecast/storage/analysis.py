@@ -5,8 +5,6 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
-import h5py
-
 from ..errors import InputError, describe
 from ..files import publish, temporary_name
 from ..inputs.trees import open_hdf5
@@ -14,6 +12,7 @@ from ..tallying.chains import CHAIN_TYPE, Chains
 from ..tallying.setups import Setup
 from ..tallying.surviving import Surviving
 from .formats import ANALYSIS_FORMAT, FORMAT_VERSION
+from .hdf5 import writing
 from .reader import ResultFile
 
 
@@ -57,7 +56,7 @@ class Analysis:
         """Replace the file in one step. ``scratch`` is a folder on its file system."""
         path = temporary_name(scratch)
         try:
-            with h5py.File(path, "w-", locking=False) as file:
+            with writing(path, "x") as file:
                 file.attrs.update(format=ANALYSIS_FORMAT, format_version=FORMAT_VERSION, run_id=result.run_id)
                 file.attrs["provenance"] = json.dumps(self.jobs, indent=1)
                 tables = file.create_group("chains")

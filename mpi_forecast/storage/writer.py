@@ -26,6 +26,7 @@ from ..tallying.tally import Tally
 from ..waveforms.catalogue import ORIGINS, Models
 from .columns import Column, columns
 from .formats import FORMAT, FORMAT_VERSION
+from .hdf5 import writing
 from .manifest import Manifest
 
 _SPAN_ROWS = 1 << 16
@@ -60,7 +61,7 @@ def spans(pieces: list[Piece]) -> tuple[list[Span], Array]:
 
 def reserve_tables(path: Path, layout: list[Column], rows: Array) -> Target:
     """A new file with only the space for its tables, which is where `write_frame` will put it."""
-    with h5py.File(path, "w-", locking=False) as file:
+    with writing(path, "x") as file:
         return Target(path, _reserve_all(file, layout, rows))
 
 
@@ -70,7 +71,7 @@ def write_frame(
     """A new file that lacks only the rows of its tables, and is marked as unfinished."""
     identity, plan = manifest.identity.without_folders(), manifest.plan
     config = identity.config
-    with h5py.File(path, "w-", locking=False) as file:
+    with writing(path, "x") as file:
         target = Target(path, _reserve_all(file, columns(instruments.channels), rows))
         file.attrs.update(
             format=FORMAT,
@@ -135,23 +136,27 @@ def _reserve_all(file: h5py.File, layout: list[Column], rows: Array) -> Array:
 
 def copy_rows(path: Path, layout: list[Column], share: list[Span], comm: Any, stopped: Callable[[], bool]) -> bool:
     """Copy spans into the file, and say whether all were. Given a communicator, all of its ranks must call this."""
-    options = {"locking": False} if comm is None else {"driver": "mpio", "comm": comm}
+    if comm is None:
+        with writing(path, "r+") as file:
+            return _copy_into(file, layout, share, stopped)
     # Not a `with` block: closing is collective, so after an error on one rank it would wait for ever.
-    file = h5py.File(path, "r+", **options)
+    file = h5py.File(path, "r+", driver="mpio", comm=comm)
+    copied = _copy_into(file, layout, share, stopped)
+    file.flush()  # makes each rank's own writes durable
+    file.close()
+    return copied
+
+
+def _copy_into(file: h5py.File, layout: list[Column], share: list[Span], stopped: Callable[[], bool]) -> bool:
     datasets = [file[column.path] for column in layout]
-    remaining = len(share)
     for span, buffers in read_ahead((span, _read_span(span, layout)) for span in share):
         if stopped():
-            break
+            return False
         for column, dataset, buffer in zip(layout, datasets, buffers, strict=True):
             if buffer.size:
                 first = span.first[column.table]
                 dataset[..., first : first + buffer.shape[-1]] = buffer
-        remaining -= 1
-    if comm is not None:
-        file.flush()  # makes each rank's own writes durable
-    file.close()
-    return remaining == 0
+    return True
 
 
 def _read_span(span: Span, layout: list[Column]) -> list[Array]:
@@ -170,7 +175,7 @@ def _read_span(span: Span, layout: list[Column]) -> list[Array]:
 
 
 def mark_complete(path: Path, provenance: dict[str, Any]) -> None:
-    with h5py.File(path, "r+", locking=False) as file:
+    with writing(path, "r+") as file:
         file["provenance"] = json.dumps(provenance, indent=1)
         file.attrs["complete"] = True
 
