@@ -12,4 +12,5 @@ else
 fi
 install_checkout "$root/.venv" "$extras"
 cd "$root"
-PATH="$root/.venv/bin:$PATH" exec pytest --numprocesses 2 --dist loadfile "$@"
+# Three workers keep two cores busy while one waits for SLURM. tests/conftest.py orders the files.
+PATH="$root/.venv/bin:$PATH" exec pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder "$@"

@@ -14,6 +14,15 @@ from support.studies import SMALL  # noqa: E402
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 hypothesis.settings.load_profile("seeded")
 
+# The long files go first, so that the workers finish together. Only the first of those that start at once has chains,
+# whose code is then compiled once.
+_FIRST = ("analyse", "mpi", "kills", "memory", "hosts", "slurm", "chains", "docs", "long_batches", "event_files")
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(_FIRST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
 
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory):

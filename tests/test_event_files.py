@@ -190,7 +190,7 @@ def test_a_model_that_cannot_heed_the_reference_frequency_says_so():
     with pytest.raises(mf.WaveformError, match="SEOBNRv4PHM: it takes spins and phase where it starts"):
         mf.event_snrs(event, "O4a", {"waveforms.model": "SEOBNRv4PHM"})
     with pytest.warns(UserWarning, match="not at reference_frequency"):
-        mf.event_information(event, "O4a", config="paper", unknown="none", noise_draws=1)
+        mf.event_information(event, "O4a", config="paper", unknown="none", noise_draws=1, steps=16)
 
 
 def test_our_own_columns_keep_their_meaning_whatever_else_is_there(snr):

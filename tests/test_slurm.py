@@ -94,6 +94,7 @@ def test_the_shell_of_an_interactive_job_runs_one_process_and_submits_whole_jobs
         {command} run study.toml -o here.h5 2>here
         sbatch --output=own --wrap {shlex.quote(f"{command} doctor")}
         {shlex.quote(str(ROOT / "jobs" / "submit.sh"))} study.toml out.h5 &>submitted
+        scancel --name=mpi-forecast-post
         exit
     """
     shell = "srun", "-n", 4, f"--mpi={plugin}", "--pty", "bash", "--norc"

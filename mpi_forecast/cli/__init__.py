@@ -1,6 +1,7 @@
 """The command line. Each command is a thin module that imports the library only when it runs."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -99,7 +100,9 @@ def entry_point() -> NoReturn:
     launcher.default_to_one_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # users' names pass through, whatever the locale
+    gc.set_threshold(*gc.get_threshold()[:2], 100)  # or importing would set off one full collection after another
     status = main()
     if status:
         ignore_stop_requests()
+    gc.freeze()  # spares the exit a last search through every object of the libraries
     sys.exit(status)
