@@ -61,15 +61,13 @@ class SharedSnrs:
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
             squared, count = self._at_rungs(tables, rung[chunk], events[chunk]), len(rung[chunk])
-            np.log2(np.maximum(squared, _TINY, out=squared), out=squared)
-            for kind, (lower, upper) in zip(chain(*FAMILIES), chain(*squared[..., :count]), strict=True):
-                logarithm = upper - lower
-                logarithm *= upper_share[chunk]
-                logarithm += lower
-                logarithm *= 0.5
-                np.divide(
-                    np.exp2(logarithm, out=logarithm), events.luminosity_distance[chunk], out=snrs[kind][:, chunk]
-                )
+            at_rungs = np.sqrt(np.maximum(squared, _TINY, out=squared), out=squared)[..., :count]
+            for kind, (lower, upper) in zip(chain(*FAMILIES), chain(*at_rungs), strict=True):
+                snr = np.log(upper / lower)  # without AVX-512, NumPy has vector code for log and exp, but not for power
+                snr *= upper_share[chunk]
+                np.exp(snr, out=snr)
+                snr *= lower
+                np.divide(snr, events.luminosity_distance[chunk], out=snrs[kind][:, chunk])
         return snrs
 
     def _at_rungs(self, tables: list[Array], rung: Array, events: Extrinsic) -> Array:
