@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.inference.extrinsic import sweep
-from support.mpi import ENVIRONMENT, PATIENCE, descendants, kill, own_messages, stack, wait_until
+from support.mpi import PATIENCE, descendants, kill, own_messages, stack, wait_until
 from support.studies import SMALL, contents
 
 FLAGS = "--network", "O5", "--network", "3CE", "--events", 5, "--steps", 32
@@ -41,10 +40,8 @@ def test_loud_events_keep_more_and_chains_this_short_get_a_warning(analysed):
 
 
 @pytest.mark.parametrize(("name", "ranks"), [("wheel", 2), ("openmpi", 3)])
-def test_any_ranks_give_the_chains_of_one_process(name, ranks, analysed, path, monkeypatch):
-    """One side runs code that it has just compiled, and another reads that from the disk."""
-    if name == "wheel" and not sweep.stats.cache_misses:
-        monkeypatch.setitem(ENVIRONMENT, "NUMBA_CACHE_DIR", str(path.parent / "compiled"))
+def test_any_ranks_give_the_chains_of_one_process(name, ranks, analysed, path):
+    """In CI, or after a change to the chains, that process ran freshly compiled code, and these read it from disk."""
     assert stack(name).forecast(ranks, "analyse", path, *FLAGS).count(f"ranks: {ranks} on 1 host(s)") == 1
     np.testing.assert_equal(chains(path), chains(analysed))
 

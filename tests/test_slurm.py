@@ -7,7 +7,6 @@ import shutil
 import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.config.shipped import shipped_configs
 from support import ROOT
 from support.mpi import own_messages, stack, wait_until
 from support.slurm import cluster, job_of
@@ -24,10 +23,7 @@ def slurm():
 
 
 def test_a_job_checkpoints_requeues_itself_and_is_post_processed(slurm, tmp_path):
-    text = shipped_configs()["paper"].read_text()
-    (tmp_path / "my study.toml").write_text(
-        text.replace("realizations = 300", "realizations = 3").replace("1024", "48")
-    )
+    (tmp_path / "my study.toml").write_text(STUDY.replace("count = 4", "count = 48"))
     environment = str(stack("openmpi").python.parents[1])
     printed = slurm(ROOT / "jobs" / "submit.sh", "my study.toml", "out.h5", cwd=tmp_path, MPI_FORECAST_ENV=environment)
     job = job_of(printed)
