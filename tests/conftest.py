@@ -16,7 +16,8 @@ hypothesis.settings.load_profile("seeded")
 
 # The long files go first, so that the workers finish together. Only the first of those that start at once has chains,
 # whose code is then compiled once.
-_FIRST = ("analyse", "mpi", "kills", "memory", "hosts", "slurm", "chains", "docs", "long_batches", "event_files")
+_FIRST = ("analyse", "memory", "mpi", "kills", "hosts", "slurm", "chains", "docs", "long_batches", "writers")
+_FIRST += ("whole_band", "shares", "event_files", "population", "released_formats", "stacking", "surrogates")
 
 
 def pytest_collection_modifyitems(items):

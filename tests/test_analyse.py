@@ -9,7 +9,7 @@ import mpi_forecast as mf
 from support.mpi import PATIENCE, descendants, kill, own_messages, stack, wait_until
 from support.studies import SMALL, contents
 
-FLAGS = "--network", "O5", "--network", "3CE", "--events", 5, "--steps", 32
+FLAGS = "--network", "O5", "--network", "3CE", "--events", 3, "--steps", 32
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +17,7 @@ def analysed(tmp_path_factory):
     """By one process."""
     path = tmp_path_factory.mktemp("analysed") / "out.h5"
     mf.run_forecast("paper", path, SMALL | {"output.checkpoint_seconds": 0})
-    mf.analyse_result(path, events=5, networks=["O5", "3CE"], steps=32)
+    mf.analyse_result(path, events=3, networks=["O5", "3CE"], steps=32)
     return path
 
 

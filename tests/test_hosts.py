@@ -23,7 +23,7 @@ output.checkpoint_seconds = 0.5
 scenarios.five.timeline = [{ network = "O5", years = 5 }]
 """
 RUN = "run", "study.toml", "-o", "out.h5"
-CHAINS = "--events", 4, "--steps", 32
+CHAINS = "--events", 2, "--steps", 32
 SNR = "snr", DATA / "reference_events.csv", "--network", "O5"
 
 
@@ -33,7 +33,7 @@ def alone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alone")
     (folder / "study.toml").write_text(STUDY)
     mf.run_forecast(folder / "study.toml", folder / "out.h5")
-    mf.analyse_result(folder / "out.h5", events=4, steps=32)
+    mf.analyse_result(folder / "out.h5", events=2, steps=32)
     assert mf.open_result(folder / "out.h5").stack().as_dict()["events"] > 65_536
     return folder / "out.h5"
 

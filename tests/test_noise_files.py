@@ -168,3 +168,11 @@ def test_damaged_files_are_named(content, cause, tmp_path):
     (tmp_path / "curve").write_bytes(content)
     with pytest.raises(mf.InputError, match=f"curve: {cause}"):
         curve(tmp_path / "curve")
+
+
+def test_a_curve_that_is_read_again_follows_its_keys_and_its_file(tmp_path):
+    shipped = "built-in:noise/ETLength10km.txt"
+    assert [bool(curve(shipped, **keys).warnings) for keys in ({}, {"f_min": 10.0}, {})] == [True, False, True]
+    for level in (1e-23, 2e-23):
+        (tmp_path / "mine.txt").write_text(f"10 {level}\n5000 {level}\n")
+        assert curve(tmp_path / "mine.txt").asd[0] == level

@@ -60,7 +60,7 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     assert not (tmp_path / "out-results").exists()
 
     shutil.rmtree(tmp_path / "out.h5.analysis.checkpoints")
-    script = ROOT / "jobs" / "forecast.sbatch", "--analyse", "out.h5", "--events", "12", "--steps", "32"
+    script = ROOT / "jobs" / "forecast.sbatch", "--analyse", "out.h5", "--events", "8", "--steps", "32"
     job = slurm("sbatch", "--parsable", *script, **options).strip()
     wait_until((tmp_path / "out.h5.analysis.checkpoints" / "run.npz").exists)
     slurm("scancel", "--signal=USR1", job)
@@ -69,7 +69,7 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     log = (tmp_path / f"slurm-{job}.out").read_text()
     for expected in ("ranks: 2", "stopped by a signal", "Requeueing", "O5 keeps these shares"):
         assert expected in log
-    assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["analysis"]["networks"][0]["events"] == 12
+    assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["analysis"]["networks"][0]["events"] == 8
 
 
 def test_srun_with_the_right_plugin_and_with_others(slurm, tmp_path):

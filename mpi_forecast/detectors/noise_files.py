@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..config.load import data_path
 from ..config.schema import NoiseConfig
 from ..errors import InputError
 from ..inputs.spectra import Choice, Spectrum, read_spectrum
+from ..inputs.text import DATA_FOLDER
 from .noise import RANGE_BAND, NoiseCurve
 
 # Where the least value of any ground-based curve lies. The two ranges do not overlap.
@@ -24,6 +26,18 @@ _SMOOTHING = 400, 15  # frequencies; and the neighbours of which a median is tak
 
 def load_noise(name: str, config: NoiseConfig, first_of_several: bool = False) -> NoiseCurve:
     """``first_of_several`` takes that curve of a file if the config names none, as runs of format 1 did."""
+    if data_path(config.file).is_relative_to(DATA_FOLDER):
+        return _shipped(name, config, frozenset(config.model_fields_set), first_of_several)
+    return _read(name, config, first_of_several)
+
+
+@lru_cache(maxsize=64)
+def _shipped(name: str, config: NoiseConfig, _stated: frozenset[str], first_of_several: bool) -> NoiseCurve:
+    """These files do not change, and a script may ask for them for each event. Warnings depend on the keys stated."""
+    return _read(name, config, first_of_several)
+
+
+def _read(name: str, config: NoiseConfig, first_of_several: bool) -> NoiseCurve:
     choice = Choice(f"noise.{name}.column", config.column, config.kind, first_of_several)
     spectrum = read_spectrum(data_path(config.file), choice)
     curve = curve_of(spectrum, config, f"noise.{name}")
