@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import mpi_forecast as mf
 from mpi_forecast.runner.pieces import read_piece
 from support import DATA, ROOT
 from support.hosts import two_hosts
-from support.mpi import PATIENCE, own_messages, stack, wait_until
+from support.mpi import PATIENCE, own_messages, ranks_of, stack, wait_until
 from support.slurm import cluster, job_of
 from support.studies import assert_same_contents, contents
 
@@ -109,8 +110,10 @@ def test_a_host_that_does_not_see_the_folder_is_named_before_any_work(hosts, fol
 def test_a_host_that_dies_ends_mpirun_and_costs_no_checkpoint(hosts, folder, alone):
     with hosts.stack("openmpi").start(2, "-m", "support.dawdling", *RUN, cwd=folder) as job:
         wait_for_batches(folder, 4)
+        ranks = ranks_of(job)
         hosts.beta.die()
         job.communicate(timeout=PATIENCE)
+    wait_until(lambda: not any(Path(f"/proc/{pid}").exists() for pid in ranks), pause=0.05)  # one may outlast mpirun
     assert job.returncode != 0
     mf.run_forecast(folder / "study.toml", folder / "out.h5", resume=True)
     assert mf.open_result(folder / "out.h5").provenance["ranks"][0]["batches"] == 12 - 4

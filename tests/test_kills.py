@@ -81,6 +81,7 @@ def test_a_signal_to_one_rank_checkpoints_all_and_a_second_run_is_kept_out(unbro
         wait_until(lambda: len(list(tmp_path.glob("out.h5.checkpoints/*.rows"))) == 2)
         ranks = ranks_of(job)
         kill(ranks, signal.SIGSTOP)
+        begun = {path.with_suffix(".npz") for path in tmp_path.glob("out.h5.checkpoints/*.rows")}  # one by each rank
         assert not pieces(tmp_path)
         assert "another run is writing it" in refused(*command(tmp_path))
         assert "another run is writing it" in refused("run", "paper", "-o", tmp_path / "out.h5", "--overwrite")
@@ -89,7 +90,7 @@ def test_a_signal_to_one_rank_checkpoints_all_and_a_second_run_is_kept_out(unbro
         (message,) = own_messages(job.communicate(timeout=PATIENCE)[1])
     assert job.returncode == 75
     assert "--resume" in message
-    assert len(pieces(tmp_path)) == 2
+    assert begun <= set(pieces(tmp_path))
     assert "has not finished" in refused("stack", tmp_path / "out.h5")
     assert "resuming" in cli(*command(tmp_path)).err
     assert_same_contents(tmp_path / "out.h5", unbroken)
