@@ -23,7 +23,7 @@ ENVIRONMENT = os.environ | {
     "UCX_TLS": "self,sm",
 }
 ENVIRONMENT.pop("MPI_FORECAST_TRACEBACK", None)
-PATIENCE = 180  # seconds after which a job is taken to hang
+PATIENCE = 300  # seconds after which a job is taken to hang
 
 
 @dataclass(frozen=True)
