@@ -8,6 +8,7 @@ from common import Bench
 from mpi_forecast.analysis.job import tasks_of, worker_for
 from mpi_forecast.analysis.planning import Plan, Request
 from mpi_forecast.analysis.worker import Task, Worker
+from mpi_forecast.storage.analysis import analysis_path
 from mpi_forecast.storage.reader import ResultFile
 
 
@@ -20,4 +21,5 @@ def study(bench: Bench, name: str = "gwtc3", *settings: str) -> Path:
 
 def drawn(path: Path, network: str, events: int) -> tuple[Worker, list[Task]]:
     file = ResultFile(path)
-    return worker_for(file), tasks_of(file, Plan.of(file, Request(None, events, [network], None, overwrite=True)))
+    request = Request(events=events, networks=[network], overwrite=True)
+    return worker_for(file), tasks_of(file, Plan.of(file, analysis_path(path), request))

@@ -1,6 +1,7 @@
 """Time the product beside its baselines, in one run, and print the ratios.
 
-It needs a clone with its history, two idle cores and 14 GB of disk.
+It needs a clone with its history, two idle cores and 14 GB of disk. To shorten it, the variable PAIRS sets how often a
+comparison with a release is repeated (3), and EVENTS how many of each network the release analyses (250).
 """
 
 import compileall
@@ -8,9 +9,10 @@ import os
 import pickle
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
 
-from common import Bench, main, row, seconds
+from common import Bench, Cost, band, main, row, seconds
 
 # isort: split
 import lal
@@ -18,6 +20,7 @@ import lalsimulation
 import numpy as np
 
 import mpi_forecast as mf
+from mpi_forecast.answering.summary import percentiles
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.detectors.geometry import antenna_patterns
@@ -26,13 +29,16 @@ from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.snr.calculator import Calculator
+from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.snr.paper import pad_and_window
 from mpi_forecast.user_events.table import UserEvent, user_event
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")
-RELEASE = "7b17c20"  # version 1.0, which has only the paper's band
-_PAIRS = 3
+FIRST_RELEASE = "7b17c20"  # version 1.0, which has only the paper's band
+LAST_RELEASE = "3cd1fe2"  # version 1.1, which has no calibration
+_PAIRS = int(os.environ.get("PAIRS", "3"))
+_ANALYSED_EVENTS = int(os.environ.get("EVENTS", "250"))
 
 # The command, with a clock on every function of lalsimulation. Each rank leaves its seconds beside this script.
 _CLOCKED = """
@@ -61,53 +67,98 @@ mpi_forecast.cli.entry_point()
 """
 
 
-def _scripts(bench: Bench) -> list[Path]:
+def _scripts(bench: Bench, release: str) -> list[Path]:
     """For the release and for this checkout. A script imports the package that lies beside it, if one does."""
     folders = [bench.folder / name for name in ("release", "checkout")]
     for folder in folders:
         folder.mkdir(exist_ok=True)
         (folder / "clocked.py").write_text(_CLOCKED)
-    archive = ["git", "-C", Path(__file__).parents[1], "archive", RELEASE, "mpi_forecast", "configs"]
+    archive = ["git", "-C", Path(__file__).parents[1], "archive", release, "mpi_forecast", "configs"]
     subprocess.run(["tar", "-x", "-C", folders[0]], input=subprocess.check_output(archive), check=True)
     for package in (folders[0], Path(mf.__file__).parent):
         compileall.compile_dir(package, quiet=1)
     return [folder / "clocked.py" for folder in folders]
 
 
-def _clocked_run(bench: Bench, script: Path, *settings: str) -> tuple[float, float]:
-    """The wall time of gwtc3 on 2 ranks, and the share of it that they spend inside LAL."""
+def _clocked_run(bench: Bench, script: Path, config: str, *settings: str) -> tuple[Cost, float]:
+    """The cost of a run on 2 ranks, and the share of its time that they spend inside LAL. It leaves out.h5."""
     output, flags = script.with_name("out.h5"), [part for setting in settings for part in ("--set", setting)]
+    output.unlink(missing_ok=True)
     os.sync()
-    wall = bench.python(script, "run", "gwtc3", "-o", output, *flags, ranks=2).seconds
+    cost = bench.python(script, "run", config, "-o", output, *flags, ranks=2)
     clocks = list(script.parent.glob("*.lal"))
     inside = np.mean([float(path.read_text()) for path in clocks])
-    for path in (output, *clocks):
+    for path in clocks:
         path.unlink()
-    return wall, inside / wall
+    return cost, inside / cost.seconds
 
 
-def _against_the_release(bench: Bench, *settings: str) -> None:
-    """They take turns to go first, since a machine's speed drifts."""
-    scripts, ratios = _scripts(bench), []
+def _against(release: str, bench: Bench, config: str, *settings: str) -> list[Path]:
+    """They take turns to go first, since a machine's speed drifts. Returns the release's last result, and ours."""
+    scripts, ratios = _scripts(bench, release), []
     for script in scripts:
-        _clocked_run(bench, script, "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
-    row("pair", f"{RELEASE} (s)", "inside LAL", "this checkout (s)", "inside LAL", "times as fast")
+        _clocked_run(bench, script, "gwtc3", "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
+    row("pair", f"{release} (s)", "inside LAL", "this checkout (s)", "inside LAL", "MB a rank", "times as fast")
     for pair in range(_PAIRS):
-        runs = {script: _clocked_run(bench, script, *settings) for script in scripts[:: (-1) ** pair]}
+        runs = {script: _clocked_run(bench, script, config, *settings) for script in scripts[:: (-1) ** pair]}
         (old, old_share), (new, new_share) = (runs[script] for script in scripts)
-        ratios.append(old / new)
-        row(pair + 1, old, f"{old_share:.0%}", new, f"{new_share:.0%}", ratios[-1])
+        ratios.append(old.seconds / new.seconds)
+        row(
+            pair + 1, old.seconds, f"{old_share:.0%}", new.seconds, f"{new_share:.0%}", round(new.megabytes), ratios[-1]
+        )
     row("median", float(np.median(ratios)))
+    return [script.with_name("out.h5") for script in scripts]
 
 
 def release(bench: Bench) -> None:
-    """gwtc3 at full size on 2 ranks, all events written: the whole band, against the release with the paper's."""
-    _against_the_release(bench)
+    """gwtc3 at full size on 2 ranks, all events written: the whole band, against version 1.0 with the paper's."""
+    _against(FIRST_RELEASE, bench, "gwtc3")
 
 
 def release_per_event(bench: Bench) -> None:
     """The same, with a waveform for each of some nearby events."""
-    _against_the_release(bench, *PER_EVENT)
+    _against(FIRST_RELEASE, bench, "gwtc3", *PER_EVENT)
+
+
+def gwtc3(bench: Bench) -> None:
+    """gwtc3 at full size on 2 ranks, all events written, against the last release."""
+    _against(LAST_RELEASE, bench, "gwtc3")
+
+
+def today(bench: Bench) -> None:
+    """today at full size on 2 ranks, against the last release; and how far their final SNRs differ."""
+    old, new = (mf.open_result(path).stack() for path in _against(LAST_RELEASE, bench, "today"))
+    row("scenario", "memory", "estimate", "the release", "this checkout", "most in one realization")
+    for name, memory, estimate in product(new.scenarios, MEMORIES, new.estimates):
+        before, now = (answers.snr(name, memory, estimate)[:, -1] for answers in (old, new))
+        row(name, memory, estimate, band(percentiles(before)), band(percentiles(now)), abs(now / before - 1).max())
+
+
+def analyse(bench: Bench) -> None:
+    """The last release's analyse --events on today, against --precision for the error that it reaches in plan."""
+    old, new = _scripts(bench, LAST_RELEASE)
+    result = old.with_name("out.h5")
+    if not result.exists():  # with --keep, that of the part "today" serves
+        _clocked_run(bench, old, "today")
+    mine = new.with_name("out.analysis")
+
+    def analysed(script: Path, analysis: Path | None, *flags: object) -> tuple[float, float]:
+        """The seconds that it takes, and the larger of the errors in plan."""
+        bench.python(
+            script, "analyse", result, "--network", "O3", "--events", 2, "--overwrite", "--dry-run"
+        )  # compiles
+        cost = bench.python(script, "analyse", result, "--overwrite", *flags, ranks=2)
+        summary = mf.open_result(result, analysis=analysis).stack().as_dict()
+        parts = [summary["scenarios"]["plan"][memory]["bayesian"] for memory in MEMORIES]
+        chains = {each["network"]: each["events"] for each in summary["analysis"]["networks"]}
+        snrs = (f"{band(part['snr_final'])}, error {part['relative_error']:.2%}" for part in parts)
+        row(script.parent.name, round(cost.seconds), round(cost.megabytes), *snrs, chains)
+        return cost.seconds, max(part["relative_error"] for part in parts)
+
+    row("", "seconds", "MB a rank", *MEMORIES, "chains")
+    before, error = analysed(old, None, "--events", _ANALYSED_EVENTS)
+    now, _ = analysed(new, mine, "--precision", error, "--scenario", "plan", "-o", mine)
+    row("times as fast", before / now)
 
 
 def forecast(bench: Bench) -> None:
@@ -269,6 +320,9 @@ if __name__ == "__main__":
         start_up,
         release,
         release_per_event,
+        gwtc3,
+        today,
+        analyse,
         forecast,
         writers,
         bands,

@@ -1,4 +1,4 @@
-"""The hindcast and the forecast of docs/today.md. With --keep, the parts share one run and its chains."""
+"""The hindcast and the forecast of docs/today.md. With --keep, the parts share one run."""
 
 from pathlib import Path
 
@@ -6,25 +6,24 @@ from common import Bench, band, main, row
 
 # isort: split
 import numpy as np
+from scipy.special import softmax
 
 import mpi_forecast as mf
 from mpi_forecast.answering.summary import percentiles
-from mpi_forecast.config.load import load_config
+from mpi_forecast.config.load import load_config, with_settings
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.storage.reader import ResultFile
+from mpi_forecast.tallying.calibrated import detected_inputs, lineup_bands
+from mpi_forecast.tallying.rules import Rules
 
-EVENTS = 250
-CATALOGUE = ("O3", "O4a", "O4b")
+MEASURED_ERROR = 2.7  # on the mean amplitude, in the main fit of Mitman, Isi and Farr (arXiv:2605.27500)
+WIDTHS = np.linspace(0, 60, 1201)  # of the amplitude's scatter: its flat prior, out to where no posterior reaches
 
 
 def study(bench: Bench) -> Path:
     path = bench.folder / "today.h5"
     bench.command("run", "today", "-o", path, "--resume", ranks=2)
     return path
-
-
-def analysed(bench: Bench, *flags: object) -> mf.Result:
-    bench.command("analyse", study(bench), "--events", EVENTS, "--resume", *flags, ranks=2)
-    return mf.open_result(study(bench))
 
 
 def only(name: str, timeline: list[dict]) -> dict:
@@ -63,31 +62,68 @@ def detections(bench: Bench) -> None:
             row(least, snr, band(o4a["detected"]), band(catalogue["detected"]))
 
 
+def informations(path: Path, settings: dict) -> list[np.ndarray]:
+    """For each realization, that of every event which GWTC-5 detects, on the displacement memory's amplitude."""
+    file = ResultFile(path)
+    rules = Rules(with_settings(file.identity.config, settings), file.channels)
+    bands = lineup_bands(rules, file.instruments().curves)
+    realizations, values = [], []
+    for events, snrs in file.chunks():
+        (counted,) = rules.apply(events, snrs, [list(rules.config.scenarios).index("GWTC-5")])
+        mass_ratio = file.mass_ratios(events)
+        chosen, inputs = detected_inputs(counted, events, mass_ratio, bands, rules.config.analysis.merger_snr)
+        values.append(counted.snr_squared.displacement[chosen] * file.calibration.shares(inputs)["displacement"])
+        realizations.append(events.realization[counted.events[chosen]])
+    realization, information = np.concatenate(realizations), np.concatenate(values)
+    return [information[realization == index] for index in range(rules.config.realizations)]
+
+
+def fit_with_scatter(information: np.ndarray, rng: np.random.Generator) -> tuple[float, float, float]:
+    """Measure an amplitude of 1 in each event, and fit the amplitudes' mean and width, both with flat priors.
+
+    Event i gives A_i with the Gaussian error 1 / sqrt(I_i). At the width s, its weight is w_i = 1 / (1/I_i + s^2),
+    and the mean's posterior is a Gaussian about sum(w A) / sum(w), of variance 1 / sum(w).
+    Returns the standard deviation of the mean, the median width, and the standard deviation of a new event's amplitude.
+    """
+    amplitudes = 1 + rng.standard_normal(len(information)) / np.sqrt(information)
+    weights = 1 / (1 / information + WIDTHS[:, None] ** 2)
+    total = weights.sum(axis=1)
+    means = weights @ amplitudes / total
+    misfit = (weights * (amplitudes - means[:, None]) ** 2).sum(axis=1)
+    posterior = softmax((np.log(weights).sum(axis=1) - np.log(total) - misfit) / 2)
+    variance = posterior @ (1 / total + (means - posterior @ means) ** 2)
+    return np.sqrt(variance), np.interp(0.5, np.cumsum(posterior), WIDTHS), np.sqrt(variance + posterior @ WIDTHS**2)
+
+
 def amplitude(bench: Bench) -> None:
     """The error on the displacement memory's amplitude in GWTC-5, without and with single-detector events."""
-    networks = [part for name in CATALOGUE for part in ("--network", name)]
-    row("detectors", "estimate", "error", "realizations with 2.1 or more", "Monte Carlo error")
+    path, rng = study(bench), np.random.default_rng(1)
     for least in (2, 1):
-        result = analysed(bench, *networks, "--set", f"analysis.min_detectors={least}")
-        answers = result.stack({"analysis.min_detectors": least})
-        summary = answers.as_dict()["scenarios"]["GWTC-5"]["displacement"]
-        for estimate, noise in (("bayesian", summary["bayesian"]["relative_error"]), ("sign_cut", "")):
+        settings = {"analysis.min_detectors": least}
+        answers = mf.open_result(path).stack(settings)
+        for estimate in ("bayesian", "sign_cut"):
             errors = 1 / answers.snr("GWTC-5", "displacement", estimate)[:, -1]
-            row(least, estimate, band(percentiles(errors)), f"{np.mean(errors >= 2.1):.0%}", noise)
+            row(f"{least} up", f"one amplitude for all, {estimate}", band(percentiles(errors)))
+        fits = np.array([fit_with_scatter(each, rng) for each in informations(path, settings) for _ in range(10)])
+        for title, values in zip(("error on the mean", "median width", "a new event's amplitude"), fits.T, strict=True):
+            row(f"{least} up", f"with a free scatter: {title}", band(percentiles(values)))
+        row(
+            f"{least} up",
+            f"fits with an error of {MEASURED_ERROR} or more",
+            f"{np.mean(fits[:, 0] >= MEASURED_ERROR):.0%}",
+        )
 
 
 def forecast(bench: Bench) -> None:
     """When the plan reaches 1, 3 and 5 sigma; and the extrapolation, beside a timeline in which O5c does go on."""
-    result = analysed(bench)
+    result = mf.open_result(study(bench))
     summary = result.stack().as_dict()
-    for each in summary["analysis"]["networks"]:
-        shares = (f"{each[memory]['share']:.2f} +- {each[memory]['share_error']:.2f}" for memory in MEMORIES)
-        row(each["network"], *shares, f"long enough: {each['long_enough']}")
     for name, scenario in summary["scenarios"].items():
         for memory in MEMORIES:
             for estimate, part in (("bayesian", scenario[memory]["bayesian"]), ("sign_cut", scenario[memory])):
                 steps = (each["more_years"] or each["date_of_threshold"] for each in part["milestones"])
-                row(name, memory, estimate, band(part["snr_final"]), part.get("relative_error", ""), *steps)
+                kept = (part.get(key, "") for key in ("share", "relative_error"))
+                row(name, memory, estimate, band(part["snr_final"]), part["detection_probability"], *kept, *steps)
 
     # Without its gaps, the plan leaves room among the run's events for years more of its last stage.
     plan = load_config("today").scenarios["plan"]

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install into .venv, run the quickstart under MPI on all cores, print the answers and draw the figures.
+# Install into .venv, run a smaller copy of today's forecast under MPI on all cores, print the answers, write the report.
 # Usage: jobs/quickstart.sh [FOLDER]    (default: quickstart)
 set -euo pipefail
 source "$(dirname "$0")/venv.sh"
@@ -7,10 +7,11 @@ folder=${1:-quickstart}
 
 install_checkout "$root/.venv" mpich
 export PATH="$root/.venv/bin:$PATH"
-cores=$(python -c 'import os; print(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())')
 
 mkdir -p "$folder"
-mpiexec -n "$cores" mpi-forecast run quickstart -o "$folder/quickstart.h5" --resume
-mpi-forecast stack "$folder/quickstart.h5"
-mpi-forecast plot "$folder/quickstart.h5" -o "$folder" --overwrite
-echo "Look at $folder/displacement.png. To go on: source $root/.venv/bin/activate"
+mpiexec -n "$(cores)" mpi-forecast run today -o "$folder/today.h5" --resume --set realizations=32 --set waveforms.count=192
+mpi-forecast report "$folder/today.h5" --overwrite &
+report=$!
+mpi-forecast stack "$folder/today.h5"
+wait "$report"
+echo "Open $folder/today.html. To go on: source $root/.venv/bin/activate"

@@ -29,3 +29,8 @@ install_checkout() {
     "$1/bin/pip" install --quiet --no-compile --editable "$root${2:+[$2]}"
     cp "$root/pyproject.toml" "$stamp"
 }
+
+# cores: how many this process may use. It needs the environment's python on the PATH.
+cores() {
+    python -c 'import os; print(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())'
+}

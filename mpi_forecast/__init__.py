@@ -7,7 +7,7 @@ so importing the package starts neither LAL nor MPI.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _HOMES = {
     "Answers": "answering.answers",

@@ -1,5 +1,7 @@
 """Array helpers that every stage may use."""
 
+from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,22 @@ def midpoints(edges: Array) -> Array:
 def golden_sequence(start: float, numbers: range) -> Array:
     """Points from 0 to 1, of which any run is evenly spread. With a uniform ``start``, each is uniform."""
     return (start + (5**0.5 - 1) / 2 * np.array(numbers, float)) % 1
+
+
+def ratio_of_sums(numerators: Array, denominators: Array) -> tuple[float, float]:
+    """With its standard error, for independent pairs. NaN stands for what too few cannot give."""
+    count, total = len(numerators), denominators.sum()
+    if not total > 0:
+        return np.nan, np.nan
+    ratio = numerators.sum() / total
+    scatter = np.square(numerators - ratio * denominators).sum()
+    return float(ratio), float(np.sqrt(scatter * count / (count - 1)) / total) if count > 1 else np.nan
+
+
+def views_of(buffer: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Array]:
+    """Arrays of these shapes, which lie one after another in a flat buffer and fill it."""
+    parts = np.split(buffer, np.cumsum([prod(shape) for shape in shapes.values()])[:-1])
+    return {name: part.reshape(shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
 
 
 def running_sum(values: Array) -> Array:

@@ -49,7 +49,7 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
     one, two = (rows(text)[0] for line, text in printed.items() if re.search("(pycbc|gwfast).txt", line))
     assert float(one["spin_L1"]) == pytest.approx(float(two["spin_L1"]), rel=1e-3)
     (summary,) = (rows(text) for line, text in printed.items() if "--summary" in line)
-    assert [row["event"] for row in summary] == ["event0_result.json", "event1_result.hdf5", "stack", "stack"]
+    assert [row["event"] for row in summary] == ["event0_result.json", "event1_result.hdf5", *["stack"] * 3]
     assert_same_contents("a.h5", "b.h5")
     assert_same_contents("a.h5", "c.h5")
     assert "quadrupole" in json.loads(cli("stack", "quadrupole.h5", "--json").out)["waveforms"]["by_model"]

@@ -43,9 +43,16 @@ def test_plot_writes_png_and_pdf_and_replaces_them_only_when_told(small_run, cli
 def test_the_lines_are_the_medians_and_networks_of_unlike_reach_get_their_own_panels(small_run):
     answers = mf.open_result(small_run).stack()
     second_generation, third = figures.accumulated_snr(answers, "displacement").axes
-    assert [text.get_text() for text in third.get_legend().get_texts()] == ["3CE", "2CE", "SNR 3"]
-    expected = np.median(answers.snr("O4", "displacement"), axis=0)
-    np.testing.assert_allclose(second_generation.lines[0].get_xydata().T, [answers.times("O4"), expected])
+    assert [text.get_text() for text in third.get_legend().get_texts()] == [
+        "3CE",
+        "2CE",
+        "Bayesian, from the calibration",
+        "the paper's statistic",
+        "SNR 3",
+    ]
+    for line, estimate in zip(second_generation.lines, ("sign_cut", "bayesian"), strict=False):
+        expected = np.median(answers.snr("O4", "displacement", estimate), axis=0)
+        np.testing.assert_allclose(line.get_xydata().T, [answers.times("O4"), expected])
 
 
 def test_curves_that_lie_on_one_another_all_show(small_run):
@@ -53,6 +60,8 @@ def test_curves_that_lie_on_one_another_all_show(small_run):
     figure = figures.accumulated_snr(mf.open_result(small_run).stack(), "displacement")
     axes = figure.axes[0]
     axes.get_legend().remove()
+    for dotted in axes.lines[:6:2]:
+        dotted.remove()
     figure.set_dpi(200)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
@@ -120,7 +129,7 @@ def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):
             assert 0 < top < bottom < screen < table
         assert browser.title == "Memory forecast: <b>out.h5"
     final = mf.open_result(awkward_run).stack().as_dict()["scenarios"][AWKWARD]["spin"]["snr_final"][1]
-    for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "optimistic beside a full Bayesian", "lalsuite"):
+    for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "is from the calibration", "lalsuite"):
         assert expected in seen["text"]
     assert (seen["scripts"], seen["overflow"]) == (0, 0)
     assert len(seen["images"]) == 5

@@ -25,6 +25,7 @@ STAGES = [
     *("parallel", "runner", "inputs", "config", "population", "waveforms", "memory", "detectors", "snr"),
     *(
         "parameters",
+        "calibration",
         "user_events",
         "tallying",
         "inference",

@@ -43,10 +43,13 @@ def format_1(tmp_path):
 
 
 def assert_holds(found, expected, rel):
-    """``found`` may have gained keys."""
+    """``found`` may have gained keys, and a Bayesian estimate from the calibration."""
     if isinstance(expected, dict):
         for key, value in expected.items():
-            assert_holds(found[key], value, rel)
+            if key == "bayesian" and value is None:
+                assert found[key]["source"] == "calibration"
+            else:
+                assert_holds(found[key], value, rel)
     elif isinstance(expected, list):
         assert_holds(dict(enumerate(found)), dict(enumerate(expected)), rel)
     else:

@@ -107,7 +107,7 @@ def test_the_summary_and_stack_of_two_events(cli, tmp_path):
     """An SNR goes as 1 / distance, so its percentiles are known."""
     paths = release(tmp_path / "one.h5"), release(tmp_path / "=two.h5", 1, EVENT["geocent_time"] + 86164.0905)
     printed = cli("snr", *paths, "--summary", "--network", "O4a", "--analysis", "IMRPhenomXO4a")
-    one, two, all_signs, sign_cut = rows(printed.out)
+    one, two, all_signs, sign_cut, _ = rows(printed.out)
     snrs = mf.event_snrs(EVENT, "O4a")
     for kind in ("displacement", "spin", "total", "odd"):
         nearest, shares = np.hypot(snrs[f"{kind}_H1"], snrs[f"{kind}_L1"]), 1 / np.linspace(1, 1.8, 5)
@@ -120,8 +120,9 @@ def test_the_summary_and_stack_of_two_events(cli, tmp_path):
 
 
 def test_the_stack_draws_its_events_independently_and_cuts_by_sign():
-    samples = [{"odd_H1": odd, "total_H1": 9, "displacement_H1": 1, "spin_H1": odd} for odd in (0, 2)]
-    *_, all_signs, sign_cut = summary_rows([Sampled.of("", "", ["H1"], samples)] * 100, 2.0, seed=1)
+    binary = {"mass_ratio": 1, "total_mass": 60, "iota": 1}
+    samples = [{"odd_H1": odd, "total_H1": 9, "displacement_H1": 1, "spin_H1": odd} | binary for odd in (0, 2)]
+    *_, all_signs, sign_cut, _ = summary_rows([Sampled.of("", "", ["H1"], samples, (30, 150))] * 100, 2.0, seed=1)
     assert all_signs[4:7] == [10, 10, 10]
     assert sign_cut[4:7] == pytest.approx(np.sqrt([42, 50, 58]), rel=0.015)  # a binomial's percentiles
     assert sign_cut[-1] == 50

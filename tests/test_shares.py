@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpi_forecast as mf
-from mpi_forecast.analysis.worker import Outcome, Worker
 from mpi_forecast.plots import figures
 from mpi_forecast.storage import analysis as storage
 from mpi_forecast.tallying.chains import CHAIN_TYPE, EARLY_DRAWS
 from mpi_forecast.tallying.shares import Shares
+from support.stand_in import sidecar, stand_in_for_chains, true_share
 from support.studies import SMALL, TOY, contents, rows
 
 UPGRADE = {"timeline": [{"network": "O4", "years": 1}, {"years": 0.5}, {"network": "O5", "years": 3}]}
@@ -29,32 +29,9 @@ STUDY = {
 }
 
 
-def true_share(total_snr):
-    return total_snr**2 / (total_snr**2 + 30**2)
-
-
 @pytest.fixture(autouse=True)
 def computed(monkeypatch):
-    """The tasks that were computed. ``computed.tamper`` may change each record."""
-
-    class Tasks(list):
-        def tamper(self, record, rng):
-            pass
-
-    tasks = Tasks()
-
-    def compute(worker, task, *_):
-        tasks.append(task)
-        record, rng = np.zeros(1, CHAIN_TYPE), np.random.default_rng([worker.config.seed, task.number, task.pick.row])
-        record["event"], record["total_snr"], record["weight"] = task.pick.row, task.pick.total_snr, task.pick.weights
-        record["overlap"] = true_share(task.pick.total_snr) + rng.normal(0, 0.1, (2, 1)) + rng.normal(0, 0.1, (2, 16))
-        record["square"], record["detected"], record["independent_draws"] = 1, True, 50
-        tasks.tamper(record, rng)
-        return Outcome(record)
-
-    monkeypatch.setattr(Worker, "compute", compute)
-    monkeypatch.setattr(Worker, "warm_up", lambda *_: None)
-    return tasks
+    return stand_in_for_chains(monkeypatch)
 
 
 @pytest.fixture(scope="module")
@@ -67,10 +44,6 @@ def original(tmp_path_factory):
 @pytest.fixture
 def path(original, tmp_path):
     return shutil.copyfile(original, tmp_path / "out.h5")
-
-
-def sidecar(path):
-    return path.with_name(path.name + ".analysis")
 
 
 def by_a_loop(path, memory, stages, z_max):
@@ -142,7 +115,7 @@ def test_stages_with_other_duty_cycles_have_their_own_shares(path, computed, cli
     stages = [{"network": "O5", "years": 2}, {"network": "O5", "years": 2, "duty_cycles": {"H1": 1.0, "V1": 0.0}}]
     question, result = {"scenarios": {"far": {"timeline": stages}}}, mf.open_result(path)
     mf.analyse_result(path, events=30, networks=["O5"])
-    assert result.stack(question).estimates_of("far")[0] == "sign_cut"
+    assert result.stack(question).bayesian_source("far") == "calibration"
     computed.clear()
     computed.tamper = lambda record, _: record["overlap"].fill(0)
     mf.analyse_result(path, question, events=30)
@@ -185,17 +158,20 @@ def test_more_events_can_be_added_and_give_the_file_of_one_job(path, computed, t
     np.testing.assert_equal(contents(sidecar(path)), contents(sidecar(at_once)))
 
 
-def test_stack_says_how_to_get_the_estimate_and_then_shows_it_first(path, cli, tmp_path):
+def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, tmp_path):
     before, plain = path.read_bytes(), json.loads(cli("stack", path, "--json").out)
-    assert plain["scenarios"]["far"]["spin"]["bayesian"] is None
-    assert cli("stack", path).out.splitlines()[-1].endswith(f"run: mpi-forecast analyse {path}")
+    assert plain["scenarios"]["far"]["spin"]["bayesian"]["source"] == "calibration"
+    assert cli("stack", path).out.splitlines()[-1].endswith(f"run: mpi-forecast analyse {path} --precision 0.03")
 
     cli("analyse", path, "--network", "o5", "--events", 30)
     answers = mf.open_result(path).stack()
-    assert ("bayesian" in answers.estimates, answers.estimates_of("far")[0]) == (False, "bayesian")
-    with pytest.raises(mf.InputError, match="needs an analysis of O4"):
-        answers.snr("upgrade", "spin", "bayesian")
-    assert cli("stack", path).out.splitlines()[-1].endswith(f"analyse {path} --network O4")
+    assert [answers.bayesian_source(name) for name in ("upgrade", "far")] == ["calibration", "chains"]
+    assert answers.as_dict()["scenarios"]["upgrade"] == plain["scenarios"]["upgrade"]
+    assert answers.as_dict()["analysis"]["missing"] == ["O4"]
+    _, upgrade, far, *_, last = cli("stack", path).out.splitlines()
+    assert "(from the calibration; " in upgrade
+    assert "(from the chains; " in far
+    assert last.endswith(f"analyse {path} --precision 0.03 --network O4")
 
     cli("analyse", path, "--events", 30)
     text = cli("stack", path, "--curves", tmp_path / "curves.csv").out
@@ -206,7 +182,7 @@ def test_stack_says_how_to_get_the_estimate_and_then_shows_it_first(path, cli, t
     first = [row for row in rows((tmp_path / "curves.csv").read_text()) if row["estimate"] == "bayesian"]
     assert first[0] == rows((tmp_path / "curves.csv").read_text())[0]
     assert float(first[-1]["snr_50"]) == pytest.approx(summary["scenarios"]["far"]["spin"]["bayesian"]["snr_final"][1])
-    for part in summary["scenarios"].values():
+    for part in (*summary["scenarios"].values(), *plain["scenarios"].values()):
         part["displacement"]["bayesian"] = part["spin"]["bayesian"] = None
     assert summary["scenarios"] == plain["scenarios"]
     assert path.read_bytes() == before
@@ -219,6 +195,8 @@ def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     drawn = [line.get_ydata() for line in figures.accumulated_snr(answers, "spin").axes[0].lines]
     for scenario, estimate in (("far", "bayesian"), ("far", "sign_cut"), ("upgrade", "sign_cut")):
         assert any(np.array_equal(each, np.median(answers.snr(scenario, "spin", estimate), axis=0)) for each in drawn)
+    labels = [text.get_text() for text in figures.accumulated_snr(answers, "spin").axes[0].get_legend().get_texts()]
+    assert {"far (chains)", "upgrade (calibration)"} < set(labels)
     snrs, shares = figures.shares(answers).axes[0].lines[0].get_xydata().T
     np.testing.assert_allclose(shares, true_share(snrs), atol=0.1)
     cli("plot", path, "-o", tmp_path / "figures")
@@ -227,7 +205,7 @@ def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     page = (tmp_path / "out.html").read_text()
     assert page.count("<img") == 6
     assert page.index("as a Bayesian analysis") < page.index("Events a year")
-    assert "mpi-forecast analyse out.h5 --network O4" in page
+    assert "mpi-forecast analyse out.h5 --precision 0.03 --network O4" in page
 
 
 @pytest.mark.parametrize(
@@ -248,10 +226,11 @@ def test_a_question_that_changes_the_shares_needs_its_own_analysis(flags, path, 
 
     cli("analyse", path, "--events", 4)
     first = bayesian()
-    assert bayesian(*flags) is None
+    assert bayesian(*flags)["source"] == "calibration"
     assert "These settings change the shares" in cli("stack", path, *flags).out
     cli("analyse", path, "--events", 4, *flags)
-    assert first == bayesian() != bayesian(*flags) is not None
+    assert first == bayesian() != bayesian(*flags)
+    assert first["source"] == bayesian(*flags)["source"] == "chains"
 
 
 def test_other_questions_keep_the_shares(path):
@@ -274,7 +253,7 @@ def test_short_chains_get_a_warning(fault, path, cli, computed):
             record["overlap"][..., :EARLY_DRAWS] += 0.1
 
     assert "the chains were long enough" in cli("analyse", path, "--network", "O4", "--events", 60).err
-    assert cli("stack", path).err.count("chains") == 0
+    assert "too short" not in cli("stack", path).err
     computed.tamper = shorten
     for printed in (cli("analyse", path, "--network", "O4", "--events", 60, "--overwrite"), cli("stack", path)):
         assert "warning: the chains of O4 are too short" in printed.err
@@ -293,7 +272,9 @@ def test_events_without_a_waveform_are_counted_and_never_taken_as_zero(path, cli
     assert found["share"] == pytest.approx(left.sum() / optimal.sum(), rel=0.1)
     computed.tamper = lambda record, rng: fail(record, rng, 1)
     cli("analyse", path, "--events", 3, "--overwrite")
-    assert json.loads(cli("stack", path, "--json").out)["scenarios"]["far"]["spin"]["bayesian"] is None
+    assert (
+        json.loads(cli("stack", path, "--json").out)["scenarios"]["far"]["spin"]["bayesian"]["source"] == "calibration"
+    )
 
 
 def test_a_network_that_detects_nothing_adds_nothing(path, cli, tmp_path):
@@ -357,12 +338,12 @@ def test_an_analysis_that_does_not_belong_is_neither_used_nor_replaced(fault, pa
     else:
         sidecar(path).write_bytes(sidecar(path).read_bytes()[:3000] if fault == "cut short" else path.read_bytes())
     before, printed = sidecar(path).read_bytes(), cli("stack", path)
-    assert "Bayesian analysis will" not in printed.out
+    assert "error of the chains" not in printed.out
     assert f"warning: {sidecar(path)}" in printed.err
     assert "add --overwrite" in refused("analyse", path, "--events", 2)
     assert sidecar(path).read_bytes() == before
     cli("analyse", path, "--events", 2, "--overwrite")
-    assert "Bayesian analysis will" in cli("stack", path).out
+    assert "error of the chains" in cli("stack", path).out
 
 
 def test_a_dry_run_writes_nothing(path, cli):

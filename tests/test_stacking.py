@@ -242,6 +242,9 @@ def test_keeping_fewer_events_changes_no_headline(study, tmp_path):
     for result in (known, nothing):
         answers = result.stack({"analysis.detection_snr": 4})
         np.testing.assert_array_equal(answers.snr("3CE", "spin"), everything.stack().snr("3CE", "spin"))
+        for name in answers.scenarios:
+            bayesian = (each.snr(name, "spin", "bayesian") for each in (answers, everything.stack()))
+            np.testing.assert_array_equal(*bayesian)
         np.testing.assert_array_equal(answers.detected_mergers("O4"), everything.stack().detected_mergers("O4"))
         # On the per-event path, the other events' memory was never computed.
         assert (answers.as_dict()["scenarios"]["O4"]["spin"]["all_signs"] is None) == (
@@ -253,6 +256,8 @@ def test_keeping_fewer_events_changes_no_headline(study, tmp_path):
         known.stack(stricter).snr("3CE", "spin"), everything.stack(stricter).snr("3CE", "spin")
     )
     assert known.stack(stricter).estimates == ["sign_cut"]
+    with pytest.raises(mf.InputError, match="bayesian needs all detected events"):
+        known.stack(stricter).snr("3CE", "spin", "bayesian")
     for looser in (
         {"analysis.duty_cycle": 0.8},
         {"analysis.sign_threshold": 1},
@@ -271,7 +276,8 @@ def test_memory_is_computed_only_for_events_that_need_it(tmp_path, monkeypatch):
 
     calls, compute = [], direct.compute_memory
     monkeypatch.setattr(direct, "compute_memory", lambda modes: calls.append(1) or compute(modes))
-    result = toy_run(tmp_path / "out.h5", PER_EVENT | {"output.keep": "sign-known", "analysis.sign_threshold": 2000})
+    study = PER_EVENT | {"output.keep": "sign-known", "analysis.sign_threshold": 2000}
+    result = toy_run(tmp_path / "out.h5", study | {"analysis.merger_snr": 1e6})
     assert len(calls) == len(next(result.events())["ra"]) < result.stack().as_dict()["events"]
 
 
@@ -345,7 +351,7 @@ def test_curves_as_csv(small_run, cli, refused, tmp_path):
 
 def test_the_file_describes_itself(small_run):
     with h5py.File(small_run) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 1)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (3, 1)
         assert json.loads(file["config"][()])["networks"]["O4"]["K1"] == "kagra_10Mpc"
         assert {"lalsuite", "numpy", "mpi-forecast"} <= set(json.loads(file["provenance"][()])["versions"])
         assert file["realizations/hyperparameters/alpha"].shape == (4,)

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.load import Settings
-from ..files import file_path, read_ahead
+from ..errors import InputError
+from ..files import check_folder, file_path, read_ahead
 from ..inference.instruments import interferometers
 from ..population.redshift import Cosmology
 from ..runner.job import run_job
@@ -26,7 +28,7 @@ from ..storage.formats import FORMAT_VERSION
 from ..storage.reader import ResultFile
 from ..tallying.chains import CHAIN_TYPE, Chains
 from ..tallying.rules import Rules
-from ..tallying.setups import Setup
+from ..tallying.setups import Setup, chain_owners, distinct_setups
 from ..tallying.surviving import Surviving, SurvivingTally
 from . import messages
 from .planning import Plan, Request, plan_for
@@ -43,26 +45,37 @@ def analyse_result(
     events: int | None = None,
     networks: Iterable[str] | None = None,
     steps: int | None = None,
+    precision: float | None = None,
+    scenarios: Iterable[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     dry_run: bool = False,
 ) -> None:
     """Do what ``mpi-forecast analyse`` does. Under an MPI launcher, call it on every rank.
 
-    Afterwards, `Result.stack` has the estimate "bayesian".
+    Afterwards, `Result.stack` takes the estimate "bayesian" from the chains, and says whether the calibration agrees.
 
     Parameters
     ----------
     result
-        A finished run that kept all events. It is only read; the chains go into a file beside it.
+        A finished run that kept all events. It is only read.
     settings
         A new question, as for `Result.stack`.
     events
-        How many each network is to have in all, those of earlier calls included.
+        How many each network is to have in all, those of earlier calls included. By default 500, unless there is a
+        ``precision``.
     networks
         Their names. By default, all of those in the scenarios.
     steps
         The length of each chain, in moves of the masses and spins.
+    precision
+        Add chains, where they do the most, until the SNRs of the scenarios have at most this relative error.
+    scenarios
+        Their names. By default, all.
+    output
+        The file for the chains, which `open_result` then needs as its ``analysis``. By default, it is the result's
+        name with ".analysis" added.
     resume
         Continue from the checkpoints, if there are any. What is left out here is as it was then.
     overwrite
@@ -81,30 +94,58 @@ def analyse_result(
 
     >>> import mpi_forecast as mf
     >>> mf.analyse_result("small.h5", events=2, networks=["3CE"], steps=32)
-    >>> mf.open_result("small.h5").stack().estimates_of("3CE")
-    ['bayesian', 'sign_cut', 'sign_weighted', 'all_signs']
+    >>> mf.open_result("small.h5").stack().bayesian_source("3CE")
+    'chains'
     """
     path = file_path(result)
-    names = None if networks is None else [networks] if isinstance(networks, str) else list(networks)
-    request = Request(dict(settings) if settings else None, events, names, steps, overwrite)
-    run_job(analysis_path(path), partial(_on_rank_0, path, request, resume, dry_run), lambda worker: worker)
+    request = Request(
+        dict(settings) if settings else None, events, _names(networks), steps, overwrite, _names(scenarios), precision
+    )
+    output = analysis_path(path) if output is None else file_path(output)
+    run_job(output, partial(_on_rank_0, path, request, resume, dry_run), lambda worker: worker)
+
+
+def _names(names: Iterable[str] | None) -> list[str] | None:
+    return None if names is None else [names] if isinstance(names, str) else list(names)
 
 
 def _on_rank_0(path: Path, request: Request, resume: bool, dry_run: bool, leader: Leader) -> None:
     began, checkpoints, file = time.perf_counter(), leader.checkpoints, ResultFile(path)
+    try:
+        check_folder(checkpoints.output.parent)
+    except InputError as error:
+        raise InputError(f"{error}; -o FILE writes the analysis elsewhere") from None
     with nullcontext() if dry_run else checkpoints.locked():
         plan, resumes = plan_for(file, request, resume, checkpoints)
         worker, tasks = worker_for(file), tasks_of(file, plan)
         messages.announce_plan(plan, tasks)
         if dry_run:
-            messages.announce_costs(worker, tasks, leader.world.size)
+            messages.announce_costs(worker, plan, tasks, leader.world.size)
             return
         if not resumes:
             checkpoints.clear()
         if plan.wanted:
-            _add_chains(leader, file, plan, worker, tasks)
+            _run_rounds(leader, file, plan, worker, tasks)
         checkpoints.clear()
-    messages.announce_result(path, plan, time.perf_counter() - began)
+    messages.announce_result(file, checkpoints.output, plan, time.perf_counter() - began)
+
+
+def _run_rounds(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, tasks: list[Task]) -> None:
+    """The plan's, and as many more as its precision takes. Each ends with the analysis saved."""
+    if tasks:
+        worker.warm_up(tasks[0])  # so that the other ranks find the compiled code on disk
+    leader.brief(worker)
+    log.info("ranks: %d on %d host(s)", len(leader.hosts), len(set(leader.hosts)))
+    while True:
+        _add_chains(leader, file, plan, worker, tasks)
+        if plan.request.precision is None:
+            return
+        leader.checkpoints.tidy([])  # the manifest stays, since it holds the options for a resumed job
+        plan = Plan.of(file, leader.checkpoints.output, replace(plan.request, overwrite=False))
+        if not plan.wanted:
+            return
+        tasks = tasks_of(file, plan)
+        messages.announce_additions(plan, tasks)
 
 
 def worker_for(file: ResultFile) -> Worker:
@@ -122,10 +163,6 @@ def tasks_of(file: ResultFile, plan: Plan) -> list[Task]:
 
 
 def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, tasks: list[Task]) -> None:
-    if tasks:
-        worker.warm_up(tasks[0])  # so that the other ranks find the compiled code on disk
-    leader.brief(worker)
-    log.info("ranks: %d on %d host(s)", len(leader.hosts), len(set(leader.hosts)))
     work = Work(
         Stamp(plan.job_id, FORMAT_VERSION),
         np.ones(len(tasks), np.uint8),
@@ -149,7 +186,7 @@ def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, ta
         "events": len(tasks),
     }
     jobs = [*(plan.earlier.jobs if plan.earlier else []), job]
-    Analysis(chains, _own_sums(file, chains), jobs).save(file, leader.checkpoints.folder)
+    Analysis(chains, _own_sums(file, chains), jobs).save(leader.checkpoints.output, file, leader.checkpoints.folder)
 
 
 def _records(pieces: list[Piece], count: int) -> Array:
@@ -162,7 +199,7 @@ def _records(pieces: list[Piece], count: int) -> Array:
 
 def _own_sums(file: ResultFile, chains: dict[Setup, Chains]) -> Surviving:
     rules = Rules(file.identity.config, file.channels)
-    tally = SurvivingTally(rules, chains)
+    tally = SurvivingTally(rules, chains, chain_owners(distinct_setups(rules), chains, file.instruments().curves))
     for counted, events in read_ahead((rules.apply(events, snrs), events) for events, snrs in file.chunks()):
         tally.add(counted, events)
     return tally.sums

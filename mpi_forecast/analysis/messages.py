@@ -1,47 +1,68 @@
 """What an analysis tells its user before and after the work."""
 
 import logging
+import shlex
 import time
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..answering.networks import chain_warnings, network_summary
-from ..answering.text import share_text
+from ..answering.bayesian import Bayesian
+from ..answering.networks import chain_warnings
+from ..answering.questions import new_rules
+from ..answering.stacks import Stacks
+from ..answering.text import calibration_text, share_text
 from ..inference.templates import MODEL
 from ..runner.progress import duration
-from ..snr.kinds import MEMORIES
 from ..storage.analysis import Analysis, analysis_path
 from ..storage.reader import ResultFile
-from ..tallying.chains import LEAST_STEPS
-from ..tallying.setups import distinct_setups, title_of
+from ..tallying.chains import FEW_EVENTS, LEAST_STEPS
+from ..tallying.rules import Rules
+from ..tallying.setups import Setup, distinct_setups, title_of
 from .planning import Plan
 from .worker import Task, Worker
 
 log = logging.getLogger(__name__)
 
 _TIMED_EVENTS, _TIMED_STEPS = 4, 250
+_VERDICTS = {
+    True: "they agree",
+    False: "they DISAGREE",
+    None: f"it takes {FEW_EVENTS} events to compare them",
+}
+
+
+def _titles(plan: Plan, owner: Setup) -> list[str]:
+    among = distinct_setups(plan.rules)
+    return [title_of(setup, among) for setup in plan.served[owner]]
 
 
 def announce_plan(plan: Plan, tasks: list[Task]) -> None:
-    among = distinct_setups(plan.rules)
-    for setup in plan.setups:
-        title, new = title_of(setup, among), sum(task.setup == setup for task in tasks)
-        old = len(plan.kept[setup].records) if setup in plan.kept else 0
-        if new:
-            log.info(
-                "%s: %s events%s, with %s steps each", title, f"{new:,}", " more" * bool(old), f"{plan.steps[setup]:,}"
-            )
-        elif old:
-            log.info("%s has %s events already; a larger --events adds more", title, f"{old:,}")
-        else:
+    announce_additions(plan, tasks)
+    growing = {task.setup for task in tasks}
+    for owner in (each for each in plan.served if each not in growing):
+        title, old = " and ".join(_titles(plan, owner)), len(plan.kept[owner].records) if owner in plan.kept else 0
+        if not old:
             log.warning("%s detects none of the run's events, and so adds nothing", title)
+        elif plan.request.precision is None:
+            log.info("%s has %s events already; a larger --events adds more", title, f"{old:,}")
+    if tasks and plan.request.precision is not None:
+        total = sum(plan.foreseen[owner] for owner in growing)
+        log.info("that is a first round; the precision should take these to about %s events in all", f"{total:,}")
     if tasks:
         log.info("the chains use %s; the shares that they find are applied to the run's own SNRs", MODEL)
 
 
-def announce_costs(worker: Worker, tasks: list[Task], ranks: int) -> None:
+def announce_additions(plan: Plan, tasks: list[Task]) -> None:
+    for owner, count in Counter(task.setup for task in tasks).items():
+        events = "events more" if owner in plan.kept else "events"
+        title = " and ".join(_titles(plan, owner))
+        log.info("%s: %s %s, with %s steps each", title, f"{count:,}", events, f"{plan.steps[owner]:,}")
+
+
+def announce_costs(worker: Worker, plan: Plan, tasks: list[Task], ranks: int) -> None:
     """From short chains of two lengths, for a few of the events."""
     if not tasks:
         return
@@ -53,21 +74,45 @@ def announce_costs(worker: Worker, tasks: list[Task], ranks: int) -> None:
             worker.compute(replace(tasks[index], steps=steps))
             seconds[place] += (time.perf_counter() - before) / _TIMED_EVENTS
     a_step = max(seconds[1] - seconds[0], 0) / (_TIMED_STEPS - LEAST_STEPS)
-    total = sum(seconds[0] + a_step * (task.steps - LEAST_STEPS) for task in tasks)
+    counts = {owner: plan.foreseen[owner] - plan.wanted[owner].start for owner in {task.setup for task in tasks}}
+    total = sum(count * (seconds[0] + a_step * (plan.steps[owner] - LEAST_STEPS)) for owner, count in counts.items())
     shared = f", {duration(total / min(ranks, len(tasks)))} on {ranks}" if ranks > 1 else ""
     log.info("time: about %s on one core%s", duration(total), shared)
 
 
-def announce_result(result: Path, plan: Plan, seconds: float) -> None:
-    analysis, among = Analysis.beside(ResultFile(result)), distinct_setups(plan.rules)
-    assert analysis is not None
-    for setup in plan.setups:
-        summary = network_summary(title_of(setup, among), setup, analysis.chains[setup])
-        if summary["events"]:
-            shares = ", ".join(f"{memory} {share_text(summary[memory])}" for memory in MEMORIES)
-            verdict = "; the chains were long enough" * summary["long_enough"]
-            log.info("%s keeps these shares of its optimal SNR squared: %s%s", summary["network"], shares, verdict)
-        for warning in chain_warnings(summary):
+def announce_result(file: ResultFile, output: Path, plan: Plan, seconds: float) -> None:
+    rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), plan.request.settings)
+    bayesian = Bayesian(Stacks.of(file, rules, bool(changed), Analysis.load(output, file)))
+    asked = {title for owner in plan.served for title in _titles(plan, owner)}
+    for network in bayesian.summary()["networks"]:
+        titles = [network["network"], *network["shared_with"]]
+        if asked.isdisjoint(titles):
+            continue
+        if network["events"]:
+            shares = ", ".join(f"{memory} {share_text(network[memory])}" for memory in file.memories)
+            length = "; the chains were long enough" if network["long_enough"] else ""
+            log.info("%s keeps these shares of its optimal SNR squared: %s%s", " and ".join(titles), shares, length)
+            verdict = _VERDICTS[network["agrees_with_calibration"]]
+            log.info("  the calibration gives %s: %s", calibration_text(network, file.memories), verdict)
+        for warning in chain_warnings(network):
             log.warning("%s", warning)
+    if plan.request.precision is not None:
+        _announce_errors(bayesian, plan, file.memories)
     if plan.wanted:
-        log.info("wrote %s in %s; stack now has the estimate bayesian", analysis_path(result), duration(seconds))
+        flag = "" if output == analysis_path(file.path) else f" --analysis {shlex.quote(str(output))}"
+        log.info("wrote %s in %s; stack%s now uses its chains", output, duration(seconds), flag)
+
+
+def _announce_errors(bayesian: Bayesian, plan: Plan, memories: list[str]) -> None:
+    """Those of the scenarios that were asked for, and have chains for all their networks."""
+    assert plan.request.precision is not None
+    for index in plan.scenarios:
+        if bayesian.lacking(index):
+            continue
+        name = list(plan.rules.config.scenarios)[index]
+        errors = {memory: bayesian.details(index, memory)["relative_error"] or 0 for memory in memories}
+        text = ", ".join(f"{memory} {error:.1%}" for memory, error in errors.items())
+        if max(errors.values()) <= plan.request.precision:
+            log.info("%s has these errors in its SNRs: %s", name, text)
+        else:
+            log.warning("%s is short of the precision, with %s; its networks need more chains", name, text)

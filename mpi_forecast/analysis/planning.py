@@ -3,93 +3,98 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, replace
+from numbers import Real
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
+from ..answering.bayesian import Bayesian
 from ..answering.questions import new_rules
+from ..answering.stacks import Stacks
 from ..config.names import look_up
 from ..detectors.channels import networks_in_use
 from ..errors import InputError
 from ..files import atomic_write, check_outputs
 from ..inference.prior import require_model
 from ..runner.checkpoints import Checkpoints
-from ..storage.analysis import Analysis, analysis_path
-from ..storage.formats import FORMAT_VERSION
+from ..storage.analysis import Analysis
+from ..storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS, FORMAT_VERSION
 from ..storage.reader import ResultFile
-from ..tallying.chains import DEFAULT_EVENTS, DEFAULT_STEPS, Chains, checked_count, checked_steps
+from ..tallying.chains import DEFAULT_EVENTS, DEFAULT_STEPS, MOST_EVENTS, Chains, checked_count, checked_steps
 from ..tallying.rules import Rules
-from ..tallying.setups import Setup, distinct_setups, scenario_setups
+from ..tallying.setups import Setup, chain_owners, distinct_setups, scenario_setups
+from .precision import Served, chains_needed, next_round, steps_for
 
-_MOST_EVENTS = 100_000
 _QUESTION = ("analysis", "scenarios", "networks")
+_PRECISIONS = (0.001, 0.5)
 
 
 @dataclass(frozen=True)
 class Request:
     """None stands for what the user left out."""
 
-    settings: dict[str, Any] | None
-    events: int | None
-    networks: list[str] | None
-    steps: int | None
-    overwrite: bool
+    settings: dict[str, Any] | None = None
+    events: int | None = None
+    networks: list[str] | None = None
+    steps: int | None = None
+    overwrite: bool = False
+    scenarios: list[str] | None = None
+    precision: float | None = None
+    twins_apart: bool = False  # whether setups that differ in names alone get chains of their own, as they once did
 
 
 @dataclass(frozen=True)
 class Plan:
+    """One round of chains. Without a precision to reach, it is the only one."""
+
     request: Request  # with all of its question spelled out in its settings
     rules: Rules
+    scenarios: list[int]  # the indices of those that were asked for
     earlier: Analysis | None
     kept: dict[Setup, Chains]  # the earlier chains that stay
-    setups: list[Setup]  # that were asked for
+    served: Served  # the setups that were asked for
     wanted: dict[Setup, range]  # the numbers of the events to add
+    foreseen: dict[Setup, int]  # how many each is expected to have after the last round
     steps: dict[Setup, int]
     job_id: str
 
     @classmethod
-    def of(cls, file: ResultFile, request: Request) -> Self:
-        config = file.identity.config
-        require_model(config, str(file.path))
-        if not config.output.keeps_detected:
-            raise InputError(
-                f'{file.path} was run with output.keep = "{config.output.keep}"; '
-                'an analysis draws from all detected events, and so needs a run with "all" or "detectable"'
-            )
-        events = checked_count(
-            "--events", DEFAULT_EVENTS if request.events is None else request.events, 2, _MOST_EVENTS
-        )
-        asked_steps = None if request.steps is None else checked_steps("--steps", request.steps)
-        rules, _ = new_rules(file.path, Rules(config, file.channels), request.settings)
-        setups = _setups(rules, request.networks, str(file.path))
-        check_outputs([analysis_path(file.path)], overwrite=True, inputs=[file.path])
-        try:
-            earlier = Analysis.beside(file)
-        except InputError as error:
-            if not request.overwrite:
-                raise InputError(f"{error}; move it, or add --overwrite") from None
-            earlier = None
+    def of(cls, file: ResultFile, output: Path, request: Request) -> Self:
+        request = _checked(file, request)
+        rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), request.settings)
+        scenarios = _scenarios(rules, request.scenarios, str(file.path))
+        setups = _setups(rules, scenarios, request.networks, str(file.path))
+        earlier = _earlier(file, output, request.overwrite)
+        kept, served = _kept_and_served(file, rules, setups, earlier.chains if earlier else {}, request)
 
-        kept = {s: c for s, c in (earlier.chains if earlier else {}).items() if not (request.overwrite and s in setups)}
-        steps = {setup: asked_steps or (kept[setup].steps if setup in kept else DEFAULT_STEPS) for setup in setups}
+        counts = {owner: len(kept[owner].records) if owner in kept else 0 for owner in served}
+        steps = dict.fromkeys(served, DEFAULT_STEPS)
+        foreseen = after_round = dict.fromkeys(served, request.events or 0)
+        if request.precision is not None:
+            bayesian = Bayesian(Stacks.of(file, rules, bool(changed), earlier))
+            steps = {owner: steps_for(bayesian, scenarios, each) for owner, each in served.items()}
+            needed = chains_needed(bayesian, scenarios, served, counts, request.precision)
+            after_round = {owner: max(next_round(counts[owner], needed[owner]), foreseen[owner]) for owner in served}
+            foreseen = {owner: max(needed[owner], foreseen[owner]) for owner in served}
+
         wanted = {}
-        for setup in setups:
-            if setup not in kept:
-                wanted[setup] = range(events)
-            elif kept[setup].steps != steps[setup]:
+        for owner in served:
+            steps[owner] = request.steps or (kept[owner].steps if owner in kept else steps[owner])
+            if owner not in kept:
+                wanted[owner] = range(after_round[owner])
+            elif kept[owner].steps != steps[owner]:
                 raise InputError(
-                    f"--steps is {steps[setup]}, but the chains of {setup.network} have {kept[setup].steps}; "
+                    f"--steps is {steps[owner]}, but the chains of {owner.network} have {kept[owner].steps}; "
                     "leave it out to add to them, or add --overwrite to replace them"
                 )
-            elif 0 < len(kept[setup].records) < events:  # with none, the setup detects nothing
-                wanted[setup] = range(len(kept[setup].records), events)
+            elif 0 < counts[owner] < after_round[owner]:  # with none, the setup detects nothing
+                wanted[owner] = range(counts[owner], after_round[owner])
 
         work = [(setup.as_json(), numbers.start, numbers.stop, steps[setup]) for setup, numbers in wanted.items()]
         job_id = hashlib.sha256(json.dumps([file.run_id, work]).encode()).hexdigest()
-        question = rules.config.model_dump(include=set(_QUESTION))
-        networks = [setup.network for setup in setups]
-        whole = Request(question, events, networks, asked_steps, request.overwrite)
-        return cls(whole, rules, earlier, kept, setups, wanted, steps, job_id)
+        whole = replace(request, settings=rules.config.model_dump(include=set(_QUESTION)))
+        return cls(whole, rules, scenarios, earlier, kept, served, wanted, foreseen, steps, job_id)
 
     def save(self, checkpoints: Checkpoints) -> None:
         header = json.dumps({"job_id": self.job_id, "request": asdict(self.request)})
@@ -97,31 +102,98 @@ class Plan:
             np.savez(file, format_version=FORMAT_VERSION, header=header)
 
 
-def _setups(rules: Rules, networks: list[str] | None, where: str) -> list[Setup]:
-    if networks is None:
-        return distinct_setups(rules)
-    if not networks:
+def _checked(file: ResultFile, request: Request) -> Request:
+    """The request with plain numbers, and with the default number of events unless it asks for a precision."""
+    config, events, precision = file.identity.config, request.events, request.precision
+    require_model(config, str(file.path))
+    if not config.output.keeps_detected:
+        raise InputError(
+            f'{file.path} was run with output.keep = "{config.output.keep}"; '
+            'an analysis draws from all detected events, and so needs a run with "all" or "detectable"'
+        )
+    if precision is None:
+        events = DEFAULT_EVENTS if events is None else events
+    elif not (isinstance(precision, Real) and _PRECISIONS[0] <= precision <= _PRECISIONS[1]):
+        raise InputError(
+            f"--precision is {precision!r}; it is the relative error of an SNR, from {_PRECISIONS[0]} to "
+            f"{_PRECISIONS[1]}, such as 0.03 for 3%"
+        )
+    return replace(
+        request,
+        events=None if events is None else checked_count("--events", events, 2, MOST_EVENTS),
+        steps=None if request.steps is None else checked_steps("--steps", request.steps),
+        precision=None if precision is None else float(precision),
+    )
+
+
+def _scenarios(rules: Rules, names: list[str] | None, where: str) -> list[int]:
+    """The indices of those that were asked for."""
+    known = list(rules.config.scenarios)
+    if names == []:
+        raise InputError("scenarios: the list is empty; leave it out to analyse all")
+    return sorted({known.index(look_up(name, known, "scenario", f"--scenario, in {where}")) for name in names or known})
+
+
+def _setups(rules: Rules, scenarios: list[int], networks: list[str] | None, where: str) -> list[Setup]:
+    """Those of these scenarios, or just of these networks among them."""
+    if networks == []:
         raise InputError("networks: the list is empty; leave it out to analyse all")
-    known = networks_in_use(rules.config)
-    names = {look_up(name, known, "network", f"--network, among the scenarios of {where}") for name in networks}
-    asked = {setup for stages in scenario_setups(rules) for setup in stages.values() if setup.network in names}
+    by_scenario = scenario_setups(rules)
+    stages = [(rules.lineups[index].network, setup) for each in scenarios for index, setup in by_scenario[each].items()]
+    known = [name for name in networks_in_use(rules.config) if name in dict(stages)]
+    names = {
+        look_up(name, known, "network", f"--network, among the scenarios of {where}") for name in networks or known
+    }
+    asked = {setup for network, setup in stages if network in names}
     return [setup for setup in distinct_setups(rules) if setup in asked]
+
+
+def _earlier(file: ResultFile, output: Path, overwrite: bool) -> Analysis | None:
+    """The analysis that is at ``output`` already. Anything else there needs leave to be replaced."""
+    check_outputs([output], overwrite=True, inputs=[file.path])
+    try:
+        return Analysis.load(output, file)
+    except InputError as error:
+        if not overwrite:
+            raise InputError(f"{error}; move it, or add --overwrite") from None
+        return None
+
+
+def _kept_and_served(
+    file: ResultFile, rules: Rules, setups: list[Setup], chains: dict[Setup, Chains], request: Request
+) -> tuple[dict[Setup, Chains], Served]:
+    """The earlier chains that stay; and which setups get chains, to serve the ``setups`` that were asked for."""
+    curves = file.instruments().curves
+    if request.twins_apart:
+        kept = {setup: each for setup, each in chains.items() if not (request.overwrite and setup in setups)}
+        return kept, {setup: [setup] for setup in setups}
+    replaced = chain_owners(list(chains), setups, curves) if request.overwrite else {}
+    kept = {setup: each for setup, each in chains.items() if setup not in replaced}
+    owners = chain_owners(setups, kept, curves)
+    served: dict[Setup, list[Setup]] = {}
+    for setup in setups:
+        first_twin = next(each for each in distinct_setups(rules) if each.is_twin(setup, curves))
+        served.setdefault(owners.get(setup, first_twin), []).append(setup)
+    return kept, served
 
 
 def plan_for(file: ResultFile, request: Request, resume: bool, checkpoints: Checkpoints) -> tuple[Plan, bool]:
     """And whether it goes on from the checkpoints; if not, they are to be discarded. This changes nothing."""
+    output = checkpoints.output
     if not checkpoints.hold_work or (request.overwrite and not resume):
-        return Plan.of(file, request), False
+        return Plan.of(file, output, request), False
     if not resume:
         raise InputError(
             f"{checkpoints.folder} holds an unfinished analysis; add --resume to finish it, or --overwrite"
         )
     saved = _saved(checkpoints)
     if saved is None:  # the pieces name their job, so they cannot be mistaken for another's
-        return Plan.of(file, request), True
+        return Plan.of(file, output, request), True
     job_id, began = saved
     given = {name: value for name, value in vars(request).items() if value is not None and value is not False}
-    plan = Plan.of(file, replace(began, **given))
+    if began.precision is not None:
+        given.pop("overwrite", None)  # only its first round replaces chains, though a requeued job repeats the flag
+    plan = Plan.of(file, output, replace(began, **given))
     was_finished = plan.earlier is not None and plan.earlier.jobs[-1]["id"] == job_id
     if plan.job_id != job_id and not was_finished:
         raise InputError(
@@ -136,7 +208,10 @@ def _saved(checkpoints: Checkpoints) -> tuple[str, Request] | None:
     try:
         with checkpoints.manifest.open("rb") as stream, np.load(stream) as file:
             version, header = int(file["format_version"]), json.loads(str(file["header"]))
-        saved = header["job_id"], Request(**header["request"])
+        saved = (
+            header["job_id"],
+            Request(**{"twins_apart": version < FIRST_FORMAT_THAT_SHARES_CHAINS} | header["request"]),
+        )
     except PermissionError:
         raise
     except Exception:  # a damaged archive can fail in many ways

@@ -8,17 +8,19 @@ import numpy as np
 
 from ..arrays import Array, running_sum
 from ..config.names import look_up
-from ..config.schema import Config, ScenarioConfig
+from ..config.schema import ScenarioConfig
 from ..config.timeline import ROUNDING_YEARS
 from ..errors import InputError
 from ..population.proposal import effective_count_warnings
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
-from ..tallying.sums import Edges, Sums
+from ..tallying.sums import Sums
 from .bayesian import Bayesian
 from .crossings import crossing_years, observing_stages
+from .doubts import bayesian_warnings
 from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
 from .onward import Gains, Onward
+from .stacks import Stacks
 from .summary import Summary, percentiles, spread
 
 
@@ -33,18 +35,28 @@ class Waveforms:
     replicate_shares: Array
 
 
+@dataclass(frozen=True)
+class Contents:
+    """What a result and its analysis hold, for one question."""
+
+    event_count: int
+    memories: list[str]
+    missing: dict[str, str]  # under an estimate, or "detected": why there is no answer for it
+    analysis_fault: str | None  # why the file of chains could not be used
+
+
 class Answers:
     """The stacked SNRs of every scenario. `Result.stack` makes them.
 
     In the methods, ``scenario`` is one of ``scenarios``, and ``memory`` is "displacement" or "spin". ``estimate`` says
     how events of uncertain sign count: "sign_cut" drops them, "sign_weighted" adds ln cosh_alpha for every event, and
-    "all_signs" takes every sign as known. After `analyse_result` there is "bayesian" too: the root of the Fisher
-    information that a real analysis has on the memory's amplitude. Times are in years of 365.25 days on Earth, from the
-    scenario's start; `first_day` gives its date.
+    "all_signs" takes every sign as known. Those take each event's parameters as known. "bayesian" does not: it is the
+    root of the Fisher information that a real analysis has on the memory's amplitude. Times are in years of 365.25 days
+    on Earth, from the scenario's start; `first_day` gives its date.
 
     Attributes
     ----------
-    scenarios, estimates
+    scenarios, memories, estimates
         The names for which there are answers. `estimates_of` has those of one scenario.
     threshold
         The stacked SNR, not squared, that is a detection.
@@ -61,30 +73,32 @@ class Answers:
     (4,)
     """
 
-    def __init__(
-        self,
-        config: Config,
-        event_count: int,
-        sums: Sums,
-        edges: Edges,
-        waveforms: Waveforms,
-        missing: set[str],
-        bayesian: Bayesian,
-        onward: Onward | None = None,
-    ) -> None:
-        """``missing`` names the estimates, and "detected", for which the sums lack events."""
-        self._config, self._event_count, self._sums, self._edges = config, event_count, sums, edges
-        self._waveforms, self._missing, self._bayesian, self._onward = waveforms, missing, bayesian, onward
-        self.scenarios: list[str] = list(config.scenarios)
-        self.estimates: list[str] = [estimate for estimate in ESTIMATES if estimate not in missing]
-        if all(BAYESIAN in self.estimates_of(name) for name in self.scenarios):
+    def __init__(self, stacks: Stacks, contents: Contents, waveforms: Waveforms, onward: Onward | None) -> None:
+        self._config = stacks.rules.config
+        self._sums = stacks.sums
+        self._edges = stacks.edges
+        self._bayesian = Bayesian(stacks)
+        self._contents = contents
+        self._waveforms = waveforms
+        self._onward = onward
+        self.scenarios: list[str] = list(self._config.scenarios)
+        self.memories: list[str] = list(contents.memories)
+        self.estimates: list[str] = [estimate for estimate in ESTIMATES if estimate not in contents.missing]
+        if all(map(self.bayesian_source, self.scenarios)):
             self.estimates.append(BAYESIAN)
-        self.threshold: float = config.analysis.detection_snr
+        self.threshold: float = self._config.analysis.detection_snr
 
     def estimates_of(self, scenario: str) -> list[str]:
-        """Those that this scenario has, the most realistic first. "bayesian" needs all of its networks analysed."""
-        first = [] if self._bayesian.lacking(self._index(scenario)) else [BAYESIAN]
-        return first + [estimate for estimate in ESTIMATES if estimate not in self._missing]
+        """Those that this scenario has, the most realistic first."""
+        first = [BAYESIAN] if self.bayesian_source(scenario) else []
+        return first + [estimate for estimate in ESTIMATES if estimate not in self._contents.missing]
+
+    def bayesian_source(self, scenario: str) -> str | None:
+        """Where the scenario's Bayesian estimate is from: "chains" if all its networks have some, else "calibration".
+
+        It is None if the file lacks the events for either.
+        """
+        return self._bayesian.source(self._index(scenario))
 
     def times(self, scenario: str) -> Array:
         """In years from the start of the scenario to its end: the last axis of every curve."""
@@ -100,11 +114,11 @@ class Answers:
         estimate = look_up(estimate, [*ESTIMATES, BAYESIAN], "estimate", "estimate")
         self._require(estimate)
         if estimate != BAYESIAN:
-            steps = self._of(scenario).steps(_memory(memory), estimate)
-        elif lacking := self._bayesian.lacking(self._index(scenario)):
-            raise InputError(f"{BAYESIAN} needs an analysis of {', '.join(lacking)} with these settings; see analyse")
+            steps = self._of(scenario).steps(self._memory(memory), estimate)
+        elif source := self.bayesian_source(scenario):
+            steps = self._bayesian.steps(self._index(scenario), self._memory(memory), source)
         else:
-            steps = self._bayesian.steps(self._index(scenario), _memory(memory))
+            raise InputError(f'{BAYESIAN} needs all detected events; rerun with output.keep = "detectable"')
         return np.sqrt(np.maximum(self._accumulated(scenario, steps), 0))
 
     def detected_mergers(self, scenario: str) -> Array:
@@ -127,7 +141,7 @@ class Answers:
 
     def evidence(self, scenario: str, memory: str) -> tuple[Array, Array, Array]:
         """Edges in m1 (solar masses, source frame) and in redshift, and the mean SNR squared as [mass, redshift]."""
-        return self._edges.mass, self._edges.redshift, self._of(scenario).sources(_memory(memory))
+        return self._edges.mass, self._edges.redshift, self._of(scenario).sources(self._memory(memory))
 
     def as_dict(self) -> dict[str, Any]:
         """What ``mpi-forecast stack --json`` prints; docs/commands.md explains each key."""
@@ -135,7 +149,7 @@ class Answers:
         scenarios = {name: self._scenario_summary(name) for name in self.scenarios}
         is_catalogue = self._config.population.catalogue is not None
         warnings = [] if is_catalogue else effective_count_warnings(effective)
-        worst = max(each[memory]["finite_k_error"] or 0 for each in scenarios.values() for memory in MEMORIES)
+        worst = max(each[memory]["finite_k_error"] or 0 for each in scenarios.values() for memory in self.memories)
         if worst > POOR_ERROR and is_catalogue:
             warnings.append(
                 f"the finite catalogue and number of waveforms leave errors of up to {worst:.0%}; "
@@ -143,9 +157,9 @@ class Answers:
             )
         elif worst > POOR_ERROR and np.median(effective) < AMPLE_EFFECTIVE_COUNT:
             warnings.append(f"the finite number of waveforms leaves errors of up to {worst:.0%}; raise waveforms.count")
-        analysis, doubts = self._bayesian.summary()
-        return {
-            "events": self._event_count,
+        summary = {
+            "events": self._contents.event_count,
+            "memories": self.memories,
             "realizations": self._config.realizations,
             "threshold": self.threshold,
             "event_thresholds": self._config.analysis.model_dump(include={"merger_snr", "sign_threshold", "loud_snr"}),
@@ -159,26 +173,27 @@ class Answers:
                 "early_inspiral_from": waveforms.borrowers,
             },
             "scenarios": scenarios,
-            "analysis": analysis,
-            "warnings": warnings + doubts,
+            "analysis": self._bayesian.summary(),
         }
+        return summary | {"warnings": warnings + bayesian_warnings(summary, self._contents.analysis_fault)}
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
         sums, years = self._of(name), self._years(name)
-        mergers = None if "detected" in self._missing else self.detected_mergers(name)
+        mergers = None if "detected" in self._contents.missing else self.detected_mergers(name)
         summary = Summary(self._scenario(name), self.times(name), self.threshold, mergers)
         return {
             **summary.timeline(),
             "loud_per_year": percentiles(sums.loud / years),
             "sign_known_per_year": percentiles(sums.displacement_histogram.sum(axis=1) / years),
-            **{memory: self._memory_summary(name, memory, summary) for memory in MEMORIES},
+            **dict.fromkeys(MEMORIES),
+            **{memory: self._memory_summary(name, memory, summary) for memory in self.memories},
         }
 
     def _memory_summary(self, name: str, memory: str, summary: Summary) -> dict[str, Any]:
         bayesian = None
-        if BAYESIAN in self.estimates_of(name):
+        if self.bayesian_source(name):
             snr, gains = self._curves(name, memory, BAYESIAN)
-            bayesian = summary.in_full(snr, gains) | self._bayesian.share(self._index(name), memory)
+            bayesian = summary.in_full(snr, gains) | self._bayesian.details(self._index(name), memory)
             bayesian["ln_bayes_factor"] = percentiles(snr[:, -1] ** 2 / 2)
         masses, redshifts, cells = self.evidence(name, memory)
         others = (e for e in OTHER_ESTIMATES if e in self.estimates)
@@ -195,12 +210,13 @@ class Answers:
         """The SNR, and what the last stage would go on to add."""
         snr, times = self.snr(name, memory, estimate), self.times(name)
         stages = observing_stages(self._scenario(name), times)
-        gains = self._onward and self._onward.gains(self._index(name), memory, estimate, times[stages[-1].last])
+        source, end = self.bayesian_source(name), times[stages[-1].last]
+        gains = self._onward and self._onward.gains(self._index(name), memory, estimate, source, end)
         return snr, gains or Gains.within(times, snr**2, stages)
 
     def _require(self, what: str) -> None:
-        if what in self._missing:
-            raise InputError(f'{what} needs the events of unknown sign too; rerun with output.keep = "all"')
+        if what in self._contents.missing:
+            raise InputError(f"{what} {self._contents.missing[what]}")
 
     def _accumulated(self, scenario: str, steps: Array) -> Array:
         return running_sum(steps)[:, : len(self.times(scenario))]
@@ -217,6 +233,5 @@ class Answers:
     def _years(self, scenario: str) -> float:
         return self._scenario(scenario).years
 
-
-def _memory(memory: str) -> str:
-    return look_up(memory, MEMORIES, "memory", "memory")
+    def _memory(self, memory: str) -> str:
+        return look_up(memory, self.memories, "memory", "memory")

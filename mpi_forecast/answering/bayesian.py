@@ -1,73 +1,138 @@
-"""The estimate "bayesian": the SNR squared that survives a real analysis, for the scenarios that have chains."""
+"""The estimate "bayesian": the SNR squared that survives a real analysis.
+
+A scenario has it from chains if all of its networks have some, and otherwise from the calibration. It never mixes them.
+"""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..snr.kinds import MEMORIES
-from ..tallying.chains import Chains
-from ..tallying.rules import Rules
 from ..tallying.setups import Setup, distinct_setups, scenario_setups, title_of
 from ..tallying.shares import Shares, usable
-from ..tallying.surviving import Surviving
-from .networks import chain_warnings, finite, network_summary
+from .networks import Expected, finite, network_summary
+from .stacks import Stacks
+
+CALIBRATION, CHAINS = "calibration", "chains"  # the sources
+
+
+class Evidence(NamedTuple):
+    """The SNR squared of some detected events, as a mean over realizations."""
+
+    optimal: float
+    information: float  # what an analysis keeps of it
+    variance: float  # of the information, from the error of the share
 
 
 @dataclass(frozen=True)
 class Bayesian:
     """Scenarios are given by their index."""
 
-    rules: Rules
-    chains: Mapping[Setup, Chains]  # of any question; only those of the setups in ``rules`` count
-    sums: Surviving | None  # None if there are no such chains
-    fault: str | None  # why the file of chains could not be used
+    stacks: Stacks
 
     @cached_property
-    def _stages(self) -> list[dict[int, Setup]]:
-        return scenario_setups(self.rules)
+    def stages(self) -> list[dict[int, Setup]]:
+        return scenario_setups(self.stacks.rules)
+
+    def source(self, scenario: int) -> str | None:
+        """None if the scenario does not have the estimate."""
+        if not self.lacking(scenario):
+            return CHAINS
+        return CALIBRATION if self.stacks.calibrated else None
 
     def lacking(self, scenario: int) -> list[str]:
-        """The networks that have to be analysed for this scenario."""
-        return list(dict.fromkeys(setup.network for setup in self._stages[scenario].values() if not self._has(setup)))
+        """The networks of this scenario that have no chains."""
+        lineups = self.stacks.rules.lineups
+        stages = self.stages[scenario].items()
+        return list(dict.fromkeys(lineups[lineup].network for lineup, setup in stages if not self.has_chains(setup)))
 
-    def _has(self, setup: Setup) -> bool:
+    def has_chains(self, setup: Setup) -> bool:
         """With no chains at all, the setup detects nothing. With only failed ones, nothing is known."""
-        records = self.chains[setup].records if setup in self.chains else None
-        return records is not None and (not len(records) or len(usable(records)) > 0)
+        if setup not in self.stacks.owners:
+            return False
+        records = self.stacks.chains[self.stacks.owners[setup]].records
+        return not len(records) or len(usable(records)) > 0
 
-    def steps(self, scenario: int, memory: str) -> Array:
-        """As [realization, time step]."""
-        assert self.sums is not None
-        return self.sums.steps(scenario, memory)
+    def steps(self, scenario: int, memory: str, source: str) -> Array:
+        """The information, as [realization, time step]."""
+        sums = self.stacks.surviving if source == CHAINS else self.stacks.calibrated
+        assert sums is not None
+        return sums.steps(scenario, memory)
 
-    def share(self, scenario: int, memory: str) -> dict[str, float | None]:
-        """Of the scenario's detected SNR squared; and the Monte Carlo error that the chains leave in its SNR."""
-        assert self.sums is not None
-        optimal = self.sums.optimal[scenario, MEMORIES.index(memory)]
-        by_setup: dict[Setup, Array] = {}
-        for lineup, setup in self._stages[scenario].items():
-            by_setup[setup] = by_setup.get(setup, 0) + optimal[lineup]
-        parts = [
-            Shares.of(self.chains[s].records, s.merger_snr, memory).applied(cells) for s, cells in by_setup.items()
-        ]
-        information, variance = map(sum, zip(*parts, strict=True))
+    def by_chains(self, scenario: int, memory: str, setups: list[Setup]) -> Evidence:
+        """Of the scenario's stages with these setups, which one set of chains serves."""
+        assert self.stacks.surviving is not None
+        cells = self.stacks.surviving.optimal[scenario, MEMORIES.index(memory), self._lineups(scenario, setups)].sum(0)
+        owner = self.stacks.owners[setups[0]]
+        shares = Shares.of(self.stacks.chains[owner].records, owner.merger_snr, memory)
+        return Evidence(float(cells.sum()), *shares.applied(cells))
+
+    def by_calibration(self, scenario: int, memory: str, setups: list[Setup]) -> Evidence:
+        """Of the scenario's stages with these setups."""
+        calibrated = self.stacks.calibrated
+        assert calibrated is not None
+        steps = self.stacks.rules.steps_of(scenario, self._lineups(scenario, setups))
+        optimal, information = calibrated.totals(scenario, memory, steps)
+        return Evidence(optimal, information, (optimal * calibrated.calibration.curves[memory].error) ** 2)
+
+    def details(self, scenario: int, memory: str) -> dict[str, Any]:
+        """Its source, the share that it keeps, the relative error of its SNR, and what the calibration has not seen."""
+        source, outside = self.source(scenario), None
+        if source == CHAINS:
+            parts = [self.by_chains(scenario, memory, setups) for setups in self._served.values()]
+        else:
+            assert self.stacks.calibrated is not None
+            parts = [self.by_calibration(scenario, memory, list(self.stages[scenario].values()))]
+            outside = self.stacks.calibrated.unseen(scenario, memory)
+        used = (part for part in parts if part.optimal)
+        optimal, information, variance = map(sum, zip(Evidence(0, 0, 0), *used, strict=True))
         return {
-            "share": information / float(optimal.sum()) if optimal.any() else None,
+            "source": source,
+            "share": information / optimal if optimal else None,
             "relative_error": finite(math.sqrt(variance) / (2 * information)) if information else None,
+            "outside_calibration": outside,
         }
 
-    def summary(self) -> tuple[dict[str, Any], list[str]]:
-        """The key ``analysis`` of `Answers.as_dict`, and warnings."""
-        setups = distinct_setups(self.rules)
-        networks = [network_summary(title_of(s, setups), s, self.chains[s]) for s in setups if s in self.chains]
-        warnings = [warning for network in networks for warning in chain_warnings(network)]
-        summary = {
+    def summary(self) -> dict[str, Any]:
+        """The key ``analysis`` of `Answers.as_dict`."""
+        config, among = self.stacks.rules.config, distinct_setups(self.stacks.rules)
+        networks = []
+        for owner, setups in self._served.items():
+            titles = [title_of(setup, among) for setup in setups]
+            expected = {memory: self._expected(memory, setups) for memory in MEMORIES}
+            networks.append(network_summary(titles, owner, self.stacks.chains[owner], expected))
+        return {
             "networks": networks,
-            "missing": list(dict.fromkeys(name for index in range(len(self._stages)) for name in self.lacking(index))),
-            "for_other_settings": any(setup not in setups for setup in self.chains),
-            "possible": self.rules.config.output.keeps_detected and self.rules.config.population.catalogue is None,
+            "missing": list(dict.fromkeys(name for index in range(len(self.stages)) for name in self.lacking(index))),
+            "for_other_settings": any(setup not in self._served for setup in self.stacks.chains),
+            "possible": config.output.keeps_detected and config.population.catalogue is None,
         }
-        return summary, warnings + ([f"{self.fault}, so it is not used"] if self.fault else [])
+
+    @cached_property
+    def _served(self) -> dict[Setup, list[Setup]]:
+        """Under the owner of each set of chains, the setups of this question that it serves."""
+        served: dict[Setup, list[Setup]] = {}
+        for setup, owner in self.stacks.owners.items():
+            served.setdefault(owner, []).append(setup)
+        return served
+
+    def _lineups(self, scenario: int, setups: list[Setup]) -> list[int]:
+        return [lineup for lineup, setup in self.stages[scenario].items() if setup in setups]
+
+    def _expected(self, memory: str, setups: list[Setup]) -> Expected | None:
+        """What the calibration and the chains make of the same events: those of the scenario that has the most."""
+        calibrated = self.stacks.calibrated
+        if calibrated is None or memory not in calibrated.calibration.curves:
+            return None
+        parts = [self.by_calibration(scenario, memory, setups) for scenario in range(len(self.stages))]
+        scenario = max(range(len(parts)), key=lambda index: parts[index].optimal)
+        calibration, chains = parts[scenario], self.by_chains(scenario, memory, setups)
+        if not (calibration.optimal and chains.optimal):
+            return None
+        return Expected(
+            share=calibration.information / calibration.optimal,
+            difference=(chains.information - calibration.information) / chains.optimal,
+            difference_error=math.sqrt(chains.variance + calibration.variance) / chains.optimal,
+        )

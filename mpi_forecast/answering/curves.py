@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ..config.timeline import day_after
-from ..snr.kinds import MEMORIES
 from .answers import Answers
 from .summary import PERCENTILES
 
@@ -20,7 +19,7 @@ def curve_rows(answers: Answers, with_mergers: bool) -> Iterator[list[Any]]:
         times, first_day = answers.times(scenario), answers.first_day(scenario)
         days = [str(day_after(first_day, years)) if first_day else "" for years in times]
         mergers = answers.detected_mergers(scenario) if with_mergers else np.full((1, len(times)), np.nan)
-        for memory in MEMORIES:
+        for memory in answers.memories:
             for estimate in answers.estimates_of(scenario):
                 curves = (answers.snr(scenario, memory, estimate), mergers)
                 probability = answers.detection_probability(scenario, memory, estimate)

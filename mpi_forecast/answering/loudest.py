@@ -39,7 +39,7 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
         louder = counted.snr_squared[kind] > (loudness[-1] if len(loudness) == count else -1)
         loudness = np.concatenate([loudness, counted.snr_squared[kind][louder]])
         order = np.argsort(-loudness, kind="stable")[:count]
-        loudness, best = loudness[order], best.joined(events[counted.events[louder]])[order]
+        loudness, best = loudness[order], Events.joined([best, events[counted.events[louder]]])[order]
         best_snrs = Snrs.joined([best_snrs, snrs.select(counted.events[louder])]).select(order)
 
     (counted,) = rules.apply(best, best_snrs, [index])
@@ -57,7 +57,7 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
     parameters, others = parameter_columns(file, best, rules.config.scenarios[scenario].first_day)
     return {
         **parameters,
-        **by_name.columns(names),
+        **by_name.columns(names, file.kinds),
         "network": np.array([lineup.network for lineup in rules.lineups])[counted.lineup],
         "detectors_up": np.array([" ".join(np.array(names)[column]) for column in up.T], str),
         "sign_known": counted.sign_known,

@@ -1,19 +1,27 @@
 """What one network's chains found, and whether they can be trusted."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ratio_of_sums
 from ..snr.kinds import MEMORIES
-from ..tallying.chains import EARLY_DRAWS, Chains
+from ..tallying.chains import EARLY_DRAWS, FEW_EVENTS, Chains
 from ..tallying.setups import Setup
-from ..tallying.shares import Shares, kept, ratio_of_sums, usable
+from ..tallying.shares import Shares, kept, usable
 
 _LEAST_INDEPENDENT_DRAWS = 3.0
 _DRIFT_ERRORS = 3.0
-_FEW_EVENTS = 24
+_DISAGREEING_ERRORS = 3.0
+
+
+class Expected(NamedTuple):
+    """The calibration's share for a network's events, and by how much that of its chains is higher."""
+
+    share: float
+    difference: float
+    difference_error: float  # from the errors of both
 
 
 def finite(value: float) -> float | None:
@@ -21,21 +29,30 @@ def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def network_summary(title: str, setup: Setup, chains: Chains) -> dict[str, Any]:
-    """An entry of ``analysis.networks`` in `Answers.as_dict`."""
+def network_summary(
+    titles: list[str], setup: Setup, chains: Chains, expected: dict[str, Expected | None]
+) -> dict[str, Any]:
+    """An entry of ``analysis.networks`` in `Answers.as_dict`. ``titles`` name the setups that the chains serve."""
     records = usable(chains.records)
     memories = {memory: _memory_summary(records, setup, memory) for memory in MEMORIES}
+    for memory, each in expected.items():
+        memories[memory]["calibration"] = each and {name: finite(x) for name, x in each._asdict().items()}
+    agreements = [
+        abs(each.difference) <= _DISAGREEING_ERRORS * each.difference_error for each in expected.values() if each
+    ]
     independent = float(np.median(records["independent_draws"])) if len(records) else math.nan
     drifts = any(
         each["drift_error"] and each["drift"] > _DRIFT_ERRORS * each["drift_error"] for each in memories.values()
     )
     return {
-        "network": title,
+        "network": titles[0],
+        "shared_with": titles[1:],
         "events": len(records),
         "failed": len(chains.records) - len(records),
         "steps": chains.steps,
         "independent_draws": finite(independent),
         "long_enough": not (drifts or independent < _LEAST_INDEPENDENT_DRAWS),
+        "agrees_with_calibration": all(agreements) if agreements and len(records) >= FEW_EVENTS else None,
         **memories,
     }
 
@@ -74,10 +91,15 @@ def chain_warnings(summary: dict[str, Any]) -> list[str]:
             f"the chains of {name} are too short, so its shares may be too high; "
             f"analyse it again with --steps {4 * summary['steps']} --overwrite"
         )
-    if 0 < summary["events"] < _FEW_EVENTS:
+    if 0 < summary["events"] < FEW_EVENTS:
         warnings.append(
             f"{name} has only {summary['events']} analysed events, too few to know its error; raise --events"
         )
     if summary["failed"]:
         warnings.append(f"{summary['failed']} of the events drawn for {name} had no waveform, and are left out")
+    if summary["agrees_with_calibration"] is False:
+        warnings.append(
+            f"the chains of {name} disagree with the calibration, "
+            "so analyse any other question that you ask of this run too"
+        )
     return warnings

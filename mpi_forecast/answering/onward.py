@@ -10,9 +10,9 @@ from ..arrays import Array, running_sum
 from ..tallying.estimates import BAYESIAN, ESTIMATES
 from ..tallying.rules import Rules
 from ..tallying.setups import Setup, always_observing, scenario_setups
-from ..tallying.sums import Edges, Sums
-from ..tallying.surviving import Surviving
+from .bayesian import Bayesian
 from .crossings import Stage
+from .stacks import Stacks
 
 _SHORT = 0.25  # of the run's length: a last stage below this holds too few of the rare loud events
 
@@ -75,18 +75,15 @@ class Onward:
     """The sums over the stored events, by the rules of `throughout`."""
 
     scenarios: list[int]  # that of the run for each of the sums'
-    all_events: bool
-    sums: Sums
-    edges: Edges
-    surviving: Surviving | None
+    stacks: Stacks
 
-    def gains(self, scenario: int, memory: str, estimate: str, spent: float) -> Gains | None:
-        """None where the scenario's own curves have to do."""
+    def gains(self, scenario: int, memory: str, estimate: str, source: str | None, spent: float) -> Gains | None:
+        """None where the scenario's own curves have to do. ``source`` is that of its Bayesian estimate."""
         if scenario not in self.scenarios:
             return None
-        index, years = self.scenarios.index(scenario), np.diff(self.edges.time)
-        if estimate == BAYESIAN:
-            return Gains(self.surviving.steps(index, memory), years, spent) if self.surviving else None
-        if self.all_events or ESTIMATES[estimate].known_signs_only:
-            return Gains(self.sums.of_scenario(index).steps(memory, estimate), years, spent)
+        index, years = self.scenarios.index(scenario), np.diff(self.stacks.edges.time)
+        if estimate == BAYESIAN and source:
+            return Gains(Bayesian(self.stacks).steps(index, memory, source), years, spent)
+        if self.stacks.rules.config.output.keep == "all" or ESTIMATES[estimate].known_signs_only:
+            return Gains(self.stacks.sums.of_scenario(index).steps(memory, estimate), years, spent)
         return None

@@ -5,35 +5,26 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
 from ..config.load import Settings
 from ..config.names import look_up
 from ..errors import InputError
-from ..files import read_ahead
-from ..snr.kinds import KINDS
-from ..storage.analysis import Analysis
+from ..storage.analysis import Analysis, analysis_path
 from ..storage.reader import ResultFile
-from ..tallying.chains import Chains
 from ..tallying.estimates import ESTIMATES
 from ..tallying.rules import Rules
-from ..tallying.setups import Setup, distinct_setups
-from ..tallying.sums import Edges, Sums
-from ..tallying.surviving import Surviving, SurvivingTally
-from ..tallying.tally import Tally
 from ..waveforms.catalogue import ORIGINS
-from .answers import Answers, Waveforms
-from .bayesian import Bayesian
+from .answers import Answers, Contents, Waveforms
 from .loudest import loudest_events, parameter_columns
 from .onward import Onward, short_last_stages, throughout
 from .questions import new_rules
+from .stacks import Stacks
 
 MAX_LOUDEST = 1_000_000
 
 
 class Result:
-    """A result file. `open_result` makes one; it keeps no file open.
+    """A result file, with its analysis if it has one. `open_result` makes one; it keeps no file open.
 
     Attributes
     ----------
@@ -61,8 +52,9 @@ class Result:
     (2,)
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, analysis: str | os.PathLike[str] | None = None) -> None:
         self.path = Path(path)
+        self._analysis_path = None if analysis is None else Path(analysis)
         self._file = file = ResultFile(self.path)
         self._rules = Rules(file.identity.config, file.channels)
         self.config: dict[str, Any] = file.identity.config.model_dump()
@@ -74,30 +66,13 @@ class Result:
         """The answers; with ``settings`` (dotted keys under analysis, scenarios or networks), those of such a run."""
         file = self._file
         rules, changed = new_rules(self.path, self._rules, settings)
-        config, missing = rules.config, set()
-        if config.output.keep != "all" and (changed or config.waveforms.count == "per-event"):
-            missing = {name for name, each in ESTIMATES.items() if not each.known_signs_only}
-        if changed and not config.output.keeps_detected:
-            missing.add("detected")
-        models, origins = file.model_use()
-        used = {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))}
-        waveforms = Waveforms(
-            used,
-            {cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
-            {name: lender for name, lender in file.borrowers.items() if name in used},
-            file.effective_count,
-            file.replicate_shares,
-        )
-        try:
-            analysis, fault = Analysis.beside(file), None
-        except InputError as error:
-            analysis, fault = None, str(error)
-        chains, surviving = (analysis.chains, analysis.sums) if analysis else ({}, None)
-        sums, edges, surviving = self._retally(rules, chains) if changed else (*file.stacked(), surviving)
-        bayesian, onward = Bayesian(rules, chains, surviving, fault), None
+        analysis, fault = self._load_analysis()
+        stacks = Stacks.of(file, rules, bool(changed), analysis)
+        onward = None
         if short := short_last_stages(rules):
-            onward = Onward(list(short), config.output.keep == "all", *self._retally(throughout(rules, short), chains))
-        return Answers(config, file.event_count, sums, edges, waveforms, missing, bayesian, onward)
+            onward = Onward(list(short), Stacks.from_events(file, throughout(rules, short), stacks.chains))
+        contents = Contents(file.event_count, file.memories, self._missing(bool(changed)), fault)
+        return Answers(stacks, contents, self._waveforms(), onward)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
@@ -109,7 +84,7 @@ class Result:
         """
         rules, _ = new_rules(self.path, self._rules, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
-        kind = look_up(by, KINDS, "kind of SNR", "by")
+        kind = look_up(by, self._file.kinds, "kind of SNR", "by")
         if not 1 <= count <= MAX_LOUDEST:
             raise InputError(f"--loudest is {count}; it must be from 1 to {MAX_LOUDEST:,}")
         self._require_events()
@@ -128,24 +103,54 @@ class Result:
         for events, snrs in self._file.chunks():
             parameters, others = parameter_columns(self._file, events, scenarios[name].first_day)
             up = self._rules.up(events, list(scenarios).index(name))
-            yield {**parameters, **others, "up": up, **dict(snrs.items())}
+            yield {**parameters, **others, "up": up, **{kind: snrs[kind] for kind in self._file.kinds}}
 
     def _require_events(self) -> None:
         if self._rules.config.output.keep == "none":
             raise InputError(f'{self.path} holds only stacked curves; events need a run with output.keep = "all"')
 
-    def _retally(self, rules: Rules, chains: dict[Setup, Chains]) -> tuple[Sums, Edges, Surviving | None]:
-        tally, replicates = Tally(rules), self._file.replicates().astype(np.intp)
-        surviving = SurvivingTally(rules, chains) if chains.keys() & distinct_setups(rules) else None
-        for counted, events in read_ahead((rules.apply(events, snrs), events) for events, snrs in self._file.chunks()):
-            tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
-            if surviving:
-                surviving.add(counted, events)
-        return tally.sums, tally.edges, surviving.sums if surviving else None
+    def _load_analysis(self) -> tuple[Analysis | None, str | None]:
+        """Or why the one beside the result cannot be used. One that the user named has to be sound."""
+        if self._analysis_path is not None:
+            if (analysis := Analysis.load(self._analysis_path, self._file)) is None:
+                raise InputError(f"{self._analysis_path}: no such analysis")
+            return analysis, None
+        try:
+            return Analysis.load(analysis_path(self.path), self._file), None
+        except InputError as error:
+            return None, str(error)
+
+    def _missing(self, changed: bool) -> dict[str, str]:
+        """See `Contents`."""
+        config, missing = self._rules.config, {}
+        too_few = 'needs the events of unknown sign too; rerun with output.keep = "all"'
+        if config.output.keep != "all" and (changed or config.waveforms.count == "per-event"):
+            missing = {name: too_few for name, each in ESTIMATES.items() if not each.known_signs_only}
+        if changed and not config.output.keeps_detected:
+            missing["detected"] = too_few
+        if not changed:
+            missing |= {
+                name: f"is not in {self.path}; run again" for name in ESTIMATES if name not in self._file.estimates
+            }
+        return missing
+
+    def _waveforms(self) -> Waveforms:
+        file = self._file
+        models, origins = file.model_use()
+        used = {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))}
+        return Waveforms(
+            used,
+            {cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
+            {name: lender for name, lender in file.borrowers.items() if name in used},
+            file.effective_count,
+            file.replicate_shares,
+        )
 
 
-def open_result(path: str | os.PathLike[str]) -> Result:
+def open_result(path: str | os.PathLike[str], *, analysis: str | os.PathLike[str] | None = None) -> Result:
     """Open the finished result file at ``path``, of any released format. Raises InputError for anything else.
+
+    ``analysis`` is the file of its chains, if `analyse_result` wrote that elsewhere than beside it.
 
     Examples
     --------
@@ -155,4 +160,4 @@ def open_result(path: str | os.PathLike[str]) -> Result:
     >>> mf.open_result("small.h5").config["realizations"]
     4
     """
-    return Result(path)
+    return Result(path, analysis=analysis)

@@ -4,9 +4,9 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN
 from ..waveforms.catalogue import borrowing_notes
+from .bayesian import CALIBRATION, CHAINS
 from .text import Clock, fitting_unit, rough
 
 _PAPER_BAND = 'Total and odd SNRs lack the early inspiral (snr.band = "paper"), so light binaries are undercounted.'
@@ -14,6 +14,20 @@ _STATISTIC = (
     "paper's statistic (Grant & Nichols, arXiv:2210.16266) adds up the mergers whose memory has a known sign, "
     "and takes their parameters as known"
 )
+
+
+_SOURCES = {
+    CALIBRATION: "the calibration, a curve that was fitted to the Markov chains of many networks and populations",
+    CHAINS: "Markov chains of this run's own events",
+}
+_NO_PRIOR = "A catalogue has no density to serve as the prior, so one like those of the calibration stands in for it."
+_ADVISED_PRECISION = "0.03"
+
+
+def sources(summary: dict[str, Any]) -> dict[str, str]:
+    """By scenario, where its Bayesian estimate is from; without those that have none."""
+    parts = {name: each[summary["memories"][0]][BAYESIAN] for name, each in summary["scenarios"].items()}
+    return {name: part["source"] for name, part in parts.items() if part}
 
 
 def still_needed(part: dict[str, Any]) -> str | None:
@@ -26,39 +40,50 @@ def still_needed(part: dict[str, Any]) -> str | None:
 
 def headlines(summary: dict[str, Any]) -> dict[str, dict[str, str]]:
     """Under a heading for each memory, what each scenario's median realization finds."""
-    mixed = any(each[MEMORIES[0]][BAYESIAN] for each in summary["scenarios"].values())
+    by_scenario = sources(summary)
+    mixed = len(set(by_scenario.values())) > 1
 
-    def sentence(scenario: dict[str, Any], memory: str) -> str:
+    def sentence(name: str, memory: str) -> str:
+        scenario = summary["scenarios"][name]
         clock, paper = Clock.of(scenario), scenario[memory]
         best = paper[BAYESIAN] or paper
         text = clock.when(best["years_to_threshold"][1])
         if best["years_to_threshold"][1] is None:
             text += f": SNR {rough(best['snr_final'][1])} by then"
             if more := still_needed(best):
-                text += f"; needs about {more} of {scenario['stages'][-1]['network']}"
+                last = scenario["stages"][-1]
+                text += f"; needs about {more} of {last['network']}"
+                text += clock.until(last["end_years"] + best["more_years"])
         if best is paper:
-            return "by the paper's statistic only, " * mixed + text
+            return text
         years = paper["years_to_threshold"][1]
         beside = f"SNR {rough(paper['snr_final'][1])}" if years is None else clock.when(years)
-        return f"{text} (the paper's statistic: {beside})"
+        source = f"from the {by_scenario[name]}; " if mixed else ""
+        return f"{text} ({source}the paper's statistic: {beside})"
 
     return {
         f"When is the {memory} memory detected, at SNR {summary['threshold']:g}?": {
-            name: sentence(each, memory) for name, each in summary["scenarios"].items()
+            name: sentence(name, memory) for name in summary["scenarios"]
         }
-        for memory in MEMORIES
+        for memory in summary["memories"]
     }
 
 
 def meaning(summary: dict[str, Any]) -> str:
     """Of the headlines."""
     start = f"These are medians over {summary['realizations']:,} realizations (simulated universes)"
-    if any(each[MEMORIES[0]][BAYESIAN] for each in summary["scenarios"].values()):
-        return (
-            f"{start}, for a real analysis, which has to fit each merger's 15 parameters. The {_STATISTIC}. "
-            "Both assume Gaussian noise and exact waveforms, and the first a known population."
-        )
-    return f"{start}. The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis."
+    used = [text for source, text in _SOURCES.items() if source in sources(summary).values()]
+    if not used:
+        return f"{start}. The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis."
+    sentences = [
+        f"{start}, for a Bayesian analysis, which has to fit each merger's 15 parameters.",
+        f"What it loses by that is from {'; or from '.join(used)}.",
+        f"The {_STATISTIC}.",
+        "Both assume Gaussian noise and exact waveforms, and the first a known population.",
+    ]
+    if summary["catalogue"]:
+        sentences.append(_NO_PRIOR)
+    return " ".join(sentences)
 
 
 def about_the_run(summary: dict[str, Any]) -> str:
@@ -73,15 +98,23 @@ def about_the_run(summary: dict[str, Any]) -> str:
     return f"{text} Waveforms: {'; '.join([models, *notes])}." + f" {_PAPER_BAND}" * (summary["band"] == "paper")
 
 
-def advice(summary: dict[str, Any], path: Path, asked_anew: bool) -> str | None:
-    """One line on how to get the estimate "bayesian", if a scenario lacks it."""
-    analysis, start = summary["analysis"], "For what a real analysis will measure"
+def advice(summary: dict[str, Any], path: Path, asked_anew: bool, analysis_path: Path | None = None) -> str | None:
+    """One line on how to get the estimate "bayesian", or chains for it. ``analysis_path`` is the user's own."""
+    analysis = summary["analysis"]
+    if not sources(summary):
+        setting = ' with output.keep = "all" or "detectable"' if asked_anew else ""
+        return f"This file lacks the events for what a real analysis will measure. For that, run again{setting}."
     if not analysis["missing"] or summary["catalogue"]:
         return None
+    start = "To check the calibration with chains"
     if not analysis["possible"]:
         return f'{start}, run again with output.keep = "all" or "detectable", and then mpi-forecast analyse.'
-    some = [part for name in analysis["missing"] for part in ("--network", name)] if analysis["networks"] else []
-    command = shlex.join(["mpi-forecast", "analyse", str(path), *some])
+    command = ["mpi-forecast", "analyse", str(path), "--precision", _ADVISED_PRECISION]
+    if analysis_path:
+        command += ["-o", str(analysis_path)]
+    if analysis["networks"]:
+        command += [part for name in analysis["missing"] for part in ("--network", name)]
     if asked_anew and analysis["for_other_settings"]:
-        return f"These settings change the shares of the earlier analysis. For a new one, give them to: {command}"
-    return f"{start}{', give the same settings to' if asked_anew else ', run'}: {command}"
+        start = "These settings change the shares of the earlier analysis. For a new one, give them to"
+        return f"{start}: {shlex.join(command)}"
+    return f"{start}{', give the same settings to' if asked_anew else ', run'}: {shlex.join(command)}"

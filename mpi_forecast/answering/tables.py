@@ -4,16 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES
+from .bayesian import CALIBRATION, CHAINS
 from .sentences import still_needed
-from .text import Clock, TextTable, band, number, share_text
+from .text import Clock, TextTable, band, calibration_text, number, share_text
 
 _BANDS = "Values are the median [16th, 84th percentile] over realizations."
 _CHANCE = "chance: the share of realizations that reach that SNR by the end."
 _AMPLITUDE = "amplitude error: 1/SNR, on an amplitude that is 1 in general relativity. So SNR 3 is 3 sigma."
 _BAYES_FACTOR = "ln B: the expected log Bayes factor, for memory against none."
-_MONTE_CARLO = "Monte Carlo error: of the SNR, from analysing only a sample of the events; analyse --events lowers it."
+_ERRORS = {
+    CALIBRATION: "error of the calibration: in the SNR, from its misses on set-ups that it was not fitted to.",
+    CHAINS: "error of the chains: in the SNR, from analysing only a sample of the events; analyse --precision sets it.",
+}
+_AGREES = "agrees: whether the chains and the calibration differ by less than three times their joint error."
 _SAMPLING = "sampling error: of the SNR, because events share a limited set of waveforms; waveforms.count lowers it."
 _MORE = "more years: further observing like the scenario's last stage. This is an extrapolation."
 _OPTIMAL = "optimal SNR: the memory's SNR if the event's parameters were known."
@@ -34,13 +38,13 @@ def answer_tables(summary: dict[str, Any], full: bool) -> list[TextTable]:
     scenarios = summary["scenarios"]
     detailed = {name: each for name, each in scenarios.items() if full or each["start"]}
     tables: list[TextTable] = []
-    for memory in MEMORIES:
+    for memory in summary["memories"]:
         tables += _forecasts(scenarios, memory, summary["threshold"])
         if full or memory == "displacement":
             tables += [_milestones(detailed, memory), _stages(detailed, memory)]
         if full:
             tables += _details(scenarios, memory, summary["threshold"])
-    tables += _chain_tables(summary["analysis"]["networks"])[: 1 + full]
+    tables += _chain_tables(summary["analysis"]["networks"], summary["memories"])[: 1 + full]
     tables.append(_events(scenarios, summary["event_thresholds"]))
 
     explained: set[str] = set()
@@ -65,6 +69,7 @@ def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list
         [
             *first_cells(name, part),
             *(band(part[key]) for key in ("amplitude_error", "ln_bayes_factor")),
+            part["source"],
             _percent(part["relative_error"]),
         ]
         for name, each in parts.items()
@@ -74,14 +79,15 @@ def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list
         [*first_cells(name, part), band(part["amplitude_error"]), _percent(part["finite_k_error"])]
         for name, part in parts.items()
     ]
+    errors = [_ERRORS[part[BAYESIAN]["source"]] for part in parts.values() if part[BAYESIAN]]
     title, notes = f"{memory.capitalize()} memory", (_BANDS, _CHANCE, _AMPLITUDE)
     header = ["scenario", f"reaches SNR {threshold:g}", "final SNR", "chance", "amplitude error"]
     return [
         TextTable(
             f"{title}, as a Bayesian analysis will measure it",
-            [*header, "ln B", "Monte Carlo error"],
+            [*header, "ln B", "from the", "error"],
             real,
-            (*notes, _BAYES_FACTOR, _MONTE_CARLO),
+            (*notes, _BAYES_FACTOR, *dict.fromkeys(errors)),
         ),
         TextTable(f"{title}, by the paper's statistic", [*header, "sampling error"], paper, (*notes, _SAMPLING)),
     ]
@@ -148,13 +154,15 @@ def _details(scenarios: dict[str, Any], memory: str, threshold: float) -> list[T
     ]
 
 
-def _chain_tables(networks: list[dict[str, Any]]) -> list[TextTable]:
+def _chain_tables(networks: list[dict[str, Any]], memories: list[str]) -> list[TextTable]:
     shares = [
         [
-            each["network"],
-            *(share_text(each[memory]) for memory in MEMORIES),
+            ", ".join([each["network"], *each["shared_with"]]),
+            *(share_text(each[memory]) for memory in memories),
             f"{each['events']:,}",
             "yes" if each["long_enough"] else "NO",
+            calibration_text(each, memories),
+            {True: "yes", False: "NO", None: "-"}[each["agrees_with_calibration"]],
         ]
         for each in networks
     ]
@@ -163,17 +171,17 @@ def _chain_tables(networks: list[dict[str, Any]]) -> list[TextTable]:
             each["network"],
             f"{each['steps']:,}",
             number(each["independent_draws"]),
-            *(share_text(each[memory], key) for key in ("drift", "prior_check") for memory in MEMORIES),
+            *(share_text(each[memory], key) for key in ("drift", "prior_check") for memory in memories),
         ]
         for each in networks
     ]
-    titles = [f"{check}: {memory}" for check in ("drift", "prior check") for memory in MEMORIES]
+    titles = [f"{check}: {memory}" for check in ("drift", "prior check") for memory in memories]
     return [
         TextTable(
             "The share of the detected events' optimal SNR squared that a Bayesian analysis keeps",
-            ["network", *MEMORIES, "events analysed", "chains long enough"],
+            ["network", *memories, "events analysed", "chains long enough", "by the calibration", "agrees"],
             shares,
-            (_OPTIMAL, _CHAINS),
+            (_OPTIMAL, _CHAINS, _AGREES),
         ),
         TextTable(
             "Checks of the chains: the drift should be 0, and the prior check 1",

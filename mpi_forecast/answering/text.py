@@ -13,6 +13,7 @@ Triple = list[float | None]
 _UNITS = {"years": (1, 0.5), "days": (1 / YEAR_DAYS, 2), "hours": (1 / (24 * YEAR_DAYS), 2)}
 _MINUTE = 1 / (24 * 60 * YEAR_DAYS)
 _MONTHS_WILL_DO = 0.25  # years; a narrower band of dates is given to the day
+_FAR_OFF = 30  # years
 _GAP, _INDENT = "   ", "  "
 _LEAST_TEXT = 40  # characters in a line
 
@@ -40,6 +41,12 @@ def band(triple: Triple | None) -> str:
 def share_text(part: dict[str, Any], key: str = "share") -> str:
     value, error = part[key], part[f"{key}_error"]
     return "-" if value is None else f"{value:.2f}" if error is None else f"{value:.2f} +- {max(error, 0.01):.2f}"
+
+
+def calibration_text(network: dict[str, Any], memories: list[str]) -> str:
+    """The calibration's share of each memory, for an entry of ``analysis.networks``."""
+    parts = (network[memory]["calibration"] for memory in memories)
+    return ", ".join(f"{part['share']:.2f}" if part else "-" for part in parts)
 
 
 def fitting_unit(years: float) -> tuple[str, float]:
@@ -90,6 +97,12 @@ class Clock:
             return f"not by {_long_date(day_after(self.first_day, self.years))}"
         day = day_after(self.first_day, years)
         return f"in {day:%B %Y}" if years >= _MONTHS_WILL_DO else f"on {_long_date(day)}, after {span(years)}"
+
+    def until(self, years: float) -> str:
+        """Such as ", until 2035", for a time past the end; nothing without dates, or if it is far off."""
+        if self.first_day is None or years > self.years + _FAR_OFF:
+            return ""
+        return f", until {day_after(self.first_day, years).year}"
 
     def band(self, triple: Triple | None) -> str:
         """For a table."""

@@ -1,4 +1,4 @@
-"""Find how much of a run's memory SNR a real Bayesian analysis would keep, alone or under mpirun or srun."""
+"""Check the Bayesian estimate with Markov chains of a run's own events, alone or under mpirun or srun."""
 
 from argparse import ArgumentParser, Namespace
 
@@ -8,12 +8,30 @@ from . import options as shared
 def configure(parser: ArgumentParser) -> None:
     shared.add_result(parser)
     parser.add_argument(
-        "--events", type=int, metavar="N", help="for each network, earlier ones included (default: 500)"
+        "--precision",
+        type=float,
+        metavar="ERROR",
+        help="add chains until each SNR has this relative error, such as 0.03",
     )
+    parser.add_argument(
+        "--events",
+        type=int,
+        metavar="N",
+        help="for each network, earlier ones included (default: 500, or what --precision needs)",
+    )
+    parser.add_argument("--scenario", action="append", metavar="NAME", help="may be repeated (default: all)")
     parser.add_argument(
         "--network", action="append", metavar="NAME", help="may be repeated (default: all of the scenarios')"
     )
-    parser.add_argument("--steps", type=int, metavar="N", help="the length of each event's chain (default: 1000)")
+    parser.add_argument(
+        "--steps",
+        type=int,
+        metavar="N",
+        help="the length of each event's chain (default: 1000; with --precision, 500 unless the events are loud)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=shared.file_name, metavar="FILE", help="for the chains (default: OUT.h5.analysis)"
+    )
     shared.add_job_flags(parser, "replace these networks' earlier chains", "check everything, and estimate the time")
 
 
@@ -24,5 +42,14 @@ def execute(options: Namespace) -> None:
     with stop_requests():
         from ..analysis.job import analyse_result
 
-        sizes = {"events": options.events, "networks": options.network, "steps": options.steps}
-        analyse_result(options.result, shared.settings(options), **sizes, **shared.job_flags(options))
+        analyse_result(
+            options.result,
+            shared.settings(options),
+            events=options.events,
+            networks=options.network,
+            steps=options.steps,
+            precision=options.precision,
+            scenarios=options.scenario,
+            output=options.output,
+            **shared.job_flags(options),
+        )

@@ -54,6 +54,20 @@ def add_result(parser: ArgumentParser) -> None:
     add_set(parser)
 
 
+def add_analysis(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--analysis",
+        type=Path,
+        metavar="FILE",
+        help="the chains, if analyse wrote them elsewhere than beside the result",
+    )
+
+
+def inputs(options: Namespace) -> list[Path]:
+    """The result and the analysis that were named, which no output may replace."""
+    return list(filter(None, [options.result, options.analysis]))
+
+
 def settings(options: Namespace) -> dict[str, Any]:
     from ..config.load import parse_settings
 

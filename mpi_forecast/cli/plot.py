@@ -3,6 +3,7 @@
 import logging
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from ..errors import InputError
@@ -13,6 +14,7 @@ log = logging.getLogger(__name__)
 
 def configure(parser: ArgumentParser) -> None:
     shared.add_result(parser)
+    shared.add_analysis(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for the figures")
     shared.add_overwrite(parser)
 
@@ -23,12 +25,12 @@ def execute(options: Namespace) -> None:
     from ..plots.figures import FIGURES, figures_for
     from ..plots.style import save
 
-    result, folder = open_result(options.result), options.output
+    result, folder = open_result(options.result, analysis=options.analysis), options.output
 
     def checked_paths(names: Iterable[str]) -> dict[str, list[Path]]:
         paths = {name: [folder / f"{name}.{kind}" for kind in ("png", "pdf")] for name in names}
         if folder.exists():
-            check_outputs([path for both in paths.values() for path in both], options.overwrite, [options.result])
+            check_outputs(chain(*paths.values()), options.overwrite, shared.inputs(options))
         return paths
 
     checked_paths(FIGURES)  # before the events may have to be read

@@ -10,6 +10,7 @@ log = logging.getLogger(__name__)
 
 def configure(parser: ArgumentParser) -> None:
     shared.add_result(parser)
+    shared.add_analysis(parser)
     parser.add_argument(
         "-o", "--output", type=shared.file_name, metavar="FILE.html", help="the page (default: OUT.html)"
     )
@@ -21,10 +22,10 @@ def execute(options: Namespace) -> None:
     from ..files import atomic_write, check_outputs
     from ..plots.report import render_report
 
-    result = open_result(options.result)
+    result = open_result(options.result, analysis=options.analysis)
     path = options.output or options.result.with_suffix(".html")
-    check_outputs([path], options.overwrite, [options.result])
-    page = render_report(result, shared.settings(options))
+    check_outputs([path], options.overwrite, shared.inputs(options))
+    page = render_report(result, shared.settings(options), options.analysis)
     with atomic_write(path) as file:
         file.write(page.encode("utf-8", "replace"))
     log.info("wrote %s", path)

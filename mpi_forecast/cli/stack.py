@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 def configure(parser: ArgumentParser) -> None:
     shared.add_result(parser)
+    shared.add_analysis(parser)
     parser.add_argument("--json", action="store_true", help="print all answers as JSON")
     parser.add_argument(
         "--full", action="store_true", help="add milestones, stages, other estimates and the sources of the evidence"
@@ -29,9 +30,9 @@ def execute(options: Namespace) -> None:
     from ..files import atomic_write, check_outputs
     from .output import write_csv
 
-    result = open_result(options.result)
+    result = open_result(options.result, analysis=options.analysis)
     if options.curves:
-        check_outputs([options.curves], options.overwrite, [options.result])
+        check_outputs([options.curves], options.overwrite, shared.inputs(options))
     settings = shared.settings(options)
     answers = result.stack(settings)
     summary = answers.as_dict()
@@ -61,7 +62,7 @@ def _print(summary: dict[str, Any], options: Namespace, asked_anew: bool) -> Non
         paragraph(meaning(summary), width),
         *(table.text(width) for table in answer_tables(summary, options.full)),
         paragraph(about_the_run(summary), width),
-        advice(summary, options.result, asked_anew),
+        advice(summary, options.result, asked_anew, options.analysis),
     ]
     for part in filter(None, parts):
         print(f"\n{part}")

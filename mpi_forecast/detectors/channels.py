@@ -64,6 +64,12 @@ class Instruments:
         return [warning for curve in self.curves.values() for warning in curve.warnings]
 
     @property
+    def rows_by_interferometer(self) -> list[list[int]]:
+        """For each interferometer, the positions of its channels."""
+        names = [channel.interferometer for channel in self.channels]
+        return [[row for row, each in enumerate(names) if each == name] for name in dict.fromkeys(names)]
+
+    @property
     def curve_indices(self) -> list[int]:
         """For each channel, the position of its noise in ``curves``."""
         names = list(self.curves)

@@ -1,5 +1,6 @@
 """Noise curves: integrals of 1/S, and the range."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..arrays import Array, midpoints, running_sum
 
 _INTEGRATION_POINTS = 20_000
+_ALL_BANDS = (0.1, 16384.0)  # Hz: no config has a band past these
 
 # The range's convention: two neutron stars of 1.4 solar masses at SNR 8, from 10 Hz to their last stable orbit.
 _RANGE_SNR = 8
@@ -56,9 +58,26 @@ class NoiseCurve:
         band = np.clip([min(self.band[0], RANGE_BAND[0]), RANGE_BAND[1]], self.frequency[0], self.frequency[-1])
         return replace(self, band=tuple(band)).range_in_band_mpc if band[0] < band[1] else 0.0
 
+    def same_as(self, other: "NoiseCurve") -> bool:
+        """Whether the two differ in name only."""
+        tables = np.array_equal(self.frequency, other.frequency) and np.array_equal(self.asd, other.asd)
+        return tables and self.band == other.band
+
     @cached_property
     def _cumulative(self) -> tuple[Array, Array]:
         grid = np.union1d(np.geomspace(*self.band, _INTEGRATION_POINTS), np.clip(self.frequency, *self.band))
         centres = midpoints(grid)
         cells = np.diff(grid) * self.inverse_psd(centres)
         return grid, running_sum(np.array([cells, cells / centres**2]))
+
+
+def band_ends(curves: Sequence[NoiseCurve], weights: Sequence[float]) -> Array:
+    """The ends of a network's band, in effect: the frequencies in Hz below which an inspiral has 10% and 90% of SNR^2.
+
+    That SNR^2 is the integral of f^(-7/3) / S, summed over the curves with their weights. So neither frequency moves
+    with a band's edge in a range where nothing is heard. Both are NaN if all weights are 0.
+    """
+    edges = np.geomspace(*_ALL_BANDS, _INTEGRATION_POINTS)
+    inverse = sum(weight * curve.integrals(edges)[0] for curve, weight in zip(curves, weights, strict=True))
+    squared = running_sum(inverse * midpoints(edges) ** (-7 / 3))
+    return np.interp(np.array([0.1, 0.9]) * squared[-1], squared, edges) if squared[-1] > 0 else np.full(2, np.nan)

@@ -15,7 +15,6 @@ from ..software import versions
 from ..storage import writer
 from ..storage.columns import Column
 from ..storage.manifest import Manifest
-from ..tallying.tally import Tally
 from .worker import Worker
 from .writers import Writer, common_target
 
@@ -38,14 +37,15 @@ class Laps:
 def write_result(
     leader: Leader, manifest: Manifest, worker: Worker, finished: Finished, how: Writer, laps: Laps
 ) -> None:
-    tally = Tally(worker.rules)
+    sums = np.zeros(worker.sum_count)
     for piece in finished.pieces:
-        piece.add_sums_to(tally.buffer)
+        piece.add_sums_to(sums)
+    tally, calibrated = worker.tallies_in(sums)
     spans, rows = writer.spans(finished.pieces)
     path = temporary_name(leader.checkpoints.folder)
     try:
         calculator = worker.calculator
-        frame = writer.write_frame(path, manifest, calculator.instruments, calculator.models, tally, rows)
+        frame = writer.write_frame(path, manifest, calculator.instruments, calculator.models, tally, calibrated, rows)
         # Another version of HDF5 may have reserved other places. The rows are then copied like any others.
         target = common_target(finished.pieces)
         if target is None or not np.array_equal(target.lines, frame.lines):

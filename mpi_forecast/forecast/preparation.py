@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.curve import shipped_calibration
 from ..config.load import ConfigSource, Settings, load_config, shipped_name
 from ..detectors.channels import Instruments, interferometers_of, networks_in_use
 from ..errors import InputError
@@ -23,7 +24,7 @@ from ..population.redshift import Cosmology
 from ..runner.checkpoints import Checkpoints
 from ..snr.calculator import Calculator
 from ..software import versions
-from ..storage.formats import FORMAT_VERSION, SHIPPED_IN_FORMAT_1, as_meant_in
+from ..storage.formats import FIRST_CALIBRATED_FORMAT, FORMAT_VERSION, SHIPPED_IN_FORMAT_1, as_meant_in
 from ..storage.identity import Identity
 from ..storage.manifest import Manifest, began_in_format
 from ..storage.reader import ResultFile
@@ -31,6 +32,7 @@ from ..storage.writer import has_parallel_hdf5
 from ..tallying.lineups import warn_of_own_duty_cycles
 from ..tallying.rules import Rules
 from ..waveforms.model import Model
+from .faint import PARTS_PER_BATCH, skips_faint_events
 from .provenance import identify, input_files
 
 log = logging.getLogger(__name__)
@@ -124,7 +126,11 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
         plan = catalogue_plan(config, catalogue) if catalogue else draw_plan(config, cosmology)
         for binary in plan.binaries:
             inputs.calculator.models.check_domain(binary)
-        manifest = Manifest(_run_id(identity, plan), identity, plan, overwrite, versions(), inputs.began_in_format)
+        began, calibration = inputs.began_in_format, None
+        if began >= FIRST_CALIBRATED_FORMAT:
+            calibration = shipped_calibration()
+            plan = replace(plan, parts_per_batch=PARTS_PER_BATCH if skips_faint_events(config) else 1)
+        manifest = Manifest(_run_id(identity, plan), identity, plan, overwrite, versions(), began, calibration)
     else:
         manifest = replace(saved, identity=identity, overwrite=overwrite)
         if saved.versions != versions():

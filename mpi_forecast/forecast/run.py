@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
+from ..calibration.curve import Calibration
 from ..config.load import ConfigSource, Settings
 from ..detectors.channels import Instruments
 from ..files import file_path
@@ -14,7 +15,6 @@ from ..runner.job import run_job
 from ..runner.leader import Leader
 from ..runner.work import Stamp, Work
 from ..snr.calculator import Calculator
-from ..storage.formats import FORMAT_VERSION
 from ..waveforms.model import Model
 from . import messages, preparation, writers
 from .costs import Costs
@@ -75,10 +75,12 @@ class _Briefing:
 
     source: EventSource
     instruments: Instruments
+    calibration: Calibration | None
 
 
 def _on_other_ranks(model: Model | None, briefing: _Briefing) -> Worker:
-    return Worker(briefing.source, Calculator(briefing.source.config, briefing.instruments, model))
+    calculator = Calculator(briefing.source.config, briefing.instruments, model)
+    return Worker(briefing.source, calculator, briefing.calibration)
 
 
 def _on_rank_0(request: Request, leader: Leader) -> None:
@@ -92,7 +94,7 @@ def _on_rank_0(request: Request, leader: Leader) -> None:
                 checkpoints.clear()
             return
 
-        worker = Worker(start.source, inputs.calculator)
+        worker = Worker(start.source, inputs.calculator, start.manifest.calibration)
         how = writers.choose_writer(leader, start.source.config, request.resume)
         costs = Costs(start, worker, copies=1 if how == "in place" else 2)
         costs.check_disk(request.output.parent, checkpoints.size())
@@ -113,10 +115,10 @@ def _on_rank_0(request: Request, leader: Leader) -> None:
 def _lead(leader: Leader, start: Start, worker: Worker, how: writers.Writer, laps: Laps) -> None:
     """Rank 0 again, from the first word to the other ranks until the result has its name."""
     source, manifest = start.source, start.manifest
-    leader.brief(_Briefing(source, worker.calculator.instruments))
+    leader.brief(_Briefing(source, worker.calculator.instruments, manifest.calibration))
     messages.announce_ranks(leader.hosts, how)
     work = Work(
-        Stamp(manifest.run_id, FORMAT_VERSION),
+        Stamp(manifest.run_id, manifest.began_in_format),  # which sets its batches and sums
         start.batch_sizes,
         partial(source.batches, manifest.plan),
         source.config.output.checkpoint_seconds,

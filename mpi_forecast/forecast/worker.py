@@ -8,15 +8,32 @@ import numpy as np
 
 from ..arrays import Array
 from ..binaries import Binaries
-from ..population.batches import Batch, EventSource, OwnBatch, SharedBatch
+from ..calibration.curve import Calibration
+from ..population.batches import PART_EVENTS, Batch, EventSource, OwnBatch, SharedBatch
 from ..population.events import Events
+from ..population.streams import stream
 from ..runner.work import NO_PAUSES, Pauses, Rows
 from ..snr.calculator import Calculator
 from ..snr.kinds import KINDS, Snrs
 from ..storage.columns import columns, rows_of
+from ..tallying.calibrated import Calibrated, CalibratedTally
 from ..tallying.rules import Counted, Rules, any_sign_known
+from ..tallying.setups import detected
 from ..tallying.tally import Tally, sum_count
 from ..waveforms.catalogue import Waveform
+from .faint import skips_faint_events, worth_computing
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some events of a batch, with their SNRs done."""
+
+    events: Events
+    mass_ratio: Array
+    weights: Array | None  # the number of events that each stands for; None if all stand for themselves
+    counted: list[Counted]
+    stored: Events
+    stored_snrs: Snrs
 
 
 @dataclass(frozen=True)
@@ -24,42 +41,69 @@ class Outcome:
     """A finished batch: the rows to store, and what to tally."""
 
     rows: Rows
-    rules: Rules
-    events: Events
-    counted: list[Counted]
+    worker: "Worker"
+    parts: list[_Part]
     replicate: int
 
     def add_to(self, sums: Array) -> None:
-        Tally(self.rules, sums).add(self.counted, self.events, self.replicate)
+        tally, calibrated = self.worker.tallies_in(sums)
+        for part in self.parts:
+            tally.add(part.counted, part.events, self.replicate, part.weights)
+            if self.worker.calibrated_tally and calibrated:
+                self.worker.calibrated_tally.add(calibrated, part.counted, part.events, part.mass_ratio)
 
 
 class Worker:
-    def __init__(self, source: EventSource, calculator: Calculator) -> None:
+    """``calibration`` is None in a run that began before there was one."""
+
+    def __init__(self, source: EventSource, calculator: Calculator, calibration: Calibration | None) -> None:
         self.calculator = calculator
         self.rules = Rules(source.config, calculator.instruments.channels)
         self.layout = columns(self.rules.channels)
-        self.sum_count = sum_count(self.rules)
+        self.calibrated_tally = calibration and CalibratedTally(self.rules, calculator.instruments.curves, calibration)
+        self.sum_count = sum_count(self.rules) + (self.calibrated_tally.size if self.calibrated_tally else 0)
         self._source = source
         self._keep = source.config.output.keep
+
+    def tallies_in(self, sums: Array) -> tuple[Tally, Calibrated | None]:
+        """Views of the job's sums. The calibration's come last, so that earlier checkpoints fit the rest."""
+        plain, rest = np.split(sums, [sum_count(self.rules)])
+        return Tally(self.rules, plain), self.calibrated_tally.sums_in(rest) if self.calibrated_tally else None
 
     def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> Outcome:
         return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)
 
     def _shared(self, batch: SharedBatch, pauses: Pauses) -> Outcome:
-        waveform, events = self.calculator.waveform(batch.binary), self._source.events_of(batch)
+        waveform = self.calculator.waveform(batch.binary)
+        events = self._source.events_of(batch)
         if self.calculator.by_the_paper:
             snrs, _ = self._one_by_one(events, lambda _: waveform, pauses)
+            parts = [self._part(events, batch.binary.mass_ratio, snrs)]
         else:
-            snrs = self.calculator.many(waveform, events)
+            parts = self._from_tables(batch, waveform, events)
         recorded = slice(1 if batch.part == 0 else 0)  # a waveform's row is written by its first batch
         made_by = np.array([self._maker(waveform)])[recorded]
-        return self._outcome(batch.binaries[recorded], made_by, events, snrs, batch.replicate)
+        return self._outcome(batch.binaries[recorded], made_by, parts, batch.replicate)
+
+    def _from_tables(self, batch: SharedBatch, waveform: Waveform, events: Events) -> list[_Part]:
+        """A part at a time, which bounds the memory that their SNRs take."""
+        config, weights = self._source.config, None
+        snrs_of = self.calculator.shared.tabulated(waveform, events)
+        if skips_faint_events(config):
+            rng = stream(config.seed, "faint events", batch.waveform, batch.part)
+            events, weights = worth_computing(self.rules, snrs_of, events, rng)
+        parts = []
+        for first in range(0, max(len(events), 1), PART_EVENTS):
+            rows = slice(first, first + PART_EVENTS)
+            its_weights = None if weights is None else weights[rows]
+            parts.append(self._part(events[rows], batch.binary.mass_ratio, snrs_of(events[rows]), its_weights))
+        return parts
 
     def _own(self, batch: OwnBatch, pauses: Pauses) -> Outcome:
         snrs, made_by = self._one_by_one(
             batch.events, lambda row: self.calculator.waveform(batch.binaries.at(row)), pauses
         )
-        return self._outcome(batch.binaries, made_by, batch.events, snrs, 0)
+        return self._outcome(batch.binaries, made_by, [self._part(batch.events, batch.binaries.mass_ratio, snrs)], 0)
 
     def _one_by_one(self, events: Events, waveform_of: Callable[[int], Waveform], pauses: Pauses) -> tuple[Snrs, Array]:
         """Their SNRs, and each one's `_maker`."""
@@ -81,17 +125,24 @@ class Worker:
         return self.calculator.models.names.index(waveform.model.name), waveform.origin
 
     def _wanted(self, event: Events, snrs: Snrs) -> bool:
+        """Whether one event's memory is stored, or counts for the paper's statistic or the Bayesian estimate."""
         if self._keep == "detectable":
             return self.rules.detectable(snrs.as_stored()).item()
-        return any_sign_known(self.rules.apply(event, snrs.as_stored()), 1).item()
+        counted, merger_snr = self.rules.apply(event, snrs.as_stored()), self.rules.config.analysis.merger_snr
+        return any_sign_known(counted, 1).item() or any(len(detected(each, merger_snr)[0]) for each in counted)
 
-    def _outcome(self, binaries: Binaries, made_by: Array, events: Events, snrs: Snrs, replicate: int) -> Outcome:
+    def _part(self, events: Events, mass_ratio: Array | float, snrs: Snrs, weights: Array | None = None) -> _Part:
         counted = self.rules.apply(events, snrs)
         kept: slice | Array = slice(None if self._keep == "all" else 0)
         if self._keep == "detectable":
             kept = np.flatnonzero(self.rules.detectable(snrs))
         elif self._keep == "sign-known":
             kept = np.flatnonzero(any_sign_known(counted, len(events)))
+        mass_ratio = np.broadcast_to(mass_ratio, len(events))
+        return _Part(events, mass_ratio, weights, counted, events[kept], snrs.select(kept))
+
+    def _outcome(self, binaries: Binaries, made_by: Array, parts: list[_Part], replicate: int) -> Outcome:
         models, origins = made_by.T
-        rows = rows_of(self.layout, binaries, models, origins, events[kept], snrs.select(kept))
-        return Outcome(rows, self.rules, events, counted, replicate)
+        events = Events.joined(part.stored for part in parts)
+        snrs = Snrs.joined(part.stored_snrs for part in parts)
+        return Outcome(rows_of(self.layout, binaries, models, origins, events, snrs), self, parts, replicate)

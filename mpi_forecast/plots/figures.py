@@ -28,26 +28,34 @@ Draw = Callable[[Answers], Figure]
 
 
 def _estimates(answers: Answers, name: str) -> dict[str, dict[str, Any]]:
-    """Those to draw, with their styles. Once any scenario is analysed, the paper's statistic is dotted in all."""
+    """Those to draw, with their styles. Beside the Bayesian estimate, the paper's statistic is dotted."""
     style = line_style(answers.scenarios.index(name))
-    styles = {HEADLINE: style | (_BESIDE if _analysed(answers) else {}), BAYESIAN: style}
+    styles = {HEADLINE: style | (_BESIDE if _has_bayesian(answers) else {}), BAYESIAN: style}
     return {estimate: each for estimate, each in styles.items() if estimate in answers.estimates_of(name)}
 
 
-def _keep_visible(axes: Axes, drawn: dict[str, dict[str, Line2D]]) -> dict[str, Line2D]:
-    """Takes lines by scenario and estimate, and gives each scenario's for the legend."""
+def _keep_visible(answers: Answers, axes: Axes, drawn: dict[str, dict[str, Line2D]]) -> dict[str, Line2D]:
+    """Takes lines by scenario and estimate, and gives each scenario's for the legend, under its label."""
     for estimate in (HEADLINE, BAYESIAN):
         keep_visible(axes, [lines[estimate] for lines in drawn.values() if estimate in lines])
-    return {name: lines.get(BAYESIAN, lines[HEADLINE]) for name, lines in drawn.items()}
+    mixed = len(_sources(answers)) > 1
+    labels = {name: f"{name} ({answers.bayesian_source(name)})" if mixed else name for name in drawn}
+    return {labels[name]: lines.get(BAYESIAN, lines[HEADLINE]) for name, lines in drawn.items()}
 
 
-def _analysed(answers: Answers) -> bool:
-    return any(BAYESIAN in answers.estimates_of(name) for name in answers.scenarios)
+def _has_bayesian(answers: Answers) -> bool:
+    return BAYESIAN in answers.estimates
+
+
+def _sources(answers: Answers) -> list[str]:
+    """Those of the scenarios' Bayesian estimates."""
+    return sorted(set(filter(None, map(answers.bayesian_source, answers.scenarios))))
 
 
 def _key(answers: Answers) -> dict[str, Line2D]:
     """The entries of a legend that tell the two estimates apart."""
-    styles = {"Bayesian analysis": {}, "the paper's statistic": _BESIDE} if _analysed(answers) else {}
+    bayesian = f"Bayesian, from the {' or '.join(_sources(answers))}"
+    styles = {bayesian: {}, "the paper's statistic": _BESIDE} if _has_bayesian(answers) else {}
     return {label: Line2D([], [], color="black", **style) for label, style in styles.items()}
 
 
@@ -92,7 +100,7 @@ def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None =
             # Room for the legend, which the threshold's line would otherwise cross.
             top = axes.get_ylim()[1]
             axes.set_ylim(0, max(top, min(1.5 * answers.threshold, 1.5 * top)))
-            lines = dict(reversed(_keep_visible(axes, drawn).items())) | _key(answers) | threshold
+            lines = dict(reversed(_keep_visible(answers, axes, drawn).items())) | _key(answers) | threshold
             legend(axes, lines, loc="upper left", ncols=1 + (clock.dated and len(clocks) == 1 and len(lines) > 4))
     return figure
 
@@ -118,9 +126,9 @@ def loud_events(answers: Answers, scenarios: list[str] | None = None) -> Figure:
 
 def detection_probability(answers: Answers) -> Figure:
     clocks = [TimeAxis.of(answers, names) for names in by_calendar(answers, answers.scenarios)]
-    with panels(len(clocks) * len(MEMORIES)) as (figure, all_axes):
+    with panels(len(clocks) * len(answers.memories)) as (figure, all_axes):
         lines: dict[str, Line2D] = {}
-        for axes, (clock, memory) in zip(all_axes, product(clocks, MEMORIES), strict=True):
+        for axes, (clock, memory) in zip(all_axes, product(clocks, answers.memories), strict=True):
             drawn: dict[str, dict[str, Line2D]] = {name: {} for name in clock.names}
             earliest = end = max(clock.x(name)[-1] for name in clock.names)
             for name in clock.names:
@@ -134,16 +142,16 @@ def detection_probability(answers: Answers) -> Figure:
                 clock.label(axes)
             axes.set(ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.04, 1.04))
             axes.set_title(f"{memory.capitalize()} memory", pad=22 if axes.texts else None)
-            lines |= _keep_visible(axes, drawn)
+            lines |= _keep_visible(answers, axes, drawn)
         lines |= _key(answers)
         legend(figure, lines, loc="outside lower center", ncols=min(len(lines), 5))
     return figure
 
 
 def evidence(answers: Answers) -> Figure:
-    with panels(2 * len(MEMORIES)) as (figure, all_axes):
+    with panels(2 * len(answers.memories)) as (figure, all_axes):
         lines = {}
-        for row, memory in enumerate(MEMORIES):
+        for row, memory in enumerate(answers.memories):
             by_mass, by_redshift = all_axes[2 * row : 2 * row + 2]
             for index, name in enumerate(answers.scenarios):
                 masses, redshifts, cells = answers.evidence(name, memory)
@@ -170,9 +178,9 @@ def evidence(answers: Answers) -> Figure:
 
 def shares(answers: Answers) -> Figure:
     networks = answers.as_dict()["analysis"]["networks"]
-    with panels(len(MEMORIES)) as (figure, all_axes):
+    with panels(len(answers.memories)) as (figure, all_axes):
         lines = {}
-        for axes, memory in zip(all_axes, MEMORIES, strict=True):
+        for axes, memory in zip(all_axes, answers.memories, strict=True):
             for index, network in enumerate(networks):
                 bins = network[memory]["by_total_snr"]
                 snrs, values, errors = ([b[key] or 0 for b in bins] for key in ("total_snr", "share", "share_error"))
@@ -204,4 +212,5 @@ ANALYSIS_FIGURES: dict[str, tuple[Draw, str]] = {
 
 def figures_for(answers: Answers) -> dict[str, tuple[Draw, str]]:
     analysed = any(network["events"] for network in answers.as_dict()["analysis"]["networks"])
-    return FIGURES | (ANALYSIS_FIGURES if analysed else {})
+    figures = {name: each for name, each in FIGURES.items() if name in answers.memories or name not in MEMORIES}
+    return figures | (ANALYSIS_FIGURES if analysed else {})

@@ -15,7 +15,8 @@ from .figures import figures_for
 from .style import write
 
 
-def render_report(result: Result, settings: Settings) -> str:
+def render_report(result: Result, settings: Settings, analysis: Path | None = None) -> str:
+    """``analysis`` is the file of chains that the result was opened with, if the user named one."""
     answers = result.stack(settings)
     summary = answers.as_dict()
     figures = []
@@ -30,7 +31,7 @@ def render_report(result: Result, settings: Settings) -> str:
         headlines=headlines(summary),
         warnings=summary["warnings"],
         meaning=meaning(summary),
-        advice=advice(summary, Path(result.path.name), bool(settings)),
+        advice=advice(summary, Path(result.path.name), bool(settings), analysis and Path(analysis.name)),
         settings=settings,
         tables=answer_tables(summary, full=True),
         figures=figures,

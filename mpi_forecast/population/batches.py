@@ -17,7 +17,7 @@ from .plan import Plan
 from .streams import stream
 
 # Changing either would change the events of a seed, and so break checkpoints.
-SHARED_BATCH_EVENTS = 65_536
+PART_EVENTS = 65_536  # a shared waveform's events are drawn in parts of this many
 OWN_BATCH_EVENTS = 4
 _COSTLY_BELOW = 0.3  # in mass ratio
 
@@ -31,7 +31,7 @@ class SharedBatch:
 
     index: int
     waveform: int
-    part: int  # a waveform with many events has several batches
+    part: int  # its first; a waveform with many events has several batches, each of `Plan.parts_per_batch` parts
     binary: Binary
     replicate: int
     counts: Array
@@ -61,19 +61,26 @@ Batch = SharedBatch | OwnBatch
 
 def first_batches(plan: Plan) -> Array:
     """The index of each shared waveform's first batch, and then the number of batches."""
-    return running_sum(-(-plan.counts.sum(axis=1, dtype=np.int64) // SHARED_BATCH_EVENTS))
+    return running_sum(-(-plan.counts.sum(axis=1, dtype=np.int64) // (plan.parts_per_batch * PART_EVENTS)))
 
 
 def batch_sizes(config: Config, plan: Plan) -> Array:
     """The number of events in each batch."""
     per_event = config.waveforms.count == "per-event"
     totals = plan.counts[0].astype(np.int64) if per_event else plan.counts.sum(axis=1, dtype=np.int64)
-    full = OWN_BATCH_EVENTS if per_event else SHARED_BATCH_EVENTS
+    full = OWN_BATCH_EVENTS if per_event else plan.parts_per_batch * PART_EVENTS
     totals = totals[totals > 0]
     parts = -(-totals // full)
     sizes = np.full(parts.sum(), full, np.uint8 if per_event else np.uint32)
     sizes[np.cumsum(parts) - 1] = totals - (parts - 1) * full
     return sizes
+
+
+def _split(counts: Array, size: int) -> Iterator[Array]:
+    """From the events of each realization, those that fall in the first ``size`` of all, in the next, and so on."""
+    before = running_sum(counts.astype(np.int64))
+    for first in range(0, before[-1], size):
+        yield np.diff(np.clip(before, first, first + size)).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -91,11 +98,15 @@ class EventSource:
         return self._shared_batches(plan, done)
 
     def events_of(self, batch: SharedBatch) -> Events:
-        """In order of detector-frame mass."""
-        key = batch.waveform, batch.part
+        """Within each part, they are in order of detector-frame mass."""
+        parts = enumerate(_split(batch.counts, PART_EVENTS), batch.part)
+        return Events.joined(self._part(batch, part, counts) for part, counts in parts)
+
+    def _part(self, batch: SharedBatch, part: int, counts: Array) -> Events:
+        key = batch.waveform, part
         rng = stream(self.config.seed, "shared events", *key)
-        realization = np.repeat(np.arange(len(batch.counts)), batch.counts)
-        mergers = self.population.sharing(rng, batch.waveform, batch.binary.mass_ratio, batch.counts)
+        realization = np.repeat(np.arange(len(counts)), counts)
+        mergers = self.population.sharing(rng, batch.waveform, batch.binary.mass_ratio, counts)
         order = np.argsort(mergers.mass_1)
         waveform = np.full(len(order), batch.waveform)
         return self._placed(rng, key, Mergers(*(each[order] for each in mergers)), realization[order], waveform)
@@ -107,12 +118,11 @@ class EventSource:
         """
         first_batch = first_batches(plan)
         for waveform in np.argsort(np.minimum(plan.binaries.mass_ratio, _COSTLY_BELOW), kind="stable").tolist():
-            before = running_sum(plan.counts[waveform].astype(np.int64))
-            for part, first in enumerate(range(0, before[-1], SHARED_BATCH_EVENTS)):
-                if not done[index := int(first_batch[waveform]) + part]:
-                    inside = np.diff(np.clip(before, first, first + SHARED_BATCH_EVENTS)).astype(np.int32)
+            for number, counts in enumerate(_split(plan.counts[waveform], plan.parts_per_batch * PART_EVENTS)):
+                if not done[index := int(first_batch[waveform]) + number]:
+                    part = number * plan.parts_per_batch
                     replicate = int(plan.replicates[waveform])
-                    yield SharedBatch(index, waveform, part, plan.binaries.at(waveform), replicate, inside)
+                    yield SharedBatch(index, waveform, part, plan.binaries.at(waveform), replicate, counts)
 
     def _own_batches(self, plan: Plan, done: Array) -> Iterator[OwnBatch]:
         index = first_event = 0

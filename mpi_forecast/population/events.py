@@ -1,5 +1,6 @@
 """Events, as they pass between stages."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime
 from typing import Self
@@ -49,8 +50,15 @@ class Events(Extrinsic):
         shapes = {"duty": (interferometers, 0)}
         return cls(**{name: np.empty(shapes.get(name, 0), kind) for name, kind in COLUMN_TYPES.items()})
 
-    def joined(self, other: Self) -> Self:
-        return type(self)(**{name: np.concatenate([own, getattr(other, name)], -1) for name, own in vars(self).items()})
+    @classmethod
+    def joined(cls, parts: Iterable[Self]) -> Self:
+        """The events of all parts, in order."""
+        first, *rest = parts
+        if not rest:
+            return first
+        return cls(
+            **{name: np.concatenate([getattr(each, name) for each in (first, *rest)], -1) for name in vars(first)}
+        )
 
 
 COLUMN_TYPES: dict[str, type[np.generic]] = {field.name: np.float32 for field in fields(Events)} | {

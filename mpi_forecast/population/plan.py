@@ -26,7 +26,7 @@ MAX_REALIZATION_EVENTS_WITH_OWN_WAVEFORMS = 5_000_000
 
 @dataclass(frozen=True)
 class Plan:
-    """On the per-event path, the last five are empty."""
+    """On the per-event path, the arrays from ``binaries`` on are empty."""
 
     hyperparameters: Array  # a record a realization
     counts: Array  # events, as [shared waveform, realization]; one row on the per-event path
@@ -35,8 +35,9 @@ class Plan:
     replicate_shares: Array  # [realization, replicate]: the expected share of the events
     effective_count: Array  # [realization]: 1 / sum of the squared weights
     cells: Array = field(default_factory=lambda: np.empty(0, np.int32))  # [row of a catalogue]: its waveform, or -1
+    parts_per_batch: int = 1  # of a shared waveform's events; it changes no event
 
-    def as_arrays(self) -> dict[str, Array]:
+    def as_arrays(self) -> dict[str, Any]:
         """For a checkpoint to hold."""
         return vars(self) | {"binaries": self.binaries.rows}
 
@@ -44,7 +45,8 @@ class Plan:
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
         """An older checkpoint lacks the fields that have a default."""
         values = {each.name: arrays[each.name] for each in fields(cls) if each.name in arrays}
-        return cls(binaries=Binaries(values.pop("binaries")), **values)
+        parts_per_batch = int(values.pop("parts_per_batch", 1))
+        return cls(binaries=Binaries(values.pop("binaries")), parts_per_batch=parts_per_batch, **values)
 
     @property
     def hypers(self) -> list[dict[str, float]]:

@@ -58,6 +58,26 @@ def terms(order: int) -> Terms:
     return Terms(np.array(sizes), np.array(scale, np.float32), np.array(recurrence, np.float32))
 
 
+def upper_bound(series: Array, order: int) -> Array:
+    """A bound on SNR^2 / |F|^2 at any orientation, from coefficients as [..., term x real or imaginary].
+
+    SNR^2 / |F|^2 is at most A + |B|. The squares of d^l_{m,spin} add up to 1 over m, so by the Cauchy-Schwarz
+    inequality the terms of one spin and l add at most sqrt((2l + 1) sum over m of |coefficient|^2).
+    """
+    return np.sqrt(np.square(series, dtype=float) @ _bound_weights(order)).sum(axis=-1)
+
+
+@cache
+def _bound_weights(order: int) -> Array:
+    """[term x real or imaginary, spin and l]. In A, the terms with m > 0 hold only half of their sum over m."""
+    rows = [(spin, m, ell) for spin, m, ells in _groups(order) for ell in ells]
+    columns = sorted({(spin, ell) for spin, _, ell in rows})
+    weights = np.zeros((len(rows), len(columns)))
+    for row, (spin, m, ell) in enumerate(rows):
+        weights[row, columns.index((spin, ell))] = (2 * ell + 1) / (2 if spin == 0 and m > 0 else 1)
+    return np.repeat(weights, 2, axis=0)
+
+
 @dataclass(frozen=True)
 class _Block:
     """The coefficients of one |m|, and the few entries of R that they depend on."""

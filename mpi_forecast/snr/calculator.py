@@ -33,7 +33,7 @@ class Calculator:
         self.by_the_paper = config.snr.method == "paper"
         if self.by_the_paper:
             require_py3nj()
-        self._shared = SharedSnrs(instruments, config.waveforms.length, self.models.whole_band)
+        self.shared = SharedSnrs(instruments, config.waveforms.length, self.models.whole_band)
 
     def waveform(self, binary: Binary) -> Waveform:
         return oscillatory_waveform(self.models, binary)
@@ -50,5 +50,5 @@ class Calculator:
     def many(self, waveform: Waveform, events: Extrinsic) -> Snrs:
         """In single precision."""
         if not self.by_the_paper:
-            return self._shared(waveform, events)
+            return self.shared.tabulated(waveform, events)(events)
         return Snrs.joined(self.one(waveform, events[index : index + 1]) for index in range(len(events))).as_stored()

@@ -5,7 +5,7 @@ modes, then their imaginary parts. To add a kind, give it a field in `Snrs`, an 
 `paper.signals`.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from math import isqrt
@@ -38,6 +38,8 @@ class Snrs:
     def joined(cls, parts: Iterable[Self]) -> Self:
         """The events of all parts, in order."""
         parts = list(parts)
+        if len(parts) == 1:
+            return parts[0]
         return cls.of({kind: np.concatenate([part[kind] for part in parts], -1) for kind in KINDS})
 
     def __getitem__(self, kind: str) -> Array:
@@ -55,9 +57,10 @@ class Snrs:
     def as_stored(self) -> Self:
         return self.map(lambda values: values.astype(np.float32))
 
-    def columns(self, interferometers: list[str]) -> dict[str, Array]:
-        """The rows under their names in a table: odd_H1, displacement_H1, ..."""
-        return {f"{kind}_{name}": self[kind][row] for row, name in enumerate(interferometers) for kind in KINDS}
+    def columns(self, interferometers: list[str], kinds: Sequence[str] = ()) -> dict[str, Array]:
+        """The rows of these kinds, or of all, under their names in a table: odd_H1, displacement_H1, ..."""
+        rows = enumerate(interferometers)
+        return {f"{kind}_{name}": self[kind][row] for row, name in rows for kind in kinds or KINDS}
 
 
 KINDS = tuple(field.name for field in fields(Snrs))  # in the order of files and tables

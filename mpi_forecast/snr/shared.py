@@ -6,6 +6,7 @@ its own, between which its SNR is interpolated as a power law.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -15,8 +16,8 @@ from ..detectors.channels import Instruments
 from ..detectors.geometry import antenna_patterns
 from ..population.events import Extrinsic
 from ..waveforms.catalogue import Waveform
-from .angular import terms
-from .kinds import KINDS, SIGNALS, Snrs
+from .angular import terms, upper_bound
+from .kinds import KINDS, OSCILLATORY, SIGNALS, Snrs
 from .tables import FAMILIES, Tables
 
 _MASS_STEP = 0.05  # in ln M
@@ -49,18 +50,66 @@ class SharedSnrs:
         self._ladder = Ladder(whole_band)
         self._tables = Tables(list(instruments.curves.values()), length)
 
-    def __call__(self, waveform: Waveform, events: Extrinsic) -> Snrs:
-        """Fast when the events are in order of mass."""
-        position = self._ladder.position(events.mass_1.astype(float) * (1 + waveform.binary.mass_ratio))
-        below = np.floor(position).astype(int)
+    def tabulated(self, waveform: Waveform, events: Extrinsic) -> "TabulatedSnrs":
+        """The waveform's tables at the masses that these events need. Fast when they are in order of mass."""
+        mass_ratio = waveform.binary.mass_ratio
+        below = np.floor(self._ladder.position(_total_mass(events, mass_ratio))).astype(int)
         occupied = below[np.flatnonzero(np.diff(below, prepend=below[0] - 1))]
         rungs = np.union1d(occupied, occupied + 1)
-        rung, upper_share = np.searchsorted(rungs, below), (position - below).astype(np.float32)
         tables = self._tables.of(waveform, [self._ladder.mass(each) for each in rungs.tolist()])
+        return TabulatedSnrs(self._instruments, self._ladder, mass_ratio, rungs, tables)
+
+
+def _total_mass(events: Extrinsic, mass_ratio: float) -> Array:
+    return events.mass_1.astype(float) * (1 + mass_ratio)
+
+
+@dataclass(frozen=True)
+class TabulatedSnrs:
+    """One waveform's SNRs, for any of the events that it was tabulated for."""
+
+    _instruments: Instruments
+    _ladder: Ladder
+    _mass_ratio: float
+    _rungs: Array
+    _tables: list[Array]  # see `Tables.of`
+
+    def bounds(self, events: Extrinsic, from_sky: bool) -> dict[str, Array]:
+        """Upper bounds on each event's odd and total SNR squared, in all interferometers with their best curves.
+
+        They hold for any orientation of the binary, and, unless ``from_sky``, for any direction in the sky.
+        """
+        rung, _ = self._place(events)
+        channels = [rows[0] for rows in self._instruments.rows_by_interferometer]
+        if from_sky:
+            tensors = self._instruments.tensors[channels]
+            plus, cross = antenna_patterns(tensors, events.ra, events.dec, events.psi, events.geocent_time)
+            squared = (self._peaks.take(rung, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
+        else:
+            squared = self._peaks.sum(axis=1).take(rung, axis=-1)  # no interferometer has |F| above 1
+        return dict(zip(OSCILLATORY, squared / np.square(events.luminosity_distance), strict=True))
+
+    @cached_property
+    def _peaks(self) -> Array:
+        """[kind, interferometer, rung]: the most SNR^2 / |F|^2 at 1 Mpc, from that rung's mass to the next one's."""
+        table = self._tables[FAMILIES.index(OSCILLATORY)]
+        by_channel = upper_bound(table, SIGNALS["total"].order).T[:, self._instruments.curve_indices]
+        peaks = np.stack([by_channel[:, rows].max(axis=1) for rows in self._instruments.rows_by_interferometer], 1)
+        return np.maximum(peaks[..., :-1], peaks[..., 1:]).astype(np.float32)
+
+    def _place(self, events: Extrinsic) -> tuple[Array, Array]:
+        """The table just below each event's mass, and how far the mass lies towards the next, from 0 to 1."""
+        position = self._ladder.position(_total_mass(events, self._mass_ratio))
+        below = np.floor(position).astype(int)
+        return np.searchsorted(self._rungs, below), (position - below).astype(np.float32)
+
+    def __call__(self, events: Extrinsic) -> Snrs:
+        """In single precision. Fast when the events are in order of mass."""
+        rung, upper_share = self._place(events)
         snrs = Snrs.of({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in KINDS})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
-            squared, count = self._at_rungs(tables, rung[chunk], events[chunk]), len(rung[chunk])
+            squared, count = self._at_rungs(rung[chunk], events[chunk]), len(rung[chunk])
             at_rungs = np.sqrt(np.maximum(squared, _TINY, out=squared), out=squared)[..., :count]
             for kind, (lower, upper) in zip(chain(*FAMILIES), chain(*at_rungs), strict=True):
                 snr = np.log(upper / lower)  # without AVX-512, NumPy has vector code for log and exp, but not for power
@@ -70,7 +119,7 @@ class SharedSnrs:
                 np.divide(snr, events.luminosity_distance[chunk], out=snrs[kind][:, chunk])
         return snrs
 
-    def _at_rungs(self, tables: list[Array], rung: Array, events: Extrinsic) -> Array:
+    def _at_rungs(self, rung: Array, events: Extrinsic) -> Array:
         """SNR squared at 1 Mpc; see `kernel.at_rungs`."""
         from . import kernel  # numba takes a while to load, and single events do not need it
 
@@ -78,5 +127,5 @@ class SharedSnrs:
         patterns = antenna_patterns(instruments.tensors, events.ra, events.dec, events.psi, events.geocent_time)
         series = [terms(SIGNALS[kinds[0]].order) for kinds in FAMILIES]
         return kernel.at_rungs(
-            tables, series, rung, (events.iota, events.phase), patterns, np.array(instruments.curve_indices)
+            self._tables, series, rung, (events.iota, events.phase), patterns, np.array(instruments.curve_indices)
         )

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..calibration.curve import Calibration
 from ..errors import InputError
 from ..files import atomic_write
 from ..population.plan import Plan
@@ -23,6 +24,7 @@ class Manifest:
     overwrite: bool  # whether the run was started with leave to replace its output
     versions: dict[str, str]
     began_in_format: int
+    calibration: Calibration | None  # a run goes on with the one that it began with, or without any
 
     def save(self, checkpoints: Checkpoints) -> None:
         header = {
@@ -31,6 +33,7 @@ class Manifest:
             "overwrite": self.overwrite,
             "versions": self.versions,
             "began_in_format": self.began_in_format,
+            "calibration": self.calibration and self.calibration.as_json(),
         }
         with atomic_write(checkpoints.manifest) as file:
             arrays: dict[str, Any] = self.plan.as_arrays()
@@ -45,7 +48,8 @@ class Manifest:
                     raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
                 header, plan = json.loads(str(file["header"])), Plan.from_arrays(file)
             identity, began = Identity.from_dict(header["identity"], version), header.get("began_in_format", version)
-            return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began)
+            calibration = Calibration.from_json(header["calibration"]) if header.get("calibration") else None
+            return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began, calibration)
         except (InputError, PermissionError):
             raise
         except Exception:  # a damaged archive can fail in many ways

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +17,13 @@ from ..errors import InputError, describe
 from ..inputs.trees import open_hdf5
 from ..population.events import COLUMN_TYPES, Events
 from ..runner.checkpoints import Checkpoints
-from ..snr.kinds import KINDS, Snrs
+from ..snr.kinds import KINDS, MEMORIES, Snrs
+from ..tallying.calibrated import Calibrated
+from ..tallying.estimates import ESTIMATES
 from ..tallying.sums import Edges, Sums
 from .formats import FORMAT, FORMAT_VERSION
 from .identity import Identity
+from .sums import read_calibrated, read_calibration, read_sums
 
 _CHUNK_EVENTS = 1 << 16
 
@@ -47,6 +49,11 @@ class ResultFile:
             self.model_names = list(file["waveforms/model"].attrs["names"])
             lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names
             self.borrowers = {name: by for name, by in zip(self.model_names, lenders, strict=True) if by != name}
+            self.calibration = read_calibration(file)
+            # Those of this version that the file has.
+            self.kinds = [kind for kind in KINDS if kind in file["events/snr"]]
+            self.memories = [memory for memory in MEMORIES if memory in file["stacked"].attrs["memories"]]
+            self.estimates = [estimate for estimate in ESTIMATES if estimate in file["stacked"].attrs["estimates"]]
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:
@@ -72,10 +79,10 @@ class ResultFile:
         except (OSError, KeyError, ValueError, RuntimeError) as error:
             raise InputError(f"{self.path}: not a readable mpi-forecast result ({describe(error)})") from None
 
-    def stacked(self) -> tuple[Sums, Edges]:
+    def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, Calibrated | None]:
+        """The run's own sums, with its scenarios in this order."""
         with self._open() as file:
-            sums = Sums(**{field.name: file[f"stacked/{field.name}"][()] for field in fields(Sums)})
-            return sums, Edges(**{field.name: file[f"stacked/{field.name}_edges"][()] for field in fields(Edges)})
+            return *read_sums(file, scenarios), read_calibrated(file, scenarios)
 
     def instruments(self) -> Instruments:
         """As the run had them, whatever has become of its noise files."""
@@ -101,13 +108,21 @@ class ResultFile:
         return found | {"model": np.array(self.model_names)[found["model"].astype(int)]}
 
     def chunks(self) -> Iterator[tuple[Events, Snrs]]:
-        """The stored events with their SNRs, a bounded number at a time."""
+        """The stored events with their SNRs, a bounded number at a time. Those not among ``kinds`` are 0."""
         with self._open() as file:
             datasets = {name: file[f"events/{name}"] for name in COLUMN_TYPES}
             for first in range(0, len(datasets["mass_1"]), _CHUNK_EVENTS):
                 rows = np.s_[..., first : first + _CHUNK_EVENTS]
                 events = Events(**{name: dataset[rows] for name, dataset in datasets.items()})
-                yield events, Snrs.of({kind: file[f"events/snr/{kind}"][rows] for kind in KINDS})
+                snrs = {kind: file[f"events/snr/{kind}"][rows] for kind in self.kinds}
+                lacking = {kind: np.zeros_like(snrs["total"]) for kind in KINDS if kind not in snrs}
+                yield events, Snrs.of(snrs | lacking)
+
+    def mass_ratios(self, events: Events) -> Array:
+        """Those of the events of one chunk, whose waveforms are neighbours in the file."""
+        first, last = int(events.waveform.min()), int(events.waveform.max())
+        with self._open() as file:
+            return file["waveforms/mass_ratio"][first : last + 1][events.waveform - first]
 
     def replicates(self) -> Array:
         """The replicate of each shared waveform; empty on the per-event path."""

@@ -20,14 +20,14 @@ from ..detectors.channels import Channel, Instruments, interferometers_of
 from ..files import read_ahead
 from ..runner.in_place import LINE_TYPE, Target
 from ..runner.pieces import Piece, read_rows
-from ..snr.kinds import MEMORIES
-from ..tallying.estimates import ESTIMATES
+from ..tallying.calibrated import Calibrated
 from ..tallying.tally import Tally
 from ..waveforms.catalogue import ORIGINS, Models
 from .columns import Column, columns
 from .formats import FORMAT, FORMAT_VERSION
 from .hdf5 import writing
 from .manifest import Manifest
+from .sums import write_calibrated, write_sums
 
 _SPAN_ROWS = 1 << 16
 _UNITS = {"mass_1": "solar masses, detector frame", "luminosity_distance": "Mpc", "geocent_time": "GPS seconds"}
@@ -66,7 +66,13 @@ def reserve_tables(path: Path, layout: list[Column], rows: Array) -> Target:
 
 
 def write_frame(
-    path: Path, manifest: Manifest, instruments: Instruments, models: Models, tally: Tally, rows: Array
+    path: Path,
+    manifest: Manifest,
+    instruments: Instruments,
+    models: Models,
+    tally: Tally,
+    calibrated: Calibrated | None,
+    rows: Array,
 ) -> Target:
     """A new file that lacks only the rows of its tables, and is marked as unfinished."""
     identity, plan = manifest.identity.without_folders(), manifest.plan
@@ -90,7 +96,9 @@ def write_frame(
         file["realizations/effective_waveforms"] = plan.effective_count
         file["realizations/replicate_shares"] = plan.replicate_shares
         _write_instruments(file, instruments)
-        _write_tally(file.create_group("stacked"), tally)
+        write_sums(file, list(config.scenarios), tally.sums, tally.edges)
+        if calibrated:
+            write_calibrated(file, list(config.scenarios), calibrated)
         file["waveforms/replicate"] = plan.replicates.astype(np.uint8)
         file["waveforms/model"].attrs["names"] = models.names
         file["waveforms/model"].attrs["early_inspiral_from"] = [
@@ -110,14 +118,6 @@ def _write_instruments(file: h5py.File, instruments: Instruments) -> None:
     for index, (name, curve) in enumerate(instruments.curves.items()):
         file[f"noise/{index}"] = np.array([curve.frequency, curve.asd])
         file[f"noise/{index}"].attrs.update(name=name, band=curve.band)
-
-
-def _write_tally(group: h5py.Group, tally: Tally) -> None:
-    group.attrs.update(scenarios=list(tally.rules.config.scenarios), memories=MEMORIES, estimates=list(ESTIMATES))
-    for name, values in vars(tally.sums).items():
-        group[name] = values
-    for name, values in vars(tally.edges).items():
-        group[f"{name}_edges"] = values
 
 
 def _reserve_all(file: h5py.File, layout: list[Column], rows: Array) -> Array:

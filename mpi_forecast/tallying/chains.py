@@ -12,6 +12,8 @@ from ..snr.kinds import MEMORIES
 DRAWS = 16  # evenly spaced along a chain
 EARLY_DRAWS = 4  # are left out of the shares, and show what a chain a quarter as long would have given
 DEFAULT_EVENTS = 500
+FEW_EVENTS = 24  # with fewer, a share's error is not known
+MOST_EVENTS = 100_000
 DEFAULT_STEPS, LEAST_STEPS, _MOST_STEPS = 1000, DRAWS, 1_000_000
 
 CHAIN_TYPE = np.dtype(
@@ -26,6 +28,7 @@ CHAIN_TYPE = np.dtype(
         ("independent_draws", "<f8"),
     ]
 )
+MEMORY_COLUMNS = ("weight", "overlap", "correction", "square")  # whose first axis is the memory
 
 
 @dataclass(frozen=True)

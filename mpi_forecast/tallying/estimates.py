@@ -35,6 +35,6 @@ ESTIMATES = {
     "sign_weighted": Estimate("weighted", log_cosh_alpha),
     "all_signs": Estimate("all signs known", lambda squared, _: squared),
 }
-BAYESIAN = "bayesian"  # not summed during a run: it needs the chains of `analyse`
+BAYESIAN = "bayesian"  # has sums of its own, from the calibration or from chains
 HEADLINE = "sign_cut"
 OTHER_ESTIMATES = tuple(name for name in ESTIMATES if name != HEADLINE)

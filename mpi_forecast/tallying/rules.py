@@ -125,10 +125,16 @@ class Rules:
             rows = np.unique(self._duty_rows)
             return np.sum([np.square(snrs[kind][self._duty_rows == row].max(axis=0)) for row in rows], axis=0)
 
+        return self.could_count(at_best("total"), at_best("odd"))
+
+    def could_count(self, total: Array, odd: Array) -> Array:
+        """Whether events with this total and odd SNR squared may be detected, or have a known sign."""
         analysis = self.config.analysis
-        return (at_best("total") > _MARGIN * analysis.merger_snr**2) | (
-            at_best("odd") > _MARGIN * analysis.sign_threshold
-        )
+        return (total > _MARGIN * analysis.merger_snr**2) | (odd > _MARGIN * analysis.sign_threshold)
+
+    def steps_of(self, scenario: int, lineups: Iterable[int]) -> Array:
+        """The time steps in which one of these lineups observes."""
+        return np.flatnonzero(np.isin(self._observing[scenario], list(lineups)))
 
     def _steps(self, events: Events) -> Array:
         return np.searchsorted(self.times, (events.geocent_time - START_GPS) / YEAR_SECONDS, "right") - 1

@@ -1,13 +1,15 @@
 """What the share of the memory that an analysis keeps depends on."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Array
 from ..config.schema import ScenarioConfig, StageConfig
+from ..detectors.noise import NoiseCurve
 from .lineups import Lineup
 from .rules import Counted, Rules
 
@@ -45,6 +47,19 @@ class Setup:
         data = json.loads(text)
         return cls(**data | {"members": tuple(map(tuple, data["members"]))})
 
+    def is_twin(self, other: Self, curves: Mapping[str, NoiseCurve]) -> bool:
+        """Whether the two are equal, but for the names of their networks and noise curves."""
+        return (
+            replace(self, members=other.members) == other
+            and len(self.members) == len(other.members)
+            and all(
+                (name, duty_cycle) == (other_name, other_duty_cycle) and curves[noise].same_as(curves[other_noise])
+                for (name, noise, duty_cycle), (other_name, other_noise, other_duty_cycle) in zip(
+                    self.members, other.members, strict=True
+                )
+            )
+        )
+
     @property
     def snr_edges(self) -> Array:
         """Where each cell in total SNR begins. The last has no end."""
@@ -61,6 +76,18 @@ def scenario_setups(rules: Rules) -> list[dict[int, Setup]]:
 
 def distinct_setups(rules: Rules) -> list[Setup]:
     return list(dict.fromkeys(setup for stages in scenario_setups(rules) for setup in stages.values()))
+
+
+def chain_owners(
+    setups: list[Setup], owners: Collection[Setup], curves: Mapping[str, NoiseCurve]
+) -> dict[Setup, Setup]:
+    """For each setup, the one among ``owners`` whose chains serve it: itself, or else its first twin, if any."""
+    found = {}
+    for setup in setups:
+        twins = [owner for owner in owners if owner.is_twin(setup, curves)]
+        if twins:
+            found[setup] = setup if setup in twins else twins[0]
+    return found
 
 
 def title_of(setup: Setup, among: list[Setup]) -> str:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ratio_of_sums
 from ..snr.kinds import MEMORIES
 from .chains import EARLY_DRAWS
 from .setups import SNR_CELLS, snr_cells
@@ -23,16 +23,6 @@ def kept(records: Array, memory: str, early: bool = False) -> Array:
     """For each usable chain, the information over <m(a)|m(a)>, averaged over its late draws or its early ones."""
     shares = (records["overlap"] + records["correction"])[:, MEMORIES.index(memory)]
     return np.nanmean(shares[:, :EARLY_DRAWS] if early else shares[:, EARLY_DRAWS:], axis=1)
-
-
-def ratio_of_sums(numerators: Array, denominators: Array) -> tuple[float, float]:
-    """With its standard error, for independent pairs. NaN stands for what too few cannot give."""
-    count, total = len(numerators), denominators.sum()
-    if not total > 0:
-        return np.nan, np.nan
-    ratio = numerators.sum() / total
-    scatter = np.square(numerators - ratio * denominators).sum()
-    return float(ratio), float(np.sqrt(scatter * count / (count - 1)) / total) if count > 1 else np.nan
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ class Surviving:
 
 
 class SurvivingTally:
-    def __init__(self, rules: Rules, chains: Mapping[Setup, Chains]) -> None:
+    def __init__(self, rules: Rules, chains: Mapping[Setup, Chains], owners: Mapping[Setup, Setup]) -> None:
+        """``owners`` are from `chain_owners`."""
         self._config, leading = rules.config, (len(rules.config.scenarios), len(MEMORIES))
         self.sums = Surviving(
             np.zeros((*leading, rules.config.realizations, len(rules.times) - 1)),
@@ -36,10 +37,9 @@ class SurvivingTally:
         self._shares = np.zeros_like(self.sums.optimal)
         for shares, setups in zip(self._shares, scenario_setups(rules), strict=True):
             for lineup, setup in setups.items():
-                if setup in chains:
-                    shares[:, lineup] = [
-                        Shares.of(chains[setup].records, setup.merger_snr, m).by_cell for m in MEMORIES
-                    ]
+                if setup in owners:
+                    records = chains[owners[setup]].records
+                    shares[:, lineup] = [Shares.of(records, setup.merger_snr, memory).by_cell for memory in MEMORIES]
 
     def add(self, counted: list[Counted], events: Events) -> None:
         merger_snr = self._config.analysis.merger_snr

@@ -4,7 +4,7 @@ from math import prod
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, views_of
 from ..population.events import Events
 from ..population.proposal import REPLICATES
 from ..snr.kinds import MEMORIES
@@ -45,17 +45,18 @@ class Tally:
     def __init__(self, rules: Rules, buffer: Array | None = None) -> None:
         self.rules = rules
         self.buffer = np.zeros(sum_count(rules)) if buffer is None else buffer
-        shapes = _shapes(rules)
-        parts = np.split(self.buffer, np.cumsum([prod(shape) for shape in shapes.values()])[:-1])
-        self.sums = Sums(**{name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)})
+        self.sums = Sums(**views_of(self.buffer, _shapes(rules)))
 
     @property
     def edges(self) -> Edges:
         redshifts = self.rules.config.population.z_max * np.linspace(0, 1, _REDSHIFT_CELLS + 1) ** 2
         return Edges(self.rules.times, SNR_EDGES, MASS_EDGES, redshifts)
 
-    def add(self, counted: list[Counted], events: Events, replicate: Array | int) -> None:
-        """Add events. A memory SNR that was not computed (NaN) adds nothing."""
+    def add(self, counted: list[Counted], events: Events, replicate: Array | int, weights: Array | None = None) -> None:
+        """Add events. A memory SNR that was not computed (NaN) adds nothing.
+
+        ``weights`` say how many events each stands for, and are 1 for any that is detected or has a known sign.
+        """
         config, steps = self.rules.config, len(self.rules.times) - 1
         realization, redshift = events.realization.astype(np.intp), events.redshift
         mass_cell = _geometric_cell(events.mass_1 / (1 + redshift), MASS_EDGES).clip(0, len(MASS_EDGES) - 2)
@@ -69,14 +70,14 @@ class Tally:
             sums, squared = self.sums.of_scenario(index), scenario.snr_squared
             rows = realization[scenario.events]
             step_cell = rows * steps + scenario.time_step
-            _add(sums.detected, step_cell[squared.total > config.analysis.merger_snr**2], 1.0)
+            add_at(sums.detected, step_cell[squared.total > config.analysis.merger_snr**2], 1.0)
 
             known = np.flatnonzero(scenario.sign_known)
             known_events, known_rows = scenario.events[known], rows[known]
             displacement = squared.displacement[known]
-            _add(sums.loud, known_rows[displacement > config.analysis.loud_snr**2], 1.0)
+            add_at(sums.loud, known_rows[displacement > config.analysis.loud_snr**2], 1.0)
             snr_cell = (_geometric_cell(np.sqrt(displacement) + 1e-20, SNR_EDGES) + 1).clip(0, len(SNR_EDGES))
-            _add(sums.displacement_histogram, known_rows * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
+            add_at(sums.displacement_histogram, known_rows * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
 
             known_replicate, known_map = replicate_cell[known_events], map_cell[known_events]
             alpha = wrong_sign_chance(squared.odd)
@@ -84,22 +85,26 @@ class Tally:
                 values = np.fmax(squared[memory], 0)
                 for name, estimate in ESTIMATES.items():
                     chosen = known if estimate.known_signs_only else slice(None)
-                    _add(sums.steps(memory, name), step_cell[chosen], _rounded(estimate.term(values, alpha)[chosen]))
-                cut = _rounded(values[known])
-                _add(sums.replicates(memory), known_replicate, cut)
-                _add(sums.sources(memory), known_map, _rounded(cut / config.realizations))
+                    terms = estimate.term(values, alpha)[chosen]
+                    if weights is not None:
+                        terms = terms * weights[scenario.events[chosen]]
+                    add_at(sums.steps(memory, name), step_cell[chosen], rounded(terms))
+                cut = rounded(values[known])
+                add_at(sums.replicates(memory), known_replicate, cut)
+                add_at(sums.sources(memory), known_map, rounded(cut / config.realizations))
 
 
 def _geometric_cell(values: Array, edges: Array) -> Array:
     return np.floor(np.log(values / edges[0]) / np.log(edges[1] / edges[0])).astype(np.intp)
 
 
-def _rounded(values: Array) -> Array:
+def rounded(values: Array) -> Array:
+    """The values as multiples of 2^-32, whose sums are exact."""
     shifted = np.add(values, _ROUNDER, dtype=float)
     shifted -= _ROUNDER
     return shifted
 
 
-def _add(total: Array, cells: Array, values: Array | float) -> None:
-    """``total`` is evenly strided, so flattening it gives a view."""
+def add_at(total: Array, cells: Array, values: Array | float) -> None:
+    """Add to the cells with these flat indices. ``total`` is evenly strided, so flattening it gives a view."""
     np.add.at(total.reshape(-1), cells, values)

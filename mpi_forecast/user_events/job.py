@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..config.schema import Config
+from ..detectors.noise import band_ends
 from ..errors import WaveformError
 from ..inputs.columns import as_text
 from ..parallel.world import World
@@ -18,7 +19,7 @@ from .files import EventFile, Options, read_events
 from .release_noise import release_instruments
 from .sharing import Outcome, all_snrs
 from .single import NetworkCalculator
-from .summary import Sampled, summary_rows
+from .summary import Sampled, announce_calibration, summary_rows
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +56,7 @@ class Job:
                 yield from self._each_event(files[0], others, calculator, progress)
                 return
             events = [self._sampled(file, self._calculator(file.table.path, common)[0], progress) for file in files]
+        announce_calibration(events)
         yield from summary_rows(events, self.config.analysis.sign_threshold, self.options.seed)
 
     def _calculator(self, path: Path, common: NetworkCalculator | None) -> tuple[NetworkCalculator, list[str]]:
@@ -77,8 +79,16 @@ class Job:
         snrs, models = zip(*self._outcomes(file, calculator, progress), strict=True)
         if others := sum(model not in [each.name for each in calculator.models.chosen] for model in models):
             log.warning("%s: %d of its waveforms are from waveforms.fallback", file.table.path, others)
-        samples = [each for each, count in zip(snrs, file.repeats, strict=True) for _ in range(count)]
-        return Sampled.of(as_text(bytes(file.table.path)), file.analysis, calculator.interferometers, samples)
+        samples = []
+        for row, (each, count) in enumerate(zip(snrs, file.repeats, strict=True)):
+            event = file.events[row]
+            mass_ratio = event.binary.mass_ratio
+            total_mass = event.extrinsic.mass_1[0] * (1 + mass_ratio)
+            parameters = {"mass_ratio": mass_ratio, "total_mass": total_mass, "iota": event.extrinsic.iota[0]}
+            samples += [each | parameters] * count
+        curves = [calculator.instruments.curves[channel.noise] for channel in calculator.instruments.channels]
+        band = band_ends(curves, [1] * len(curves))
+        return Sampled.of(as_text(bytes(file.table.path)), file.analysis, calculator.interferometers, samples, band)
 
     def _each_event(
         self, file: EventFile, others: list[tuple[str, list[str]]], calculator: NetworkCalculator, progress: Progress

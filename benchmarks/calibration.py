@@ -1,0 +1,63 @@
+"""The figures of docs/calibration.md, from the shipped chains. They take seconds; jobs/calibrate.sh remakes the chains."""
+
+import sys
+from pathlib import Path
+
+from common import Bench, main, row
+
+# isort: split
+import numpy as np
+
+from mpi_forecast.calibration.curve import MUCH_OUTSIDE, shipped_calibration
+from mpi_forecast.calibration.fitting import Miss, left_out_misses, misses, read_chains
+from mpi_forecast.snr.kinds import MEMORIES
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support.reference_chains import reference_chains
+
+
+def curve(_: Bench) -> None:
+    """Its coefficients, errors and ranges."""
+    calibration = shipped_calibration()
+    factors = [factor for each in calibration.curves.values() for factor in (each.rise, each.ceiling)]
+    for term in factors[0]:
+        row(f"`{term}`", *(f"{factor[term]:.3f}" if term in factor else "" for factor in factors))
+    for memory, each in calibration.curves.items():
+        row(memory, "error in the share", each.error, "scatter of one chain", each.scatter)
+    for name, (low, high) in calibration.ranges.items():
+        row(name, f"{low:g} to {high:g}")
+
+
+def _summarize(title: str, found: list[Miss]) -> None:
+    differences, errors = np.transpose([(miss.curve - miss.chains, miss.error) for miss in found])
+    sizes = (float(np.sqrt(np.mean(each**2))) for each in (differences, errors))
+    row(title, len(found), *sizes, float(abs(differences).max()), float(np.sum((differences / errors) ** 2)))
+
+
+def fitted(_: Bench) -> None:
+    """Its misses in the mean share of each network of the fit: with that study in the fit, and left out."""
+    chains = read_chains()
+    chains = chains[chains["held_out"] == 0]
+    row("chains", len(chains))
+    row("", "set-ups", "rms miss", "rms of the chains' own errors", "largest miss", "chi squared")
+    for memory, left_out in left_out_misses(chains).items():
+        _summarize(f"{memory}, in the fit", misses(shipped_calibration(), chains, memory))
+        _summarize(f"{memory}, left out, no warning", [each for each in left_out if each.outside <= MUCH_OUTSIDE])
+        _summarize(f"{memory}, left out, warning", [each for each in left_out if each.outside > MUCH_OUTSIDE])
+
+
+def unseen(_: Bench) -> None:
+    """Its SNRs over those of chains that it never saw: the held-out studies, and the tests' reference chains."""
+    calibration, chains = shipped_calibration(), read_chains()
+    row("study", "network", *(f"{m}: {each}" for m in MEMORIES for each in ("share", "miss in SNR", "stated error")))
+    for table in (chains[chains["held_out"] == 1], reference_chains()):
+        for pair in zip(*(misses(calibration, table, memory) for memory in MEMORIES), strict=True):
+            cells = []
+            for memory, miss in zip(MEMORIES, pair, strict=True):
+                in_snr = f"{np.sqrt(miss.curve / miss.chains) - 1:+.1%} +- {miss.error / (2 * miss.chains):.1%}"
+                cells += [f"{miss.chains:.2f}", in_snr, f"{calibration.curves[memory].error / (2 * miss.curve):.1%}"]
+            row(pair[0].study, pair[0].network, *cells, f"outside: {max(miss.outside for miss in pair):.0%}")
+
+
+if __name__ == "__main__":
+    main(__doc__, curve, fitted, unseen)

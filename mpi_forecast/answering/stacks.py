@@ -1,0 +1,72 @@
+"""All sums that one question needs: those that the files hold, or else new ones from the stored events."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..calibration.curve import shipped_calibration
+from ..files import read_ahead
+from ..storage.analysis import Analysis
+from ..storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
+from ..storage.reader import ResultFile
+from ..tallying.calibrated import Calibrated, CalibratedTally
+from ..tallying.chains import Chains
+from ..tallying.rules import Rules
+from ..tallying.setups import Setup, chain_owners, distinct_setups
+from ..tallying.sums import Edges, Sums
+from ..tallying.surviving import Surviving, SurvivingTally
+from ..tallying.tally import Tally
+
+
+@dataclass(frozen=True)
+class Stacks:
+    rules: Rules
+    sums: Sums
+    edges: Edges
+    calibrated: Calibrated | None  # None if the file has neither these sums nor all detected events
+    chains: dict[Setup, Chains]  # of any question
+    owners: dict[Setup, Setup]  # for each setup of this question that has chains, their key in ``chains``
+    surviving: Surviving | None  # None if none has
+
+    @classmethod
+    def of(cls, file: ResultFile, rules: Rules, changed: bool, analysis: Analysis | None) -> Self:
+        """``changed`` says whether the rules choose other events than the run's did."""
+        chains = analysis.chains if analysis else {}
+        if changed:
+            return cls.from_events(file, rules, chains)
+        scenarios = list(rules.config.scenarios)
+        owners = chain_owners(distinct_setups(rules), chains, file.instruments().curves)
+        stored = cls(rules, *file.stacked(scenarios), chains, owners, analysis.sums if analysis and owners else None)
+
+        # A file of an earlier format may lack sums that its events can give.
+        lacks_calibrated = stored.calibrated is None and rules.config.output.keeps_detected
+        lacks_twins = (
+            analysis is not None
+            and analysis.format_version < FIRST_FORMAT_THAT_SHARES_CHAINS
+            and any(setup != owner for setup, owner in owners.items())
+        )
+        reordered = bool(owners) and scenarios != list(file.identity.config.scenarios)
+        if not (lacks_calibrated or lacks_twins or reordered):
+            return stored
+        again = cls.from_events(file, rules, chains)
+        return replace(stored, calibrated=stored.calibrated or again.calibrated, surviving=again.surviving)
+
+    @classmethod
+    def from_events(cls, file: ResultFile, rules: Rules, chains: dict[Setup, Chains]) -> Self:
+        """With the calibration that the run used, if it had one."""
+        curves = file.instruments().curves
+        owners = chain_owners(distinct_setups(rules), chains, curves)
+        tally = Tally(rules)
+        replicates = file.replicates().astype(np.intp)
+        surviving = SurvivingTally(rules, chains, owners) if owners else None
+        calibrating = CalibratedTally(rules, curves, file.calibration or shipped_calibration())
+        calibrated = calibrating.sums_in(np.zeros(calibrating.size)) if rules.config.output.keeps_detected else None
+        chunks = ((rules.apply(events, snrs), events, file.mass_ratios(events)) for events, snrs in file.chunks())
+        for counted, events, mass_ratio in read_ahead(chunks):
+            tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
+            if calibrated:
+                calibrating.add(calibrated, counted, events, mass_ratio)
+            if surviving:
+                surviving.add(counted, events)
+        return cls(rules, tally.sums, tally.edges, calibrated, chains, owners, surviving.sums if surviving else None)

@@ -1,0 +1,1 @@
+"""The calibration: a fit to many chains, which gives the share of any event's memory that an analysis keeps."""

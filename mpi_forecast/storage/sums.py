@@ -1,0 +1,87 @@
+"""The sums over events in a file. Their axes are read by the names that are stored with them, and never by position.
+
+So a file may lack a memory or an estimate that this version has, hold one that it does not know, or reorder them.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+
+import h5py
+import numpy as np
+
+from ..arrays import Array
+from ..calibration.curve import RANGED, Calibration
+from ..snr.kinds import MEMORIES
+from ..tallying.calibrated import Calibrated
+from ..tallying.estimates import ESTIMATES
+from ..tallying.sums import Edges, Sums
+
+Names = Mapping[str, Sequence[str]]  # under the title of an axis, what lies along it
+# For each dataset, the titles of its axes as far as the last that has names.
+_SUMS_AXES = {
+    "snr_squared": ("scenarios", None, None, "memories", "estimates"),
+    "detected": ("scenarios",),
+    "loud": ("scenarios",),
+    "displacement_histogram": ("scenarios",),
+    "by_replicate": ("scenarios", "memories"),
+    "by_mass_and_redshift": ("scenarios", "memories"),
+}
+_CALIBRATED_AXES = {
+    "information": ("scenarios", "memories"),
+    "optimal": ("scenarios", "memories"),
+    "outside": ("scenarios", "memories", "quantities"),
+}
+
+
+def arranged(values: Array, axes: Sequence[str | None], stored: Names, wanted: Names) -> Array:
+    """Values whose ``axes`` have the ``stored`` names, with the ``wanted`` ones instead. What they lack is 0."""
+    for axis, title in enumerate(axes):
+        if title is None:
+            continue
+        names = list(stored[title])
+        if len(names) != values.shape[axis]:
+            raise ValueError(f"it names {len(names)} {title}, and holds {values.shape[axis]}")
+        if names != list(wanted[title]):
+            padded = np.insert(values, len(names), 0, axis)
+            values = padded.take([names.index(name) if name in names else -1 for name in wanted[title]], axis)
+    return values
+
+
+def write_sums(file: h5py.File, scenarios: list[str], sums: Sums, edges: Edges) -> None:
+    group = file.create_group("stacked")
+    group.attrs.update(_names(scenarios, estimates=ESTIMATES))
+    group.update(vars(sums))
+    group.update({f"{name}_edges": values for name, values in vars(edges).items()})
+
+
+def read_sums(file: h5py.File, scenarios: list[str]) -> tuple[Sums, Edges]:
+    """With the scenarios in the order given."""
+    group = file["stacked"]
+    edges = Edges(**{field.name: group[f"{field.name}_edges"][()] for field in fields(Edges)})
+    return Sums(**_read(group, _SUMS_AXES, _names(scenarios, estimates=ESTIMATES))), edges
+
+
+def write_calibrated(file: h5py.File, scenarios: list[str], calibrated: Calibrated) -> None:
+    group = file.create_group("calibrated")
+    group.attrs.update(_names(scenarios, quantities=RANGED), calibration=calibrated.calibration.as_json())
+    group.update({name: getattr(calibrated, name) for name in _CALIBRATED_AXES})
+
+
+def read_calibration(file: h5py.File) -> Calibration | None:
+    """The one that the run used; None if it began before there was one."""
+    return Calibration.from_json(file["calibrated"].attrs["calibration"]) if "calibrated" in file else None
+
+
+def read_calibrated(file: h5py.File, scenarios: list[str]) -> Calibrated | None:
+    """With the scenarios in the order given."""
+    if (calibration := read_calibration(file)) is None:
+        return None
+    return Calibrated(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, _names(scenarios, quantities=RANGED)))
+
+
+def _names(scenarios: list[str], **others: Sequence[str] | Mapping[str, object]) -> dict[str, list[str]]:
+    return {"scenarios": scenarios, "memories": list(MEMORIES)} | {title: list(each) for title, each in others.items()}
+
+
+def _read(group: h5py.Group, axes: Mapping[str, Sequence[str | None]], wanted: Names) -> dict[str, Array]:
+    return {name: arranged(group[name][()], titles, group.attrs, wanted) for name, titles in axes.items()}

@@ -1,0 +1,38 @@
+"""A known function of each event that stands in for its chain, so that the right answers follow from a plain loop."""
+
+import numpy as np
+
+from mpi_forecast.analysis.worker import Outcome, Worker
+from mpi_forecast.tallying.chains import CHAIN_TYPE
+
+
+def true_share(total_snr):
+    return total_snr**2 / (total_snr**2 + 30**2)
+
+
+class Tasks(list):
+    """Those that were computed. ``tamper`` may change each record."""
+
+    def tamper(self, record, rng):
+        pass
+
+
+def stand_in_for_chains(monkeypatch):
+    tasks = Tasks()
+
+    def compute(worker, task, *_):
+        tasks.append(task)
+        record, rng = np.zeros(1, CHAIN_TYPE), np.random.default_rng([worker.config.seed, task.number, task.pick.row])
+        record["event"], record["total_snr"], record["weight"] = task.pick.row, task.pick.total_snr, task.pick.weights
+        record["overlap"] = true_share(task.pick.total_snr) + rng.normal(0, 0.1, (2, 1)) + rng.normal(0, 0.1, (2, 16))
+        record["square"], record["detected"], record["independent_draws"] = 1, True, 50
+        tasks.tamper(record, rng)
+        return Outcome(record)
+
+    monkeypatch.setattr(Worker, "compute", compute)
+    monkeypatch.setattr(Worker, "warm_up", lambda *_: None)
+    return tasks
+
+
+def sidecar(path):
+    return path.with_name(path.name + ".analysis")
