@@ -19,7 +19,7 @@ study() {
 
 mkdir -p "$folder"
 for config in "$root"/jobs/calibration/fit/*.toml; do
-    study "$config" 250
+    study "$config" 225
 done
 for config in "$root"/jobs/calibration/held-out/*.toml; do
     study "$config" 300

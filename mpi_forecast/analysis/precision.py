@@ -18,7 +18,8 @@ from ..tallying.shares import usable
 _GROWTH = 3  # a round multiplies a setup's chains by at most this, so that a poor first guess wastes few
 _STEP = 0.04  # chains are given out in this part of those that a setup has, so that few rounds end just short
 # Loud events' chains mix slowest. A network that keeps less than this share has few of them, and gets shorter chains.
-_LOUD_SHARE, _SHORT_STEPS = 0.5, 500
+_LOUD_SHARE = 0.5
+_SHORT_STEPS = 300
 Served = Mapping[Setup, list[Setup]]  # under each setup that gets chains, those of the question that they serve
 
 
