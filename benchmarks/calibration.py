@@ -1,4 +1,4 @@
-"""The figures of docs/calibration.md, from the shipped chains. They take seconds; jobs/calibrate.sh remakes the chains."""
+"""The figures of docs/calibration.md, from the shipped chains, which jobs/calibrate.sh remakes."""
 
 import sys
 from pathlib import Path

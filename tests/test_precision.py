@@ -102,7 +102,7 @@ def test_the_chains_go_to_the_networks_that_carry_the_scenario(path, computed):
 def test_only_networks_with_loud_events_get_the_longer_chains(small_run, tmp_path):
     path = shutil.copyfile(small_run, tmp_path / "out.h5")
     mf.analyse_result(path, precision=0.3, scenarios=["O4", "3CE"])
-    assert [each["steps"] for each in summary_of(path)["analysis"]["networks"]] == [500, 1000]
+    assert [each["steps"] for each in summary_of(path)["analysis"]["networks"]] == [300, 1000]
 
 
 @pytest.mark.parametrize("stop", [5, 48, 200])

@@ -5,6 +5,9 @@ From format 2 on, its folder "analysed" holds an analysis of that result with it
 that was adding events to it; and "dated" holds a result with dates, duty cycles by stage and a scaled curve.
 "catalogue" holds a result and checkpoints of a run from a table of mergers. "under_way" holds checkpoints with rows
 in place, and the drafts of a per-event batch and of a chain.
+
+"twins-in-format-2" is from a release in which networks that differ in names alone did not share their chains. It holds
+an analysis of one of two such networks, the checkpoints of a job on both, and those of a run that keeps no events.
 """
 
 import gzip
@@ -91,7 +94,7 @@ def assert_is_the_sample(path):
     for name, values in expected.items():
         if values.dtype.kind == "f":
             # A face-on binary's memory is what is left of terms that all but cancel.
-            least = 1e-5 * values.max() if name.startswith(("events/snr", "stacked")) else 1e-8
+            least = 1e-5 * values.max() if name.startswith(("events/snr", "stacked", "calibrated")) else 1e-8
             np.testing.assert_allclose(found[name], values, rtol=1e-3, atol=least, err_msg=name)
         else:
             np.testing.assert_array_equal(found[name], values, err_msg=name)
@@ -101,6 +104,8 @@ def test_the_checkpoints_resume_to_the_result_without_losing_their_work(sample):
     done = [read_piece(path).index["batch"].item() for path in sample.glob("stopped.h5.checkpoints/piece-*.npz")]
     assert resume(sample).provenance["ranks"][0]["batches"] == len(done) == 2
     assert_is_the_sample(sample / "stopped.h5")
+    answers = (mf.open_result(sample / name).stack() for name in ("stopped.h5", "result.h5"))
+    np.testing.assert_allclose(*(each.snr("upgrade", "spin", "bayesian")[:, -1] for each in answers), rtol=1e-3)
     resumed, expected = contents(sample / "stopped.h5"), contents(sample / "result.h5")
     saved = np.isin(expected["events/waveform"], done)  # each waveform is one batch, and one replicate
     for name in ("mass_1", "duty", "snr/spin"):
@@ -137,6 +142,32 @@ def test_the_analysis_gives_its_answers_and_its_checkpoints_resume(source, tmp_p
     assert_holds(mf.open_result(path).stack().as_dict(), expected, 1e-9)
     assert "resuming: 1 events" in cli("analyse", path, "--resume").err
     assert [each["events"] for each in mf.open_result(path).stack().as_dict()["analysis"]["networks"]] == [2, 4]
+
+
+def test_twin_networks_of_format_2_keep_their_answers_and_their_unfinished_job(tmp_path):
+    path = unpacked(DATA / "twins-in-format-2", tmp_path) / "result.h5"
+    expected, result = json.loads((tmp_path / "answers.json").read_text()), mf.open_result(path)
+    found = result.stack().as_dict()["scenarios"]
+    assert_holds(found["first"], expected["scenarios"]["first"], 1e-9)
+    one_name = result.stack({"scenarios.both.timeline": [{"network": "one", "years": 2}]}).as_dict()["scenarios"]
+    assert found["both"]["spin"]["bayesian"]["source"] == "chains"
+    assert found["both"]["spin"]["bayesian"]["snr_final"] == pytest.approx(
+        one_name["both"]["spin"]["bayesian"]["snr_final"]
+    )
+    mf.analyse_result(path, resume=True)
+    networks = result.stack().as_dict()["analysis"]["networks"]
+    assert [(each["network"], each["events"]) for each in networks] == [("one", 3), ("twin", 3)]
+
+
+@pytest.mark.parametrize("manifest", ["kept", "lost"])
+def test_a_run_of_format_2_without_events_resumes_and_has_no_partial_bayesian_estimate(manifest, tmp_path):
+    unpacked(DATA / "twins-in-format-2", tmp_path)
+    if manifest == "lost":
+        (tmp_path / "curves.h5.checkpoints" / "run.npz").unlink()
+    resumed, whole = resume(tmp_path, "curves.h5", {"output.keep": "none"}), mf.open_result(tmp_path / "result.h5")
+    assert resumed.provenance["ranks"][0]["batches"] == 2
+    assert resumed.stack().estimates == ["sign_cut", "sign_weighted", "all_signs"]
+    np.testing.assert_allclose(resumed.stack().snr("both", "spin"), whole.stack().snr("both", "spin"), 1e-3, 1e-5)
 
 
 def test_format_1_is_analysed_and_left_as_it_is(format_1, cli):

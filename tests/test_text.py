@@ -54,7 +54,7 @@ def test_stack_leads_with_the_answer_fits_the_terminal_and_explains_its_words(sm
     text = cli("stack", small_run, "--full").out
     *lines, _ = text.splitlines()  # the last is a command to copy
     assert lines[0] == "When is the displacement memory detected, at SNR 3?"
-    assert re.search(r"^  3CE +after \S+ (hours|days)$", "\n".join(lines[:12]), re.MULTILINE)
+    assert re.search(r"^  3CE +after \S+ (hours|days) \(the paper's", "\n".join(lines[:12]), re.MULTILINE)
     assert max(map(len, lines)) <= 80
     assert "> 5 yr" in text
     assert not re.search("never|finite-K", text)

@@ -90,7 +90,8 @@ def test_answers_and_curves_speak_in_dates(result, cli, tmp_path):
     assert dated["displacement"]["date_of_threshold"][1] == str(day)
     assert plain["start"] is plain["displacement"]["date_of_threshold"] is None
     lines = cli("stack", result.path, *question, "--curves", tmp_path / "curves.csv").out.splitlines()
-    assert lines[1].split(maxsplit=1) == ["dated", f"in {day:%B %Y}"]
+    later = date.fromisoformat(dated["displacement"]["bayesian"]["date_of_threshold"][1])
+    assert lines[1].split(maxsplit=1) == ["dated", f"in {later:%B %Y} (the paper's statistic: in {day:%B %Y})"]
     assert "not by 1 January 2035" in lines[4]
     days = [row["date"] for row in rows((tmp_path / "curves.csv").read_text())]
     assert (days[0], max(days), days[-1]) == ("2030-03-01", "2035-01-01", "")
@@ -229,10 +230,11 @@ def test_keeping_the_detectable_events_answers_as_keeping_all(study, tmp_path):
     best = {"scenarios.mine.timeline": [{"network": "O5", "years": 4}], "analysis.duty_cycle": 1.0}
     for question in ({}, best, {"analysis.min_detectors": 1, "analysis.merger_snr": 2 * high["analysis.merger_snr"]}):
         found, expected = some.stack(question), everything.stack(question)
-        np.testing.assert_array_equal(found.snr("mine", "spin"), expected.snr("mine", "spin"))
+        for estimate in ("sign_cut", "bayesian"):
+            np.testing.assert_array_equal(found.snr("mine", "spin", estimate), expected.snr("mine", "spin", estimate))
         np.testing.assert_array_equal(found.detected_mergers("mine"), expected.detected_mergers("mine"))
     assert some.stack(best).detected_mergers("mine").any()
-    assert some.stack(best).estimates == ["sign_cut"]
+    assert some.stack(best).estimates == ["sign_cut", "bayesian"]
     for key, value in high.items():
         with pytest.raises(mf.InputError, match=f"{key}: .* only events that could pass {value}"):
             some.stack({key: value - 1})

@@ -6,6 +6,8 @@ from ..calibration.curve import MUCH_OUTSIDE, outside_text
 from ..tallying.estimates import BAYESIAN
 from .networks import chain_warnings
 
+_PAPER_BAND = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
+
 
 def bayesian_warnings(summary: dict[str, Any], analysis_fault: str | None) -> list[str]:
     """From `Answers.as_dict`, and why the file of chains could not be used."""
@@ -18,7 +20,8 @@ def bayesian_warnings(summary: dict[str, Any], analysis_fault: str | None) -> li
         shares = {memory: sum(each.values()) for memory, each in outside.items() if each}
         if max(shares.values(), default=0) > MUCH_OUTSIDE:
             memory = max(shares, key=shares.__getitem__)
-            warnings.append(f"in {name}, {outside_text(memory, outside[memory])}; {_remedy(summary)}")
+            band = _PAPER_BAND if summary["band"] == "paper" else ""
+            warnings.append(f"in {name}, {outside_text(memory, outside[memory])}{band}; {_remedy(summary)}")
     return warnings
 
 

@@ -8,18 +8,20 @@ Both arguments are sums of `terms`, whose coefficients are in data/calibration.j
 """
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Array
+from ..config.schema import Config
 from ..inputs.text import DATA_FOLDER
 from ..snr.kinds import MEMORIES
 
 CURVES_FILE = DATA_FOLDER / "calibration.json"
 MUCH_OUTSIDE = 0.1  # of the optimal SNR squared: with more of it outside the calibration, there is a warning
+_LEAST_IN_PAPER_BAND = 800  # solar masses x Hz: below this, the last 4300 M lack more than about 15% of the total SNR
 
 
 class Inputs(NamedTuple):
@@ -102,6 +104,15 @@ class Calibration:
         beyond = np.array([(values < low) | (values > high) for values, (low, high) in pairs])
         positions = np.flatnonzero(beyond.any(axis=0))
         return positions, beyond[:, positions].argmax(axis=0)
+
+    def for_band(self, config: Config) -> Self:
+        """With light binaries outside it, if the config has the paper's band, in which their SNRs are too low."""
+        if config.snr.band == "whole":
+            return self
+        low, high = self.ranges["mass_times_lower_end"]
+        # An inspiral's frequency goes as the power -3/8 of the time that is left.
+        least = _LEAST_IN_PAPER_BAND * (config.waveforms.length / 4300) ** (-3 / 8)
+        return replace(self, ranges=self.ranges | {"mass_times_lower_end": (max(low, least), high)})
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=1)

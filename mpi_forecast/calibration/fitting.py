@@ -21,8 +21,8 @@ from ..snr.kinds import MEMORIES
 from .curve import CEILING_TERMS, MUCH_OUTSIDE, RANGED, Calibration, Curve, Inputs, terms
 
 CHAINS_FILE = DATA_FOLDER / "calibration_chains.csv.gz"
-COLUMNS = ("study", "network", "held_out", *Inputs._fields)
-COLUMNS += tuple(f"{memory}_{what}" for memory in MEMORIES for what in ("weight", "share"))
+_BY_MEMORY = [f"{memory}_{what}" for memory in MEMORIES for what in ("weight", "share")]
+COLUMNS = ("study", "network", "held_out", *Inputs._fields, *_BY_MEMORY)
 _DECIMALS = 3  # of the numbers that are shipped, and printed in the manual
 _TAIL = 0.001  # a range leaves out this part of the chains at each end, since so few fix nothing
 # All events of a network have the same band, which is not yet a new one for being a little past the outermost.

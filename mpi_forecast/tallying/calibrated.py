@@ -69,7 +69,7 @@ class CalibratedTally:
 
     def __init__(self, rules: Rules, curves: Mapping[str, NoiseCurve], calibration: Calibration) -> None:
         self._config = rules.config
-        self._calibration = calibration
+        self._calibration = calibration.for_band(rules.config)
         self._bands = lineup_bands(rules, curves)
         leading = len(rules.config.scenarios), len(MEMORIES)
         steps = len(rules.times) - 1

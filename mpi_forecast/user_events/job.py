@@ -56,7 +56,7 @@ class Job:
                 yield from self._each_event(files[0], others, calculator, progress)
                 return
             events = [self._sampled(file, self._calculator(file.table.path, common)[0], progress) for file in files]
-        announce_calibration(events)
+        announce_calibration(events, self.config)
         yield from summary_rows(events, self.config.analysis.sign_threshold, self.options.seed)
 
     def _calculator(self, path: Path, common: NetworkCalculator | None) -> tuple[NetworkCalculator, list[str]]:

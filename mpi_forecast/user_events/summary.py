@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..calibration.curve import MUCH_OUTSIDE, RANGED, Inputs, outside_text, shipped_calibration
+from ..config.schema import Config
 from ..population.streams import stream
 from ..snr.kinds import KINDS, MEMORIES, Snrs
 
@@ -86,9 +87,9 @@ def summary_rows(events: list[Sampled], sign_threshold: float, seed: int) -> Ite
     yield ["stack", "bayesian", "", "", *_bands(bayesian), *blanks, ""]
 
 
-def announce_calibration(events: list[Sampled]) -> None:
+def announce_calibration(events: list[Sampled], config: Config) -> None:
     """Say where the Bayesian stack is from and how good it is, and warn if the calibration has not seen such events."""
-    calibration = shipped_calibration()
+    calibration = shipped_calibration().for_band(config)
     optimal, information = np.zeros((2, len(MEMORIES)))
     outside = np.zeros((len(MEMORIES), len(RANGED)))
     for event in events:
