@@ -110,7 +110,10 @@ def _announce_errors(bayesian: Bayesian, plan: Plan, memories: list[str]) -> Non
         if bayesian.lacking(index):
             continue
         name = list(plan.rules.config.scenarios)[index]
-        errors = {memory: bayesian.details(index, memory)["relative_error"] or 0 for memory in memories}
+        errors = {memory: bayesian.details(index, memory)["relative_error"] for memory in memories}
+        if None in errors.values():
+            log.warning("%s has no SNR by its chains, and so no relative error", name)
+            continue
         text = ", ".join(f"{memory} {error:.1%}" for memory, error in errors.items())
         if max(errors.values()) <= plan.request.precision:
             log.info("%s has these errors in its SNRs: %s", name, text)

@@ -70,8 +70,8 @@ def _part(bayesian: Bayesian, scenario: int, memory: str, setups: list[Setup], c
     """The information that these setups give a scenario, and v: the variance that one chain would leave in it."""
     stacks = bayesian.stacks
     assert stacks.calibrated is not None
+    expected = bayesian.by_calibration(scenario, memory, setups)
     if count >= FEW_EVENTS and len(usable(stacks.chains[stacks.owners[setups[0]]].records)) > 1:
         found = bayesian.by_chains(scenario, memory, setups)
-        return found.information, count * found.variance
-    expected = bayesian.by_calibration(scenario, memory, setups)
+        return found.information or expected.information, count * found.variance  # a few chains may find no share
     return expected.information, (expected.optimal * stacks.calibrated.calibration.curves[memory].scatter) ** 2

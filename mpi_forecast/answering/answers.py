@@ -1,5 +1,6 @@
 """From the sums over events to the answers."""
 
+import warnings
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -17,7 +18,7 @@ from ..tallying.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
 from ..tallying.sums import Sums
 from .bayesian import Bayesian
 from .crossings import crossing_years, observing_stages
-from .doubts import bayesian_warnings
+from .doubts import bayesian_warnings, extrapolation_warning
 from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
 from .onward import Gains, Onward
 from .stacks import Stacks
@@ -81,6 +82,7 @@ class Answers:
         self._contents = contents
         self._waveforms = waveforms
         self._onward = onward
+        self._warns = True  # until `as_dict` has given all warnings
         self.scenarios: list[str] = list(self._config.scenarios)
         self.memories: list[str] = list(contents.memories)
         self.estimates: list[str] = [estimate for estimate in ESTIMATES if estimate not in contents.missing]
@@ -110,13 +112,14 @@ class Answers:
         return self._scenario(scenario).first_day
 
     def snr(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
-        """The accumulated SNR, as [realization, time]."""
+        """The accumulated SNR, as [realization, time]. A calibration that has to extrapolate gives a UserWarning."""
         estimate = look_up(estimate, [*ESTIMATES, BAYESIAN], "estimate", "estimate")
         self._require(estimate)
         if estimate != BAYESIAN:
             steps = self._of(scenario).steps(self._memory(memory), estimate)
         elif source := self.bayesian_source(scenario):
             steps = self._bayesian.steps(self._index(scenario), self._memory(memory), source)
+            self._warn_of_extrapolation(self._index(scenario), self._memory(memory))
         else:
             raise InputError(f'{BAYESIAN} needs all detected events; rerun with output.keep = "detectable"')
         return np.sqrt(np.maximum(self._accumulated(scenario, steps), 0))
@@ -145,18 +148,19 @@ class Answers:
 
     def as_dict(self) -> dict[str, Any]:
         """What ``mpi-forecast stack --json`` prints; docs/commands.md explains each key."""
+        self._warns = False
         waveforms, effective = self._waveforms, self._waveforms.effective_count
         scenarios = {name: self._scenario_summary(name) for name in self.scenarios}
         is_catalogue = self._config.population.catalogue is not None
-        warnings = [] if is_catalogue else effective_count_warnings(effective)
+        doubts = [] if is_catalogue else effective_count_warnings(effective)
         worst = max(each[memory]["finite_k_error"] or 0 for each in scenarios.values() for memory in self.memories)
         if worst > POOR_ERROR and is_catalogue:
-            warnings.append(
+            doubts.append(
                 f"the finite catalogue and number of waveforms leave errors of up to {worst:.0%}; "
                 "use a longer catalogue, or raise waveforms.count"
             )
         elif worst > POOR_ERROR and np.median(effective) < AMPLE_EFFECTIVE_COUNT:
-            warnings.append(f"the finite number of waveforms leaves errors of up to {worst:.0%}; raise waveforms.count")
+            doubts.append(f"the finite number of waveforms leaves errors of up to {worst:.0%}; raise waveforms.count")
         summary = {
             "events": self._contents.event_count,
             "memories": self.memories,
@@ -175,7 +179,8 @@ class Answers:
             "scenarios": scenarios,
             "analysis": self._bayesian.summary(),
         }
-        return summary | {"warnings": warnings + bayesian_warnings(summary, self._contents.analysis_fault)}
+        doubts += bayesian_warnings(self._config, summary, self._contents.analysis_fault)
+        return summary | {"warnings": doubts}
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
         sums, years = self._of(name), self._years(name)
@@ -213,6 +218,13 @@ class Answers:
         source, end = self.bayesian_source(name), times[stages[-1].last]
         gains = self._onward and self._onward.gains(self._index(name), memory, estimate, source, end)
         return snr, gains or Gains.within(times, snr**2, stages)
+
+    def _warn_of_extrapolation(self, index: int, memory: str) -> None:
+        if not self._warns:
+            return
+        outside = {memory: self._bayesian.details(index, memory)["outside_calibration"]}
+        if warning := extrapolation_warning(self._config, self.scenarios[index], outside):
+            warnings.warn(warning, stacklevel=3)
 
     def _require(self, what: str) -> None:
         if what in self._contents.missing:

@@ -3,13 +3,14 @@
 from typing import Any
 
 from ..calibration.curve import MUCH_OUTSIDE, outside_text
+from ..config.schema import Config
 from ..tallying.estimates import BAYESIAN
 from .networks import chain_warnings
 
 _PAPER_BAND = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
 
 
-def bayesian_warnings(summary: dict[str, Any], analysis_fault: str | None) -> list[str]:
+def bayesian_warnings(config: Config, summary: dict[str, Any], analysis_fault: str | None) -> list[str]:
     """From `Answers.as_dict`, and why the file of chains could not be used."""
     warnings = [warning for network in summary["analysis"]["networks"] for warning in chain_warnings(network)]
     if analysis_fault:
@@ -17,17 +18,24 @@ def bayesian_warnings(summary: dict[str, Any], analysis_fault: str | None) -> li
     for name, scenario in summary["scenarios"].items():
         parts = {memory: scenario[memory][BAYESIAN] for memory in summary["memories"]}
         outside = {memory: part["outside_calibration"] for memory, part in parts.items() if part}
-        shares = {memory: sum(each.values()) for memory, each in outside.items() if each}
-        if max(shares.values(), default=0) > MUCH_OUTSIDE:
-            memory = max(shares, key=shares.__getitem__)
-            band = _PAPER_BAND if summary["band"] == "paper" else ""
-            warnings.append(f"in {name}, {outside_text(memory, outside[memory])}{band}; {_remedy(summary)}")
+        if warning := extrapolation_warning(config, name, outside):
+            warnings.append(warning)
     return warnings
 
 
-def _remedy(summary: dict[str, Any]) -> str:
-    if summary["analysis"]["possible"]:
-        return "mpi-forecast analyse gives one from chains"
-    if summary["catalogue"]:
+def extrapolation_warning(config: Config, scenario: str, outside: dict[str, dict[str, float] | None]) -> str | None:
+    """If much evidence lies outside the calibration. ``outside`` has each memory's key ``outside_calibration``."""
+    unseen = {memory: each for memory, each in outside.items() if each and sum(each.values()) > MUCH_OUTSIDE}
+    if not unseen:
+        return None
+    memory = max(unseen, key=lambda name: sum(unseen[name].values()))
+    band = _PAPER_BAND if config.snr.band == "paper" else ""
+    return f"in {scenario}, {outside_text(memory, unseen[memory])}{band}; {_remedy(config)}"
+
+
+def _remedy(config: Config) -> str:
+    if config.population.catalogue:
         return "check it with mpi-forecast analyse, on the run of a population model that is like the catalogue"
+    if config.output.keeps_detected:
+        return "mpi-forecast analyse gives one from chains"
     return 'mpi-forecast analyse gives one from chains, after a run with output.keep = "detectable"'
