@@ -9,19 +9,22 @@ folder=${1:-calibration}
 install_checkout "$root/.venv" mpich
 export PATH="$root/.venv/bin:$PATH"
 
-# study CONFIG EVENTS: its run, and so many chains for each of its networks.
+# study NAME EVENTS: its run, and so many chains for each of its networks.
 study() {
-    local result
-    result=$folder/$(basename "$1" .toml).h5
-    mpiexec -n "$(cores)" mpi-forecast run "$1" -o "$result" --resume
+    local result=$folder/${1#*/}.h5
+    mpiexec -n "$(cores)" mpi-forecast run "$root/jobs/calibration/$1.toml" -o "$result" --resume
     mpiexec -n "$(cores)" mpi-forecast analyse "$result" --events "$2" --steps 500 --resume
 }
 
 mkdir -p "$folder"
-for config in "$root"/jobs/calibration/fit/*.toml; do
-    study "$config" 225
-done
-for config in "$root"/jobs/calibration/held-out/*.toml; do
-    study "$config" 300
-done
+study fit/runs 225
+study fit/distant 225
+study fit/single 200
+study fit/heavy 200
+study fit/light 200
+study fit/bands 200
+study fit/aligned 200
+study fit/nearby 200
+study held-out/gwtc2 300
+study held-out/unlike 300
 python "$root/jobs/calibration/make.py" "$folder"

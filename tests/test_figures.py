@@ -46,7 +46,7 @@ def test_the_lines_are_the_medians_and_networks_of_unlike_reach_get_their_own_pa
     assert [text.get_text() for text in third.get_legend().get_texts()] == [
         "3CE",
         "2CE",
-        "Bayesian, from the calibration",
+        "Bayesian (calibration)",
         "the paper's statistic",
         "SNR 3",
     ]

@@ -27,35 +27,31 @@ _POINTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "elin
 Draw = Callable[[Answers], Figure]
 
 
-def _estimates(answers: Answers, name: str) -> dict[str, dict[str, Any]]:
+def _sources(answers: Answers) -> dict[str, str]:
+    """By scenario, that of its Bayesian estimate. It is empty if they have none."""
+    return {name: source for name in answers.scenarios if (source := answers.bayesian_source(name))}
+
+
+def _estimates(answers: Answers, name: str, sources: dict[str, str]) -> dict[str, dict[str, Any]]:
     """Those to draw, with their styles. Beside the Bayesian estimate, the paper's statistic is dotted."""
     style = line_style(answers.scenarios.index(name))
-    styles = {HEADLINE: style | (_BESIDE if _has_bayesian(answers) else {}), BAYESIAN: style}
-    return {estimate: each for estimate, each in styles.items() if estimate in answers.estimates_of(name)}
+    return {HEADLINE: style | _BESIDE, BAYESIAN: style} if name in sources else {HEADLINE: style}
 
 
-def _keep_visible(answers: Answers, axes: Axes, drawn: dict[str, dict[str, Line2D]]) -> dict[str, Line2D]:
+def _keep_visible(axes: Axes, drawn: dict[str, dict[str, Line2D]], sources: dict[str, str]) -> dict[str, Line2D]:
     """Takes lines by scenario and estimate, and gives each scenario's for the legend, under its label."""
     for estimate in (HEADLINE, BAYESIAN):
         keep_visible(axes, [lines[estimate] for lines in drawn.values() if estimate in lines])
-    mixed = len(_sources(answers)) > 1
-    labels = {name: f"{name} ({answers.bayesian_source(name)})" if mixed else name for name in drawn}
+    mixed = len(set(sources.values())) > 1
+    labels = {name: f"{name} ({sources[name]})" if mixed else name for name in drawn}
     return {labels[name]: lines.get(BAYESIAN, lines[HEADLINE]) for name, lines in drawn.items()}
 
 
-def _has_bayesian(answers: Answers) -> bool:
-    return BAYESIAN in answers.estimates
-
-
-def _sources(answers: Answers) -> list[str]:
-    """Those of the scenarios' Bayesian estimates."""
-    return sorted(set(filter(None, map(answers.bayesian_source, answers.scenarios))))
-
-
-def _key(answers: Answers) -> dict[str, Line2D]:
+def _key(sources: dict[str, str]) -> dict[str, Line2D]:
     """The entries of a legend that tell the two estimates apart."""
-    bayesian = f"Bayesian, from the {' or '.join(_sources(answers))}"
-    styles = {bayesian: {}, "the paper's statistic": _BESIDE} if _has_bayesian(answers) else {}
+    used = set(sources.values())
+    bayesian = f"Bayesian ({min(used)})" if len(used) == 1 else "Bayesian"
+    styles = {bayesian: {}, "the paper's statistic": _BESIDE} if used else {}
     return {label: Line2D([], [], color="black", **style) for label, style in styles.items()}
 
 
@@ -83,14 +79,16 @@ def _groups(answers: Answers, memory: str) -> list[list[str]]:
     return groups
 
 
-def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None = None) -> Figure:
+def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None = None, bayesian: bool = True) -> Figure:
+    """Without ``bayesian``, it has the paper's statistic alone."""
+    sources = _sources(answers) if bayesian else {}
     clocks = [TimeAxis.of(answers, group) for group in ([scenarios] if scenarios else _groups(answers, memory))]
     with panels(len(clocks), wide=clocks[0].dated) as (figure, all_axes):
         for axes, clock in zip(all_axes, clocks, strict=True):
             drawn = {
                 name: {
                     estimate: _band(axes, clock.x(name), answers.snr(name, memory, estimate), style)
-                    for estimate, style in _estimates(answers, name).items()
+                    for estimate, style in _estimates(answers, name, sources).items()
                 }
                 for name in clock.names
             }
@@ -100,7 +98,7 @@ def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None =
             # Room for the legend, which the threshold's line would otherwise cross.
             top = axes.get_ylim()[1]
             axes.set_ylim(0, max(top, min(1.5 * answers.threshold, 1.5 * top)))
-            lines = dict(reversed(_keep_visible(answers, axes, drawn).items())) | _key(answers) | threshold
+            lines = dict(reversed(_keep_visible(axes, drawn, sources).items())) | _key(sources) | threshold
             legend(axes, lines, loc="upper left", ncols=1 + (clock.dated and len(clocks) == 1 and len(lines) > 4))
     return figure
 
@@ -125,6 +123,7 @@ def loud_events(answers: Answers, scenarios: list[str] | None = None) -> Figure:
 
 
 def detection_probability(answers: Answers) -> Figure:
+    sources = _sources(answers)
     clocks = [TimeAxis.of(answers, names) for names in by_calendar(answers, answers.scenarios)]
     with panels(len(clocks) * len(answers.memories)) as (figure, all_axes):
         lines: dict[str, Line2D] = {}
@@ -132,7 +131,7 @@ def detection_probability(answers: Answers) -> Figure:
             drawn: dict[str, dict[str, Line2D]] = {name: {} for name in clock.names}
             earliest = end = max(clock.x(name)[-1] for name in clock.names)
             for name in clock.names:
-                for estimate, style in _estimates(answers, name).items():
+                for estimate, style in _estimates(answers, name, sources).items():
                     x, chance = clock.x(name)[1:], answers.detection_probability(name, memory, estimate)[1:]
                     drawn[name][estimate] = axes.plot(x, chance, **style)[0]
                     earliest = min(earliest, x[chance >= 0.1].min(initial=end))
@@ -142,8 +141,8 @@ def detection_probability(answers: Answers) -> Figure:
                 clock.label(axes)
             axes.set(ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.04, 1.04))
             axes.set_title(f"{memory.capitalize()} memory", pad=22 if axes.texts else None)
-            lines |= _keep_visible(answers, axes, drawn)
-        lines |= _key(answers)
+            lines |= _keep_visible(axes, drawn, sources)
+        lines |= _key(sources)
         legend(figure, lines, loc="outside lower center", ncols=min(len(lines), 5))
     return figure
 
