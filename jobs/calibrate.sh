@@ -19,7 +19,7 @@ study() {
 mkdir -p "$folder"
 study fit/runs 225
 study fit/distant 225
-study fit/single 200
+study fit/single 225
 study fit/heavy 200
 study fit/light 200
 study fit/bands 200

@@ -8,6 +8,7 @@ from ..config.names import look_up, spelled_as
 from ..config.schema import DetectorConfig
 
 _LAST_GPS_IN_LAL = 2e9  # its times have 32 bits, and end in 2048
+_PAIRS = np.triu_indices(3)  # the entries of a symmetric tensor
 
 
 def response_tensors(name: str, detector: DetectorConfig) -> list[Array]:
@@ -50,21 +51,28 @@ def direction(longitude: float, latitude: float) -> Array:
     return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
 
 
-def sidereal_time(gps: Array) -> Array:
-    """Greenwich mean sidereal time in radians: LAL's at the earliest time, then uniform rotation."""
-    first = min(max(float(gps.min()), 0.0), _LAST_GPS_IN_LAL)
+def sidereal_time(gps: Array, anchor: float | None = None) -> Array:
+    """Greenwich mean sidereal time in radians: LAL's at the ``anchor`` or the earliest time, then uniform rotation."""
+    first = min(max(float(gps.min()), 0.0), _LAST_GPS_IN_LAL) if anchor is None else anchor
     turns = lal.GreenwichMeanSiderealTime(first) / (2 * np.pi) + (gps - first) / lal.DAYSID_SI
     return 2 * np.pi * (turns - np.floor(turns))
 
 
-def antenna_patterns(tensors: Array, ra: Array, dec: Array, psi: Array, gps: Array) -> tuple[Array, Array]:
-    """F+ and Fx, each [tensor, event], in the precision of ``ra``."""
-    longitude = (ra - sidereal_time(gps)).astype(ra.dtype)
+def antenna_patterns(
+    tensors: Array, ra: Array, dec: Array, psi: Array, gps: Array, anchor: float | None = None
+) -> tuple[Array, Array]:
+    """F+ and Fx, each [tensor, event], in the precision of ``ra``. See `sidereal_time` for the ``anchor``."""
+    longitude = (ra - sidereal_time(gps, anchor)).astype(ra.dtype)
     cos_lon, sin_lon, cos_dec, sin_dec = np.cos(longitude), np.sin(longitude), np.cos(dec), np.sin(dec)
     west = np.array([sin_lon, -cos_lon, np.zeros_like(cos_lon)])
     north = np.array([-cos_lon * sin_dec, -sin_lon * sin_dec, cos_dec])
     cos_psi, sin_psi = np.cos(psi), np.sin(psi)
     x, y = cos_psi * west + sin_psi * north, cos_psi * north - sin_psi * west
-    flat = tensors.reshape(-1, 9).astype(ra.dtype)
-    plus = flat @ (x[:, None] * x - y[:, None] * y).reshape(9, -1)
-    return plus, 2 * flat @ (x[:, None] * y).reshape(9, -1)
+    products = np.empty((len(_PAIRS[0]), 2, len(ra)), ra.dtype)
+    for product, i, j in zip(products, *_PAIRS, strict=True):
+        product[0] = x[i] * x[j] - y[i] * y[j]
+        product[1] = x[i] * y[j] + y[i] * x[j]
+    factors = (tensors * (2 - np.eye(3)))[:, *_PAIRS].astype(ra.dtype)
+    # Not a matrix product, which would round an event's sum differently with its place among the others.
+    plus, cross = np.einsum("tk,kpe->pte", factors, products)
+    return plus, cross

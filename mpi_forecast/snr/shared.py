@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array
 from ..detectors.channels import Instruments
 from ..detectors.geometry import antenna_patterns
-from ..population.events import Extrinsic
+from ..population.events import START_GPS, Extrinsic
 from ..waveforms.catalogue import Waveform
 from .angular import terms, upper_bound
 from .kinds import KINDS, OSCILLATORY, SIGNALS, Snrs
@@ -60,6 +60,11 @@ class SharedSnrs:
         return TabulatedSnrs(self._instruments, self._ladder, mass_ratio, rungs, tables)
 
 
+def _patterns(tensors: Array, events: Extrinsic) -> tuple[Array, Array]:
+    """F+ and Fx. The sidereal time has one anchor, so that no event's depends on which others are computed with it."""
+    return antenna_patterns(tensors, events.ra, events.dec, events.psi, events.geocent_time, START_GPS)
+
+
 def _total_mass(events: Extrinsic, mass_ratio: float) -> Array:
     return events.mass_1.astype(float) * (1 + mass_ratio)
 
@@ -82,8 +87,7 @@ class TabulatedSnrs:
         rung, _ = self._place(events)
         channels = [rows[0] for rows in self._instruments.rows_by_interferometer]
         if from_sky:
-            tensors = self._instruments.tensors[channels]
-            plus, cross = antenna_patterns(tensors, events.ra, events.dec, events.psi, events.geocent_time)
+            plus, cross = _patterns(self._instruments.tensors[channels], events)
             squared = (self._peaks.take(rung, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
         else:
             squared = self._peaks.sum(axis=1).take(rung, axis=-1)  # no interferometer has |F| above 1
@@ -124,7 +128,7 @@ class TabulatedSnrs:
         from . import kernel  # numba takes a while to load, and single events do not need it
 
         instruments = self._instruments
-        patterns = antenna_patterns(instruments.tensors, events.ra, events.dec, events.psi, events.geocent_time)
+        patterns = _patterns(instruments.tensors, events)
         series = [terms(SIGNALS[kinds[0]].order) for kinds in FAMILIES]
         return kernel.at_rungs(
             self._tables, series, rung, (events.iota, events.phase), patterns, np.array(instruments.curve_indices)
