@@ -10,6 +10,7 @@ from scipy.special import softmax
 
 import mpi_forecast as mf
 from mpi_forecast.answering.summary import percentiles
+from mpi_forecast.calibration.curve import shipped_calibration
 from mpi_forecast.config.load import load_config, with_settings
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.reader import ResultFile
@@ -67,12 +68,13 @@ def informations(path: Path, settings: dict) -> list[np.ndarray]:
     file = ResultFile(path)
     rules = Rules(with_settings(file.identity.config, settings), file.channels)
     bands = lineup_bands(rules, file.instruments().curves)
+    calibration = file.calibration or shipped_calibration()
     realizations, values = [], []
     for events, snrs in file.chunks():
         (counted,) = rules.apply(events, snrs, [list(rules.config.scenarios).index("GWTC-5")])
         mass_ratio = file.mass_ratios(events)
         chosen, inputs = detected_inputs(counted, events, mass_ratio, bands, rules.config.analysis.merger_snr)
-        values.append(counted.snr_squared.displacement[chosen] * file.calibration.shares(inputs)["displacement"])
+        values.append(counted.snr_squared.displacement[chosen] * calibration.shares(inputs)["displacement"])
         realizations.append(events.realization[counted.events[chosen]])
     realization, information = np.concatenate(realizations), np.concatenate(values)
     return [information[realization == index] for index in range(rules.config.realizations)]
