@@ -6,7 +6,8 @@ from common import Bench, band, main, row
 
 # isort: split
 import numpy as np
-from scipy.special import softmax
+from scipy.optimize import brentq
+from scipy.special import ndtr, softmax
 
 import mpi_forecast as mf
 from mpi_forecast.answering.summary import percentiles
@@ -85,7 +86,7 @@ def fit_with_scatter(information: np.ndarray, rng: np.random.Generator) -> tuple
 
     Event i gives A_i with the Gaussian error 1 / sqrt(I_i). At the width s, its weight is w_i = 1 / (1/I_i + s^2),
     and the mean's posterior is a Gaussian about sum(w A) / sum(w), of variance 1 / sum(w).
-    Returns the standard deviation of the mean, the median width, and the standard deviation of a new event's amplitude.
+    Returns half of the mean's 68% interval, the median width, and half of that interval for a new event's amplitude.
     """
     amplitudes = 1 + rng.standard_normal(len(information)) / np.sqrt(information)
     weights = 1 / (1 / information + WIDTHS[:, None] ** 2)
@@ -93,8 +94,15 @@ def fit_with_scatter(information: np.ndarray, rng: np.random.Generator) -> tuple
     means = weights @ amplitudes / total
     misfit = (weights * (amplitudes - means[:, None]) ** 2).sum(axis=1)
     posterior = softmax((np.log(weights).sum(axis=1) - np.log(total) - misfit) / 2)
-    variance = posterior @ (1 / total + (means - posterior @ means) ** 2)
-    return np.sqrt(variance), np.interp(0.5, np.cumsum(posterior), WIDTHS), np.sqrt(variance + posterior @ WIDTHS**2)
+
+    def half_interval(variances: np.ndarray) -> float:
+        def excess(x: float, level: float) -> float:
+            return posterior @ ndtr((x - means) / np.sqrt(variances)) - level
+
+        low, high = (brentq(excess, -200, 200, args=(level,)) for level in (0.16, 0.84))
+        return (high - low) / 2
+
+    return half_interval(1 / total), np.interp(0.5, np.cumsum(posterior), WIDTHS), half_interval(1 / total + WIDTHS**2)
 
 
 def amplitude(bench: Bench) -> None:

@@ -10,15 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from mpi_forecast.analysis.selection import pick_events
-from mpi_forecast.calibration.curve import CURVES_FILE, Inputs
+from mpi_forecast.answering.stacks import Stacks
+from mpi_forecast.calibration.curve import CURVES_FILE
 from mpi_forecast.calibration.fitting import CHAINS_FILE, fit, read_chains, write_chains
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.analysis import Analysis, analysis_path
 from mpi_forecast.storage.reader import ResultFile
-from mpi_forecast.tallying.calibrated import lineup_bands
 from mpi_forecast.tallying.rules import Rules
-from mpi_forecast.tallying.setups import scenario_setups
 from mpi_forecast.tallying.shares import kept, usable
 
 
@@ -28,21 +26,14 @@ def rows_of(result: Path, held_out: bool) -> Iterator[list[Any]]:
     analysis = Analysis.load(analysis_path(result), file)
     if analysis is None:
         sys.exit(f"{result} has not been analysed")
-    rules = Rules(file.identity.config, file.channels)
-    bands = lineup_bands(rules, file.instruments().curves)
-    band = {setup: bands[:, lineup] for stages in scenario_setups(rules) for lineup, setup in stages.items()}
-    picks = pick_events(file, rules, {setup: range(len(each.records)) for setup, each in analysis.chains.items()})
-    for setup, chains in analysis.chains.items():
-        by_row = {pick.row: pick for pick in picks[setup]}
-        records = usable(chains.records)
-        shares = np.transpose([kept(records, memory) for memory in MEMORIES])
-        for record, share in zip(records, shares, strict=True):
-            pick = by_row[record["event"]]
-            mass_ratio = pick.binary.mass_ratio
-            total_mass = pick.event.mass_1[0] * (1 + mass_ratio)
-            inputs = Inputs(pick.total_snr, mass_ratio, total_mass, pick.event.iota[0], *band[setup])
-            by_memory = np.column_stack([record["weight"], share]).ravel()
-            yield [result.stem, setup.network, int(held_out), *map(float, inputs), *by_memory.tolist()]
+    stacks = Stacks.of(file, Rules(file.identity.config, file.channels), False, analysis)
+    for setup, inputs in stacks.chain_inputs.items():
+        records = usable(analysis.chains[setup].records)
+        columns = list(inputs)
+        for index, memory in enumerate(MEMORIES):
+            columns += [records["weight"][:, index], kept(records, memory)]
+        for values in np.transpose(columns).tolist():
+            yield [result.stem, setup.network, int(held_out), *values]
 
 
 def main(folder: Path) -> None:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..arrays import Array
+from ..arrays import Array, ratio_of_sums
 from ..snr.kinds import MEMORIES
 from ..tallying.setups import Setup, distinct_setups, scenario_setups, title_of
-from ..tallying.shares import Shares, usable
+from ..tallying.shares import Shares, kept, usable
 from .networks import Expected, finite, network_summary
 from .stacks import Stacks
 
@@ -101,8 +101,7 @@ class Bayesian:
         networks = []
         for owner, setups in self._served.items():
             titles = [title_of(setup, among) for setup in setups]
-            expected = {memory: self._expected(memory, setups) for memory in MEMORIES}
-            networks.append(network_summary(titles, owner, self.stacks.chains[owner], expected))
+            networks.append(network_summary(titles, owner, self.stacks.chains[owner], self._expected(owner)))
         return {
             "networks": networks,
             "missing": list(dict.fromkeys(name for index in range(len(self.stages)) for name in self.lacking(index))),
@@ -121,18 +120,15 @@ class Bayesian:
     def _lineups(self, scenario: int, setups: list[Setup]) -> list[int]:
         return [lineup for lineup, setup in self.stages[scenario].items() if setup in setups]
 
-    def _expected(self, memory: str, setups: list[Setup]) -> Expected | None:
-        """What the calibration and the chains make of the same events: those of the scenario that has the most."""
-        calibrated = self.stacks.calibrated
-        if calibrated is None or memory not in calibrated.calibration.curves:
-            return None
-        parts = [self.by_calibration(scenario, memory, setups) for scenario in range(len(self.stages))]
-        scenario = max(range(len(parts)), key=lambda index: parts[index].optimal)
-        calibration, chains = parts[scenario], self.by_chains(scenario, memory, setups)
-        if not (calibration.optimal and chains.optimal):
-            return None
-        return Expected(
-            share=calibration.information / calibration.optimal,
-            difference=(chains.information - calibration.information) / chains.optimal,
-            difference_error=math.sqrt(chains.variance + calibration.variance) / chains.optimal,
-        )
+    def _expected(self, owner: Setup) -> dict[str, Expected]:
+        """By memory, what the calibration makes of the very events of these chains."""
+        assert self.stacks.calibrated is not None
+        calibration, records = self.stacks.calibrated.calibration, usable(self.stacks.chains[owner].records)
+        expected = {}
+        for memory, shares in calibration.shares(self.stacks.chain_inputs[owner]).items():
+            weights = records["weight"][:, MEMORIES.index(memory)]
+            if weights.any():
+                share, _ = ratio_of_sums(weights * shares, weights)
+                difference, error = ratio_of_sums(weights * (kept(records, memory) - shares), weights)
+                expected[memory] = Expected(share, difference, math.hypot(error, calibration.curves[memory].error))
+        return expected

@@ -17,7 +17,7 @@ _DISAGREEING_ERRORS = 3.0
 
 
 class Expected(NamedTuple):
-    """The calibration's share for a network's events, and by how much that of its chains is higher."""
+    """The calibration's share for the events of a network's chains, and by how much theirs is higher."""
 
     share: float
     difference: float
@@ -29,17 +29,14 @@ def finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def network_summary(
-    titles: list[str], setup: Setup, chains: Chains, expected: dict[str, Expected | None]
-) -> dict[str, Any]:
+def network_summary(titles: list[str], setup: Setup, chains: Chains, expected: dict[str, Expected]) -> dict[str, Any]:
     """An entry of ``analysis.networks`` in `Answers.as_dict`. ``titles`` name the setups that the chains serve."""
     records = usable(chains.records)
     memories = {memory: _memory_summary(records, setup, memory) for memory in MEMORIES}
-    for memory, each in expected.items():
-        memories[memory]["calibration"] = each and {name: finite(x) for name, x in each._asdict().items()}
-    agreements = [
-        abs(each.difference) <= _DISAGREEING_ERRORS * each.difference_error for each in expected.values() if each
-    ]
+    for memory, part in memories.items():
+        values = expected[memory]._asdict() if memory in expected else {}
+        part["calibration"] = {name: finite(value) for name, value in values.items()} or None
+    agreements = [abs(each.difference) <= _DISAGREEING_ERRORS * each.difference_error for each in expected.values()]
     independent = float(np.median(records["independent_draws"])) if len(records) else math.nan
     drifts = any(
         each["drift_error"] and each["drift"] > _DRIFT_ERRORS * each["drift_error"] for each in memories.values()

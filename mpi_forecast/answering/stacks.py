@@ -1,19 +1,20 @@
 """All sums that one question needs: those that the files hold, or else new ones from the stored events."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from ..calibration.curve import shipped_calibration
+from ..calibration.curve import Inputs, shipped_calibration
 from ..files import read_ahead
 from ..storage.analysis import Analysis
 from ..storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
 from ..storage.reader import ResultFile
-from ..tallying.calibrated import Calibrated, CalibratedTally
+from ..tallying.calibrated import Calibrated, CalibratedTally, lineup_bands
 from ..tallying.chains import Chains
 from ..tallying.rules import Rules
-from ..tallying.setups import Setup, chain_owners, distinct_setups
+from ..tallying.setups import Setup, chain_owners, distinct_setups, scenario_setups
+from ..tallying.shares import usable
 from ..tallying.sums import Edges, Sums
 from ..tallying.surviving import Surviving, SurvivingTally
 from ..tallying.tally import Tally
@@ -28,13 +29,31 @@ class Stacks:
     chains: dict[Setup, Chains]  # of any question
     owners: dict[Setup, Setup]  # for each setup of this question that has chains, their key in ``chains``
     surviving: Surviving | None  # None if none has
+    chain_inputs: dict[Setup, Inputs] = field(default_factory=dict)  # by owner: those of its usable chains' events
 
     @classmethod
     def of(cls, file: ResultFile, rules: Rules, changed: bool, analysis: Analysis | None) -> Self:
         """``changed`` says whether the rules choose other events than the run's did."""
         chains = analysis.chains if analysis else {}
-        if changed:
-            return cls.from_events(file, rules, chains)
+        stacks = cls.from_events(file, rules, chains) if changed else cls._stored(file, rules, analysis)
+        return replace(stacks, chain_inputs=stacks._chain_inputs(file)) if stacks.owners else stacks
+
+    def _chain_inputs(self, file: ResultFile) -> dict[Setup, Inputs]:
+        bands = lineup_bands(self.rules, file.instruments().curves)
+        lineups = {setup: lineup for stages in scenario_setups(self.rules) for lineup, setup in stages.items()}
+        found = {}
+        for setup, owner in self.owners.items():
+            records = usable(self.chains[owner].records)
+            mass_1, iota, waveform = file.event_columns(records["event"], "mass_1", "iota", "waveform")
+            mass_ratio = file.waveforms(waveform)["mass_ratio"]
+            total_mass = mass_1 * (1 + mass_ratio)
+            ends = (np.full(len(records), end, float) for end in bands[:, lineups[setup]])
+            found[owner] = Inputs(records["total_snr"], mass_ratio, total_mass, iota.astype(float), *ends)
+        return found
+
+    @classmethod
+    def _stored(cls, file: ResultFile, rules: Rules, analysis: Analysis | None) -> Self:
+        chains = analysis.chains if analysis else {}
         scenarios = list(rules.config.scenarios)
         owners = chain_owners(distinct_setups(rules), chains, file.instruments().curves)
         stored = cls(rules, *file.stacked(scenarios), chains, owners, analysis.sums if analysis and owners else None)

@@ -118,6 +118,12 @@ class ResultFile:
                 lacking = {kind: np.zeros_like(snrs["total"]) for kind in KINDS if kind not in snrs}
                 yield events, Snrs.of(snrs | lacking)
 
+    def event_columns(self, rows: Array, *names: str) -> list[Array]:
+        """Those of a few events, given by their rows."""
+        distinct, places = np.unique(rows, return_inverse=True)
+        with self._open() as file:
+            return [file[f"events/{name}"][distinct][places] for name in names]
+
     def mass_ratios(self, events: Events) -> Array:
         """Those of the events of one chunk, whose waveforms are neighbours in the file."""
         first, last = int(events.waveform.min()), int(events.waveform.max())
