@@ -15,7 +15,8 @@ from mpi_forecast import files
 from mpi_forecast.analysis.precision import allocate
 from mpi_forecast.calibration.curve import Inputs, shipped_calibration
 from mpi_forecast.detectors.noise import band_ends
-from support.stand_in import sidecar, stand_in_for_chains
+from support.mpi import stack
+from support.stand_in import scatter, sidecar, stand_in_for_chains
 from support.studies import contents
 
 TWIN = {"H1": "copy", "L1": "copy", "V1": "avirgo_O5high_NEW", "K1": "kagra_80Mpc"}
@@ -35,11 +36,6 @@ STUDY = {
 
 @pytest.fixture(autouse=True)
 def computed(monkeypatch):
-    """With about the scatter of real chains."""
-
-    def scatter(record, rng):
-        record["overlap"] += rng.normal(0, 0.3, (2, 1))
-
     tasks = stand_in_for_chains(monkeypatch)
     tasks.tamper = scatter
     return tasks
@@ -108,7 +104,7 @@ def test_only_networks_with_loud_events_get_the_longer_chains(small_run, tmp_pat
 @pytest.mark.parametrize("stop", [5, 48, 200])
 @pytest.mark.parametrize("repeated", [True, False])
 def test_a_job_that_is_stopped_in_any_round_resumes_to_the_same_chains(stop, repeated, path, computed, cli, tmp_path):
-    flags, scatter = ("--precision", 0.04, "--overwrite"), computed.tamper
+    flags = "--precision", 0.04, "--overwrite"
     unbroken = shutil.copyfile(path, tmp_path / "unbroken.h5")
     cli("analyse", unbroken, *flags)
     needed = len(computed)
@@ -118,6 +114,13 @@ def test_a_job_that_is_stopped_in_any_round_resumes_to_the_same_chains(stop, rep
     cli("analyse", path, "--resume", *(flags if repeated else ()))
     assert len(computed) == needed
     np.testing.assert_equal(contents(sidecar(path)), contents(sidecar(unbroken)))
+
+
+def test_real_ranks_go_through_the_rounds_of_one_process(path, cli, tmp_path):
+    alone = shutil.copyfile(path, tmp_path / "alone.h5")
+    cli("analyse", alone, "--precision", 0.04)
+    assert "events more" in stack("wheel").run(3, "-m", "support.stand_in", "analyse", path, "--precision", 0.04)
+    np.testing.assert_equal(contents(sidecar(path)), contents(sidecar(alone)))
 
 
 def test_a_dry_run_foresees_all_rounds(path, cli, computed):

@@ -1,8 +1,13 @@
-"""A known function of each event that stands in for its chain, so that the right answers follow from a plain loop."""
+"""A known function of each event that stands in for its chain, so that the right answers follow from a plain loop.
+
+As a script, this is the command with such chains, and their `scatter`.
+"""
 
 import numpy as np
+import pytest
 
 from mpi_forecast.analysis.worker import Outcome, Worker
+from mpi_forecast.cli import entry_point
 from mpi_forecast.tallying.chains import CHAIN_TYPE
 
 
@@ -34,5 +39,15 @@ def stand_in_for_chains(monkeypatch):
     return tasks
 
 
+def scatter(record, rng):
+    """A ``tamper`` that gives about the scatter of real chains."""
+    record["overlap"] += rng.normal(0, 0.3, (2, 1))
+
+
 def sidecar(path):
     return path.with_name(path.name + ".analysis")
+
+
+if __name__ == "__main__":
+    stand_in_for_chains(pytest.MonkeyPatch()).tamper = scatter
+    entry_point()
