@@ -4,10 +4,13 @@ The names in ``__all__`` are the public API; the subpackages are internal. Each 
 so importing the package starts neither LAL nor MPI.
 """
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "1.2.0"
+
+_IMPORTED_AT = time.time()  # source that is edited later is not what this process runs; see compiled.py
 
 _HOMES = {
     "Answers": "answering.answers",

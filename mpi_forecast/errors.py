@@ -1,7 +1,11 @@
 """The failures that are reported as one message, without a traceback."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+
+_LONGEST_SHOWN = 70  # characters of a user's value
 
 
 class InputError(ValueError):
@@ -14,6 +18,10 @@ class InputError(ValueError):
     Traceback (most recent call last):
     mpi_forecast.errors.InputError: missing.h5: no such file
     """
+
+
+class Unreadable(InputError):
+    """The system failed to read a file, whose contents may well be sound. So it must not be replaced."""
 
 
 class WaveformError(RuntimeError):
@@ -42,6 +50,16 @@ class Interrupted(Exception):
     """
 
 
+def shortened(text: str) -> str:
+    """For a message: only its start and end, if it is long."""
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[: _LONGEST_SHOWN - 20]}...{text[-10:]}"
+
+
+def brief(value: object) -> str:
+    """A user's value as a message shows it."""
+    return shortened(repr(value))
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known name, or else all of them."""
     by_case = {choice.casefold(): choice for choice in known}
@@ -49,6 +67,13 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean {by_case[nearest[0]]}?"
     return f"choose from {', '.join(by_case.values())}"
+
+
+def unreadable(path: Path, kind: str, error: Exception) -> InputError:
+    """The error for a file that could not be read as a ``kind`` of file. Only the system's errors have a number."""
+    if isinstance(error, OSError) and error.errno:
+        return Unreadable(f"{path}: cannot be read ({os.strerror(error.errno)})")
+    return InputError(f"{path}: not a readable {kind} ({describe(error)})")
 
 
 def describe(error: BaseException) -> str:

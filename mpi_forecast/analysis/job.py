@@ -184,6 +184,7 @@ def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, ta
         "versions": versions(),
         "ranks": leader.world.size,
         "events": len(tasks),
+        "first_failure": leader.checkpoints.first_failure(),
     }
     jobs = [*(plan.earlier.jobs if plan.earlier else []), job]
     Analysis(chains, _own_sums(file, chains), jobs).save(leader.checkpoints.output, file, leader.checkpoints.folder)

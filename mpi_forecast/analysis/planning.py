@@ -5,7 +5,7 @@ import json
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from ..answering.questions import new_rules
 from ..answering.stacks import Stacks
 from ..config.names import look_up
 from ..detectors.channels import networks_in_use
-from ..errors import InputError
+from ..errors import InputError, Unreadable
 from ..files import atomic_write, check_outputs
 from ..inference.prior import require_model
 from ..runner.checkpoints import Checkpoints
+from ..runner.reading import read_archive
 from ..storage.analysis import Analysis
 from ..storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS, FORMAT_VERSION
 from ..storage.reader import ResultFile
@@ -58,6 +59,7 @@ class Plan:
     foreseen: dict[Setup, int]  # how many each is expected to have after the last round
     steps: dict[Setup, int]
     job_id: str
+    run_id: str
 
     @classmethod
     def of(cls, file: ResultFile, output: Path, request: Request) -> Self:
@@ -94,10 +96,10 @@ class Plan:
         work = [(setup.as_json(), numbers.start, numbers.stop, steps[setup]) for setup, numbers in wanted.items()]
         job_id = hashlib.sha256(json.dumps([file.run_id, work]).encode()).hexdigest()
         whole = replace(request, settings=rules.config.model_dump(include=set(_QUESTION)))
-        return cls(whole, rules, scenarios, earlier, kept, served, wanted, foreseen, steps, job_id)
+        return cls(whole, rules, scenarios, earlier, kept, served, wanted, foreseen, steps, job_id, file.run_id)
 
     def save(self, checkpoints: Checkpoints) -> None:
-        header = json.dumps({"job_id": self.job_id, "request": asdict(self.request)})
+        header = json.dumps({"job_id": self.job_id, "run_id": self.run_id, "request": asdict(self.request)})
         with atomic_write(checkpoints.manifest) as file:
             np.savez(file, format_version=FORMAT_VERSION, header=header)
 
@@ -153,6 +155,8 @@ def _earlier(file: ResultFile, output: Path, overwrite: bool) -> Analysis | None
     check_outputs([output], overwrite=True, inputs=[file.path])
     try:
         return Analysis.load(output, file)
+    except Unreadable:
+        raise
     except InputError as error:
         if not overwrite:
             raise InputError(f"{error}; move it, or add --overwrite") from None
@@ -177,45 +181,60 @@ def _kept_and_served(
     return kept, served
 
 
+class _Unfinished(NamedTuple):
+    """What the manifest of an unfinished analysis says."""
+
+    job_id: str
+    run_id: str | None  # format 2 does not give it
+    request: Request
+
+
 def plan_for(file: ResultFile, request: Request, resume: bool, checkpoints: Checkpoints) -> tuple[Plan, bool]:
     """And whether it goes on from the checkpoints; if not, they are to be discarded. This changes nothing."""
     output = checkpoints.output
     if not checkpoints.hold_work or (request.overwrite and not resume):
         return Plan.of(file, output, request), False
+    saved = _unfinished(checkpoints)
+    of_another_run = InputError(
+        f"{checkpoints.folder} holds an unfinished analysis of another run than {file.path} now is; "
+        "put that result back to finish it, or give --overwrite without --resume to discard it"
+    )
+    if saved and saved.run_id not in (None, file.run_id):
+        raise of_another_run
     if not resume:
         raise InputError(
             f"{checkpoints.folder} holds an unfinished analysis; add --resume to finish it, or --overwrite"
         )
-    saved = _saved(checkpoints)
     if saved is None:  # the pieces name their job, so they cannot be mistaken for another's
         return Plan.of(file, output, request), True
-    job_id, began = saved
     given = {name: value for name, value in vars(request).items() if value is not None and value is not False}
-    if began.precision is not None:
+    if saved.request.precision is not None:
         given.pop("overwrite", None)  # only its first round replaces chains, though a requeued job repeats the flag
-    plan = Plan.of(file, output, replace(began, **given))
-    was_finished = plan.earlier is not None and plan.earlier.jobs[-1]["id"] == job_id
-    if plan.job_id != job_id and not was_finished:
+    plan = Plan.of(file, output, replace(saved.request, **given))
+    was_finished = plan.earlier is not None and plan.earlier.jobs[-1]["id"] == saved.job_id
+    if plan.job_id == saved.job_id or was_finished:
+        return plan, plan.job_id == saved.job_id
+    if Plan.of(file, output, saved.request).job_id == saved.job_id:
         raise InputError(
-            f"cannot resume {checkpoints.folder}: it was begun with other options, or for another run; "
+            f"cannot resume {checkpoints.folder}: it was begun with other options; "
             "give --resume alone to finish it, or --overwrite without --resume to discard it"
         )
-    return plan, plan.job_id == job_id
+    if saved.run_id is None:
+        raise of_another_run
+    raise InputError(
+        f"cannot resume {checkpoints.folder}: it adds to other chains than {output} now has; "
+        "put that file back to finish it, or give --overwrite without --resume to discard it"
+    )
 
 
-def _saved(checkpoints: Checkpoints) -> tuple[str, Request] | None:
-    """The id and request of the unfinished job; None if its manifest is missing or damaged."""
-    try:
-        with checkpoints.manifest.open("rb") as stream, np.load(stream) as file:
-            version, header = int(file["format_version"]), json.loads(str(file["header"]))
-        saved = (
-            header["job_id"],
-            Request(**{"twins_apart": version < FIRST_FORMAT_THAT_SHARES_CHAINS} | header["request"]),
-        )
-    except PermissionError:
-        raise
-    except Exception:  # a damaged archive can fail in many ways
-        return None
-    if version > FORMAT_VERSION:
+def _unfinished(checkpoints: Checkpoints) -> _Unfinished | None:
+    """None if the manifest is lost or damaged."""
+    content = read_archive(checkpoints.manifest) or {}
+    if (version := int(content.get("format_version", 0))) > FORMAT_VERSION:
         raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
-    return saved
+    try:
+        header = json.loads(str(content["header"]))
+        request = Request(**{"twins_apart": version < FIRST_FORMAT_THAT_SHARES_CHAINS} | header["request"])
+        return _Unfinished(header["job_id"], header.get("run_id"), request)
+    except (KeyError, TypeError, ValueError):
+        return None

@@ -6,11 +6,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..config.schema import Config
+from ..errors import WaveformError
 from ..inference.instruments import Interferometer
 from ..inference.observation import Observation
 from ..inference.prior import Prior
 from ..inference.sources import Source
 from ..inference.survival import survival
+from ..inference.templates import MODEL
 from ..population.redshift import Cosmology
 from ..population.streams import stream
 from ..runner.work import NO_PAUSES, Pauses, Rows
@@ -38,6 +40,7 @@ class Task:
 @dataclass(frozen=True)
 class Outcome:
     record: Array  # one of `CHAIN_TYPE`
+    failure: str | None = None
 
     @property
     def rows(self) -> Rows:
@@ -76,9 +79,9 @@ class Worker:
         try:
             observation = self.observation(pick)
             found = survival(observation, observation.noisy(noise), self.prior(task), task.steps, moves, pauses=pauses)
-        except RuntimeError:  # the model has no waveform for this event; the answers count such events, and warn
+        except WaveformError as error:  # the answers count such events, and warn
             record["overlap"] = record["correction"] = record["square"] = record["independent_draws"] = np.nan
-            return Outcome(record)
+            return Outcome(record, f"{MODEL}: {error}, for {pick.binary}")
         record["overlap"], record["correction"], record["square"] = (
             each / found.optimal[:, None] for each in (found.overlaps, found.corrections, found.squares)
         )

@@ -12,14 +12,13 @@ from ..config.names import look_up
 from ..config.schema import ScenarioConfig
 from ..config.timeline import ROUNDING_YEARS
 from ..errors import InputError
-from ..population.proposal import effective_count_warnings
 from ..snr.kinds import MEMORIES
 from ..tallying.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
 from ..tallying.sums import Sums
 from .bayesian import Bayesian
 from .crossings import crossing_years, observing_stages
 from .doubts import bayesian_warnings, extrapolation_warning
-from .finite_count import AMPLE_EFFECTIVE_COUNT, POOR_ERROR, finite_count_error
+from .finite_count import finite_count_error, sampling_warnings
 from .onward import Gains, Onward
 from .stacks import Stacks
 from .summary import Summary, percentiles, spread
@@ -34,6 +33,7 @@ class Waveforms:
     borrowers: dict[str, str]  # by model: the other one from which it took its early inspiral
     effective_count: Array
     replicate_shares: Array
+    first_failure: str | None  # of the chosen model
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Contents:
     memories: list[str]
     missing: dict[str, str]  # under an estimate, or "detected": why there is no answer for it
     analysis_fault: str | None  # why the file of chains could not be used
+    chain_failure: str | None  # why the first event without a chain had no waveform
 
 
 class Answers:
@@ -151,16 +152,10 @@ class Answers:
         self._warns = False
         waveforms, effective = self._waveforms, self._waveforms.effective_count
         scenarios = {name: self._scenario_summary(name) for name in self.scenarios}
-        is_catalogue = self._config.population.catalogue is not None
-        doubts = [] if is_catalogue else effective_count_warnings(effective)
         worst = max(each[memory]["finite_k_error"] or 0 for each in scenarios.values() for memory in self.memories)
-        if worst > POOR_ERROR and is_catalogue:
-            doubts.append(
-                f"the finite catalogue and number of waveforms leave errors of up to {worst:.0%}; "
-                "use a longer catalogue, or raise waveforms.count"
-            )
-        elif worst > POOR_ERROR and np.median(effective) < AMPLE_EFFECTIVE_COUNT:
-            doubts.append(f"the finite number of waveforms leaves errors of up to {worst:.0%}; raise waveforms.count")
+        doubts = sampling_warnings(worst, effective, self._config.population.catalogue is not None)
+        if waveforms.first_failure:
+            doubts.append(f"the fallback stood in where the model failed, first {waveforms.first_failure}")
         summary = {
             "events": self._contents.event_count,
             "memories": self.memories,
@@ -179,7 +174,7 @@ class Answers:
             "scenarios": scenarios,
             "analysis": self._bayesian.summary(),
         }
-        doubts += bayesian_warnings(self._config, summary, self._contents.analysis_fault)
+        doubts += bayesian_warnings(self._config, summary, self._contents.analysis_fault, self._contents.chain_failure)
         return summary | {"warnings": doubts}
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:

@@ -10,9 +10,14 @@ from .networks import chain_warnings
 _PAPER_BAND = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
 
 
-def bayesian_warnings(config: Config, summary: dict[str, Any], analysis_fault: str | None) -> list[str]:
-    """From `Answers.as_dict`, and why the file of chains could not be used."""
-    warnings = [warning for network in summary["analysis"]["networks"] for warning in chain_warnings(network)]
+def bayesian_warnings(
+    config: Config, summary: dict[str, Any], analysis_fault: str | None, chain_failure: str | None
+) -> list[str]:
+    """From `Answers.as_dict`; why the file of chains could not be used; and why its first event had no waveform."""
+    networks = summary["analysis"]["networks"]
+    warnings = [warning for network in networks for warning in chain_warnings(network)]
+    if chain_failure and any(network["failed"] for network in networks):
+        warnings.append(f"the first failure in a chain was {chain_failure}")
     if analysis_fault:
         warnings.append(f"{analysis_fault}, so it is not used")
     for name, scenario in summary["scenarios"].items():

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arrays import Array
+from ..population.proposal import effective_count_warnings
 
-POOR_ERROR = 0.05
-AMPLE_EFFECTIVE_COUNT = 500  # with this many, a large estimate only means too few events to resolve the error
+_POOR_ERROR = 0.05
+_AMPLE_EFFECTIVE_COUNT = 500  # with this many, a large estimate mostly means too few events to resolve the error
 
 
 def finite_count_error(sums: Array, shares: Array) -> float | None:
@@ -31,3 +32,17 @@ def finite_count_error(sums: Array, shares: Array) -> float | None:
     scatter = moves.var(axis=0, ddof=1).mean() / realizations
     common = max(np.mean(moves.mean(axis=0) ** 2) - scatter, scatter * np.sqrt(2 / (replicates - 1)))
     return float(np.sqrt((replicates - 1) * common))
+
+
+def sampling_warnings(worst: float, effective_count: Array, is_catalogue: bool) -> list[str]:
+    """From the largest `finite_count_error` of any scenario and memory, and each realization's effective waveforms."""
+    warnings = [] if is_catalogue else effective_count_warnings(effective_count)
+    if worst <= _POOR_ERROR:
+        return warnings
+    if is_catalogue:
+        cause, remedy = "catalogue and number of waveforms leave", "use a longer catalogue, or raise waveforms.count"
+    elif np.median(effective_count) < _AMPLE_EFFECTIVE_COUNT:
+        cause, remedy = "number of waveforms leaves", "raise waveforms.count"
+    else:
+        cause, remedy = "number of waveforms and events leaves", "raise realizations, and then waveforms.count"
+    return [*warnings, f"the finite {cause} errors of up to {worst:.0%}; {remedy}"]

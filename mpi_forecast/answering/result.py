@@ -71,7 +71,9 @@ class Result:
         onward = None
         if short := short_last_stages(rules):
             onward = Onward(list(short), Stacks.from_events(file, throughout(rules, short), stacks.chains))
-        contents = Contents(file.event_count, file.memories, self._missing(bool(changed)), fault)
+        chain_failures = (job.get("first_failure") for job in (analysis.jobs if analysis else ()))
+        chain_failure = next(filter(None, chain_failures), None)
+        contents = Contents(file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure)
         return Answers(stacks, contents, self._waveforms(), onward)
 
     def loudest(
@@ -144,6 +146,7 @@ class Result:
             {name: lender for name, lender in file.borrowers.items() if name in used},
             file.effective_count,
             file.replicate_shares,
+            file.first_failure,
         )
 
 

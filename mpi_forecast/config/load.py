@@ -10,7 +10,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, brief, shortened, suggestion
 from ..inputs.text import DATA_FOLDER, read_text
 from .built_in import complete_definitions, starting_definitions, warn_of_replaced_runs
 from .names import resolve_names, spelled_as
@@ -213,15 +213,19 @@ def _validated(data: dict[str, Any], settings: Settings, origin: str) -> Config:
         return resolve_names(Config.model_validate(data))
     except ValidationError as error:
         first = error.errors()[0]
-        key = ".".join(str(part) for part in first["loc"] if part != "[key]")
+        key = ".".join(shortened(str(part)) for part in first["loc"] if part != "[key]")
         key = re.sub(r"\.timeline\.(\d+)\.?", lambda m: f".timeline, stage {int(m[1]) + 1}, ", key).removesuffix(", ")
         if first["type"] == "value_error":
             cause = first["msg"].removeprefix("Value error, ")
         elif first["type"] == "missing":
             cause = "is required"
         elif first["type"] in ("model_type", "dict_type"):
-            cause = f"should be a table of keys, but is {first['input']!r}"
+            cause = f"should be a table of keys, but is {brief(first['input'])}"
+        elif first["type"] == "too_long":
+            cause = f"has {len(first['input']):,} entries, over the limit of {first['ctx']['max_length']}"
+        elif first["type"] == "less_than_equal":
+            cause = f"should be less than or equal to {first['ctx']['le']:g}, but is {brief(first['input'])}"
         else:
-            cause = f"{first['msg'].removeprefix('Input ').lower()}, but is {first['input']!r}"
+            cause = f"{first['msg'].removeprefix('Input ').lower()}, but is {brief(first['input'])}"
         origin = "" if key.partition(", stage")[0] in settings else origin
         raise InputError(f"{origin}{key}{': ' if key else ''}{cause}") from None

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, brief, suggestion
 from .schema import Config
 
 
@@ -17,7 +17,7 @@ def look_up(name: str, known: Collection[str], what: str, where: str) -> str:
     """The known spelling of the name of a ``what``, which was given at ``where``."""
     name = spelled_as(name, known)
     if name not in known:
-        raise InputError(f"{where}: unknown {what} {name!r}; {suggestion(name, known)}")
+        raise InputError(f"{where}: unknown {what} {brief(name)}; {suggestion(name, known)}")
     return name
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
 
-from ..errors import suggestion
+from ..errors import brief, suggestion
 from .timeline import iso_day, stage_bounds
 
 MAX_REALIZATIONS = 10_000
@@ -25,7 +25,7 @@ def _one_of(literal: Any) -> BeforeValidator:
         for choice in choices:
             if isinstance(value, str) and value.casefold() == choice.casefold():
                 return choice
-        raise ValueError(f"{value!r} is unknown; {suggestion(str(value), choices)}")
+        raise ValueError(f"{brief(value)} is unknown; {suggestion(str(value), choices)}")
 
     return BeforeValidator(match)
 
@@ -52,6 +52,7 @@ NoiseKind = Literal["asd", "psd"]
 Name = Annotated[str, Field(min_length=1, max_length=64)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
+Snr = Annotated[float, Field(gt=0, le=1e150)]  # so that its square is still a number
 Redshift = Annotated[float, Field(ge=0.001, le=MAX_REDSHIFT)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
 Day = Annotated[str, BeforeValidator(iso_day)]
@@ -111,7 +112,7 @@ class WaveformsConfig(Section):
             return "per-event"
         if type(value) is int and 2 <= value <= MAX_WAVEFORMS:
             return value
-        raise ValueError(f'{value!r} is neither a whole number from 2 to {MAX_WAVEFORMS} nor "per-event"')
+        raise ValueError(f'{brief(value)} is neither a whole number from 2 to {MAX_WAVEFORMS} nor "per-event"')
 
 
 class SnrConfig(Section):
@@ -137,9 +138,9 @@ class AnalysisConfig(Section):
     min_detectors: int = Field(2, ge=1)
     count_by: Annotated[CountBy, _one_of(CountBy)] = "interferometer"
     sign_threshold: float = Field(2.0, ge=0)
-    detection_snr: Positive = 3.0
-    loud_snr: Positive = 3.0
-    merger_snr: Positive = 8.0
+    detection_snr: Snr = 3.0
+    loud_snr: Snr = 3.0
+    merger_snr: Snr = 8.0
     z_max: Redshift | None = None
     detectors: Annotated[list[str], Field(min_length=1)] | None = None
 
@@ -199,7 +200,7 @@ class NoiseConfig(Section):
     def _column(cls, value: Any) -> Any:
         if value is None or (type(value) is int and value >= 1) or (isinstance(value, str) and value.strip()):
             return value
-        raise ValueError(f"{value!r} is neither a column's number, counted from 1, nor its name")
+        raise ValueError(f"{brief(value)} is neither a column's number, counted from 1, nor its name")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

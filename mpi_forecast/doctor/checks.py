@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, get_args
 
 from ..config.schema import Config, SurrogateName
 from ..errors import InputError, describe
+from ..files import check_folder
 from ..parallel import launcher
 from ..parallel.world import World, load_mpi
 from ..software import package_version, versions
@@ -32,7 +33,8 @@ def diagnose(config: Config) -> tuple[bool, list[Finding]]:
         findings.append(Finding("FAULT", "launcher", *str(error).split("; ", 1)))
     else:
         findings.append(Finding("ok", "launcher", started.name if started else "none; this is a single process"))
-    findings += [_mpi(), *_ranks(world), _hdf5(), _lal(config), *_optional(config), *_model_files(config)]
+    findings += [_mpi(), *_ranks(world), _hdf5(), _lal(config), _machine_code()]
+    findings += [*_optional(config), *_model_files(config)]
     return world.rank == 0 and (started is None or started.rank == 0), findings
 
 
@@ -93,6 +95,20 @@ def _lal(config: Config) -> Finding:
         needed = "IMRPhenomXO4a" in (config.waveforms.model, config.waveforms.fallback)
         return Finding("FAULT" if needed else "note", "LAL", *cause.split("; ", 1))
     return Finding("ok", "LAL", f"lalsimulation {lalsimulation.__version__}")
+
+
+def _machine_code() -> Finding:
+    from ..compiled import cache_folder
+    from ..snr import kernel
+
+    cause = "no folder can be written"
+    if folder := cache_folder(kernel._sum_series):
+        try:
+            check_folder(folder)
+            return Finding("ok", "numba", f"compiled code is kept in {folder}")
+        except InputError as error:
+            cause = str(error)
+    return Finding("note", "numba", f"{cause}, so every job compiles anew", "set NUMBA_CACHE_DIR to a folder with room")
 
 
 def _needed_surrogates(config: Config) -> set[str]:

@@ -1,21 +1,18 @@
 """The time and disk space that a run will take."""
 
-import shutil
 import time
 from collections import defaultdict
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
 from ..arrays import Array, running_sum
-from ..errors import InputError
-from ..population.batches import Batch, SharedBatch
+from ..population.batches import Batch, EventSource, SharedBatch, batch_sizes
+from ..population.plan import Plan
 from ..population.streams import stream
 from ..storage.columns import EVENTS, WAVEFORMS, row_bytes
-from .preparation import Start
 from .worker import Worker
 
 _SURVEYED_BATCHES = 4096
@@ -40,13 +37,17 @@ class _Mean:
 
 @dataclass(frozen=True)
 class Costs:
-    start: Start
+    source: EventSource
+    plan: Plan
     worker: Worker
-    copies: int  # of the rows, on the disk at the end of the run
+
+    @cached_property
+    def _batch_sizes(self) -> Array:
+        return batch_sizes(self.source.config, self.plan)
 
     def _survey(self) -> list[Batch]:
         """Batches that stand for all: shared ones go by mass ratio, but per-event ones are in no order."""
-        source, plan, count = self.start.source, self.start.manifest.plan, len(self.start.batch_sizes)
+        source, plan, count = self.source, self.plan, len(self._batch_sizes)
         if source.config.waveforms.count == "per-event":
             return list(islice(source.batches(plan, np.zeros(count, bool)), _SURVEYED_BATCHES))
         order = stream(source.config.seed, "survey").permutation(count)
@@ -67,7 +68,7 @@ class Costs:
 
     def _timed(self, group: list[Batch], sums: Array) -> _Mean:
         samples, began = [], time.perf_counter()
-        for index in stream(self.start.source.config.seed, "timing").permutation(len(group))[:_SAMPLE_BATCHES]:
+        for index in stream(self.source.config.seed, "timing").permutation(len(group))[:_SAMPLE_BATCHES]:
             batch, sample = group[index], self._sample(group[index])
             before = time.perf_counter()
             outcome = self.worker.compute(sample)
@@ -91,26 +92,19 @@ class Costs:
 
     @property
     def cpu_seconds(self) -> float:
-        return self._mean.seconds * len(self.start.batch_sizes)
+        return self._mean.seconds * len(self._batch_sizes)
 
-    def file_bytes(self, measure: bool) -> int:
-        """If only some events are kept, this is an upper bound unless their share is measured."""
-        config, plan = self.start.source.config, self.start.manifest.plan
+    def event_bytes(self, measure: bool) -> float:
+        """For each that is drawn. If only some are kept, this is an upper bound unless their share is measured."""
+        config, layout = self.source.config, self.worker.layout
         share = {"all": 1.0, "none": 0.0}.get(config.output.keep)
         if share is None:
             share = self._mean.kept_events / max(self._mean.events, 1) if measure else 1.0
-        layout = self.worker.layout
-        waveforms = plan.event_count if config.waveforms.count == "per-event" else len(plan.binaries)
-        rows = waveforms * row_bytes(layout, WAVEFORMS) + share * plan.event_count * row_bytes(layout, EVENTS)
-        return int(rows) + self.worker.sum_count * np.dtype(float).itemsize + _OTHER_BYTES
+        own_waveform = row_bytes(layout, WAVEFORMS) if config.waveforms.count == "per-event" else 0
+        return own_waveform + share * row_bytes(layout, EVENTS)
 
-    def check_disk(self, folder: Path, reusable: int) -> None:
-        """``reusable`` bytes of checkpoints are there already."""
-        free = shutil.disk_usage(folder).free
-        if self.copies * self.file_bytes(measure=False) - reusable <= free:
-            return
-        if (needed := self.copies * self.file_bytes(measure=True) - reusable) > free:
-            raise InputError(
-                f"{folder.absolute()}: the run needs {size_text(needed)} of disk, and {size_text(free)} are free; "
-                'choose another folder, or store less with output.keep = "detectable", "sign-known" or "none"'
-            )
+    def file_bytes(self, measure: bool) -> int:
+        """See `event_bytes`."""
+        shared = len(self.plan.binaries) * row_bytes(self.worker.layout, WAVEFORMS)
+        sums = self.worker.sum_count * np.dtype(float).itemsize
+        return int(self.plan.event_count * self.event_bytes(measure)) + shared + sums + _OTHER_BYTES

@@ -60,6 +60,7 @@ def write_result(
             "writer": "in place" if target else how,
             "seconds": laps.seconds,
             "ranks": [asdict(each) for each in finished.usage],
+            "first_failure": leader.checkpoints.first_failure(),
         }
         writer.mark_complete(path, provenance)
         if target:

@@ -58,11 +58,11 @@ def announce_plan(config: Config, plan: Plan, models: Models) -> None:
         log.warning("no events are drawn past population.z_max = %g, despite %s", z_max, ", ".join(beyond))
 
 
-def announce_costs(costs: Costs, ranks: int) -> None:
+def announce_costs(costs: Costs, copies: int, ranks: int) -> None:
     seconds = costs.cpu_seconds
     shared = f", {duration(seconds / ranks)} on {ranks}" if ranks > 1 else ""
     log.info("time: about %s on one core%s", duration(seconds), shared)
-    meanwhile = ", and twice that until the run ends" if costs.copies == 2 else ""
+    meanwhile = ", and twice that until the run ends" if copies == 2 else ""
     log.info("disk: about %s%s", size_text(costs.file_bytes(measure=True)), meanwhile)
 
 
@@ -71,7 +71,9 @@ def announce_ranks(hosts: list[str], how: Writer) -> None:
 
 
 def announce_result(path: Path, seconds: float) -> None:
-    _, origins = ResultFile(path).model_use()
-    if origins.any():
-        log.warning("%d of the %d waveforms are from waveforms.fallback", np.count_nonzero(origins), len(origins))
+    file = ResultFile(path)
+    _, origins = file.model_use()
+    if count := np.count_nonzero(origins):
+        cause = f"; the first failure was {file.first_failure}" if file.first_failure else ""
+        log.warning("%d of the %d waveforms are from waveforms.fallback%s", count, len(origins), cause)
     log.info("wrote %s (%s) in %s", path, size_text(path.stat().st_size), duration(seconds))

@@ -13,19 +13,25 @@ from ..arrays import Array
 from ..calibration.curve import shipped_calibration
 from ..config.load import ConfigSource, Settings, load_config, shipped_name
 from ..detectors.channels import Instruments, interferometers_of, networks_in_use
-from ..errors import InputError
+from ..errors import InputError, Unreadable
 from ..files import check_outputs
 from ..parameters.catalogue import read_catalogue
 from ..population.batches import EventSource, batch_sizes
 from ..population.catalogue import CataloguePopulation
 from ..population.mergers import ModelPopulation, Population
-from ..population.plan import Plan, catalogue_plan, draw_plan
+from ..population.plan import Plan, SizeCheck, catalogue_plan, draw_plan
 from ..population.redshift import Cosmology
 from ..runner.checkpoints import Checkpoints
 from ..snr.calculator import Calculator
 from ..software import versions
-from ..storage.formats import FIRST_CALIBRATED_FORMAT, FORMAT_VERSION, SHIPPED_IN_FORMAT_1, as_meant_in
-from ..storage.identity import Identity
+from ..storage.formats import (
+    FIRST_CALIBRATED_FORMAT,
+    FIRST_FORMAT_WITH_MODEL_PARTS,
+    FORMAT_VERSION,
+    SHIPPED_IN_FORMAT_1,
+    as_meant_in,
+)
+from ..storage.identity import OWN_MODEL, Identity
 from ..storage.manifest import Manifest, began_in_format
 from ..storage.reader import ResultFile
 from ..storage.writer import has_parallel_hdf5
@@ -100,7 +106,7 @@ def _finished_in_format_1(request: Request, checkpoints: Checkpoints) -> bool:
     return False
 
 
-def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
+def start(inputs: Inputs, checkpoints: Checkpoints, check_size: SizeCheck) -> Start | None:
     """Decide what to do about an earlier run on this output, changing nothing. None if it is already finished."""
     request, identity, config = inputs.request, inputs.identity, inputs.identity.config
     if checkpoints.hold_work and not (request.resume or request.overwrite):
@@ -112,8 +118,8 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
     if request.resume and request.output.exists():
         try:
             _check_finished(ResultFile(request.output), identity, checkpoints)
-        except InputError:
-            if not overwrite:
+        except InputError as error:
+            if not overwrite or isinstance(error, Unreadable):
                 raise
         else:
             return None
@@ -123,14 +129,14 @@ def start(inputs: Inputs, checkpoints: Checkpoints) -> Start | None:
     if config.population.catalogue is not None:
         catalogue = read_catalogue(config, inputs.calculator.models.check_domain)
     if saved is None:
-        plan = catalogue_plan(config, catalogue) if catalogue else draw_plan(config, cosmology)
+        plan = catalogue_plan(config, catalogue) if catalogue else draw_plan(config, cosmology, check_size)
         for binary in plan.binaries:
             inputs.calculator.models.check_domain(binary)
         began, calibration = inputs.began_in_format, None
         if began >= FIRST_CALIBRATED_FORMAT:
             calibration = shipped_calibration()
             plan = replace(plan, parts_per_batch=PARTS_PER_BATCH if skips_faint_events(config) else 1)
-        manifest = Manifest(_run_id(identity, plan), identity, plan, overwrite, versions(), began, calibration)
+        manifest = Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, calibration)
     else:
         manifest = replace(saved, identity=identity, overwrite=overwrite)
         if saved.versions != versions():
@@ -156,10 +162,14 @@ def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:
     if changes := now.changes_since(earlier):
         more = f"; and {len(changes) - _CHANGES_NAMED} more" if len(changes) > _CHANGES_NAMED else ""
         raise InputError(f"cannot resume {where}: {'; '.join(changes[:_CHANGES_NAMED])}{more}")
+    if doubt := now.doubt_since(earlier):
+        log.warning("%s: %s; if its waveforms are not the same as before, start again with overwrite", where, doubt)
 
 
-def _run_id(identity: Identity, plan: Plan) -> str:
+def _run_id(identity: Identity, plan: Plan, began_in_format: int) -> str:
     digests = {key: source["sha256"] for key, source in identity.inputs.items()}
+    if OWN_MODEL in digests and began_in_format >= FIRST_FORMAT_WITH_MODEL_PARTS:
+        digests[OWN_MODEL] += identity.inputs[OWN_MODEL]["firm_parts"]
     essence = identity.essence()
     if essence["snr.band"] == "paper":  # so that the pieces of format 1, which had no such key, are recognized
         del essence["snr.band"]

@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import json
 from pathlib import Path
 
 from ..config.load import data_path
@@ -11,8 +12,9 @@ from ..errors import InputError
 from ..inputs.text import file_digest
 from ..population.hyperparameters import ranges
 from ..population.posterior import posterior_path
-from ..storage.identity import Identity
+from ..storage.identity import OWN_MODEL, Identity
 from ..waveforms.model import Model
+from .fingerprint import Fingerprint
 
 
 def input_files(config: Config, instruments: Instruments, models: list[str]) -> dict[str, Path]:
@@ -40,8 +42,11 @@ def identify(config: Config, files: dict[str, Path], own_model: Model | None) ->
         except (OSError, TypeError):
             code = ""
         text = f"{own_model.name} {own_model.domain} {own_model.holds_memory} {code}"
-        inputs["the model passed from Python"] = {
+        parts = Fingerprint(own_model.generate)
+        inputs[OWN_MODEL] = {
             "name": own_model.name,
-            "sha256": hashlib.sha256(text.encode()).hexdigest(),
+            "sha256": hashlib.sha256(text.encode()).hexdigest(),  # all that formats 1 and 2 have
+            "firm_parts": json.dumps(parts.firm, sort_keys=True),
+            "loose_parts": json.dumps(parts.loose, sort_keys=True),
         }
     return Identity(config, inputs)

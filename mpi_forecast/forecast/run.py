@@ -18,6 +18,7 @@ from ..snr.calculator import Calculator
 from ..waveforms.model import Model
 from . import messages, preparation, writers
 from .costs import Costs
+from .disk import Disk
 from .finishing import Laps, write_result
 from .preparation import Request, Start
 from .worker import Worker
@@ -87,7 +88,9 @@ def _on_rank_0(request: Request, leader: Leader) -> None:
     laps, checkpoints = Laps(), leader.checkpoints
     inputs = preparation.load_inputs(request, checkpoints)
     with nullcontext() if request.dry_run else checkpoints.locked():
-        start = preparation.start(inputs, checkpoints)
+        how = writers.choose_writer(leader, inputs.identity.config, request.resume)
+        disk = Disk(request.output.parent, checkpoints.size(), copies=1 if how == "in place" else 2)
+        start = preparation.start(inputs, checkpoints, partial(disk.check_early, inputs))
         if start is None:
             log.info("%s is already finished", request.output)
             if not request.dry_run:
@@ -95,14 +98,13 @@ def _on_rank_0(request: Request, leader: Leader) -> None:
             return
 
         worker = Worker(start.source, inputs.calculator, start.manifest.calibration)
-        how = writers.choose_writer(leader, start.source.config, request.resume)
-        costs = Costs(start, worker, copies=1 if how == "in place" else 2)
-        costs.check_disk(request.output.parent, checkpoints.size())
+        costs = Costs(start.source, start.manifest.plan, worker)
+        disk.check(costs)
         messages.announce_networks(start.source.config, inputs.calculator.instruments)
         messages.announce_catalogue(start.source)
         messages.announce_plan(start.source.config, start.manifest.plan, inputs.calculator.models)
         if request.dry_run:
-            messages.announce_costs(costs, leader.world.size)
+            messages.announce_costs(costs, disk.copies, leader.world.size)
             return
 
         if not request.resume:

@@ -44,6 +44,7 @@ class Outcome:
     worker: "Worker"
     parts: list[_Part]
     replicate: int
+    failure: str | None
 
     def add_to(self, sums: Array) -> None:
         tally, calibrated = self.worker.tallies_in(sums)
@@ -83,7 +84,7 @@ class Worker:
             parts = self._from_tables(batch, waveform, events)
         recorded = slice(1 if batch.part == 0 else 0)  # a waveform's row is written by its first batch
         made_by = np.array([self._maker(waveform)])[recorded]
-        return self._outcome(batch.binaries[recorded], made_by, parts, batch.replicate)
+        return self._outcome(batch.binaries[recorded], made_by, parts, batch.replicate, waveform.failure)
 
     def _from_tables(self, batch: SharedBatch, waveform: Waveform, events: Events) -> list[_Part]:
         """A part at a time, which bounds the memory that their SNRs take."""
@@ -100,10 +101,17 @@ class Worker:
         return parts
 
     def _own(self, batch: OwnBatch, pauses: Pauses) -> Outcome:
-        snrs, made_by = self._one_by_one(
-            batch.events, lambda row: self.calculator.waveform(batch.binaries.at(row)), pauses
-        )
-        return self._outcome(batch.binaries, made_by, [self._part(batch.events, batch.binaries.mass_ratio, snrs)], 0)
+        failure = None
+
+        def waveform_of(row: int) -> Waveform:
+            nonlocal failure
+            waveform = self.calculator.waveform(batch.binaries.at(row))
+            failure = failure or waveform.failure
+            return waveform
+
+        snrs, made_by = self._one_by_one(batch.events, waveform_of, pauses)
+        parts = [self._part(batch.events, batch.binaries.mass_ratio, snrs)]
+        return self._outcome(batch.binaries, made_by, parts, 0, failure)
 
     def _one_by_one(self, events: Events, waveform_of: Callable[[int], Waveform], pauses: Pauses) -> tuple[Snrs, Array]:
         """Their SNRs, and each one's `_maker`."""
@@ -141,8 +149,10 @@ class Worker:
         mass_ratio = np.broadcast_to(mass_ratio, len(events))
         return _Part(events, mass_ratio, weights, counted, events[kept], snrs.select(kept))
 
-    def _outcome(self, binaries: Binaries, made_by: Array, parts: list[_Part], replicate: int) -> Outcome:
+    def _outcome(
+        self, binaries: Binaries, made_by: Array, parts: list[_Part], replicate: int, failure: str | None
+    ) -> Outcome:
         models, origins = made_by.T
         events = Events.joined(part.stored for part in parts)
         snrs = Snrs.joined(part.stored_snrs for part in parts)
-        return Outcome(rows_of(self.layout, binaries, models, origins, events, snrs), self, parts, replicate)
+        return Outcome(rows_of(self.layout, binaries, models, origins, events, snrs), self, parts, replicate, failure)

@@ -22,8 +22,9 @@ import numpy as np
 from ..arrays import Array
 from ..binaries import REFERENCE_FREQUENCY, Binary
 from ..compiled import compiled
+from ..errors import WaveformError
 from ..waveforms.inspiral import COPRECESSING_MODES, azimuth_of_j, euler_angles
-from ..waveforms.lal_units import STELLAR, Units
+from ..waveforms.lal_units import STELLAR, Units, refusals_as_waveform_errors
 from ..waveforms.modes import ELL_MAX
 
 MODEL_END = 0.3  # M f
@@ -76,8 +77,9 @@ def _options() -> Any:
     return options
 
 
+@refusals_as_waveform_errors
 def basis_of(binary: Binary, total_mass: float, frequencies: Array) -> Basis:
-    """``total_mass`` is redshifted, and ``frequencies`` rise geometrically, in Hz. Raises RuntimeError as LAL does.
+    """``total_mass`` is redshifted, and ``frequencies`` rise geometrically, in Hz. It may raise WaveformError.
 
     The frame of J is the source frame of the binary, turned by the least angle that brings z onto J.
     """
@@ -85,7 +87,7 @@ def basis_of(binary: Binary, total_mass: float, frequencies: Array) -> Basis:
     scaled = frequencies * units.seconds
     inside = int(np.searchsorted(scaled, MODEL_END))
     if inside < 2:
-        raise RuntimeError("the binary is too heavy for the detectors' band")
+        raise WaveformError("the binary is too heavy for the detectors' band")
     hertz, bodies = STELLAR.in_hertz(scaled[:inside]), STELLAR.bodies(binary)
     placed = STELLAR.metres, 0.0, 0.0, REFERENCE_FREQUENCY / STELLAR.seconds, _options()
     modes = np.zeros((len(COPRECESSING_MODES), len(scaled)), complex)

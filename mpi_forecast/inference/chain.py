@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..arrays import Array
+from ..errors import WaveformError
 from ..waveforms.lal_units import Units
 from .alignment import Compass
 from .basis import basis_of
@@ -103,7 +104,7 @@ class Chain:
             return
         try:
             basis = basis_of(*binary_at(point), self._scene.data.frequencies)
-        except RuntimeError:  # outside the model
+        except WaveformError:  # outside the model
             return
         bearing, old = self._compass(basis), self._state
         view = self._bearing.carried(old.place.aspect, bearing)

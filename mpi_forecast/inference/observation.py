@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Array
+from ..errors import WaveformError
 from ..waveforms.lal_units import Units
 from .basis import MODEL_END, Basis, basis_of
 from .instruments import Interferometer
@@ -41,7 +42,7 @@ class Observation:
         basis = basis_of(truth.binary, truth.total_mass, unsorted.frequencies)
         loudness = np.linalg.norm(harmonics_at(unsorted, basis.rows, truth.place).sum(0), axis=1)
         if not np.isfinite(loudness).all():
-            raise RuntimeError("the waveform is not finite")
+            raise WaveformError("the waveform is not finite")
         members = [interferometers[index] for index in np.argsort(-loudness, kind="stable")]
         data = _blank(members, edges)
         fine = _blank(members, np.geomspace(edges[0], edges[-1], _FINER * (len(edges) - 1) + 1))

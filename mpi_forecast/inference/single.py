@@ -98,7 +98,7 @@ def event_information(
         for draw in range(noise_draws):
             data = observation.noisy(stream(loaded.seed, "noise", draw))
             found.append(survival(observation, data, prior, steps, stream(loaded.seed, "chain", draw), unknown))
-    except RuntimeError as error:
+    except WaveformError as error:
         raise WaveformError(f"no waveform for {source.binary} ({MODEL}: {error})") from None
 
     answer: dict[str, Any] = {"total_snr": observation.snr, "odd_snr": observation.mirror_snr}

@@ -16,6 +16,7 @@ from functools import cache, partial
 import numpy as np
 
 from ..arrays import Array, golden_sequence
+from ..errors import WaveformError
 from ..runner.work import NO_PAUSES, Pauses, State
 from ..snr.kinds import MEMORIES
 from ..tallying.chains import DRAWS, EARLY_DRAWS
@@ -53,7 +54,7 @@ def survival(
     unknown: Unknown = "all",
     pauses: Pauses = NO_PAUSES,
 ) -> Survival:
-    """Raises RuntimeError if the model has no waveform for the truth."""
+    """Raises WaveformError if the model has no waveform for the truth."""
     with quiet_lal():
         # b and c take turns. The images of b are spread evenly, but those of c must not depend on one another.
         quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
@@ -65,7 +66,7 @@ def survival(
         truth = memory_of(observation.truth)
         memories = np.full((1 + DRAWS, *truth.shape), np.nan, complex)
         for index, source in enumerate([observation.truth, *sources]):
-            with suppress(RuntimeError):
+            with suppress(WaveformError):
                 memories[index] = memory_of(source)
         signals = np.array([signal_of(source) for source in [observation.truth, *sources, *others]])
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..arrays import Array
+from ..errors import WaveformError
 from ..memory.signals import compute_memory
 from ..snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
 from ..snr.spectra import spectra, transform_length
 from ..waveforms import phenom_x
-from ..waveforms.lal_units import Units
+from ..waveforms.lal_units import Units, refusals_as_waveform_errors
 from ..waveforms.modes import Modes, mode_rows
 from .basis import MEGAPARSEC, basis_of
 from .likelihood import Data, arrivals, harmonics_at, response
@@ -23,8 +24,8 @@ def signal_template(source: Source, data: Data) -> Array:
 
 
 def memory_templates(source: Source, data: Data) -> Array:
-    """Whitened, as [memory, interferometer, frequency]. Raises RuntimeError if the model has no waveform."""
-    times, modes = phenom_x.generate(MODEL, source.binary, _LENGTH)
+    """Whitened, as [memory, interferometer, frequency]. Raises WaveformError if the model has no waveform."""
+    times, modes = refusals_as_waveform_errors(phenom_x.generate)(MODEL, source.binary, _LENGTH)
     memory = compute_memory(Modes(int(np.asarray(times)[0]), mode_rows(modes)))
     units, size = Units(source.total_mass), 2 * transform_length(_LENGTH)
     grid, scaled = np.fft.rfftfreq(size), data.frequencies * units.seconds
@@ -40,5 +41,5 @@ def memory_templates(source: Source, data: Data) -> Array:
     scale = units.metres / (MEGAPARSEC * source.distance_mpc) / (2j * np.pi * data.frequencies)
     whitened = np.array(templates) * (scale * data.gains * arrivals(data, source.sky, source.time))
     if not np.isfinite(whitened).all():
-        raise RuntimeError("the memory is not finite")
+        raise WaveformError("the memory is not finite")
     return whitened

@@ -98,8 +98,10 @@ def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None =
             # Room for the legend, which the threshold's line would otherwise cross.
             top = axes.get_ylim()[1]
             axes.set_ylim(0, max(top, min(1.5 * answers.threshold, 1.5 * top)))
-            lines = dict(reversed(_keep_visible(axes, drawn, sources).items())) | _key(sources) | threshold
-            legend(axes, lines, loc="upper left", ncols=1 + (clock.dated and len(clocks) == 1 and len(lines) > 4))
+            lines = dict(reversed(_keep_visible(axes, drawn, sources).items()))
+            guides = _key(sources) | threshold
+            is_long = clock.dated and len(clocks) == 1 and len(lines) + len(guides) > 4
+            legend(axes, lines, guides, loc="upper left", ncols=2 if is_long else 1)
     return figure
 
 
@@ -118,7 +120,7 @@ def loud_events(answers: Answers, scenarios: list[str] | None = None) -> Figure:
         axes.set(xlabel="Displacement memory SNR of one event", ylabel="Louder events a year")
         plain_log_ticks(axes.xaxis)
         keep_visible(axes, list(lines.values()))
-        legend(axes, lines | once_in_all, loc="upper right", fontsize=8, labelspacing=0.25)
+        legend(axes, lines, once_in_all, loc="upper right", fontsize=8, labelspacing=0.25)
     return figure
 
 
@@ -142,8 +144,8 @@ def detection_probability(answers: Answers) -> Figure:
             axes.set(ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.04, 1.04))
             axes.set_title(f"{memory.capitalize()} memory", pad=22 if axes.texts else None)
             lines |= _keep_visible(axes, drawn, sources)
-        lines |= _key(sources)
-        legend(figure, lines, loc="outside lower center", ncols=min(len(lines), 5))
+        key = _key(sources)
+        legend(figure, lines, key, loc="outside lower center", ncols=min(len(lines) + len(key), 5))
     return figure
 
 

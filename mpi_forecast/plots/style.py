@@ -80,10 +80,14 @@ def keep_visible(axes: Axes, lines: list[Line2D]) -> None:
         line.set_clip_path(Outline.make_compound_path_from_polys(np.reshape(boxes, (-1, 4, 2))), axes.transAxes)
 
 
-def legend(axes: Axes | Figure, lines: dict[str, Any], **options: Any) -> None:
-    """Labels are shown as typed: Matplotlib would hide one that starts with "_", and typeset one with "$"."""
-    drawn = axes.legend(list(lines.values()), ["x"] * len(lines), **options)
-    for text, label in zip(drawn.get_texts(), lines, strict=True):
+def legend(axes: Axes | Figure, *groups: dict[str, Any], **options: Any) -> None:
+    """Of groups of lines by label. A scenario in one group may have the name of a guide in another.
+
+    Labels are shown as typed: Matplotlib would hide one that starts with "_", and typeset one with "$".
+    """
+    entries = [entry for group in groups for entry in group.items()]
+    drawn = axes.legend([line for _, line in entries], ["x"] * len(entries), **options)
+    for text, (label, _) in zip(drawn.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)
 
 

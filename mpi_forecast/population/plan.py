@@ -1,6 +1,6 @@
 """What is drawn once for a whole run: hyperparameters, shared waveforms and numbers of events."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from .catalogue import Catalogue
 from .cells import choose_cells
 from .masses import Masses
 from .proposal import REPLICATES, Points, choose_points
-from .realizations import draw_hyperparameters
+from .realizations import hyperparameter_draws
 from .redshift import Cosmology
 from .spins import Spins
 from .streams import stream
@@ -22,6 +22,13 @@ from .streams import stream
 MAX_EVENTS = 20_000_000_000
 MAX_EVENTS_WITH_OWN_WAVEFORMS = 1_000_000_000
 MAX_REALIZATION_EVENTS_WITH_OWN_WAVEFORMS = 5_000_000
+
+_QUICK_REALIZATIONS, _QUICK_WAVEFORMS = 500, 4096  # up to these, a plan takes a second or two
+# The events of so many realizations, less their highest tenth and times this margin, are a safe floor for the mean.
+_FIRST_REALIZATIONS, _MARGIN = 64, 0.8
+
+# May refuse a run, from some realizations' hyperparameters and the least number of events that it will have.
+SizeCheck = Callable[[list[dict[str, float]], float], None]
 
 
 @dataclass(frozen=True)
@@ -58,11 +65,26 @@ class Plan:
         return int(self.counts.sum(dtype=np.int64))
 
 
-def draw_plan(config: Config, cosmology: Cosmology) -> Plan:
-    hypers = draw_hyperparameters(config)
+def draw_plan(config: Config, cosmology: Cosmology, check_size: SizeCheck = lambda *_: None) -> Plan:
+    """Planning thousands of realizations takes half a minute, so a run that is too large is refused before that."""
+    hypers, expected = [], []
+    for hyper in hyperparameter_draws(config):
+        hypers.append(hyper)
+        expected.append(config.years * cosmology.mergers(hyper).weights.sum())
+        if len(hypers) == _FIRST_REALIZATIONS and config.realizations > _QUICK_REALIZATIONS:
+            at_least = np.full(config.realizations, _MARGIN * np.minimum(expected, np.quantile(expected, 0.9)).mean())
+            _check_limits(config, at_least, "at least")
+            check_size(hypers, at_least.sum())
+    _check_limits(config, np.array(expected))
+    count = config.waveforms.count
+    if config.realizations > _QUICK_REALIZATIONS or (isinstance(count, int) and count > _QUICK_WAVEFORMS):
+        check_size(hypers, sum(expected))
+    return plan_of(config, hypers, np.array(expected))
+
+
+def plan_of(config: Config, hypers: list[dict[str, float]], expected: Array) -> Plan:
+    """For realizations with these hyperparameters, and these mean numbers of events."""
     records = np.array([tuple(hyper.values()) for hyper in hypers], [(name, float) for name in hypers[0]])
-    expected = config.years * np.array([cosmology.mergers(hyper).weights.sum() for hyper in hypers])
-    _check_size(config, expected)
     masses = [Masses(config.population, hyper) for hyper in hypers]
     for index, each in enumerate(masses):
         if not each.exists:
@@ -80,7 +102,7 @@ def catalogue_plan(config: Config, catalogue: Catalogue) -> Plan:
     """Its realizations differ only by chance, and have the one hyperparameter mergers_per_year."""
     records = np.full(config.realizations, catalogue.rates.sum(), [("mergers_per_year", float)])
     expected = config.years * records["mergers_per_year"]
-    _check_size(config, expected)
+    _check_limits(config, expected)
     if (count := config.waveforms.count) == "per-event":
         return _per_event(config, records, expected)
     cells = choose_cells(catalogue, count, config.seed)
@@ -109,7 +131,7 @@ def _shared(config: Config, records: Array, expected: Array, points: Points) -> 
     return plan, used
 
 
-def _check_size(config: Config, expected: Array) -> None:
+def _check_limits(config: Config, expected: Array, roughly: str = "about") -> None:
     per_event = config.waveforms.count == "per-event"
     limits = {
         "in all": (expected.sum(), MAX_EVENTS_WITH_OWN_WAVEFORMS if per_event else MAX_EVENTS),
@@ -118,6 +140,6 @@ def _check_size(config: Config, expected: Array) -> None:
     for where, (events, limit) in limits.items():
         if events > limit:
             raise InputError(
-                f"the run would draw {events:.2g} events {where}, over the limit of {limit:.0g}; "
+                f"the run would draw {roughly} {events:.2g} events {where}, over the limit of {limit:.0g}; "
                 "lower realizations, the years, the rate or population.z_max"
             )

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,12 @@ Draw = Callable[[np.random.Generator], dict[str, float]]
 
 
 def draw_hyperparameters(config: Config) -> list[dict[str, float]]:
-    """One set for each realization. Those in ``population.fixed`` replace the posterior's."""
+    """All of `hyperparameter_draws`."""
+    return list(hyperparameter_draws(config))
+
+
+def hyperparameter_draws(config: Config) -> Iterator[dict[str, float]]:
+    """One set for each realization, drawn when it is asked for. Those in ``population.fixed`` replace any others."""
     population = config.population
     names = ranges(population)
     fixed = _fixed(population)
@@ -34,7 +40,7 @@ def draw_hyperparameters(config: Config) -> list[dict[str, float]]:
         if cause := objection(population, fixed):
             raise InputError(f"population.fixed: {cause}")
         _name_unused_posterior(population)
-        return [{name: fixed[name] for name in names}] * config.realizations
+        return repeat({name: fixed[name] for name in names}, config.realizations)
 
     posterior = load_posterior(population.posterior, free, names)
     rows = [fixed | dict(zip(free, row, strict=True)) for row in np.transpose([*posterior.samples.values()]).tolist()]
@@ -55,7 +61,7 @@ def draw_hyperparameters(config: Config) -> list[dict[str, float]]:
     if posterior.weights is not None and (worth := 1 / (posterior.weights**2).sum()) < _FEW_SAMPLES:
         log.warning("%s: with their weights, its samples are worth only %.0f", posterior.table.path, worth)
     drawn = (draw(stream(config.seed, "hyperparameters", index)) for index in range(config.realizations))
-    return [{name: hyper[name] for name in names} for hyper in drawn]
+    return ({name: hyper[name] for name in names} for hyper in drawn)
 
 
 def _name_unused_posterior(population: PopulationConfig) -> None:

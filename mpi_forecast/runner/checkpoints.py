@@ -11,6 +11,7 @@ from uuid import uuid4
 
 from ..errors import InputError
 from ..files import TEMPORARY_SUFFIX
+from .reading import files_in, is_lost
 
 log = logging.getLogger(__name__)
 
@@ -22,16 +23,27 @@ class Checkpoints:
         self.token = self.folder / "token"  # shows ranks that they share the folder, and which one reports a fault
         self.manifest = self.folder / "run.npz"  # what the job needs in order to resume; the job writes it
         self._lock = self.folder / "lock"
+        self._first_failure = self.folder / "first-failure.txt"
 
     @property
     def hold_work(self) -> bool:
-        return self.manifest.exists() or bool(self.pieces())
+        return not is_lost(self.manifest) or bool(self.pieces())
 
     def pieces(self) -> list[Path]:
-        return sorted(self.folder.glob("piece-*.npz"))
+        return files_in(self.folder, "piece-*.npz")
 
     def drafts(self) -> list[Path]:
-        return sorted(self.folder.glob("draft-*.npz"))
+        return files_in(self.folder, "draft-*.npz")
+
+    def note_failure(self, cause: str) -> None:
+        """Warn of a waveform that a model failed to make, if it is the job's first on any rank."""
+        with suppress(FileExistsError), self._first_failure.open("x", encoding="utf-8", errors="replace") as file:
+            log.warning("a model failed: %s. Later failures are only counted", cause)
+            file.write(cause)
+
+    def first_failure(self) -> str | None:
+        """The cause that `note_failure` warned of, in this attempt or an earlier one."""
+        return None if is_lost(self._first_failure) else self._first_failure.read_text("utf-8", "replace")
 
     def new_target(self) -> Path:
         """A name for the file that takes rows in place."""
@@ -90,4 +102,5 @@ class Checkpoints:
 
     def clear(self) -> None:
         self.tidy([])
+        self._first_failure.unlink(missing_ok=True)
         self.manifest.unlink(missing_ok=True)

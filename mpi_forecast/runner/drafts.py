@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..files import atomic_write
+from .reading import read_archive
 from .work import Stamp, State
 
 _STATE = "state/"
@@ -29,16 +30,10 @@ def draft_path(folder: Path, batch: int) -> Path:
 
 
 def read_draft(path: Path, stamp: Stamp) -> Draft | None:
-    """None if it is missing, damaged, or of another job."""
-    try:
-        with path.open("rb") as stream, np.load(stream) as file:
-            content = dict(file)  # reading checks the archive's own checksums
-        state = {name.removeprefix(_STATE): values for name, values in content.items() if name.startswith(_STATE)}
-        draft = Draft(int(content["batch"]), int(content["events"]), state)
-        return (
-            draft if str(content["run_id"]) == stamp.run_id and path == draft_path(path.parent, draft.batch) else None
-        )
-    except PermissionError:
-        raise
-    except Exception:  # a damaged archive can fail in many ways
+    """None if it is lost, damaged, or of another job."""
+    content = read_archive(path)
+    if content is None or not {"batch", "events", "run_id"} <= set(content):
         return None
+    state = {name.removeprefix(_STATE): values for name, values in content.items() if name.startswith(_STATE)}
+    draft = Draft(int(content["batch"]), int(content["events"]), state)
+    return draft if str(content["run_id"]) == stamp.run_id and path == draft_path(path.parent, draft.batch) else None

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from .reading import CutShort
 
 # A line is one number for each row of a table. A column has one line or several.
 LINE_TYPE = np.dtype([("table", "<i8"), ("offset", "<i8"), ("itemsize", "<i8")])
@@ -46,7 +47,7 @@ class Target:
         with self._opened(os.O_RDONLY) as descriptor:
             for offset, size in self.extents(first, counts):
                 if len(data := os.pread(descriptor, size, offset)) != size:
-                    raise OSError(f"{self.path} is cut short; --resume will recompute it")
+                    raise CutShort(f"{self.path} is cut short; --resume will recompute it")
                 yield data
 
     def take_frame(self, frame: Path, rows: Array) -> None:

@@ -18,6 +18,7 @@ import numpy as np
 from ..arrays import Array
 from ..files import atomic_write
 from .in_place import Placement, Target
+from .reading import CutShort, is_lost, naming_failure, read_archive
 from .work import Rows, Stamp
 
 _ENTRY_TYPE = np.dtype([("cell", "<u4"), ("value", "<f8")])
@@ -41,47 +42,52 @@ class Piece:
         return self.path.with_suffix(".rows")
 
     def add_sums_to(self, sums: Array) -> None:
-        with self.rows_path.open("rb") as file:
+        with naming_failure(self.rows_path), self.rows_path.open("rb") as file:
             file.seek(self.sums_offset)
-            while len(entries := np.fromfile(file, _ENTRY_TYPE, _ENTRIES_AT_ONCE)):
+            while block := file.read(_ENTRIES_AT_ONCE * _ENTRY_TYPE.itemsize):  # np.fromfile would hide a failure
+                entries = np.frombuffer(block, _ENTRY_TYPE)
                 sums[entries["cell"]] += entries["value"]
 
 
 def read_piece(path: Path) -> Piece | None:
     """The piece, or None if its index is damaged. Its rows are not looked at."""
+    content = read_archive(path) or {}
     try:
-        with path.open("rb") as stream, np.load(stream) as file:
-            content = dict(file)  # reading checks the archive's own checksums
         stamp = Stamp(str(content["run_id"]), int(content["format_version"]))
         piece = Piece(path, stamp, content["index"], int(content["tally_offset"]), int(content["checksum"]))
-        if "target" not in content:
+        if not {"target", "lines", "first"} & set(content):
             return piece
         target = Target(path.with_name(str(content["target"])), content["lines"])
         return replace(piece, target=target, first=content["first"])
-    except PermissionError:
-        raise
-    except Exception:  # a damaged archive can fail in many ways
+    except KeyError:
         return None
 
 
 def verified_piece(path: Path) -> Piece | None:
-    """The piece, or None if any byte of it is damaged."""
+    """The piece, or None if any byte of it is damaged or lost. Raises OSError if it cannot be read."""
     if (piece := read_piece(path)) is None:
         return None
-    checksum = 0
     try:
-        if piece.target is not None and piece.first is not None:
+        return piece if _checksum_on_disk(piece) == piece.checksum else None
+    except CutShort:
+        return None
+    except FileNotFoundError as error:
+        if is_lost(Path(error.filename)):
+            return None
+        raise
+
+
+def _checksum_on_disk(piece: Piece) -> int:
+    checksum = 0
+    if piece.target is not None and piece.first is not None:
+        with naming_failure(piece.target.path):
             for first, counts in zip(piece.first, piece.index["counts"], strict=True):
                 for line in piece.target.read(first, counts):
                     checksum = zlib.crc32(line, checksum)
-        with piece.rows_path.open("rb") as rows:
-            while block := rows.read(_READ_BYTES):
-                checksum = zlib.crc32(block, checksum)
-    except PermissionError:
-        raise
-    except OSError:
-        return None
-    return piece if checksum == piece.checksum else None
+    with naming_failure(piece.rows_path), piece.rows_path.open("rb") as rows:
+        while block := rows.read(_READ_BYTES):
+            checksum = zlib.crc32(block, checksum)
+    return checksum
 
 
 def batches_in(pieces: list[Piece], batches: int) -> Array:
@@ -164,7 +170,7 @@ def read_rows(path: Path, offset: int, destinations: Sequence[Array]) -> None:
             part = buffers[first : first + _BUFFERS_A_READ]
             size = sum(map(len, part))
             if os.preadv(descriptor, part, offset) != size:
-                raise OSError(f"{path} is cut short; --resume will recompute it")
+                raise CutShort(f"{path} is cut short; --resume will recompute it")
             offset += size
         if offset > start and hasattr(os, "posix_fadvise"):
             # They are read only once; the result file can have their share of the page cache.

@@ -57,6 +57,8 @@ class Recorder(Generic[B]):
             if error.__cause__:
                 raise error.__cause__ from None
             return False
+        if outcome.failure:
+            self._rank.checkpoints.note_failure(outcome.failure)
         self._pieces.append(batch.index, outcome.rows)
         outcome.add_to(self._pieces.sums)
         if batch.index in self._drafted:

@@ -50,6 +50,10 @@ class Outcome(Protocol):
     @property
     def rows(self) -> Rows: ...
 
+    @property
+    def failure(self) -> str | None:
+        """The cause of the first failure that the batch went on after, if there was one."""
+
     def add_to(self, sums: Array) -> None:
         """Add the batch to the job's sums, a flat array of doubles."""
 

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, describe
+from ..errors import InputError, unreadable
 from ..files import publish, temporary_name
 from ..inputs.trees import open_hdf5
 from ..snr.kinds import MEMORIES
@@ -37,9 +37,9 @@ class Analysis:
     @classmethod
     def load(cls, path: Path, result: ResultFile) -> Self | None:
         """None if there is no such file. Raises InputError if it is not a sound analysis of this very run."""
-        if not path.exists():
-            return None
         try:
+            if not path.exists():
+                return None
             with open_hdf5(path) as file:
                 if file.attrs.get("format") != ANALYSIS_FORMAT:
                     raise InputError(f"{path}: not an mpi-forecast analysis")
@@ -65,7 +65,7 @@ class Analysis:
         except InputError:
             raise
         except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
-            raise InputError(f"{path}: not a readable mpi-forecast analysis ({describe(error)})") from None
+            raise unreadable(path, "mpi-forecast analysis", error) from None
 
     def save(self, path: Path, result: ResultFile, scratch: Path) -> None:
         """Replace the file in one step. ``scratch`` is a folder on its file system."""

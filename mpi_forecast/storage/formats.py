@@ -5,6 +5,7 @@ from ..config.schema import Config
 FORMAT = "mpi-forecast result"
 ANALYSIS_FORMAT = "mpi-forecast analysis"
 FORMAT_VERSION = 3
+FIRST_FORMAT_WITH_MODEL_PARTS = 3  # from which a run's id covers the values in a user's model
 FIRST_CALIBRATED_FORMAT = 3  # a run that began earlier has no sums from the calibration, and one part in each batch
 FIRST_FORMAT_THAT_SHARES_CHAINS = 3  # before it, setups that differed in names alone each had their own
 MEMORIES_IN_FORMAT_2 = ["displacement", "spin"]  # whose analyses do not name them

@@ -1,5 +1,6 @@
 """What makes two runs the same run: the config, and the contents of the files that it reads."""
 
+import json
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any, Self
@@ -7,11 +8,13 @@ from typing import Any, Self
 from ..config.load import flatten, shareable, without_folders
 from ..config.schema import Config
 from ..detectors.channels import networks_in_use
+from ..errors import brief
 from . import formats
 
 # These change no number. A file may move, since its contents are compared.
 _FREE_KEYS: tuple[str, ...] = ("output.checkpoint_seconds", "output.writer", "waveforms.files.*", "noise.*.file")
 _FREE_KEYS += ("population.posterior", "population.catalogue")
+OWN_MODEL = "the model passed from Python"  # its key among the inputs
 
 
 @dataclass(frozen=True)
@@ -47,11 +50,29 @@ class Identity:
     def changes_since(self, earlier: "Identity") -> list[str]:
         old, new = earlier.essence(), self.essence()
         changes = [
-            f"{key} was {old.get(key)!r} and is now {new.get(key)!r}"
+            f"{key} was {brief(old.get(key))} and is now {brief(new.get(key))}"
             for key in old | new
             if old.get(key) != new.get(key)
         ]
         for key, source in (earlier.inputs | self.inputs).items():
             if earlier.inputs.get(key, {}).get("sha256") != self.inputs.get(key, {}).get("sha256"):
                 changes.append(f"{source['name']} ({key}) has changed")
+            elif key == OWN_MODEL and (parts := self._changed_parts(earlier, "firm_parts")):
+                changes.append(f"{source['name']} ({key}) has changed in {', '.join(parts)}")
         return changes
+
+    def doubt_since(self, earlier: "Identity") -> str | None:
+        """Why a user's model might have changed, though `changes_since` finds nothing."""
+        if OWN_MODEL not in self.inputs:
+            return None
+        if "firm_parts" not in earlier.inputs[OWN_MODEL]:
+            return f"an earlier version began it, which kept no record of the values in {OWN_MODEL}"
+        parts = self._changed_parts(earlier, "loose_parts")
+        return f"{OWN_MODEL} has changed in {', '.join(parts)}" if parts else None
+
+    def _changed_parts(self, earlier: "Identity", kind: str) -> list[str]:
+        """See `forecast.fingerprint`."""
+        if kind not in earlier.inputs[OWN_MODEL]:
+            return []
+        old, new = (json.loads(each.inputs[OWN_MODEL][kind]) for each in (earlier, self))
+        return [name for name in old | new if old.get(name) != new.get(name)]

@@ -12,6 +12,7 @@ from ..files import atomic_write
 from ..population.plan import Plan
 from ..runner.checkpoints import Checkpoints
 from ..runner.pieces import read_piece
+from ..runner.reading import read_archive
 from .formats import FORMAT_VERSION
 from .identity import Identity
 
@@ -42,17 +43,15 @@ class Manifest:
     @classmethod
     def load(cls, checkpoints: Checkpoints) -> Self | None:
         """None if there is no manifest, or it is damaged."""
+        content = read_archive(checkpoints.manifest) or {}
+        if (version := int(content.get("format_version", 0))) > FORMAT_VERSION:
+            raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
         try:
-            with checkpoints.manifest.open("rb") as stream, np.load(stream) as file:
-                if (version := int(file["format_version"])) > FORMAT_VERSION:
-                    raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
-                header, plan = json.loads(str(file["header"])), Plan.from_arrays(file)
+            header, plan = json.loads(str(content["header"])), Plan.from_arrays(content)
             identity, began = Identity.from_dict(header["identity"], version), header.get("began_in_format", version)
             calibration = Calibration.from_json(header["calibration"]) if header.get("calibration") else None
             return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began, calibration)
-        except (InputError, PermissionError):
-            raise
-        except Exception:  # a damaged archive can fail in many ways
+        except (KeyError, TypeError, ValueError):
             return None
 
 

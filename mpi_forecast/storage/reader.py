@@ -1,6 +1,7 @@
 """Reading a result file."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +14,7 @@ from ..arrays import Array
 from ..binaries import BINARY_COLUMNS
 from ..detectors.channels import Channel, Instruments
 from ..detectors.noise import NoiseCurve
-from ..errors import InputError, describe
+from ..errors import InputError, unreadable
 from ..inputs.trees import open_hdf5
 from ..population.events import COLUMN_TYPES, Events
 from ..runner.checkpoints import Checkpoints
@@ -29,10 +30,14 @@ _CHUNK_EVENTS = 1 << 16
 
 
 class ResultFile:
-    """The small parts are read at once; the file is open only while a table is being read."""
+    """The small parts are read at once; the file is open only while a table is being read.
+
+    Each later reading checks that the file is still the same run, and raises InputError if it is not.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._run: object = None
         with self._open() as file:
             self.run_id = str(file.attrs["run_id"])
             self.event_count = int(file.attrs["event_count"])
@@ -41,6 +46,7 @@ class ResultFile:
             stored = {name: json.loads(file[name][()]) for name in ("config", "inputs")}
             self.identity = Identity.from_dict(stored, version)
             self.provenance: dict[str, Any] = json.loads(file["provenance"][()])
+            self.first_failure: str | None = self.provenance.get("first_failure")  # of a waveform model
             names = (file[f"channels/{name}"].asstr()[()] for name in Channel._fields)
             self.channels = [Channel(*values) for values in zip(*names, strict=True)]
             self.hyperparameters = {name: data[()] for name, data in file["realizations/hyperparameters"].items()}
@@ -73,11 +79,23 @@ class ResultFile:
                     )
                 if not file.attrs["complete"]:
                     raise InputError(f"{self.path}: its run did not finish; finish it with run --resume")
+                before = self.path.stat()
+                self._check_run(file)
                 yield file
+            after = self.path.stat()
+            if os.path.samestat(before, after) and before.st_mtime_ns != after.st_mtime_ns:
+                raise InputError(f"{self.path} was changed while it was being read; open it again")
         except InputError:
             raise
         except (OSError, KeyError, ValueError, RuntimeError) as error:
-            raise InputError(f"{self.path}: not a readable mpi-forecast result ({describe(error)})") from None
+            raise unreadable(self.path, "mpi-forecast result", error) from None
+
+    def _check_run(self, file: h5py.File) -> None:
+        """The same inputs and the same software give the same numbers."""
+        run = str(file.attrs["run_id"]), json.loads(file["provenance"][()])["versions"]
+        self._run = self._run or run
+        if run != self._run:
+            raise InputError(f"{self.path} has been replaced by another run since it was opened; open it again")
 
     def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, Calibrated | None]:
         """The run's own sums, with its scenarios in this order."""

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, brief
 from ..snr.kinds import MEMORIES
 
 DRAWS = 16  # evenly spaced along a chain
@@ -41,7 +41,7 @@ class Chains:
 
 def checked_count(name: str, value: object, least: int, most: int) -> int:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {value!r}; it must be a whole number from {least} to {most:,}")
+        raise InputError(f"{name} is {brief(value)}; it must be a whole number from {least} to {most:,}")
     return int(value)
 
 

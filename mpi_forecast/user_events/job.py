@@ -17,8 +17,8 @@ from ..snr.kinds import KINDS
 from . import checks
 from .files import EventFile, Options, read_events
 from .release_noise import release_instruments
-from .sharing import Outcome, all_snrs
-from .single import NetworkCalculator
+from .sharing import all_snrs
+from .single import NetworkCalculator, Outcome
 from .summary import Sampled, announce_calibration, summary_rows
 
 log = logging.getLogger(__name__)
@@ -66,9 +66,12 @@ class Job:
         return NetworkCalculator(self.config, instruments), warnings
 
     def _outcomes(self, file: EventFile, calculator: NetworkCalculator, progress: Progress) -> Iterator[Outcome]:
-        done = 0
+        done, has_failed = 0, False
         try:
             for outcome in all_snrs(self.world, self.config, calculator, file.events):
+                if outcome.failure and not has_failed:
+                    log.warning("%s is the first for which a model failed: %s", file.table.place(done), outcome.failure)
+                    has_failed = True
                 yield outcome
                 done += 1
                 progress(1)
@@ -76,7 +79,7 @@ class Job:
             raise WaveformError(f"{file.table.place(done)}: {error}") from None
 
     def _sampled(self, file: EventFile, calculator: NetworkCalculator, progress: Progress) -> Sampled:
-        snrs, models = zip(*self._outcomes(file, calculator, progress), strict=True)
+        snrs, models, _ = zip(*self._outcomes(file, calculator, progress), strict=True)
         if others := sum(model not in [each.name for each in calculator.models.chosen] for model in models):
             log.warning("%s: %d of its waveforms are from waveforms.fallback", file.table.path, others)
         samples = []
@@ -101,7 +104,7 @@ class Job:
         if len(file.rows) < file.count:
             extra = [("row", file.rows + 1), *[("draws", file.repeats)] * int(file.repeats.max() > 1), *extra]
         extra += file.drawn.items()
-        for row, (snrs, model) in enumerate(self._outcomes(file, calculator, progress)):
+        for row, (snrs, model, _) in enumerate(self._outcomes(file, calculator, progress)):
             used = {"network": self.network or "", "model": model} if exported else {}
             cells = [(title, used.get(title, values[row])) for title, values in extra]
             cells += [(name, float(f"{snr:.6g}")) for name, snr in snrs.items()]

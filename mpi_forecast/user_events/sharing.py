@@ -8,14 +8,12 @@ from ..config.schema import Config
 from ..detectors.channels import Instruments
 from ..errors import InputError
 from ..parallel.world import World, attempt, raised
-from .single import NetworkCalculator
+from .single import NetworkCalculator, Outcome
 from .table import UserEvent, UserEvents
 
 log = logging.getLogger(__name__)
 
 _ROUND_EVENTS = 16  # for each rank; within a round, the costs of waveforms even out
-
-Outcome = tuple[dict[str, float], str]  # the SNRs by column, and the model
 
 
 @dataclass(frozen=True)

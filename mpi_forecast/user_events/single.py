@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Self
+from typing import NamedTuple, Self
 
 from ..binaries import Binary
 from ..config.load import ConfigSource, Settings, load_config
@@ -17,6 +17,12 @@ from ..waveforms.modes import Modes
 from .table import UserEvent, user_event
 
 
+class Outcome(NamedTuple):
+    snrs: dict[str, float]  # by column name
+    model: str  # that made the waveform
+    failure: str | None  # why the chosen model did not, if it failed
+
+
 class NetworkCalculator(Calculator):
     """For users' events in one network, with no duty cycle."""
 
@@ -28,17 +34,16 @@ class NetworkCalculator(Calculator):
     def interferometers(self) -> list[str]:
         return [channel.interferometer for channel in self.instruments.channels]
 
-    def snrs(self, event: UserEvent) -> tuple[dict[str, float], str]:
-        """The SNRs by column name, and the model that made the waveform."""
+    def snrs(self, event: UserEvent) -> Outcome:
         waveform = self.waveform(event.binary)
         columns = self.one(waveform, event.extrinsic).columns(self.interferometers)
-        return {name: snr.item() for name, snr in columns.items()}, waveform.model.name
+        return Outcome({name: snr.item() for name, snr in columns.items()}, waveform.model.name, waveform.failure)
 
 
-def _warn(models: Models, used: str, *others: str) -> None:
+def _warn(models: Models, used: str, failure: str | None, *others: str) -> None:
     messages = [*others, *models.warnings()]
     if used not in [model.name for model in models.chosen]:
-        messages.append(f"this binary's waveform is from the fallback, {used}")
+        messages.append(f"this binary's waveform is from the fallback, {used}" + (f" ({failure})" if failure else ""))
     for message in messages:
         warnings.warn(message, stacklevel=3)
 
@@ -92,8 +97,8 @@ def event_snrs(
     """
     calculator = NetworkCalculator.of(load_config(config, settings), network, model)
     checked = user_event(event)
-    snrs, used = calculator.snrs(checked)
-    _warn(calculator.models, used, *checked.warnings, *calculator.instruments.warnings)
+    snrs, used, failure = calculator.snrs(checked)
+    _warn(calculator.models, used, failure, *checked.warnings, *calculator.instruments.warnings)
     return snrs
 
 
@@ -122,6 +127,6 @@ def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Mod
     """
     models = Models.from_config(load_config(None, settings).waveforms, model)
     waveform = oscillatory_waveform(models, binary)
-    _warn(models, waveform.model.name)
+    _warn(models, waveform.model.name, waveform.failure)
     memory = compute_memory(waveform.modes)
     return {"oscillatory": waveform.modes, "displacement": memory.displacement, "spin": memory.spin}

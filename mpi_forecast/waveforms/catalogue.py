@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from traceback import extract_tb
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,6 +21,8 @@ from .whole import WholeWaveform
 _PAPER_RULE = ("NRSur7dq4", "SEOBNRv4PHM")
 _PAPER_SPLIT = 0.25
 _PHENOM_DOMAIN = Domain(min_mass_ratio=1 / 200)
+# These are no property of a binary, so a fallback would only hide them.
+_FAULTS = (NameError, ImportError, SyntaxError, MemoryError)
 
 
 class _BuiltIn(Model):
@@ -52,6 +55,7 @@ class Waveform(NamedTuple):
     model: Model
     origin: int  # an index into `ORIGINS`
     whole: WholeWaveform | None  # None if only the paper's band is wanted
+    failure: str | None = None  # if the chosen model failed for this binary: which, and why
 
 
 ORIGINS = ("chosen", "outside the domain", "model failed")
@@ -101,7 +105,7 @@ class Models:
         return next((model.name for model in self._candidates(binary) if not self._objection(model, binary)), "")
 
     def waveform(self, binary: Binary) -> Waveform:
-        causes, origin = [], 0
+        causes, origin, failure = [], 0, None
         for model in self._candidates(binary):
             if objection := self._objection(model, binary):
                 causes.append(f"{model.name}: {objection}")
@@ -110,9 +114,12 @@ class Models:
             try:
                 with quiet_lal(), np.errstate(invalid="ignore"):  # modes that are not finite are refused
                     modes, whole = self._made(model, binary)
-                return Waveform(binary, modes, model, origin, whole)
+                return Waveform(binary, modes, model, origin, whole, failure)
+            except _FAULTS as error:
+                raise WaveformError(f"{model.name} is broken, so no fallback is tried: {_cause(error)}") from error
             except Exception as error:  # a model may fail in any way
-                causes.append(f"{model.name}: {error if type(error) is ValueError else describe(error)}")
+                causes.append(f"{model.name}: {_cause(error)}")
+                failure = f"{causes[-1]}, for {binary}"
                 origin = ORIGINS.index("model failed")
         raise WaveformError(self._message(binary, causes))
 
@@ -134,6 +141,16 @@ class Models:
     def _message(self, binary: Binary, causes: list[str]) -> str:
         remedy = "" if self.fallback else "; waveforms.fallback can name a model for such binaries"
         return f"no waveform for {binary} ({'; '.join(causes)}){remedy}"
+
+
+def _cause(error: Exception) -> str:
+    """With the line of the user's model that it came from, unless it is the model's own message in a ValueError."""
+    if type(error) is ValueError:
+        return str(error)
+    package = Path(__file__).parents[1]
+    frames = [frame for frame in extract_tb(error.__traceback__) if not Path(frame.filename).is_relative_to(package)]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return describe(error) + (f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else "")
 
 
 def borrowing_notes(borrowers: dict[str, str]) -> list[str]:

@@ -1,15 +1,20 @@
 """Between LAL's SI units and units of the total mass."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 import lal
 import lalsimulation
 
 from ..arrays import Array
 from ..binaries import Binary
+from ..errors import WaveformError
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,21 @@ def linked_modes(head: Any) -> dict[tuple[int, int], Any]:
         modes[node.l, node.m] = node.mode.data.data.copy()
         node = node.next
     return modes
+
+
+def refusals_as_waveform_errors(function: Callable[P, T]) -> Callable[P, T]:
+    """For a function that asks LAL for a waveform. LAL refuses a binary with a bare RuntimeError."""
+
+    @wraps(function)
+    def asking(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return function(*args, **kwargs)
+        except RuntimeError as error:
+            if type(error) is not RuntimeError:  # such as a RecursionError
+                raise
+            raise WaveformError(str(error)) from None
+
+    return asking
 
 
 @contextmanager

@@ -30,6 +30,7 @@ class Batch:
 @dataclass
 class Outcome:
     rows: Rows
+    failure = None
 
     def add_to(self, sums):
         sums += self.rows.columns[0].sum()
