@@ -25,6 +25,8 @@ study fit/light 200
 study fit/bands 200
 study fit/aligned 200
 study fit/nearby 200
+study fit/deep 325
 study held-out/gwtc2 300
 study held-out/unlike 300
+study held-out/polar 300
 python "$root/jobs/calibration/make.py" "$folder"

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 _LONGEST_SHOWN = 70  # characters of a user's value
+_MOST_LISTED = 60
 
 
 class InputError(ValueError):
@@ -58,6 +59,13 @@ def shortened(text: str) -> str:
 def brief(value: object) -> str:
     """A user's value as a message shows it."""
     return shortened(repr(value))
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names with commas between them; of a great many, only the first."""
+    shown = [shortened(name) for name in names]
+    more = f" and {len(shown) - _MOST_LISTED:,} more" if len(shown) > _MOST_LISTED else ""
+    return ", ".join(shown[:_MOST_LISTED]) + more
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

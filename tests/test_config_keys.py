@@ -54,6 +54,12 @@ CHANGES = {
     "population.catalogue_years": (0.2, CATALOGUE),
     "population.catalogue_frame": ("detector", CATALOGUE),
     "population.catalogue_ignore": (["chi_eff"], CATALOGUE),
+    "population.catalogue_columns.NAME": ({"population.catalogue_columns.chi_1": "chi_eff"}, CATALOGUE),
+    "population.posterior_columns.NAME": (
+        {"population.posterior_columns": {"alpha": "beta", "beta": "alpha"}},
+        POSTERIOR,
+    ),
+    "population.skip_bad_rows": (True, CATALOGUE),
     "waveforms.model": ("IMRPhenomXPHM", {}),
     "waveforms.fallback": ("IMRPhenomXO4a", {}),
     "waveforms.count": (4, {}),

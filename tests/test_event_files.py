@@ -304,7 +304,7 @@ def test_the_frame_of_the_masses_can_be_given(snr):
 
 def test_missing_angles_are_drawn_only_on_request_and_printed(cli, refused, tmp_path):
     command = "snr", CASES / "events_gwosc.csv", "--network", "O4a"
-    assert "no column iota, phase, ra, dec, psi; --draw-missing" in refused(*command)
+    assert re.search("no column iota, phase, ra, dec, psi; .*commonName.*--column.*--draw-missing", refused(*command))
     first, again, other = (cli(*command, "--draw-missing", "--seed", seed).out for seed in (1, 1, 2))
     assert first == again != other
     (row,) = rows(first)

@@ -15,6 +15,7 @@ from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.config.shipped import shipped_configs
 from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.inputs.tables import named_table
+from mpi_forecast.inputs.vocabulary import Vocabulary
 from mpi_forecast.population.posterior import load_posterior, posterior_path
 from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.user_events.files import Options, read_events
@@ -103,7 +104,7 @@ def test_configs_read_the_same_however_they_are_saved(encoding, tmp_path):
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=5), st.sampled_from(",;\t "))
 def test_any_number_survives_a_table(values, delimiter):
     text = f"a{delimiter}b\n" + "".join(f"1.5{delimiter}{value!r}\n" for value in values)
-    assert named_table(text, DATA, ["a", "b"], "").numbers(1).tolist() == values
+    assert named_table(text, DATA, Vocabulary([["a"], ["b"]])).numbers(1).tolist() == values
 
 
 def test_noise_may_be_unsorted_a_psd_or_in_another_column(tmp_path):

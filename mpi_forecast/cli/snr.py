@@ -29,12 +29,20 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="for all draws (default: the config's, which is 1)")
 
     group = parser.add_argument_group("what the file leaves open")
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=COLUMN",
+        help="the column that holds a quantity, as in iota=view or ra[deg]=alpha; may be repeated",
+    )
     group.add_argument("--reference-frequency", type=float, metavar="HZ", help="at which its spins and phase hold")
     group.add_argument("--mass-frame", choices=("detector", "source"), help="of masses whose names do not say")
     group.add_argument("--draw-missing", action="store_true", help="draw the angles and times that it lacks")
     group.add_argument(
         "--ignore", action="append", default=[], metavar="COLUMN", help="do not read it; may be repeated"
     )
+    group.add_argument("--skip-bad-rows", action="store_true", help="leave out rows that cannot be used, and say why")
 
     group = parser.add_argument_group("posterior samples")
     group.add_argument("--summary", action="store_true", help="a row for each file's event, and their stack")
@@ -62,6 +70,17 @@ def execute(options: Namespace) -> None:
         _lead(world, options)
 
 
+def _columns(assignments: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for assignment in assignments:
+        name, _, title = (part.strip() for part in assignment.partition("="))
+        if not name or not title:
+            raise InputError(f"--column {assignment}: expected NAME=COLUMN, as in iota=view")
+        if columns.setdefault(name, title) != title:
+            raise InputError(f"--column {assignment}: {name} is already the column {columns[name]}")
+    return columns
+
+
 def _lead(world: "World", options: Namespace) -> None:
     from ..config.load import load_config
     from ..inputs.columns import MAX_ROWS
@@ -86,5 +105,7 @@ def _lead(world: "World", options: Namespace) -> None:
         ignored=tuple(options.ignore),
         draw_missing=options.draw_missing,
         are_samples=options.summary,
+        columns=_columns(options.column),
+        skip_bad_rows=options.skip_bad_rows or bool(config.population.skip_bad_rows),
     )
     write_csv(sys.stdout, Job(world, config, options.network, asked).rows(options.events))

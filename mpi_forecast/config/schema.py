@@ -15,6 +15,7 @@ MAX_WAVEFORMS = 65_536
 MAX_WEIGHTS = 40_000_000  # realizations x waveforms
 MAX_REDSHIFT = 100.0
 MAX_YEARS = 100.0
+SKIP_BAD_ROWS = "population.skip_bad_rows = true"  # as a message offers it
 
 
 def _one_of(literal: Any) -> BeforeValidator:
@@ -86,14 +87,26 @@ class PopulationConfig(Section):
     catalogue_years: Positive | None = None
     catalogue_frame: Annotated[Frame, _one_of(Frame)] | None = None
     catalogue_ignore: list[str] | None = None
+    catalogue_columns: dict[str, str] = {}
+    posterior_columns: dict[str, str] = {}
+    skip_bad_rows: bool | None = None
 
-    _optional = ("catalogue", "catalogue_years", "catalogue_frame", "catalogue_ignore")
+    _optional = (
+        "catalogue",
+        "catalogue_years",
+        "catalogue_frame",
+        "catalogue_ignore",
+        "catalogue_columns",
+        "posterior_columns",
+        "skip_bad_rows",
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.catalogue is not None and self.catalogue_years is None:
             raise ValueError("a catalogue needs catalogue_years: the time at the detectors that its mergers stand for")
-        if self.catalogue is None and (given := [key for key in self._optional if getattr(self, key) is not None]):
+        given = [key for key in self._optional if key.startswith("catalogue") and getattr(self, key) not in (None, {})]
+        if self.catalogue is None and given:
             raise ValueError(f"{given[0]} is set, but no catalogue")
         return self
 

@@ -56,15 +56,19 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
     padding = _padding(frequency, noise)
     frequency, noise = frequency[padding:], noise[padding:]
     band = max(config.f_min, frequency[0]), min(config.f_max, frequency[-1])
-    if (band[1] / band[0]) ** 2 < config.f_max / config.f_min:
+    is_narrow = (band[1] / band[0]) ** 2 < config.f_max / config.f_min
+    extent = f"{path}: the curve runs from {frequency[0]:g} to {frequency[-1]:g} Hz"
+    if is_narrow and not band[0] < _MEMORY_END_HZ < band[1]:
         raise InputError(
-            f"{path}: the curve runs from {frequency[0]:g} to {frequency[-1]:g} Hz, and so misses most of the band "
-            f"{config.f_min:g} to {config.f_max:g} Hz; check its unit, or set {key}.f_min and f_max"
+            f"{extent}, and so misses most of the band {config.f_min:g} to {config.f_max:g} Hz; "
+            f"check its unit, or set {key}.f_min and f_max"
         )
     # A median, since a measured curve may fall away by many decades at its very ends.
     inside = np.exp(np.interp(np.log(np.geomspace(*band, _SMOOTHING[0])), np.log(frequency), np.log(noise)))
     kind, warnings = _kind(spectrum, config, key, _smoothed(inside).min())
     curve = NoiseCurve(frequency, config.scale * (noise if kind == "asd" else np.sqrt(noise)), band)
+    if is_narrow:
+        warnings.append(f"{extent}, so only that band is used; {key}.f_min and f_max can confirm it")
     if padding and frequency[0] > config.f_min:
         warnings.append(f"{path}: it is constant below {frequency[0]:g} Hz, which is taken as padding and not used")
     warnings += [f"{path}: {doubt}" for doubt in _doubts(curve, config, key)]
@@ -73,7 +77,7 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
 
 def _sound_rows(spectrum: Spectrum, config: NoiseConfig) -> tuple[Array, Array]:
     """In order of frequency. Noise of 0 or infinity at either end means no sensitivity there, and ends the curve."""
-    table, frequency = spectrum.table, spectrum.table.numbers(spectrum.frequency)
+    table, frequency = spectrum.table, spectrum.table.values(spectrum.frequency, "Hz")
     if frequency.min() < 0:
         raise table.error(int(frequency.argmin()), f"the frequency is {frequency.min():g}; it cannot be negative")
     if frequency.max() < 1e-10:

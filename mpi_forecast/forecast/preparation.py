@@ -19,7 +19,7 @@ from ..parameters.catalogue import read_catalogue
 from ..population.batches import EventSource, batch_sizes
 from ..population.catalogue import CataloguePopulation
 from ..population.mergers import ModelPopulation, Population
-from ..population.plan import Plan, SizeCheck, catalogue_plan, draw_plan
+from ..population.plan import Plan, SizeCheck, catalogue_plan, draw_plan, fits_plan
 from ..population.redshift import Cosmology
 from ..runner.checkpoints import Checkpoints
 from ..snr.calculator import Calculator
@@ -139,6 +139,9 @@ def start(inputs: Inputs, checkpoints: Checkpoints, check_size: SizeCheck) -> St
         manifest = Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, calibration)
     else:
         manifest = replace(saved, identity=identity, overwrite=overwrite)
+        if catalogue and not fits_plan(catalogue, saved.plan):
+            cause = "an earlier version read other rows from its catalogue"
+            raise InputError(f"cannot resume {checkpoints.folder}: {cause}; start again with --overwrite alone")
         if saved.versions != versions():
             log.warning("the software has changed since this run began; the result records both sets of versions")
     interferometers = interferometers_of(inputs.calculator.instruments.channels)

@@ -1,8 +1,6 @@
 """Finding a noise spectrum in a file: a table, NumPy's array, LAL's XML, or the HDF5 of gwinc, PESummary or pycbc."""
 
-import io
 from collections.abc import Iterator, Mapping
-from contextlib import redirect_stderr
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, describe
-from .columns import ArrayTable, Table, column_key
+from ..errors import InputError
+from .columns import ArrayTable, Meaning, Table, column_key
+from .ligo_lw import document, is_ligo_lw
 from .tables import numeric_table
+from .tree_units import units_in
 from .trees import attributes, opened
 
 _DEEPEST = 3
@@ -55,7 +55,7 @@ def read_spectrum(path: Path, choice: Choice) -> Spectrum:
     with opened(path) as tree:
         if not isinstance(tree, str):
             spectra = dict(_in_tree(path, tree, (), choice))
-        elif "<LIGO_LW" in tree[:2000]:
+        elif is_ligo_lw(tree):
             spectra = _in_xml(path, tree)
         else:
             return _in_table(numeric_table(tree, path), choice)
@@ -102,15 +102,9 @@ def _only_noise(table: Table, frequency: int, choice: Choice) -> int:
 
 def _in_xml(path: Path, text: str) -> dict[str, Spectrum]:
     import lalmetaio.series
-    from igwn_ligolw.utils import load_fileobj
 
-    try:
-        with redirect_stderr(io.StringIO()):
-            stream = io.BytesIO(text.encode("utf-8", "replace"))
-            document = load_fileobj(stream, contenthandler=lalmetaio.series.PSDContentHandler)
-            found = lalmetaio.series.read_psd_xmldoc(document, root_name=None)
-    except Exception as error:  # the parser fails in many ways
-        raise InputError(f"{path}: not a LIGO_LW file of PSDs ({describe(error)})") from None
+    with document(path, text, "PSDs", contenthandler=lalmetaio.series.PSDContentHandler) as loaded:
+        found = lalmetaio.series.read_psd_xmldoc(loaded, root_name=None)
     return {
         name: spectrum_of(path, each.f0 + each.deltaF * np.arange(each.data.length), each.data.data.copy(), True)
         for name, each in found.items()
@@ -141,7 +135,10 @@ def _columns(path: Path, node: Mapping[str, Any]) -> Table | None:
         return None
     shape = list(arrays.values())[index].shape
     arrays = {key: each for key, each in arrays.items() if each.shape == shape and each.ndim == 1}
-    return ArrayTable(path, list(arrays), list(arrays.values()), np.arange(shape[0])) if len(arrays) > 1 else None
+    units = units_in(path, node, (), list(arrays))
+    meanings = [Meaning(name, (units[name],) if name in units else ()) for name in arrays]
+    table = ArrayTable(path, list(arrays), list(arrays.values()), np.arange(shape[0]), meanings=meanings)
+    return table if len(arrays) > 1 else None
 
 
 def _in_array(path: Path, node: Any, name: str, is_psd: bool, choice: Choice) -> Iterator[tuple[str, Spectrum]]:

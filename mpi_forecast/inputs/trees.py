@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,7 @@ Tree = Mapping[str, Any]
 _HDF5_MAGIC = b"\x89HDF"
 _NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 _PICKLE_MAGICS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
+_JSON_RECORDS = re.compile(r"\s*\[\s*\{")
 _NOTHING = ("", "None", "__none__", "nan")
 
 
@@ -41,7 +43,7 @@ def opened(path: Path) -> Iterator[Tree | str]:
 
     An HDF5 file is read only as far as it is used, so damage may show within the block. It is then named.
     """
-    data = None if _is_hdf5(path) else read_bytes(path)
+    data = None if is_hdf5(path) else read_bytes(path)
     if data is None or data.startswith(_HDF5_MAGIC):
         import h5py
 
@@ -56,11 +58,16 @@ def opened(path: Path) -> Iterator[Tree | str]:
     elif (text := decode(data, path)).lstrip().startswith("{"):
         with _naming_damage(path, "JSON"):
             yield json.loads(text)
+    elif _JSON_RECORDS.match(text):
+        with _naming_damage(path, "JSON"):
+            records = json.loads(text)
+            names = dict.fromkeys(name for record in records for name in record)
+            yield {name: [record.get(name) for record in records] for name in names}
     else:
         yield text
 
 
-def _is_hdf5(path: Path) -> bool:
+def is_hdf5(path: Path) -> bool:
     """A pipe is left alone, since it can be read only once."""
     if not (path.is_file() and os.access(path, os.R_OK)):
         return False

@@ -9,12 +9,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..detectors.geometry import sidereal_time
+from ..errors import listed
 from ..population.events import START_GPS
 from ..population.streams import stream
+from .names import KINDS
 from .reading import Reading
 from .spins import Spin
+from .suspects import may_hold
 
 EARLIEST_REAL_GPS = 1e8
+_MINUTE = 60.0
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,16 @@ class Draws:
     def supply(self, reading: Reading, names: list[str]) -> None:
         """Those that the table lacks: isotropic, or at any time of a sidereal day."""
         missing = [name for name in names if name not in reading]
+        lack = f"no column {', '.join(missing)}"
         if missing and self.seed is None:
             remedy = f"; {self.option} draws such angles and times at random" if self.option else ""
-            raise reading.refusal(f"no column {', '.join(missing)}{remedy}")
+            raise reading.refusal(f"{lack}{reading.offer()}{remedy}")
+        if suspects := {name: titles for name in missing if (titles := may_hold(reading, name))}:
+            titles = list(dict.fromkeys(title for each in suspects.values() for title in each))
+            raise reading.refusal(
+                f"no column {', '.join(suspects)}, but {listed(titles)} may hold that, so nothing is drawn; say which "
+                f"holds what with {reading.table.column_option}, or rule each out with {reading.ignore_option}"
+            )
         for name in missing:
             assert self.seed is not None
             unit = stream(self.seed, f"missing {name}", self.index).random(len(reading))
@@ -46,6 +57,8 @@ def complete_angles(reading: Reading, draws: Draws) -> None:
     if "phase" not in reading and "phicoal" in reading:
         reading.rename("phicoal", "phase")
         reading.warn("Phicoal is taken as the orbital phase; in gwfast it is a common factor, which changes no SNR")
+    if reading.is_gwbench:
+        _read_gwbench(reading)
     if "geocent_time" not in reading and "trigger_time" in reading:  # pycbc's, which is good to a second
         reading.rename("trigger_time", "geocent_time")
     if "geocent_time" in reading and not reading.is_plain and abs(reading["geocent_time"]).min() < EARLIEST_REAL_GPS:
@@ -54,10 +67,30 @@ def complete_angles(reading: Reading, draws: Draws) -> None:
         if "geocent_time" in reading:
             reading.check("tcoal", sidereal_time(reading["geocent_time"]) / (2 * np.pi), reading.title("geocent_time"))
         else:
-            days = reading["tcoal"] - sidereal_time(np.array([START_GPS])) / (2 * np.pi)
-            reading["geocent_time"] = START_GPS + lal.DAYSID_SI * (days % 1)
+            reading["geocent_time"] = _time_at(reading["tcoal"])
     inclination = "theta_jn" if "theta_jn" in reading or ("phi_jl" in reading and "iota" not in reading) else "iota"
     draws.supply(reading, [inclination, "phase", "ra", "dec", "psi", "geocent_time"])
+
+
+def _time_at(sidereal_days: Array) -> Array:
+    """A GPS time at which the Earth has turned so far, as Greenwich mean sidereal time over 2 pi."""
+    days = sidereal_days - sidereal_time(np.array([START_GPS])) / (2 * np.pi)
+    return START_GPS + lal.DAYSID_SI * (days % 1)
+
+
+def _read_gwbench(reading: Reading) -> None:
+    """Its phic is a common factor, beside LAL's phase 0. Before version 0.8, gmst0 turns the Earth; since, tc does."""
+    if "phase" not in reading and "phic" in reading:
+        reading["phase"] = np.zeros(len(reading))
+        if (abs(reading.loosely("phic")) > 0).any():
+            reading.warn("phic changes no SNR in gwbench, whose orbital phase is 0, as it is here")
+    if "gmst0" not in reading:
+        return
+    angle, time = reading["gmst0"], np.nan_to_num(reading.loosely("geocent_time"))
+    is_real = abs(time) > _MINUTE
+    if is_real.any() and not KINDS["gmst0"].agree(sidereal_time(time), angle)[is_real].all():
+        reading.warn(f"gmst0 turns the Earth, and {reading.title('geocent_time')} is not used")
+    reading["geocent_time"] = _time_at(angle / (2 * np.pi))
 
 
 def orientation(

@@ -78,17 +78,24 @@ def _reference_frequency(reading: Reading, advice: Advice, precesses: bool) -> A
     if stated:
         (first, hertz), *others = stated.items()
         for who, other in others:
-            if (wrong := ~KINDS["reference_frequency"].agree(other, hertz)).any():
-                row = int(wrong.argmax())
-                cause = f"the reference frequency is {hertz[row]:g} Hz by {first}, but {other[row]:g} Hz by {who}"
-                raise reading.contradiction(row, cause)
+            _check_frequencies(reading, {first: hertz, who: other})
         return hertz
 
     remedy = f"{advice.frequency_option} gives it, in Hz"
     if precesses and not reading.is_plain:
         raise reading.refusal(f"its spins precess, but it states no reference frequency at which they hold; {remedy}")
-    if not reading.is_plain or (precesses and ("theta_jn" in reading or "tilt_1" in reading)):
+    is_foreign = "theta_jn" in reading or "tilt_1" in reading or bool(reading.chosen)
+    if not reading.is_plain or (precesses and is_foreign):
         what = "the spins and phase hold" if precesses else "the phase holds"
         if precesses or "phase" not in advice.draws.made:
             reading.warn(f"it states no reference frequency, so {what} at M f = {REFERENCE_FREQUENCY}; {remedy}")
     return None
+
+
+def _check_frequencies(reading: Reading, pair: dict[str, Array]) -> None:
+    """Two statements of the reference frequency in Hz, under who makes them."""
+    (first, one), (second, other) = pair.items()
+    reading.contradict(
+        ~KINDS["reference_frequency"].agree(other, one),
+        lambda row: f"the reference frequency is {one[row]:g} Hz by {first}, but {other[row]:g} Hz by {second}",
+    )

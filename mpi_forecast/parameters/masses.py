@@ -64,6 +64,7 @@ def masses_and_distance(reading: Reading, frame: str | None, option: str) -> tup
     else:
         raise reading.refusal(
             "no columns that give both masses, such as mass_1 and mass_2, or chirp_mass and mass_ratio"
+            + reading.offer()
         )
     for body, mass in enumerate(masses, 1):
         reading.require(MASS, mass, f"by {titles}, mass_{body}")
@@ -126,14 +127,19 @@ def _check_masses(reading: Reading, mass_1: Array, ratio: Array, titles: str) ->
 
 
 def _read_dl(reading: Reading) -> None:
-    """It is in Gpc in gwfast, and in Mpc in other tools."""
+    """It is in Gpc in gwfast, and in Mpc in gwbench and other tools."""
     title, values = reading.title("dl"), reading["dl"]
-    if "luminosity_distance" in reading:
+    if reading.has_unit("dl"):
+        in_gpc = False
+    elif "luminosity_distance" in reading:
         in_gpc = np.median(reading["luminosity_distance"]) > 30 * np.median(values)
     elif "redshift" in reading:
         in_gpc = np.median(_distance_at(reading["redshift"])) > 30 * np.median(values)
-    elif not (in_gpc := reading.is_gwfast):
-        raise reading.refusal(f"{title} may be in Mpc or Gpc; name it luminosity_distance or luminosity_distance_gpc")
+    elif not (in_gpc := reading.is_gwfast) and not reading.is_gwbench:
+        remedy = f", as {reading.table.column_option} can" if reading.table.column_option else ""
+        raise reading.refusal(
+            f"{title} may be in Mpc or Gpc; name it luminosity_distance or luminosity_distance_gpc{remedy}"
+        )
     mpc = values * (1000 if in_gpc else 1)
     reading.require(DISTANCE, mpc, f"{title}, in Mpc,")
     reading.check("luminosity_distance", mpc, title)
@@ -144,7 +150,7 @@ def _read_dl(reading: Reading) -> None:
 def _distance(reading: Reading) -> Array:
     if "luminosity_distance" not in reading:
         if "redshift" not in reading:
-            raise reading.refusal("no column luminosity_distance, and none for the redshift")
+            raise reading.refusal("no column luminosity_distance, and none for the redshift" + reading.offer())
         redshift = reading["redshift"]
         reading.refuse(
             (redshift == 0) | (redshift > MAX_REDSHIFT),
@@ -155,14 +161,16 @@ def _distance(reading: Reading) -> Array:
     if "redshift" in reading:
         redshift = reading.loosely("redshift") if reading.is_plain else reading["redshift"]
         low, high = (_distance_at(redshift + sign * _REDSHIFT_ROUNDING) * (1 + sign * _COSMOLOGIES) for sign in (-1, 1))
-        if (wrong := (distance < low) | ((distance > high) & (redshift < MAX_REDSHIFT))).any():
-            row = int(wrong.argmax())
-            cause = (
-                f"the redshift {redshift[row]:.4g} is at {_distance_at(redshift[row]):.5g} Mpc, not {distance[row]:.5g}"
-            )
-            if not reading.is_plain:
-                raise reading.contradiction(row, cause)
-            reading.warn(f"{cause}; the distance is used, and the masses are taken as redshifted")
+        wrong = (distance < low) | ((distance > high) & (redshift < MAX_REDSHIFT))
+
+        def cause(row: int) -> str:
+            expected = _distance_at(redshift[row])
+            return f"the redshift {redshift[row]:.4g} is at {expected:.5g} Mpc, not {distance[row]:.5g}"
+
+        if not reading.is_plain:
+            reading.contradict(wrong, cause)
+        elif wrong.any():
+            reading.warn(f"{cause(int(wrong.argmax()))}; the distance is used, and the masses are taken as redshifted")
     return distance
 
 
@@ -172,7 +180,7 @@ def _doubt_the_frame(reading: Reading, option: str) -> None:
     is_said = any("_det" in reading.spelling(name) for name in masses) or any(
         n + _SOURCE in reading for n in _OVER_MASS_1
     )
-    if "redshift" not in reading or is_said or reading.is_plain or reading.is_gwfast:
+    if "redshift" not in reading or is_said or reading.is_plain or reading.is_gwfast or reading.is_gwbench:
         return
     title, remedy = reading.title(masses[0]), f'{option} says "source" or "detector"'
     if "luminosity_distance" not in reading:

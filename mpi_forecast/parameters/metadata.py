@@ -10,7 +10,7 @@ import numpy as np
 
 from ..inputs.columns import as_text
 from ..inputs.samples import Found
-from ..inputs.trees import branch, leaf
+from ..inputs.trees import attributes, branch, leaf
 
 _ARGUMENTS = ("likelihood", "waveform_arguments")
 # Below a bilby result or an analysis of PESummary, in order of trust: PESummary's own entries may be its defaults.
@@ -31,6 +31,12 @@ _LOWEST_FREQUENCY = (
     ("config_file", "lalinference", "flow"),
     ("meta_data", "meta_data", "f_low"),
 )
+_FLAGS = (("meta_data", *_ARGUMENTS), ("meta_data", "other", *_ARGUMENTS))
+_FLAGS_IN_CONFIG = ("waveform-arguments-dict", "waveform_arguments_dict", "mode-array", "mode_array")
+# Those arguments of bilby's that leave the waveform as it is, or are dealt with elsewhere; and defaults of others.
+_NO_FLAGS = re.compile(r"waveform_approximant|.*frequenc.*|catch_waveform_errors|.*_indices|fiducial")
+_DEFAULT_FLAGS = {"pn_amplitude_order": "0", "pn_phase_order": "-1", "pn_spin_order": "-1", "pn_tidal_order": "-1"}
+FLAG_NAME = re.compile(r"phenom.*|.*mode_?array", re.IGNORECASE)  # of a column or attribute, as in pycbc
 _NUMBER = r"\d+(?:\.\d*)?"
 _SAME_EVENT_SECONDS = 1.0
 
@@ -59,6 +65,21 @@ class Analysis:
     @property
     def approximant(self) -> str | None:
         return next(self._texts(_APPROXIMANT), None)
+
+    @property
+    def flags(self) -> list[str]:
+        """The options that its waveforms were made with, such as PhenomXPrecVersion=320."""
+        found: dict[str, str | None] = {}
+        for arguments in (branch(self.node, *place) for place in _FLAGS):
+            if isinstance(arguments, Mapping):
+                found |= {name: _flag(arguments[name]) for name in arguments if not _NO_FLAGS.fullmatch(name)}
+        found |= {
+            name: leaf(branch(self.node, "config_file", "config", name))
+            for name in _FLAGS_IN_CONFIG
+            if not found.get(name)
+        }
+        found |= {name: _flag(value) for name, value in attributes(self.node).items() if FLAG_NAME.fullmatch(name)}
+        return [f"{name}={text}" for name, text in found.items() if text not in (None, "{}", _DEFAULT_FLAGS.get(name))]
 
     @cached_property
     def time(self) -> float | None:
@@ -91,6 +112,14 @@ class Analysis:
 
     def _texts(self, places: tuple[tuple[str, ...], ...]) -> Iterator[str]:
         return (text for place in places if (text := leaf(branch(self.node, *place))))
+
+
+def _flag(node: Any) -> str | None:
+    """Its value as text; a list of modes only in outline."""
+    if isinstance(node, Mapping) or np.size(node) > 1:
+        return "[...]" if len(node) else None
+    text = leaf(node)
+    return text and text.removesuffix(".0")
 
 
 def common_value(analyses: list[Analysis], name: str) -> float | None:

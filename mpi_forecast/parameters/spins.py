@@ -51,20 +51,32 @@ def read_spins(reading: Reading, mass_ratio: Array) -> tuple[Spin, Spin]:
                 reading[f"spin_{body}z"] = values
     found, zeros = [_spin(reading, body) for body in (1, 2)], np.zeros(len(reading))
     if not any(found) and "chi_eff" in reading:
-        reading.warn("both spins are taken to be chi_eff, along the orbital angular momentum")
+        reading.warn("both spins are taken to be chi_eff, along the orbital angular momentum" + reading.offer())
         found = [Spin(reading["chi_eff"], zeros)] * 2
     elif not all(found):
         bodies = " or ".join(str(body) for body, spin in enumerate(found, 1) if not spin)
-        reading.warn(f"no known column gives the spin of body {bodies}, so it is 0")
+        reading.warn(f"no known column gives the spin of body {bodies}, so it is 0{reading.offer()}")
     one, two = (spin or Spin(zeros, zeros) for spin in found)
-    for body, size in enumerate((one.magnitude, two.magnitude), 1):
-        row = int(size.argmax())
-        if size[row] > 1 + 1e-12:
-            raise reading.table.error(row, f"spin_{body} has magnitude {size[row]:.6g}, above 1")
+    _check_magnitude(reading, 1, one.magnitude)
+    _check_magnitude(reading, 2, two.magnitude)
+    _allow_empty_azimuths(reading, one, two)
     reading.check("chi_eff", (one.z + mass_ratio * two.z) / (1 + mass_ratio), "the spins")
     if not (one.precesses or two.precesses) and (reading.loosely("chi_p") > _ALIGNED).any():
         reading.warn("chi_p is not used, since it does not fix the spins; they do not precess")
     return one, two
+
+
+def _check_magnitude(reading: Reading, body: int, size: Array) -> None:
+    reading.refuse(size > 1 + 1e-12, lambda row: f"spin_{body} has magnitude {size[row]:.6g}, above 1")
+
+
+def _allow_empty_azimuths(reading: Reading, one: Spin, two: Spin) -> None:
+    """A spin with no part in the plane has no azimuth, and tools write NaN for it."""
+    first, second = one.across > _ALIGNED, two.across > _ALIGNED
+    for name, needed in {"phi_1": first, "phi_2": second, "phi_12": second, "phi_jl": first | second}.items():
+        empty = np.isnan(reading.loosely(name))
+        if name in reading and (empty & ~needed).any() and not (empty & needed).any():
+            reading.where_needed(name, needed)
 
 
 def _spin(reading: Reading, body: int) -> Spin | None:
@@ -74,11 +86,11 @@ def _spin(reading: Reading, body: int) -> Spin | None:
     if x in reading or y in reading:
         used = [name for name in (x, y, z) if name in reading]
         if absent := [name for name in (x, y, z) if name not in reading]:
-            reading.warn(f"no column {' or '.join(absent)}, so that is 0")
+            reading.warn(f"no column {' or '.join(absent)}, so that is 0{reading.offer()}")
         first, second, third = (reading.get(name, zeros) for name in (x, y, z))
         spin = Spin(third, np.hypot(first, second), (first, second))
     elif size in reading and tilt in reading:
-        used, across = [size, tilt], reading[size] * np.sin(reading[tilt])
+        used, across = [size, tilt], reading[size] * np.sin(reading.where_needed(tilt, reading[size] != 0))
         reading.refuse(reading[size] < 0, lambda _: f"{reading.title(size)} is a magnitude, but is negative")
         spin = Spin(reading[size] * np.cos(reading[tilt]), across * (across.max() > _ALIGNED))
     elif z in reading and in_plane in reading:
@@ -90,7 +102,8 @@ def _spin(reading: Reading, body: int) -> Spin | None:
         used = [z if z in reading else size]
         spin = Spin(reading[used[0]], zeros)
         if size in reading:
-            reading.warn(f"{reading.title(size)} has no tilt, so it is taken along the orbital angular momentum")
+            taken = "so it is taken along the orbital angular momentum"
+            reading.warn(f"{reading.title(size)} has no tilt, {taken}{reading.offer()}")
     else:
         return None
     source = " and ".join(map(reading.title, used))

@@ -114,6 +114,12 @@ def catalogue_plan(config: Config, catalogue: Catalogue) -> Plan:
     return replace(plan, cells=numbers[cells.of_row])
 
 
+def fits_plan(catalogue: Catalogue, plan: Plan) -> bool:
+    """Whether it has the rows and the rate that the plan was drawn for."""
+    has_rows = len(plan.cells) in (0, len(catalogue))
+    return has_rows and bool(np.isclose(plan.hyperparameters["mergers_per_year"][0], catalogue.rates.sum()))
+
+
 def _per_event(config: Config, records: Array, expected: Array) -> Plan:
     counts, empty = [stream(config.seed, "count", i).poisson(mean) for i, mean in enumerate(expected)], np.empty(0)
     return Plan(records, np.array([counts], np.uint32), Binaries.none(), empty, empty, empty)

@@ -42,12 +42,13 @@ def hyperparameter_draws(config: Config) -> Iterator[dict[str, float]]:
         _name_unused_posterior(population)
         return repeat({name: fixed[name] for name in names}, config.realizations)
 
-    posterior = load_posterior(population.posterior, free, names)
+    def objection_to(sample: dict[str, float]) -> str | None:
+        cause = objection(population, fixed | sample)
+        return f"with population.fixed, {cause}" if cause and any(name in cause for name in fixed) else cause
+
+    asked = population.posterior_columns, bool(population.skip_bad_rows)
+    posterior = load_posterior(population.posterior, free, names, *asked, objection_to)
     rows = [fixed | dict(zip(free, row, strict=True)) for row in np.transpose([*posterior.samples.values()]).tolist()]
-    for index, row in enumerate(rows):
-        if cause := objection(population, row):
-            mixed = " (with population.fixed)" if any(name in cause for name in fixed) else ""
-            raise InputError(f"{posterior.table.place(index)}{mixed}: {cause}")
     if population.hyperparameters == "kde":
         draw = _kde(config, posterior, rows)
     else:
@@ -59,7 +60,7 @@ def hyperparameter_draws(config: Config) -> Iterator[dict[str, float]]:
     for warning in posterior.warnings:
         log.warning("%s", warning)
     if posterior.weights is not None and (worth := 1 / (posterior.weights**2).sum()) < _FEW_SAMPLES:
-        log.warning("%s: with their weights, its samples are worth only %.0f", posterior.table.path, worth)
+        log.warning("%s: with their weights, its samples are worth only %.0f", posterior.path, worth)
     drawn = (draw(stream(config.seed, "hyperparameters", index)) for index in range(config.realizations))
     return ({name: hyper[name] for name in names} for hyper in drawn)
 
@@ -114,7 +115,7 @@ def _kde(config: Config, posterior: Posterior, rows: list[dict[str, float]]) -> 
         data = data[np.searchsorted(posterior.weights.cumsum(), (np.arange(len(data)) + 0.5) / len(data))]
     if len(np.unique(data, axis=0)) < 2 * (len(varied) + 1) * population.kde_clusters:
         raise InputError(
-            f'{posterior.table.path}: too few distinct samples for a KDE; set population.hyperparameters = "resample"'
+            f'{posterior.path}: too few distinct samples for a KDE; set population.hyperparameters = "resample"'
         )
     with _global_random_state(stream(config.seed, "clusters")):
         kde: Any = ClusteredKDE(data, population.kde_clusters)
@@ -137,7 +138,7 @@ def _kde(config: Config, posterior: Posterior, rows: list[dict[str, float]]) -> 
                     if inside and not objection(population, hyper) and (peaked(hyper) or not must_peak):
                         return hyper
         raise InputError(
-            f'{posterior.table.path}: its KDE falls outside its prior; set population.hyperparameters = "resample"'
+            f'{posterior.path}: its KDE falls outside its prior; set population.hyperparameters = "resample"'
         )
 
     return draw

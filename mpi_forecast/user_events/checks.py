@@ -9,9 +9,9 @@ import numpy as np
 from ..config.schema import ModelName
 from ..detectors.listing import ranges_note
 from ..errors import InputError
-from ..inputs.columns import column_key
+from ..inputs.vocabulary import columns_named
 from ..parameters.angles import EARLIEST_REAL_GPS
-from ..waveforms.catalogue import Models, borrowing_notes
+from ..waveforms.catalogue import borrowing_notes
 from .files import EventFile
 from .single import NetworkCalculator
 
@@ -22,10 +22,6 @@ def refuse_repeats(paths: list[Path]) -> None:
             raise InputError(f"{other} is given twice, and would count twice in the stack")
 
 
-def check_domain(file: EventFile, models: Models) -> None:
-    file.table.check_rows(range(len(file.events)), lambda row: models.check_domain(file.events.binary(row)))
-
-
 def notes(file: EventFile, calculator: NetworkCalculator, network: str | None, seed: int) -> list[str]:
     path, instruments = file.table.path, calculator.instruments
     noises = {each.detector: each.noise for each in instruments.channels}
@@ -33,7 +29,7 @@ def notes(file: EventFile, calculator: NetworkCalculator, network: str | None, s
         ranges_note(network or str(path), noises, instruments.curves),
         *borrowing_notes(calculator.models.borrowers),
     ]
-    if len(file.rows) < file.count:
+    if file.is_subset:
         lines.append(f"{path}: {file.repeats.sum():,} of its {file.count:,} rows, with seed {seed}; see --samples")
     if file.drawn:
         lines.append(f"{path}: {', '.join(file.drawn)} drawn with seed {seed}")
@@ -48,6 +44,11 @@ def doubts(file: EventFile, calculator: NetworkCalculator) -> list[str]:
         found.append(
             f"{path}: it was made with {theirs}, but these SNRs are {ours[0]}'s, in which the same phase and spins "
             f"are a somewhat different signal{remedy}"
+        )
+    if file.flags:
+        found.append(
+            f"{path}: its waveforms were made with {', '.join(file.flags)}, but these SNRs have the model's defaults. "
+            "With another precession, the same parameters can have an SNR that differs by a third"
         )
     if file.detectors and (absent := [name for name in calculator.interferometers if name not in file.detectors]):
         found.append(
@@ -68,5 +69,5 @@ def doubles(files: list[EventFile]) -> list[str]:
 
 
 def unknown_columns(files: list[EventFile], ignored: tuple[str, ...]) -> list[str]:
-    known = {"reference_frequency", *(column_key(title) for file in files for title in file.table.header)}
-    return [f"--ignore {name}: there is no such column" for name in ignored if column_key(name) not in known]
+    known = ["reference_frequency", *(title for file in files for title in file.table.header)]
+    return [f"--ignore {name}: there is no such column" for name in ignored if not columns_named(name, known)]

@@ -1,19 +1,24 @@
 """A file of events or of posterior samples, as ``snr`` takes it."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from ..binaries import Binary
 from ..errors import InputError
+from ..inputs.bad_rows import RowFilter
 from ..inputs.columns import Table, column_key
 from ..inputs.samples import Found, open_table
+from ..inputs.vocabulary import Vocabulary
 from ..parameters.angles import Draws
 from ..parameters.events import Advice, event_columns
-from ..parameters.metadata import Analysis, common_value
-from ..parameters.names import ALL_NAMES, EXAMPLES
+from ..parameters.metadata import FLAG_NAME, Analysis, common_value
+from ..parameters.names import VOCABULARY
 from ..parameters.reading import Reading
 from ..population.events import EVENT_COLUMNS
 from ..population.streams import stream
@@ -35,6 +40,13 @@ class Options:
     ignored: tuple[str, ...] = ()
     draw_missing: bool = False
     are_samples: bool = False  # whether each file is to be one event's posterior
+    columns: Mapping[str, str] = field(default_factory=dict)  # by quantity
+    skip_bad_rows: bool = False
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        options: dict[str, Any] = {"column_option": "--column NAME=COLUMN", "ignore_option": "--ignore"}
+        return replace(VOCABULARY, chosen=self.columns, ignored=self.ignored, **options)
 
 
 @dataclass(frozen=True)
@@ -44,8 +56,10 @@ class EventFile:
     rows: Array  # where they are in the file
     repeats: Array  # how often each was drawn, which is once unless they have weights
     count: int  # the rows in the file
+    is_subset: bool  # whether rows were chosen at random
     analysis: str
     approximant: str | None
+    flags: list[str]  # the options of that model
     detectors: list[str]  # that saw its event, if it is a posterior that says so
     drawn: dict[str, Array]
     warnings: list[str]
@@ -57,44 +71,56 @@ class EventFile:
         return [(title, cells) for title, cells in others if title or any(cells)]
 
 
-def read_events(path: Path, options: Options, index: int = 0) -> EventFile:
+def read_events(
+    path: Path, options: Options, index: int = 0, check_domain: Callable[[Binary], None] | None = None
+) -> EventFile:
     """``index`` is the file's place among several, so that each has its own draws."""
-    with open_table(path, ALL_NAMES, EXAMPLES, options.analyses, "--analysis") as found:
-        rows, repeats = _chosen_rows(found, options, index)
-        reading = Reading(found.rows(rows, None), options.ignored, "--ignore", found.is_posterior)
+    bad_rows = RowFilter(options.skip_bad_rows, "--skip-bad-rows")
+    with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
+        rows, repeats = _chosen_rows(found, options, index, bad_rows)
         analyses = Analysis.all_in(found)
-        frequencies = _frequencies(reading, analyses, options)
-        _borrow_time(reading, analyses)
+
+        def events_in(table: Table) -> tuple[Reading, Draws, UserEvents]:
+            reading = Reading(table, "--ignore", found.is_posterior)
+            frequencies = _frequencies(reading, analyses, options)
+            _borrow_time(reading, analyses)
+            draws = Draws(options.seed if options.draw_missing else None, index, "--draw-missing")
+            advice = Advice(frequencies, "--reference-frequency", options.mass_frame, "--mass-frame", draws)
+            events = UserEvents(event_columns(reading, advice))
+            if check_domain:
+                table.check_rows(range(len(events)), lambda row: check_domain(events.binary(row)))
+            return reading, draws, events
+
+        (reading, draws, events), sound = bad_rows.read(found.rows(rows, None), events_in)
         approximant = reading.text("waveform_approximant") or analyses[0].approximant
+        flags = [*analyses[0].flags, *filter(FLAG_NAME.fullmatch, found.header)]
         titles = [*found.header, *(title for each in analyses for title in each.columns)]
-        seen = (match[1] for title in titles if (match := _SEEN_BY.fullmatch(title)))
-        detectors = list(dict.fromkeys(seen)) if found.is_posterior or options.are_samples else []
+    seen = (match[1] for title in titles if (match := _SEEN_BY.fullmatch(title)))
     if reading.table.find("logwt") is not None and found.is_posterior:
         reading.warn("its samples are taken to have equal weight, as in pycbc's posterior files; logwt is not used")
-    draws = Draws(options.seed if options.draw_missing else None, index, "--draw-missing")
-    advice = Advice(frequencies, "--reference-frequency", options.mass_frame, "--mass-frame", draws)
-    events = UserEvents(event_columns(reading, advice))
     if options.are_samples:
         _check_one_event(reading, draws)
     return EventFile(
-        reading.table,
-        events,
-        rows,
-        repeats,
-        found.count,
-        found.label,
-        approximant,
-        detectors,
-        draws.made,
-        reading.warnings,
+        table=reading.table,
+        events=events,
+        rows=rows[sound],
+        repeats=repeats[sound],
+        count=found.count,
+        is_subset=len(rows) < found.count,
+        analysis=found.label,
+        approximant=approximant,
+        flags=flags,
+        detectors=list(dict.fromkeys(seen)) if found.is_posterior or options.are_samples else [],
+        drawn=draws.made,
+        warnings=[*found.warnings, *bad_rows.warnings(path), *reading.warnings],
     )
 
 
-def _chosen_rows(found: Found, options: Options, index: int) -> tuple[Array, Array]:
+def _chosen_rows(found: Found, options: Options, index: int, bad_rows: RowFilter) -> tuple[Array, Array]:
     """A table of events is taken whole, unless the user says otherwise; of a posterior, a subset is enough."""
     wanted = options.samples or (DEFAULT_SAMPLES if found.is_posterior or options.are_samples else found.count)
     rng = stream(options.seed, "samples", index)
-    weights = found.weights(options.ignored) if options.are_samples or wanted < found.count else None
+    weights = found.weights(bad_rows) if options.are_samples or wanted < found.count else None
     if weights is not None and np.ptp(weights) > 0:
         return np.unique(rng.choice(found.count, wanted, p=weights / weights.sum()), return_counts=True)
     rows = np.sort(rng.choice(found.count, wanted, replace=False)) if wanted < found.count else np.arange(found.count)

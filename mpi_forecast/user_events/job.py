@@ -14,6 +14,7 @@ from ..inputs.columns import as_text
 from ..parallel.world import World
 from ..runner.progress import Progress
 from ..snr.kinds import KINDS
+from ..waveforms.catalogue import Models
 from . import checks
 from .files import EventFile, Options, read_events
 from .release_noise import release_instruments
@@ -35,12 +36,12 @@ class Job:
         """Of a CSV table, with its header. All input is checked before the first."""
         checks.refuse_repeats(paths)
         common = None if self.network is None else NetworkCalculator.of(self.config, self.network)
+        models = common.models if common else Models.from_config(self.config.waveforms)
         files, notes, warnings = [], [], []
         for index, path in enumerate(paths):
-            file = read_events(path, self.options, index)
+            file = read_events(path, self.options, index, models.check_domain)
             # A release's PSDs are read again later, since hundreds of them would fill the memory.
             calculator, doubts = self._calculator(path, common)
-            checks.check_domain(file, calculator.models)
             files.append(file)
             notes += checks.notes(file, calculator, self.network, self.options.seed)
             warnings += file.warnings + doubts + checks.doubts(file, calculator)
@@ -62,7 +63,7 @@ class Job:
     def _calculator(self, path: Path, common: NetworkCalculator | None) -> tuple[NetworkCalculator, list[str]]:
         if common:
             return common, []
-        instruments, warnings = release_instruments(path, self.options.analyses, self.config)
+        instruments, warnings = release_instruments(path, self.options, self.config)
         return NetworkCalculator(self.config, instruments), warnings
 
     def _outcomes(self, file: EventFile, calculator: NetworkCalculator, progress: Progress) -> Iterator[Outcome]:
@@ -70,7 +71,7 @@ class Job:
         try:
             for outcome in all_snrs(self.world, self.config, calculator, file.events):
                 if outcome.failure and not has_failed:
-                    log.warning("%s is the first for which a model failed: %s", file.table.place(done), outcome.failure)
+                    log.info("%s is the first for which a model failed: %s", file.table.place(done), outcome.failure)
                     has_failed = True
                 yield outcome
                 done += 1

@@ -13,16 +13,16 @@ from ..errors import InputError
 from ..inputs.samples import open_table
 from ..inputs.spectra import spectrum_of
 from ..parameters.metadata import Analysis
-from ..parameters.names import ALL_NAMES, EXAMPLES
+from .files import Options
 
 _USUAL_LOWEST_HZ = 20.0
 _HIGHEST_HZ = 4096.0
 _BELOW_NYQUIST = 0.875  # where the collaborations stop, since the filter against aliasing lowers a PSD above it
 
 
-def release_instruments(path: Path, labels: tuple[str, ...], config: Config) -> tuple[Instruments, list[str]]:
+def release_instruments(path: Path, options: Options, config: Config) -> tuple[Instruments, list[str]]:
     """With any warnings. An analysis that has no PSDs, as a mix of others may not, takes the first that has."""
-    with open_table(path, ALL_NAMES, EXAMPLES, labels, "--analysis") as found:
+    with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
         analyses = Analysis.all_in(found)
         source = next((each for each in analyses if each.psds), None)
         if source is None:

@@ -10,9 +10,9 @@ import numpy as np
 from ..arrays import Array
 from ..binaries import Binary
 from ..errors import InputError
-from ..inputs.columns import ArrayTable, column_key
+from ..inputs.columns import ArrayTable
 from ..parameters.events import REFERENCE, Advice, event_columns
-from ..parameters.names import ALL_NAMES
+from ..parameters.names import VOCABULARY
 from ..parameters.reading import Reading
 from ..population.events import EVENT_COLUMNS, Extrinsic
 
@@ -45,11 +45,14 @@ class UserEvents:
 
 def user_event(values: Mapping[str, float]) -> UserEvent:
     """Check one event that a script gives. Keys that name no quantity are ignored."""
-    known = {key: values[key] for key in _keys(values) if isinstance(key, str) and column_key(key) in ALL_NAMES}
+    known = {key: values[key] for key in _keys(values) if isinstance(key, str) and VOCABULARY.knows(key)}
     if any(np.size(value) != 1 for key, value in known.items() if key in EVENT_COLUMNS):
         raise InputError("the event needs one number for each of its parameters")
     known = {key: value for key, value in known.items() if np.size(value) == 1}
-    reading = Reading(ArrayTable(Path("the event"), list(known), [np.ravel(value) for value in known.values()], None))
+    name, header = Path("the event"), list(known)
+    units = [str(getattr(value, "unit", None) or "") for value in known.values()]  # of astropy's quantities
+    cells = [np.ravel(np.asarray(value)) for value in known.values()]
+    reading = Reading(ArrayTable(name, header, cells, None, meanings=VOCABULARY.meanings(name, header, units)))
     event = UserEvents(event_columns(reading, Advice()))[0]
     return UserEvent(event.binary, event.extrinsic, tuple(reading.warnings))
 

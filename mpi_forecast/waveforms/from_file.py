@@ -8,6 +8,7 @@ import numpy as np
 
 from ..binaries import Binary
 from ..errors import InputError, describe
+from ..inputs.trees import is_hdf5
 from .model import Model
 from .modes import Samples
 
@@ -36,6 +37,10 @@ def model_from_file(path: str | os.PathLike[str], binary: Binary, *, holds_memor
     True
     """
     path = Path(path)
+    if is_hdf5(path):
+        raise InputError(
+            f"{path}: an HDF5 file, such as those of SXS, is not read; save its t, lm and h as an .npz file"
+        )
     try:
         with np.load(path) as file:
             times, numbers, strain = file["t"], file["lm"], file["h"]
