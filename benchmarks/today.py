@@ -15,7 +15,7 @@ from mpi_forecast.calibration.curve import shipped_calibration
 from mpi_forecast.config.load import load_config, with_settings
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.reader import ResultFile
-from mpi_forecast.tallying.calibrated import detected_inputs, lineup_bands
+from mpi_forecast.tallying.calibrated import detected_inputs, intrinsic_inputs, lineup_bands
 from mpi_forecast.tallying.rules import Rules
 
 MEASURED_ERROR = 2.7  # on the mean amplitude, in the main fit of Mitman, Isi and Farr (arXiv:2605.27500)
@@ -73,8 +73,9 @@ def informations(path: Path, settings: dict) -> list[np.ndarray]:
     realizations, values = [], []
     for events, snrs in file.chunks():
         (counted,) = rules.apply(events, snrs, [list(rules.config.scenarios).index("GWTC-5")])
-        mass_ratio = file.mass_ratios(events)
-        chosen, inputs = detected_inputs(counted, events, mass_ratio, bands, rules.config.analysis.merger_snr)
+        binaries, indices = file.binaries(events)
+        intrinsic = intrinsic_inputs(binaries)[:, indices]
+        chosen, inputs = detected_inputs(counted, events, intrinsic, bands, rules.config.analysis.merger_snr)
         values.append(counted.snr_squared.displacement[chosen] * calibration.shares(inputs)["displacement"])
         realizations.append(events.realization[counted.events[chosen]])
     realization, information = np.concatenate(realizations), np.concatenate(values)

@@ -92,6 +92,15 @@ class Binaries:
     def mass_ratio(self) -> Array:
         return self.columns["mass_ratio"]
 
+    @property
+    def chi_p(self) -> Array:
+        """The effective precessing spin of Schmidt, Ohme and Hannam (arXiv:1408.1810).
+
+        It is max(a1, q (4q + 3) / (4 + 3q) a2), where a1 and a2 are the sizes of the spins' parts in the orbital plane.
+        """
+        q, x_1, y_1, _, x_2, y_2, _ = self.rows.T
+        return np.maximum(np.hypot(x_1, y_1), q * (4 * q + 3) / (4 + 3 * q) * np.hypot(x_2, y_2))
+
     def at(self, index: int) -> Binary:
         return Binary.from_row(self.rows[index])
 

@@ -6,6 +6,8 @@ import re
 from dataclasses import asdict, replace
 
 import h5py
+import lal
+import lalsimulation
 import numpy as np
 import pytest
 from hypothesis import given
@@ -17,6 +19,7 @@ from mpi_forecast.calibration.fitting import fit, misses, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
+from mpi_forecast.population.events import EVENT_COLUMNS
 from support import ROOT
 from support.reference_chains import band_of, reference_chains
 from support.stopping import stop_at_once
@@ -27,21 +30,31 @@ TOLERANCES = {"displacement": 0.05, "spin": 0.08}  # of an SNR
 STUDY = {"realizations": 3, "waveforms.count": 12, "population.z_max": 0.5}
 
 
-def printed_share(memory, snr, q, mass, iota, f_low, f_high):
+def printed_share(memory, snr, q, chi_p, mass, distance, iota, f_low, f_high):
     """From the table in the manual, without the package's code."""
     page = (ROOT / "docs" / "calibration.md").read_text().replace("\N{MINUS SIGN}", "-")
     table = re.findall(r"^\| `(.*)` \|(.*)\|$", page.partition("## What it has seen")[0], re.MULTILINE)
     values = {"1": 1, "ln(SNR / 30)": math.log(snr / 30), "q - 0.8": q - 0.8, "ln(M / 60)": math.log(mass / 60)}
-    values |= {"sin^2(iota) - 0.6": math.sin(iota) ** 2 - 0.6}
+    values |= {"sin^2(iota) - 0.6": math.sin(iota) ** 2 - 0.6, "chi_p - 0.3": chi_p - 0.3}
+    values |= {"ln(D / 1500)": math.log(distance / 1500)}
     values |= {"ln(f_low / 30)": math.log(f_low / 30), "ln(f_high / 150)": math.log(f_high / 150)}
     values["ln(SNR / 30) ln(f_low / 30)"] = values["ln(SNR / 30)"] * values["ln(f_low / 30)"]
     sums = sum(values[term] * np.array([float(x.strip() or 0) for x in cells.split("|")]) for term, cells in table)
     return 1 / np.prod(1 + np.exp(-sums.reshape(2, 2)[MEMORIES.index(memory)]))
 
 
+def parameters_of(event):
+    """Those of `printed_share` that an event has in any network. chi_p is LAL's."""
+    masses, spins = (event["mass_1"], event["mass_2"]), [event[name] for name in EVENT_COLUMNS[2:8]]
+    in_kg = (mass * lal.MSUN_SI for mass in masses)
+    convert = lalsimulation.SimIMRPhenomPCalculateModelParametersFromSourceFrame
+    chi_p = convert(*in_kg, 20, 0, 0, *spins, lalsimulation.IMRPhenomPv2_V)[2]
+    return masses[1] / masses[0], chi_p, sum(masses), event["luminosity_distance"], event["iota"]
+
+
 def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
     chains = read_chains()
-    assert (chains["held_out"] == 0).sum() > 8000
+    assert (chains["held_out"] == 0).sum() == 10_000
     found, shipped = fit(chains), shipped_calibration()
     assert found.ranges == shipped.ranges
     for memory in MEMORIES:
@@ -54,7 +67,7 @@ def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
 def test_chains_that_it_never_saw(source, memory):
     chains, calibration = read_chains(), shipped_calibration()
     found = misses(calibration, chains[chains["held_out"] == 1] if source == "held out" else reference_chains(), memory)
-    assert len(found) >= 5
+    assert len(found) >= 7
     for miss in found:
         in_snr, chains_error = abs(math.sqrt(miss.curve / miss.chains) - 1), miss.error / (2 * miss.chains)
         assert in_snr < max(TOLERANCES[memory], 2 * chains_error), miss
@@ -62,11 +75,14 @@ def test_chains_that_it_never_saw(source, memory):
         assert miss.outside < MUCH_OUTSIDE, miss
 
 
-@given(*(st.floats(*each) for each in ((5, 5000), (0.1, 1), (8, 1000), (0, math.pi), (7, 45), (90, 330))))
-def test_the_manual_prints_the_curve_and_a_louder_event_keeps_more(snr, q, mass, iota, f_low, f_high):
-    inputs = Inputs(np.array([snr, 1.1 * snr]), q, mass, iota, f_low, f_high)
+SPANS = (0.1, 1), (0, 1), (8, 1000), (10, 1e5), (0, math.pi), (7, 45), (90, 330)
+
+
+@given(st.floats(5, 5000), st.tuples(*(st.floats(*each) for each in SPANS)))
+def test_the_manual_prints_the_curve_and_a_louder_event_keeps_more(snr, others):
+    inputs = Inputs(np.array([snr, 1.1 * snr]), *others)
     for memory, (share, louder) in shipped_calibration().shares(inputs).items():
-        assert share == pytest.approx(printed_share(memory, snr, q, mass, iota, f_low, f_high), rel=1e-6, abs=1e-12)
+        assert share == pytest.approx(printed_share(memory, snr, *others), rel=1e-6, abs=1e-12)
         assert 0 <= share <= louder <= 1
 
 
@@ -102,8 +118,8 @@ def test_the_estimate_against_a_loop_over_the_events(memory, result):
     seen = np.flatnonzero((events["up"].sum(0) >= 2) & (total > 64))
     kept = np.zeros(3)
     for row in seen:
-        one, two = events["mass_1"][row], events["mass_2"][row]
-        share = printed_share(memory, total[row] ** 0.5, two / one, one + two, events["iota"][row], *band)
+        event = {name: float(events[name][row]) for name in EVENT_COLUMNS}
+        share = printed_share(memory, total[row] ** 0.5, *parameters_of(event), *band)
         kept[events["realization"][row]] += squared[row] * share
     answers = result.stack()
     np.testing.assert_allclose(answers.snr("O5", memory, "bayesian")[:, -1] ** 2, kept, rtol=1e-4)
@@ -182,9 +198,8 @@ def test_the_summary_of_users_events_has_it(distance, warns, cli, tmp_path):
     printed = cli("snr", tmp_path / "event.csv", "--summary", "--network", "O5")
     own, *_, stack = rows(printed.out)
     assert (stack["event"], stack["analysis"]) == ("stack", "bayesian")
-    masses = event["mass_2"] / event["mass_1"], event["mass_1"] + event["mass_2"]
     for memory in MEMORIES:
-        share = printed_share(memory, float(own["total_50"]), *masses, event["iota"], *band_of("O5"))
+        share = printed_share(memory, float(own["total_50"]), *parameters_of(event), *band_of("O5"))
         assert float(stack[f"{memory}_50"]) == pytest.approx(float(own[f"{memory}_50"]) * share**0.5, rel=3e-3)
     assert "is from the calibration" in printed.err
     assert ("outside what the calibration has seen" in printed.err) == warns

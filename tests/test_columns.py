@@ -144,7 +144,8 @@ def test_columns_that_are_plainly_something_else_do_not_stop_the_draws(tmp_path)
 
 def by_astropy(path):
     table = QTable({name: [value] * u.Unit(UNITS[name]) for name, value in CONVERTED.items()})
-    table["geocent_time"] = Time([EVENT["geocent_time"]], format="gps") if path.suffix == ".ecsv" else 1.4e9 * u.s
+    time = Time([1.4e9], format="gps") if path.suffix == ".ecsv" else [1.4e9] * u.s
+    table.replace_column("geocent_time", time)
     table.write(path, **{} if path.suffix == ".ecsv" else {"path": "events", "serialize_meta": True})
 
 

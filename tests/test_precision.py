@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import mpi_forecast as mf
 from mpi_forecast import files
 from mpi_forecast.analysis.precision import allocate
+from mpi_forecast.binaries import Binaries
 from mpi_forecast.calibration.curve import Inputs, shipped_calibration
 from mpi_forecast.detectors.noise import band_ends
 from support.mpi import stack
@@ -179,8 +180,9 @@ def test_it_says_whether_the_chains_and_the_calibration_agree(offset, events, ag
 
     def by_the_calibration(record, rng):
         pick = computed[-1].pick
-        mass_ratio = pick.binary.mass_ratio
-        inputs = Inputs(pick.total_snr, mass_ratio, pick.event.mass_1[0] * (1 + mass_ratio), pick.event.iota[0], *band)
+        q, event = pick.binary.mass_ratio, pick.event
+        placed = event.mass_1[0] * (1 + q), event.luminosity_distance[0], event.iota[0]
+        inputs = Inputs(pick.total_snr, q, Binaries(pick.binary.as_row()[None]).chi_p[0], *placed, *band)
         shares = np.array(list(shipped_calibration().shares(inputs).values()))
         record["overlap"] = shares[:, None] + offset + rng.normal(0, 0.1, (2, 1))
 

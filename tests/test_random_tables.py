@@ -1,4 +1,4 @@
-"""A table in any separator, padding, letter case and unit is read as it was written, or refused. It is never misread."""
+"""A table in any separator, padding, letter case and unit is read as written or refused, and never misread."""
 
 import numpy as np
 import pytest

@@ -120,7 +120,7 @@ def test_the_summary_and_stack_of_two_events(cli, tmp_path):
 
 
 def test_the_stack_draws_its_events_independently_and_cuts_by_sign():
-    binary = {"mass_ratio": 1, "total_mass": 60, "iota": 1}
+    binary = {"mass_ratio": 1, "chi_p": 0, "total_mass": 60, "distance": 900, "iota": 1}
     samples = [{"odd_H1": odd, "total_H1": 9, "displacement_H1": 1, "spin_H1": odd} | binary for odd in (0, 2)]
     *_, all_signs, sign_cut, _ = summary_rows([Sampled.of("", "", ["H1"], samples, (30, 150))] * 100, 2.0, seed=1)
     assert all_signs[4:7] == [10, 10, 10]

@@ -5,12 +5,13 @@ from typing import Self
 
 import numpy as np
 
+from ..binaries import BINARY_COLUMNS, Binaries
 from ..calibration.curve import Inputs, shipped_calibration
 from ..files import read_ahead
 from ..storage.analysis import Analysis
 from ..storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
 from ..storage.reader import ResultFile
-from ..tallying.calibrated import Calibrated, CalibratedTally, lineup_bands
+from ..tallying.calibrated import Calibrated, CalibratedTally, intrinsic_inputs, lineup_bands
 from ..tallying.chains import Chains
 from ..tallying.rules import Rules
 from ..tallying.setups import Setup, chain_owners, distinct_setups, scenario_setups
@@ -44,11 +45,21 @@ class Stacks:
         found = {}
         for setup, owner in self.owners.items():
             records = usable(self.chains[owner].records)
-            mass_1, iota, waveform = file.event_columns(records["event"], "mass_1", "iota", "waveform")
-            mass_ratio = file.waveforms(waveform)["mass_ratio"]
-            total_mass = mass_1 * (1 + mass_ratio)
-            ends = (np.full(len(records), end, float) for end in bands[:, lineups[setup]])
-            found[owner] = Inputs(records["total_snr"], mass_ratio, total_mass, iota.astype(float), *ends)
+            names = "mass_1", "luminosity_distance", "iota", "waveform"
+            mass_1, distance, iota, waveform = file.event_columns(records["event"], *names)
+            columns = file.waveforms(waveform)
+            binaries = Binaries(np.transpose([columns[name] for name in BINARY_COLUMNS]))
+            lower_end, upper_end = bands[:, lineups[setup]]
+            found[owner] = Inputs(
+                total_snr=records["total_snr"],
+                mass_ratio=binaries.mass_ratio,
+                chi_p=binaries.chi_p,
+                total_mass=mass_1 * (1 + binaries.mass_ratio),
+                distance=distance.astype(float),
+                iota=iota.astype(float),
+                lower_end=np.full(len(records), lower_end, float),
+                upper_end=np.full(len(records), upper_end, float),
+            )
         return found
 
     @classmethod
@@ -81,11 +92,11 @@ class Stacks:
         surviving = SurvivingTally(rules, chains, owners) if owners else None
         calibrating = CalibratedTally(rules, curves, file.calibration or shipped_calibration())
         calibrated = calibrating.sums_in(np.zeros(calibrating.size)) if rules.config.output.keeps_detected else None
-        chunks = ((rules.apply(events, snrs), events, file.mass_ratios(events)) for events, snrs in file.chunks())
-        for counted, events, mass_ratio in read_ahead(chunks):
+        chunks = ((rules.apply(events, snrs), events, *file.binaries(events)) for events, snrs in file.chunks())
+        for counted, events, binaries, indices in read_ahead(chunks):
             tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
             if calibrated:
-                calibrating.add(calibrated, counted, events, mass_ratio)
+                calibrating.add(calibrated, counted, events, intrinsic_inputs(binaries).take(indices, axis=1))
             if surviving:
                 surviving.add(counted, events)
         return cls(rules, tally.sums, tally.edges, calibrated, chains, owners, surviving.sums if surviving else None)

@@ -2,8 +2,9 @@
 
     share = s(rise) x s(ceiling),    s(y) = 1 / (1 + exp(-y))
 
-The first factor rises with the SNR of the higher modes, which tell the memory's sign and the binary's orientation. The
-second falls once the merger nears the lower end of the band, where a change of parameters can mimic the memory.
+The first factor rises with the SNR of the higher modes and of precession, which tell the memory's sign and the binary's
+orientation. The second falls once the merger nears the lower end of the band, where a change of parameters can mimic
+the memory.
 Both arguments are sums of `terms`, whose coefficients are in data/calibration.json. See docs/calibration.md.
 """
 
@@ -29,15 +30,16 @@ class Inputs(NamedTuple):
 
     total_snr: Array  # in the detectors that were up
     mass_ratio: Array  # at most 1
+    chi_p: Array  # the effective precessing spin
     total_mass: Array  # redshifted, in solar masses
+    distance: Array  # the luminosity distance, in Mpc
     iota: Array  # radians
     lower_end: Array  # of the network's band, in Hz; see `noise.band_ends`
     upper_end: Array
 
-    def ranged(self) -> list[Array]:
-        """The values of `RANGED`."""
-        product = self.total_mass * self.lower_end
-        return [self.total_snr, self.mass_ratio, self.total_mass, self.lower_end, self.upper_end, product]
+    def ranged(self, name: str) -> Array:
+        """The values of one of `RANGED`."""
+        return self.total_mass * self.lower_end if name == "mass_times_lower_end" else getattr(self, name)
 
 
 # The quantities of which the calibration has seen only a range, each with the words for it in a warning.
@@ -48,8 +50,8 @@ RANGED = {
     "lower_end": "lower end of the band",
     "upper_end": "upper end of the band",
     "mass_times_lower_end": "total mass for this band",
+    "distance": "distance",
 }
-CEILING_TERMS = ("1", "ln(M / 60)", "ln(f_low / 30)")  # the rise has all
 
 Terms = dict[str, Array | float]
 
@@ -62,8 +64,10 @@ def terms(inputs: Inputs) -> Terms:
         "1": 1.0,
         "ln(SNR / 30)": log_snr,
         "q - 0.8": inputs.mass_ratio - 0.8,
+        "chi_p - 0.3": inputs.chi_p - 0.3,
         "sin^2(iota) - 0.6": np.sin(inputs.iota) ** 2 - 0.6,
         "ln(M / 60)": np.log(inputs.total_mass / 60),
+        "ln(D / 1500)": np.log(inputs.distance / 1500),
         "ln(f_low / 30)": log_lower_end,
         "ln(f_high / 150)": np.log(inputs.upper_end / 150),
         "ln(SNR / 30) ln(f_low / 30)": log_snr * log_lower_end,
@@ -91,7 +95,7 @@ def _logistic(coefficients: dict[str, float], terms: Terms) -> Array:
 @dataclass(frozen=True)
 class Calibration:
     curves: dict[str, Curve]  # by memory
-    ranges: dict[str, tuple[float, float]]  # of `RANGED`
+    ranges: dict[str, tuple[float, float]]  # under names of `RANGED`
 
     def shares(self, inputs: Inputs) -> dict[str, Array]:
         """By memory, for each event."""
@@ -99,8 +103,8 @@ class Calibration:
         return {memory: curve.share(values) for memory, curve in self.curves.items()}
 
     def outside(self, inputs: Inputs) -> tuple[Array, Array]:
-        """The positions of the events that lie outside the ranges; and for each, the first of `RANGED` that does."""
-        pairs = zip(inputs.ranged(), (self.ranges[name] for name in RANGED), strict=True)
+        """The positions of the events that lie outside the ranges; and for each, the index of the first that does."""
+        pairs = ((inputs.ranged(name), limits) for name, limits in self.ranges.items())
         beyond = np.array([(values < low) | (values > high) for values, (low, high) in pairs])
         positions = np.flatnonzero(beyond.any(axis=0))
         return positions, beyond[:, positions].argmax(axis=0)

@@ -18,7 +18,7 @@ from scipy.optimize import least_squares
 from ..arrays import Array, ratio_of_sums
 from ..inputs.text import DATA_FOLDER
 from ..snr.kinds import MEMORIES
-from .curve import CEILING_TERMS, MUCH_OUTSIDE, RANGED, Calibration, Curve, Inputs, terms
+from .curve import MUCH_OUTSIDE, RANGED, Calibration, Curve, Inputs, terms
 
 CHAINS_FILE = DATA_FOLDER / "calibration_chains.csv.gz"
 _BY_MEMORY = [f"{memory}_{what}" for memory in MEMORIES for what in ("weight", "share")]
@@ -27,6 +27,12 @@ _DECIMALS = 3  # of the numbers that are shipped, and printed in the manual
 _TAIL = 0.001  # a range leaves out this part of the chains at each end, since so few fix nothing
 # All events of a network have the same band, which is not yet a new one for being a little past the outermost.
 _MARGINS = {"lower_end": 1.1, "upper_end": 1.1}
+# The rise has all terms but the idle ones. A memory has a term only if that lessens its misses in left-out studies.
+_IDLE_TERMS = {"displacement": (), "spin": ("chi_p - 0.3", "ln(D / 1500)")}
+_CEILING_TERMS = {
+    "displacement": ("1", "sin^2(iota) - 0.6", "ln(M / 60)", "ln(f_low / 30)"),
+    "spin": ("1", "ln(M / 60)", "ln(f_low / 30)"),
+}
 
 
 class Miss(NamedTuple):
@@ -97,8 +103,7 @@ def inputs_of(chains: Array) -> Inputs:
 
 
 def _fit_without_errors(chains: Array) -> Calibration:
-    values = zip(RANGED, inputs_of(chains).ranged(), strict=True)
-    ranges = {name: _range(each, _MARGINS.get(name, 1)) for name, each in values}
+    ranges = {name: _range(inputs_of(chains).ranged(name), _MARGINS.get(name, 1)) for name in RANGED}
     ranges["mass_ratio"] = ranges["mass_ratio"][0], 1.0  # there is nothing past equal masses
     return Calibration({memory: _fit_curve(chains, memory) for memory in MEMORIES}, ranges)
 
@@ -106,16 +111,19 @@ def _fit_without_errors(chains: Array) -> Calibration:
 def _fit_curve(chains: Array, memory: str) -> Curve:
     values = terms(inputs_of(chains))
     roots = np.sqrt(chains[f"{memory}_weight"])
+    rise_terms = [name for name in values if name not in _IDLE_TERMS[memory]]
+    ceiling_terms = _CEILING_TERMS[memory]
 
     def curve_of(coefficients: list[float]) -> Curve:
-        rise, ceiling = coefficients[: len(values)], coefficients[len(values) :]
-        return Curve(dict(zip(values, rise, strict=True)), dict(zip(CEILING_TERMS, ceiling, strict=True)), 0, 0)
+        rise, ceiling = coefficients[: len(rise_terms)], coefficients[len(rise_terms) :]
+        return Curve(dict(zip(rise_terms, rise, strict=True)), dict(zip(ceiling_terms, ceiling, strict=True)), 0, 0)
 
     def weighted_residuals(coefficients: Array) -> Array:
         return roots * (chains[f"{memory}_share"] - curve_of(coefficients.tolist()).share(values))
 
     # A share that rises with the SNR, to a ceiling near 1.
-    start = [2.0 if name == "ln(SNR / 30)" else 0.0 for name in values] + [2.0] + [0.0] * (len(CEILING_TERMS) - 1)
+    start = [2.0 if name == "ln(SNR / 30)" else 0.0 for name in rise_terms]
+    start += [2.0 if name == "1" else 0.0 for name in ceiling_terms]
     found = least_squares(weighted_residuals, start, ftol=1e-12)
     return curve_of([_rounded(each) for each in found.x])
 

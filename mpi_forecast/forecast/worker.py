@@ -16,7 +16,7 @@ from ..runner.work import NO_PAUSES, Pauses, Rows
 from ..snr.calculator import Calculator
 from ..snr.kinds import KINDS, Snrs
 from ..storage.columns import columns, rows_of
-from ..tallying.calibrated import Calibrated, CalibratedTally
+from ..tallying.calibrated import Calibrated, CalibratedTally, intrinsic_inputs
 from ..tallying.rules import Counted, Rules, any_sign_known
 from ..tallying.setups import detected
 from ..tallying.tally import Tally, sum_count
@@ -29,7 +29,7 @@ class _Part:
     """Some events of a batch, with their SNRs done."""
 
     events: Events
-    mass_ratio: Array
+    intrinsic: Array  # for each event, from `intrinsic_inputs`
     weights: Array | None  # the number of events that each stands for; None if all stand for themselves
     counted: list[Counted]
     stored: Events
@@ -51,7 +51,7 @@ class Outcome:
         for part in self.parts:
             tally.add(part.counted, part.events, self.replicate, part.weights)
             if self.worker.calibrated_tally and calibrated:
-                self.worker.calibrated_tally.add(calibrated, part.counted, part.events, part.mass_ratio)
+                self.worker.calibrated_tally.add(calibrated, part.counted, part.events, part.intrinsic)
 
 
 class Worker:
@@ -79,7 +79,7 @@ class Worker:
         events = self._source.events_of(batch)
         if self.calculator.by_the_paper:
             snrs, _ = self._one_by_one(events, lambda _: waveform, pauses)
-            parts = [self._part(events, batch.binary.mass_ratio, snrs)]
+            parts = [self._part(events, batch.binaries, snrs)]
         else:
             parts = self._from_tables(batch, waveform, events)
         recorded = slice(1 if batch.part == 0 else 0)  # a waveform's row is written by its first batch
@@ -97,7 +97,7 @@ class Worker:
         for first in range(0, max(len(events), 1), PART_EVENTS):
             rows = slice(first, first + PART_EVENTS)
             its_weights = None if weights is None else weights[rows]
-            parts.append(self._part(events[rows], batch.binary.mass_ratio, snrs_of(events[rows]), its_weights))
+            parts.append(self._part(events[rows], batch.binaries, snrs_of(events[rows]), its_weights))
         return parts
 
     def _own(self, batch: OwnBatch, pauses: Pauses) -> Outcome:
@@ -110,7 +110,7 @@ class Worker:
             return waveform
 
         snrs, made_by = self._one_by_one(batch.events, waveform_of, pauses)
-        parts = [self._part(batch.events, batch.binaries.mass_ratio, snrs)]
+        parts = [self._part(batch.events, batch.binaries, snrs)]
         return self._outcome(batch.binaries, made_by, parts, 0, failure)
 
     def _one_by_one(self, events: Events, waveform_of: Callable[[int], Waveform], pauses: Pauses) -> tuple[Snrs, Array]:
@@ -139,15 +139,16 @@ class Worker:
         counted, merger_snr = self.rules.apply(event, snrs.as_stored()), self.rules.config.analysis.merger_snr
         return any_sign_known(counted, 1).item() or any(len(detected(each, merger_snr)[0]) for each in counted)
 
-    def _part(self, events: Events, mass_ratio: Array | float, snrs: Snrs, weights: Array | None = None) -> _Part:
+    def _part(self, events: Events, binaries: Binaries, snrs: Snrs, weights: Array | None = None) -> _Part:
+        """``binaries`` has one for each event, or one for all."""
         counted = self.rules.apply(events, snrs)
         kept: slice | Array = slice(None if self._keep == "all" else 0)
         if self._keep == "detectable":
             kept = np.flatnonzero(self.rules.detectable(snrs))
         elif self._keep == "sign-known":
             kept = np.flatnonzero(any_sign_known(counted, len(events)))
-        mass_ratio = np.broadcast_to(mass_ratio, len(events))
-        return _Part(events, mass_ratio, weights, counted, events[kept], snrs.select(kept))
+        intrinsic = np.broadcast_to(intrinsic_inputs(binaries), (2, len(events)))
+        return _Part(events, intrinsic, weights, counted, events[kept], snrs.select(kept))
 
     def _outcome(
         self, binaries: Binaries, made_by: Array, parts: list[_Part], replicate: int, failure: str | None

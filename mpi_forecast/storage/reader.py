@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..binaries import BINARY_COLUMNS
+from ..binaries import BINARY_COLUMNS, Binaries
 from ..detectors.channels import Channel, Instruments
 from ..detectors.noise import NoiseCurve
 from ..errors import InputError, unreadable
@@ -142,11 +142,12 @@ class ResultFile:
         with self._open() as file:
             return [file[f"events/{name}"][distinct][places] for name in names]
 
-    def mass_ratios(self, events: Events) -> Array:
-        """Those of the events of one chunk, whose waveforms are neighbours in the file."""
+    def binaries(self, events: Events) -> tuple[Binaries, Array]:
+        """Those of the events of one chunk, which are neighbours in the file; and each event's index among them."""
         first, last = int(events.waveform.min()), int(events.waveform.max())
         with self._open() as file:
-            return file["waveforms/mass_ratio"][first : last + 1][events.waveform - first]
+            columns = [file[f"waveforms/{name}"][first : last + 1] for name in BINARY_COLUMNS]
+        return Binaries(np.transpose(columns)), events.waveform - first
 
     def replicates(self) -> Array:
         """The replicate of each shared waveform; empty on the per-event path."""

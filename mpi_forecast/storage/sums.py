@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from ..arrays import Array
-from ..calibration.curve import RANGED, Calibration
+from ..calibration.curve import Calibration
 from ..snr.kinds import MEMORIES
 from ..tallying.calibrated import Calibrated
 from ..tallying.estimates import ESTIMATES
@@ -63,7 +63,8 @@ def read_sums(file: h5py.File, scenarios: list[str]) -> tuple[Sums, Edges]:
 
 def write_calibrated(file: h5py.File, scenarios: list[str], calibrated: Calibrated) -> None:
     group = file.create_group("calibrated")
-    group.attrs.update(_names(scenarios, quantities=RANGED), calibration=calibrated.calibration.as_json())
+    calibration = calibrated.calibration
+    group.attrs.update(_names(scenarios, quantities=calibration.ranges), calibration=calibration.as_json())
     group.update({name: getattr(calibrated, name) for name in _CALIBRATED_AXES})
 
 
@@ -76,7 +77,8 @@ def read_calibrated(file: h5py.File, scenarios: list[str]) -> Calibrated | None:
     """With the scenarios in the order given."""
     if (calibration := read_calibration(file)) is None:
         return None
-    return Calibrated(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, _names(scenarios, quantities=RANGED)))
+    names = _names(scenarios, quantities=calibration.ranges)
+    return Calibrated(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, names))
 
 
 def _names(scenarios: list[str], **others: Sequence[str] | Mapping[str, object]) -> dict[str, list[str]]:

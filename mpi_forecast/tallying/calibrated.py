@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, views_of
-from ..calibration.curve import RANGED, Calibration, Inputs
+from ..binaries import Binaries
+from ..calibration.curve import Calibration, Inputs
 from ..detectors.noise import NoiseCurve, band_ends
 from ..population.events import Events
 from ..snr.kinds import MEMORIES
@@ -37,7 +38,8 @@ class Calibrated:
         """By quantity, the share of the optimal SNR squared that lies outside the calibration. No event is in two."""
         optimal, _ = self.totals(scenario, memory)
         outside = self.outside[scenario, MEMORIES.index(memory)].tolist()
-        return {name: each / optimal if optimal else 0.0 for name, each in zip(RANGED, outside, strict=True)}
+        quantities = zip(self.calibration.ranges, outside, strict=True)
+        return {name: each / optimal if optimal else 0.0 for name, each in quantities}
 
 
 def lineup_bands(rules: Rules, curves: Mapping[str, NoiseCurve]) -> Array:
@@ -49,19 +51,25 @@ def lineup_bands(rules: Rules, curves: Mapping[str, NoiseCurve]) -> Array:
     return np.array(ends, np.float32).T
 
 
+def intrinsic_inputs(binaries: Binaries) -> Array:
+    """What the calibration takes from the masses and spins, as [mass ratio and chi_p, binary]."""
+    return np.array([binaries.mass_ratio, binaries.chi_p], np.float32)
+
+
 def detected_inputs(
-    counted: Counted, events: Events, mass_ratio: Array, bands: Array, merger_snr: float
+    counted: Counted, events: Events, intrinsic: Array, bands: Array, merger_snr: float
 ) -> tuple[Array, Inputs]:
     """The positions of a scenario's detected events among those that count, and their inputs to the calibration.
 
-    ``mass_ratio`` has an entry for each of the events, and ``bands`` is from `lineup_bands`.
+    ``intrinsic`` is from `intrinsic_inputs`, with a column for each event, and ``bands`` is from `lineup_bands`.
     """
     chosen, total_snr = detected(counted, merger_snr)
     rows = counted.events[chosen]
-    mass_ratio = mass_ratio[rows].astype(np.float32)
+    mass_ratio, chi_p = intrinsic.take(rows, axis=1)
     total_mass = events.mass_1[rows] * (1 + mass_ratio)
     lower_end, upper_end = bands.take(counted.lineup[chosen], axis=1)
-    return chosen, Inputs(total_snr, mass_ratio, total_mass, events.iota[rows], lower_end, upper_end)
+    distance, iota = events.luminosity_distance[rows], events.iota[rows]
+    return chosen, Inputs(total_snr, mass_ratio, chi_p, total_mass, distance, iota, lower_end, upper_end)
 
 
 class CalibratedTally:
@@ -76,20 +84,18 @@ class CalibratedTally:
         self._shapes = {
             "information": (*leading, rules.config.realizations, steps),
             "optimal": (*leading, steps),
-            "outside": (*leading, len(RANGED)),
+            "outside": (*leading, len(calibration.ranges)),
         }
         self.size = int(sum(map(np.prod, self._shapes.values())))
 
     def sums_in(self, buffer: Array) -> Calibrated:
         return Calibrated(self._calibration, **views_of(buffer, self._shapes))
 
-    def add(self, sums: Calibrated, counted: list[Counted], events: Events, mass_ratio: Array) -> None:
-        """``mass_ratio`` has an entry for each of the events."""
+    def add(self, sums: Calibrated, counted: list[Counted], events: Events, intrinsic: Array) -> None:
+        """``intrinsic`` is from `intrinsic_inputs`, with a column for each of the events."""
         first_cell = events.realization.astype(np.intp) * sums.information.shape[-1]
         for index, scenario in enumerate(counted):
-            chosen, inputs = detected_inputs(
-                scenario, events, mass_ratio, self._bands, self._config.analysis.merger_snr
-            )
+            chosen, inputs = detected_inputs(scenario, events, intrinsic, self._bands, self._config.analysis.merger_snr)
             unseen, cause = self._calibration.outside(inputs)
             step = scenario.time_step[chosen]
             cell = first_cell[scenario.events[chosen]] + step

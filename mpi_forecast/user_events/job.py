@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..binaries import Binaries
 from ..config.schema import Config
 from ..detectors.noise import band_ends
 from ..errors import WaveformError
@@ -86,9 +87,13 @@ class Job:
         samples = []
         for row, (each, count) in enumerate(zip(snrs, file.repeats, strict=True)):
             event = file.events[row]
-            mass_ratio = event.binary.mass_ratio
-            total_mass = event.extrinsic.mass_1[0] * (1 + mass_ratio)
-            parameters = {"mass_ratio": mass_ratio, "total_mass": total_mass, "iota": event.extrinsic.iota[0]}
+            parameters = {
+                "mass_ratio": event.binary.mass_ratio,
+                "chi_p": Binaries(event.binary.as_row()[None]).chi_p[0],
+                "total_mass": event.extrinsic.mass_1[0] * (1 + event.binary.mass_ratio),
+                "distance": event.extrinsic.luminosity_distance[0],
+                "iota": event.extrinsic.iota[0],
+            }
             samples += [each | parameters] * count
         curves = [calculator.instruments.curves[channel.noise] for channel in calculator.instruments.channels]
         band = band_ends(curves, [1] * len(curves))

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Array
-from ..calibration.curve import MUCH_OUTSIDE, RANGED, Inputs, outside_text, shipped_calibration
+from ..calibration.curve import MUCH_OUTSIDE, Inputs, outside_text, shipped_calibration
 from ..config.schema import Config
 from ..population.streams import stream
 from ..snr.kinds import KINDS, MEMORIES, Snrs
@@ -40,7 +40,7 @@ class Sampled:
         samples: list[dict[str, float]],
         band: Array,
     ) -> Self:
-        """Each sample has its SNRs under their columns' names, its mass_ratio, redshifted total_mass and iota.
+        """Each sample has its SNRs under their columns' names, and its parameters under those of `Inputs`.
 
         ``band`` has the network's `band_ends`.
         """
@@ -51,7 +51,9 @@ class Sampled:
         inputs = Inputs(
             total_snr=np.sqrt(squared("total")).clip(_LEAST_SNR),
             mass_ratio=np.array([sample["mass_ratio"] for sample in samples]),
+            chi_p=np.array([sample["chi_p"] for sample in samples]),
             total_mass=np.array([sample["total_mass"] for sample in samples]),
+            distance=np.array([sample["distance"] for sample in samples]),
             iota=np.array([sample["iota"] for sample in samples]),
             lower_end=np.full(len(samples), band[0]),
             upper_end=np.full(len(samples), band[1]),
@@ -91,19 +93,19 @@ def announce_calibration(events: list[Sampled], config: Config) -> None:
     """Say where the Bayesian stack is from and how good it is, and warn if the calibration has not seen such events."""
     calibration = shipped_calibration().for_band(config)
     optimal, information = np.zeros((2, len(MEMORIES)))
-    outside = np.zeros((len(MEMORIES), len(RANGED)))
+    outside = np.zeros((len(MEMORIES), len(calibration.ranges)))
     for event in events:
         squared = np.array([event.squared[memory] for memory in MEMORIES]) / len(event.inputs.total_snr)
         unseen, cause = calibration.outside(event.inputs)
         optimal += squared.sum(axis=1)
         information += event.information.mean(axis=1)
-        outside += [np.bincount(cause, each[unseen], len(RANGED)) for each in squared]
+        outside += [np.bincount(cause, each[unseen], len(calibration.ranges)) for each in squared]
     errors = []
     for memory, whole, kept, beyond in zip(MEMORIES, optimal, information, outside, strict=True):
         if kept > 0:
             errors.append(f"{memory} {calibration.curves[memory].error * whole / (2 * kept):.0%}")
         if beyond.sum() > MUCH_OUTSIDE * whole:
-            text = outside_text(memory, dict(zip(RANGED, beyond / whole, strict=True)))
+            text = outside_text(memory, dict(zip(calibration.ranges, beyond / whole, strict=True)))
             log.warning("%s; mpi-forecast analyse can check it, on a run with such events", text)
     log.info(
         "the stack bayesian is from the calibration, which gives the mean of many such events, with their "

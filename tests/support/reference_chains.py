@@ -1,8 +1,11 @@
-"""Chains that version 1.1 ran in eight set-ups, before there was a calibration. None of them is in its fit."""
+"""Chains that version 1.1 ran in eight set-ups, before there was a calibration. None of them is in its fit.
+
+Their table lacks chi_p and the distance. Both are estimated here from like events, whose shares play no part.
+"""
 
 import numpy as np
 
-from mpi_forecast.calibration.fitting import COLUMNS
+from mpi_forecast.calibration.fitting import COLUMNS, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import band_ends
@@ -17,13 +20,39 @@ def band_of(network):
     return band_ends(curves, [1] * len(curves))
 
 
+def typical_chi_p(own, population):
+    """The mean of the calibration's study of that population."""
+    study = own[own["study"] == {"today": "runs", "high-redshift": "distant", "gwtc3-aligned": "aligned"}[population]]
+    return np.average(study["chi_p"], weights=study["displacement_weight"])
+
+
+def typical_distances(own, table):
+    """By a fit, in each network, of the distance at which such a binary has that SNR."""
+
+    def terms(rows):
+        log_mass = np.log(rows["total_mass"])
+        others = np.log(rows["total_snr"]), np.log(rows["mass_ratio"]), np.sin(rows["iota"]) ** 2
+        return np.transpose([np.ones(len(rows)), log_mass, log_mass**2, *others])
+
+    distances = np.empty(len(table))
+    for network in set(table["network"].tolist()):
+        known, wanted = own[own["network"] == network], table["network"] == network
+        coefficients, *_ = np.linalg.lstsq(terms(known), np.log(known["distance"]))
+        distances[wanted] = np.exp(terms(table[wanted]) @ coefficients)
+    return distances
+
+
 def reference_chains():
     """As `read_chains` gives those of the calibration."""
     text = (DATA / "reference_chains.csv").read_text().splitlines()
     table = np.genfromtxt(text, dtype=None, delimiter=",", names=True, comments=None, encoding="utf-8")
     bands = {network: band_of(network) for network in set(table["network"].tolist())}
     lower_end, upper_end = np.transpose([bands[network] for network in table["network"]])
+    own = read_chains()
+    chi_p = {population: typical_chi_p(own, population) for population in set(table["population"].tolist())}
     others = {
+        "chi_p": np.array([chi_p[population] for population in table["population"]]),
+        "distance": typical_distances(own, table),
         "study": table["population"],
         "held_out": np.ones(len(table)),
         "lower_end": lower_end,
