@@ -19,6 +19,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 from . import _IMPORTED_AT
@@ -92,6 +93,11 @@ def compiled(function: F) -> F:
     with suppress(RuntimeError, OSError):  # numba found no such folder
         dispatcher._cache = _HarmlessCache(function)
     return cast(F, dispatcher)
+
+
+def get_ready() -> None:
+    """Load all that numba needs for the first call of a `compiled` function."""
+    cpu_target.target_context.refresh()
 
 
 def cache_folder(function: Callable[..., Any]) -> Path | None:

@@ -54,6 +54,7 @@ Name = Annotated[str, Field(min_length=1, max_length=64)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Snr = Annotated[float, Field(gt=0, le=1e150)]  # so that its square is still a number
+EventSnr = Annotated[float, Field(gt=0, le=1e18)]  # the same, in single precision
 Redshift = Annotated[float, Field(ge=0.001, le=MAX_REDSHIFT)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
 Day = Annotated[str, BeforeValidator(iso_day)]
@@ -152,8 +153,8 @@ class AnalysisConfig(Section):
     count_by: Annotated[CountBy, _one_of(CountBy)] = "interferometer"
     sign_threshold: float = Field(2.0, ge=0)
     detection_snr: Snr = 3.0
-    loud_snr: Snr = 3.0
-    merger_snr: Snr = 8.0
+    loud_snr: EventSnr = 3.0
+    merger_snr: EventSnr = 8.0
     z_max: Redshift | None = None
     detectors: Annotated[list[str], Field(min_length=1)] | None = None
 

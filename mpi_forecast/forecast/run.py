@@ -67,7 +67,7 @@ def run_forecast(
     >>> mf.run_forecast("paper", "small.h5", small)
     """
     request = Request(config, file_path(output), settings, resume, overwrite, dry_run, model)
-    run_job(request.output, partial(_on_rank_0, request), partial(_on_other_ranks, model))
+    run_job(request.output, partial(_on_rank_0, request), partial(_on_other_ranks, model), _load_numba)
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,13 @@ class _Briefing:
     source: EventSource
     instruments: Instruments
     calibration: Calibration | None
+
+
+def _load_numba() -> None:
+    """That takes a second or two, which the other ranks have to spare while rank 0 draws the plan."""
+    from ..compiled import get_ready
+
+    get_ready()
 
 
 def _on_other_ranks(model: Model | None, briefing: _Briefing) -> Worker:
