@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Remake the calibration in mpi_forecast/data: run and analyse each study in jobs/calibration, and fit the chains.
-# It takes about four core-hours, and goes on where it stopped if it is started again.
+# It takes about five core-hours, and goes on where it stopped if it is started again.
 # Usage: jobs/calibrate.sh [FOLDER]    (default: calibration)
 set -euo pipefail
 source "$(dirname "$0")/venv.sh"

@@ -59,7 +59,6 @@ CHANGES = {
         {"population.posterior_columns": {"alpha": "beta", "beta": "alpha"}},
         POSTERIOR,
     ),
-    "population.skip_bad_rows": (True, CATALOGUE),
     "waveforms.model": ("IMRPhenomXPHM", {}),
     "waveforms.fallback": ("IMRPhenomXO4a", {}),
     "waveforms.count": (4, {}),
@@ -108,6 +107,7 @@ CHANGES = {
 TESTED_ELSEWHERE = {
     "output.checkpoint_seconds": "test_kills.py",
     "output.writer": "test_mpi.py",
+    "population.skip_bad_rows": "test_columns.py",
     "waveforms.files.NAME": "test_surrogates.py",
 }
 

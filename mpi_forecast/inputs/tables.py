@@ -163,7 +163,7 @@ def _take_row_of_units(path: Path, lines: list[str], header: int, delimiter: str
             if not units or any(is_number(cell) and not is_no_unit(cell) for cell in cells):
                 continue
             are_all_units = units + sum(map(is_no_unit, cells)) == len(cells)
-            if len(cells) == width and (are_all_units or 2 * sum(map(is_unit, cells)) > width):
+            if len(cells) == width and (are_all_units or units > 1 or 2 * sum(map(is_unit, cells)) > width):
                 lines[index] = ""
                 return list(cells)
             if are_all_units:
