@@ -204,6 +204,12 @@ def test_a_time_of_astropys_that_is_not_gps_is_refused(tmp_path):
         read(tmp_path / "events.ecsv")
 
 
+def test_a_column_of_ecsv_that_was_renamed_does_not_lose_its_unit(tmp_path):
+    (tmp_path / "events.ecsv").write_text((CASES / "units_gpc.ecsv").read_text().replace(" distance ", " dist "))
+    with pytest.raises(mf.InputError, match="a unit for distance, but no column has that name"):
+        read(tmp_path / "events.ecsv")
+
+
 def test_notes_that_give_no_columns_unit_are_harmless_and_the_user_has_the_last_word(tmp_path):
     notes = "# At 20 Gpc^-3 yr^-1, to a distance of 5 Gpc\n# distance in Mpc, volume in Gpc; 30 degrees of freedom\n"
     assert_is_the_event(read(saved(tmp_path, EVENT | {"ra_deg": 5}, above=notes)).events.columns)

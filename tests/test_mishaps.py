@@ -20,6 +20,7 @@ from mpi_forecast.forecast.worker import Worker
 from mpi_forecast.inference import basis
 from mpi_forecast.plots import figures
 from mpi_forecast.population import plan
+from support import studies
 from support.mpi import stack
 from support.stand_in import stand_in_for_chains
 from support.stopping import signal_at_call, stop_at_once
@@ -201,6 +202,15 @@ def test_a_global_variable_that_changed_is_named_in_a_warning(tmp_path, monkeypa
     monkeypatch.setitem(globals(), "SCALE", 1.1)
     mf.run_forecast("paper", tmp_path / "out.h5", STUDY, resume=True, model=mf.Model("mine", generate))
     assert "has changed in its value of SCALE" in caplog.text
+
+
+def test_a_helper_in_a_module_of_the_users_is_part_of_the_model(monkeypatch):
+    def generate(binary, length):
+        return studies.toy_modes(binary, length)
+
+    before = Fingerprint(generate).firm
+    monkeypatch.setattr(studies, "toy_modes", partial(scaled, scale=2))
+    assert Fingerprint(generate).firm != before
 
 
 def test_other_modes_in_a_models_file_are_noticed(tmp_path):

@@ -15,6 +15,7 @@ from numbers import Number
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -31,7 +32,10 @@ class Fingerprint:
         self.firm: dict[str, str] = {}
         self.loose: dict[str, str] = {}
         self._met: dict[int, object] = {}  # which also keeps their ids from being used again
-        self._add_callable(function)
+        try:
+            self._add_callable(function)
+        except Exception:  # a user's objects may do anything when they are looked at
+            self.firm, self.loose = {}, {"a way that cannot be checked": uuid4().hex}
 
     def _add_callable(self, value: Any) -> None:
         if not self._is_new(value):
@@ -66,8 +70,12 @@ class Fingerprint:
             self._note(self.loose if keeps_state else self.firm, f"its value of {name}", value)
         if _is_library(function):
             return
-        for name in sorted({name for part in _code_within(code) for name in part.co_names} & set(function.__globals__)):
-            self._note(self.loose, f"its value of {name}", function.__globals__[name])
+        names = sorted({name for part in _code_within(code) for name in part.co_names})
+        used = [(name, function.__globals__[name]) for name in names if name in function.__globals__]
+        for module in [value for _, value in used if inspect.ismodule(value) and not _is_library(value)]:
+            used += [(name, vars(module)[name]) for name in names if name in vars(module)]
+        for name, value in used:
+            self._note(self.loose, f"its value of {name}", value)
 
     def _note(self, parts: dict[str, str], name: str, value: object) -> None:
         text = self._described(value)
@@ -109,11 +117,11 @@ class Fingerprint:
 
 
 def _is_library(item: Any) -> bool:
-    """Whether a function or class is part of Python, of an installed package, or of this one."""
+    """Whether a function, class or module is part of Python, of an installed package, or of this one."""
     try:
         return any(Path(inspect.getfile(item)).is_relative_to(folder) for folder in _LIBRARIES)
     except (TypeError, OSError):  # it has no file
-        return item.__module__ != "__main__"
+        return getattr(item, "__module__", item.__name__) != "__main__"
 
 
 def _source(item: Any) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .columns import as_text
+from .columns import as_text, column_key
 from .vocabulary import Vocabulary
 
 POSTERIORS = ("posterior", "samples", "posterior_samples")
@@ -73,7 +73,9 @@ def _layout(path: Path, node: Any, vocabulary: Vocabulary) -> Layout | None:
             for title, values in zip(titles, block[()].T, strict=True)
         }
     columns = {name: each for name, each in node.items() if isinstance(each, list) or getattr(each, "ndim", 0) == 1}
-    lengths = {len(each) for name, each in columns.items() if vocabulary.knows(name)}
+    known = [name for name in columns if vocabulary.knows(name)]
+    certain = [name for name in known if column_key(name) not in vocabulary.loose]
+    lengths = {len(columns[name]) for name in certain or known}
     if len(lengths) > 1:
         raise InputError(f"{path}: its columns differ in length")
     if not lengths:

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, listed
 from .bad_rows import RowFilter
-from .columns import MAX_ROWS, ArrayTable, Meaning, Table
+from .columns import MAX_ROWS, ArrayTable, Meaning, Table, column_key
 from .layouts import POSTERIORS, names_in, tables_in
 from .ligo_lw import injections, is_ligo_lw
 from .tables import named_table
@@ -118,6 +118,8 @@ def _in_tree(path: Path, tree: Tree, vocabulary: Vocabulary, labels: Sequence[st
         name: value
         for name, value in shared.items()
         if vocabulary.knows(name) and name not in layout.header and np.ndim(value) == 0
+        if column_key(name) not in WEIGHT_NAMES
+        and not (column_key(name) in vocabulary.loose and isinstance(value, str))
     }
     header = [*layout.header, *constants]
     units = units_in(path, tree, where, layout.header)

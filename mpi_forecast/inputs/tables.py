@@ -124,6 +124,8 @@ def named_table(text: str, path: Path, vocabulary: Vocabulary) -> Table:
         cause = f"found no header line that names columns such as {vocabulary.examples}"
         raise InputError(f"{path}: {cause}{remedy}{_likely_header(lines)}")
     header = _header_cells(lines[start], delimiter)
+    if renamed := [name for name in described if name not in header]:
+        raise InputError(f"{path}: its ECSV header gives a unit for {renamed[0]}, but no column has that name")
     units = _take_row_of_units(path, lines, start, delimiter, len(header)) or list(map(described.get, header))
     table = _table(path, header, lines, start + 1, _delimiter_of_rows(lines[start + 1 :], delimiter, len(header)))
     notes = [*lines[:start], *(line for line in lines[start + 1 : _MAX_PREAMBLE_LINES] if _is_comment(line))]
@@ -204,7 +206,7 @@ def _table_from(path: Path, lines: list[str], start: int, delimiter: str, descri
     stated = ((described.get(title), title, split_unit(title)[1] or "") for title in header)
     units = [(first,) if first else tuple(filter(is_common_unit, others)) for first, *others in stated]
     meanings = [Meaning(column_key(title), each) for title, each in zip(header, units, strict=True)]
-    return replace(table, meanings=meanings, notes=lines[:start])
+    return replace(table, meanings=meanings)
 
 
 def _is_comment(line: str) -> bool:

@@ -26,6 +26,7 @@ class Vocabulary:
     ignored: Collection[str] = ()
     column_option: str = ""
     ignore_option: str = ""
+    loose: Collection[str] = ()  # the names that a file may well give to something other than a column
 
     @cached_property
     def _synonyms(self) -> dict[str, Sequence[str]]:

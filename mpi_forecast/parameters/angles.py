@@ -83,7 +83,8 @@ def _read_gwbench(reading: Reading) -> None:
     if "phase" not in reading and "phic" in reading:
         reading["phase"] = np.zeros(len(reading))
         if (abs(reading.loosely("phic")) > 0).any():
-            reading.warn("phic changes no SNR in gwbench, whose orbital phase is 0, as it is here")
+            remedy = f"; {reading.table.column_option} can name it as phase" if reading.table.column_option else ""
+            reading.warn(f"phic is taken as gwbench's, which changes no SNR and goes with the orbital phase 0{remedy}")
     if "gmst0" not in reading:
         return
     angle, time = reading["gmst0"], np.nan_to_num(reading.loosely("geocent_time"))

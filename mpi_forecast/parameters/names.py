@@ -109,7 +109,11 @@ SPELLINGS = {names.split()[0]: names.replace("|", "").split() for _, names in _E
 KINDS = {names.split()[0]: kind for kind, names in _EXPANDED}
 STAND_INS = frozenset(name for _, names in _EXPANDED for name in names.partition("|")[2].split())
 ALL_NAMES = frozenset(name for names in SPELLINGS.values() for name in names)
-VOCABULARY = Vocabulary([*SPELLINGS.values(), WEIGHT_NAMES], "mass_1, chirp_mass, luminosity_distance or ra")
+VOCABULARY = Vocabulary(
+    [*SPELLINGS.values(), WEIGHT_NAMES],
+    "mass_1, chirp_mass, luminosity_distance or ra",
+    loose=STAND_INS | set(WEIGHT_NAMES),
+)
 
 
 def _angle(cosine: Array) -> Array:
