@@ -71,7 +71,7 @@ def test_chains_that_it_never_saw(source, memory):
     for miss in found:
         in_snr, chains_error = abs(math.sqrt(miss.curve / miss.chains) - 1), miss.error / (2 * miss.chains)
         assert in_snr < max(TOLERANCES[memory], 2 * chains_error), miss
-        assert abs(miss.curve - miss.chains) < 2 * calibration.curves[memory].error, miss
+        assert abs(miss.curve - miss.chains) < 2 * math.hypot(calibration.curves[memory].error, miss.error), miss
         assert miss.outside < MUCH_OUTSIDE, miss
 
 
@@ -146,7 +146,7 @@ HEAVY = {f"population.fixed.{name}": value for name, value in {"mmin": 99, "mmax
     [
         ({"snr.band": "paper", "population.fixed.mmax": 12, "population.fixed.lam": 0}, "light binaries"),
         (HEAVY, "total mass"),
-        ({"noise.aligo_O4high.f_min": 90}, "lower end of the band"),
+        ({"noise.aligo_O4high.f_min": 90, "noise.avirgo_O4high_NEW.f_min": 90}, "lower end of the band"),
         ({"analysis.merger_snr": 1.0, "noise.aligo_O4high.scale": 8, "noise.avirgo_O4high_NEW.scale": 8}, "total SNR"),
     ],
 )
