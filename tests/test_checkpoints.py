@@ -14,7 +14,7 @@ from mpi_forecast.inputs.text import DATA_FOLDER
 from mpi_forecast.runner.pieces import PieceWriter
 from mpi_forecast.storage import writer
 from mpi_forecast.storage.formats import FORMAT_VERSION
-from support.studies import PER_EVENT, SMALL, assert_same_contents, set_flags, toy_modes
+from support.studies import PER_EVENT, SMALL, assert_same_contents, set_flags, snapshot, toy_modes
 
 EVERY_BATCH = {"output.checkpoint_seconds": 0}
 
@@ -49,10 +49,6 @@ def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
     assert run(folder, resume=True) == 12
     return folder / "out.h5"
-
-
-def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_resuming_repeats_no_finished_batch(unbroken, tmp_path):

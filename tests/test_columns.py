@@ -18,7 +18,7 @@ from mpi_forecast.parameters.catalogue import read_catalogue
 from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.user_events.files import Options, read_events
 from support import CASES
-from support.studies import rows
+from support.studies import rows, saved
 
 EVENT = {"mass_1": 36.0, "mass_2": 29.0, "chi_1": 0.3, "chi_2": -0.1, "luminosity_distance": 900.0, "iota": 0.05}
 EVENT |= {"phase": 0.1, "ra": 0.09, "dec": -0.02, "psi": 0.08, "geocent_time": 1.4e9}  # in degrees, also in range
@@ -28,12 +28,6 @@ OTHER_UNITS = {"mass_1": ("kg", 1 / 1.988409870698051e30), "luminosity_distance"
 OTHER_UNITS |= dict.fromkeys(ANGLES, ("deg", np.pi / 180))
 CONVERTED = EVENT | {name: EVENT[name] / size for name, (_, size) in OTHER_UNITS.items()}
 UNITS = {name: OTHER_UNITS.get(name, ("",))[0] for name in EVENT}
-
-
-def saved(folder, *events, above=""):
-    lines = [",".join(map(str, line)) for line in (events[0], *(each.values() for each in events))]
-    (folder / "events.csv").write_text(above + "\n".join(lines))
-    return folder / "events.csv"
 
 
 def read(path, **options):

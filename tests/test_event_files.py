@@ -17,7 +17,7 @@ from support import CASES, bilby_files
 from support.lal_snrs import NETWORK, lal_snrs, random_event, spectra, time_domain_spectra
 from support.mpi import own_messages, stack
 from support.needs import need_package
-from support.studies import TOY, rows
+from support.studies import TOY, rows, saved
 
 # One binary, as bilby samples it and as it converts it at 20 Hz.
 (SAMPLED,) = rows((CASES / "events_bilby_injection.dat").read_text().replace(" ", ","))
@@ -82,12 +82,6 @@ FORMS = {
     | some("luminosity_distance iota")
     | {f"spin_{3 - b}{a}": FULL[f"spin_{b}{a}"] * (1 if a == "z" else -1) for b in (1, 2) for a in "xyz"},
 }
-
-
-def saved(folder, *events):
-    path = folder / "events.csv"
-    path.write_text("\n".join(",".join(map(str, line)) for line in (events[0], *(each.values() for each in events))))
-    return path
 
 
 def without(event, *names):

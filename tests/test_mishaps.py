@@ -24,15 +24,11 @@ from support import studies
 from support.mpi import stack
 from support.stand_in import stand_in_for_chains
 from support.stopping import signal_at_call, stop_at_once
-from support.studies import PRECESSING, SMALL, TOY, assert_same_contents, set_flags, toy_modes
+from support.studies import PRECESSING, SMALL, TOY, assert_same_contents, set_flags, snapshot, toy_modes
 
 STUDY = SMALL | {"output.checkpoint_seconds": 0}
 WITH_FALLBACK = SMALL | {"waveforms.fallback": "IMRPhenomXPHM"}
 CHAINS = {"events": 3, "networks": ["3CE"], "steps": 16}
-
-
-def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture

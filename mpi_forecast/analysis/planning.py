@@ -18,9 +18,9 @@ from ..errors import InputError, Unreadable
 from ..files import atomic_write, check_outputs
 from ..inference.prior import require_model
 from ..runner.checkpoints import Checkpoints
-from ..runner.reading import read_archive
 from ..storage.analysis import Analysis
 from ..storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS, FORMAT_VERSION
+from ..storage.manifest import read_manifest
 from ..storage.reader import ResultFile
 from ..tallying.chains import DEFAULT_EVENTS, DEFAULT_STEPS, MOST_EVENTS, Chains, checked_count, checked_steps
 from ..tallying.rules import Rules
@@ -229,9 +229,7 @@ def plan_for(file: ResultFile, request: Request, resume: bool, checkpoints: Chec
 
 def _unfinished(checkpoints: Checkpoints) -> _Unfinished | None:
     """None if the manifest is lost or damaged."""
-    content = read_archive(checkpoints.manifest) or {}
-    if (version := int(content.get("format_version", 0))) > FORMAT_VERSION:
-        raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
+    content, version = read_manifest(checkpoints)
     try:
         header = json.loads(str(content["header"]))
         request = Request(**{"twins_apart": version < FIRST_FORMAT_THAT_SHARES_CHAINS} | header["request"])

@@ -147,7 +147,7 @@ class Worker:
             kept = np.flatnonzero(self.rules.detectable(snrs))
         elif self._keep == "sign-known":
             kept = np.flatnonzero(any_sign_known(counted, len(events)))
-        intrinsic = np.broadcast_to(intrinsic_inputs(binaries), (2, len(events)))
+        intrinsic = np.broadcast_to(intrinsic_inputs(binaries), (2, len(events))).copy()  # or each scenario would
         return _Part(events, intrinsic, weights, counted, events[kept], snrs.select(kept))
 
     def _outcome(

@@ -8,9 +8,9 @@ from typing import Any
 
 from ..errors import InputError, describe
 
-# The many others of these tables are mostly left at 0, which would contradict the masses.
 _SPINS = tuple(f"spin{body}{axis}" for body in "12" for axis in "xyz")
 _OF_BOTH = (*_SPINS, "inclination", "coa_phase", "polarization", "geocent_end_time")
+# The many others of these tables are mostly left at 0, which would contradict the masses.
 _COLUMNS = {
     "sim_inspiral": ("simulation_id", "mass1", "mass2", "distance", "longitude", "latitude", *_OF_BOTH, "waveform"),
     "sim_cbc": ("mass1_det", "mass2_det", "d_lum", "ra", "dec", *_OF_BOTH, "f22_ref_spin", "cbc_model"),

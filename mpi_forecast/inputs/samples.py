@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -125,12 +124,20 @@ def _in_tree(path: Path, tree: Tree, vocabulary: Vocabulary, labels: Sequence[st
     units = units_in(path, tree, where, layout.header)
     meanings = vocabulary.meanings(path, header, [units.get(title) for title in header])
     by_title = dict(zip(header, meanings, strict=True))
-    described: dict[str, Any] = {"notes": notes_in(tree, where), "column_option": vocabulary.column_option}
+    notes = notes_in(tree, where)
 
     def rows(wanted: Array, only: Collection[str] | None) -> Table:
         columns = layout.read(wanted, only) | {name: np.full(len(wanted), x) for name, x in constants.items()}
         own = [by_title[title] for title in columns]
-        return ArrayTable(path, list(columns), list(columns.values()), wanted, meanings=own, **described)
+        return ArrayTable(
+            path,
+            list(columns),
+            list(columns.values()),
+            wanted,
+            meanings=own,
+            notes=notes,
+            column_option=vocabulary.column_option,
+        )
 
     return Found(path, header, meanings, layout.count, rows, tree, where, warnings)
 

@@ -146,10 +146,7 @@ def _without_yaml(lines: list[str], path: Path) -> tuple[list[str], dict[str, st
     if first is None:
         return lines, {}
     header = list(takewhile(lambda line: line.startswith("#") or not line.strip(), lines[first:]))
-    try:
-        units = units_in_yaml([line[1:] for line in header[1:] if line.strip() and not line.startswith("##")])
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+    units = units_in_yaml(path, [line[1:] for line in header[1:] if line.strip() and not line.startswith("##")])
     return lines[:first] + [""] * len(header) + lines[first + len(header) :], units
 
 

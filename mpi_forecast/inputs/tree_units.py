@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from .columns import as_text
 from .trees import Tree, attributes, branch, leaf
 from .units import units_in_yaml
@@ -34,10 +33,7 @@ def units_in(path: Path, tree: Tree, where: tuple[str, ...], header: list[str]) 
         if unit := next((leaf(stated[name]) for name in stated if name.casefold() in _NAMES), None):
             units[title] = unit
     if where and (yaml := branch(tree, *where[:-1], where[-1] + _OF_ASTROPY)) is not None:
-        try:
-            units |= units_in_yaml([as_text(line) for line in yaml[()]])
-        except ValueError as error:
-            raise InputError(f"{path}: {error}") from None
+        units |= units_in_yaml(path, [as_text(line) for line in yaml[()]])
     return units
 
 

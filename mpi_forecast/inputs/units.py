@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Iterable
+from pathlib import Path
 
-from ..errors import describe
+from ..errors import InputError, describe
 
 # Whatever their letter case, with astropy's spelling. No file of mergers means milliparsecs.
 _SPELLINGS = {
@@ -89,7 +90,7 @@ def note_of_other_unit(notes: Iterable[str], title: str, wanted: str) -> str | N
     return next((each.strip("#%/! ") for each in clauses if unit.search(each) and column.search(each)), None)
 
 
-def units_in_yaml(lines: list[str]) -> dict[str, str]:
+def units_in_yaml(path: Path, lines: list[str]) -> dict[str, str]:
     """By column, from the header that astropy writes into ECSV and HDF5 files. A time has its format as its unit."""
     from astropy.table.meta import YamlParseError, get_header_from_yaml
 
@@ -98,5 +99,5 @@ def units_in_yaml(lines: list[str]) -> dict[str, str]:
         units = {str(column["name"]): str(column["unit"]) for column in header["datatype"] if column.get("unit")}
         objects = dict(header.get("meta") or {}).get("__serialized_columns__", {})
         return units | {name: str(each["format"]) for name, each in objects.items() if "format" in each}
-    except (YamlParseError, LookupError, TypeError, AttributeError) as error:
-        raise ValueError(f"its header of units is damaged ({describe(error.__cause__ or error)})") from None
+    except (YamlParseError, LookupError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(f"{path}: its header of units is damaged ({describe(error.__cause__ or error)})") from None

@@ -17,7 +17,7 @@ class Vocabulary:
     """The names that a table's columns may have, and the user's word on them.
 
     ``spellings`` has the names of each quantity, as `column_key` spells them, and a message gives the ``examples``.
-    With ``column_option`` the user has ``chosen`` a column for a name, and with ``ignore_option`` has ``ignored`` some.
+    With ``column_option`` the user has ``chosen`` a column for a name. The user has ruled out the ``ignored``.
     """
 
     spellings: Collection[Sequence[str]]
@@ -25,7 +25,6 @@ class Vocabulary:
     chosen: Mapping[str, str] = field(default_factory=dict)
     ignored: Collection[str] = ()
     column_option: str = ""
-    ignore_option: str = ""
     loose: Collection[str] = ()  # the names that a file may well give to something other than a column
 
     @cached_property

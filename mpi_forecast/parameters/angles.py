@@ -33,10 +33,9 @@ class Draws:
     def supply(self, reading: Reading, names: list[str]) -> None:
         """Those that the table lacks: isotropic, or at any time of a sidereal day."""
         missing = [name for name in names if name not in reading]
-        lack = f"no column {', '.join(missing)}"
         if missing and self.seed is None:
             remedy = f"; {self.option} draws such angles and times at random" if self.option else ""
-            raise reading.refusal(f"{lack}{reading.offer()}{remedy}")
+            raise reading.refusal(f"no column {', '.join(missing)}{reading.offer()}{remedy}")
         if suspects := {name: titles for name in missing if (titles := may_hold(reading, name))}:
             titles = list(dict.fromkeys(title for each in suspects.values() for title in each))
             raise reading.refusal(

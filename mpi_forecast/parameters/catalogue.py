@@ -23,7 +23,7 @@ from .names import ALL_NAMES, VOCABULARY
 from .reading import Reading
 from .spins import Spin, read_spins
 
-_OF_MODELS: tuple[str, ...] = (
+_OF_MODELS = (
     "model",
     "redshift_model",
     "hyperparameters",
@@ -31,8 +31,8 @@ _OF_MODELS: tuple[str, ...] = (
     "fixed",
     "mass_normalization",
     "sampler",
+    "posterior_columns",
 )
-_OF_MODELS += ("posterior_columns",)
 _LIGHTEST_BLACK_HOLE = 2.5  # solar masses, roughly
 _LONG_ENOUGH = 4  # times the run's years
 
@@ -44,10 +44,9 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     assert population.catalogue_years is not None
     vocabulary = replace(
         VOCABULARY,
-        chosen=population.catalogue_columns or {},
+        chosen=population.catalogue_columns,
         ignored=population.catalogue_ignore or (),
         column_option='population.catalogue_columns.NAME = "COLUMN"',
-        ignore_option="population.catalogue_ignore",
     )
     bad_rows = RowFilter(bool(population.skip_bad_rows), SKIP_BAD_ROWS)
     with open_table(Path(population.catalogue), vocabulary) as found:
@@ -64,15 +63,15 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     ]
 
     def mergers_in(part: Table) -> _Mergers:
-        return _mergers(Reading(part, vocabulary.ignore_option, unread=unread), config, check_domain)
+        return _mergers(Reading(part, "population.catalogue_ignore", unread=unread), config, check_domain)
 
     mergers, sound = bad_rows.read(table, mergers_in)
     rates = (np.ones(found.count) if weights is None else weights)[rows[sound]] / population.catalogue_years
-    reading, kept = mergers.reading, np.flatnonzero(mergers.redshift <= population.z_max)
+    reading, kept = mergers.reading, mergers.within
     catalogue = Catalogue(
         mergers.binaries[kept], mergers.total_mass[kept], mergers.redshift[kept], mergers.distance[kept], rates[kept]
     )
-    _doubt_the_rows(mergers, kept, population.z_max)
+    _doubt_the_rows(mergers, population.z_max)
     _doubt_the_length(reading, catalogue, config.years)
     warnings = *found.warnings, *bad_rows.warnings(found.path), *reading.warnings
     return replace(catalogue, warnings=(*warnings, *_unused_keys(population, found.header)))
@@ -86,6 +85,7 @@ class _Mergers(NamedTuple):
     total_mass: Array
     redshift: Array
     distance: Array
+    within: Array  # the positions of those out to ``population.z_max``
 
 
 def _mergers(reading: Reading, config: Config, check_domain: Callable[[Binary], None]) -> _Mergers:
@@ -104,10 +104,11 @@ def _mergers(reading: Reading, config: Config, check_domain: Callable[[Binary], 
     reading.table.check_rows(within.tolist(), lambda row: check_domain(binaries.at(row)))
     if (one.precesses or two.precesses) and "reference_frequency" in reading:
         reading.warn(f"in a forecast the spins hold at M f = {REFERENCE_FREQUENCY}, not at its reference frequency")
-    return _Mergers(reading, binaries, mass_1 + mass_2, redshift, distance)
+    return _Mergers(reading, binaries, mass_1 + mass_2, redshift, distance, within)
 
 
-def _doubt_the_rows(mergers: _Mergers, kept: Array, z_max: float) -> None:
+def _doubt_the_rows(mergers: _Mergers, z_max: float) -> None:
+    kept = mergers.within
     reading, redshift, mass_ratio = mergers.reading, mergers.redshift, mergers.binaries.mass_ratio
     if len(kept) < len(reading):
         reading.warn(

@@ -24,7 +24,8 @@ _HINTS = {
 # Parts of a name that show it to be something else.
 _OTHER = re.compile(
     r"snr|likel|prior|pdf|pdraw|prob|post|^(log|ln)|far($|_)|p_?astro|weight|n_?eff|^n_?pts|^ps?$|mass|^m[\dcf_]|dist"
-    r"|redshift|^z($|_|form|merg)|metal|^chi|^a_?[\df]|final|lambda|ecc|energy|lumin|calib|spcal|freq|^f_|^flow$|delay|jitter|duration"
+    r"|redshift|^z($|_|form|merg)|metal|^chi|^a_?[\df]|final|lambda|ecc|energy|lumin|calib|spcal"
+    r"|freq|^f_|^flow$|delay|jitter|duration"
     r"|kick|rate|area|vol|^q$|^eta$|version|order|chain|cycle|rank|seed|^row$|^draws$|^unnamed|(^|_)(id|index|number)$"
     r"|_(lower|upper|plus|minus|err|error|sigma|std)$|^(odd|displacement|spin|total)_[a-z]+\d?$"
 )

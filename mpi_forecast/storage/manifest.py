@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..arrays import Array
 from ..calibration.curve import Calibration
 from ..errors import InputError
 from ..files import atomic_write
@@ -43,9 +44,7 @@ class Manifest:
     @classmethod
     def load(cls, checkpoints: Checkpoints) -> Self | None:
         """None if there is no manifest, or it is damaged."""
-        content = read_archive(checkpoints.manifest) or {}
-        if (version := int(content.get("format_version", 0))) > FORMAT_VERSION:
-            raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
+        content, version = read_manifest(checkpoints)
         try:
             header, plan = json.loads(str(content["header"])), Plan.from_arrays(content)
             identity, began = Identity.from_dict(header["identity"], version), header.get("began_in_format", version)
@@ -53,6 +52,14 @@ class Manifest:
             return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began, calibration)
         except (KeyError, TypeError, ValueError):
             return None
+
+
+def read_manifest(checkpoints: Checkpoints) -> tuple[dict[str, Array], int]:
+    """The arrays and the format version of any job's manifest; none and 0 if it is lost or damaged."""
+    content = read_archive(checkpoints.manifest) or {}
+    if (version := int(content.get("format_version", 0))) > FORMAT_VERSION:
+        raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
+    return content, version
 
 
 def began_in_format(checkpoints: Checkpoints) -> int:

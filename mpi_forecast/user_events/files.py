@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -45,8 +44,7 @@ class Options:
 
     @property
     def vocabulary(self) -> Vocabulary:
-        options: dict[str, Any] = {"column_option": "--column NAME=COLUMN", "ignore_option": "--ignore"}
-        return replace(VOCABULARY, chosen=self.columns, ignored=self.ignored, **options)
+        return replace(VOCABULARY, chosen=self.columns, ignored=self.ignored, column_option="--column NAME=COLUMN")
 
 
 @dataclass(frozen=True)

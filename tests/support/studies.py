@@ -26,6 +26,16 @@ def rows(text):
     return list(csv.DictReader(io.StringIO(text)))
 
 
+def saved(folder, *events, above=""):
+    lines = [",".join(map(str, line)) for line in (events[0], *(each.values() for each in events))]
+    (folder / "events.csv").write_text(above + "\n".join(lines))
+    return folder / "events.csv"
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
 def reference_events():
     text = (DATA / "reference_events.csv").read_text()
     return [{name: float(value) for name, value in row.items()} for row in rows(text)]
