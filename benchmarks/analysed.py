@@ -5,11 +5,11 @@ from pathlib import Path
 from common import Bench
 
 # isort: split
-from mpi_forecast.analysis.job import tasks_of, worker_for
-from mpi_forecast.analysis.planning import Plan, Request
-from mpi_forecast.analysis.worker import Task, Worker
-from mpi_forecast.storage.analysis import analysis_path
-from mpi_forecast.storage.reader import ResultFile
+from mpi_forecast.pipelines.analyse.job import tasks_of, worker_for
+from mpi_forecast.pipelines.analyse.planning import Plan, Request
+from mpi_forecast.pipelines.analyse.worker import Task, Worker
+from mpi_forecast.storage.analysis_file import analysis_path
+from mpi_forecast.storage.result_file import ResultFile
 
 
 def study(bench: Bench, name: str = "gwtc3", *settings: str) -> Path:

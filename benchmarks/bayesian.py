@@ -13,19 +13,19 @@ from common import Bench, band, main, row
 import numpy as np
 
 import mpi_forecast as mf
-from mpi_forecast.analysis.worker import Task, Worker
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.inference.chain import Chain
-from mpi_forecast.inference.likelihood import image
-from mpi_forecast.inference.observation import PER_OCTAVE, Observation
-from mpi_forecast.inference.sources import Source
-from mpi_forecast.inference.survival import survival
-from mpi_forecast.inference.templates import memory_templates, signal_template
+from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, EARLY_DRAWS
+from mpi_forecast.bayesian.chains.shares import kept
+from mpi_forecast.bayesian.inference.chain import Chain
+from mpi_forecast.bayesian.inference.likelihood import image
+from mpi_forecast.bayesian.inference.observation import PER_OCTAVE, Observation
+from mpi_forecast.bayesian.inference.sources import Source
+from mpi_forecast.bayesian.inference.survival import survival
+from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
+from mpi_forecast.pipelines.analyse.worker import Task, Worker
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.storage.analysis import Analysis, analysis_path
-from mpi_forecast.storage.reader import ResultFile
-from mpi_forecast.tallying.chains import DEFAULT_EVENTS, EARLY_DRAWS
-from mpi_forecast.tallying.shares import kept
+from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 PROTOTYPE_EDGES = (8, 15, 30, 60, 200)
@@ -36,7 +36,7 @@ def aligned_study(bench: Bench) -> Path:
 
 
 def records_of(path: Path, network: str) -> Array:
-    analysis = Analysis.load(analysis_path(path), ResultFile(path))
+    analysis = AnalysisFile.load(analysis_path(path), ResultFile(path))
     return next(chains.records for setup, chains in analysis.chains.items() if setup.network == network)
 
 

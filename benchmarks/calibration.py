@@ -8,8 +8,8 @@ from common import Bench, main, row
 # isort: split
 import numpy as np
 
-from mpi_forecast.calibration.curve import MUCH_OUTSIDE, shipped_calibration
-from mpi_forecast.calibration.fitting import Miss, left_out_misses, misses, read_chains
+from mpi_forecast.bayesian.calibration.curve import MUCH_OUTSIDE, shipped_calibration
+from mpi_forecast.bayesian.calibration.fitting import Miss, left_out_misses, misses, read_chains
 from mpi_forecast.snr.kinds import MEMORIES
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

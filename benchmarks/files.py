@@ -19,10 +19,10 @@ import numpy as np
 import mpi_forecast as mf
 from mpi_forecast import cli
 from mpi_forecast.config.load import load_config
-from mpi_forecast.user_events.checks import check_domain
-from mpi_forecast.user_events.files import Options, read_events
-from mpi_forecast.user_events.table import user_event
-from mpi_forecast.waveforms.catalogue import Models
+from mpi_forecast.conversions.user_events import user_event
+from mpi_forecast.pipelines.snr.checks import check_domain
+from mpi_forecast.pipelines.snr.event_files import Options, read_events
+from mpi_forecast.waveforms.approximants import Models
 from support import bilby_files
 from support.lal_snrs import NETWORK, lal_snrs, random_event
 from support.studies import export_catalogue, rows

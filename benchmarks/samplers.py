@@ -22,11 +22,11 @@ from scipy.spatial.transform import Rotation
 from scipy.special import softmax
 
 import mpi_forecast as mf
-from mpi_forecast.analysis.worker import Task, Worker
 from mpi_forecast.arrays import Array
-from mpi_forecast.inference.sources import Source
-from mpi_forecast.inference.survival import survival
-from mpi_forecast.inference.templates import memory_templates
+from mpi_forecast.bayesian.inference.sources import Source
+from mpi_forecast.bayesian.inference.survival import survival
+from mpi_forecast.bayesian.inference.templates import memory_templates
+from mpi_forecast.pipelines.analyse.worker import Task, Worker
 from mpi_forecast.population.masses import Masses
 from mpi_forecast.population.spins import Spins
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal

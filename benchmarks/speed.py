@@ -20,18 +20,18 @@ import lalsimulation
 import numpy as np
 
 import mpi_forecast as mf
-from mpi_forecast.answering.summary import percentiles
 from mpi_forecast.config.load import load_config
+from mpi_forecast.conversions.user_events import UserEvent, user_event
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.detectors.geometry import antenna_patterns
 from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.population.redshift import Cosmology
+from mpi_forecast.results.summary import percentiles
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.snr.paper import pad_and_window
-from mpi_forecast.user_events.table import UserEvent, user_event
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")

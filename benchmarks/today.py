@@ -10,13 +10,13 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 
 import mpi_forecast as mf
-from mpi_forecast.answering.summary import percentiles
-from mpi_forecast.calibration.curve import shipped_calibration
+from mpi_forecast.bayesian.calibration.curve import shipped_calibration
+from mpi_forecast.bayesian.calibration.sums import detected_predictors, intrinsic_predictors, network_bands
 from mpi_forecast.config.load import load_config, with_settings
+from mpi_forecast.results.summary import percentiles
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.storage.reader import ResultFile
-from mpi_forecast.tallying.calibrated import detected_inputs, intrinsic_inputs, lineup_bands
-from mpi_forecast.tallying.rules import Rules
+from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.storage.result_file import ResultFile
 
 MEASURED_ERROR = 2.7  # on the mean amplitude, in the main fit of Mitman, Isi and Farr (arXiv:2605.27500)
 WIDTHS = np.linspace(0, 60, 1201)  # of the amplitude's scatter: its flat prior, out to where no posterior reaches
@@ -68,14 +68,14 @@ def informations(path: Path, settings: dict) -> list[np.ndarray]:
     """For each realization, that of every event which GWTC-5 detects, on the displacement memory's amplitude."""
     file = ResultFile(path)
     rules = Rules(with_settings(file.identity.config, settings), file.channels)
-    bands = lineup_bands(rules, file.instruments().curves)
+    bands = network_bands(rules, file.instruments().curves)
     calibration = file.calibration or shipped_calibration()
     realizations, values = [], []
     for events, snrs in file.chunks():
         (counted,) = rules.apply(events, snrs, [list(rules.config.scenarios).index("GWTC-5")])
         binaries, indices = file.binaries(events)
-        intrinsic = intrinsic_inputs(binaries)[:, indices]
-        chosen, inputs = detected_inputs(counted, events, intrinsic, bands, rules.config.analysis.merger_snr)
+        intrinsic = intrinsic_predictors(binaries)[:, indices]
+        chosen, inputs = detected_predictors(counted, events, intrinsic, bands, rules.config.analysis.merger_snr)
         values.append(counted.snr_squared.displacement[chosen] * calibration.shares(inputs)["displacement"])
         realizations.append(events.realization[counted.events[chosen]])
     realization, information = np.concatenate(realizations), np.concatenate(values)

@@ -19,12 +19,12 @@ import mpi_forecast as mf
 from mpi_forecast.arrays import Array, planck_taper
 from mpi_forecast.config.load import load_config, parse_settings
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.plots import figures, style
 from mpi_forecast.population.events import Extrinsic
+from mpi_forecast.report import figures, style
 from mpi_forecast.snr import paper
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import KINDS
-from mpi_forecast.waveforms.catalogue import Models
+from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.lal_units import time_to_merger
 
 # The binary of the paper's first four figures. Its other parameters are zero.

@@ -13,22 +13,22 @@ __version__ = "1.2.0"
 _IMPORTED_AT = time.time()  # source that is edited later is not what this process runs; see compiled.py
 
 _HOMES = {
-    "Answers": "answering.answers",
+    "Answers": "results.answers",
     "Binary": "binaries",
     "Domain": "waveforms.model",
     "InputError": "errors",
     "Interrupted": "errors",
     "Model": "waveforms.model",
     "Modes": "waveforms.modes",
-    "Result": "answering.result",
+    "Result": "results.result",
     "WaveformError": "errors",
-    "analyse_result": "analysis.job",
-    "binary_modes": "user_events.single",
-    "event_information": "inference.single",
-    "event_snrs": "user_events.single",
+    "analyse_result": "pipelines.analyse.job",
+    "binary_modes": "snr.single_event",
+    "event_information": "bayesian.inference.single_event",
+    "event_snrs": "snr.single_event",
     "model_from_file": "waveforms.from_file",
-    "open_result": "answering.result",
-    "run_forecast": "forecast.run",
+    "open_result": "results.result",
+    "run_forecast": "pipelines.run.job",
 }
 
 __all__ = [
@@ -51,17 +51,17 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from .analysis.job import analyse_result
-    from .answering.answers import Answers
-    from .answering.result import Result, open_result
-    from .binaries import Binary
-    from .errors import InputError, Interrupted, WaveformError
-    from .forecast.run import run_forecast
-    from .inference.single import event_information
-    from .user_events.single import binary_modes, event_snrs
-    from .waveforms.from_file import model_from_file
-    from .waveforms.model import Domain, Model
-    from .waveforms.modes import Modes
+    from mpi_forecast.bayesian.inference.single_event import event_information
+    from mpi_forecast.binaries import Binary
+    from mpi_forecast.errors import InputError, Interrupted, WaveformError
+    from mpi_forecast.pipelines.analyse.job import analyse_result
+    from mpi_forecast.pipelines.run.job import run_forecast
+    from mpi_forecast.results.answers import Answers
+    from mpi_forecast.results.result import Result, open_result
+    from mpi_forecast.snr.single_event import binary_modes, event_snrs
+    from mpi_forecast.waveforms.from_file import model_from_file
+    from mpi_forecast.waveforms.model import Domain, Model
+    from mpi_forecast.waveforms.modes import Modes
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,5 @@
 """``python -m mpi_forecast`` is ``mpi-forecast``."""
 
-from .cli import entry_point
+from mpi_forecast.cli import entry_point
 
 entry_point()

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from .arrays import Array
-from .errors import InputError
+from mpi_forecast.arrays import Array
+from mpi_forecast.errors import InputError
 
 REFERENCE_FREQUENCY = 0.03  # M f of the (2,2) mode, in cycles: that of every population, and the default
 BINARY_COLUMNS = ("mass_ratio", "spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z")

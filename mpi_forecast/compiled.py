@@ -22,8 +22,8 @@ from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
-from . import _IMPORTED_AT
-from .files import atomic_write
+from mpi_forecast import _IMPORTED_AT
+from mpi_forecast.files import atomic_write
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, TypeVar
 from uuid import uuid4
 
-from .errors import InputError
+from mpi_forecast.errors import InputError
 
 T = TypeVar("T")
 

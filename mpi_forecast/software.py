@@ -3,7 +3,7 @@
 import platform
 from importlib import metadata
 
-from . import __version__
+from mpi_forecast import __version__
 
 _PACKAGES = (
     "numpy",

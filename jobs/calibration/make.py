@@ -10,24 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from mpi_forecast.answering.stacks import Stacks
-from mpi_forecast.calibration.curve import CURVES_FILE
-from mpi_forecast.calibration.fitting import CHAINS_FILE, fit, read_chains, write_chains
+from mpi_forecast.bayesian.calibration.curve import CURVES_FILE
+from mpi_forecast.bayesian.calibration.fitting import CHAINS_FILE, fit, read_chains, write_chains
+from mpi_forecast.bayesian.chains.shares import kept, usable
+from mpi_forecast.results.stacks import Stacks
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.storage.analysis import Analysis, analysis_path
-from mpi_forecast.storage.reader import ResultFile
-from mpi_forecast.tallying.rules import Rules
-from mpi_forecast.tallying.shares import kept, usable
+from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.result_file import ResultFile
 
 
 def rows_of(result: Path, held_out: bool) -> Iterator[list[Any]]:
     """One for each chain of a study, in the table's columns."""
     file = ResultFile(result)
-    analysis = Analysis.load(analysis_path(result), file)
+    analysis = AnalysisFile.load(analysis_path(result), file)
     if analysis is None:
         sys.exit(f"{result} has not been analysed")
     stacks = Stacks.of(file, Rules(file.identity.config, file.channels), False, analysis)
-    for setup, inputs in stacks.chain_inputs.items():
+    for setup, inputs in stacks.chain_predictors.items():
         records = usable(analysis.chains[setup].records)
         columns = list(inputs)
         for index, memory in enumerate(MEMORIES):

@@ -11,10 +11,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NoReturn
 
-from .. import __version__
-from ..errors import InputError, Interrupted, WaveformError, describe
-from ..parallel import launcher
-from ..parallel.signals import ignore_stop_requests, stop_requests
+from mpi_forecast import __version__
+from mpi_forecast.errors import InputError, Interrupted, WaveformError, describe
+from mpi_forecast.parallel import launcher
+from mpi_forecast.parallel.signals import ignore_stop_requests, stop_requests
+
 from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack
 
 EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2

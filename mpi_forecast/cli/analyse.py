@@ -36,11 +36,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..parallel.signals import stop_requests
+    from mpi_forecast.parallel.signals import stop_requests
 
     # A time-limit signal may come while the library is still loading.
     with stop_requests():
-        from ..analysis.job import analyse_result
+        from mpi_forecast.pipelines.analyse.job import analyse_result
 
         analyse_result(
             options.result,

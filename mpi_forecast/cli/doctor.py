@@ -11,8 +11,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> int:
-    from ..config.load import load_config
-    from ..doctor.checks import diagnose
+    from mpi_forecast.config.load import load_config
+
+    from .doctor_checks import diagnose
 
     speaks, findings = diagnose(load_config(options.config, shared.settings(options)))
     for finding in findings if speaks else ():

@@ -22,7 +22,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..answering.result import open_result
+    from mpi_forecast.results.result import open_result
+
     from .output import write_csv
 
     result = open_result(options.result)

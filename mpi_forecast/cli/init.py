@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..config.shipped import shipped_configs
-from ..errors import InputError, suggestion
+from mpi_forecast.config.shipped import shipped_configs
+from mpi_forecast.errors import InputError, suggestion
 
 
 def configure(parser: ArgumentParser) -> None:

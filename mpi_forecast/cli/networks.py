@@ -3,7 +3,8 @@
 import logging
 from argparse import ArgumentParser, Namespace
 
-from ..errors import InputError
+from mpi_forecast.errors import InputError
+
 from . import options as shared
 
 log = logging.getLogger(__name__)
@@ -25,12 +26,13 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..answering.text import TextTable
-    from ..config.load import data_path, load_config
-    from ..config.names import look_up
-    from ..detectors.channels import Instruments
-    from ..detectors.listing import members_of, own_networks, range_text
-    from ..files import check_outputs
+    from mpi_forecast.config.load import data_path, load_config
+    from mpi_forecast.config.names import look_up
+    from mpi_forecast.detectors.channels import Instruments
+    from mpi_forecast.detectors.listing import members_of, own_networks, range_text
+    from mpi_forecast.files import check_outputs
+    from mpi_forecast.report.text import TextTable
+
     from .output import terminal_width
 
     if options.plot and options.plot.suffix.lower() not in (".png", ".pdf"):
@@ -41,8 +43,8 @@ def execute(options: Namespace) -> None:
     curves = instruments.curves
     networks = {name: members_of(config.networks[name], curves) for name in names}
     if options.plot:
-        from ..plots.noise import noise_curves
-        from ..plots.style import save
+        from mpi_forecast.report.noise_figure import noise_curves
+        from mpi_forecast.report.style import save
 
         check_outputs([options.plot], options.overwrite, [data_path(config.noise[name].file) for name in curves])
         save(noise_curves(networks), options.plot)

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files import file_path
+from mpi_forecast.errors import InputError
+from mpi_forecast.files import file_path
 
 # Flag, config key, type, metavar and help.
 _QUESTIONS = (
@@ -69,7 +69,7 @@ def inputs(options: Namespace) -> list[Path]:
 
 
 def settings(options: Namespace) -> dict[str, Any]:
-    from ..config.load import parse_settings
+    from mpi_forecast.config.load import parse_settings
 
     flags = {key: value for key, value in vars(options).items() if key.startswith("analysis.") and value is not None}
     return parse_settings(options.set) | flags

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..inputs.tables import is_number
+from mpi_forecast.readers.tables import is_number
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NARROWEST, _WIDEST = 60, 150

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
-from ..errors import InputError
+from mpi_forecast.errors import InputError
+
 from . import options as shared
 
 log = logging.getLogger(__name__)
@@ -20,10 +21,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..answering.result import open_result
-    from ..files import check_outputs
-    from ..plots.figures import FIGURES, figures_for
-    from ..plots.style import save
+    from mpi_forecast.files import check_outputs
+    from mpi_forecast.report.figures import FIGURES, figures_for
+    from mpi_forecast.report.style import save
+    from mpi_forecast.results.result import open_result
 
     result, folder = open_result(options.result, analysis=options.analysis), options.output
 

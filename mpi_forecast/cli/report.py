@@ -18,9 +18,9 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..answering.result import open_result
-    from ..files import atomic_write, check_outputs
-    from ..plots.report import render_report
+    from mpi_forecast.files import atomic_write, check_outputs
+    from mpi_forecast.report.page import render_report
+    from mpi_forecast.results.result import open_result
 
     result = open_result(options.result, analysis=options.analysis)
     path = options.output or options.result.with_suffix(".html")

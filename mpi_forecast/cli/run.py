@@ -17,10 +17,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..parallel.signals import stop_requests
+    from mpi_forecast.parallel.signals import stop_requests
 
     # A time-limit signal may come while the library is still loading.
     with stop_requests():
-        from ..forecast.run import run_forecast
+        from mpi_forecast.pipelines.run.job import run_forecast
 
         run_forecast(options.config, options.output, shared.settings(options), **shared.job_flags(options))

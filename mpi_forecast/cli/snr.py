@@ -6,11 +6,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from mpi_forecast.errors import InputError
+
 from . import options as shared
 
 if TYPE_CHECKING:
-    from ..parallel.world import World
+    from mpi_forecast.parallel.world import World
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -59,7 +60,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..user_events.sharing import connect, follow
+    from mpi_forecast.pipelines.snr.sharing import connect, follow
 
     world = connect([Path.cwd(), {name: value for name, value in vars(options).items() if name != "execute"}])
     options.alone = world.size == 1
@@ -82,10 +83,11 @@ def _columns(assignments: list[str]) -> dict[str, str]:
 
 
 def _lead(world: "World", options: Namespace) -> None:
-    from ..config.load import load_config
-    from ..inputs.columns import MAX_ROWS
-    from ..user_events.files import Options
-    from ..user_events.job import Job
+    from mpi_forecast.config.load import load_config
+    from mpi_forecast.pipelines.snr.event_files import Options
+    from mpi_forecast.pipelines.snr.job import Job
+    from mpi_forecast.readers.columns import MAX_ROWS
+
     from .output import write_csv
 
     if len(options.events) > 1 and not options.summary:

@@ -25,9 +25,10 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    from ..answering.curves import curve_rows
-    from ..answering.result import open_result
-    from ..files import atomic_write, check_outputs
+    from mpi_forecast.files import atomic_write, check_outputs
+    from mpi_forecast.report.curves import curve_rows
+    from mpi_forecast.results.result import open_result
+
     from .output import write_csv
 
     result = open_result(options.result, analysis=options.analysis)
@@ -49,9 +50,10 @@ def execute(options: Namespace) -> None:
 
 
 def _print(summary: dict[str, Any], options: Namespace, asked_anew: bool) -> None:
-    from ..answering.sentences import about_the_run, advice, headlines, meaning
-    from ..answering.tables import answer_tables
-    from ..answering.text import paragraph
+    from mpi_forecast.report.sentences import about_the_run, advice, headlines, meaning
+    from mpi_forecast.report.tables import answer_tables
+    from mpi_forecast.report.text import paragraph
+
     from .output import terminal_width
 
     width, name_width = terminal_width(), max(map(len, summary["scenarios"]))

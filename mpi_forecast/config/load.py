@@ -10,8 +10,9 @@ from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
-from ..errors import InputError, brief, shortened, suggestion
-from ..inputs.text import DATA_FOLDER, read_text
+from mpi_forecast.errors import InputError, brief, shortened, suggestion
+from mpi_forecast.readers.text import DATA_FOLDER, read_text
+
 from .built_in import complete_definitions, starting_definitions, warn_of_replaced_runs
 from .names import resolve_names, spelled_as
 from .schema import Config, Section

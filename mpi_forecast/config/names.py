@@ -2,7 +2,8 @@
 
 from collections.abc import Collection
 
-from ..errors import InputError, brief, suggestion
+from mpi_forecast.errors import InputError, brief, suggestion
+
 from .schema import Config
 
 

@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
 
-from ..errors import brief, suggestion
+from mpi_forecast.errors import brief, suggestion
+
 from .timeline import iso_day, stage_bounds
 
 MAX_REALIZATIONS = 10_000

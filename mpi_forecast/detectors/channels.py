@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..config.schema import Config
+from mpi_forecast.arrays import Array
+from mpi_forecast.config.schema import Config
+
 from .geometry import response_tensors
 from .noise import NoiseCurve
 from .noise_files import load_noise

@@ -3,9 +3,9 @@
 import lal
 import numpy as np
 
-from ..arrays import Array
-from ..config.names import look_up, spelled_as
-from ..config.schema import DetectorConfig
+from mpi_forecast.arrays import Array
+from mpi_forecast.config.names import look_up, spelled_as
+from mpi_forecast.config.schema import DetectorConfig
 
 _LAST_GPS_IN_LAL = 2e9  # its times have 32 bits, and end in 2048
 _PAIRS = np.triu_indices(3)  # the entries of a symmetric tensor

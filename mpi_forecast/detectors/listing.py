@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from ..config.load import load_config
-from ..config.schema import Config
+from mpi_forecast.config.load import load_config
+from mpi_forecast.config.schema import Config
+
 from .channels import networks_in_use
 from .noise import NoiseCurve
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import lal
 import numpy as np
 
-from ..arrays import Array, midpoints, running_sum
+from mpi_forecast.arrays import Array, midpoints, running_sum
 
 _INTEGRATION_POINTS = 20_000
 _ALL_BANDS = (0.1, 16384.0)  # Hz: no config has a band past these

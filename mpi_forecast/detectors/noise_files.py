@@ -6,12 +6,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Array
-from ..config.load import data_path
-from ..config.schema import NoiseConfig
-from ..errors import InputError
-from ..inputs.spectra import Choice, Spectrum, read_spectrum
-from ..inputs.text import DATA_FOLDER
+from mpi_forecast.arrays import Array
+from mpi_forecast.config.load import data_path
+from mpi_forecast.config.schema import NoiseConfig
+from mpi_forecast.errors import InputError
+from mpi_forecast.readers.spectra import Choice, Spectrum, read_spectrum
+from mpi_forecast.readers.text import DATA_FOLDER
+
 from .noise import RANGE_BAND, NoiseCurve
 
 # Where the least value of any ground-based curve lies. The two ranges do not overlap.

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
-from ..waveforms.harmonics import harmonics, mode_numbers
-from ..waveforms.modes import ELL_MAX
+from mpi_forecast.arrays import Array
+from mpi_forecast.waveforms.harmonics import harmonics, mode_numbers
+from mpi_forecast.waveforms.modes import ELL_MAX
 
 MEMORY_ELL_MAX = 6
 

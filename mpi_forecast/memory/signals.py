@@ -9,9 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
-from ..waveforms.harmonics import mode_numbers, mode_row
-from ..waveforms.modes import ELL_MAX, Modes
+from mpi_forecast.arrays import Array
+from mpi_forecast.waveforms.harmonics import mode_numbers, mode_row
+from mpi_forecast.waveforms.modes import ELL_MAX, Modes
+
 from .couplings import MEMORY_ELL_MAX, couplings
 
 # The stored modes, grouped by m.

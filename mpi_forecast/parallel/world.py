@@ -8,7 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
-from ..errors import InputError, Interrupted, WaveformError, describe
+from mpi_forecast.errors import InputError, Interrupted, WaveformError, describe
+
 from . import launcher
 
 T = TypeVar("T")

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, running_sum
-from ..binaries import Binaries, Binary
-from ..config.schema import Config
+from mpi_forecast.arrays import Array, running_sum
+from mpi_forecast.binaries import Binaries, Binary
+from mpi_forecast.config.schema import Config
+
 from .events import COLUMN_TYPES, DUTY_LEVELS, START_GPS, YEAR_SECONDS, Events
 from .mergers import Mergers, Population
 from .plan import Plan

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, running_sum
-from ..binaries import Binaries
+from mpi_forecast.arrays import Array, running_sum
+from mpi_forecast.binaries import Binaries
+
 from .mergers import Mergers
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from mpi_forecast.arrays import Array
+
 from .catalogue import Catalogue
 from .proposal import REPLICATES
 from .streams import stream

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel, ndtr
 
-from ..arrays import Array, running_sum
+from mpi_forecast.arrays import Array, running_sum
 
 
 def power_law_integral(index: float, low: Array | float, high: Array | float) -> Array:

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..config.timeline import YEAR_DAYS
+from mpi_forecast.arrays import Array
+from mpi_forecast.config.timeline import YEAR_DAYS
 
 YEAR_SECONDS = YEAR_DAYS * 86400
 # Events are drawn from this time on, and every scenario begins with it. One with dates has them moved when exported.

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..config.schema import PopulationConfig
+from mpi_forecast.config.schema import PopulationConfig
 
 Hyper = Mapping[str, float]
 

@@ -11,8 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array, midpoints, planck_taper, running_sum
-from ..config.schema import PopulationConfig
+from mpi_forecast.arrays import Array, midpoints, planck_taper, running_sum
+from mpi_forecast.config.schema import PopulationConfig
+
 from .densities import Histogram, broken_power_law, power_law, power_law_integral, truncated_normal
 from .hyperparameters import PEAK_CUTOFF, Hyper
 

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import emcee
 import numpy as np
 
-from ..arrays import Array
+from mpi_forecast.arrays import Array
+
 from .densities import Histogram
 from .masses import Masses
 from .streams import legacy_seed

@@ -5,9 +5,10 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..binaries import Binaries
-from ..config.schema import PopulationConfig
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binaries
+from mpi_forecast.config.schema import PopulationConfig
+
 from .masses import Masses, PrimaryMasses
 from .redshift import Cosmology, Redshifts
 from .spins import Spins, binaries_of

@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..binaries import Binaries
-from ..config.schema import Config
-from ..errors import InputError
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binaries
+from mpi_forecast.config.schema import Config
+from mpi_forecast.errors import InputError
+
 from .catalogue import Catalogue
 from .cells import choose_cells
 from .masses import Masses

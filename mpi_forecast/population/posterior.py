@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..config.schema import SKIP_BAD_ROWS
-from ..errors import InputError
-from ..inputs.bad_rows import RowFilter
-from ..inputs.columns import Table, column_key
-from ..inputs.samples import WEIGHT_NAMES, open_table
-from ..inputs.text import DATA_FOLDER
-from ..inputs.trees import Tree, leaf
-from ..inputs.vocabulary import Vocabulary
+from mpi_forecast.arrays import Array
+from mpi_forecast.config.schema import SKIP_BAD_ROWS
+from mpi_forecast.errors import InputError
+from mpi_forecast.readers.bad_rows import RowFilter
+from mpi_forecast.readers.columns import Table, column_key
+from mpi_forecast.readers.samples import WEIGHT_NAMES, open_table
+from mpi_forecast.readers.text import DATA_FOLDER
+from mpi_forecast.readers.trees import Tree, leaf
+from mpi_forecast.readers.vocabulary import Vocabulary
 
 # Hyperparameters that a file may give under other names.
 _OTHER_NAMES: dict[str, tuple[str, ...]] = {"rate": ("log_10_rate",), "lamb": ("gamma",)}

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, midpoints
-from ..binaries import Binaries
-from ..config.schema import Config
+from mpi_forecast.arrays import Array, midpoints
+from mpi_forecast.binaries import Binaries
+from mpi_forecast.config.schema import Config
+
 from .densities import Histogram
 from .masses import Masses
 from .spins import Spins, binaries_of

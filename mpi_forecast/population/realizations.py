@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..config.schema import Config, PopulationConfig
-from ..errors import InputError, suggestion
+from mpi_forecast.config.schema import Config, PopulationConfig
+from mpi_forecast.errors import InputError, suggestion
+
 from .hyperparameters import beta_shapes, objection, ranges
 from .posterior import Posterior, load_posterior, posterior_path
 from .streams import legacy_seed, stream

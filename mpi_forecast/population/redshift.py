@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import constants
 
-from ..arrays import Array, midpoints
+from mpi_forecast.arrays import Array, midpoints
+
 from .densities import Histogram
 from .hyperparameters import Hyper
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaln, ndtr, ndtri, xlog1py, xlogy
 
-from ..arrays import Array
-from ..binaries import Binaries
-from ..config.schema import PopulationConfig
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binaries
+from mpi_forecast.config.schema import PopulationConfig
+
 from .densities import truncated_normal
 from .hyperparameters import Hyper, beta_shapes
 

@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..waveforms.harmonics import wigner_column
+from mpi_forecast.arrays import Array
+from mpi_forecast.waveforms.harmonics import wigner_column
+
 from .kinds import SIGNALS, coefficients
 
 

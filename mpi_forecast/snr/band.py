@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import lal
 import numpy as np
 
-from ..arrays import Array
-from ..detectors.noise import NoiseCurve
-from ..waveforms.harmonics import mode_numbers, mode_row, rotate, rows_of, wigner_column
-from ..waveforms.inspiral import COPRECESSING_MODES, FREQUENCIES, HALF_STEP
-from ..waveforms.modes import ELL_MAX
-from ..waveforms.whole import WholeWaveform
+from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.waveforms.harmonics import mode_numbers, mode_row, rotate, rows_of, wigner_column
+from mpi_forecast.waveforms.inspiral import COPRECESSING_MODES, FREQUENCIES, HALF_STEP
+from mpi_forecast.waveforms.modes import ELL_MAX
+from mpi_forecast.waveforms.whole_band import WholeWaveform
 
 # From one power of 2 to another, with so many bins an octave. The inspiral is nearly a power law, and the ringdown not.
 _OCTAVES = ((-22, -8, 8), (-8, -4, 16), (-4, -2, 64), (-2, -1, 32))

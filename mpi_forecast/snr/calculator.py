@@ -4,14 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..binaries import Binary
-from ..config.schema import Config
-from ..detectors.channels import Instruments
-from ..memory.signals import without_memory
-from ..population.events import Extrinsic
-from ..waveforms.catalogue import Models, Waveform
-from ..waveforms.model import Model
-from ..waveforms.whole import WholeWaveform
+from mpi_forecast.binaries import Binary
+from mpi_forecast.config.schema import Config
+from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.memory.signals import without_memory
+from mpi_forecast.population.events import Extrinsic
+from mpi_forecast.waveforms.approximants import Models, Waveform
+from mpi_forecast.waveforms.model import Model
+from mpi_forecast.waveforms.whole_band import WholeWaveform
+
 from .direct import DirectSnrs
 from .kinds import MEMORIES, Snrs
 from .paper import paper_snrs, require_py3nj

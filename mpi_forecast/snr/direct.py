@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..detectors.channels import Instruments
-from ..detectors.geometry import antenna_patterns
-from ..memory.signals import compute_memory
-from ..population.events import Extrinsic
-from ..waveforms.catalogue import Waveform
-from ..waveforms.whole import WholeWaveform
+from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.detectors.geometry import antenna_patterns
+from mpi_forecast.memory.signals import compute_memory
+from mpi_forecast.population.events import Extrinsic
+from mpi_forecast.waveforms.approximants import Waveform
+from mpi_forecast.waveforms.whole_band import WholeWaveform
+
 from . import band
 from .kinds import OSCILLATORY, SIGNALS, coefficients, real_series
 from .spectra import noise_weights, spectra, transform_length

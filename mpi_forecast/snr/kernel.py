@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import compiled
+from mpi_forecast.arrays import Array
+from mpi_forecast.compiled import compiled
+
 from .angular import Terms
 from .lanes import MOST_WIDTH, WIDTH, Lanes, load, store, times, times_plus
 

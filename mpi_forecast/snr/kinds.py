@@ -14,11 +14,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
-from ..memory.couplings import MEMORY_ELL_MAX
-from ..memory.signals import DISPLACEMENT_PARITY, SPIN_PARITY, Memory, unfolding
-from ..waveforms.harmonics import harmonics, mode_numbers
-from ..waveforms.modes import ELL_MAX
+from mpi_forecast.arrays import Array
+from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
+from mpi_forecast.memory.signals import DISPLACEMENT_PARITY, SPIN_PARITY, Memory, unfolding
+from mpi_forecast.waveforms.harmonics import harmonics, mode_numbers
+from mpi_forecast.waveforms.modes import ELL_MAX
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,15 @@ import lal
 import numpy as np
 import scipy
 
-from ..arrays import Array, planck_taper
-from ..detectors.channels import Instruments
-from ..detectors.geometry import sidereal_time
-from ..errors import InputError
-from ..memory.couplings import MEMORY_ELL_MAX
-from ..population.events import Extrinsic
-from ..waveforms.harmonics import mode_numbers
-from ..waveforms.modes import ELL_MAX, Modes
+from mpi_forecast.arrays import Array, planck_taper
+from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.detectors.geometry import sidereal_time
+from mpi_forecast.errors import InputError
+from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
+from mpi_forecast.population.events import Extrinsic
+from mpi_forecast.waveforms.harmonics import mode_numbers
+from mpi_forecast.waveforms.modes import ELL_MAX, Modes
+
 from .kinds import KINDS, MEMORIES, Snrs
 
 SAMPLE_RATE = 8192.0  # Hz

@@ -11,11 +11,12 @@ from itertools import chain
 
 import numpy as np
 
-from ..arrays import Array
-from ..detectors.channels import Instruments
-from ..detectors.geometry import antenna_patterns
-from ..population.events import START_GPS, Extrinsic
-from ..waveforms.catalogue import Waveform
+from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.detectors.geometry import antenna_patterns
+from mpi_forecast.population.events import START_GPS, Extrinsic
+from mpi_forecast.waveforms.approximants import Waveform
+
 from .angular import terms, upper_bound
 from .kinds import KINDS, OSCILLATORY, SIGNALS, Snrs
 from .tables import FAMILIES, Tables

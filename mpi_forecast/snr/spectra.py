@@ -14,9 +14,10 @@ import lal
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array
-from ..detectors.noise import NoiseCurve
-from ..waveforms.modes import TIME_AFTER_PEAK
+from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.waveforms.modes import TIME_AFTER_PEAK
+
 from .kinds import Signal
 
 

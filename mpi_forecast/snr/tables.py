@@ -4,10 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Array
-from ..detectors.noise import NoiseCurve
-from ..memory.signals import compute_memory
-from ..waveforms.catalogue import Waveform
+from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.memory.signals import compute_memory
+from mpi_forecast.waveforms.approximants import Waveform
+
 from . import band
 from .angular import series_coefficients, terms
 from .kinds import MEMORIES, OSCILLATORY, SIGNALS, real_series

@@ -5,12 +5,12 @@ from math import prod
 
 import numpy as np
 
-from ..arrays import Array
-from ..binaries import BINARY_COLUMNS, Binaries
-from ..detectors.channels import Channel, interferometers_of
-from ..population.events import COLUMN_TYPES, Events
-from ..runner.work import Rows
-from ..snr.kinds import KINDS, Snrs
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
+from mpi_forecast.checkpoints.contents import Rows
+from mpi_forecast.detectors.channels import Channel, interferometers_of
+from mpi_forecast.population.events import COLUMN_TYPES, Events
+from mpi_forecast.snr.kinds import KINDS, Snrs
 
 WAVEFORMS, EVENTS = range(2)  # the order of every pair of row counts
 

@@ -1,6 +1,6 @@
 """The version that result files, analyses and checkpoints carry, and what earlier versions meant."""
 
-from ..config.schema import Config
+from mpi_forecast.config.schema import Config
 
 FORMAT = "mpi-forecast result"
 ANALYSIS_FORMAT = "mpi-forecast analysis"

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
-from ..config.load import flatten, shareable, without_folders
-from ..config.schema import Config
-from ..detectors.channels import networks_in_use
-from ..errors import brief
+from mpi_forecast.config.load import flatten, shareable, without_folders
+from mpi_forecast.config.schema import Config
+from mpi_forecast.detectors.channels import networks_in_use
+from mpi_forecast.errors import brief
+
 from . import formats
 
 # These change no number. A file may move, since its contents are compared.

@@ -6,14 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..calibration.curve import Calibration
-from ..errors import InputError
-from ..files import atomic_write
-from ..population.plan import Plan
-from ..runner.checkpoints import Checkpoints
-from ..runner.pieces import read_piece
-from ..runner.reading import read_archive
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.calibration.curve import Calibration
+from mpi_forecast.checkpoints.folder import Checkpoints
+from mpi_forecast.checkpoints.pieces import read_piece
+from mpi_forecast.checkpoints.reading import read_archive
+from mpi_forecast.errors import InputError
+from mpi_forecast.files import atomic_write
+from mpi_forecast.population.plan import Plan
+
 from .formats import FORMAT_VERSION
 from .identity import Identity
 

@@ -9,12 +9,12 @@ from dataclasses import fields
 import h5py
 import numpy as np
 
-from ..arrays import Array
-from ..calibration.curve import Calibration
-from ..snr.kinds import MEMORIES
-from ..tallying.calibrated import Calibrated
-from ..tallying.estimates import ESTIMATES
-from ..tallying.sums import Edges, Sums
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.calibration.curve import Calibration
+from mpi_forecast.bayesian.calibration.sums import Calibrated
+from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.stacking.estimates import ESTIMATES
+from mpi_forecast.stacking.sums import Edges, Sums
 
 Names = Mapping[str, Sequence[str]]  # under the title of an axis, what lies along it
 # For each dataset, the titles of its axes as far as the last that has names.

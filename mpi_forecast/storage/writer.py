@@ -15,14 +15,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..arrays import Array, running_sum
-from ..detectors.channels import Channel, Instruments, interferometers_of
-from ..files import read_ahead
-from ..runner.in_place import LINE_TYPE, Target
-from ..runner.pieces import Piece, read_rows
-from ..tallying.calibrated import Calibrated
-from ..tallying.tally import Tally
-from ..waveforms.catalogue import ORIGINS, Models
+from mpi_forecast.arrays import Array, running_sum
+from mpi_forecast.bayesian.calibration.sums import Calibrated
+from mpi_forecast.checkpoints.in_place import LINE_TYPE, Target
+from mpi_forecast.checkpoints.pieces import Piece, read_rows
+from mpi_forecast.detectors.channels import Channel, Instruments, interferometers_of
+from mpi_forecast.files import read_ahead
+from mpi_forecast.stacking.tally import Tally
+from mpi_forecast.waveforms.approximants import ORIGINS, Models
+
 from .columns import Column, columns
 from .formats import FORMAT, FORMAT_VERSION
 from .hdf5 import writing

@@ -6,9 +6,10 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from ..binaries import Binary
-from ..errors import InputError, describe
-from ..inputs.trees import is_hdf5
+from mpi_forecast.binaries import Binary
+from mpi_forecast.errors import InputError, describe
+from mpi_forecast.readers.trees import is_hdf5
+
 from .model import Model
 from .modes import Samples
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from mpi_forecast.arrays import Array
 
 
 def mode_numbers(ell_max: int) -> list[tuple[int, int]]:

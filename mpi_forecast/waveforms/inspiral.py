@@ -13,8 +13,9 @@ import lal
 import lalsimulation
 import numpy as np
 
-from ..arrays import Array
-from ..binaries import REFERENCE_FREQUENCY, Binary
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
+
 from .lal_units import STELLAR
 
 COPRECESSING_MODES = ((2, 2), (2, 1), (3, 3), (3, 2), (4, 4))

@@ -9,9 +9,9 @@ from typing import Any, ParamSpec, TypeVar
 import lal
 import lalsimulation
 
-from ..arrays import Array
-from ..binaries import Binary
-from ..errors import WaveformError
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binary
+from mpi_forecast.errors import WaveformError
 
 P = ParamSpec("P")
 T = TypeVar("T")

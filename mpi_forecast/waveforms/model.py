@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from ..binaries import Binary
+from mpi_forecast.binaries import Binary
+
 from .modes import Samples
 
 

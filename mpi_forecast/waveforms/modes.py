@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from mpi_forecast.arrays import Array
+
 from .harmonics import harmonics, mode_numbers, mode_row
 
 ELL_MAX = 4

@@ -21,14 +21,15 @@ import lalsimulation
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, planck_taper
-from ..binaries import REFERENCE_FREQUENCY, Binary
+from mpi_forecast.arrays import Array, planck_taper
+from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
+
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of, wigner_column
 from .inspiral import FREQUENCIES, Frame, Inspiral, azimuth_of_j, tilt_of_j
 from .lal_units import STELLAR, Units
 from .modes import ELL_MAX, Samples
-from .whole import WholeWaveform, centred
+from .whole_band import WholeWaveform, centred
 
 # For each co-precessing mode, the J-frame values of m that LAL computes.
 _ASKED = {(2, 2): (2, 1, -2), (2, 1): (2, 1, 0), (3, 3): (3, 2), (3, 2): (3, 2, 1, 0), (4, 4): (4, 3)}

@@ -1,6 +1,7 @@
 """The reference frequencies at which each model can take a binary's spins and phase."""
 
-from ..binaries import REFERENCE_FREQUENCY, Binary
+from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
+
 from . import lal_units, surrogates, time_domain
 
 _HIGHEST = 0.2  # M f: past every ringdown

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..binaries import Binary
-from ..errors import InputError, describe
+from mpi_forecast.binaries import Binary
+from mpi_forecast.errors import InputError, describe
+
 from .modes import ELL_MAX, TIME_AFTER_PEAK, Samples
 
 NRSUR7DQ4_LENGTH = 4300

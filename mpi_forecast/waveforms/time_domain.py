@@ -6,8 +6,9 @@ import lal
 import lalsimulation
 import numpy as np
 
-from ..arrays import Array
-from ..binaries import REFERENCE_FREQUENCY, Binary
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
+
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, rotate, rows_of
 from .lal_units import STELLAR

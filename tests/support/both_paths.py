@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from mpi_forecast.config.load import load_config
+from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.population.events import Extrinsic
-from mpi_forecast.user_events.single import NetworkCalculator
-from mpi_forecast.user_events.table import user_event
+from mpi_forecast.snr.single_event import NetworkCalculator
 
 from .lal_snrs import DETECTORS, NETWORK
 

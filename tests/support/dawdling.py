@@ -5,7 +5,7 @@ import os
 import time
 
 from mpi_forecast.cli import entry_point
-from mpi_forecast.forecast.worker import Worker
+from mpi_forecast.pipelines.run.worker import Worker
 
 compute, calls = Worker.compute, itertools.count()
 

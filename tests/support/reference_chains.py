@@ -5,7 +5,7 @@ Their table lacks chi_p and the distance. Both are estimated here from like even
 
 import numpy as np
 
-from mpi_forecast.calibration.fitting import COLUMNS, read_chains
+from mpi_forecast.bayesian.calibration.fitting import COLUMNS, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import band_ends

@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import mpi_forecast as mf
-from mpi_forecast.runner.job import run_job
-from mpi_forecast.runner.pieces import read_rows
-from mpi_forecast.runner.work import Rows, Stamp, Work
+from mpi_forecast.checkpoints.contents import Rows, Stamp
+from mpi_forecast.checkpoints.pieces import read_rows
+from mpi_forecast.parallel.job import run_job
+from mpi_forecast.parallel.work import Work
 
 BATCHES, SIZE = 40, 3
 

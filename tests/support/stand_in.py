@@ -6,9 +6,9 @@ As a script, this is the command with such chains, and their `scatter`.
 import numpy as np
 import pytest
 
-from mpi_forecast.analysis.worker import Outcome, Worker
+from mpi_forecast.bayesian.chains.records import CHAIN_TYPE
 from mpi_forecast.cli import entry_point
-from mpi_forecast.tallying.chains import CHAIN_TYPE
+from mpi_forecast.pipelines.analyse.worker import Outcome, Worker
 
 
 def true_share(total_snr):

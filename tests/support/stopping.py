@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.forecast.worker import Worker
+from mpi_forecast.pipelines.run.worker import Worker
 
 
 def signal_at_call(patch, owner, method, number):

@@ -1,0 +1,1 @@
+"""What is kept of the Markov chains of many events, and what is learnt from them."""

@@ -1,0 +1,78 @@
+"""Simulated data: a source in Gaussian noise.
+
+The data are one sample for each bin of a geometric grid, with the noise of the whole bin. That resolves the smooth
+ratio of any two signals that fit the data, however long they last, and so costs the same for every mass. It does not
+resolve a signal against a memory, whose phase is another, so those products get a finer grid.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.errors import WaveformError
+from mpi_forecast.waveforms.lal_units import Units
+
+from .basis import MODEL_END, Basis, basis_of
+from .instruments import Interferometer
+from .likelihood import Data, harmonics_at
+from .sources import Source
+
+PER_OCTAVE, _FINER = 24, 8
+_TOP = 0.85 * MODEL_END  # M f: past every ringdown, and inside the model for somewhat heavier binaries too
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A source, and what the interferometers that were up would record of it without noise."""
+
+    truth: Source
+    basis: Basis
+    quiet: Data
+    harmonics: Array  # of the signal; see `harmonics_at`
+    fine: Data  # the same interferometers on the finer grid, with no strain
+
+    @classmethod
+    def of(cls, truth: Source, interferometers: list[Interferometer], per_octave: int = PER_OCTAVE) -> Self:
+        low = min(each.curve.band[0] for each in interferometers)
+        high = min(max(each.curve.band[1] for each in interferometers), _TOP / Units(truth.total_mass).seconds)
+        edges = low * np.exp2(np.arange(max(math.ceil(per_octave * math.log2(high / low)), 2) + 1) / per_octave)
+        unsorted = _blank(interferometers, edges)
+        basis = basis_of(truth.binary, truth.total_mass, unsorted.frequencies)
+        loudness = np.linalg.norm(harmonics_at(unsorted, basis.rows, truth.place).sum(0), axis=1)
+        if not np.isfinite(loudness).all():
+            raise WaveformError("the waveform is not finite")
+        members = [interferometers[index] for index in np.argsort(-loudness, kind="stable")]
+        data = _blank(members, edges)
+        fine = _blank(members, np.geomspace(edges[0], edges[-1], _FINER * (len(edges) - 1) + 1))
+        harmonics = harmonics_at(data, basis.rows, truth.place)
+        signal = harmonics.sum(0)
+        return cls(truth, basis, data._replace(strain=np.stack([signal.real, signal.imag], 1)), harmonics, fine)
+
+    @property
+    def snr(self) -> float:
+        """The network's optimal SNR."""
+        return float(np.linalg.norm(self.quiet.strain))
+
+    @property
+    def mirror_snr(self) -> float:
+        """The odd SNR of the co-precessing modes: half the distance to the next image, which has the other sign."""
+        weights = (1 + (-1j) ** np.arange(1, len(self.harmonics) + 1)) / 2
+        return float(np.linalg.norm(np.tensordot(weights, self.harmonics, 1)))
+
+    @property
+    def power(self) -> Array:
+        """At each frequency: the SNR squared of the modes m' = 2."""
+        return np.square(abs(self.harmonics[1])).sum(0)
+
+    def noisy(self, rng: np.random.Generator) -> Data:
+        return self.quiet._replace(strain=self.quiet.strain + rng.standard_normal(self.quiet.strain.shape))
+
+
+def _blank(members: list[Interferometer], edges: Array) -> Data:
+    gains = np.sqrt([4 * each.curve.integrals(edges)[0] for each in members])
+    positions = np.array([each.position - members[0].position for each in members])
+    strain = np.zeros((len(members), 2, len(edges) - 1))
+    return Data(np.sqrt(edges[1:] * edges[:-1]), gains, strain, np.array([each.tensor for each in members]), positions)

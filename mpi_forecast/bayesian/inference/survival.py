@@ -1,0 +1,129 @@
+"""How much of one event's memory survives the fit of its parameters, in one draw of the noise.
+
+The Fisher information on the memory's amplitude is the mean over events and noise of u(a) u(b), where
+u = <d - h|m>, and a and b are independent draws from the posterior. Integrating by parts in the noise, twice, gives
+a form with the same mean and much less scatter:
+
+    <m(a)|m(b)> + <m(a)|dh(b)> <m(b)|dh(a)> - <m(a)|dh(c)> <m(b)|dh(c)>,
+
+where c is a third draw, and dh is h less its posterior mean. The truth serves as a, and a chain gives b and c.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from mpi_forecast.arrays import Array, golden_sequence
+from mpi_forecast.bayesian.chains.records import DRAWS, EARLY_DRAWS
+from mpi_forecast.checkpoints.contents import State
+from mpi_forecast.errors import WaveformError
+from mpi_forecast.parallel.work import NO_PAUSES, Pauses
+from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.waveforms.lal_units import quiet_lal
+
+from .chain import Chain, Unknown
+from .likelihood import Data
+from .observation import Observation
+from .prior import Prior
+from .sources import Source
+from .templates import memory_templates, signal_template
+
+_BLOCKS = 8
+
+
+@dataclass(frozen=True)
+class Survival:
+    """`DRAWS` are evenly spaced along a chain. One for which the model has no memory is NaN."""
+
+    optimal: Array  # [memory]: <m(a)|m(a)>
+    overlaps: Array  # [memory, draw]: <m(a)|m(b)>
+    corrections: Array  # [memory, draw]: the other two terms
+    squares: Array  # [memory, draw]: <m(b)|m(b)>
+    snrs: Array  # [draw]: the optimal total SNR of b
+    distances: Array  # [draw]: of b, in Mpc
+    independent_draws: float  # in the whole chain, of the parameter that mixes slowest
+    mean_template: Array  # [memory, interferometer, frequency of the finer grid]: over all but the `EARLY_DRAWS`
+
+
+def survival(
+    observation: Observation,
+    data: Data,
+    prior: Prior,
+    steps: int,
+    rng: np.random.Generator,
+    unknown: Unknown = "all",
+    pauses: Pauses = NO_PAUSES,
+) -> Survival:
+    """Raises WaveformError if the model has no waveform for the truth."""
+    with quiet_lal():
+        # b and c take turns. The images of b are spread evenly, but those of c must not depend on one another.
+        quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
+        traces, draws = _walk(Chain(observation, data, prior, unknown, rng), steps, quantiles, pauses)
+        others, (sources, snrs) = [source for source, _ in draws[::2]], zip(*draws[1::2], strict=True)
+
+        # A chain that hardly moves repeats its draws.
+        memory_of, signal_of = (cache(partial(f, data=observation.fine)) for f in (memory_templates, signal_template))
+        truth = memory_of(observation.truth)
+        memories = np.full((1 + DRAWS, *truth.shape), np.nan, complex)
+        for index, source in enumerate([observation.truth, *sources]):
+            with suppress(WaveformError):
+                memories[index] = memory_of(source)
+        signals = np.array([signal_of(source) for source in [observation.truth, *sources, *others]])
+
+    rows = memories.reshape(1 + DRAWS, len(MEMORIES), -1).view(float).swapaxes(0, 1)
+    overlaps, squares = np.einsum("mf,mdf->md", rows[:, 0], rows), np.square(rows).sum(2)
+    return Survival(
+        optimal=squares[:, 0],
+        overlaps=overlaps[:, 1:],
+        corrections=corrections(rows @ signals.reshape(len(signals), -1).view(float).T),
+        squares=squares[:, 1:],
+        snrs=np.array(snrs),
+        distances=np.array([source.distance_mpc for source in sources]),
+        independent_draws=independent_draws(traces),
+        mean_template=np.nanmean(memories[1 + EARLY_DRAWS :], axis=0),
+    )
+
+
+def _walk(chain: Chain, steps: int, quantiles: Array, pauses: Pauses) -> tuple[Array, list[tuple[Source, float]]]:
+    """The trace of each step; and evenly spaced draws, one for each quantile."""
+    traces, done = np.empty((steps, len(chain.trace))), 0
+    draws: list[tuple[Source, float]] = []
+    if saved := pauses.saved:
+        chain.restore(saved)
+        done = len(saved["traces"])
+        traces[:done] = saved["traces"]
+        draws = [(Source.from_row(row), snr) for *row, snr in saved["draws"].tolist()]
+
+    def state() -> State:
+        rows = np.array([[*source.as_row(), snr] for source, snr in draws])
+        return chain.position() | {"traces": traces[:done], "draws": rows}
+
+    for quantile in quantiles[len(draws) :]:
+        while done < steps * (len(draws) + 1) // len(quantiles):
+            chain.step()
+            traces[done], done = chain.trace, done + 1
+            pauses.pause(0, state)
+        draws.append(chain.draw(quantile))
+    return traces, draws
+
+
+def corrections(products: Array) -> Array:
+    """The terms with dh, as [..., b], from <m|h> as [..., m of a and each b, h of a, each b and each c]."""
+    count = products.shape[-2]
+    changes = products - products[..., count:].mean(axis=-1, keepdims=True)
+    others = changes[..., count:]
+    covariances = (others[..., :1, :] * others[..., 1:, :]).sum(axis=-1) / (others.shape[-1] - 1)
+    # Both factors of the first term hold the error of the same mean, and so 1 / n of the covariance.
+    return changes[..., 0, 1:count] * changes[..., 1:, 0] - (1 + 1 / others.shape[-1]) * covariances
+
+
+def independent_draws(traces: Array) -> float:
+    """The least over the parameters of [step, parameter], from the scatter within blocks over that between them.
+
+    That is about 1 for a chain that is still wandering, for which an autocorrelation time would be underestimated.
+    """
+    blocks = traces[: len(traces) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1, traces.shape[1])
+    within, between = blocks.var(axis=1).mean(axis=0), blocks.mean(axis=1).var(axis=0, ddof=1)
+    return float(np.divide(_BLOCKS * within, between, out=np.zeros_like(within), where=between > 1e-24).min())

@@ -1,0 +1,46 @@
+"""The signal of a source, and the memories that an analysis would add to it."""
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.errors import WaveformError
+from mpi_forecast.memory.signals import compute_memory
+from mpi_forecast.snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
+from mpi_forecast.snr.spectra import spectra, transform_length
+from mpi_forecast.waveforms import phenom_x
+from mpi_forecast.waveforms.lal_units import Units, refusals_as_waveform_errors
+from mpi_forecast.waveforms.modes import Modes, mode_rows
+
+from .basis import MEGAPARSEC, basis_of
+from .likelihood import Data, arrivals, harmonics_at, response
+from .sources import Source
+
+MODEL = "IMRPhenomXPHM"
+_LENGTH = 4300  # M
+
+
+def signal_template(source: Source, data: Data) -> Array:
+    """Whitened, as [interferometer, frequency]."""
+    return harmonics_at(data, basis_of(source.binary, source.total_mass, data.frequencies).rows, source.place).sum(0)
+
+
+def memory_templates(source: Source, data: Data) -> Array:
+    """Whitened, as [memory, interferometer, frequency]. Raises WaveformError if the model has no waveform."""
+    times, modes = refusals_as_waveform_errors(phenom_x.generate)(MODEL, source.binary, _LENGTH)
+    memory = compute_memory(Modes(int(np.asarray(times)[0]), mode_rows(modes)))
+    units, size = Units(source.total_mass), 2 * transform_length(_LENGTH)
+    grid, scaled = np.fft.rfftfreq(size), data.frequencies * units.seconds
+    patterns = np.array([response(tensor, source.sky, source.psi) for tensor in data.tensors])
+    seen, templates = coefficients(source.iota, source.phase), []
+    for kind in MEMORIES:
+        signal = SIGNALS[kind]
+        assert signal.from_memory
+        series = np.outer(patterns, seen[kind]).real.astype(np.float32) @ real_series(signal.from_memory(memory))
+        # With the merger at time 0, a spectrum is smooth. Differences lie half a sample later than their series.
+        rates = spectra(signal, series, size) * np.exp(-2j * np.pi * grid * (memory.start + 0.5 * (not signal.is_rate)))
+        templates.append([np.interp(scaled, grid, rate, right=0) for rate in rates])
+    scale = units.metres / (MEGAPARSEC * source.distance_mpc) / (2j * np.pi * data.frequencies)
+    whitened = np.array(templates) * (scale * data.gains * arrivals(data, source.sky, source.time))
+    if not np.isfinite(whitened).all():
+        raise WaveformError("the memory is not finite")
+    return whitened

@@ -1,0 +1,146 @@
+"""The checks of ``mpi-forecast doctor``."""
+
+import os
+import socket
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple, get_args
+
+from mpi_forecast.config.schema import Config, SurrogateName
+from mpi_forecast.errors import InputError, describe
+from mpi_forecast.files import check_folder
+from mpi_forecast.parallel import launcher
+from mpi_forecast.parallel.world import World, load_mpi
+from mpi_forecast.software import package_version, versions
+
+
+class Finding(NamedTuple):
+    level: Literal["ok", "note", "FAULT"]
+    topic: str
+    text: str
+    remedy: str = ""
+
+
+def diagnose(config: Config) -> tuple[bool, list[Finding]]:
+    """Whether this process is the one to report, and what it found. Under a launcher, call it on every rank."""
+    started = launcher.detect()
+    findings = [Finding("ok", "software", ", ".join(f"{name} {version}" for name, version in versions().items()))]
+    try:
+        world = World.connect()
+    except InputError as error:
+        world = World()
+        findings.append(Finding("FAULT", "launcher", *str(error).split("; ", 1)))
+    else:
+        findings.append(Finding("ok", "launcher", started.name if started else "none; this is a single process"))
+    findings += [_mpi(), *_ranks(world), _hdf5(), _lal(config), _machine_code()]
+    findings += [*_optional(config), *_model_files(config)]
+    return world.rank == 0 and (started is None or started.rank == 0), findings
+
+
+def _mpi() -> Finding:
+    try:
+        library = load_mpi(start=False).Get_library_version().splitlines()[0]
+    except InputError as error:
+        cause, remedy = str(error).split("; ", 1)
+        return Finding("note", "MPI", f"{cause}, so a run is one process", remedy)
+    library = " ".join(library.rstrip("\0").split(",")[0].split())
+    if package_version("mpich") and library.startswith("MPICH") and "SLURM_JOB_ID" in os.environ:
+        remedy = "for several nodes, use an environment from jobs/build_env.sh"
+        return Finding("note", "MPI", f"{library}; the mpich wheel shadows the site's MPI", remedy)
+    return Finding("ok", "MPI", library)
+
+
+def _threads_and_cores() -> tuple[str, int, set[int]]:
+    import numpy  # noqa: F401 (loads BLAS)
+    from threadpoolctl import threadpool_info
+
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+    return socket.gethostname(), max((pool["num_threads"] for pool in threadpool_info()), default=1), cores
+
+
+def _ranks(world: World) -> Iterator[Finding]:
+    reports = world.on_all(_threads_and_cores)
+    hosts = Counter(host for host, _, _ in reports)
+    yield Finding(
+        "ok", "ranks", f"{world.size} on {len(hosts)} host(s): " + ", ".join(f"{h} ({n})" for h, n in hosts.items())
+    )
+    for host in hosts:
+        threads = sum(count for name, count, _ in reports if name == host)
+        cores = set().union(*(allowed for name, _, allowed in reports if name == host))
+        if threads > len(cores):
+            remedy = f"use one rank a core, and unset {', '.join(launcher.THREAD_VARIABLES)}"
+            yield Finding("note", "threads", f"{threads} threads share {len(cores)} core(s) on {host}", remedy)
+            return
+    yield Finding("ok", "threads", f"{max(count for _, count, _ in reports)} BLAS thread(s) a rank")
+
+
+def _hdf5() -> Finding:
+    try:
+        import h5py
+    except (ImportError, RuntimeError) as error:
+        return Finding("FAULT", "HDF5", describe(error), "load the modules that h5py was built with")
+    if h5py.get_config().mpi:
+        return Finding("ok", "HDF5", f"{h5py.version.hdf5_version}, parallel: all ranks write the result")
+    text = f"{h5py.version.hdf5_version}, serial: across hosts, rank 0 writes the result"
+    return Finding("note", "HDF5", text, "for parallel HDF5, build an environment with jobs/build_env.sh")
+
+
+def _lal(config: Config) -> Finding:
+    import lalsimulation
+
+    from mpi_forecast.waveforms.lal_units import outdated
+
+    if cause := outdated("IMRPhenomXO4a"):
+        needed = "IMRPhenomXO4a" in (config.waveforms.model, config.waveforms.fallback)
+        return Finding("FAULT" if needed else "note", "LAL", *cause.split("; ", 1))
+    return Finding("ok", "LAL", f"lalsimulation {lalsimulation.__version__}")
+
+
+def _machine_code() -> Finding:
+    from mpi_forecast.compiled import cache_folder
+    from mpi_forecast.snr import kernel
+
+    cause = "no folder can be written"
+    if folder := cache_folder(kernel._sum_series):
+        try:
+            check_folder(folder)
+            return Finding("ok", "numba", f"compiled code is kept in {folder}")
+        except InputError as error:
+            cause = str(error)
+    return Finding("note", "numba", f"{cause}, so every job compiles anew", "set NUMBA_CACHE_DIR to a folder with room")
+
+
+def _needed_surrogates(config: Config) -> set[str]:
+    named: set[str] = {config.waveforms.model, config.waveforms.fallback}
+    return {"NRSur7dq4" if name == "paper" else name for name in named} & set(get_args(SurrogateName))
+
+
+def _optional(config: Config) -> Iterator[Finding]:
+    uses = {
+        "py3nj": ('snr.method = "paper"', "gfortran", config.snr.method == "paper"),
+        "gwsurrogate": ("the NR surrogates", "a C++ compiler", bool(_needed_surrogates(config))),
+    }
+    for name, (purpose, compiler, needed) in uses.items():
+        if version := package_version(name):
+            yield Finding("ok", name, f"{version}, for {purpose}")
+        else:
+            remedy = f'install the extra "paper", which needs {compiler}'
+            yield Finding("FAULT" if needed else "note", name, f"not installed; needed only for {purpose}", remedy)
+
+
+def _model_files(config: Config) -> Iterator[Finding]:
+    from mpi_forecast.waveforms import surrogates
+
+    for name in get_args(SurrogateName):
+        path = config.waveforms.files.get(name)
+        if path is None and name not in _needed_surrogates(config):
+            yield Finding("note", name, "no data file set; needed only for this model", surrogates.where_to_get(name))
+            continue
+        try:
+            surrogates.load(name, Path(path) if path else None)
+        except InputError as error:
+            cause, _, remedy = str(error).rpartition("; ")
+            yield Finding("FAULT", name, cause, remedy)
+        else:
+            yield Finding("ok", name, f"{path} loads")

@@ -1,0 +1,63 @@
+"""Users' own events, checked and in our own columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binary
+from mpi_forecast.errors import InputError
+from mpi_forecast.population.events import EVENT_COLUMNS, Extrinsic
+from mpi_forecast.readers.columns import ArrayTable
+
+from .events import REFERENCE, Advice, event_columns
+from .names import VOCABULARY
+from .reading import Reading
+
+_SPINS = [[f"spin_{body}{axis}" for axis in "xyz"] for body in (1, 2)]
+
+
+@dataclass(frozen=True)
+class UserEvent:
+    binary: Binary
+    extrinsic: Extrinsic
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class UserEvents:
+    columns: dict[str, Array]  # those of `event_columns`
+
+    def __len__(self) -> int:
+        return len(self.columns["mass_1"])
+
+    def binary(self, row: int) -> Binary:
+        columns = self.columns
+        spins: Any = ([columns[name][row] for name in names] for names in _SPINS)
+        mass_ratio = float(columns["mass_2"][row] / columns["mass_1"][row])
+        return Binary(mass_ratio, *spins, reference_frequency=float(columns[REFERENCE][row]))
+
+    def __getitem__(self, row: int) -> UserEvent:
+        return UserEvent(self.binary(row), Extrinsic(*(self.columns[field.name][[row]] for field in fields(Extrinsic))))
+
+
+def user_event(values: Mapping[str, float]) -> UserEvent:
+    """Check one event that a script gives. Keys that name no quantity are ignored."""
+    known = {key: values[key] for key in _keys(values) if isinstance(key, str) and VOCABULARY.knows(key)}
+    if any(np.size(value) != 1 for key, value in known.items() if key in EVENT_COLUMNS):
+        raise InputError("the event needs one number for each of its parameters")
+    known = {key: value for key, value in known.items() if np.size(value) == 1}
+    name, header = Path("the event"), list(known)
+    units = [str(getattr(value, "unit", None) or "") for value in known.values()]  # of astropy's quantities
+    cells = [np.ravel(np.asarray(value)) for value in known.values()]
+    reading = Reading(ArrayTable(name, header, cells, None, meanings=VOCABULARY.meanings(name, header, units)))
+    event = UserEvents(event_columns(reading, Advice()))[0]
+    return UserEvent(event.binary, event.extrinsic, tuple(reading.warnings))
+
+
+def _keys(values: Any) -> Any:
+    """Those of a mapping, of a row of pandas, or of one of NumPy's records."""
+    return values.keys() if hasattr(values, "keys") else values.dtype.names

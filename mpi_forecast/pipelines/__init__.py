@@ -1,0 +1,1 @@
+"""The MPI jobs, one folder each."""

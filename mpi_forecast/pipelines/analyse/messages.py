@@ -1,0 +1,122 @@
+"""What an analysis tells its user before and after the work."""
+
+import logging
+import shlex
+import time
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mpi_forecast.bayesian.chains.diagnostics import chain_warnings
+from mpi_forecast.bayesian.chains.records import FEW_EVENTS, LEAST_STEPS
+from mpi_forecast.bayesian.estimate import BayesianEstimate
+from mpi_forecast.bayesian.inference.templates import MODEL
+from mpi_forecast.bayesian.setups import Setup, distinct_setups, title_of
+from mpi_forecast.parallel.progress import duration
+from mpi_forecast.report.text import calibration_text, share_text
+from mpi_forecast.results.questions import new_rules
+from mpi_forecast.results.stacks import Stacks
+from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.result_file import ResultFile
+
+from .planning import Plan
+from .worker import Task, Worker
+
+log = logging.getLogger(__name__)
+
+_TIMED_EVENTS, _TIMED_STEPS = 4, 250
+_VERDICTS = {
+    True: "they agree",
+    False: "they DISAGREE",
+    None: f"it takes {FEW_EVENTS} events to compare them",
+}
+
+
+def _titles(plan: Plan, owner: Setup) -> list[str]:
+    among = distinct_setups(plan.rules)
+    return [title_of(setup, among) for setup in plan.served[owner]]
+
+
+def announce_plan(plan: Plan, tasks: list[Task]) -> None:
+    announce_additions(plan, tasks)
+    growing = {task.setup for task in tasks}
+    for owner in (each for each in plan.served if each not in growing):
+        title, old = " and ".join(_titles(plan, owner)), len(plan.kept[owner].records) if owner in plan.kept else 0
+        if not old:
+            log.warning("%s detects none of the run's events, and so adds nothing", title)
+        elif plan.request.precision is None:
+            log.info("%s has %s events already; a larger --events adds more", title, f"{old:,}")
+    if tasks and plan.request.precision is not None:
+        total = sum(plan.foreseen[owner] for owner in growing)
+        log.info("that is a first round; the precision should take these to about %s events in all", f"{total:,}")
+    if tasks:
+        log.info("the chains use %s; the shares that they find are applied to the run's own SNRs", MODEL)
+
+
+def announce_additions(plan: Plan, tasks: list[Task]) -> None:
+    for owner, count in Counter(task.setup for task in tasks).items():
+        events = "events more" if owner in plan.kept else "events"
+        title = " and ".join(_titles(plan, owner))
+        log.info("%s: %s %s, with %s steps each", title, f"{count:,}", events, f"{plan.steps[owner]:,}")
+
+
+def announce_costs(worker: Worker, plan: Plan, tasks: list[Task], ranks: int) -> None:
+    """From short chains of two lengths, for a few of the events."""
+    if not tasks:
+        return
+    worker.warm_up(tasks[0])
+    seconds = np.zeros(2)
+    for index in np.linspace(0, len(tasks) - 1, _TIMED_EVENTS).astype(int):
+        for place, steps in enumerate((LEAST_STEPS, _TIMED_STEPS)):
+            before = time.perf_counter()
+            worker.compute(replace(tasks[index], steps=steps))
+            seconds[place] += (time.perf_counter() - before) / _TIMED_EVENTS
+    a_step = max(seconds[1] - seconds[0], 0) / (_TIMED_STEPS - LEAST_STEPS)
+    counts = {owner: plan.foreseen[owner] - plan.wanted[owner].start for owner in {task.setup for task in tasks}}
+    total = sum(count * (seconds[0] + a_step * (plan.steps[owner] - LEAST_STEPS)) for owner, count in counts.items())
+    shared = f", {duration(total / min(ranks, len(tasks)))} on {ranks}" if ranks > 1 else ""
+    log.info("time: about %s on one core%s", duration(total), shared)
+
+
+def announce_result(file: ResultFile, output: Path, plan: Plan, seconds: float) -> None:
+    rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), plan.request.settings)
+    bayesian = Stacks.of(file, rules, bool(changed), AnalysisFile.load(output, file)).bayesian
+    asked = {title for owner in plan.served for title in _titles(plan, owner)}
+    for network in bayesian.summary()["networks"]:
+        titles = [network["network"], *network["shared_with"]]
+        if asked.isdisjoint(titles):
+            continue
+        if network["events"]:
+            shares = ", ".join(f"{memory} {share_text(network[memory])}" for memory in file.memories)
+            length = "; the chains were long enough" if network["long_enough"] else ""
+            log.info("%s keeps these shares of its optimal SNR squared: %s%s", " and ".join(titles), shares, length)
+            verdict = _VERDICTS[network["agrees_with_calibration"]]
+            log.info("  the calibration gives %s: %s", calibration_text(network, file.memories), verdict)
+        for warning in chain_warnings(network):
+            log.warning("%s", warning)
+    if plan.request.precision is not None:
+        _announce_errors(bayesian, plan, file.memories)
+    if plan.wanted:
+        flag = "" if output == analysis_path(file.path) else f" --analysis {shlex.quote(str(output))}"
+        log.info("wrote %s in %s; stack%s now uses its chains", output, duration(seconds), flag)
+
+
+def _announce_errors(bayesian: BayesianEstimate, plan: Plan, memories: list[str]) -> None:
+    """Those of the scenarios that were asked for, and have chains for all their networks."""
+    assert plan.request.precision is not None
+    for index in plan.scenarios:
+        if bayesian.lacking(index):
+            continue
+        name = list(plan.rules.config.scenarios)[index]
+        errors = {memory: bayesian.details(index, memory)["relative_error"] for memory in memories}
+        if None in errors.values():
+            log.warning("%s has no SNR by its chains, and so no relative error", name)
+            continue
+        text = ", ".join(f"{memory} {error:.1%}" for memory, error in errors.items())
+        if max(errors.values()) <= plan.request.precision:
+            log.info("%s has these errors in its SNRs: %s", name, text)
+        else:
+            log.warning("%s is short of the precision, with %s; its networks need more chains", name, text)

@@ -1,0 +1,169 @@
+"""Digests of all that a user's waveform function is made of, so that a changed model is noticed on resuming.
+
+A change in its *firm* parts makes it another model: the code, its own helpers' code, a partial's arguments, and the
+values that it is bound to. Its *loose* parts may be mere bookkeeping, such as a count of calls: the global variables
+that it reads and, if it keeps state, its bound values too. Files that it reads are not seen.
+"""
+
+import dis
+import hashlib
+import inspect
+import sysconfig
+from collections.abc import Iterator, Mapping
+from functools import partial
+from numbers import Number
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+
+_PACKAGE = Path(__file__).parents[2]
+_LIBRARIES = (_PACKAGE, *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")))
+_PLAIN = (type(None), Number, str, bytes, PurePath, np.generic)
+_ASSIGNMENTS = {"STORE_ATTR", "STORE_GLOBAL"}
+
+
+class Fingerprint:
+    """``firm`` and ``loose`` have a digest for each part, under words that name it."""
+
+    def __init__(self, function: object) -> None:
+        self.firm: dict[str, str] = {}
+        self.loose: dict[str, str] = {}
+        self._met: dict[int, object] = {}  # which also keeps their ids from being used again
+        try:
+            self._add_callable(function)
+        except Exception:  # a user's objects may do anything when they are looked at
+            self.firm, self.loose = {}, {"a way that cannot be checked": uuid4().hex}
+
+    def _add_callable(self, value: Any) -> None:
+        if not self._is_new(value):
+            return
+        if isinstance(value, partial):
+            for name, argument in (*enumerate(value.args, 1), *value.keywords.items()):
+                self._note(self.firm, f"its argument {name}", argument)
+            self._add_callable(value.func)
+        elif isinstance(value, MethodType):
+            self._add_function(value.__func__, value.__self__)
+        elif isinstance(value, FunctionType):
+            self._add_function(value, None)
+        elif hasattr(value, "__wrapped__"):  # as by functools.cache or numba
+            self._add_callable(value.__wrapped__)
+        elif callable(value):
+            self._add_function(type(value).__call__, value)
+
+    def _add_function(self, function: Any, instance: object) -> None:
+        """``instance`` is the object that it is a method of, or None."""
+        if not isinstance(function, FunctionType):
+            return
+        code = function.__code__
+        if not Path(code.co_filename).is_relative_to(_PACKAGE):
+            constants = [each for part in _code_within(code) for each in part.co_consts if isinstance(each, Number)]
+            self._note(self.firm, f"the code of {function.__name__}", [_source(function), sorted(map(repr, constants))])
+        if instance is not None and not _is_library(type(instance)):
+            self._note(self.firm, f"the code of {type(instance).__name__}", _source(type(instance)))
+
+        bound = _bound_values(function) | _attributes(instance)
+        keeps_state = not _is_library(function) and _keeps_state(code, bound)
+        for name, value in bound.items():
+            self._note(self.loose if keeps_state else self.firm, f"its value of {name}", value)
+        if _is_library(function):
+            return
+        names = sorted({name for part in _code_within(code) for name in part.co_names})
+        used = [(name, function.__globals__[name]) for name in names if name in function.__globals__]
+        for module in [value for _, value in used if inspect.ismodule(value) and not _is_library(value)]:
+            used += [(name, vars(module)[name]) for name in names if name in vars(module)]
+        for name, value in used:
+            self._note(self.loose, f"its value of {name}", value)
+
+    def _note(self, parts: dict[str, str], name: str, value: object) -> None:
+        text = self._described(value)
+        parts[name] = hashlib.sha256((parts.get(name, "") + text).encode("utf-8", "replace")).hexdigest()[:16]
+
+    def _described(self, value: Any) -> str:
+        """The same text for the same value in any process. A user's function within it gets parts of its own."""
+        if isinstance(value, _PLAIN):
+            return repr(value)
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            return f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+        if inspect.ismodule(value) or inspect.isclass(value):
+            return value.__name__
+        if isinstance(value, partial | MethodType | FunctionType) or "__wrapped__" in getattr(value, "__dict__", ()):
+            if not isinstance(value, FunctionType) or not _is_library(value):
+                self._add_callable(value)
+            return getattr(value, "__name__", "a partial")
+        if not self._is_new(value):
+            return "as before"
+        try:
+            return f"{type(value).__name__}({', '.join(self._members(value))})"
+        finally:
+            del self._met[id(value)]  # only a value within itself is passed over
+
+    def _members(self, value: Any) -> list[str]:
+        if isinstance(value, list | tuple | np.ndarray):
+            return [self._described(each) for each in (value.ravel() if isinstance(value, np.ndarray) else value)]
+        if isinstance(value, set | frozenset):
+            return sorted(map(self._described, value))
+        if inspect.isroutine(value) or isinstance(value, np.ufunc):
+            return [getattr(value, "__name__", "")]
+        members = value if isinstance(value, dict) else _attributes(value)
+        return sorted(f"{self._described(name)}: {self._described(each)}" for name, each in members.items())
+
+    def _is_new(self, value: object) -> bool:
+        is_new = id(value) not in self._met
+        self._met[id(value)] = value
+        return is_new
+
+
+def _is_library(item: Any) -> bool:
+    """Whether a function, class or module is part of Python, of an installed package, or of this one."""
+    try:
+        return any(Path(inspect.getfile(item)).is_relative_to(folder) for folder in _LIBRARIES)
+    except (TypeError, OSError):  # it has no file
+        return getattr(item, "__module__", item.__name__) != "__main__"
+
+
+def _source(item: Any) -> str:
+    """Or its instructions, for a function that was typed at a prompt."""
+    try:
+        return inspect.getsource(item)
+    except (OSError, TypeError):
+        return "".join(f"{part.co_code!r} {part.co_names}" for part in _code_within(getattr(item, "__code__", None)))
+
+
+def _code_within(code: object) -> Iterator[CodeType]:
+    if isinstance(code, CodeType):
+        yield code
+        for constant in code.co_consts:
+            yield from _code_within(constant)
+
+
+def _bound_values(function: FunctionType) -> dict[str, Any]:
+    """Its defaults, and the variables of the function that made it."""
+    parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
+    values = {each.name: each.default for each in parameters if each.default is not each.empty}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            values[name] = cell.cell_contents
+        except ValueError:  # it has no value yet
+            continue
+    return values
+
+
+def _attributes(instance: object) -> dict[str, Any]:
+    """Of a library's object, only the numbers, texts and arrays: the rest may lead anywhere."""
+    slots = {name: getattr(instance, name, None) for name in getattr(type(instance), "__slots__", ())}
+    attributes = slots | dict(getattr(instance, "__dict__", {}))
+    if not _is_library(type(instance)):
+        return attributes
+    return {name: value for name, value in attributes.items() if isinstance(value, (*_PLAIN, np.ndarray))}
+
+
+def _keeps_state(code: CodeType, bound: Mapping[str, Any]) -> bool:
+    """Whether it assigns to anything outside itself, or is bound to a container that it could fill."""
+    instructions = [each for part in _code_within(code) for each in dis.get_instructions(part)]
+    return any(isinstance(value, list | dict | set | Iterator) for value in bound.values()) or any(
+        each.opname in _ASSIGNMENTS or (each.opname == "STORE_DEREF" and each.argval in code.co_freevars)
+        for each in instructions
+    )

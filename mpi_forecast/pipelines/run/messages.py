@@ -1,0 +1,80 @@
+"""What a run tells its user before and after the work."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from mpi_forecast.config.schema import Config
+from mpi_forecast.detectors.channels import Instruments, networks_in_use
+from mpi_forecast.detectors.listing import ranges_note
+from mpi_forecast.parallel.progress import duration
+from mpi_forecast.population.batches import EventSource
+from mpi_forecast.population.catalogue import CataloguePopulation
+from mpi_forecast.population.plan import Plan
+from mpi_forecast.population.proposal import effective_count_warnings
+from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.waveforms.approximants import Models, borrowing_notes
+
+from .costs import Costs, size_text
+from .writers import DESCRIPTIONS, Writer
+
+log = logging.getLogger(__name__)
+
+
+def announce_networks(config: Config, instruments: Instruments) -> None:
+    for name in networks_in_use(config):
+        log.info("%s", ranges_note(name, config.networks[name], instruments.curves))
+    for warning in instruments.warnings:
+        log.warning("%s", warning)
+
+
+def announce_catalogue(source: EventSource) -> None:
+    if isinstance(source.population, CataloguePopulation):
+        catalogue, name = source.population.catalogue, source.config.population.catalogue
+        log.info(
+            "%s: %s rows, which stand for %s mergers a year",
+            name,
+            f"{len(catalogue):,}",
+            f"{catalogue.rates.sum():,.6g}",
+        )
+        for warning in catalogue.warnings:
+            log.warning("%s", warning)
+
+
+def announce_plan(config: Config, plan: Plan, models: Models) -> None:
+    waveforms = "each with its own waveform"
+    if config.waveforms.count != "per-event":
+        count = len(plan.binaries) if config.population.catalogue else config.waveforms.count
+        worth = f"worth {np.median(plan.effective_count):,.0f} with their uneven weights"
+        waveforms = f"on {count:,} shared waveforms ({worth})"
+    log.info("%s events in %d realizations, %s", f"{plan.event_count:,}", config.realizations, waveforms)
+    for note in borrowing_notes(models.borrowers):
+        log.info("%s", note)
+    few = [] if config.population.catalogue else effective_count_warnings(plan.effective_count)
+    for warning in (*models.warnings(), *few):
+        log.warning("%s", warning)
+    z_max = config.population.z_max
+    if beyond := [key for key, cut in config.redshift_cuts.items() if cut > z_max]:
+        log.warning("no events are drawn past population.z_max = %g, despite %s", z_max, ", ".join(beyond))
+
+
+def announce_costs(costs: Costs, copies: int, ranks: int) -> None:
+    seconds = costs.cpu_seconds
+    shared = f", {duration(seconds / ranks)} on {ranks}" if ranks > 1 else ""
+    log.info("time: about %s on one core%s", duration(seconds), shared)
+    meanwhile = ", and twice that until the run ends" if copies == 2 else ""
+    log.info("disk: about %s%s", size_text(costs.file_bytes(measure=True)), meanwhile)
+
+
+def announce_ranks(hosts: list[str], how: Writer) -> None:
+    log.info("ranks: %d on %d host(s); writer: %s", len(hosts), len(set(hosts)), DESCRIPTIONS[how])
+
+
+def announce_result(path: Path, seconds: float) -> None:
+    file = ResultFile(path)
+    _, origins = file.model_use()
+    if count := np.count_nonzero(origins):
+        cause = f"; the first failure was {file.first_failure}" if file.first_failure else ""
+        log.warning("%d of the %d waveforms are from waveforms.fallback%s", count, len(origins), cause)
+    log.info("wrote %s (%s) in %s", path, size_text(path.stat().st_size), duration(seconds))

@@ -1,0 +1,83 @@
+"""From the pieces of a run to its result file. Rank 0 runs all of this; the others run only `_copy_share`."""
+
+import time
+from dataclasses import asdict
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from mpi_forecast.files import publish, syncing, temporary_name
+from mpi_forecast.parallel.leader import Finished, Leader
+from mpi_forecast.parallel.rank import Rank
+from mpi_forecast.software import versions
+from mpi_forecast.storage import writer
+from mpi_forecast.storage.columns import Column
+from mpi_forecast.storage.manifest import Manifest
+
+from .worker import Worker
+from .writers import Writer, common_target
+
+
+class Laps:
+    """The seconds that each step of a run took."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = {}
+        self._began = time.perf_counter()
+
+    @property
+    def total(self) -> float:
+        return time.perf_counter() - self._began
+
+    def mark(self, step: str) -> None:
+        self.seconds[step] = self.total - sum(self.seconds.values())
+
+
+def write_result(
+    leader: Leader, manifest: Manifest, worker: Worker, finished: Finished, how: Writer, laps: Laps
+) -> None:
+    sums = np.zeros(worker.sum_count)
+    for piece in finished.pieces:
+        piece.add_sums_to(sums)
+    tally, calibrated = worker.tallies_in(sums)
+    spans, rows = writer.spans(finished.pieces)
+    path = temporary_name(leader.checkpoints.folder)
+    try:
+        calculator = worker.calculator
+        frame = writer.write_frame(path, manifest, calculator.instruments, calculator.models, tally, calibrated, rows)
+        # Another version of HDF5 may have reserved other places. The rows are then copied like any others.
+        target = common_target(finished.pieces)
+        if target is None or not np.array_equal(target.lines, frame.lines):
+            target, how = None, "parallel" if how == "parallel" else "serial"
+            if not _copy(leader, path, worker.layout, spans, how == "parallel"):
+                raise leader.interruption()
+        laps.mark("write")
+        provenance = {
+            "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+            "versions": versions(),
+            "versions_at_start": manifest.versions,
+            "writer": "in place" if target else how,
+            "seconds": laps.seconds,
+            "ranks": [asdict(each) for each in finished.usage],
+            "first_failure": leader.checkpoints.first_failure(),
+        }
+        writer.mark_complete(path, provenance)
+        if target:
+            target.take_frame(path, rows)
+        publish(target.path if target else path, leader.checkpoints.output, manifest.overwrite)
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def _copy(leader: Leader, path: Path, layout: list[Column], spans: list[writer.Span], parallel: bool) -> bool:
+    """Whether all rows were copied before any signal came."""
+    with leader.ending_all_on_failure(), syncing(path):
+        if parallel:
+            return all(leader.share_out(partial(_copy_share, path, layout), spans))
+        return writer.copy_rows(path, layout, spans, None, leader.stopped)
+
+
+def _copy_share(path: Path, layout: list[Column], rank: Rank, share: list[writer.Span]) -> bool:
+    return writer.copy_rows(path, layout, share, rank.world.comm, rank.stopped)

@@ -1,0 +1,161 @@
+"""What a rank does with a batch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.calibration.curve import Calibration
+from mpi_forecast.bayesian.calibration.sums import Calibrated, CalibratedTally, intrinsic_predictors
+from mpi_forecast.bayesian.setups import detected
+from mpi_forecast.binaries import Binaries
+from mpi_forecast.checkpoints.contents import Rows
+from mpi_forecast.parallel.work import NO_PAUSES, Pauses
+from mpi_forecast.population.batches import PART_EVENTS, Batch, EventSource, OwnBatch, SharedBatch
+from mpi_forecast.population.events import Events
+from mpi_forecast.population.streams import stream
+from mpi_forecast.snr.calculator import Calculator
+from mpi_forecast.snr.kinds import KINDS, Snrs
+from mpi_forecast.stacking.rules import Counted, Rules, any_sign_known
+from mpi_forecast.stacking.tally import Tally, sum_count
+from mpi_forecast.storage.columns import columns, rows_of
+from mpi_forecast.waveforms.approximants import Waveform
+
+from .faint_events import skips_faint_events, worth_computing
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some events of a batch, with their SNRs done."""
+
+    events: Events
+    intrinsic: Array  # for each event, from `intrinsic_predictors`
+    weights: Array | None  # the number of events that each stands for; None if all stand for themselves
+    counted: list[Counted]
+    stored: Events
+    stored_snrs: Snrs
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished batch: the rows to store, and what to tally."""
+
+    rows: Rows
+    worker: "Worker"
+    parts: list[_Part]
+    replicate: int
+    failure: str | None
+
+    def add_to(self, sums: Array) -> None:
+        tally, calibrated = self.worker.tallies_in(sums)
+        for part in self.parts:
+            tally.add(part.counted, part.events, self.replicate, part.weights)
+            if self.worker.calibrated_tally and calibrated:
+                self.worker.calibrated_tally.add(calibrated, part.counted, part.events, part.intrinsic)
+
+
+class Worker:
+    """``calibration`` is None in a run that began before there was one."""
+
+    def __init__(self, source: EventSource, calculator: Calculator, calibration: Calibration | None) -> None:
+        self.calculator = calculator
+        self.rules = Rules(source.config, calculator.instruments.channels)
+        self.layout = columns(self.rules.channels)
+        self.calibrated_tally = calibration and CalibratedTally(self.rules, calculator.instruments.curves, calibration)
+        self.sum_count = sum_count(self.rules) + (self.calibrated_tally.size if self.calibrated_tally else 0)
+        self._source = source
+        self._keep = source.config.output.keep
+
+    def tallies_in(self, sums: Array) -> tuple[Tally, Calibrated | None]:
+        """Views of the job's sums. The calibration's come last, so that earlier checkpoints fit the rest."""
+        plain, rest = np.split(sums, [sum_count(self.rules)])
+        return Tally(self.rules, plain), self.calibrated_tally.sums_in(rest) if self.calibrated_tally else None
+
+    def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> Outcome:
+        return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)
+
+    def _shared(self, batch: SharedBatch, pauses: Pauses) -> Outcome:
+        waveform = self.calculator.waveform(batch.binary)
+        events = self._source.events_of(batch)
+        if self.calculator.by_the_paper:
+            snrs, _ = self._one_by_one(events, lambda _: waveform, pauses)
+            parts = [self._part(events, batch.binaries, snrs)]
+        else:
+            parts = self._from_tables(batch, waveform, events)
+        recorded = slice(1 if batch.part == 0 else 0)  # a waveform's row is written by its first batch
+        made_by = np.array([self._maker(waveform)])[recorded]
+        return self._outcome(batch.binaries[recorded], made_by, parts, batch.replicate, waveform.failure)
+
+    def _from_tables(self, batch: SharedBatch, waveform: Waveform, events: Events) -> list[_Part]:
+        """A part at a time, which bounds the memory that their SNRs take."""
+        config, weights = self._source.config, None
+        snrs_of = self.calculator.shared.tabulated(waveform, events)
+        if skips_faint_events(config):
+            rng = stream(config.seed, "faint events", batch.waveform, batch.part)
+            events, weights = worth_computing(self.rules, snrs_of, events, rng)
+        parts = []
+        for first in range(0, max(len(events), 1), PART_EVENTS):
+            rows = slice(first, first + PART_EVENTS)
+            its_weights = None if weights is None else weights[rows]
+            parts.append(self._part(events[rows], batch.binaries, snrs_of(events[rows]), its_weights))
+        return parts
+
+    def _own(self, batch: OwnBatch, pauses: Pauses) -> Outcome:
+        failure = None
+
+        def waveform_of(row: int) -> Waveform:
+            nonlocal failure
+            waveform = self.calculator.waveform(batch.binaries.at(row))
+            failure = failure or waveform.failure
+            return waveform
+
+        snrs, made_by = self._one_by_one(batch.events, waveform_of, pauses)
+        parts = [self._part(batch.events, batch.binaries, snrs)]
+        return self._outcome(batch.binaries, made_by, parts, 0, failure)
+
+    def _one_by_one(self, events: Events, waveform_of: Callable[[int], Waveform], pauses: Pauses) -> tuple[Snrs, Array]:
+        """Their SNRs, and each one's `_maker`."""
+        snrs = np.empty((len(KINDS), len(self.rules.channels), len(events)), np.float32)
+        made_by, done = np.empty((len(events), 2), np.uint8), 0
+        if pauses.saved:
+            done = len(pauses.saved["made_by"])
+            snrs[..., :done], made_by[:done] = pauses.saved["snrs"], pauses.saved["made_by"]
+        while done < len(events):
+            waveform, event = waveform_of(done), events[done : done + 1]
+            found = self.calculator.one(waveform, event, None if self._keep == "all" else partial(self._wanted, event))
+            snrs[..., done : done + 1], made_by[done] = [found[kind] for kind in KINDS], self._maker(waveform)
+            if (done := done + 1) < len(events):
+                pauses.pause(done, partial(dict, snrs=snrs[..., :done], made_by=made_by[:done]))
+        return Snrs(*snrs), made_by
+
+    def _maker(self, waveform: Waveform) -> tuple[int, int]:
+        """Its model and origin, as they are stored."""
+        return self.calculator.models.names.index(waveform.model.name), waveform.origin
+
+    def _wanted(self, event: Events, snrs: Snrs) -> bool:
+        """Whether one event's memory is stored, or counts for the paper's statistic or the Bayesian estimate."""
+        if self._keep == "detectable":
+            return self.rules.detectable(snrs.as_stored()).item()
+        counted, merger_snr = self.rules.apply(event, snrs.as_stored()), self.rules.config.analysis.merger_snr
+        return any_sign_known(counted, 1).item() or any(len(detected(each, merger_snr)[0]) for each in counted)
+
+    def _part(self, events: Events, binaries: Binaries, snrs: Snrs, weights: Array | None = None) -> _Part:
+        """``binaries`` has one for each event, or one for all."""
+        counted = self.rules.apply(events, snrs)
+        kept: slice | Array = slice(None if self._keep == "all" else 0)
+        if self._keep == "detectable":
+            kept = np.flatnonzero(self.rules.detectable(snrs))
+        elif self._keep == "sign-known":
+            kept = np.flatnonzero(any_sign_known(counted, len(events)))
+        intrinsic = np.broadcast_to(intrinsic_predictors(binaries), (2, len(events))).copy()  # or each scenario would
+        return _Part(events, intrinsic, weights, counted, events[kept], snrs.select(kept))
+
+    def _outcome(
+        self, binaries: Binaries, made_by: Array, parts: list[_Part], replicate: int, failure: str | None
+    ) -> Outcome:
+        models, origins = made_by.T
+        events = Events.joined(part.stored for part in parts)
+        snrs = Snrs.joined(part.stored_snrs for part in parts)
+        return Outcome(rows_of(self.layout, binaries, models, origins, events, snrs), self, parts, replicate, failure)

@@ -1,0 +1,155 @@
+"""A file of events or of posterior samples, as ``snr`` takes it."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binary
+from mpi_forecast.conversions.angles import Draws
+from mpi_forecast.conversions.events import Advice, event_columns
+from mpi_forecast.conversions.metadata import FLAG_NAME, PeRun, common_value
+from mpi_forecast.conversions.names import VOCABULARY
+from mpi_forecast.conversions.reading import Reading
+from mpi_forecast.conversions.user_events import UserEvents
+from mpi_forecast.errors import InputError
+from mpi_forecast.population.events import EVENT_COLUMNS
+from mpi_forecast.population.streams import stream
+from mpi_forecast.readers.bad_rows import RowFilter
+from mpi_forecast.readers.columns import Table, column_key
+from mpi_forecast.readers.samples import Found, open_table
+from mpi_forecast.readers.vocabulary import Vocabulary
+
+DEFAULT_SAMPLES = 200
+_SEEN_BY = re.compile(r"([A-Z]\d)_optimal_snr")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of ``snr``. None stands for what the user left out."""
+
+    seed: int = 1
+    analyses: tuple[str, ...] = ()
+    samples: int | None = None
+    reference_frequency: float | None = None
+    mass_frame: str | None = None
+    ignored: tuple[str, ...] = ()
+    draw_missing: bool = False
+    are_samples: bool = False  # whether each file is to be one event's posterior
+    columns: Mapping[str, str] = field(default_factory=dict)  # by quantity
+    skip_bad_rows: bool = False
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return replace(VOCABULARY, chosen=self.columns, ignored=self.ignored, column_option="--column NAME=COLUMN")
+
+
+@dataclass(frozen=True)
+class EventFile:
+    table: Table  # of the rows that were taken
+    events: UserEvents
+    rows: Array  # where they are in the file
+    repeats: Array  # how often each was drawn, which is once unless they have weights
+    count: int  # the rows in the file
+    is_subset: bool  # whether rows were chosen at random
+    analysis: str
+    approximant: str | None
+    flags: list[str]  # the options of that model
+    detectors: list[str]  # that saw its event, if it is a posterior that says so
+    drawn: dict[str, Array]
+    warnings: list[str]
+
+    def other_columns(self) -> list[tuple[str, list[str]]]:
+        """All but our own, as text."""
+        header = enumerate(self.table.header)
+        others = [(title, self.table.texts(index)) for index, title in header if column_key(title) not in EVENT_COLUMNS]
+        return [(title, cells) for title, cells in others if title or any(cells)]
+
+
+def read_events(
+    path: Path, options: Options, index: int = 0, check_domain: Callable[[Binary], None] | None = None
+) -> EventFile:
+    """``index`` is the file's place among several, so that each has its own draws."""
+    bad_rows = RowFilter(options.skip_bad_rows, "--skip-bad-rows")
+    with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
+        rows, repeats = _chosen_rows(found, options, index, bad_rows)
+        analyses = PeRun.all_in(found)
+
+        def events_in(table: Table) -> tuple[Reading, Draws, UserEvents]:
+            reading = Reading(table, "--ignore", found.is_posterior)
+            frequencies = _frequencies(reading, analyses, options)
+            _borrow_time(reading, analyses)
+            draws = Draws(options.seed if options.draw_missing else None, index, "--draw-missing")
+            advice = Advice(frequencies, "--reference-frequency", options.mass_frame, "--mass-frame", draws)
+            events = UserEvents(event_columns(reading, advice))
+            if check_domain:
+                table.check_rows(range(len(events)), lambda row: check_domain(events.binary(row)))
+            return reading, draws, events
+
+        (reading, draws, events), sound = bad_rows.read(found.rows(rows, None), events_in)
+        approximant = reading.text("waveform_approximant") or analyses[0].approximant
+        flags = [*analyses[0].flags, *filter(FLAG_NAME.fullmatch, found.header)]
+        titles = [*found.header, *(title for each in analyses for title in each.columns)]
+    seen = (match[1] for title in titles if (match := _SEEN_BY.fullmatch(title)))
+    if reading.table.find("logwt") is not None and found.is_posterior:
+        reading.warn("its samples are taken to have equal weight, as in pycbc's posterior files; logwt is not used")
+    if options.are_samples:
+        _check_one_event(reading, draws)
+    return EventFile(
+        table=reading.table,
+        events=events,
+        rows=rows[sound],
+        repeats=repeats[sound],
+        count=found.count,
+        is_subset=len(rows) < found.count,
+        analysis=found.label,
+        approximant=approximant,
+        flags=flags,
+        detectors=list(dict.fromkeys(seen)) if found.is_posterior or options.are_samples else [],
+        drawn=draws.made,
+        warnings=[*found.warnings, *bad_rows.warnings(path), *reading.warnings],
+    )
+
+
+def _chosen_rows(found: Found, options: Options, index: int, bad_rows: RowFilter) -> tuple[Array, Array]:
+    """A table of events is taken whole, unless the user says otherwise; of a posterior, a subset is enough."""
+    wanted = options.samples or (DEFAULT_SAMPLES if found.is_posterior or options.are_samples else found.count)
+    rng = stream(options.seed, "samples", index)
+    weights = found.weights(bad_rows) if options.are_samples or wanted < found.count else None
+    if weights is not None and np.ptp(weights) > 0:
+        return np.unique(rng.choice(found.count, wanted, p=weights / weights.sum()), return_counts=True)
+    rows = np.sort(rng.choice(found.count, wanted, replace=False)) if wanted < found.count else np.arange(found.count)
+    return rows, np.ones(len(rows), int)
+
+
+def _frequencies(reading: Reading, analyses: list[PeRun], options: Options) -> dict[str, float]:
+    stated = {} if options.reference_frequency is None else {"--reference-frequency": options.reference_frequency}
+    if "reference_frequency" in map(column_key, options.ignored):
+        return stated
+    if own := analyses[0].reference_frequency:
+        return {"the file's metadata": own} | stated
+    if (
+        not stated
+        and "reference_frequency" not in reading
+        and (others := common_value(analyses, "reference_frequency"))
+    ):
+        reading.warn(f"{analyses[0].name} states no reference frequency, so it takes the other analyses' {others:g} Hz")
+        return {"the other analyses": others}
+    return stated
+
+
+def _borrow_time(reading: Reading, analyses: list[PeRun]) -> None:
+    if "geocent_time" not in reading and (time := common_value(analyses, "time")) is not None:
+        reading.warn(f"{analyses[0].name} has no geocent_time, so it takes the other analyses' {time:.0f}")
+        reading["geocent_time"] = np.full(len(reading), time)
+
+
+def _check_one_event(reading: Reading, draws: Draws) -> None:
+    if "geocent_time" not in draws.made and (span := np.ptp(reading["geocent_time"])) > 60:
+        raise InputError(
+            f"{reading.table.path}: its times span {span:,.0f} s, so its rows are not samples of one event; "
+            "leave out --summary"
+        )

@@ -1,0 +1,47 @@
+"""The detectors that saw an event, with the PSDs that its release holds."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mpi_forecast.config.names import spelled_as
+from mpi_forecast.config.schema import Config, DetectorConfig, NoiseConfig
+from mpi_forecast.conversions.metadata import PeRun
+from mpi_forecast.detectors.channels import Channel, Instruments
+from mpi_forecast.detectors.geometry import response_tensors
+from mpi_forecast.detectors.noise_files import curve_of
+from mpi_forecast.errors import InputError
+from mpi_forecast.readers.samples import open_table
+from mpi_forecast.readers.spectra import spectrum_of
+
+from .event_files import Options
+
+_USUAL_LOWEST_HZ = 20.0
+_HIGHEST_HZ = 4096.0
+_BELOW_NYQUIST = 0.875  # where the collaborations stop, since the filter against aliasing lowers a PSD above it
+
+
+def release_instruments(path: Path, options: Options, config: Config) -> tuple[Instruments, list[str]]:
+    """With any warnings. An analysis that has no PSDs, as a mix of others may not, takes the first that has."""
+    with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
+        analyses = PeRun.all_in(found)
+        source = next((each for each in analyses if each.psds), None)
+        if source is None:
+            raise InputError(f"{path}: it holds no PSDs; name a --network in place of --release-psds")
+        psds = {name: (np.array(psd, float).T, source.lowest_frequency(name)) for name, psd in source.psds.items()}
+    warnings = [] if source is analyses[0] else [f"{analyses[0].name} has no PSDs, so it takes those of {source.name}"]
+    channels, tensors, curves = [], [], {}
+    for name, ((frequency, psd, *_), lowest) in psds.items():
+        if lowest is None:
+            warnings.append(f"it does not say where {name}'s band starts, so that is {_USUAL_LOWEST_HZ:g} Hz")
+        band = lowest or _USUAL_LOWEST_HZ, min(_BELOW_NYQUIST * float(frequency.max()), _HIGHEST_HZ)
+        if not 0.1 <= band[0] < band[1]:
+            raise InputError(f"{path}: the band of {name} would run from {band[0]:g} to {band[1]:g} Hz")
+        noise = NoiseConfig(file=str(path), kind="psd", f_min=band[0], f_max=band[1])
+        curves[f"{name}'s PSD"] = curve_of(
+            spectrum_of(Path(f"{path}, PSD of {name}"), frequency, psd, True), noise, "noise.NAME"
+        )
+        detector = config.detectors.get(spelled_as(name, config.detectors), DetectorConfig(lal=[name]))
+        channels.append(Channel(name, name, f"{name}'s PSD"))
+        tensors.append(response_tensors(name, detector)[0])
+    return Instruments(channels, np.array(tensors), curves), [f"{path}: {warning}" for warning in warnings]

@@ -1,0 +1,42 @@
+"""One HTML page that needs no other file and runs no script."""
+
+import base64
+import io
+import json
+from pathlib import Path
+
+import jinja2
+
+from mpi_forecast.config.load import Settings
+from mpi_forecast.results.result import Result
+
+from .figures import figures_for
+from .sentences import about_the_run, advice, headlines, meaning
+from .style import write
+from .tables import answer_tables
+
+
+def render_report(result: Result, settings: Settings, analysis: Path | None = None) -> str:
+    """``analysis`` is the file of chains that the result was opened with, if the user named one."""
+    answers = result.stack(settings)
+    summary = answers.as_dict()
+    figures = []
+    for draw, caption in figures_for(answers).values():
+        figure, image = draw(answers), io.BytesIO()
+        write(figure, image, "png")
+        figures.append((base64.b64encode(image.getvalue()).decode(), caption, round(120 * figure.get_figwidth())))
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
+        name=result.path.name,
+        about=about_the_run(summary),
+        headlines=headlines(summary),
+        warnings=summary["warnings"],
+        meaning=meaning(summary),
+        advice=advice(summary, Path(result.path.name), bool(settings), analysis and Path(analysis.name)),
+        settings=settings,
+        tables=answer_tables(summary, full=True),
+        figures=figures,
+        provenance=result.provenance,
+        seed=result.config["seed"],
+        config=json.dumps(result.config, indent=2, ensure_ascii=False),
+    )

@@ -1,0 +1,167 @@
+"""A finished run, for post-processing."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.config.load import Settings
+from mpi_forecast.config.names import look_up
+from mpi_forecast.errors import InputError
+from mpi_forecast.stacking.estimates import ESTIMATES
+from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.waveforms.approximants import ORIGINS
+
+from .answers import Answers, Contents, Waveforms
+from .loudest import loudest_events, parameter_columns
+from .past_the_end import Onward, short_last_stages, throughout
+from .questions import new_rules
+from .stacks import Stacks
+
+MAX_LOUDEST = 1_000_000
+
+
+class Result:
+    """A result file, with its analysis if it has one. `open_result` makes one; it keeps no file open.
+
+    Attributes
+    ----------
+    path
+        The file.
+    config
+        The resolved config, as nested dicts.
+    hyperparameters
+        For each, an array over realizations. Masses are in solar masses in the source frame, and ``rate`` is in
+        mergers per Gpc^3 and year.
+    channels
+        The (interferometer, detector, noise curve) of each row of SNRs.
+    provenance
+        Versions, input files, and timings in seconds.
+
+    Examples
+    --------
+    With the file that the example of `run_forecast` writes:
+
+    >>> import mpi_forecast as mf
+    >>> result = mf.open_result("small.h5")
+    >>> result.stack({"analysis.detection_snr": 5}).threshold
+    5.0
+    >>> result.loudest("3CE", 2, by="spin")["luminosity_distance"].shape
+    (2,)
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, analysis: str | os.PathLike[str] | None = None) -> None:
+        self.path = Path(path)
+        self._analysis_path = None if analysis is None else Path(analysis)
+        self._file = file = ResultFile(self.path)
+        self._rules = Rules(file.identity.config, file.channels)
+        self.config: dict[str, Any] = file.identity.config.model_dump()
+        self.provenance: dict[str, Any] = file.provenance | {"inputs": file.identity.inputs}
+        self.hyperparameters: dict[str, Array] = file.hyperparameters
+        self.channels: list[tuple[str, str, str]] = list(file.channels)
+
+    def stack(self, settings: Settings | None = None) -> Answers:
+        """The answers; with ``settings`` (dotted keys under analysis, scenarios or networks), those of such a run."""
+        file = self._file
+        rules, changed = new_rules(self.path, self._rules, settings)
+        analysis, fault = self._load_analysis()
+        stacks = Stacks.of(file, rules, bool(changed), analysis)
+        onward = None
+        if short := short_last_stages(rules):
+            onward = Onward(list(short), Stacks.from_events(file, throughout(rules, short), stacks.chains))
+        chain_failures = (job.get("first_failure") for job in (analysis.jobs if analysis else ()))
+        chain_failure = next(filter(None, chain_failures), None)
+        contents = Contents(file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure)
+        return Answers(stacks, contents, self._waveforms(), onward)
+
+    def loudest(
+        self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
+    ) -> dict[str, Array]:
+        """The ``count`` loudest events of a scenario, in the columns that ``mpi-forecast events`` prints.
+
+        They are ranked ``by`` the network's "displacement", "spin", "odd" or "total" SNR. Their parameters have the
+        units and frames of `event_snrs`, and ``settings`` are those of `stack`.
+        """
+        rules, _ = new_rules(self.path, self._rules, settings)
+        scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
+        kind = look_up(by, self._file.kinds, "kind of SNR", "by")
+        if not 1 <= count <= MAX_LOUDEST:
+            raise InputError(f"--loudest is {count}; it must be from 1 to {MAX_LOUDEST:,}")
+        self._require_events()
+        return loudest_events(self._file, rules, scenario, count, kind)
+
+    def events(self, scenario: str | None = None) -> Iterator[dict[str, Array]]:
+        """All stored events, a chunk at a time. Their parameters have the units and frames of `event_snrs`.
+
+        The SNRs "odd", "displacement", "spin" and "total" are [channel, event], and so is "up". Times follow the dates
+        of ``scenario``, by default the longest, and "up" the duty cycles of its stages.
+        """
+        self._require_events()
+        scenarios = self._rules.config.scenarios
+        longest = max(scenarios, key=lambda name: scenarios[name].years)
+        name = look_up(longest if scenario is None else scenario, scenarios, "scenario", str(self.path))
+        for events, snrs in self._file.chunks():
+            parameters, others = parameter_columns(self._file, events, scenarios[name].first_day)
+            up = self._rules.up(events, list(scenarios).index(name))
+            yield {**parameters, **others, "up": up, **{kind: snrs[kind] for kind in self._file.kinds}}
+
+    def _require_events(self) -> None:
+        if self._rules.config.output.keep == "none":
+            raise InputError(f'{self.path} holds only stacked curves; events need a run with output.keep = "all"')
+
+    def _load_analysis(self) -> tuple[AnalysisFile | None, str | None]:
+        """Or why the one beside the result cannot be used. One that the user named has to be sound."""
+        if self._analysis_path is not None:
+            if (analysis := AnalysisFile.load(self._analysis_path, self._file)) is None:
+                raise InputError(f"{self._analysis_path}: no such analysis")
+            return analysis, None
+        try:
+            return AnalysisFile.load(analysis_path(self.path), self._file), None
+        except InputError as error:
+            return None, str(error)
+
+    def _missing(self, changed: bool) -> dict[str, str]:
+        """See `Contents`."""
+        config, missing = self._rules.config, {}
+        too_few = 'needs the events of unknown sign too; rerun with output.keep = "all"'
+        if config.output.keep != "all" and (changed or config.waveforms.count == "per-event"):
+            missing = {name: too_few for name, each in ESTIMATES.items() if not each.known_signs_only}
+        if changed and not config.output.keeps_detected:
+            missing["detected"] = too_few
+        if not changed:
+            missing |= {
+                name: f"is not in {self.path}; run again" for name in ESTIMATES if name not in self._file.estimates
+            }
+        return missing
+
+    def _waveforms(self) -> Waveforms:
+        file = self._file
+        models, origins = file.model_use()
+        used = {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))}
+        return Waveforms(
+            used,
+            {cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
+            {name: lender for name, lender in file.borrowers.items() if name in used},
+            file.effective_count,
+            file.replicate_shares,
+            file.first_failure,
+        )
+
+
+def open_result(path: str | os.PathLike[str], *, analysis: str | os.PathLike[str] | None = None) -> Result:
+    """Open the finished result file at ``path``, of any released format. Raises InputError for anything else.
+
+    ``analysis`` is the file of its chains, if `analyse_result` wrote that elsewhere than beside it.
+
+    Examples
+    --------
+    With the file that the example of `run_forecast` writes:
+
+    >>> import mpi_forecast as mf
+    >>> mf.open_result("small.h5").config["realizations"]
+    4
+    """
+    return Result(path, analysis=analysis)

@@ -1,0 +1,133 @@
+"""The memory and SNRs of one binary."""
+
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+from mpi_forecast.binaries import Binary
+from mpi_forecast.config.load import ConfigSource, Settings, load_config
+from mpi_forecast.config.names import look_up
+from mpi_forecast.config.schema import Config
+from mpi_forecast.conversions.user_events import UserEvent, user_event
+from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.memory.signals import compute_memory
+from mpi_forecast.waveforms.approximants import Models
+from mpi_forecast.waveforms.model import Model
+from mpi_forecast.waveforms.modes import Modes
+
+from .calculator import Calculator, oscillatory_waveform
+
+
+class EventSnrs(NamedTuple):
+    snrs: dict[str, float]  # by column name
+    model: str  # that made the waveform
+    failure: str | None  # why the chosen model did not, if it failed
+
+
+class NetworkCalculator(Calculator):
+    """For users' events in one network, with no duty cycle."""
+
+    @classmethod
+    def of(cls, config: Config, network: str, model: Model | None = None) -> Self:
+        return cls(config, Instruments.load(config, [look_up(network, config.networks, "network", "--network")]), model)
+
+    @property
+    def interferometers(self) -> list[str]:
+        return [channel.interferometer for channel in self.instruments.channels]
+
+    def snrs(self, event: UserEvent) -> EventSnrs:
+        waveform = self.waveform(event.binary)
+        columns = self.one(waveform, event.extrinsic).columns(self.interferometers)
+        return EventSnrs({name: snr.item() for name, snr in columns.items()}, waveform.model.name, waveform.failure)
+
+
+def _warn(models: Models, used: str, failure: str | None, *others: str) -> None:
+    messages = [*others, *models.warnings()]
+    if used not in [model.name for model in models.chosen]:
+        messages.append(f"this binary's waveform is from the fallback, {used}" + (f" ({failure})" if failure else ""))
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+
+
+def event_snrs(
+    event: Mapping[str, float],
+    network: str,
+    settings: Settings | None = None,
+    *,
+    config: ConfigSource | None = None,
+    model: Model | None = None,
+) -> dict[str, float]:
+    """The optimal SNRs of one event in each interferometer, as ``mpi-forecast snr`` gives them.
+
+    Parameters
+    ----------
+    event
+        With these keys, which mean what they do in LAL and bilby, or with any others that docs/events.md lists for
+        a table, such as ``chirp_mass`` or ``tilt_1``. Unknown keys are ignored.
+
+        - ``mass_1``, ``mass_2``: solar masses, in the detector frame (redshifted).
+        - ``spin_1x`` to ``spin_2z``: dimensionless, in the source frame of `Binary`.
+        - ``luminosity_distance``: Mpc.
+        - ``iota``, ``phase``: radians. The line of sight has the polar angle iota and the azimuth pi/2 - phase in
+          that frame.
+        - ``ra``, ``dec``, ``psi``: radians. Equatorial coordinates, and the polarization angle.
+        - ``geocent_time``: GPS seconds, at the Earth's centre.
+        - ``reference_frequency``: Hz, at which the spins and phase hold. Without it, they do at M f = 0.03.
+    network
+        The name of a built-in network, or of one in ``config`` or ``settings``.
+    settings
+        Values by dotted config key, like ``--set``.
+    config
+        A TOML file, or the name of a shipped config.
+    model
+        Replaces ``waveforms.model``.
+
+    Returns
+    -------
+    SNRs, not squared and with no duty cycle: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, ...
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> event = {"mass_1": 39, "mass_2": 32, "luminosity_distance": 410, "iota": 1.0, "phase": 0.3}
+    >>> event |= {"ra": 1.9, "dec": -1.2, "psi": 0.8, "geocent_time": 1.4e9}
+    >>> event |= {"spin_1x": 0, "spin_1y": 0, "spin_1z": 0.1, "spin_2x": 0, "spin_2y": 0, "spin_2z": 0}
+    >>> snrs = mf.event_snrs(event, "O5")
+    >>> print(f"{snrs['total_H1']:.1f} {snrs['displacement_H1']:.2f}")
+    80.5 0.45
+    """
+    calculator = NetworkCalculator.of(load_config(config, settings), network, model)
+    checked = user_event(event)
+    snrs, used, failure = calculator.snrs(checked)
+    _warn(calculator.models, used, failure, *checked.warnings, *calculator.instruments.warnings)
+    return snrs
+
+
+def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Model | None = None) -> dict[str, Modes]:
+    """The modes of a binary and of its memory, in units of its total mass M.
+
+    Parameters
+    ----------
+    binary
+        Its mass ratio and spins, which set the source frame of the modes.
+    settings
+        Values by dotted config key, such as ``waveforms.model``, or ``waveforms.length`` in M.
+    model
+        Replaces ``waveforms.model``.
+
+    Returns
+    -------
+    `Modes` under the keys "oscillatory" (l <= 4), "displacement" and "spin" (l <= 6).
+
+    Examples
+    --------
+    >>> import mpi_forecast as mf
+    >>> memory = mf.binary_modes(mf.Binary(1.0))["displacement"]
+    >>> print(f"over the last 4300 M, r h20 / M grows by {memory[2, 0][-1].real:.2f}")
+    over the last 4300 M, r h20 / M grows by 0.08
+    """
+    models = Models.from_config(load_config(None, settings).waveforms, model)
+    waveform = oscillatory_waveform(models, binary)
+    _warn(models, waveform.model.name, waveform.failure)
+    memory = compute_memory(waveform.modes)
+    return {"oscillatory": waveform.modes, "displacement": memory.displacement, "spin": memory.spin}

@@ -1,0 +1,156 @@
+"""Reading a result file."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.calibration.sums import Calibrated
+from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
+from mpi_forecast.checkpoints.folder import Checkpoints
+from mpi_forecast.detectors.channels import Channel, Instruments
+from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.errors import InputError, unreadable
+from mpi_forecast.population.events import COLUMN_TYPES, Events
+from mpi_forecast.readers.trees import open_hdf5
+from mpi_forecast.snr.kinds import KINDS, MEMORIES, Snrs
+from mpi_forecast.stacking.estimates import ESTIMATES
+from mpi_forecast.stacking.sums import Edges, Sums
+
+from .formats import FORMAT, FORMAT_VERSION
+from .identity import Identity
+from .sums import read_calibrated, read_calibration, read_sums
+
+_CHUNK_EVENTS = 1 << 16
+
+
+class ResultFile:
+    """The small parts are read at once; the file is open only while a table is being read.
+
+    Each later reading checks that the file is still the same run, and raises InputError if it is not.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._run: object = None
+        with self._open() as file:
+            self.run_id = str(file.attrs["run_id"])
+            self.event_count = int(file.attrs["event_count"])
+            version = int(file.attrs["format_version"])
+            self.began_in_format = int(file.attrs.get("began_in_format", version))
+            stored = {name: json.loads(file[name][()]) for name in ("config", "inputs")}
+            self.identity = Identity.from_dict(stored, version)
+            self.provenance: dict[str, Any] = json.loads(file["provenance"][()])
+            self.first_failure: str | None = self.provenance.get("first_failure")  # of a waveform model
+            names = (file[f"channels/{name}"].asstr()[()] for name in Channel._fields)
+            self.channels = [Channel(*values) for values in zip(*names, strict=True)]
+            self.hyperparameters = {name: data[()] for name, data in file["realizations/hyperparameters"].items()}
+            self.effective_count: Array = file["realizations/effective_waveforms"][()]
+            self.replicate_shares: Array = file["realizations/replicate_shares"][()]
+            self.model_names = list(file["waveforms/model"].attrs["names"])
+            lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names
+            self.borrowers = {name: by for name, by in zip(self.model_names, lenders, strict=True) if by != name}
+            self.calibration = read_calibration(file)
+            # Those of this version that the file has.
+            self.kinds = [kind for kind in KINDS if kind in file["events/snr"]]
+            self.memories = [memory for memory in MEMORIES if memory in file["stacked"].attrs["memories"]]
+            self.estimates = [estimate for estimate in ESTIMATES if estimate in file["stacked"].attrs["estimates"]]
+
+    @contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        if self.path.is_dir():
+            raise InputError(f"{self.path} is a folder; name the result file that run wrote")
+        if not self.path.is_file():
+            if Checkpoints(self.path).hold_work:
+                raise InputError(f"{self.path}: its run has not finished; wait, or finish it with run --resume")
+            raise InputError(f"{self.path}: no such file")
+        try:
+            with open_hdf5(self.path) as file:
+                if file.attrs.get("format") != FORMAT:
+                    raise InputError(f"{self.path}: not an mpi-forecast result")
+                if file.attrs["format_version"] > FORMAT_VERSION:
+                    raise InputError(
+                        f"{self.path}: format version {file.attrs['format_version']} needs a newer mpi-forecast"
+                    )
+                if not file.attrs["complete"]:
+                    raise InputError(f"{self.path}: its run did not finish; finish it with run --resume")
+                before = self.path.stat()
+                self._check_run(file)
+                yield file
+            after = self.path.stat()
+            if os.path.samestat(before, after) and before.st_mtime_ns != after.st_mtime_ns:
+                raise InputError(f"{self.path} was changed while it was being read; open it again")
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, RuntimeError) as error:
+            raise unreadable(self.path, "mpi-forecast result", error) from None
+
+    def _check_run(self, file: h5py.File) -> None:
+        """The same inputs and the same software give the same numbers."""
+        run = str(file.attrs["run_id"]), json.loads(file["provenance"][()])["versions"]
+        self._run = self._run or run
+        if run != self._run:
+            raise InputError(f"{self.path} has been replaced by another run since it was opened; open it again")
+
+    def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, Calibrated | None]:
+        """The run's own sums, with its scenarios in this order."""
+        with self._open() as file:
+            return *read_sums(file, scenarios), read_calibrated(file, scenarios)
+
+    def instruments(self) -> Instruments:
+        """As the run had them, whatever has become of its noise files."""
+        with self._open() as file:
+            stored = (file[f"noise/{index}"] for index in range(len(file["noise"])))
+            curves = {each.attrs["name"]: NoiseCurve(each[0], each[1], tuple(each.attrs["band"])) for each in stored}
+            return Instruments(self.channels, file["channels/response"][()], curves)
+
+    def model_use(self) -> tuple[Array, Array]:
+        """The model and the origin of every waveform."""
+        with self._open() as file:
+            return file["waveforms/model"][()], file["waveforms/origin"][()]
+
+    def waveforms(self, rows: Array) -> dict[str, Array]:
+        """The given rows of the table of waveforms, with the names of their models."""
+        found = {name: np.empty(len(rows)) for name in (*BINARY_COLUMNS, "model")}
+        blocks = rows // _CHUNK_EVENTS
+        with self._open() as file:
+            for block in np.unique(blocks).tolist():
+                first, inside = block * _CHUNK_EVENTS, blocks == block
+                for name, values in found.items():
+                    values[inside] = file[f"waveforms/{name}"][first : first + _CHUNK_EVENTS][rows[inside] - first]
+        return found | {"model": np.array(self.model_names)[found["model"].astype(int)]}
+
+    def chunks(self) -> Iterator[tuple[Events, Snrs]]:
+        """The stored events with their SNRs, a bounded number at a time. Those not among ``kinds`` are 0."""
+        with self._open() as file:
+            datasets = {name: file[f"events/{name}"] for name in COLUMN_TYPES}
+            for first in range(0, len(datasets["mass_1"]), _CHUNK_EVENTS):
+                rows = np.s_[..., first : first + _CHUNK_EVENTS]
+                events = Events(**{name: dataset[rows] for name, dataset in datasets.items()})
+                snrs = {kind: file[f"events/snr/{kind}"][rows] for kind in self.kinds}
+                lacking = {kind: np.zeros_like(snrs["total"]) for kind in KINDS if kind not in snrs}
+                yield events, Snrs.of(snrs | lacking)
+
+    def event_columns(self, rows: Array, *names: str) -> list[Array]:
+        """Those of a few events, given by their rows."""
+        distinct, places = np.unique(rows, return_inverse=True)
+        with self._open() as file:
+            return [file[f"events/{name}"][distinct][places] for name in names]
+
+    def binaries(self, events: Events) -> tuple[Binaries, Array]:
+        """Those of the events of one chunk, which are neighbours in the file; and each event's index among them."""
+        first, last = int(events.waveform.min()), int(events.waveform.max())
+        with self._open() as file:
+            columns = [file[f"waveforms/{name}"][first : last + 1] for name in BINARY_COLUMNS]
+        return Binaries(np.transpose(columns)), events.waveform - first
+
+    def replicates(self) -> Array:
+        """The replicate of each shared waveform; empty on the per-event path."""
+        with self._open() as file:
+            return file["waveforms/replicate"][()]

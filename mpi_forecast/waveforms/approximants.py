@@ -1,0 +1,158 @@
+"""The built-in models, and the choice among them for each binary."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from traceback import extract_tb
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mpi_forecast.binaries import Binary
+from mpi_forecast.config.schema import WaveformsConfig
+from mpi_forecast.errors import InputError, WaveformError, describe
+
+from . import phenom_x, reference, surrogates, time_domain
+from .inspiral import LENDER, Inspiral
+from .lal_units import outdated, quiet_lal
+from .model import Domain, Model
+from .modes import Modes, standard_modes
+from .whole_band import WholeWaveform
+
+_PAPER_RULE = ("NRSur7dq4", "SEOBNRv4PHM")
+_PAPER_SPLIT = 0.25
+_PHENOM_DOMAIN = Domain(min_mass_ratio=1 / 200)
+# These are no property of a binary, so a fallback would only hide them.
+_FAULTS = (NameError, ImportError, SyntaxError, MemoryError)
+
+
+class _BuiltIn(Model):
+    """A model that heeds a binary's reference frequency."""
+
+
+class _Spectral(_BuiltIn):
+    """A model that LAL makes as spectra, and that reaches back to any frequency."""
+
+
+def _built_in(name: str, config: WaveformsConfig) -> Model:
+    if cause := outdated(name):
+        raise InputError(cause)
+    if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
+        return _Spectral(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
+    if name == "IMRPhenomTPHM":
+        return _BuiltIn(name, time_domain.phenom_tphm, domain=_PHENOM_DOMAIN, has_32_mode=False)
+    if name == "SEOBNRv4PHM":
+        return _BuiltIn(name, time_domain.seobnr_v4phm, domain=Domain(min_mass_ratio=1 / 100), has_32_mode=False)
+    if name == "NRSur7dq4" and config.length > surrogates.NRSUR7DQ4_LENGTH:
+        raise InputError(f"waveforms.length: NRSur7dq4 is only {surrogates.NRSUR7DQ4_LENGTH} M long")
+    path = next((Path(file) for key, file in config.files.items() if key == name), None)
+    domain = Domain(min_mass_ratio=1 / 4) if name == "NRSur7dq4" else Domain(min_mass_ratio=1 / 8, precessing=False)
+    return _BuiltIn(name, surrogates.load(name, path), domain=domain)
+
+
+class Waveform(NamedTuple):
+    binary: Binary
+    modes: Modes
+    model: Model
+    origin: int  # an index into `ORIGINS`
+    whole: WholeWaveform | None  # None if only the paper's band is wanted
+    failure: str | None = None  # if the chosen model failed for this binary: which, and why
+
+
+ORIGINS = ("chosen", "outside the domain", "model failed")
+
+
+@dataclass(frozen=True)
+class Models:
+    """The configured model and its fallback. Each is one model, or the two of the paper's rule."""
+
+    chosen: tuple[Model, ...]
+    fallback: tuple[Model, ...]
+    length: int
+    whole_band: bool
+
+    @classmethod
+    def from_config(cls, config: WaveformsConfig, own: Model | None = None, whole_band: bool = False) -> Self:
+        """Load the models. A user's ``own`` model replaces ``waveforms.model``."""
+
+        def named(name: str) -> tuple[Model, ...]:
+            names = {"none": (), "paper": _PAPER_RULE}.get(name, (name,))
+            return tuple(_built_in(each, config) for each in names)
+
+        return cls((own,) if own else named(config.model), named(config.fallback), config.length, whole_band)
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(model.name for model in self.chosen + self.fallback))
+
+    @property
+    def borrowers(self) -> dict[str, str]:
+        """The models that take their early inspiral from another, and that other."""
+        models = self.chosen + self.fallback if self.whole_band else ()
+        return {model.name: LENDER for model in models if not isinstance(model, _Spectral)}
+
+    def warnings(self) -> list[str]:
+        lacking = dict.fromkeys(model.name for model in self.chosen + self.fallback if not model.has_32_mode)
+        return [f"{name} lacks the (3,2) mode, so it underestimates the memory, by about 15%" for name in lacking]
+
+    def check_domain(self, binary: Binary) -> None:
+        """Refuse a binary that no permitted model covers, without making its waveform."""
+        objections = [(model, self._objection(model, binary)) for model in self._candidates(binary)]
+        if all(objection for _, objection in objections):
+            raise InputError(self._message(binary, [f"{model.name}: {why}" for model, why in objections]))
+
+    def first_choice(self, binary: Binary) -> str:
+        """The name of the model that will be tried, or "" if none covers the binary."""
+        return next((model.name for model in self._candidates(binary) if not self._objection(model, binary)), "")
+
+    def waveform(self, binary: Binary) -> Waveform:
+        causes, origin, failure = [], 0, None
+        for model in self._candidates(binary):
+            if objection := self._objection(model, binary):
+                causes.append(f"{model.name}: {objection}")
+                origin = ORIGINS.index("outside the domain")
+                continue
+            try:
+                with quiet_lal(), np.errstate(invalid="ignore"):  # modes that are not finite are refused
+                    modes, whole = self._made(model, binary)
+                return Waveform(binary, modes, model, origin, whole, failure)
+            except _FAULTS as error:
+                raise WaveformError(f"{model.name} is broken, so no fallback is tried: {_cause(error)}") from error
+            except Exception as error:  # a model may fail in any way
+                causes.append(f"{model.name}: {_cause(error)}")
+                failure = f"{causes[-1]}, for {binary}"
+                origin = ORIGINS.index("model failed")
+        raise WaveformError(self._message(binary, causes))
+
+    def _objection(self, model: Model, binary: Binary) -> str | None:
+        name = model.name if isinstance(model, _BuiltIn) else None
+        return model.domain.objection(binary) or reference.objection(name, binary, self.length)
+
+    def _made(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
+        if self.whole_band and isinstance(model, _Spectral):
+            spectra = phenom_x.Spectra.of(model.name, binary, self.length)
+            return standard_modes(spectra.samples(), self.length), spectra.whole()
+        modes = standard_modes(model.generate(binary, self.length), self.length)
+        return modes, WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None
+
+    def _candidates(self, binary: Binary) -> list[Model]:
+        part = 0 if binary.mass_ratio >= _PAPER_SPLIT else -1
+        return [models[part] for models in (self.chosen, self.fallback) if models]
+
+    def _message(self, binary: Binary, causes: list[str]) -> str:
+        remedy = "" if self.fallback else "; waveforms.fallback can name a model for such binaries"
+        return f"no waveform for {binary} ({'; '.join(causes)}){remedy}"
+
+
+def _cause(error: Exception) -> str:
+    """With the line of the user's model that it came from, unless it is the model's own message in a ValueError."""
+    if type(error) is ValueError:
+        return str(error)
+    package = Path(__file__).parents[1]
+    frames = [frame for frame in extract_tb(error.__traceback__) if not Path(frame.filename).is_relative_to(package)]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return describe(error) + (f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else "")
+
+
+def borrowing_notes(borrowers: dict[str, str]) -> list[str]:
+    return [f"{name} borrows its early inspiral from {lender}" for name, lender in borrowers.items()]

@@ -1,0 +1,136 @@
+"""The figures and the report."""
+
+import os
+import re
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.dates import num2date
+
+import mpi_forecast as mf
+from mpi_forecast.report import figures
+from support.needs import need_package, need_program
+from support.studies import SMALL, TOY
+
+AWKWARD = '_<script>document.title="hacked"</script> $\\bad{$ & =1'
+
+
+@pytest.fixture(scope="module")
+def awkward_run(tmp_path_factory):
+    """With an awkward name, and a scenario in which no event counts."""
+    path = tmp_path_factory.mktemp("awkward") / "<b>out.h5"
+    scenarios = {
+        AWKWARD: {"timeline": [{"network": "2CE", "years": 1}]},
+        "=blind": {"timeline": [{"network": "O4", "years": 1e-4}]},
+    }
+    mf.run_forecast("paper", path, SMALL | {"scenarios": scenarios}, model=TOY)
+    return path
+
+
+def test_plot_writes_png_and_pdf_and_replaces_them_only_when_told(small_run, cli, refused, tmp_path):
+    cli("plot", small_run, "-o", tmp_path / "new" / "figures")
+    files = {path.name: path.read_bytes() for path in (tmp_path / "new" / "figures").iterdir()}
+    assert {name: data[1:4] for name, data in files.items()} == {
+        f"{name}.{kind.lower()}": kind.encode() for name in figures.FIGURES for kind in ("PNG", "PDF")
+    }
+    assert "displacement.png already exists" in refused("plot", small_run, "-o", tmp_path / "new" / "figures")
+    cli("plot", small_run, "-o", tmp_path / "new" / "figures", "--overwrite", "--duty-cycle", "0.3")
+    assert (tmp_path / "new" / "figures" / "spin.png").read_bytes() != files["spin.png"]
+
+
+def test_the_lines_are_the_medians_and_networks_of_unlike_reach_get_their_own_panels(small_run):
+    answers = mf.open_result(small_run).stack()
+    second_generation, third = figures.accumulated_snr(answers, "displacement").axes
+    assert [text.get_text() for text in third.get_legend().get_texts()] == [
+        "3CE",
+        "2CE",
+        "Bayesian (calibration)",
+        "the paper's statistic",
+        "SNR 3",
+    ]
+    for line, estimate in zip(second_generation.lines, ("sign_cut", "bayesian"), strict=False):
+        expected = np.median(answers.snr("O4", "displacement", estimate), axis=0)
+        np.testing.assert_allclose(line.get_xydata().T, [answers.times("O4"), expected])
+
+
+def test_curves_that_lie_on_one_another_all_show(small_run):
+    """Three scenarios begin with the same 1.5 years of O4."""
+    figure = figures.accumulated_snr(mf.open_result(small_run).stack(), "displacement")
+    axes = figure.axes[0]
+    axes.get_legend().remove()
+    for dotted in axes.lines[:6:2]:
+        dotted.remove()
+    figure.set_dpi(200)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    left, right = (int(axes.transData.transform((years, 0))[0]) for years in (0.1, 1.4))
+    pixels = np.asarray(canvas.buffer_rgba())[:, left:right, :3] / 255
+    columns = [(abs(pixels - to_rgb(line.get_color())) < 0.02).all(-1).any(0).mean() for line in axes.lines[:3]]
+    assert columns == pytest.approx([1 / 3] * 3, abs=0.15)
+
+
+def test_scenarios_with_dates_get_a_calendar_of_their_own(small_run):
+    stages = [{"network": "O4", "start": "2030-01-01", "end": "2031-01-01"}, {"network": "O5", "end": "2034-01-01"}]
+    answers = mf.open_result(small_run).stack({"scenarios.dated.timeline": stages})
+    for figure in (figures.accumulated_snr(answers, "spin"), figures.detection_probability(answers)):
+        dated, *_, plain = figure.axes
+        assert [str(num2date(x).date()) for x in dated.get_xlim()] == ["2030-01-01", "2034-01-01"]
+        assert [text.get_text() for text in dated.texts] == ["O4", "O5"]
+        assert plain.get_xlabel().startswith("Time")
+        assert str(num2date(dated.lines[0].get_xdata()[-1]).date()) == "2034-01-01"
+
+
+def test_names_stay_text_in_figures_and_csv(awkward_run, cli, tmp_path):
+    cli("plot", awkward_run, "-o", tmp_path)
+    legend = figures.loud_events(mf.open_result(awkward_run).stack()).axes[0].get_legend()
+    assert legend.get_texts()[0].get_text() == AWKWARD
+    cli("stack", awkward_run, "--curves", tmp_path / "curves.csv")
+    assert (tmp_path / "curves.csv").read_text().splitlines()[-1].startswith("'=blind,")
+
+
+def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):
+    need_package("selenium")
+    from selenium import webdriver
+
+    page = tmp_path / "report.html"
+    cli("report", awkward_run, "-o", page, "--threshold", "4")
+    assert "already exists" in refused("report", awkward_run, "-o", page)
+    assert not re.search(r'(src|href)="(?!data:)', page.read_text())
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = need_program("chromium")
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
+    flags += [
+        "disable-component-update",
+        "disable-sync",
+        f"user-data-dir={tmp_path / 'profile'}",
+        "window-size=500,900",
+    ]
+    for flag in flags + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(need_program("chromedriver"))) as browser:
+        browser.get(page.as_uri())
+        seen = browser.execute_script(
+            """return {
+                text: document.body.innerText,
+                scripts: document.scripts.length,
+                images: [...document.images].map(image => image.naturalWidth),
+                overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+            }"""
+        )
+        for size in ((800, 700), (1366, 768)):
+            browser.set_window_size(*size)
+            top, bottom, table, screen = browser.execute_script(
+                """const box = tag => document.querySelector(tag).getBoundingClientRect();
+                return [box("img").top, box("img").bottom, box("table").top, window.innerHeight]"""
+            )
+            assert 0 < top < bottom < screen < table
+        assert browser.title == "Memory forecast: <b>out.h5"
+    final = mf.open_result(awkward_run).stack().as_dict()["scenarios"][AWKWARD]["spin"]["snr_final"][1]
+    for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "is from the calibration", "lalsuite"):
+        assert expected in seen["text"]
+    assert (seen["scripts"], seen["overflow"]) == (0, 0)
+    assert len(seen["images"]) == 5
+    assert min(seen["images"]) > 600

@@ -1,0 +1,62 @@
+"""The answers as people read them."""
+
+import re
+from datetime import date
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mpi_forecast.report.text import Clock, TextTable, span
+
+SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
+
+
+@given(st.floats(-6, 3))
+def test_a_time_reads_as_its_value_in_a_unit_that_fits(exponent):
+    number, unit = span(10**exponent).replace(",", "").split()
+    assert float(number) * SECONDS[unit] == pytest.approx(10**exponent * SECONDS["years"], rel=0.05)
+    assert 0.5 <= float(number) <= (1000 if unit == "years" else 183)
+
+
+@pytest.mark.parametrize(
+    ("triple", "by_length", "by_date"),
+    [
+        ([0.0005, 0.00138, 0.003], "12.1 hours [4.38, 26.3]", "2030-01-01 [2030-01-01, 2030-01-02]"),
+        ([2.04, 2.3, 2.46], "2.30 yr [2.04, 2.46]", "2032-04 [2032-01, 2032-06]"),
+        ([4.1, 4.6, None], "4.60 yr [4.10, > 5 yr]", "2034-08 [2034-02, > 2035-01]"),
+        ([4.1, None, None], "> 5 yr [4.10 yr, > 5 yr]", "> 2035-01 [2034-02, > 2035-01]"),
+        ([None] * 3, "> 5 yr", "> 2035-01-01"),
+    ],
+)
+def test_bands_of_times(triple, by_length, by_date):
+    assert (Clock(5, None).band(triple), Clock(5, date(2030, 1, 1)).band(triple)) == (by_length, by_date)
+
+
+def test_times_in_sentences():
+    dated = Clock(5, date(2030, 1, 1))
+    assert [Clock(1, None).when(years) for years in (0.00138, None)] == ["after 12 hours", "not within a year"]
+    assert [dated.when(years) for years in (0.00138, 2.3, None)] == [
+        "on 1 January 2030, after 12 hours",
+        "in April 2032",
+        "not by 1 January 2035",
+    ]
+
+
+def test_a_table_too_wide_for_the_terminal_is_split_and_loses_no_cell():
+    table = TextTable("title", ["name", "a" * 30, "b" * 30, "c" * 30], [["row", "1", "2", "3"]])
+    assert [line.split() for line in table.text(80).splitlines() if "row" in line] == [["row", "1", "2"], ["row", "3"]]
+    assert len(table.text(120).splitlines()) == 3
+
+
+def test_stack_leads_with_the_answer_fits_the_terminal_and_explains_its_words(small_run, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    text = cli("stack", small_run, "--full").out
+    *lines, _ = text.splitlines()  # the last is a command to copy
+    assert lines[0] == "When is the displacement memory detected, at SNR 3?"
+    assert re.search(r"^  3CE +after \S+ (hours|days) \(the paper's", "\n".join(lines[:12]), re.MULTILINE)
+    assert max(map(len, lines)) <= 80
+    assert "> 5 yr" in text
+    assert not re.search("never|finite-K", text)
+    for word in ("sampling error", "amplitude error", "weighted", "sign known", "loud"):
+        assert text.count(f"* {word}:") == 1
