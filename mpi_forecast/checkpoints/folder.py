@@ -101,6 +101,11 @@ class Checkpoints:
                 if path.stem not in stems:
                     path.unlink(missing_ok=True)
 
+    def discard_drafts(self) -> None:
+        """Remove the states of unfinished batches, which are then done from their start."""
+        for path in self.drafts():
+            path.unlink(missing_ok=True)
+
     def clear(self) -> None:
         self.tidy([])
         self._first_failure.unlink(missing_ok=True)

@@ -37,13 +37,15 @@ class Recorder(Generic[B]):
         """Whether the batch was finished."""
         told = self._order.drafts.get(batch.index, 0)
 
-        def pause(events: int, state: Callable[[], State]) -> None:
+        def pause(events: int, state: Callable[[], State] | None) -> None:
             nonlocal told
             self._in_worker = False
             try:
                 stopping, told = poll(max(events - told, 0)), max(events, told)
                 if stopping or self._is_due():
-                    self._save(Draft(batch.index, events, state()))
+                    self._commit()
+                    if state is not None:
+                        self._save(Draft(batch.index, events, state()))
             except Exception as error:  # the worker might take it for one of its own
                 raise _Abandoned from error
             if stopping:
@@ -102,7 +104,6 @@ class Recorder(Generic[B]):
         return draft.state if draft else None
 
     def _save(self, draft: Draft) -> None:
-        self._commit()
         draft.save(self._folder, self._order.stamp)
         self._drafted.add(draft.batch)
 

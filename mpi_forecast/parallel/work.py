@@ -30,7 +30,11 @@ class Pauses:
     """
 
     saved: State | None = None
-    pause: Callable[[int, Callable[[], State]], None] = lambda events, state: None
+    pause: Callable[[int, Callable[[], State] | None], None] = lambda events, state: None
+
+    def check(self) -> None:
+        """Pause with nothing to save: if the job is to stop, the next attempt does this batch from its start."""
+        self.pause(0, None)
 
 
 NO_PAUSES = Pauses()

@@ -66,14 +66,17 @@ def one_chain(small_run, tmp_path_factory):
 
 
 @pytest.mark.parametrize("step", [1, 41, 64 + 64])
-def test_a_chain_goes_on_from_the_step_at_which_it_stopped(step, small_run, one_chain, tmp_path, monkeypatch):
+def test_a_chain_stops_after_the_step_in_hand_and_is_redone_to_the_same_numbers(
+    step, small_run, one_chain, tmp_path, monkeypatch
+):
     path, warming_up = shutil.copy(small_run, tmp_path / "out.h5"), 16
     calls = signal_at_call(monkeypatch, Chain, "step", warming_up + step)
     with pytest.raises(mf.Interrupted):
         mf.analyse_result(path, events=2, networks=["O5"], steps=64)
-    assert (len(calls), len(drafts(tmp_path))) == (warming_up + step, 1)
+    assert (len(calls), len(drafts(tmp_path))) == (warming_up + step, 0)
     mf.analyse_result(path, resume=True)
-    assert len(calls) == 2 * warming_up + 2 * 64
+    finished = (step - 1) // 64  # chains, which are not redone
+    assert len(calls) == 2 * warming_up + step + (2 - finished) * 64
     np.testing.assert_equal(contents(f"{path}.analysis"), one_chain)
 
 

@@ -125,7 +125,11 @@ def test_rows_in_place_and_drafts_resume(source, tmp_path, monkeypatch):
 
     steps = signal_at_call(monkeypatch, Chain, "step", None)
     mf.analyse_result(tmp_path / "result.h5", resume=True)
-    assert len(steps) == LEAST_STEPS + 2 * 32 - 20  # the first are to warm up
+    assert len(steps) == LEAST_STEPS + 2 * 32  # the first are to warm up; the drafted chain is done from its start
+    resumed = contents(tmp_path / "result.h5.analysis")
+    (network,) = mf.open_result(tmp_path / "result.h5").stack().as_dict()["analysis"]["networks"]
+    mf.analyse_result(tmp_path / "result.h5", events=2, networks=[network["network"]], steps=32, overwrite=True)
+    np.testing.assert_equal(resumed, contents(tmp_path / "result.h5.analysis"))
 
 
 def test_a_finished_run_is_left_alone(sample):

@@ -3,7 +3,6 @@
 It starts at the truth, which is itself an exact draw from that posterior, and so it needs no burn-in.
 """
 
-import json
 import math
 from typing import Literal
 
@@ -16,12 +15,12 @@ from mpi_forecast.waveforms.lal_units import Units
 
 from .alignment import Compass
 from .basis import basis_of
-from .extrinsic import Scene, State, moved, state_at, sweep
+from .extrinsic import Scene, moved, state_at, sweep
 from .intrinsic import EFFECTIVE, IN_PLANE, RATIO, Surrogate, binary_at, masses_at, point_of, propose
 from .likelihood import IMAGES, Data, image, image_terms, products_of, response
 from .observation import Observation
 from .prior import Prior
-from .sources import Place, Source, View
+from .sources import Source
 
 Unknown = Literal["all", "extrinsic", "sign", "none"]
 
@@ -76,28 +75,6 @@ class Chain:
         cumulative = np.cumsum(softmax(ratios[order]))
         index = int(order[np.searchsorted(cumulative, quantile * cumulative[-1], "right")])
         return Source.at(*binary_at(self._point), image(place, index)), math.sqrt(squares[index])
-
-    def position(self) -> dict[str, Array]:
-        """All that its steps have changed."""
-        (view, *rest), products, log_posterior = self._state
-        return {
-            "point": self._point,
-            "place": np.array([*view.sky, *view[1:], *rest]),
-            "products": products,
-            "log_posterior": np.array(log_posterior),
-            "random": np.array(json.dumps(self._rng.bit_generator.state)),
-        }
-
-    def restore(self, position: dict[str, Array]) -> None:
-        """Put a new chain where one like it was."""
-        x, y, z, psi, cosine, azimuth, time, phase, log_distance = position["place"].tolist()
-        place = Place(View((x, y, z), psi, cosine, azimuth, time), phase, log_distance)
-        self._state = State(place, position["products"], float(position["log_posterior"]))
-        self._rng.bit_generator.state = json.loads(str(position["random"]))
-        if not np.array_equal(position["point"], self._point):
-            self._point = position["point"]
-            basis = basis_of(*binary_at(self._point), self._scene.data.frequencies)
-            self._rows, self._bearing = basis.rows, self._compass(basis)
 
     def _move_masses_and_spins(self) -> None:
         point, correction = propose(self._surrogate, self._point, self._scene.snr, self._rng)

@@ -70,16 +70,6 @@ class Source:
         distance = math.exp(place.log_distance)
         return cls(turned, total_mass, distance, iota, math.pi / 2 - azimuth, view.psi - roll, view.sky, view.time)
 
-    @classmethod
-    def from_row(cls, row: list[float]) -> Self:
-        """The inverse of `as_row`."""
-        *binary, total_mass, distance, iota, phase, psi, x, y, z, time = row
-        return cls(Binary.from_row(np.array(binary)), total_mass, distance, iota, phase, psi, (x, y, z), time)
-
-    def as_row(self) -> list[float]:
-        angles = self.iota, self.phase, self.psi
-        return [*self.binary.as_row(), self.total_mass, self.distance_mpc, *angles, *self.sky, self.time]
-
     @property
     def place(self) -> Place:
         """The inverse of `at`, with the orbital phase 0."""

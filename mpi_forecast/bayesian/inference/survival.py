@@ -9,6 +9,7 @@ a form with the same mean and much less scatter:
 where c is a third draw, and dh is h less its posterior mean. The truth serves as a, and a chain gives b and c.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -17,9 +18,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, golden_sequence
 from mpi_forecast.bayesian.chains.records import DRAWS, EARLY_DRAWS
-from mpi_forecast.checkpoints.contents import State
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.parallel.work import NO_PAUSES, Pauses
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
@@ -54,13 +53,13 @@ def survival(
     steps: int,
     rng: np.random.Generator,
     unknown: Unknown = "all",
-    pauses: Pauses = NO_PAUSES,
+    between_steps: Callable[[], None] = lambda: None,
 ) -> Survival:
     """Raises WaveformError if the model has no waveform for the truth."""
     with quiet_lal():
         # b and c take turns. The images of b are spread evenly, but those of c must not depend on one another.
         quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
-        traces, draws = _walk(Chain(observation, data, prior, unknown, rng), steps, quantiles, pauses)
+        traces, draws = _walk(Chain(observation, data, prior, unknown, rng), steps, quantiles, between_steps)
         others, (sources, snrs) = [source for source, _ in draws[::2]], zip(*draws[1::2], strict=True)
 
         # A chain that hardly moves repeats its draws.
@@ -86,25 +85,17 @@ def survival(
     )
 
 
-def _walk(chain: Chain, steps: int, quantiles: Array, pauses: Pauses) -> tuple[Array, list[tuple[Source, float]]]:
+def _walk(
+    chain: Chain, steps: int, quantiles: Array, between_steps: Callable[[], None]
+) -> tuple[Array, list[tuple[Source, float]]]:
     """The trace of each step; and evenly spaced draws, one for each quantile."""
     traces, done = np.empty((steps, len(chain.trace))), 0
     draws: list[tuple[Source, float]] = []
-    if saved := pauses.saved:
-        chain.restore(saved)
-        done = len(saved["traces"])
-        traces[:done] = saved["traces"]
-        draws = [(Source.from_row(row), snr) for *row, snr in saved["draws"].tolist()]
-
-    def state() -> State:
-        rows = np.array([[*source.as_row(), snr] for source, snr in draws])
-        return chain.position() | {"traces": traces[:done], "draws": rows}
-
-    for quantile in quantiles[len(draws) :]:
+    for quantile in quantiles:
         while done < steps * (len(draws) + 1) // len(quantiles):
             chain.step()
             traces[done], done = chain.trace, done + 1
-            pauses.pause(0, state)
+            between_steps()
         draws.append(chain.draw(quantile))
     return traces, draws
 

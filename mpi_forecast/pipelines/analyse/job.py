@@ -171,6 +171,7 @@ def _add_chains(leader: Leader, file: ResultFile, plan: Plan, worker: Worker, ta
         lambda done: (task for task in tasks if not done[task.index]),
         worker.config.output.checkpoint_seconds,
     )
+    leader.checkpoints.discard_drafts()  # formats 2 and 3 may hold unfinished chains; each is redone in seconds
     old = leader.recover(work)
     plan.save(leader.checkpoints)
     finished = leader.compute(work, worker, old)

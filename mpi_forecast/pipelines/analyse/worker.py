@@ -80,7 +80,9 @@ class Worker:
         noise, moves = (stream(self.config.seed, purpose, task.number, pick.row) for purpose in ("noise", "chain"))
         try:
             observation = self.observation(pick)
-            found = survival(observation, observation.noisy(noise), self.prior(task), task.steps, moves, pauses=pauses)
+            found = survival(
+                observation, observation.noisy(noise), self.prior(task), task.steps, moves, between_steps=pauses.check
+            )
         except WaveformError as error:  # the answers count such events, and warn
             record["overlap"] = record["correction"] = record["square"] = record["independent_draws"] = np.nan
             return Outcome(record, f"{MODEL}: {error}, for {pick.binary}")
