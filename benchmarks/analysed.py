@@ -5,9 +5,8 @@ from pathlib import Path
 from common import Bench
 
 # isort: split
-from mpi_forecast.pipelines.analyse.job import tasks_of, worker_for
-from mpi_forecast.pipelines.analyse.planning import Plan, Request
-from mpi_forecast.pipelines.analyse.worker import Task, Worker
+from mpi_forecast.pipelines.analyse.planning import AnalyseRequest, ChainPlan, batches_of
+from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
 from mpi_forecast.storage.analysis_file import analysis_path
 from mpi_forecast.storage.result_file import ResultFile
 
@@ -19,7 +18,7 @@ def study(bench: Bench, name: str = "gwtc3", *settings: str) -> Path:
     return path
 
 
-def drawn(path: Path, network: str, events: int) -> tuple[Worker, list[Task]]:
+def drawn(path: Path, network: str, events: int) -> tuple[ChainWorker, list[ChainBatch]]:
     file = ResultFile(path)
-    request = Request(events=events, networks=[network], overwrite=True)
-    return worker_for(file), tasks_of(file, Plan.of(file, analysis_path(path), request))
+    request = AnalyseRequest(events=events, networks=[network], overwrite=True)
+    return ChainWorker.of(file), batches_of(file, ChainPlan.of(file, analysis_path(path), request))

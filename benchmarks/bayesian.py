@@ -22,7 +22,7 @@ from mpi_forecast.bayesian.inference.observation import PER_OCTAVE, Observation
 from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import survival
 from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
-from mpi_forecast.pipelines.analyse.worker import Task, Worker
+from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
@@ -170,7 +170,7 @@ def mirror(bench: Bench) -> None:
         row(memory, "overlap with the mirror's", mirrored, "in odd m", in_odd_modes)
 
 
-def _on_a_finer_grid(worker: Worker, task: Task) -> tuple[Array, Array]:
+def _on_a_finer_grid(worker: ChainWorker, task: ChainBatch) -> tuple[Array, Array]:
     """|h(a) - h(b)|^2 for posterior draws b, and the share of each memory; each on its own grid and on a finer one."""
     coarse, rng = worker.observation(task.pick), np.random.default_rng(task.index)
     members, sources = [worker.interferometers[channel] for channel in task.pick.channels], []

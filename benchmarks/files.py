@@ -20,7 +20,6 @@ import mpi_forecast as mf
 from mpi_forecast import cli
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
-from mpi_forecast.pipelines.snr.checks import check_domain
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
 from mpi_forecast.waveforms.approximants import Models
 from support import bilby_files
@@ -79,7 +78,7 @@ def long_table(bench: Bench) -> None:
     path = bench.folder / "injections.dat"
     bilby_files.injections(100_000, seed=1).to_csv(path, sep=" ", index=False)
     models = Models.from_config(load_config().waveforms)
-    ours = seconds(lambda: check_domain(read_events(path, Options(reference_frequency=20)), models))
+    ours = seconds(lambda: read_events(path, Options(reference_frequency=20), check_domain=models.check_domain))
     row("seconds", ours, "over numpy.loadtxt", ours / seconds(lambda: np.loadtxt(path, skiprows=1)))
 
 

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# A forecast, or its analysis, on every core of up to four nodes.
+# A forecast, its analysis, or the SNRs of your own events, on every core of up to four nodes.
 # Five minutes before its time limit, it checkpoints and requeues itself.
 # Usage: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch CONFIG OUT.h5 [RUN OPTION]...
 #    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --analyse OUT.h5 [ANALYSE OPTION]...
-# jobs/submit.sh does that, and queues the post-processing too.
+#    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --snr OUT.csv EVENTS... [SNR OPTION]...
+# jobs/submit.sh does the first two, and queues the post-processing too.
 #SBATCH --job-name=mpi-forecast
 #SBATCH --nodes=1-4
 #SBATCH --exclusive
@@ -13,12 +14,12 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -uo pipefail
-output=${2:?usage: forecast.sbatch CONFIG OUT.h5, or forecast.sbatch --analyse OUT.h5}
-if [ "$1" = --analyse ]; then
-    job=(analyse "$output")
-else
-    job=(run "$1" -o "$output")
-fi
+output=${2:?usage: forecast.sbatch CONFIG OUT.h5, or --analyse OUT.h5, or --snr OUT.csv EVENTS}
+case $1 in
+    --analyse) job=(analyse "$output") ;;
+    --snr) job=(snr -o "$output") ;;
+    *) job=(run "$1" -o "$output") ;;
+esac
 shift 2
 export PATH="${MPI_FORECAST_ENV:-$SLURM_SUBMIT_DIR/.venv-cluster}/bin:$PATH"
 

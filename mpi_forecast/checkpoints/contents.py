@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from mpi_forecast.arrays import Array
 
-State = dict[str, Array]
+State = dict[str, Array]  # how far a worker has got within a batch
 
 
 @dataclass(frozen=True)
 class Rows:
     """What a batch adds to a job's tables. The columns are saved as their bytes, one after another."""
 
-    counts: tuple[int, ...]  # for each table
+    counts: tuple[int, ...]  # the number of rows, for each table
     columns: Sequence[Array]
 
 

@@ -16,8 +16,12 @@ from .reading import files_in, is_lost
 
 log = logging.getLogger(__name__)
 
+_BLOCK_BYTES = 512  # the unit of st_blocks
+
 
 class Checkpoints:
+    """The checkpoints of the job that writes ``output``, in the folder OUTPUT.checkpoints."""
+
     def __init__(self, output: Path) -> None:
         self.output = output
         self.folder = output.with_name(output.name + ".checkpoints")
@@ -28,12 +32,20 @@ class Checkpoints:
 
     @property
     def hold_work(self) -> bool:
+        """Whether an earlier attempt has left anything to resume."""
         return not is_lost(self.manifest) or bool(self.pieces())
 
+    def refuse_unasked(self, job: str, resume: bool, overwrite: bool) -> None:
+        """Refuse to touch an unfinished ``job``, such as a "run", unless the user said what to do with it."""
+        if self.hold_work and not (resume or overwrite):
+            raise InputError(f"{self.folder} holds an unfinished {job}; add --resume to finish it, or --overwrite")
+
     def pieces(self) -> list[Path]:
+        """Return the index files of all pieces."""
         return files_in(self.folder, "piece-*.npz")
 
     def drafts(self) -> list[Path]:
+        """Return the files of all drafts."""
         return files_in(self.folder, "draft-*.npz")
 
     def note_failure(self, cause: str) -> None:
@@ -43,20 +55,24 @@ class Checkpoints:
             file.write(cause)
 
     def first_failure(self) -> str | None:
-        """The cause that `note_failure` warned of, in this attempt or an earlier one."""
+        """Return the cause that `note_failure` warned of, in this attempt or an earlier one."""
         return None if is_lost(self._first_failure) else self._first_failure.read_text("utf-8", "replace")
 
     def new_target(self) -> Path:
-        """A name for the file that takes rows in place."""
+        """Return an unused name for a file into which ranks write their rows in place."""
         return self.folder / f"tables-{uuid4().hex}.h5"
 
     def size(self) -> int:
-        """The bytes that they take on the disk."""
-        return sum(min(each.st_size, 512 * each.st_blocks) for each in map(Path.stat, self.folder.glob("*")))
+        """Return the bytes that the checkpoints take on the disk, not counting the holes of a sparse file."""
+        statuses = [path.stat() for path in self.folder.glob("*")]
+        return sum(min(status.st_size, _BLOCK_BYTES * status.st_blocks) for status in statuses)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other runs away. The system drops the lock when its holder dies. An empty folder goes with it."""
+        """Make the folder and keep other jobs out of it; then remove it, unless it holds work.
+
+        The system drops the lock if its holder dies.
+        """
         descriptor = self._acquire()
         try:
             yield
@@ -107,6 +123,7 @@ class Checkpoints:
             path.unlink(missing_ok=True)
 
     def clear(self) -> None:
+        """Remove all work, and the manifest."""
         self.tidy([])
         self._first_failure.unlink(missing_ok=True)
         self.manifest.unlink(missing_ok=True)

@@ -7,7 +7,7 @@ or does not exist. If the rows were written in place, NAME.rows has only the sum
 
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
@@ -30,19 +30,22 @@ _BUFFERS_A_READ = 512  # below every system's limit for preadv
 
 @dataclass(frozen=True)
 class Piece:
-    path: Path  # of the .npz file
+    """The index of one piece."""
+
+    path: Path  # NAME.npz
     stamp: Stamp
-    index: Array  # a record a batch: "batch", its "offset" in the rows file, and its "counts" of rows
-    sums_offset: int
-    checksum: int  # of the rows, and then the sums
-    target: Target | None = None  # the file that has its rows, if they were written in place
-    first: Array | None = None  # [batch, table]: where they start there
+    index: Array  # for each batch: its number ("batch"), "offset" in NAME.rows, and "counts" of rows by table
+    sums_offset: int  # where the sums begin in NAME.rows
+    checksum: int  # the CRC-32 of the rows, and then the sums
+    target: Target | None = None  # the file that has the rows, if they were written in place
+    first: Array | None = None  # [batch, table]: the first row in that file
 
     @property
     def rows_path(self) -> Path:
         return self.path.with_suffix(".rows")
 
     def add_sums_to(self, sums: Array) -> None:
+        """Add the sums of this piece's batches to the job's."""
         with naming_failure(self.rows_path), self.rows_path.open("rb") as file:
             file.seek(self.sums_offset)
             while block := file.read(_ENTRIES_AT_ONCE * _ENTRY_TYPE.itemsize):  # np.fromfile would hide a failure
@@ -51,7 +54,7 @@ class Piece:
 
 
 def read_piece(path: Path) -> Piece | None:
-    """The piece, or None if its index is damaged. Its rows are not looked at."""
+    """Return the piece of an index file, or None if that is damaged. The rows are not looked at."""
     content = read_archive(path) or {}
     try:
         stamp = Stamp(str(content["run_id"]), int(content["format_version"]))
@@ -65,8 +68,9 @@ def read_piece(path: Path) -> Piece | None:
 
 
 def verified_piece(path: Path) -> Piece | None:
-    """The piece, or None if any byte of it is damaged or lost. Raises OSError if it cannot be read."""
-    if (piece := read_piece(path)) is None:
+    """Return the piece of an index file, or None if any byte is damaged or lost. A failed read raises OSError."""
+    piece = read_piece(path)
+    if piece is None:
         return None
     try:
         return piece if _checksum_on_disk(piece) == piece.checksum else None
@@ -92,7 +96,7 @@ def _checksum_on_disk(piece: Piece) -> int:
 
 
 def batches_in(pieces: list[Piece], batches: int) -> Array:
-    """For each of a job's batches, whether one of the pieces holds it."""
+    """Return a mask over a job's ``batches`` of those that the pieces hold."""
     done = np.zeros(batches, bool)
     for piece in pieces:
         done[piece.index["batch"]] = True
@@ -100,8 +104,9 @@ def batches_in(pieces: list[Piece], batches: int) -> Array:
 
 
 def disjoint_pieces(pieces: list[Piece], batches: int) -> list[Piece]:
-    """Those that repeat no batch of an earlier one, as ranks that outlived a killed rank 0 might."""
-    done, kept = np.zeros(batches, bool), []
+    """Drop each piece that repeats a batch of an earlier one. Ranks that outlived a killed rank 0 can write such."""
+    done = np.zeros(batches, bool)
+    kept = []
     for piece in pieces:
         if not done[piece.index["batch"]].any():
             done[piece.index["batch"]] = True
@@ -114,33 +119,39 @@ class PieceWriter:
 
     def __init__(self, folder: Path, stamp: Stamp, sums: Array, placement: Placement | None) -> None:
         self.committed: list[Piece] = []
-        self._folder, self._stamp, self.sums, self._placement = folder, stamp, sums, placement
+        self.sums = sums
+        self._folder = folder
+        self._stamp = stamp
+        self._placement = placement
         self._file: IO[bytes] | None = None
         self._index: list[tuple[int, int, tuple[int, ...]]] = []
         self._checksum = 0
 
     def append(self, batch: int, rows: Rows) -> None:
+        """Add a batch's rows to the open piece, or begin a piece with them."""
         if self._file is None:
             self._file = (self._folder / f"piece-{uuid4().hex}.rows").open("xb")
-            self._index, self._checksum = [], 0
+            self._index = []
+            self._checksum = 0
         self._index.append((batch, self._file.tell(), rows.counts))
         if self._placement:
             self._placement.write(batch, rows.columns)
         for column in rows.columns:
-            data = self._counted(column)
+            data = self._checksummed(column)
             if not self._placement:
                 self._file.write(data)
 
     def commit(self) -> None:
-        """If this fails, the open piece is lost, and the writer must not be given more batches."""
-        rows, self._file = self._file, None
+        """Finish the open piece. If that fails, the piece is lost, and the writer must not be given more batches."""
+        rows = self._file
+        self._file = None
         if rows is None:
             return
         with rows:
             sums_offset = rows.tell()
             for first in range(0, len(self.sums), _ENTRIES_AT_ONCE):
                 cells = first + np.flatnonzero(self.sums[first : first + _ENTRIES_AT_ONCE])
-                rows.write(self._counted(np.rec.fromarrays([cells, self.sums[cells]], dtype=_ENTRY_TYPE)))
+                rows.write(self._checksummed(np.rec.fromarrays([cells, self.sums[cells]], dtype=_ENTRY_TYPE)))
                 self.sums[cells] = 0
         *_, counts = self._index[0]
         index = np.array(self._index, [("batch", "<i8"), ("offset", "<i8"), ("counts", "<i8", (len(counts),))])
@@ -154,11 +165,25 @@ class PieceWriter:
             np.savez(file, **vars(self._stamp), **content)
         self.committed.append(piece)
 
-    def _counted(self, values: Array) -> memoryview:
-        """Their bytes, which now are in the checksum."""
+    def _checksummed(self, values: Array) -> memoryview:
+        """Add an array to the checksum, and return its bytes."""
         data = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
         self._checksum = zlib.crc32(data, self._checksum)
         return data
+
+
+def read_in_order(pieces: list[Piece], indices: range, dtype: np.dtype) -> Iterator[Array]:
+    """Yield the rows of these batches in order, for a job with one table whose only column has this ``dtype``."""
+    owners = np.zeros(len(indices), np.intp)  # [batch]: the position of its piece
+    entries = np.zeros((len(indices), 2), np.int64)  # [batch]: its offset and its number of rows
+    for position, piece in enumerate(pieces):
+        index = piece.index[(piece.index["batch"] >= indices.start) & (piece.index["batch"] < indices.stop)]
+        owners[index["batch"] - indices.start] = position
+        entries[index["batch"] - indices.start] = np.column_stack([index["offset"], index["counts"]])
+    for owner, (offset, count) in zip(owners, entries, strict=True):
+        rows = np.zeros(count, dtype)
+        read_rows(pieces[owner].rows_path, int(offset), [rows])
+        yield rows
 
 
 def read_rows(path: Path, offset: int, destinations: Sequence[Array]) -> None:

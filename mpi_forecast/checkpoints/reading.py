@@ -20,7 +20,7 @@ class CutShort(OSError):
 
 @contextmanager
 def naming_failure(path: Path) -> Iterator[None]:
-    """Give the system's errors the file's name, and say what to do."""
+    """Add the file's name, and what to do, to any error that the system raises in the block."""
     try:
         yield
     except OSError as error:
@@ -31,7 +31,7 @@ def naming_failure(path: Path) -> Iterator[None]:
 
 
 def files_in(folder: Path, pattern: str) -> list[Path]:
-    """In order; none if there is no such folder. `Path.glob` would pass over a folder that it cannot read."""
+    """Return a folder's matching files in order. Unlike `Path.glob`, this raises if the folder cannot be read."""
     with naming_failure(folder):
         try:
             return sorted(path for path in folder.iterdir() if path.match(pattern))
@@ -40,11 +40,12 @@ def files_in(folder: Path, pattern: str) -> list[Path]:
 
 
 def is_lost(path: Path) -> bool:
+    """Say whether a file is missing from its folder's listing."""
     return path not in files_in(path.parent, path.name)
 
 
 def read_archive(path: Path) -> dict[str, Array] | None:
-    """The arrays of an .npz file; None if it is lost, or fails its own checksums."""
+    """Return the arrays of an .npz file, or None if it is lost or fails its own checksums."""
     try:
         with naming_failure(path):
             content = path.read_bytes()

@@ -18,10 +18,13 @@ from mpi_forecast.parallel.signals import ignore_stop_requests, stop_requests
 
 from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack
 
-EXIT_FAILURE, EXIT_BAD_INPUT = 1, 2
+EXIT_FAILURE = 1
+EXIT_BAD_INPUT = 2
+_EXIT_CTRL_C = 130
 EXIT_INTERRUPTED = 75  # EX_TEMPFAIL: try again, with --resume
 
 _COMMANDS = (run, analyse, stack, plot, report, events, snr, networks, init, doctor)
+_MPI_COMMANDS = ("run", "analyse", "snr")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -49,16 +52,21 @@ def _parser() -> argparse.ArgumentParser:
 
 @contextmanager
 def _logging_to_stderr() -> Iterator[None]:
-    logger, handler = logging.getLogger("mpi_forecast"), logging.StreamHandler()
+    logger = logging.getLogger("mpi_forecast")
+    handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
-    before = logger.handlers, logger.propagate, logger.level
-    logger.handlers, logger.propagate = [handler], False
+    old_handlers = logger.handlers
+    old_propagate = logger.propagate
+    old_level = logger.level
+    logger.handlers = [handler]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
     try:
         yield
     finally:
-        logger.handlers, logger.propagate = before[:2]
-        logger.setLevel(before[2])
+        logger.handlers = old_handlers
+        logger.propagate = old_propagate
+        logger.setLevel(old_level)
 
 
 def main(args: Sequence[str] | None = None) -> int:
@@ -74,18 +82,19 @@ def main(args: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except KeyboardInterrupt:
-        return 130
+        return _EXIT_CTRL_C
     except Exception as error:
         if os.environ.get("MPI_FORECAST_TRACEBACK"):
             raise
-        return _report(error, together=list(args[:1]) in (["run"], ["analyse"], ["snr"]) and not options.alone)
+        is_mpi_job = bool(args) and args[0] in _MPI_COMMANDS and not options.alone
+        return _report(error, is_mpi_job)
     return status
 
 
-def _report(error: Exception, together: bool) -> int:
-    """Say what went wrong. In an MPI job, every rank gets here with the same error, and only the first speaks."""
+def _report(error: Exception, is_mpi_job: bool) -> int:
+    """Print the error and return the exit status. In an MPI job every rank has that error, and only rank 0 prints."""
     started = launcher.detect()
-    if together and started and started.rank > 0:
+    if is_mpi_job and started and started.rank > 0:
         with stop_requests():  # a launcher may end the other ranks as soon as one exits
             time.sleep(1)
     elif isinstance(error, InputError | Interrupted | WaveformError | OSError):
@@ -98,6 +107,7 @@ def _report(error: Exception, together: bool) -> int:
 
 
 def entry_point() -> NoReturn:
+    """Run the command ``mpi-forecast``, and exit with its status."""
     launcher.default_to_one_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # users' names pass through, whatever the locale

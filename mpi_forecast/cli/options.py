@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ _QUESTIONS = (
 
 
 def file_name(text: str) -> Path:
+    """Convert an argument that names an output file, for argparse."""
     try:
         return file_path(text)
     except InputError as error:
@@ -30,23 +31,24 @@ def add_set(parser: ArgumentParser) -> None:
     )
 
 
-def add_overwrite(parser: ArgumentParser, text: str = "replace an existing output") -> None:
+def add_overwrite(parser: _ActionsContainer, text: str = "replace an existing output") -> None:
     parser.add_argument("--overwrite", action="store_true", help=text)
 
 
-def add_job_flags(parser: ArgumentParser, overwrite: str, dry_run: str) -> None:
-    """Those of a long job, with the help for two of them."""
+def add_job_flags(parser: _ActionsContainer, overwrite: str, dry_run: str) -> None:
+    """Add --resume, --overwrite and --dry-run, with this help for the last two."""
     parser.add_argument("--resume", action="store_true", help="continue from the checkpoints, if there are any")
     add_overwrite(parser, overwrite)
     parser.add_argument("--dry-run", action="store_true", help=dry_run)
 
 
 def job_flags(options: Namespace) -> dict[str, Any]:
+    """Return the values of `add_job_flags`, as keyword arguments."""
     return {name: getattr(options, name) for name in ("resume", "overwrite", "dry_run")}
 
 
 def add_result(parser: ArgumentParser) -> None:
-    """A result file, and the new questions that can be asked of it."""
+    """Add a result file, and the flags for the new questions that can be asked of it."""
     parser.add_argument("result", type=Path, metavar="OUT.h5", help="a finished run")
     group = parser.add_argument_group("new questions, answered without a new run")
     for flag, key, kind, metavar, text in _QUESTIONS:
@@ -64,11 +66,12 @@ def add_analysis(parser: ArgumentParser) -> None:
 
 
 def inputs(options: Namespace) -> list[Path]:
-    """The result and the analysis that were named, which no output may replace."""
+    """Return the result and the analysis file that were named, which no output may replace."""
     return list(filter(None, [options.result, options.analysis]))
 
 
 def settings(options: Namespace) -> dict[str, Any]:
+    """Return the values that --set and the flags for new questions give, by dotted config key."""
     from mpi_forecast.config.load import parse_settings
 
     flags = {key: value for key, value in vars(options).items() if key.startswith("analysis.") and value is not None}

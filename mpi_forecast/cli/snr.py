@@ -1,8 +1,9 @@
 """Print the SNRs of your own events or posterior samples as CSV, with no duty cycle."""
 
 import math
-import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,7 +12,7 @@ from mpi_forecast.errors import InputError
 from . import options as shared
 
 if TYPE_CHECKING:
-    from mpi_forecast.parallel.world import World
+    from mpi_forecast.pipelines.snr.planning import SnrRequest
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -58,17 +59,23 @@ def configure(parser: ArgumentParser) -> None:
         "--samples", type=int, metavar="N", help="at most so many rows a file (default for posteriors: 200)"
     )
 
+    group = parser.add_argument_group("a long job")
+    group.add_argument(
+        "-o", "--output", type=shared.file_name, metavar="FILE.csv", help="write the table there, and keep checkpoints"
+    )
+    shared.add_job_flags(group, "replace an existing output", "check everything, and estimate the time")
+
 
 def execute(options: Namespace) -> None:
-    from mpi_forecast.pipelines.snr.sharing import connect, follow
+    from mpi_forecast.parallel.signals import stop_requests
 
-    world = connect([Path.cwd(), {name: value for name, value in vars(options).items() if name != "execute"}])
-    options.alone = world.size == 1
-    if world.rank > 0:
-        follow(world)
-        return
-    with world.leading():
-        _lead(world, options)
+    # A time-limit signal may come while the library is still loading.
+    with stop_requests() if options.output else nullcontext():
+        from mpi_forecast.pipelines.snr.job import compute_snrs, connect
+
+        world = connect([Path.cwd(), {name: value for name, value in vars(options).items() if name != "execute"}])
+        options.alone = world.size == 1
+        compute_snrs(world, options.output, partial(_request, options), options.dry_run)
 
 
 def _columns(assignments: list[str]) -> dict[str, str]:
@@ -82,14 +89,14 @@ def _columns(assignments: list[str]) -> dict[str, str]:
     return columns
 
 
-def _lead(world: "World", options: Namespace) -> None:
+def _request(options: Namespace) -> "SnrRequest":
     from mpi_forecast.config.load import load_config
     from mpi_forecast.pipelines.snr.event_files import Options
-    from mpi_forecast.pipelines.snr.job import Job
+    from mpi_forecast.pipelines.snr.planning import SnrRequest
     from mpi_forecast.readers.columns import MAX_ROWS
 
-    from .output import write_csv
-
+    if options.output is None and (options.resume or options.overwrite):
+        raise InputError(f"{'--resume' if options.resume else '--overwrite'} needs -o FILE.csv")
     if len(options.events) > 1 and not options.summary:
         raise InputError("several files need --summary; give one at a time for a row of each event")
     if options.samples is not None and not 1 <= options.samples <= MAX_ROWS:
@@ -98,7 +105,7 @@ def _lead(world: "World", options: Namespace) -> None:
         raise InputError(f"--reference-frequency is {options.reference_frequency:g}; it is in Hz, and above 0")
     seed = {} if options.seed is None else {"seed": options.seed}
     config = load_config(options.config, shared.settings(options) | seed)
-    asked = Options(
+    reading = Options(
         seed=config.seed,
         analyses=tuple(options.analysis),
         samples=options.samples,
@@ -110,4 +117,6 @@ def _lead(world: "World", options: Namespace) -> None:
         columns=_columns(options.column),
         skip_bad_rows=options.skip_bad_rows or bool(config.population.skip_bad_rows),
     )
-    write_csv(sys.stdout, Job(world, config, options.network, asked).rows(options.events))
+    return SnrRequest(
+        options.events, config, options.config, options.network, reading, options.resume, options.overwrite
+    )

@@ -1,43 +1,45 @@
-"""Every rank but 0: do as rank 0 says."""
+"""The ranks above 0, which carry out rank 0's orders."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from mpi_forecast.checkpoints.pieces import Piece
-
-from .orders import Compute, Join, Share
+from .orders import Compute, Scatter, StartWorker, Stream
 from .rank import Rank
 from .recorder import Recorder
-from .scheduler import Taker, Usage
-from .work import B, Worker
+from .scheduler import SchedulerClient
+from .streaming import numbered_outcome
+from .work import Worker
 from .world import sendable
 
 
-def follow(rank: Rank, make_worker: Callable[[Any], Worker[B]]) -> None:
-    """Returns when rank 0 has finished, or raises what it raised."""
+def follow(rank: Rank, make_worker: Callable[[Any], Worker[Any]]) -> None:
+    """Carry out orders until rank 0 has finished, or raise the exception that it raised."""
     world = rank.world
-    join: Join | None = world.hear()
-    if join is None:
-        return
-    try:
-        rank.check_token(join.token)
-        worker = make_worker(join.briefing)
-    except Exception as error:
-        world.gather(sendable(error))
-        world.hear()  # rank 0 passes the first such error on to all
-        raise
-    world.gather(None)
-
-    order: Compute | Share | None
-    while (order := world.hear()) is not None:
+    while (order := world.receive_broadcast()) is not None:
+        if isinstance(order, StartWorker):
+            worker = _start_worker(rank, order, make_worker)
+            continue
         with rank.ending_all_on_failure():
-            if isinstance(order, Compute):
-                world.gather(_compute(rank, worker, order))
-            else:
-                world.gather(order.step(rank, world.deal([])))
+            match order:
+                case Compute():
+                    recorder = Recorder(rank, worker, order)
+                    usage = SchedulerClient(world, recorder, rank.stopped).run()
+                    world.gather((recorder.finish(), usage))
+                case Stream():
+                    SchedulerClient(world, partial(numbered_outcome, world, worker), rank.stopped).run()
+                case Scatter(step):
+                    world.gather(step(rank, world.scatter([])))
 
 
-def _compute(rank: Rank, worker: Worker[B], order: Compute) -> tuple[list[Piece], Usage]:
-    recorder = Recorder(rank, worker, order)
-    usage = Taker(rank.world, recorder, rank.stopped).take()
-    return recorder.finish(), usage
+def _start_worker(rank: Rank, order: StartWorker, make_worker: Callable[[Any], Worker[Any]]) -> Worker[Any]:
+    try:
+        if order.token is not None:
+            rank.check_token(order.token)
+        worker = make_worker(order.inputs)
+    except Exception as error:
+        rank.world.gather(sendable(error))
+        rank.world.receive_broadcast()  # rank 0 passes the first such error on to all
+        raise
+    rank.world.gather(None)
+    return worker

@@ -19,16 +19,20 @@ _NOT_SRUN = ("OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "MPI_LOCALRANKID", "
 
 @dataclass(frozen=True)
 class Launcher:
+    """The program that started this process, such as mpirun or srun."""
+
     name: str
     rank: int
     tasks: int | None  # not every launcher says
 
 
 def detect() -> Launcher | None:
+    """Return the launcher that started this process as one of its tasks, or None if there was none."""
     if _inherited_from_srun() and not any(variable in os.environ for variable in _NOT_SRUN):
         return None
-    for name, *variables in _LAUNCHERS:
-        rank, tasks = (os.environ.get(variable, "") for variable in variables)
+    for name, rank_variable, tasks_variable in _LAUNCHERS:
+        rank = os.environ.get(rank_variable, "")
+        tasks = os.environ.get(tasks_variable, "")
         if rank.isdigit() and tasks.isdigit():
             return Launcher(name, int(rank), int(tasks))
     ranks = [int(os.environ[variable]) for variable in _RANK_ONLY if os.environ.get(variable, "").isdigit()]
@@ -36,10 +40,10 @@ def detect() -> Launcher | None:
 
 
 def _inherited_from_srun() -> bool:
-    """Whether srun's variables are those of the shell of ``srun --pty``, which did not start this process as a rank.
+    """Say whether srun's variables were only inherited from the shell of ``srun --pty``.
 
-    Both its commands and the batch scripts that it submits have them. An interactive shell gives each command a
-    process group of its own, whereas a script that wraps a rank keeps the task's.
+    That shell's commands have them, and so do the batch scripts that it submits. An interactive shell gives each
+    command a process group of its own, whereas a script that wraps a rank keeps the task's.
     """
     if "SLURM_PTY_PORT" not in os.environ or os.environ.get("SLURM_PROCID") != "0":
         return False
@@ -51,15 +55,16 @@ def _inherited_from_srun() -> bool:
 
 
 def offers_only_pmix() -> bool:
-    """As Open MPI's mpirun does, and srun --mpi=pmix."""
+    """Say whether the launcher connects ranks by PMIx alone, as Open MPI's mpirun and srun --mpi=pmix do."""
     return "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & set(os.environ)
 
 
 def user_chose_threads() -> bool:
+    """Say whether the environment sets the number of BLAS threads."""
     return any(os.environ.get(variable) for variable in THREAD_VARIABLES)
 
 
 def default_to_one_thread() -> None:
-    """Call before NumPy loads: otherwise each rank's BLAS starts a thread for every core of its node."""
+    """Keep each rank's BLAS from starting a thread for every core of its node. Call this before NumPy loads."""
     if not user_chose_threads():
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))

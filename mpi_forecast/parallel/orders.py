@@ -11,25 +11,30 @@ from .rank import Rank
 
 
 @dataclass(frozen=True)
-class Join:
-    """Make a worker from the briefing, and report any error. This is the first order."""
+class StartWorker:
+    """Make a worker from ``inputs``, in place of any earlier one, and report any error."""
 
-    briefing: Any
-    token: str
+    inputs: Any
+    token: str | None  # the text of the token among the checkpoints, if the job has any
 
 
 @dataclass(frozen=True)
 class Compute:
-    """Take batches until told to stop, and report your pieces and usage."""
+    """Compute batches into checkpoints until told to stop, and report the pieces written and the time used."""
 
     stamp: Stamp
     checkpoint_seconds: float
-    drafts: dict[int, int]  # the batches that have one, and the events done in it
-    placement: Placement | None
+    drafts: dict[int, int]  # for each batch that has a draft, the events done in it
+    placement: Placement | None  # where rows are written in place, if they are
 
 
 @dataclass(frozen=True)
-class Share:
-    """Take your share of some items, and report what ``step`` makes of it."""
+class Stream:
+    """Compute batches until told to stop, and send each outcome straight to rank 0."""
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Take a portion of some items, and report what ``step`` returns for it."""
 
     step: Callable[[Rank, list[Any]], Any]

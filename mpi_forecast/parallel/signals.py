@@ -20,7 +20,7 @@ def _note(number: int, _: object) -> None:
 
 @contextmanager
 def at_a_stop_request(listener: Callable[[], None]) -> Iterator[None]:
-    """Inside `stop_requests`: have the signal's handler call this, wherever in the block Python then is."""
+    """Have the handler of `stop_requests` call ``listener`` at once, if a signal comes during the block."""
     _listeners.append(listener)
     try:
         yield
@@ -29,14 +29,14 @@ def at_a_stop_request(listener: Callable[[], None]) -> Iterator[None]:
 
 
 def ignore_stop_requests() -> None:
-    """For a process that has its exit status. A launcher that sees one rank fail sends SIGTERM to the rest."""
+    """Protect the exit status of a process that is ending: when one rank fails, a launcher signals the rest."""
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
 
 
 @contextmanager
 def stop_requests() -> Iterator[Callable[[], bool]]:
-    """Yields a function that says whether one of the signals has come. Nested uses share what came."""
+    """Catch SIGUSR1, SIGTERM and SIGINT, and yield a function that says whether one has come. This may be nested."""
     # Only the main thread may handle signals.
     numbers = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
     previous = {number: signal.signal(number, _note) for number in numbers}

@@ -1,4 +1,4 @@
-"""What a job has to supply: batches, and a worker that turns each into rows and sums."""
+"""What a job has to supply: batches, and a worker that turns each batch into rows and sums."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,10 +23,10 @@ B_contra = TypeVar("B_contra", bound=Batch, contravariant=True)
 
 @dataclass(frozen=True)
 class Pauses:
-    """For a batch that may take long, so that neither a checkpoint nor a signal has to wait for its end.
+    """Breaks within a long batch, so that neither a checkpoint nor a signal has to wait for the batch's end.
 
-    The worker calls ``pause`` between its steps, with the events done and a function that gives its state. That raises
-    if the job is to stop. In a later attempt, the worker goes on from the state that was ``saved``.
+    The worker calls ``pause`` between its steps, with the events done and a function that gives its state. The call
+    raises if the job is to stop. In a later attempt, the worker goes on from the state that was ``saved``.
     """
 
     saved: State | None = None
@@ -41,21 +41,22 @@ NO_PAUSES = Pauses()
 
 
 class Outcome(Protocol):
-    """A finished batch."""
+    """The result of one batch."""
 
     @property
-    def rows(self) -> Rows: ...
+    def rows(self) -> Rows:
+        """The rows that the batch adds to the job's tables."""
 
     @property
     def failure(self) -> str | None:
-        """The cause of the first failure that the batch went on after, if there was one."""
+        """Why a waveform model first failed in the batch, if one did and the batch went on without it."""
 
     def add_to(self, sums: Array) -> None:
         """Add the batch to the job's sums, a flat array of doubles."""
 
 
 class Worker(Protocol[B_contra]):
-    """Every rank has one."""
+    """The object that computes batches. Every rank has one."""
 
     @property
     def sum_count(self) -> int:
@@ -66,9 +67,9 @@ class Worker(Protocol[B_contra]):
 
 @dataclass(frozen=True)
 class Work(Generic[B]):
-    """All batches of a job. Only rank 0 has this."""
+    """All batches of a job, as rank 0 holds them."""
 
     stamp: Stamp
-    sizes: Array  # the events in each batch, by its index
-    batches: Callable[[Array], Iterator[B]]  # given whether each is done, those that are not
+    sizes: Array  # [batch]: the number of events
+    batches: Callable[[Array], Iterator[B]]  # given a mask of the batches to skip, the others in order
     checkpoint_seconds: float

@@ -1,4 +1,4 @@
-"""The ranks of a run, and the steps that they take together. One process alone needs no MPI."""
+"""The ranks of a job, and the steps that they take together. One process alone needs no MPI."""
 
 import os
 import sys
@@ -23,12 +23,13 @@ _REMEDY = (
 
 
 def load_mpi(start: bool = True) -> Any:
-    """mpi4py's MPI module. Importing it starts MPI, unless ``start`` is false."""
+    """Import and return mpi4py's MPI module. That starts MPI, unless ``start`` is false."""
     try:
         import mpi4py
 
         if not start and "mpi4py.MPI" not in sys.modules:
-            mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+            mpi4py.rc.initialize = False
+            mpi4py.rc.finalize = True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).splitlines()[0]
@@ -39,17 +40,18 @@ def load_mpi(start: bool = True) -> Any:
 
 
 def _lacks_pmix(mpi: Any) -> bool:
-    """MPICH lists the options that it was built with."""
+    """Say whether the library is an MPICH whose own list of build options has no PMIx."""
     library = mpi.Get_library_version()
     return library.startswith("MPICH Version") and "configure:" in library and "pmix" not in library.lower()
 
 
-def _copies(found: launcher.Launcher) -> InputError:
-    return InputError(f"{found.name} started {found.tasks or 'several'} copies of rank 0, not one MPI job; {_REMEDY}")
+def _unconnected_copies(starter: launcher.Launcher) -> InputError:
+    copies = starter.tasks or "several"
+    return InputError(f"{starter.name} started {copies} copies of rank 0, not one MPI job; {_REMEDY}")
 
 
 class World:
-    """``comm`` is None for a single process."""
+    """All ranks of a job. ``comm`` is their MPI communicator, or None for a single process."""
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
@@ -59,72 +61,73 @@ class World:
     @classmethod
     def connect(cls) -> "World":
         """Start MPI if a launcher started this process, or if the calling script already has."""
-        found = launcher.detect()
-        if (found is None or found.tasks == 1) and "mpi4py.MPI" not in sys.modules:
+        starter = launcher.detect()
+        if (starter is None or starter.tasks == 1) and "mpi4py.MPI" not in sys.modules:
             return cls()
         mpi = load_mpi(start=False)
-        if found and not mpi.Is_initialized() and launcher.offers_only_pmix() and _lacks_pmix(mpi):
-            if found.tasks == 1:
+        if starter and not mpi.Is_initialized() and launcher.offers_only_pmix() and _lacks_pmix(mpi):
+            if starter.tasks == 1:
                 return cls()
-            raise _copies(found)  # starting it would abort
+            raise _unconnected_copies(starter)  # starting it would abort
         if not mpi.Is_initialized():
             mpi.Init_thread()
         size = mpi.COMM_WORLD.Get_size()
-        if found and size == 1 and (found.rank > 0 or (found.tasks or 1) > 1):
-            raise _copies(found)
+        if starter and size == 1 and (starter.rank > 0 or (starter.tasks or 1) > 1):
+            raise _unconnected_copies(starter)
         return cls(mpi.COMM_WORLD.Dup() if size > 1 else None)
 
-    def wait(self) -> None:
-        """A barrier that sleeps, where MPI's own would spin on a core that another rank may need."""
+    def barrier(self) -> None:
+        """Wait for all ranks by sleeping, where MPI's own barrier would spin on a core that another rank may need."""
         if self.comm is not None:
             request = self.comm.Ibarrier()
             while not request.Test():
                 time.sleep(POLL_SECONDS)
 
-    def tell(self, value: object) -> None:
-        """On rank 0: send a value to the ranks in `hear`."""
+    def broadcast(self, value: object) -> None:
+        """Send a value from rank 0 to the other ranks, which call `receive_broadcast`."""
         if self.comm is not None:
-            self.wait()
+            self.barrier()
             self.comm.bcast(value)
 
     @contextmanager
     def leading(self) -> Iterator[None]:
-        """On rank 0: tell the others how the block ended, with its exception or with None."""
+        """Broadcast from rank 0 how the block ended: with its exception, or with None."""
         try:
             yield
         except Exception as error:
-            self.tell(sendable(error))
+            self.broadcast(sendable(error))
             raise
-        self.tell(None)
+        self.broadcast(None)
 
-    def hear(self) -> Any:
-        """On every other rank: what rank 0 tells. If that is an exception, it is raised."""
-        self.wait()
-        return raised(self.comm.bcast(None))
+    def receive_broadcast(self) -> Any:
+        """Return what rank 0 broadcasts, or raise it if it is an exception."""
+        self.barrier()
+        return result_of(self.comm.bcast(None))
 
     def on_all(self, step: Callable[[], T]) -> list[T]:
         """Run a step on every rank. Every rank gets all results, or the first exception."""
         if self.comm is None:
             return [step()]
         outcome = attempt(step)
-        self.wait()
-        return [raised(each) for each in self.comm.allgather(outcome)]
+        self.barrier()
+        return [result_of(report) for report in self.comm.allgather(outcome)]
 
     def gather(self, value: T) -> list[T]:
-        """All ranks' values on rank 0; an empty list elsewhere."""
-        self.wait()
+        """Return every rank's value on rank 0, and an empty list on the others."""
+        self.barrier()
         return [value] if self.comm is None else self.comm.gather(value) or []
 
-    def deal(self, items: list[T]) -> list[T]:
-        """Share rank 0's items among the ranks. The others' ``items`` are not used."""
+    def scatter(self, items: list[T]) -> list[T]:
+        """Return this rank's portion of rank 0's items. The other ranks' ``items`` are not used."""
         if self.comm is None:
             return items
         return self.comm.scatter([items[rank :: self.size] for rank in range(self.size)] if self.rank == 0 else None)
 
-    def abort(self, message: str, token: Path) -> NoReturn:
-        """End all ranks. Of several that fail at once, only the one that removes ``token`` speaks."""
+    def abort(self, message: str, token: Path | None = None) -> NoReturn:
+        """End all ranks. Of several that fail at once, only the one that removes the file ``token`` speaks."""
         try:
-            token.unlink()
+            if token is not None:
+                token.unlink()
         except OSError:
             time.sleep(_WAIT_FOR_REPORTER_SECONDS * (1 + self.rank / self.size))
         print(f"mpi-forecast: error on rank {self.rank}: {message}", file=sys.stderr, flush=True)
@@ -136,20 +139,21 @@ class World:
 
 
 def sendable(error: Exception) -> Exception:
-    """The error itself, or its description if it may not survive being sent to another rank."""
+    """Return the error itself, or its description if it may not survive being sent to another rank."""
     known = isinstance(error, InputError | WaveformError | Interrupted | OSError)
     return error if known else RuntimeError(describe(error))
 
 
 def attempt(step: Callable[[], T]) -> T | Exception:
-    """The result of a step, or its exception, for another rank to pass to `raised`."""
+    """Return the result of a step, or its exception in a form that can be sent to another rank."""
     try:
         return step()
     except Exception as error:
         return sendable(error)
 
 
-def raised(outcome: T | Exception) -> T:
+def result_of(outcome: T | Exception) -> T:
+    """Return the result of an `attempt`, or raise its exception."""
     if isinstance(outcome, Exception):
         raise outcome
     return outcome

@@ -14,9 +14,9 @@ import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.bayesian.inference import basis
-from mpi_forecast.pipelines.analyse.worker import Worker as ChainWorker
+from mpi_forecast.pipelines.analyse.worker import ChainWorker
 from mpi_forecast.pipelines.run.fingerprint import Fingerprint
-from mpi_forecast.pipelines.run.worker import Worker
+from mpi_forecast.pipelines.run.worker import RunWorker
 from mpi_forecast.population import plan
 from mpi_forecast.report import figures
 from mpi_forecast.results.finite_count import sampling_warnings
@@ -175,7 +175,7 @@ MODELS = {
 
 def interrupted(path, generate, monkeypatch):
     with monkeypatch.context() as patch:
-        signal_at_call(patch, Worker, "compute", 2)
+        signal_at_call(patch, RunWorker, "compute", 2)
         with pytest.raises(mf.Interrupted):
             mf.run_forecast("paper", path, STUDY, model=mf.Model("mine", generate))
 

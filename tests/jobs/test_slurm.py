@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import mpi_forecast as mf
-from support import ROOT
+from support import DATA, ROOT
 from support.mpi import own_messages, stack, wait_until
 from support.slurm import cluster, job_of
 from support.studies import assert_same_contents
@@ -70,6 +70,23 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     for expected in ("ranks: 2", "stopped by a signal", "Requeueing", "O5 keeps these shares"):
         assert expected in log
     assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["analysis"]["networks"][0]["events"] == 8
+
+
+def test_the_snrs_of_a_table_requeue_themselves_too(slurm, cli, tmp_path):
+    header, *events = (DATA / "reference_events.csv").read_text().splitlines()
+    (tmp_path / "events.csv").write_text("\n".join([header, *events[:1] * 300]))
+    options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(stack("openmpi").python.parents[1])}
+    script = ROOT / "jobs" / "forecast.sbatch", "--snr", "out.csv", "events.csv", "--network", "O5"
+    job = slurm("sbatch", "--parsable", *script, **options).strip()
+    wait_until(lambda: list(tmp_path.glob("out.csv.checkpoints/*.rows")))
+    slurm("scancel", "--signal=USR1", job)
+    slurm.wait_for_requeue(job)
+    slurm.wait_for_all_jobs()
+    log = (tmp_path / f"slurm-{job}.out").read_text()
+    for expected in ("stopped by a signal", "Requeueing", "resuming"):
+        assert expected in log
+    titles, first, *_ = cli("snr", DATA / "reference_events.csv", "--network", "O5").out.splitlines()
+    assert (tmp_path / "out.csv").read_text().splitlines() == [titles, *[first] * 300]
 
 
 def test_srun_with_the_right_plugin_and_with_others(slurm, tmp_path):

@@ -1,4 +1,4 @@
-"""The runner, with a job that is no forecast: the squares of some numbers, and their sum."""
+"""A job that is no forecast: the squares of some numbers, and their sum."""
 
 import pytest
 

@@ -66,7 +66,7 @@ def test_a_slow_rank_0_does_not_starve_the_others(tmp_path):
     path = script(
         tmp_path,
         """
-        from mpi_forecast.parallel.schedule import Dealer, Taker
+        from mpi_forecast.parallel.scheduler import Scheduler, SchedulerClient
         from mpi_forecast.parallel.world import World
 
         world, mine = World.connect(), []
@@ -78,9 +78,9 @@ def test_a_slow_rank_0_does_not_starve_the_others(tmp_path):
             return True
 
         if world.rank == 0:
-            Dealer(world, compute, lambda: False, lambda size: None).deal(([n] for n in range(600)), 600)
+            Scheduler(world, compute, lambda: False, lambda size: None).run(([n] for n in range(600)), 600)
         else:
-            Taker(world, compute, lambda: False).take()
+            SchedulerClient(world, compute, lambda: False).run()
         shares = world.gather(mine)
         if world.rank == 0:
             print(sorted(sum(shares, [])) == list(range(600)), *map(len, shares))

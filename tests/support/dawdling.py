@@ -5,9 +5,9 @@ import os
 import time
 
 from mpi_forecast.cli import entry_point
-from mpi_forecast.pipelines.run.worker import Worker
+from mpi_forecast.pipelines.run.worker import RunWorker
 
-compute, calls = Worker.compute, itertools.count()
+compute, calls = RunWorker.compute, itertools.count()
 
 
 def dawdle(worker, batch, *pauses):
@@ -19,5 +19,5 @@ def dawdle(worker, batch, *pauses):
 
 if __name__ == "__main__":
     if not os.environ.get("SLURM_RESTART_COUNT"):
-        Worker.compute = dawdle
+        RunWorker.compute = dawdle
     entry_point()

@@ -1,4 +1,4 @@
-"""A job for the runner. Usage: squares.py OUTPUT EVENT, where EVENT is what goes wrong."""
+"""A job that is no forecast. Usage: squares.py OUTPUT EVENT, where EVENT is what goes wrong."""
 
 import logging
 import os
@@ -13,8 +13,8 @@ import numpy as np
 
 import mpi_forecast as mf
 from mpi_forecast.checkpoints.contents import Rows, Stamp
-from mpi_forecast.checkpoints.pieces import read_rows
-from mpi_forecast.parallel.job import run_job
+from mpi_forecast.checkpoints.pieces import read_in_order
+from mpi_forecast.parallel.job import Job, run_job
 from mpi_forecast.parallel.work import Work
 
 BATCHES, SIZE = 40, 3
@@ -57,24 +57,36 @@ def make_worker(event):
     return Worker(event)
 
 
-def lead(event, leader):
-    work = Work(Stamp("squares", 1), np.full(BATCHES, SIZE), lambda done: map(Batch, np.flatnonzero(~done)), 0)
-    with leader.checkpoints.locked():
-        leader.brief(event)
-        finished = leader.compute(work, Worker(event), leader.recover(work))
-        squares, total = np.zeros((BATCHES, SIZE), int), np.zeros(1)
-        for piece in finished.pieces:
+class Squares(Job):
+    resumes = True  # it is its own plan
+
+    def __init__(self, event, leader):
+        self.event, self.leader = event, leader
+
+    def plan(self):
+        return self
+
+    def announce_costs(self, plan):
+        pass
+
+    def compute(self, plan):
+        leader = self.leader
+        work = Work(Stamp("squares", 1), np.full(BATCHES, SIZE), lambda done: map(Batch, np.flatnonzero(~done)), 0)
+        leader.start_workers(self.event)
+        pieces = leader.compute(work, Worker(self.event), leader.recover(work)).pieces
+        total = np.zeros(1)
+        for piece in pieces:
             piece.add_sums_to(total)
-            for entry in piece.index:
-                read_rows(piece.rows_path, int(entry["offset"]), [squares[entry["batch"]]])
-        np.savetxt(leader.checkpoints.output, [*squares.ravel(), *total], "%d")
-        leader.checkpoints.clear()
+        np.savetxt(leader.output, np.concatenate([*read_in_order(pieces, range(BATCHES), int), total]), "%d")
+
+    def announce_result(self, plan, seconds):
+        pass
 
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO)
     try:
-        run_job(Path(sys.argv[1]), partial(lead, sys.argv[2]), make_worker)
+        run_job(Path(sys.argv[1]), partial(Squares, sys.argv[2]), make_worker)
     except mf.InputError as error:
         print(f"refused: {error}")
     except mf.Interrupted:

@@ -8,7 +8,7 @@ import pytest
 
 from mpi_forecast.bayesian.chains.records import CHAIN_TYPE
 from mpi_forecast.cli import entry_point
-from mpi_forecast.pipelines.analyse.worker import Outcome, Worker
+from mpi_forecast.pipelines.analyse.worker import ChainOutcome, ChainWorker
 
 
 def true_share(total_snr):
@@ -32,10 +32,10 @@ def stand_in_for_chains(monkeypatch):
         record["overlap"] = true_share(task.pick.total_snr) + rng.normal(0, 0.1, (2, 1)) + rng.normal(0, 0.1, (2, 16))
         record["square"], record["detected"], record["independent_draws"] = 1, True, 50
         tasks.tamper(record, rng)
-        return Outcome(record)
+        return ChainOutcome(record)
 
-    monkeypatch.setattr(Worker, "compute", compute)
-    monkeypatch.setattr(Worker, "warm_up", lambda *_: None)
+    monkeypatch.setattr(ChainWorker, "compute", compute)
+    monkeypatch.setattr(ChainWorker, "warm_up", lambda *_: None)
     return tasks
 
 

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.pipelines.run.worker import Worker
+from mpi_forecast.pipelines.run.worker import RunWorker
 
 
 def signal_at_call(patch, owner, method, number):
@@ -26,6 +26,6 @@ def signal_at_call(patch, owner, method, number):
 def stop_at_once(folder, name, **flags):
     """Run the folder's study.toml until one more batch is done."""
     with pytest.MonkeyPatch.context() as patch:
-        signal_at_call(patch, Worker, "compute", 1)
+        signal_at_call(patch, RunWorker, "compute", 1)
         with pytest.raises(mf.Interrupted):
             mf.run_forecast(folder / "study.toml", folder / name, **flags)

@@ -1,1 +1,1 @@
-"""An analysis: from a finished run to the shares of its SNR squared that a real one would keep."""
+"""``mpi-forecast analyse``: Markov chains for a sample of the events of a finished run."""

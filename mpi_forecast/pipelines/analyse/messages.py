@@ -14,7 +14,7 @@ from mpi_forecast.bayesian.chains.records import FEW_EVENTS, LEAST_STEPS
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.bayesian.inference.templates import MODEL
 from mpi_forecast.bayesian.setups import Setup, distinct_setups, title_of
-from mpi_forecast.parallel.progress import duration
+from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.report.text import calibration_text, share_text
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.stacks import Stacks
@@ -22,12 +22,13 @@ from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
 
-from .planning import Plan
-from .worker import Task, Worker
+from .planning import ChainPlan
+from .worker import ChainBatch, ChainWorker
 
 log = logging.getLogger(__name__)
 
-_TIMED_EVENTS, _TIMED_STEPS = 4, 250
+_TIMED_EVENTS = 4
+_TIMED_STEPS = 250
 _VERDICTS = {
     True: "they agree",
     False: "they DISAGREE",
@@ -35,53 +36,59 @@ _VERDICTS = {
 }
 
 
-def _titles(plan: Plan, owner: Setup) -> list[str]:
+def _titles(plan: ChainPlan, owner: Setup) -> list[str]:
+    """Return the titles of the requested setups that use the chains of ``owner``."""
     among = distinct_setups(plan.rules)
     return [title_of(setup, among) for setup in plan.served[owner]]
 
 
-def announce_plan(plan: Plan, tasks: list[Task]) -> None:
-    announce_additions(plan, tasks)
-    growing = {task.setup for task in tasks}
-    for owner in (each for each in plan.served if each not in growing):
-        title, old = " and ".join(_titles(plan, owner)), len(plan.kept[owner].records) if owner in plan.kept else 0
+def announce_plan(plan: ChainPlan, batches: list[ChainBatch]) -> None:
+    announce_additions(plan, batches)
+    growing = {batch.setup for batch in batches}
+    for owner in plan.served:
+        if owner in growing:
+            continue
+        title = " and ".join(_titles(plan, owner))
+        old = len(plan.kept[owner].records) if owner in plan.kept else 0
         if not old:
             log.warning("%s detects none of the run's events, and so adds nothing", title)
         elif plan.request.precision is None:
             log.info("%s has %s events already; a larger --events adds more", title, f"{old:,}")
-    if tasks and plan.request.precision is not None:
+    if batches and plan.request.precision is not None:
         total = sum(plan.foreseen[owner] for owner in growing)
         log.info("that is a first round; the precision should take these to about %s events in all", f"{total:,}")
-    if tasks:
+    if batches:
         log.info("the chains use %s; the shares that they find are applied to the run's own SNRs", MODEL)
 
 
-def announce_additions(plan: Plan, tasks: list[Task]) -> None:
-    for owner, count in Counter(task.setup for task in tasks).items():
+def announce_additions(plan: ChainPlan, batches: list[ChainBatch]) -> None:
+    for owner, count in Counter(batch.setup for batch in batches).items():
         events = "events more" if owner in plan.kept else "events"
         title = " and ".join(_titles(plan, owner))
         log.info("%s: %s %s, with %s steps each", title, f"{count:,}", events, f"{plan.steps[owner]:,}")
 
 
-def announce_costs(worker: Worker, plan: Plan, tasks: list[Task], ranks: int) -> None:
-    """From short chains of two lengths, for a few of the events."""
-    if not tasks:
+def announce_costs(worker: ChainWorker, plan: ChainPlan, batches: list[ChainBatch], ranks: int) -> None:
+    """Log the time that the chains would take, from short chains of two lengths for a few of the events."""
+    if not batches:
         return
-    worker.warm_up(tasks[0])
+    worker.warm_up(batches[0])
     seconds = np.zeros(2)
-    for index in np.linspace(0, len(tasks) - 1, _TIMED_EVENTS).astype(int):
+    for index in np.linspace(0, len(batches) - 1, _TIMED_EVENTS).astype(int):
         for place, steps in enumerate((LEAST_STEPS, _TIMED_STEPS)):
             before = time.perf_counter()
-            worker.compute(replace(tasks[index], steps=steps))
+            worker.compute(replace(batches[index], steps=steps))
             seconds[place] += (time.perf_counter() - before) / _TIMED_EVENTS
-    a_step = max(seconds[1] - seconds[0], 0) / (_TIMED_STEPS - LEAST_STEPS)
-    counts = {owner: plan.foreseen[owner] - plan.wanted[owner].start for owner in {task.setup for task in tasks}}
-    total = sum(count * (seconds[0] + a_step * (plan.steps[owner] - LEAST_STEPS)) for owner, count in counts.items())
-    shared = f", {duration(total / min(ranks, len(tasks)))} on {ranks}" if ranks > 1 else ""
-    log.info("time: about %s on one core%s", duration(total), shared)
+    seconds_a_step = max(seconds[1] - seconds[0], 0) / (_TIMED_STEPS - LEAST_STEPS)
+    counts = {owner: plan.foreseen[owner] - plan.wanted[owner].start for owner in {batch.setup for batch in batches}}
+    total = 0.0
+    for owner, count in counts.items():
+        total += count * (seconds[0] + seconds_a_step * (plan.steps[owner] - LEAST_STEPS))
+    announce_time(total, ranks, len(batches))
 
 
-def announce_result(file: ResultFile, output: Path, plan: Plan, seconds: float) -> None:
+def announce_result(file: ResultFile, output: Path, plan: ChainPlan, seconds: float) -> None:
+    """Log the shares that the requested networks' chains find, beside the calibration's."""
     rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), plan.request.settings)
     bayesian = Stacks.of(file, rules, bool(changed), AnalysisFile.load(output, file)).bayesian
     asked = {title for owner in plan.served for title in _titles(plan, owner)}
@@ -104,8 +111,8 @@ def announce_result(file: ResultFile, output: Path, plan: Plan, seconds: float) 
         log.info("wrote %s in %s; stack%s now uses its chains", output, duration(seconds), flag)
 
 
-def _announce_errors(bayesian: BayesianEstimate, plan: Plan, memories: list[str]) -> None:
-    """Those of the scenarios that were asked for, and have chains for all their networks."""
+def _announce_errors(bayesian: BayesianEstimate, plan: ChainPlan, memories: list[str]) -> None:
+    """Log the relative error of the SNRs, for each requested scenario that has chains for all its networks."""
     assert plan.request.precision is not None
     for index in plan.scenarios:
         if bayesian.lacking(index):

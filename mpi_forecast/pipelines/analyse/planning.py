@@ -33,13 +33,17 @@ from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS, FORMAT
 from mpi_forecast.storage.manifest import read_manifest
 from mpi_forecast.storage.result_file import ResultFile
 
+from .selection import draw_events
+from .worker import ChainBatch
+
 _QUESTION = ("analysis", "scenarios", "networks")
-_PRECISIONS = (0.001, 0.5)
+_BEST_PRECISION = 0.001
+_WORST_PRECISION = 0.5
 
 
 @dataclass(frozen=True)
-class Request:
-    """None stands for what the user left out."""
+class AnalyseRequest:
+    """The options of `analyse_result`, as the manifest stores them. None stands for what the user left out."""
 
     settings: dict[str, Any] | None = None
     events: int | None = None
@@ -48,27 +52,29 @@ class Request:
     overwrite: bool = False
     scenarios: list[str] | None = None
     precision: float | None = None
-    twins_apart: bool = False  # whether setups that differ in names alone get chains of their own, as they once did
+    twins_apart: bool = False  # whether setups that differ in names alone get chains of their own, as in format 2
 
 
 @dataclass(frozen=True)
-class Plan:
+class ChainPlan:
     """One round of chains. Without a precision to reach, it is the only one."""
 
-    request: Request  # with all of its question spelled out in its settings
+    request: AnalyseRequest  # with the whole question spelled out in its settings
     rules: Rules
-    scenarios: list[int]  # the indices of those that were asked for
-    earlier: AnalysisFile | None
+    scenarios: list[int]  # the indices of the scenarios that were asked for
+    earlier: AnalysisFile | None  # the file that this round adds to
     kept: dict[Setup, Chains]  # the earlier chains that stay
-    served: Served  # the setups that were asked for
+    served: Served  # under each setup that gets chains, the requested setups that use them
     wanted: dict[Setup, range]  # the numbers of the events to add
-    foreseen: dict[Setup, int]  # how many each is expected to have after the last round
-    steps: dict[Setup, int]
-    job_id: str
+    foreseen: dict[Setup, int]  # the number of chains that each setup is expected to have after the last round
+    steps: dict[Setup, int]  # the length of each setup's chains
+    job_id: str  # a digest of the run and of the chains to add
     run_id: str
+    resumes: bool = False
 
     @classmethod
-    def of(cls, file: ResultFile, output: Path, request: Request) -> Self:
+    def of(cls, file: ResultFile, output: Path, request: AnalyseRequest) -> Self:
+        """Return the round that brings the analysis file ``output`` nearer to the request."""
         request = _checked(file, request)
         rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), request.settings)
         scenarios = _scenarios(rules, request.scenarios, str(file.path))
@@ -78,7 +84,8 @@ class Plan:
 
         counts = {owner: len(kept[owner].records) if owner in kept else 0 for owner in served}
         steps = dict.fromkeys(served, DEFAULT_STEPS)
-        foreseen = after_round = dict.fromkeys(served, request.events or 0)
+        foreseen = dict.fromkeys(served, request.events or 0)
+        after_round = foreseen
         if request.precision is not None:
             bayesian = Stacks.of(file, rules, bool(changed), earlier).bayesian
             steps = {owner: steps_for(bayesian, scenarios, each) for owner, each in served.items()}
@@ -105,14 +112,30 @@ class Plan:
         return cls(whole, rules, scenarios, earlier, kept, served, wanted, foreseen, steps, job_id, file.run_id)
 
     def save(self, checkpoints: Checkpoints) -> None:
+        """Write the manifest, from which --resume alone recovers the options."""
         header = json.dumps({"job_id": self.job_id, "run_id": self.run_id, "request": asdict(self.request)})
         with atomic_write(checkpoints.manifest) as file:
             np.savez(file, format_version=FORMAT_VERSION, header=header)
 
 
-def _checked(file: ResultFile, request: Request) -> Request:
-    """The request with plain numbers, and with the default number of events unless it asks for a precision."""
-    config, events, precision = file.identity.config, request.events, request.precision
+def batches_of(file: ResultFile, plan: ChainPlan) -> list[ChainBatch]:
+    """Draw the events that a round adds, and return a batch for each."""
+    if not plan.wanted:
+        return []
+    batches: list[ChainBatch] = []
+    for setup, picks in draw_events(file, plan.rules, plan.wanted).items():
+        for number, pick in enumerate(picks, plan.wanted[setup].start):
+            realization = pick.event.realization[0]
+            hyper = {name: float(values[realization]) for name, values in file.hyperparameters.items()}
+            batches.append(ChainBatch(len(batches), setup, number, pick, hyper, plan.steps[setup]))
+    return batches
+
+
+def _checked(file: ResultFile, request: AnalyseRequest) -> AnalyseRequest:
+    """Return the request with plain numbers, and with the default number of events unless it asks for a precision."""
+    config = file.identity.config
+    events = request.events
+    precision = request.precision
     require_model(config, str(file.path))
     if not config.output.keeps_detected:
         raise InputError(
@@ -121,10 +144,10 @@ def _checked(file: ResultFile, request: Request) -> Request:
         )
     if precision is None:
         events = DEFAULT_EVENTS if events is None else events
-    elif not (isinstance(precision, Real) and _PRECISIONS[0] <= precision <= _PRECISIONS[1]):
+    elif not (isinstance(precision, Real) and _BEST_PRECISION <= precision <= _WORST_PRECISION):
         raise InputError(
-            f"--precision is {precision!r}; it is the relative error of an SNR, from {_PRECISIONS[0]} to "
-            f"{_PRECISIONS[1]}, such as 0.03 for 3%"
+            f"--precision is {precision!r}; it is the relative error of an SNR, from {_BEST_PRECISION} to "
+            f"{_WORST_PRECISION}, such as 0.03 for 3%"
         )
     return replace(
         request,
@@ -135,7 +158,7 @@ def _checked(file: ResultFile, request: Request) -> Request:
 
 
 def _scenarios(rules: Rules, names: list[str] | None, where: str) -> list[int]:
-    """The indices of those that were asked for."""
+    """Return the indices of the scenarios with these names, or of all."""
     known = list(rules.config.scenarios)
     if names == []:
         raise InputError("scenarios: the list is empty; leave it out to analyse all")
@@ -143,11 +166,13 @@ def _scenarios(rules: Rules, names: list[str] | None, where: str) -> list[int]:
 
 
 def _setups(rules: Rules, scenarios: list[int], networks: list[str] | None, where: str) -> list[Setup]:
-    """Those of these scenarios, or just of these networks among them."""
+    """Return the setups of these scenarios; if ``networks`` are named, only theirs."""
     if networks == []:
         raise InputError("networks: the list is empty; leave it out to analyse all")
     by_scenario = scenario_setups(rules)
-    stages = [(rules.networks[index].name, setup) for each in scenarios for index, setup in by_scenario[each].items()]
+    stages = [
+        (rules.networks[index].name, setup) for scenario in scenarios for index, setup in by_scenario[scenario].items()
+    ]
     known = [name for name in networks_in_use(rules.config) if name in dict(stages)]
     names = {
         look_up(name, known, "network", f"--network, among the scenarios of {where}") for name in networks or known
@@ -157,7 +182,7 @@ def _setups(rules: Rules, scenarios: list[int], networks: list[str] | None, wher
 
 
 def _earlier(file: ResultFile, output: Path, overwrite: bool) -> AnalysisFile | None:
-    """The analysis that is at ``output`` already. Anything else there needs leave to be replaced."""
+    """Return the analysis that is at ``output`` already. Any other file there is refused without ``overwrite``."""
     check_outputs([output], overwrite=True, inputs=[file.path])
     try:
         return AnalysisFile.load(output, file)
@@ -170,9 +195,9 @@ def _earlier(file: ResultFile, output: Path, overwrite: bool) -> AnalysisFile | 
 
 
 def _kept_and_served(
-    file: ResultFile, rules: Rules, setups: list[Setup], chains: dict[Setup, Chains], request: Request
+    file: ResultFile, rules: Rules, setups: list[Setup], chains: dict[Setup, Chains], request: AnalyseRequest
 ) -> tuple[dict[Setup, Chains], Served]:
-    """The earlier chains that stay; and which setups get chains, to serve the ``setups`` that were asked for."""
+    """Return the earlier chains that stay, and the setups that get chains on behalf of the requested ``setups``."""
     curves = file.instruments().curves
     if request.twins_apart:
         kept = {setup: each for setup, each in chains.items() if not (request.overwrite and setup in setups)}
@@ -192,14 +217,14 @@ class _Unfinished(NamedTuple):
 
     job_id: str
     run_id: str | None  # format 2 does not give it
-    request: Request
+    request: AnalyseRequest
 
 
-def plan_for(file: ResultFile, request: Request, resume: bool, checkpoints: Checkpoints) -> tuple[Plan, bool]:
-    """And whether it goes on from the checkpoints; if not, they are to be discarded. This changes nothing."""
+def plan_for(file: ResultFile, request: AnalyseRequest, resume: bool, checkpoints: Checkpoints) -> ChainPlan:
+    """Return the first round, which goes on from the checkpoints if it is to and can. No file changes."""
     output = checkpoints.output
     if not checkpoints.hold_work or (request.overwrite and not resume):
-        return Plan.of(file, output, request), False
+        return ChainPlan.of(file, output, request)
     saved = _unfinished(checkpoints)
     of_another_run = InputError(
         f"{checkpoints.folder} holds an unfinished analysis of another run than {file.path} now is; "
@@ -207,20 +232,17 @@ def plan_for(file: ResultFile, request: Request, resume: bool, checkpoints: Chec
     )
     if saved and saved.run_id not in (None, file.run_id):
         raise of_another_run
-    if not resume:
-        raise InputError(
-            f"{checkpoints.folder} holds an unfinished analysis; add --resume to finish it, or --overwrite"
-        )
+    checkpoints.refuse_unasked("analysis", resume, request.overwrite)
     if saved is None:  # the pieces name their job, so they cannot be mistaken for another's
-        return Plan.of(file, output, request), True
+        return replace(ChainPlan.of(file, output, request), resumes=True)
     given = {name: value for name, value in vars(request).items() if value is not None and value is not False}
     if saved.request.precision is not None:
         given.pop("overwrite", None)  # only its first round replaces chains, though a requeued job repeats the flag
-    plan = Plan.of(file, output, replace(saved.request, **given))
+    plan = ChainPlan.of(file, output, replace(saved.request, **given))
     was_finished = plan.earlier is not None and plan.earlier.jobs[-1]["id"] == saved.job_id
     if plan.job_id == saved.job_id or was_finished:
-        return plan, plan.job_id == saved.job_id
-    if Plan.of(file, output, saved.request).job_id == saved.job_id:
+        return replace(plan, resumes=plan.job_id == saved.job_id)
+    if ChainPlan.of(file, output, saved.request).job_id == saved.job_id:
         raise InputError(
             f"cannot resume {checkpoints.folder}: it was begun with other options; "
             "give --resume alone to finish it, or --overwrite without --resume to discard it"
@@ -234,11 +256,11 @@ def plan_for(file: ResultFile, request: Request, resume: bool, checkpoints: Chec
 
 
 def _unfinished(checkpoints: Checkpoints) -> _Unfinished | None:
-    """None if the manifest is lost or damaged."""
+    """Return what the manifest says, or None if it is lost or damaged."""
     content, version = read_manifest(checkpoints)
     try:
         header = json.loads(str(content["header"]))
-        request = Request(**{"twins_apart": version < FIRST_FORMAT_THAT_SHARES_CHAINS} | header["request"])
+        request = AnalyseRequest(**{"twins_apart": version < FIRST_FORMAT_THAT_SHARES_CHAINS} | header["request"])
         return _Unfinished(header["job_id"], header.get("run_id"), request)
     except (KeyError, TypeError, ValueError):
         return None

@@ -1,6 +1,6 @@
 """Drawing the events to analyse: in proportion to their memory SNR squared, and stratified by total SNR.
 
-All detected events are lined up by total SNR, each as long as its share of the two memories' SNR squared. Points of
+All detected events are lined up by total SNR, each as long as its fraction of the two memories' SNR squared. Points of
 the golden-ratio sequence along that line choose them. Any number of those is evenly spread, so more can be added.
 """
 
@@ -21,60 +21,64 @@ from mpi_forecast.storage.result_file import ResultFile
 
 
 @dataclass(frozen=True)
-class Pick:
-    """An event that was drawn."""
+class DrawnEvent:
+    """An event of a run that was drawn for a chain."""
 
-    row: int  # in the file
+    row: int  # in the result file
     binary: Binary
     event: Events
-    channels: list[int]  # those of the network that were up
+    channels: list[int]  # the network's channels that were up
     total_snr: float
     weights: Array  # [memory]: its SNR squared over its chance of being drawn, with a mean of 1
 
 
 @dataclass(frozen=True)
 class _Detected:
-    """Of one chunk and setup, in order of cell."""
+    """The events of one chunk that one setup detects, in order of their cell in total SNR."""
 
     positions: Array  # in the chunk
-    snrs: Array
+    snrs: Array  # the total SNRs
     cells: Array
-    squares: Array  # [memory, event]
+    squares: Array  # [memory, event]: the SNR squared
 
 
-def pick_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> dict[Setup, list[Pick]]:
-    """The events with these numbers in each setup's sequence; none for a setup that detects nothing."""
+def draw_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> dict[Setup, list[DrawnEvent]]:
+    """Return the events with these numbers in each setup's sequence; none for a setup that detects nothing."""
     setups = list(wanted)
     rules = always_observing(rules, setups, file.identity.config.years)
     sums = np.zeros((len(setups), len(MEMORIES), SNR_CELLS))
-    for _, _, found in read_ahead(_scan(file, rules)):
-        sums += [[np.bincount(each.cells, squares, SNR_CELLS) for squares in each.squares] for each in found]
+    for _, _, by_setup in read_ahead(_scan(file, rules)):
+        for setup_sums, found in zip(sums, by_setup, strict=True):
+            setup_sums += [np.bincount(found.cells, squares, SNR_CELLS) for squares in found.squares]
     start = stream(rules.config.seed, "analysed events").random()
-    lines = [_Line(each, golden_sequence(start, wanted[setup])) for each, setup in zip(sums, setups, strict=True)]
+    lines = [_Line(sums[index], golden_sequence(start, wanted[setup])) for index, setup in enumerate(setups)]
 
-    picks: dict[Setup, dict[int, Pick]] = {setup: {} for setup in setups}
-    for first, events, found in read_ahead(_scan(file, rules)):
-        for scenario, (setup, line, each) in enumerate(zip(setups, lines, found, strict=True)):
-            numbers, hits, weights = line.advance(each)
+    picks: dict[Setup, dict[int, DrawnEvent]] = {setup: {} for setup in setups}
+    for first, events, by_setup in read_ahead(_scan(file, rules)):
+        for scenario, (setup, line, found) in enumerate(zip(setups, lines, by_setup, strict=True)):
+            numbers, hits, weights = line.advance(found)
             if not len(hits):
                 continue
-            chosen, members = events[each.positions[hits]], rules.networks[rules.stages[scenario][0]].members
-            up, columns = rules.up(chosen, scenario), file.waveforms(chosen.waveform)
+            chosen = events[found.positions[hits]]
+            members = rules.networks[rules.stages[scenario][0]].members
+            up = rules.up(chosen, scenario)
+            columns = file.waveforms(chosen.waveform)
             for index, (number, hit) in enumerate(zip(numbers.tolist(), hits.tolist(), strict=True)):
-                picks[setup][number] = Pick(
-                    first + int(each.positions[hit]),
+                picks[setup][number] = DrawnEvent(
+                    first + int(found.positions[hit]),
                     Binary.from_row(np.array([columns[name][index] for name in BINARY_COLUMNS])),
                     chosen[index : index + 1],
                     [channel for channel in members if up[channel, index]],
-                    float(each.snrs[hit]),
+                    float(found.snrs[hit]),
                     weights[:, index],
                 )
-    return {setup: [each[number] for number in range(len(each))] for setup, each in picks.items()}
+    return {setup: [by_number[number] for number in range(len(by_number))] for setup, by_number in picks.items()}
 
 
 def _scan(file: ResultFile, rules: Rules) -> Iterator[tuple[int, Events, list[_Detected]]]:
-    """For each chunk: its first row, its events, and those that each scenario detects."""
-    first, merger_snr = 0, rules.config.analysis.merger_snr
+    """Yield, for each chunk of the file, its first row, its events, and those that each scenario detects."""
+    merger_snr = rules.config.analysis.merger_snr
+    first = 0
     for events, snrs in file.chunks():
         found = []
         for counted in rules.apply(events, snrs):
@@ -88,25 +92,32 @@ def _scan(file: ResultFile, rules: Rules) -> Iterator[tuple[int, Events, list[_D
 
 
 class _Line:
-    """One setup's events from 0 to 1, met a chunk at a time. ``sums`` are their SNR squared, as [memory, cell]."""
+    """One setup's events, lined up from 0 to 1 and met a chunk at a time.
+
+    ``sums`` are their SNR squared, as [memory, cell in total SNR], and ``points`` the places that choose events.
+    """
 
     def __init__(self, sums: Array, points: Array) -> None:
         totals = sums.sum(axis=1)
         self._scales = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
         self._unit = 1 / max(int(np.count_nonzero(totals)), 1)
         edges = running_sum(self._unit * self._scales @ sums)
-        self._reached, self._points = edges[:-1].copy(), points
+        self._reached = edges[:-1].copy()  # [cell]: how far along the line the chunks so far have come
+        self._points = points
         self._cells = np.searchsorted(edges[1:-1], points, "right")
 
     def advance(self, found: _Detected) -> tuple[Array, Array, Array]:
-        """The points that fall on these events, the event of each, and its weights [memory, point]."""
-        shares = self._scales[:, None] * found.squares
-        lengths = self._unit * shares.sum(axis=0)
-        ends, bounds = running_sum(lengths), np.searchsorted(found.cells, np.arange(SNR_CELLS + 1))
-        before, self._reached = self._reached, self._reached + np.diff(ends[bounds])
+        """Return which points fall on a chunk's events, the event of each, and its weights as [memory, point]."""
+        fractions = self._scales[:, None] * found.squares
+        lengths = self._unit * fractions.sum(axis=0)
+        ends = running_sum(lengths)
+        bounds = np.searchsorted(found.cells, np.arange(SNR_CELLS + 1))
+        before = self._reached
+        self._reached = before + np.diff(ends[bounds])
         cells = self._cells
         numbers = np.flatnonzero((self._points >= before[cells]) & (self._points < self._reached[cells]))
-        first, last = bounds[cells[numbers]], bounds[cells[numbers] + 1] - 1
+        first = bounds[cells[numbers]]
+        last = bounds[cells[numbers] + 1] - 1
         along = self._points[numbers] - before[cells[numbers]] + ends[first]
         hits = (np.searchsorted(ends, along, "right") - 1).clip(first, last)
-        return numbers, hits, shares[:, hits] / lengths[hits]
+        return numbers, hits, fractions[:, hits] / lengths[hits]

@@ -1,12 +1,13 @@
 """What a rank does with one event: simulate its data, and run its chain."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, LEAST_STEPS
-from mpi_forecast.bayesian.inference.instruments import Interferometer
+from mpi_forecast.bayesian.inference.instruments import Interferometer, interferometers
 from mpi_forecast.bayesian.inference.observation import Observation
 from mpi_forecast.bayesian.inference.prior import Prior
 from mpi_forecast.bayesian.inference.sources import Source
@@ -19,20 +20,21 @@ from mpi_forecast.errors import WaveformError
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
 from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.population.streams import stream
+from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
-from .selection import Pick
+from .selection import DrawnEvent
 
 
 @dataclass(frozen=True)
-class Task:
+class ChainBatch:
     """A batch of one event."""
 
     index: int
     setup: Setup
-    number: int  # in its setup's sequence of events
-    pick: Pick
-    hyper: dict[str, float]  # of its realization
+    number: int  # the event's place in its setup's sequence
+    pick: DrawnEvent
+    hyper: dict[str, float]  # the hyperparameters of the event's realization, which set the prior
     steps: int
 
     def __len__(self) -> int:
@@ -40,8 +42,10 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    record: Array  # one of `CHAIN_TYPE`
+class ChainOutcome:
+    """What is kept of one chain."""
+
+    record: Array  # one row of `CHAIN_TYPE`
     failure: str | None = None
 
     @property
@@ -49,49 +53,61 @@ class Outcome:
         return Rows((1,), [self.record])
 
     def add_to(self, sums: Array) -> None:
-        """An analysis has no sums."""
+        """Do nothing, since this job has no sums."""
 
 
 @dataclass(frozen=True)
-class Worker:
-    """It is its own briefing."""
+class ChainWorker:
+    """Runs the chains of a run's events. Rank 0 makes it, and sends it whole to the other ranks."""
 
     config: Config
     cosmology: Cosmology
     interferometers: list[Interferometer]  # for each channel
     sum_count: int = 0
 
-    def observation(self, pick: Pick) -> Observation:
+    @classmethod
+    def of(cls, file: ResultFile) -> Self:
+        config = file.identity.config
+        return cls(config, Cosmology.up_to(config.population.z_max), interferometers(config, file.instruments()))
+
+    def observation(self, pick: DrawnEvent) -> Observation:
+        """Return the event's signal in the interferometers that were up."""
         with quiet_lal():
             members = [self.interferometers[channel] for channel in pick.channels]
             return Observation.of(Source.of(pick.binary, pick.event), members)
 
-    def prior(self, task: Task) -> Prior:
-        return Prior.of(self.config.population, task.hyper, self.cosmology)
+    def prior(self, batch: ChainBatch) -> Prior:
+        """Return the population of the event's realization, as a prior."""
+        return Prior.of(self.config.population, batch.hyper, self.cosmology)
 
-    def warm_up(self, task: Task) -> None:
+    def warm_up(self, batch: ChainBatch) -> None:
         """Compile the chain's code, or load it."""
-        self.compute(replace(task, steps=LEAST_STEPS))
+        self.compute(replace(batch, steps=LEAST_STEPS))
 
-    def compute(self, task: Task, pauses: Pauses = NO_PAUSES) -> Outcome:
-        pick, record = task.pick, np.zeros(1, CHAIN_TYPE)
-        record["event"], record["total_snr"], record["weight"] = pick.row, pick.total_snr, pick.weights
-        # Keyed by the event too, so that different setups have independent noise.
-        noise, moves = (stream(self.config.seed, purpose, task.number, pick.row) for purpose in ("noise", "chain"))
+    def compute(self, batch: ChainBatch, pauses: Pauses = NO_PAUSES) -> ChainOutcome:
+        pick = batch.pick
+        record = np.zeros(1, CHAIN_TYPE)
+        record["event"] = pick.row
+        record["total_snr"] = pick.total_snr
+        record["weight"] = pick.weights
+        # The streams are keyed by the event too, so that different setups have independent noise.
+        noise_rng = stream(self.config.seed, "noise", batch.number, pick.row)
+        chain_rng = stream(self.config.seed, "chain", batch.number, pick.row)
         try:
             observation = self.observation(pick)
-            found = survival(
-                observation, observation.noisy(noise), self.prior(task), task.steps, moves, between_steps=pauses.check
-            )
+            data = observation.noisy(noise_rng)
+            chain = survival(observation, data, self.prior(batch), batch.steps, chain_rng, between_steps=pauses.check)
         except WaveformError as error:  # the answers count such events, and warn
-            record["overlap"] = record["correction"] = record["square"] = record["independent_draws"] = np.nan
-            return Outcome(record, f"{MODEL}: {error}, for {pick.binary}")
-        record["overlap"], record["correction"], record["square"] = (
-            each / found.optimal[:, None] for each in (found.overlaps, found.corrections, found.squares)
-        )
-        farthest = self.cosmology.luminosity_distance(np.array(task.setup.z_max))
-        record["detected"] = (np.minimum(found.snrs, observation.snr) > task.setup.merger_snr) & (
-            found.distances <= farthest
-        )
-        record["independent_draws"] = found.independent_draws
-        return Outcome(record)
+            for field in ("overlap", "correction", "square", "independent_draws"):
+                record[field] = np.nan
+            return ChainOutcome(record, f"{MODEL}: {error}, for {pick.binary}")
+
+        optimal = chain.optimal[:, None]
+        record["overlap"] = chain.overlaps / optimal
+        record["correction"] = chain.corrections / optimal
+        record["square"] = chain.squares / optimal
+        record["independent_draws"] = chain.independent_draws
+        loud_enough = np.minimum(chain.snrs, observation.snr) > batch.setup.merger_snr
+        near_enough = chain.distances <= self.cosmology.luminosity_distance(np.array(batch.setup.z_max))
+        record["detected"] = loud_enough & near_enough
+        return ChainOutcome(record)

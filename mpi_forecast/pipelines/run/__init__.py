@@ -1,1 +1,1 @@
-"""A run: from a config to a result file."""
+"""``mpi-forecast run``: drawing the events of many realizations, and computing and summing their SNRs."""

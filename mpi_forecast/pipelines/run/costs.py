@@ -9,27 +9,31 @@ from itertools import islice
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
-from mpi_forecast.population.batches import Batch, EventSource, SharedBatch, batch_sizes
+from mpi_forecast.population.batches import Batch, EventSource, SharedBatch
 from mpi_forecast.population.plan import Plan
 from mpi_forecast.population.streams import stream
 from mpi_forecast.storage.columns import EVENTS, WAVEFORMS, row_bytes
 
-from .worker import Worker
+from .worker import RunWorker
 
 _SURVEYED_BATCHES = 4096
-_SAMPLE_BATCHES, _SAMPLE_SECONDS = 12, 3.0  # for each group of batches
-_SAMPLE_EVENTS = 4
-_OTHER_BYTES = 2_000_000
+_SAMPLE_BATCHES = 12  # the most that are timed, for each group of batches
+_SAMPLE_SECONDS = 3.0  # the longest that this goes on
+_SAMPLE_EVENTS = 4  # of one batch, with the paper's method
+_OTHER_BYTES = 2_000_000  # for the config, the noise curves and HDF5's own records
 
 
 def size_text(size: float) -> str:
-    unit, name = next((pair for pair in ((1e12, "TB"), (1e9, "GB")) if size >= pair[0]), (1e6, "MB"))
-    return f"{size / unit:,.1f} {name}"
+    """Return a number of bytes as text, in MB, GB or TB."""
+    for unit, name in ((1e12, "TB"), (1e9, "GB")):
+        if size >= unit:
+            return f"{size / unit:,.1f} {name}"
+    return f"{size / 1e6:,.1f} MB"
 
 
 @dataclass(frozen=True)
-class _Mean:
-    """Of a batch."""
+class _MeanBatch:
+    """The cost of the average batch."""
 
     seconds: float
     events: float
@@ -38,43 +42,47 @@ class _Mean:
 
 @dataclass(frozen=True)
 class Costs:
+    """Estimates of a run's time and size, from a few of its batches that are computed when first needed."""
+
     source: EventSource
     plan: Plan
-    worker: Worker
-
-    @cached_property
-    def _batch_sizes(self) -> Array:
-        return batch_sizes(self.source.config, self.plan)
+    batch_sizes: Array
+    worker: RunWorker
 
     def _survey(self) -> list[Batch]:
-        """Batches that stand for all: shared ones go by mass ratio, but per-event ones are in no order."""
-        source, plan, count = self.source, self.plan, len(self._batch_sizes)
+        """Return batches that stand for all: shared ones go by mass ratio, but per-event ones are in no order."""
+        source = self.source
+        count = len(self.batch_sizes)
         if source.config.waveforms.count == "per-event":
-            return list(islice(source.batches(plan, np.zeros(count, bool)), _SURVEYED_BATCHES))
+            return list(islice(source.batches(self.plan, np.zeros(count, bool)), _SURVEYED_BATCHES))
         order = stream(source.config.seed, "survey").permutation(count)
-        return list(source.batches(plan, order >= _SURVEYED_BATCHES))
+        return list(source.batches(self.plan, order >= _SURVEYED_BATCHES))
 
     @cached_property
-    def _mean(self) -> _Mean:
-        """One model may cost forty times as much as another, so batches are grouped by their models and timed apart."""
+    def _mean(self) -> _MeanBatch:
+        """The average batch. One model may cost forty times as much as another, so each is timed apart."""
         groups: dict[tuple[str, ...], list[Batch]] = defaultdict(list)
         for batch in self._survey():
-            groups[tuple(sorted(map(self.worker.calculator.models.first_choice, batch.binaries)))].append(batch)
+            models = sorted(self.worker.calculator.models.first_choice(binary) for binary in batch.binaries)
+            groups[tuple(models)].append(batch)
         if not groups:
-            return _Mean(0, 0, 0)
+            return _MeanBatch(0, 0, 0)
         sums = np.zeros(self.worker.sum_count)
         self._timed(max(groups.values(), key=len)[:1], sums)  # which fills the caches
         means = [astuple(self._timed(group, sums)) for group in groups.values()]
-        return _Mean(*np.average(means, axis=0, weights=[len(group) for group in groups.values()]).tolist())
+        return _MeanBatch(*np.average(means, axis=0, weights=[len(group) for group in groups.values()]).tolist())
 
-    def _timed(self, group: list[Batch], sums: Array) -> _Mean:
-        samples, began = [], time.perf_counter()
+    def _timed(self, group: list[Batch], sums: Array) -> _MeanBatch:
+        samples = []
+        began = time.perf_counter()
         for index in stream(self.source.config.seed, "timing").permutation(len(group))[:_SAMPLE_BATCHES]:
-            batch, sample = group[index], self._sample(group[index])
+            batch = group[index]
+            sample = self._sample(batch)
             before = time.perf_counter()
             outcome = self.worker.compute(sample)
             outcome.add_to(sums)
-            seconds, scale = time.perf_counter() - before, len(batch) / len(sample)
+            seconds = time.perf_counter() - before
+            scale = len(batch) / len(sample)
             if scale > 1:  # its events take so much longer, but its one waveform does not
                 before = time.perf_counter()
                 self.worker.calculator.waveform(batch.binaries.at(0))
@@ -82,10 +90,10 @@ class Costs:
             samples.append((seconds, len(batch), scale * outcome.rows.counts[EVENTS]))
             if time.perf_counter() - began > _SAMPLE_SECONDS:
                 break
-        return _Mean(*np.mean(samples, axis=0))
+        return _MeanBatch(*np.mean(samples, axis=0))
 
     def _sample(self, batch: Batch) -> Batch:
-        """The batch, or a few of its events if it would take hours."""
+        """Return the batch, or a few of its events if it would take hours."""
         if not (isinstance(batch, SharedBatch) and self.worker.calculator.by_the_paper):
             return batch
         counts = np.diff(np.minimum(running_sum(batch.counts), _SAMPLE_EVENTS))
@@ -93,19 +101,21 @@ class Costs:
 
     @property
     def cpu_seconds(self) -> float:
-        return self._mean.seconds * len(self._batch_sizes)
+        """The time that the whole run would take on one core."""
+        return self._mean.seconds * len(self.batch_sizes)
 
     def event_bytes(self, measure: bool) -> float:
-        """For each that is drawn. If only some are kept, this is an upper bound unless their share is measured."""
-        config, layout = self.source.config, self.worker.layout
-        share = {"all": 1.0, "none": 0.0}.get(config.output.keep)
-        if share is None:
-            share = self._mean.kept_events / max(self._mean.events, 1) if measure else 1.0
+        """Return the bytes stored for each event drawn: an upper bound, unless the fraction kept is to be measured."""
+        config = self.source.config
+        layout = self.worker.layout
+        kept = {"all": 1.0, "none": 0.0}.get(config.output.keep)
+        if kept is None:
+            kept = self._mean.kept_events / max(self._mean.events, 1) if measure else 1.0
         own_waveform = row_bytes(layout, WAVEFORMS) if config.waveforms.count == "per-event" else 0
-        return own_waveform + share * row_bytes(layout, EVENTS)
+        return own_waveform + kept * row_bytes(layout, EVENTS)
 
     def file_bytes(self, measure: bool) -> int:
-        """See `event_bytes`."""
+        """Return the size of the result, with ``measure`` as in `event_bytes`."""
         shared = len(self.plan.binaries) * row_bytes(self.worker.layout, WAVEFORMS)
         sums = self.worker.sum_count * np.dtype(float).itemsize
         return int(self.plan.event_count * self.event_bytes(measure)) + shared + sums + _OTHER_BYTES

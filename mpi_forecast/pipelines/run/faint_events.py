@@ -1,9 +1,9 @@
 """Passing over the events that are too faint to count.
 
 An event that no network could detect, and whose sign none could know, adds nothing to the Bayesian estimate or to the
-paper's statistic, and only ``output.keep = "all"`` stores it. An upper bound on its SNRs shows that at a small part of
-their cost. The estimates that take in every event get a sample of the faint ones, each weighted by one over its chance
-of being drawn, which leaves their sums unbiased.
+paper's statistic, and only ``output.keep = "all"`` stores it. An upper bound on its SNRs shows that at a small
+fraction of their cost. The estimates that take in every event get a sample of the faint ones, each weighted by one over
+its chance of being drawn, which leaves their sums unbiased.
 """
 
 import numpy as np
@@ -22,14 +22,14 @@ PARTS_PER_BATCH = 4
 
 
 def skips_faint_events(config: Config) -> bool:
-    """Whether a run does: it takes tables of shared waveforms, and an output that does not store all events."""
+    """Say whether a run passes over faint events: it must tabulate shared waveforms, and not store every event."""
     return config.output.keep != "all" and config.waveforms.count != "per-event" and config.snr.method == "fast"
 
 
 def worth_computing(
     rules: Rules, snrs: TabulatedSnrs, events: Events, rng: np.random.Generator
 ) -> tuple[Events, Array]:
-    """All events that could count, and a sample of the rest; and the number of events that each stands for."""
+    """Return all events that could count with a sample of the rest, and the number of events that each stands for."""
     bounds = snrs.bounds(events, from_sky=False)
     could_count = rules.could_count(**bounds)
     near = np.flatnonzero(could_count)

@@ -26,16 +26,17 @@ _ASSIGNMENTS = {"STORE_ATTR", "STORE_GLOBAL"}
 
 
 class Fingerprint:
-    """``firm`` and ``loose`` have a digest for each part, under words that name it."""
+    """The digests of a function's parts: ``firm`` and ``loose`` have one for each, under words that name the part."""
 
     def __init__(self, function: object) -> None:
         self.firm: dict[str, str] = {}
         self.loose: dict[str, str] = {}
-        self._met: dict[int, object] = {}  # which also keeps their ids from being used again
+        self._met: dict[int, object] = {}  # the objects seen so far; holding them keeps their ids from being reused
         try:
             self._add_callable(function)
         except Exception:  # a user's objects may do anything when they are looked at
-            self.firm, self.loose = {}, {"a way that cannot be checked": uuid4().hex}
+            self.firm = {}
+            self.loose = {"a way that cannot be checked": uuid4().hex}
 
     def _add_callable(self, value: Any) -> None:
         if not self._is_new(value):
@@ -54,7 +55,7 @@ class Fingerprint:
             self._add_function(type(value).__call__, value)
 
     def _add_function(self, function: Any, instance: object) -> None:
-        """``instance`` is the object that it is a method of, or None."""
+        """Add a function's code and the values that it uses. ``instance`` is the object of a method, or None."""
         if not isinstance(function, FunctionType):
             return
         code = function.__code__
@@ -82,7 +83,7 @@ class Fingerprint:
         parts[name] = hashlib.sha256((parts.get(name, "") + text).encode("utf-8", "replace")).hexdigest()[:16]
 
     def _described(self, value: Any) -> str:
-        """The same text for the same value in any process. A user's function within it gets parts of its own."""
+        """Return a text that is the same for the same value in any process. Functions in it get parts of their own."""
         if isinstance(value, _PLAIN):
             return repr(value)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -117,7 +118,7 @@ class Fingerprint:
 
 
 def _is_library(item: Any) -> bool:
-    """Whether a function, class or module is part of Python, of an installed package, or of this one."""
+    """Say whether a function, class or module is part of Python, of an installed package, or of this one."""
     try:
         return any(Path(inspect.getfile(item)).is_relative_to(folder) for folder in _LIBRARIES)
     except (TypeError, OSError):  # it has no file
@@ -125,7 +126,7 @@ def _is_library(item: Any) -> bool:
 
 
 def _source(item: Any) -> str:
-    """Or its instructions, for a function that was typed at a prompt."""
+    """Return the source of a function or class; or a function's instructions, if it was typed at a prompt."""
     try:
         return inspect.getsource(item)
     except (OSError, TypeError):
@@ -140,7 +141,7 @@ def _code_within(code: object) -> Iterator[CodeType]:
 
 
 def _bound_values(function: FunctionType) -> dict[str, Any]:
-    """Its defaults, and the variables of the function that made it."""
+    """Return a function's default arguments and the variables of its closure, by name."""
     parameters = inspect.signature(function, follow_wrapped=False).parameters.values()
     values = {each.name: each.default for each in parameters if each.default is not each.empty}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
@@ -152,7 +153,7 @@ def _bound_values(function: FunctionType) -> dict[str, Any]:
 
 
 def _attributes(instance: object) -> dict[str, Any]:
-    """Of a library's object, only the numbers, texts and arrays: the rest may lead anywhere."""
+    """Return an object's attributes; of a library's object only the plain ones, since the rest may lead anywhere."""
     slots = {name: getattr(instance, name, None) for name in getattr(type(instance), "__slots__", ())}
     attributes = slots | dict(getattr(instance, "__dict__", {}))
     if not _is_library(type(instance)):
@@ -161,9 +162,11 @@ def _attributes(instance: object) -> dict[str, Any]:
 
 
 def _keeps_state(code: CodeType, bound: Mapping[str, Any]) -> bool:
-    """Whether it assigns to anything outside itself, or is bound to a container that it could fill."""
-    instructions = [each for part in _code_within(code) for each in dis.get_instructions(part)]
-    return any(isinstance(value, list | dict | set | Iterator) for value in bound.values()) or any(
-        each.opname in _ASSIGNMENTS or (each.opname == "STORE_DEREF" and each.argval in code.co_freevars)
-        for each in instructions
+    """Say whether a function assigns to anything outside itself, or is bound to a container that it could fill."""
+    if any(isinstance(value, list | dict | set | Iterator) for value in bound.values()):
+        return True
+    steps = [step for part in _code_within(code) for step in dis.get_instructions(part)]
+    return any(
+        step.opname in _ASSIGNMENTS or (step.opname == "STORE_DEREF" and step.argval in code.co_freevars)
+        for step in steps
     )

@@ -1,8 +1,7 @@
-"""A whole run, as a job for `runner`: what rank 0 does, and how the other ranks get their workers."""
+"""The job ``run``: what rank 0 does, and how the other ranks get their workers."""
 
 import logging
 import os
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,7 +10,7 @@ from mpi_forecast.checkpoints.contents import Stamp
 from mpi_forecast.config.load import ConfigSource, Settings
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.files import file_path
-from mpi_forecast.parallel.job import run_job
+from mpi_forecast.parallel.job import Job, run_job
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.work import Work
 from mpi_forecast.population.batches import EventSource
@@ -21,9 +20,9 @@ from mpi_forecast.waveforms.model import Model
 from . import messages, planning, writers
 from .costs import Costs
 from .disk import Disk
-from .output import Laps, write_result
-from .planning import Request, Start
-from .worker import Worker
+from .output import StepTimer, write_result
+from .planning import RunPlan, RunRequest
+from .worker import RunWorker
 
 log = logging.getLogger(__name__)
 
@@ -68,13 +67,14 @@ def run_forecast(
     >>> small = {"realizations": 4, "waveforms.count": 8, "population.z_max": 0.3}
     >>> mf.run_forecast("paper", "small.h5", small)
     """
-    request = Request(config, file_path(output), settings, resume, overwrite, dry_run, model)
-    run_job(request.output, partial(_on_rank_0, request), partial(_on_other_ranks, model), _load_numba)
+    request = RunRequest(config, file_path(output), settings, resume, overwrite, model)
+    make_job = partial(RunJob, request)
+    run_job(request.output, make_job, partial(_make_worker, model), dry_run=dry_run, warm_up=_load_numba)
 
 
 @dataclass(frozen=True)
-class _Briefing:
-    """What rank 0 has read and drawn, and the others need."""
+class _WorkerInputs:
+    """What rank 0 has read and drawn, and the other ranks need for their workers."""
 
     source: EventSource
     instruments: Instruments
@@ -82,62 +82,70 @@ class _Briefing:
 
 
 def _load_numba() -> None:
-    """That takes a second or two, which the other ranks have to spare while rank 0 draws the plan."""
+    """Load the compiler. That takes a second or two, which the other ranks have to spare while rank 0 plans."""
     from mpi_forecast.compiled import get_ready
 
     get_ready()
 
 
-def _on_other_ranks(model: Model | None, briefing: _Briefing) -> Worker:
-    calculator = Calculator(briefing.source.config, briefing.instruments, model)
-    return Worker(briefing.source, calculator, briefing.calibration)
+def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:
+    calculator = Calculator(inputs.source.config, inputs.instruments, model)
+    return RunWorker(inputs.source, calculator, inputs.calibration)
 
 
-def _on_rank_0(request: Request, leader: Leader) -> None:
-    laps, checkpoints = Laps(), leader.checkpoints
-    inputs = planning.load_inputs(request, checkpoints)
-    with nullcontext() if request.dry_run else checkpoints.locked():
-        how = writers.choose_writer(leader, inputs.identity.config, request.resume)
-        disk = Disk(request.output.parent, checkpoints.size(), copies=1 if how == "in place" else 2)
-        start = planning.start(inputs, checkpoints, partial(disk.check_early, inputs))
-        if start is None:
-            log.info("%s is already finished", request.output)
-            if not request.dry_run:
-                checkpoints.clear()
-            return
+class RunJob(Job[RunPlan]):
+    """Rank 0's side of ``run``."""
 
-        worker = Worker(start.source, inputs.calculator, start.manifest.calibration)
-        costs = Costs(start.source, start.manifest.plan, worker)
-        disk.check(costs)
-        messages.announce_networks(start.source.config, inputs.calculator.instruments)
-        messages.announce_catalogue(start.source)
-        messages.announce_plan(start.source.config, start.manifest.plan, inputs.calculator.models)
-        if request.dry_run:
-            messages.announce_costs(costs, disk.copies, leader.world.size)
-            return
+    _worker: RunWorker  # these four are set by `plan`
+    _costs: Costs
+    _writer: writers.Writer
+    _disk: Disk
 
-        if not request.resume:
-            checkpoints.clear()
-        _lead(leader, start, worker, how, laps)
-        checkpoints.clear()
-    messages.announce_result(request.output, laps.total)
+    def __init__(self, request: RunRequest, leader: Leader) -> None:
+        self._timer = StepTimer()
+        self._leader = leader
+        self._inputs = planning.load_inputs(request, leader.checkpoints)
 
+    def plan(self) -> RunPlan | None:
+        inputs = self._inputs
+        checkpoints = self._leader.checkpoints
+        self._writer = writers.choose_writer(self._leader, inputs.identity.config, inputs.request.resume)
+        self._disk = Disk(checkpoints.output.parent, checkpoints.size(), copies=1 if self._writer == "in place" else 2)
+        plan = planning.plan_run(inputs, checkpoints, partial(self._disk.check_early, inputs))
+        if plan is None:
+            log.info("%s is already finished", checkpoints.output)
+            return None
 
-def _lead(leader: Leader, start: Start, worker: Worker, how: writers.Writer, laps: Laps) -> None:
-    """Rank 0 again, from the first word to the other ranks until the result has its name."""
-    source, manifest = start.source, start.manifest
-    leader.brief(_Briefing(source, worker.calculator.instruments, manifest.calibration))
-    messages.announce_ranks(leader.hosts, how)
-    work = Work(
-        Stamp(manifest.run_id, manifest.began_in_format),  # which sets its batches and sums
-        start.batch_sizes,
-        partial(source.batches, manifest.plan),
-        source.config.output.checkpoint_seconds,
-    )
-    old = leader.recover(work)
-    manifest.save(leader.checkpoints)
-    placement = writers.placement(leader, start, worker.layout, old.pieces) if how == "in place" else None
-    laps.mark("prepare")
-    finished = leader.compute(work, worker, old, placement)
-    laps.mark("compute")
-    write_result(leader, manifest, worker, finished, how, laps)
+        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.calibration)
+        self._costs = Costs(plan.source, plan.manifest.plan, plan.batch_sizes, self._worker)
+        self._disk.check(self._costs)
+        messages.announce_networks(plan.source.config, inputs.calculator.instruments)
+        messages.announce_catalogue(plan.source)
+        messages.announce_plan(plan.source.config, plan.manifest.plan, inputs.calculator.models)
+        return plan
+
+    def announce_costs(self, plan: RunPlan) -> None:
+        messages.announce_costs(self._costs, self._disk.copies, self._leader.world.size)
+
+    def compute(self, plan: RunPlan) -> None:
+        leader = self._leader
+        worker = self._worker
+        manifest = plan.manifest
+        leader.start_workers(_WorkerInputs(plan.source, worker.calculator.instruments, manifest.calibration))
+        messages.announce_ranks(leader.hosts, self._writer)
+        work = Work(
+            Stamp(manifest.run_id, manifest.began_in_format),  # the format sets the batches and the sums
+            plan.batch_sizes,
+            partial(plan.source.batches, manifest.plan),
+            plan.source.config.output.checkpoint_seconds,
+        )
+        old = leader.recover(work)
+        manifest.save(leader.checkpoints)
+        placement = writers.placement(leader, plan, worker.layout, old.pieces) if self._writer == "in place" else None
+        self._timer.mark("prepare")
+        finished = leader.compute(work, worker, old, placement)
+        self._timer.mark("compute")
+        write_result(leader, manifest, worker, finished, self._writer, self._timer)
+
+    def announce_result(self, plan: RunPlan, seconds: float) -> None:
+        messages.announce_result(self._leader.checkpoints.output, seconds)

@@ -8,7 +8,7 @@ import numpy as np
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.detectors.listing import ranges_note
-from mpi_forecast.parallel.progress import duration
+from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.population.batches import EventSource
 from mpi_forecast.population.catalogue import CataloguePopulation
 from mpi_forecast.population.plan import Plan
@@ -31,10 +31,10 @@ def announce_networks(config: Config, instruments: Instruments) -> None:
 
 def announce_catalogue(source: EventSource) -> None:
     if isinstance(source.population, CataloguePopulation):
-        catalogue, name = source.population.catalogue, source.config.population.catalogue
+        catalogue = source.population.catalogue
         log.info(
             "%s: %s rows, which stand for %s mergers a year",
-            name,
+            source.config.population.catalogue,
             f"{len(catalogue):,}",
             f"{catalogue.rates.sum():,.6g}",
         )
@@ -60,15 +60,14 @@ def announce_plan(config: Config, plan: Plan, models: Models) -> None:
 
 
 def announce_costs(costs: Costs, copies: int, ranks: int) -> None:
-    seconds = costs.cpu_seconds
-    shared = f", {duration(seconds / ranks)} on {ranks}" if ranks > 1 else ""
-    log.info("time: about %s on one core%s", duration(seconds), shared)
+    """Log a dry run's estimates. ``copies`` is how often the rows are on the disk just before the run ends."""
+    announce_time(costs.cpu_seconds, ranks, len(costs.batch_sizes))
     meanwhile = ", and twice that until the run ends" if copies == 2 else ""
     log.info("disk: about %s%s", size_text(costs.file_bytes(measure=True)), meanwhile)
 
 
-def announce_ranks(hosts: list[str], how: Writer) -> None:
-    log.info("ranks: %d on %d host(s); writer: %s", len(hosts), len(set(hosts)), DESCRIPTIONS[how])
+def announce_ranks(hosts: list[str], writer: Writer) -> None:
+    log.info("ranks: %d on %d host(s); writer: %s", len(hosts), len(set(hosts)), DESCRIPTIONS[writer])
 
 
 def announce_result(path: Path, seconds: float) -> None:

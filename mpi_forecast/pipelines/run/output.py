@@ -1,4 +1,4 @@
-"""From the pieces of a run to its result file. Rank 0 runs all of this; the others run only `_copy_share`."""
+"""From the pieces of a run to its result file. Rank 0 runs all of this; the others run only `_copy_portion`."""
 
 import time
 from dataclasses import asdict
@@ -16,28 +16,26 @@ from mpi_forecast.storage import writer
 from mpi_forecast.storage.columns import Column
 from mpi_forecast.storage.manifest import Manifest
 
-from .worker import Worker
+from .worker import RunWorker
 from .writers import Writer, common_target
 
 
-class Laps:
+class StepTimer:
     """The seconds that each step of a run took."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = {}
         self._began = time.perf_counter()
 
-    @property
-    def total(self) -> float:
-        return time.perf_counter() - self._began
-
     def mark(self, step: str) -> None:
-        self.seconds[step] = self.total - sum(self.seconds.values())
+        """Note that a step ends now."""
+        self.seconds[step] = time.perf_counter() - self._began - sum(self.seconds.values())
 
 
 def write_result(
-    leader: Leader, manifest: Manifest, worker: Worker, finished: Finished, how: Writer, laps: Laps
+    leader: Leader, manifest: Manifest, worker: RunWorker, finished: Finished, way: Writer, timer: StepTimer
 ) -> None:
+    """Write the sums and the rows of all pieces into one file, and give it the output's name once it is complete."""
     sums = np.zeros(worker.sum_count)
     for piece in finished.pieces:
         piece.add_sums_to(sums)
@@ -50,34 +48,35 @@ def write_result(
         # Another version of HDF5 may have reserved other places. The rows are then copied like any others.
         target = common_target(finished.pieces)
         if target is None or not np.array_equal(target.lines, frame.lines):
-            target, how = None, "parallel" if how == "parallel" else "serial"
-            if not _copy(leader, path, worker.layout, spans, how == "parallel"):
+            target = None
+            way = "parallel" if way == "parallel" else "serial"
+            if not _copy(leader, path, worker.layout, spans, way == "parallel"):
                 raise leader.interruption()
-        laps.mark("write")
+        timer.mark("write")
         provenance = {
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
             "versions": versions(),
             "versions_at_start": manifest.versions,
-            "writer": "in place" if target else how,
-            "seconds": laps.seconds,
-            "ranks": [asdict(each) for each in finished.usage],
+            "writer": "in place" if target else way,
+            "seconds": timer.seconds,
+            "ranks": [asdict(usage) for usage in finished.usage],
             "first_failure": leader.checkpoints.first_failure(),
         }
         writer.mark_complete(path, provenance)
         if target:
-            target.take_frame(path, rows)
+            target.copy_all_but_rows(path, rows)
         publish(target.path if target else path, leader.checkpoints.output, manifest.overwrite)
     finally:
         path.unlink(missing_ok=True)
 
 
 def _copy(leader: Leader, path: Path, layout: list[Column], spans: list[writer.Span], parallel: bool) -> bool:
-    """Whether all rows were copied before any signal came."""
+    """Copy the rows from the pieces into the file, and say whether that was done before any signal came."""
     with leader.ending_all_on_failure(), syncing(path):
         if parallel:
-            return all(leader.share_out(partial(_copy_share, path, layout), spans))
+            return all(leader.scatter(partial(_copy_portion, path, layout), spans))
         return writer.copy_rows(path, layout, spans, None, leader.stopped)
 
 
-def _copy_share(path: Path, layout: list[Column], rank: Rank, share: list[writer.Span]) -> bool:
-    return writer.copy_rows(path, layout, share, rank.world.comm, rank.stopped)
+def _copy_portion(path: Path, layout: list[Column], rank: Rank, portion: list[writer.Span]) -> bool:
+    return writer.copy_rows(path, layout, portion, rank.world.comm, rank.stopped)

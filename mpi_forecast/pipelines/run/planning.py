@@ -49,36 +49,39 @@ _PAPER_BAND = 'snr.band = "paper"; a new run would have the total and odd SNRs o
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
+    """The arguments of `run_forecast`."""
+
     config: ConfigSource
     output: Path
     settings: Settings | None
     resume: bool
     overwrite: bool
-    dry_run: bool
     model: Model | None
 
 
 @dataclass(frozen=True)
-class Inputs:
+class RunInputs:
     """A request whose config, files and models have been loaded."""
 
-    request: Request
+    request: RunRequest
     identity: Identity
     calculator: Calculator
     began_in_format: int
 
 
 @dataclass(frozen=True)
-class Start:
+class RunPlan:
     """A run that is ready for its batches."""
 
     manifest: Manifest
     source: EventSource
-    batch_sizes: Array
+    batch_sizes: Array  # [batch]: the number of events
+    resumes: bool
 
 
-def load_inputs(request: Request, checkpoints: Checkpoints) -> Inputs:
+def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
+    """Load and check the config, its files and its models. A run to resume gets the defaults that it began with."""
     began = began_in_format(checkpoints) if request.resume else FORMAT_VERSION
     is_old = began == 1 or _finished_in_format_1(request, checkpoints)
     once_shipped = SHIPPED_IN_FORMAT_1.get(shipped_name(request.config) or "", {}) if is_old else {}
@@ -96,48 +99,38 @@ def load_inputs(request: Request, checkpoints: Checkpoints) -> Inputs:
     warn_of_own_duty_cycles(config, request.settings or ())
     if config.snr.band != asked.snr.band:
         log.warning("%s began in format 1, and so goes on with %s", request.output, _PAPER_BAND)
-    return Inputs(request, identify(config, files, request.model), calculator, began)
+    return RunInputs(request, identify(config, files, request.model), calculator, began)
 
 
-def _finished_in_format_1(request: Request, checkpoints: Checkpoints) -> bool:
-    """Whether the run to resume is already finished, and began in format 1."""
+def _finished_in_format_1(request: RunRequest, checkpoints: Checkpoints) -> bool:
+    """Say whether the run to resume is already finished, and began in format 1."""
     if request.resume and not checkpoints.hold_work:
-        with suppress(InputError):  # `start` deals with a file that is missing or unsound
+        with suppress(InputError):  # `plan_run` deals with a file that is missing or unsound
             return ResultFile(request.output).began_in_format == 1
     return False
 
 
-def start(inputs: Inputs, checkpoints: Checkpoints, check_size: SizeCheck) -> Start | None:
-    """Decide what to do about an earlier run on this output, changing nothing. None if it is already finished."""
-    request, identity, config = inputs.request, inputs.identity, inputs.identity.config
-    if checkpoints.hold_work and not (request.resume or request.overwrite):
-        raise InputError(f"{checkpoints.folder} holds an unfinished run; add --resume to finish it, or --overwrite")
+def plan_run(inputs: RunInputs, checkpoints: Checkpoints, check_size: SizeCheck) -> RunPlan | None:
+    """Draw the plan, or recover that of an earlier attempt. Return None if the run is finished. No file changes."""
+    request = inputs.request
+    identity = inputs.identity
+    config = identity.config
+    checkpoints.refuse_unasked("run", request.resume, request.overwrite)
     saved = Manifest.load(checkpoints) if request.resume else None
     if saved:
         _refuse_changes(checkpoints.folder, saved.identity, identity)
     overwrite = request.overwrite or bool(saved and saved.overwrite)
-    if request.resume and request.output.exists():
-        try:
-            _check_finished(ResultFile(request.output), identity, checkpoints)
-        except InputError as error:
-            if not overwrite or isinstance(error, Unreadable):
-                raise
-        else:
-            return None
+    if request.resume and _is_finished(identity, checkpoints, overwrite):
+        return None
     check_outputs([request.output], overwrite)
 
-    cosmology, catalogue = Cosmology.up_to(config.population.z_max), None
+    cosmology = Cosmology.up_to(config.population.z_max)
+    catalogue = None
     if config.population.catalogue is not None:
         catalogue = read_catalogue(config, inputs.calculator.models.check_domain)
     if saved is None:
         plan = catalogue_plan(config, catalogue) if catalogue else draw_plan(config, cosmology, check_size)
-        for binary in plan.binaries:
-            inputs.calculator.models.check_domain(binary)
-        began, calibration = inputs.began_in_format, None
-        if began >= FIRST_CALIBRATED_FORMAT:
-            calibration = shipped_calibration()
-            plan = replace(plan, parts_per_batch=PARTS_PER_BATCH if skips_faint_events(config) else 1)
-        manifest = Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, calibration)
+        manifest = _new_manifest(inputs, plan, overwrite)
     else:
         manifest = replace(saved, identity=identity, overwrite=overwrite)
         if catalogue and not fits_plan(catalogue, saved.plan):
@@ -145,21 +138,45 @@ def start(inputs: Inputs, checkpoints: Checkpoints, check_size: SizeCheck) -> St
             raise InputError(f"cannot resume {checkpoints.folder}: {cause}; start again with --overwrite alone")
         if saved.versions != versions():
             log.warning("the software has changed since this run began; the result records both sets of versions")
+
     interferometers = interferometers_of(inputs.calculator.instruments.channels)
     population: Population = (
         CataloguePopulation(catalogue, manifest.plan.cells)
         if catalogue
         else ModelPopulation.of(config.population, manifest.plan.hypers, cosmology)
     )
-    return Start(manifest, EventSource(config, interferometers, population), batch_sizes(config, manifest.plan))
+    source = EventSource(config, interferometers, population)
+    return RunPlan(manifest, source, batch_sizes(config, manifest.plan), request.resume)
 
 
-def _check_finished(result: ResultFile, identity: Identity, checkpoints: Checkpoints) -> None:
-    """Refuse the result of another run. If there are checkpoints, they have settled what the config means."""
-    meant = identity if checkpoints.hold_work else identity.as_meant_in(result.began_in_format)
-    _refuse_changes(result.path, result.identity, meant)
+def _new_manifest(inputs: RunInputs, plan: Plan, overwrite: bool) -> Manifest:
+    for binary in plan.binaries:
+        inputs.calculator.models.check_domain(binary)
+    identity = inputs.identity
+    began = inputs.began_in_format
+    calibration = None
+    if began >= FIRST_CALIBRATED_FORMAT:
+        calibration = shipped_calibration()
+        plan = replace(plan, parts_per_batch=PARTS_PER_BATCH if skips_faint_events(identity.config) else 1)
+    return Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, calibration)
+
+
+def _is_finished(identity: Identity, checkpoints: Checkpoints, overwrite: bool) -> bool:
+    """Say whether the output is this very run's result. Any other file there is refused, unless it may be replaced."""
+    if not checkpoints.output.exists():
+        return False
+    try:
+        result = ResultFile(checkpoints.output)
+        # If there are checkpoints, they have settled what the config means.
+        meant = identity if checkpoints.hold_work else identity.as_meant_in(result.began_in_format)
+        _refuse_changes(result.path, result.identity, meant)
+    except InputError as error:
+        if overwrite and not isinstance(error, Unreadable):
+            return False
+        raise
     if meant.config.snr.band != identity.config.snr.band:
         log.warning("%s began in format 1, and so has %s", result.path, _PAPER_BAND)
+    return True
 
 
 def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:
@@ -171,6 +188,7 @@ def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:
 
 
 def _run_id(identity: Identity, plan: Plan, began_in_format: int) -> str:
+    """Return a digest that two attempts have in common only if they compute the same numbers."""
     digests = {key: source["sha256"] for key, source in identity.inputs.items()}
     if OWN_MODEL in digests and began_in_format >= FIRST_FORMAT_WITH_MODEL_PARTS:
         digests[OWN_MODEL] += identity.inputs[OWN_MODEL]["firm_parts"]

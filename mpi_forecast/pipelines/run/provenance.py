@@ -19,7 +19,7 @@ from .fingerprint import Fingerprint
 
 
 def input_files(config: Config, instruments: Instruments, models: list[str]) -> dict[str, Path]:
-    """The files that a run reads, by config key."""
+    """Return the files that a run reads, by config key."""
     files = {f"noise.{name}.file": data_path(config.noise[name].file) for name in instruments.curves}
     files |= {f"waveforms.files.{name}": Path(path) for name, path in config.waveforms.files.items() if name in models}
     population = config.population
@@ -31,6 +31,7 @@ def input_files(config: Config, instruments: Instruments, models: list[str]) -> 
 
 
 def identify(config: Config, files: dict[str, Path], own_model: Model | None) -> Identity:
+    """Return the config with digests of its files, and of a model that was passed from Python."""
     inputs = {}
     for key, path in files.items():
         try:

@@ -1,4 +1,4 @@
-"""What a rank does with a batch."""
+"""What a rank does with a batch of a run: make its waveforms, compute its SNRs, and sum them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,21 +31,21 @@ class _Part:
     """Some events of a batch, with their SNRs done."""
 
     events: Events
-    intrinsic: Array  # for each event, from `intrinsic_predictors`
+    intrinsic: Array  # [2, event]: the calibration's predictors that come from the binary
     weights: Array | None  # the number of events that each stands for; None if all stand for themselves
-    counted: list[Counted]
-    stored: Events
+    counted: list[Counted]  # for each scenario, the events that count in it
+    stored: Events  # those that ``output.keep`` keeps
     stored_snrs: Snrs
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """A finished batch: the rows to store, and what to tally."""
 
     rows: Rows
-    worker: "Worker"
+    worker: "RunWorker"
     parts: list[_Part]
-    replicate: int
+    replicate: int  # the independent set of shared waveforms that the batch belongs to
     failure: str | None
 
     def add_to(self, sums: Array) -> None:
@@ -56,8 +56,8 @@ class Outcome:
                 self.worker.calibrated_tally.add(calibrated, part.counted, part.events, part.intrinsic)
 
 
-class Worker:
-    """``calibration`` is None in a run that began before there was one."""
+class RunWorker:
+    """Computes the batches of a run. ``calibration`` is None for a run that began in a format without one."""
 
     def __init__(self, source: EventSource, calculator: Calculator, calibration: Calibration | None) -> None:
         self.calculator = calculator
@@ -69,14 +69,14 @@ class Worker:
         self._keep = source.config.output.keep
 
     def tallies_in(self, sums: Array) -> tuple[Tally, Calibrated | None]:
-        """Views of the job's sums. The calibration's come last, so that earlier checkpoints fit the rest."""
+        """Return views of the job's flat sums. The calibration's come last, so that older checkpoints fit the rest."""
         plain, rest = np.split(sums, [sum_count(self.rules)])
         return Tally(self.rules, plain), self.calibrated_tally.sums_in(rest) if self.calibrated_tally else None
 
-    def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> Outcome:
+    def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> RunOutcome:
         return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)
 
-    def _shared(self, batch: SharedBatch, pauses: Pauses) -> Outcome:
+    def _shared(self, batch: SharedBatch, pauses: Pauses) -> RunOutcome:
         waveform = self.calculator.waveform(batch.binary)
         events = self._source.events_of(batch)
         if self.calculator.by_the_paper:
@@ -89,8 +89,9 @@ class Worker:
         return self._outcome(batch.binaries[recorded], made_by, parts, batch.replicate, waveform.failure)
 
     def _from_tables(self, batch: SharedBatch, waveform: Waveform, events: Events) -> list[_Part]:
-        """A part at a time, which bounds the memory that their SNRs take."""
-        config, weights = self._source.config, None
+        """Interpolate the events' SNRs in the waveform's tables, a part at a time so as to bound the RAM used."""
+        config = self._source.config
+        weights = None
         snrs_of = self.calculator.shared.tabulated(waveform, events)
         if skips_faint_events(config):
             rng = stream(config.seed, "faint events", batch.waveform, batch.part)
@@ -98,11 +99,11 @@ class Worker:
         parts = []
         for first in range(0, max(len(events), 1), PART_EVENTS):
             rows = slice(first, first + PART_EVENTS)
-            its_weights = None if weights is None else weights[rows]
-            parts.append(self._part(events[rows], batch.binaries, snrs_of(events[rows]), its_weights))
+            part_weights = None if weights is None else weights[rows]
+            parts.append(self._part(events[rows], batch.binaries, snrs_of(events[rows]), part_weights))
         return parts
 
-    def _own(self, batch: OwnBatch, pauses: Pauses) -> Outcome:
+    def _own(self, batch: OwnBatch, pauses: Pauses) -> RunOutcome:
         failure = None
 
         def waveform_of(row: int) -> Waveform:
@@ -116,46 +117,57 @@ class Worker:
         return self._outcome(batch.binaries, made_by, parts, 0, failure)
 
     def _one_by_one(self, events: Events, waveform_of: Callable[[int], Waveform], pauses: Pauses) -> tuple[Snrs, Array]:
-        """Their SNRs, and each one's `_maker`."""
+        """Compute events singly, with pauses between them. Return their SNRs, and the `_maker` of each waveform."""
         snrs = np.empty((len(KINDS), len(self.rules.channels), len(events)), np.float32)
-        made_by, done = np.empty((len(events), 2), np.uint8), 0
+        made_by = np.empty((len(events), 2), np.uint8)
+        done = 0
         if pauses.saved:
             done = len(pauses.saved["made_by"])
-            snrs[..., :done], made_by[:done] = pauses.saved["snrs"], pauses.saved["made_by"]
+            snrs[..., :done] = pauses.saved["snrs"]
+            made_by[:done] = pauses.saved["made_by"]
         while done < len(events):
-            waveform, event = waveform_of(done), events[done : done + 1]
-            found = self.calculator.one(waveform, event, None if self._keep == "all" else partial(self._wanted, event))
-            snrs[..., done : done + 1], made_by[done] = [found[kind] for kind in KINDS], self._maker(waveform)
-            if (done := done + 1) < len(events):
+            waveform = waveform_of(done)
+            event = events[done : done + 1]
+            needs_memory = None if self._keep == "all" else partial(self._needs_memory, event)
+            event_snrs = self.calculator.one(waveform, event, needs_memory)
+            snrs[..., done : done + 1] = [event_snrs[kind] for kind in KINDS]
+            made_by[done] = self._maker(waveform)
+            done += 1
+            if done < len(events):
                 pauses.pause(done, partial(dict, snrs=snrs[..., :done], made_by=made_by[:done]))
         return Snrs(*snrs), made_by
 
     def _maker(self, waveform: Waveform) -> tuple[int, int]:
-        """Its model and origin, as they are stored."""
+        """Return the codes under which a result stores a waveform's model, and the reason for any fallback."""
         return self.calculator.models.names.index(waveform.model.name), waveform.origin
 
-    def _wanted(self, event: Events, snrs: Snrs) -> bool:
-        """Whether one event's memory is stored, or counts for the paper's statistic or the Bayesian estimate."""
+    def _needs_memory(self, event: Events, snrs: Snrs) -> bool:
+        """Say whether one event's memory is stored, or counts for the paper's statistic or the Bayesian estimate."""
         if self._keep == "detectable":
             return self.rules.detectable(snrs.as_stored()).item()
-        counted, merger_snr = self.rules.apply(event, snrs.as_stored()), self.rules.config.analysis.merger_snr
-        return any_sign_known(counted, 1).item() or any(len(detected(each, merger_snr)[0]) for each in counted)
+        counted = self.rules.apply(event, snrs.as_stored())
+        merger_snr = self.rules.config.analysis.merger_snr
+        if any_sign_known(counted, 1).item():
+            return True
+        return any(len(detected(in_scenario, merger_snr)[0]) for in_scenario in counted)
 
     def _part(self, events: Events, binaries: Binaries, snrs: Snrs, weights: Array | None = None) -> _Part:
-        """``binaries`` has one for each event, or one for all."""
+        """See which events count and which are stored. ``binaries`` has a row for each event, or one for all."""
         counted = self.rules.apply(events, snrs)
         kept: slice | Array = slice(None if self._keep == "all" else 0)
         if self._keep == "detectable":
             kept = np.flatnonzero(self.rules.detectable(snrs))
         elif self._keep == "sign-known":
             kept = np.flatnonzero(any_sign_known(counted, len(events)))
-        intrinsic = np.broadcast_to(intrinsic_predictors(binaries), (2, len(events))).copy()  # or each scenario would
+        intrinsic = np.broadcast_to(intrinsic_predictors(binaries), (2, len(events))).copy()  # once, not by scenario
         return _Part(events, intrinsic, weights, counted, events[kept], snrs.select(kept))
 
     def _outcome(
         self, binaries: Binaries, made_by: Array, parts: list[_Part], replicate: int, failure: str | None
-    ) -> Outcome:
+    ) -> RunOutcome:
         models, origins = made_by.T
         events = Events.joined(part.stored for part in parts)
         snrs = Snrs.joined(part.stored_snrs for part in parts)
-        return Outcome(rows_of(self.layout, binaries, models, origins, events, snrs), self, parts, replicate, failure)
+        return RunOutcome(
+            rows_of(self.layout, binaries, models, origins, events, snrs), self, parts, replicate, failure
+        )

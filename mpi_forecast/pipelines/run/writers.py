@@ -16,7 +16,7 @@ from mpi_forecast.population.batches import first_batches
 from mpi_forecast.storage.columns import EVENTS, WAVEFORMS, Column
 from mpi_forecast.storage.writer import has_parallel_hdf5, reserve_tables
 
-from .planning import Start
+from .planning import RunPlan
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,9 @@ DESCRIPTIONS: dict[Writer, str] = {
 
 
 def choose_writer(leader: Leader, config: Config, resume: bool) -> Writer:
-    asked, folder = config.output.writer, leader.checkpoints.output.parent
+    """Return the writer that the config, h5py, the ranks and the file system allow. See docs/cluster.md."""
+    asked = config.output.writer
+    folder = leader.checkpoints.output.parent
     if asked == "serial":
         return "serial"
     if not has_parallel_hdf5():
@@ -51,15 +53,16 @@ def choose_writer(leader: Leader, config: Config, resume: bool) -> Writer:
 
 
 def common_target(pieces: list[Piece]) -> Target | None:
-    """The one file in which all of these have their rows, if there is such a file."""
+    """Return the one file into which all these pieces wrote their rows in place, if there is one."""
     paths = {piece.target.path if piece.target else None for piece in pieces}
     return pieces[0].target if len(paths) == 1 else None
 
 
-def placement(leader: Leader, start: Start, layout: list[Column], old: list[Piece]) -> Placement:
-    """For the writer "in place"."""
-    counts = np.zeros((2, len(start.batch_sizes)), np.int64)
-    counts[EVENTS] = start.batch_sizes
-    counts[WAVEFORMS, first_batches(start.manifest.plan)[:-1]] = 1
+def placement(leader: Leader, plan: RunPlan, layout: list[Column], old: list[Piece]) -> Placement:
+    """Return where each batch's rows go, for the writer "in place": in the ``old`` pieces' file, or a new one."""
+    counts = np.zeros((2, len(plan.batch_sizes)), np.int64)
+    counts[EVENTS] = plan.batch_sizes
+    counts[WAVEFORMS, first_batches(plan.manifest.plan)[:-1]] = 1
     starts = running_sum(counts).T
-    return Placement(common_target(old) or reserve_tables(leader.checkpoints.new_target(), layout, starts[-1]), starts)
+    target = common_target(old) or reserve_tables(leader.checkpoints.new_target(), layout, starts[-1])
+    return Placement(target, starts)

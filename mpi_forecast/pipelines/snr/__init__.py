@@ -1,1 +1,1 @@
-"""The binaries that users bring, one at a time and with no population."""
+"""``mpi-forecast snr``: the SNRs of the events or posterior samples in users' own files."""

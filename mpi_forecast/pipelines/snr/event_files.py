@@ -24,22 +24,23 @@ from mpi_forecast.readers.samples import Found, open_table
 from mpi_forecast.readers.vocabulary import Vocabulary
 
 DEFAULT_SAMPLES = 200
+_ONE_EVENT_SECONDS = 60  # the times of one event's samples span less than this
 _SEEN_BY = re.compile(r"([A-Z]\d)_optimal_snr")
 
 
 @dataclass(frozen=True)
 class Options:
-    """Those of ``snr``. None stands for what the user left out."""
+    """The options of ``snr`` that say how a file is read. None stands for what the user left out."""
 
     seed: int = 1
-    analyses: tuple[str, ...] = ()
+    analyses: tuple[str, ...] = ()  # the labels of --analysis, in order of preference
     samples: int | None = None
     reference_frequency: float | None = None
     mass_frame: str | None = None
     ignored: tuple[str, ...] = ()
     draw_missing: bool = False
     are_samples: bool = False  # whether each file is to be one event's posterior
-    columns: Mapping[str, str] = field(default_factory=dict)  # by quantity
+    columns: Mapping[str, str] = field(default_factory=dict)  # for each quantity, the column that --column names
     skip_bad_rows: bool = False
 
     @property
@@ -49,21 +50,23 @@ class Options:
 
 @dataclass(frozen=True)
 class EventFile:
-    table: Table  # of the rows that were taken
+    """The events that were taken from one file, and what the file says about them."""
+
+    table: Table  # the rows that were taken
     events: UserEvents
-    rows: Array  # where they are in the file
-    repeats: Array  # how often each was drawn, which is once unless they have weights
-    count: int  # the rows in the file
+    rows: Array  # [event]: the row in the file
+    repeats: Array  # [event]: how often the row was drawn, which is once unless the rows have weights
+    count: int  # the number of rows in the file
     is_subset: bool  # whether rows were chosen at random
-    analysis: str
-    approximant: str | None
+    pe_run: str  # the label of the samples in their release, or ""
+    approximant: str | None  # the waveform model that made the file, if it says
     flags: list[str]  # the options of that model
-    detectors: list[str]  # that saw its event, if it is a posterior that says so
-    drawn: dict[str, Array]
+    detectors: list[str]  # the detectors that saw the event, if the file is a posterior that names them
+    drawn: dict[str, Array]  # the angles and times that --draw-missing drew
     warnings: list[str]
 
     def other_columns(self) -> list[tuple[str, list[str]]]:
-        """All but our own, as text."""
+        """Return the title and the cells, as text, of each column that is not one of `EVENT_COLUMNS`."""
         header = enumerate(self.table.header)
         others = [(title, self.table.texts(index)) for index, title in header if column_key(title) not in EVENT_COLUMNS]
         return [(title, cells) for title, cells in others if title or any(cells)]
@@ -72,16 +75,16 @@ class EventFile:
 def read_events(
     path: Path, options: Options, index: int = 0, check_domain: Callable[[Binary], None] | None = None
 ) -> EventFile:
-    """``index`` is the file's place among several, so that each has its own draws."""
+    """Read and check the events of a file. ``index`` is its place among several, so that each has its own draws."""
     bad_rows = RowFilter(options.skip_bad_rows, "--skip-bad-rows")
     with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
         rows, repeats = _chosen_rows(found, options, index, bad_rows)
-        analyses = PeRun.all_in(found)
+        pe_runs = PeRun.all_in(found)
 
         def events_in(table: Table) -> tuple[Reading, Draws, UserEvents]:
             reading = Reading(table, "--ignore", found.is_posterior)
-            frequencies = _frequencies(reading, analyses, options)
-            _borrow_time(reading, analyses)
+            frequencies = _frequencies(reading, pe_runs, options)
+            _borrow_time(reading, pe_runs)
             draws = Draws(options.seed if options.draw_missing else None, index, "--draw-missing")
             advice = Advice(frequencies, "--reference-frequency", options.mass_frame, "--mass-frame", draws)
             events = UserEvents(event_columns(reading, advice))
@@ -90,9 +93,9 @@ def read_events(
             return reading, draws, events
 
         (reading, draws, events), sound = bad_rows.read(found.rows(rows, None), events_in)
-        approximant = reading.text("waveform_approximant") or analyses[0].approximant
-        flags = [*analyses[0].flags, *filter(FLAG_NAME.fullmatch, found.header)]
-        titles = [*found.header, *(title for each in analyses for title in each.columns)]
+        approximant = reading.text("waveform_approximant") or pe_runs[0].approximant
+        flags = [*pe_runs[0].flags, *filter(FLAG_NAME.fullmatch, found.header)]
+        titles = [*found.header, *(title for pe_run in pe_runs for title in pe_run.columns)]
     seen = (match[1] for title in titles if (match := _SEEN_BY.fullmatch(title)))
     if reading.table.find("logwt") is not None and found.is_posterior:
         reading.warn("its samples are taken to have equal weight, as in pycbc's posterior files; logwt is not used")
@@ -105,7 +108,7 @@ def read_events(
         repeats=repeats[sound],
         count=found.count,
         is_subset=len(rows) < found.count,
-        analysis=found.label,
+        pe_run=found.label,
         approximant=approximant,
         flags=flags,
         detectors=list(dict.fromkeys(seen)) if found.is_posterior or options.are_samples else [],
@@ -115,8 +118,9 @@ def read_events(
 
 
 def _chosen_rows(found: Found, options: Options, index: int, bad_rows: RowFilter) -> tuple[Array, Array]:
-    """A table of events is taken whole, unless the user says otherwise; of a posterior, a subset is enough."""
-    wanted = options.samples or (DEFAULT_SAMPLES if found.is_posterior or options.are_samples else found.count)
+    """Return the rows to take and how often each was drawn: by default, all of a table and a subset of a posterior."""
+    by_default = DEFAULT_SAMPLES if found.is_posterior or options.are_samples else found.count
+    wanted = options.samples or by_default
     rng = stream(options.seed, "samples", index)
     weights = found.weights(bad_rows) if options.are_samples or wanted < found.count else None
     if weights is not None and np.ptp(weights) > 0:
@@ -125,30 +129,27 @@ def _chosen_rows(found: Found, options: Options, index: int, bad_rows: RowFilter
     return rows, np.ones(len(rows), int)
 
 
-def _frequencies(reading: Reading, analyses: list[PeRun], options: Options) -> dict[str, float]:
+def _frequencies(reading: Reading, pe_runs: list[PeRun], options: Options) -> dict[str, float]:
+    """Return the reference frequencies in Hz that are stated outside the table, each under the name of its source."""
     stated = {} if options.reference_frequency is None else {"--reference-frequency": options.reference_frequency}
     if "reference_frequency" in map(column_key, options.ignored):
         return stated
-    if own := analyses[0].reference_frequency:
+    if own := pe_runs[0].reference_frequency:
         return {"the file's metadata": own} | stated
-    if (
-        not stated
-        and "reference_frequency" not in reading
-        and (others := common_value(analyses, "reference_frequency"))
-    ):
-        reading.warn(f"{analyses[0].name} states no reference frequency, so it takes the other analyses' {others:g} Hz")
+    if not stated and "reference_frequency" not in reading and (others := common_value(pe_runs, "reference_frequency")):
+        reading.warn(f"{pe_runs[0].name} states no reference frequency, so it takes the other analyses' {others:g} Hz")
         return {"the other analyses": others}
     return stated
 
 
-def _borrow_time(reading: Reading, analyses: list[PeRun]) -> None:
-    if "geocent_time" not in reading and (time := common_value(analyses, "time")) is not None:
-        reading.warn(f"{analyses[0].name} has no geocent_time, so it takes the other analyses' {time:.0f}")
+def _borrow_time(reading: Reading, pe_runs: list[PeRun]) -> None:
+    if "geocent_time" not in reading and (time := common_value(pe_runs, "time")) is not None:
+        reading.warn(f"{pe_runs[0].name} has no geocent_time, so it takes the other analyses' {time:.0f}")
         reading["geocent_time"] = np.full(len(reading), time)
 
 
 def _check_one_event(reading: Reading, draws: Draws) -> None:
-    if "geocent_time" not in draws.made and (span := np.ptp(reading["geocent_time"])) > 60:
+    if "geocent_time" not in draws.made and (span := np.ptp(reading["geocent_time"])) > _ONE_EVENT_SECONDS:
         raise InputError(
             f"{reading.table.path}: its times span {span:,.0f} s, so its rows are not samples of one event; "
             "leave out --summary"

@@ -1,122 +1,137 @@
-"""``snr`` on rank 0: check every file, and then give a row of SNRs for each event, or a summary."""
+"""The job ``snr``: it writes its table to a file, with checkpoints, or else prints each row as soon as it is known."""
 
 import logging
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+import sys
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from mpi_forecast.binaries import Binaries
-from mpi_forecast.config.schema import Config
-from mpi_forecast.detectors.noise import band_ends
-from mpi_forecast.errors import WaveformError
+import numpy as np
+
+from mpi_forecast.checkpoints.contents import Stamp
+from mpi_forecast.checkpoints.pieces import Piece, read_in_order
+from mpi_forecast.errors import InputError
+from mpi_forecast.parallel.job import Job, run_job
+from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.progress import Progress
+from mpi_forecast.parallel.work import Work
 from mpi_forecast.parallel.world import World
-from mpi_forecast.readers.columns import as_text
-from mpi_forecast.snr.kinds import KINDS
-from mpi_forecast.snr.single_event import EventSnrs, NetworkCalculator
+from mpi_forecast.storage.formats import FORMAT_VERSION
 from mpi_forecast.waveforms.approximants import Models
 
-from . import checks
-from .event_files import EventFile, Options, read_events
-from .release_noise import release_instruments
-from .sharing import all_snrs
-from .summary import Sampled, announce_calibration, summary_rows
+from . import messages, planning
+from .event_files import EventFile, read_events
+from .output import published_text, table_for
+from .planning import SnrPlan, SnrRequest, Workers, batch_of
+from .worker import SnrOutcome, SnrWorker
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Job:
-    world: World
-    config: Config
-    network: str | None  # None: each release's own detectors and PSDs
-    options: Options
+def connect(arguments: object) -> World:
+    """Connect the ranks if all have the same ``arguments``. Copies that a launcher gave different ones work alone."""
+    try:
+        world = World.connect()
+    except InputError as error:
+        log.warning("%s. This copy works alone", error)
+        return World()
+    everyones = world.on_all(lambda: arguments)
+    return world if all(theirs == arguments for theirs in everyones) else World()
 
-    def rows(self, paths: list[Path]) -> Iterator[list[Any]]:
-        """Of a CSV table, with its header. All input is checked before the first."""
-        checks.refuse_repeats(paths)
-        common = None if self.network is None else NetworkCalculator.of(self.config, self.network)
-        models = common.models if common else Models.from_config(self.config.waveforms)
-        files, notes, warnings = [], [], []
-        for index, path in enumerate(paths):
-            file = read_events(path, self.options, index, models.check_domain)
-            # A release's PSDs are read again later, since hundreds of them would fill the memory.
-            calculator, doubts = self._calculator(path, common)
-            files.append(file)
-            notes += checks.notes(file, calculator, self.network, self.options.seed)
-            warnings += file.warnings + doubts + checks.doubts(file, calculator)
-        others = [] if self.options.are_samples else files[0].other_columns()
-        warnings += checks.doubles(files) + checks.unknown_columns(files, self.options.ignored)
-        for note in dict.fromkeys(notes):
-            log.info("%s", note)
-        for warning in dict.fromkeys(warnings):
-            log.warning("%s", warning)
 
-        with Progress(sum(len(file.events) for file in files), 0) as progress:
-            if not self.options.are_samples:
-                yield from self._each_event(files[0], others, calculator, progress)
-                return
-            events = [self._sampled(file, self._calculator(file.table.path, common)[0], progress) for file in files]
-        announce_calibration(events, self.config)
-        yield from summary_rows(events, self.config.analysis.sign_threshold, self.options.seed)
+def compute_snrs(world: World, output: Path | None, read_request: Callable[[], SnrRequest], dry_run: bool) -> None:
+    """Do what ``mpi-forecast snr`` does. Call it on every rank; only rank 0 calls ``read_request``."""
+    run_job(output, lambda leader: SnrJob(read_request(), leader), SnrWorker, dry_run=dry_run, world=world)
 
-    def _calculator(self, path: Path, common: NetworkCalculator | None) -> tuple[NetworkCalculator, list[str]]:
-        if common:
-            return common, []
-        instruments, warnings = release_instruments(path, self.options, self.config)
-        return NetworkCalculator(self.config, instruments), warnings
 
-    def _outcomes(self, file: EventFile, calculator: NetworkCalculator, progress: Progress) -> Iterator[EventSnrs]:
-        done, has_failed = 0, False
-        try:
-            for outcome in all_snrs(self.world, self.config, calculator, file.events):
-                if outcome.failure and not has_failed:
-                    log.info("%s is the first for which a model failed: %s", file.table.place(done), outcome.failure)
-                    has_failed = True
-                yield outcome
-                done += 1
-                progress(1)
-        except WaveformError as error:
-            raise WaveformError(f"{file.table.place(done)}: {error}") from None
+class SnrJob(Job[SnrPlan]):
+    """Rank 0's side of ``snr``."""
 
-    def _sampled(self, file: EventFile, calculator: NetworkCalculator, progress: Progress) -> Sampled:
-        snrs, models, _ = zip(*self._outcomes(file, calculator, progress), strict=True)
-        if others := sum(model not in [each.name for each in calculator.models.chosen] for model in models):
-            log.warning("%s: %d of its waveforms are from waveforms.fallback", file.table.path, others)
-        samples = []
-        for row, (each, count) in enumerate(zip(snrs, file.repeats, strict=True)):
-            event = file.events[row]
-            parameters = {
-                "mass_ratio": event.binary.mass_ratio,
-                "chi_p": Binaries(event.binary.as_row()[None]).chi_p[0],
-                "total_mass": event.extrinsic.mass_1[0] * (1 + event.binary.mass_ratio),
-                "distance": event.extrinsic.luminosity_distance[0],
-                "iota": event.extrinsic.iota[0],
-            }
-            samples += [each | parameters] * count
-        curves = [calculator.instruments.curves[channel.noise] for channel in calculator.instruments.channels]
-        band = band_ends(curves, [1] * len(curves))
-        return Sampled.of(as_text(bytes(file.table.path)), file.analysis, calculator.interferometers, samples, band)
+    def __init__(self, request: SnrRequest, leader: Leader) -> None:
+        planning.refuse_repeats(request.paths)
+        self._request = request
+        self._leader = leader
+        self._workers = Workers(request)
+        self._inputs = planning.input_files(request, self._workers)
+        if leader.output:
+            planning.check_output(request, self._inputs, leader.checkpoints)
 
-    def _each_event(
-        self, file: EventFile, others: list[tuple[str, list[str]]], calculator: NetworkCalculator, progress: Progress
-    ) -> Iterator[list[Any]]:
-        # What an earlier `events` or `snr` wrote would be stale.
-        detectors = "|".join(map(re.escape, [*self.config.detectors, *calculator.interferometers]))
-        old_snr = re.compile(rf"({'|'.join(KINDS)})_({detectors})(-\d)?", re.IGNORECASE)
-        extra: list[tuple[str, Any]] = [(title, cells) for title, cells in others if not old_snr.fullmatch(title)]
-        exported = len(extra) < len(others)
-        if len(file.rows) < file.count:
-            extra = [("row", file.rows + 1), *[("draws", file.repeats)] * int(file.repeats.max() > 1), *extra]
-        extra += file.drawn.items()
-        for row, (snrs, model, _) in enumerate(self._outcomes(file, calculator, progress)):
-            used = {"network": self.network or "", "model": model} if exported else {}
-            cells = [(title, used.get(title, values[row])) for title, values in extra]
-            cells += [(name, float(f"{snr:.6g}")) for name, snr in snrs.items()]
-            if len(calculator.models.names) > 1 and not (exported and "model" in dict(extra)):
-                cells.append(("model", model))
-            if not row:
-                yield [title for title, _ in cells]
-            yield [value for _, value in cells]
+    def plan(self) -> SnrPlan:
+        request = self._request
+        common = self._workers.common
+        models = common.calculator.models if common else Models.from_config(request.config.waveforms)
+        remarks = messages.Remarks(request)
+        files = []
+        for position, path in enumerate(request.paths):
+            files.append(read_events(path, request.options, position, models.check_domain))
+            worker, noise_warnings = self._workers.for_file(path)
+            remarks.add(files[-1], worker.calculator, noise_warnings)
+        if not request.options.are_samples:
+            files[0].other_columns()  # which refuses any that cannot be passed on as text
+
+        if self._leader.output:
+            identity = planning.identity_of(request, files, self._workers, self._inputs)
+            plan = planning.plan_with_checkpoints(request, files, identity, self._leader.checkpoints)
+        else:
+            plan = SnrPlan(files, identity={}, resumes=False, overwrite=False)
+        remarks.announce(files)
+        return plan
+
+    def announce_costs(self, plan: SnrPlan) -> None:
+        worker, _ = self._workers.for_file(self._request.paths[0])
+        messages.announce_costs(worker, plan, self._leader.world.size)
+
+    def compute(self, plan: SnrPlan) -> None:
+        if self._leader.output:
+            self._write(plan, self._compute_pieces(plan))
+        else:
+            self._print(plan)
+
+    def announce_result(self, plan: SnrPlan, seconds: float) -> None:
+        if self._leader.output:
+            messages.announce_result(self._leader.output, plan, seconds)
+
+    def _start_workers(self, file: EventFile) -> SnrWorker:
+        """Give all ranks the detectors and noise for this file, and return rank 0's worker."""
+        worker, _ = self._workers.for_file(file.table.path)
+        self._leader.start_workers(worker.inputs)
+        return worker
+
+    def _print(self, plan: SnrPlan) -> None:
+        table = table_for(self._request, sys.stdout)
+
+        def consume(outcome: SnrOutcome) -> None:
+            table.add(outcome.record, outcome.cause)
+
+        with Progress(plan.event_count, 0) as progress:
+            for file, indices in plan.files_with_indices():
+                worker = self._start_workers(file)
+                table.begin_file(file, worker)
+                batches = (batch_of(file, indices, row) for row in range(len(indices)))
+                self._leader.stream(batches, indices, worker, consume, progress)
+                table.end_file()
+        table.finish()
+
+    def _compute_pieces(self, plan: SnrPlan) -> list[Piece]:
+        leader = self._leader
+        sizes = np.ones(plan.event_count, np.uint8)
+        stamp = Stamp(plan.job_id, FORMAT_VERSION)
+        work = Work(stamp, sizes, plan.batches, self._request.config.output.checkpoint_seconds)
+        old = leader.recover(work)
+        plan.save(leader.checkpoints)
+        with old.progress(work) as progress:
+            for file, indices in plan.files_with_indices():
+                worker = self._start_workers(file)
+                old = replace(old, pieces=leader.compute_range(work, indices, worker, old, progress).pieces)
+        return old.pieces
+
+    def _write(self, plan: SnrPlan, pieces: list[Piece]) -> None:
+        with published_text(self._leader.checkpoints, plan.overwrite) as stream:
+            table = table_for(self._request, stream)
+            for file, indices in plan.files_with_indices():
+                worker, _ = self._workers.for_file(file.table.path)
+                table.begin_file(file, worker)
+                for record in read_in_order(pieces, indices, worker.record_type):
+                    table.add(record)
+                table.end_file()
+            table.finish()

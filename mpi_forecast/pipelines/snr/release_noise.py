@@ -22,15 +22,20 @@ _BELOW_NYQUIST = 0.875  # where the collaborations stop, since the filter agains
 
 
 def release_instruments(path: Path, options: Options, config: Config) -> tuple[Instruments, list[str]]:
-    """With any warnings. An analysis that has no PSDs, as a mix of others may not, takes the first that has."""
+    """Return the detectors of a release with its PSDs, and any warnings.
+
+    A PE run that has no PSDs, as a mixture of others may not, takes those of the first that has some.
+    """
     with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
-        analyses = PeRun.all_in(found)
-        source = next((each for each in analyses if each.psds), None)
+        pe_runs = PeRun.all_in(found)
+        source = next((pe_run for pe_run in pe_runs if pe_run.psds), None)
         if source is None:
             raise InputError(f"{path}: it holds no PSDs; name a --network in place of --release-psds")
         psds = {name: (np.array(psd, float).T, source.lowest_frequency(name)) for name, psd in source.psds.items()}
-    warnings = [] if source is analyses[0] else [f"{analyses[0].name} has no PSDs, so it takes those of {source.name}"]
-    channels, tensors, curves = [], [], {}
+    warnings = [] if source is pe_runs[0] else [f"{pe_runs[0].name} has no PSDs, so it takes those of {source.name}"]
+    channels = []
+    tensors = []
+    curves = {}
     for name, ((frequency, psd, *_), lowest) in psds.items():
         if lowest is None:
             warnings.append(f"it does not say where {name}'s band starts, so that is {_USUAL_LOWEST_HZ:g} Hz")
@@ -38,9 +43,8 @@ def release_instruments(path: Path, options: Options, config: Config) -> tuple[I
         if not 0.1 <= band[0] < band[1]:
             raise InputError(f"{path}: the band of {name} would run from {band[0]:g} to {band[1]:g} Hz")
         noise = NoiseConfig(file=str(path), kind="psd", f_min=band[0], f_max=band[1])
-        curves[f"{name}'s PSD"] = curve_of(
-            spectrum_of(Path(f"{path}, PSD of {name}"), frequency, psd, True), noise, "noise.NAME"
-        )
+        spectrum = spectrum_of(Path(f"{path}, PSD of {name}"), frequency, psd, True)
+        curves[f"{name}'s PSD"] = curve_of(spectrum, noise, "noise.NAME")
         detector = config.detectors.get(spelled_as(name, config.detectors), DetectorConfig(lal=[name]))
         channels.append(Channel(name, name, f"{name}'s PSD"))
         tensors.append(response_tensors(name, detector)[0])

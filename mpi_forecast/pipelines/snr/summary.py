@@ -9,97 +9,127 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.calibration.curve import MUCH_OUTSIDE, Predictors, outside_text, shipped_calibration
+from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
+from mpi_forecast.detectors.noise import band_ends
 from mpi_forecast.population.streams import stream
+from mpi_forecast.readers.columns import as_text
 from mpi_forecast.snr.kinds import KINDS, MEMORIES, Snrs
+from mpi_forecast.snr.single_event import NetworkCalculator
+
+from .event_files import EventFile
 
 log = logging.getLogger(__name__)
 
 _PERCENTILES = (5, 50, 95)  # as in the collaborations' catalogues
-_ORDER = (*MEMORIES, "total", "odd")
-_LEAST_SNR = 1e-6  # so that one which no detector hears has a logarithm
-_CATALOGUES = 10_000  # each with one sample of every event
+_COLUMN_ORDER = (*MEMORIES, "total", "odd")
+_LEAST_SNR = 1e-6  # so that a sample which no detector hears has a logarithm
+_STACKS = 10_000  # each with one sample of every event
 
 
 @dataclass(frozen=True)
-class Sampled:
-    """One event."""
+class PosteriorSnrs:
+    """The SNRs of one event's posterior samples."""
 
     name: str
-    analysis: str
+    pe_run: str  # the label of the samples in their release
     interferometers: list[str]
-    squared: Snrs  # in the network, for each sample
-    inputs: Predictors  # to the calibration, for each sample
+    squared: Snrs  # [sample]: the network's SNR squared
+    predictors: Predictors  # [sample]: the calibration's inputs
+
+    @classmethod
+    def of_file(cls, file: EventFile, snrs: list[dict[str, float]], calculator: NetworkCalculator) -> Self:
+        """Combine a file's events with their ``snrs``. A row counts as often as it was drawn."""
+        samples = []
+        for row, repeats in enumerate(file.repeats):
+            event = file.events[row]
+            parameters = {
+                "mass_ratio": event.binary.mass_ratio,
+                "chi_p": Binaries(event.binary.as_row()[None]).chi_p[0],
+                "total_mass": event.extrinsic.mass_1[0] * (1 + event.binary.mass_ratio),
+                "distance": event.extrinsic.luminosity_distance[0],
+                "iota": event.extrinsic.iota[0],
+            }
+            samples += [snrs[row] | parameters] * repeats
+        instruments = calculator.instruments
+        curves = [instruments.curves[channel.noise] for channel in instruments.channels]
+        band = band_ends(curves, [1] * len(curves))
+        return cls.of(as_text(bytes(file.table.path)), file.pe_run, calculator.interferometers, samples, band)
 
     @classmethod
     def of(
-        cls,
-        name: str,
-        analysis: str,
-        interferometers: list[str],
-        samples: list[dict[str, float]],
-        band: Array,
+        cls, name: str, pe_run: str, interferometers: list[str], samples: list[dict[str, float]], band: Array
     ) -> Self:
-        """Each sample has its SNRs under their columns' names, and its parameters under those of `Predictors`.
+        """Combine samples that have their SNRs under their columns' names, and their parameters as in `Predictors`.
 
-        ``band`` has the network's `band_ends`.
+        ``band`` is the network's `band_ends`, in Hz.
         """
 
         def squared(kind: str) -> Array:
-            return np.array([sum(sample[f"{kind}_{each}"] ** 2 for each in interferometers) for sample in samples])
+            titles = [f"{kind}_{interferometer}" for interferometer in interferometers]
+            return np.array([sum(sample[title] ** 2 for title in titles) for sample in samples])
 
-        inputs = Predictors(
+        def column(parameter: str) -> Array:
+            return np.array([sample[parameter] for sample in samples])
+
+        predictors = Predictors(
             total_snr=np.sqrt(squared("total")).clip(_LEAST_SNR),
-            mass_ratio=np.array([sample["mass_ratio"] for sample in samples]),
-            chi_p=np.array([sample["chi_p"] for sample in samples]),
-            total_mass=np.array([sample["total_mass"] for sample in samples]),
-            distance=np.array([sample["distance"] for sample in samples]),
-            iota=np.array([sample["iota"] for sample in samples]),
+            mass_ratio=column("mass_ratio"),
+            chi_p=column("chi_p"),
+            total_mass=column("total_mass"),
+            distance=column("distance"),
+            iota=column("iota"),
             lower_end=np.full(len(samples), band[0]),
             upper_end=np.full(len(samples), band[1]),
         )
-        return cls(name, analysis, interferometers, Snrs.of({kind: squared(kind) for kind in KINDS}), inputs)
+        return cls(name, pe_run, interferometers, Snrs.of({kind: squared(kind) for kind in KINDS}), predictors)
 
     @property
     def information(self) -> Array:
-        """[memory, sample]: the SNR squared that a Bayesian analysis keeps, by the calibration."""
-        shares = shipped_calibration().shares(self.inputs)
+        """The SNR squared that survives parameter estimation, by the calibration, as [memory, sample]."""
+        shares = shipped_calibration().shares(self.predictors)
         return np.array([self.squared[memory] * shares[memory] for memory in MEMORIES])
 
 
-def summary_rows(events: list[Sampled], sign_threshold: float, seed: int) -> Iterator[list[Any]]:
-    """A header, a row for each event, and the stack by three estimates. Events' posteriors are independent."""
-    bands = [f"{kind}_{percentile}" for kind in _ORDER for percentile in _PERCENTILES]
-    yield ["event", "analysis", "detectors", "samples", *bands, "sign_known"]
-    all_signs, sign_cut, bayesian = np.zeros((3, len(MEMORIES), _CATALOGUES))
-    known_events = np.zeros(_CATALOGUES)
+def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) -> Iterator[list[Any]]:
+    """Yield a header, a row for each event, and a row for the stack by each of three estimates.
+
+    The stacked SNR is sqrt(sum of the events' SNR squared) (Grant & Nichols, Eq. 2.13). Its percentiles are over many
+    stacks that take one sample of each event, since the events' posteriors are independent.
+    """
+    titles = [f"{kind}_{percentile}" for kind in _COLUMN_ORDER for percentile in _PERCENTILES]
+    yield ["event", "analysis", "detectors", "samples", *titles, "sign_known"]
+    all_signs, sign_cut, bayesian = np.zeros((3, len(MEMORIES), _STACKS))
+    known_events = np.zeros(_STACKS)
     for index, event in enumerate(events):
         known = event.squared.odd > sign_threshold
-        snrs = _bands(np.array([event.squared[kind] for kind in _ORDER]))
-        yield [event.name, event.analysis, " ".join(event.interferometers), len(known), *snrs, round(known.mean(), 4)]
-        drawn = stream(seed, "stack", index).permutation(np.resize(np.arange(len(known)), _CATALOGUES))
+        snrs = _percentiles(np.array([event.squared[kind] for kind in _COLUMN_ORDER]))
+        yield [event.name, event.pe_run, " ".join(event.interferometers), len(known), *snrs, round(known.mean(), 4)]
+
+        drawn = stream(seed, "stack", index).permutation(np.resize(np.arange(len(known)), _STACKS))
         memories = np.array([event.squared[memory][drawn] for memory in MEMORIES])
         all_signs += memories
         sign_cut += memories * known[drawn]
         bayesian += event.information[:, drawn]
         known_events += known[drawn]
-    blanks = [""] * (len(bands) - len(MEMORIES) * len(_PERCENTILES))
-    yield ["stack", "all_signs", "", "", *_bands(all_signs), *blanks, ""]
-    yield ["stack", "sign_cut", "", "", *_bands(sign_cut), *blanks, round(known_events.mean(), 4)]
-    yield ["stack", "bayesian", "", "", *_bands(bayesian), *blanks, ""]
+    blanks = [""] * (len(titles) - len(MEMORIES) * len(_PERCENTILES))
+    yield ["stack", "all_signs", "", "", *_percentiles(all_signs), *blanks, ""]
+    yield ["stack", "sign_cut", "", "", *_percentiles(sign_cut), *blanks, round(known_events.mean(), 4)]
+    yield ["stack", "bayesian", "", "", *_percentiles(bayesian), *blanks, ""]
 
 
-def announce_calibration(events: list[Sampled], config: Config) -> None:
+def announce_calibration(events: list[PosteriorSnrs], config: Config) -> None:
     """Say where the Bayesian stack is from and how good it is, and warn if the calibration has not seen such events."""
     calibration = shipped_calibration().for_band(config)
-    optimal, information = np.zeros((2, len(MEMORIES)))
-    outside = np.zeros((len(MEMORIES), len(calibration.ranges)))
+    optimal = np.zeros(len(MEMORIES))
+    information = np.zeros(len(MEMORIES))
+    outside = np.zeros((len(MEMORIES), len(calibration.ranges)))  # the SNR squared beyond each predictor's range
     for event in events:
-        squared = np.array([event.squared[memory] for memory in MEMORIES]) / len(event.inputs.total_snr)
-        unseen, cause = calibration.outside(event.inputs)
+        squared = np.array([event.squared[memory] for memory in MEMORIES]) / len(event.predictors.total_snr)
+        unseen, cause = calibration.outside(event.predictors)
         optimal += squared.sum(axis=1)
         information += event.information.mean(axis=1)
-        outside += [np.bincount(cause, each[unseen], len(calibration.ranges)) for each in squared]
+        outside += [np.bincount(cause, of_memory[unseen], len(calibration.ranges)) for of_memory in squared]
     errors = []
     for memory, whole, kept, beyond in zip(MEMORIES, optimal, information, outside, strict=True):
         if kept > 0:
@@ -114,5 +144,6 @@ def announce_calibration(events: list[Sampled], config: Config) -> None:
     )
 
 
-def _bands(squared: Array) -> list[float]:
+def _percentiles(squared: Array) -> list[float]:
+    """Return the percentiles of the SNR for each row of SNRs squared, in one list and to four digits."""
     return [float(f"{snr:.4g}") for snr in np.percentile(np.sqrt(squared), _PERCENTILES, axis=1).T.ravel()]

@@ -10,7 +10,7 @@ import mpi_forecast as mf
 from mpi_forecast.checkpoints.in_place import Target
 from mpi_forecast.checkpoints.pieces import read_piece
 from mpi_forecast.pipelines.run import writers
-from mpi_forecast.pipelines.run.worker import Worker
+from mpi_forecast.pipelines.run.worker import RunWorker
 from mpi_forecast.storage import writer
 from support.mpi import ENVIRONMENT, own_messages, stack
 from support.needs import need_program
@@ -29,7 +29,7 @@ def run(path, settings=STUDY, asked="auto"):
 
 def stop(path, batches, asked="auto"):
     with pytest.MonkeyPatch.context() as patch:
-        signal_at_call(patch, Worker, "compute", batches)
+        signal_at_call(patch, RunWorker, "compute", batches)
         with pytest.raises(mf.Interrupted):
             run(path, asked=asked)
 
@@ -80,7 +80,7 @@ def test_a_crash_while_the_rows_get_their_frame_costs_no_batch(copied, tmp_path,
         raise OSError(5, "Input/output error")
 
     with monkeypatch.context() as patch:
-        patch.setattr(Target, "take_frame", spoil)
+        patch.setattr(Target, "copy_all_but_rows", spoil)
         with pytest.raises(OSError, match="Input/output"):
             run(tmp_path / "out.h5")
     assert run(tmp_path / "out.h5") == ("in place", 0)

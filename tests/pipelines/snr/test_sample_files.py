@@ -3,56 +3,16 @@
 import json
 import re
 
-import h5py
 import numpy as np
 import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
-from mpi_forecast.pipelines.snr.summary import Sampled, summary_rows
-from support import CASES, ROOT, bilby_files
+from mpi_forecast.pipelines.snr.summary import PosteriorSnrs, summary_rows
+from support import CASES, bilby_files
 from support.needs import need_package, outside_file
+from support.releases import EVENT, release
 from support.studies import rows
-
-EVENT = {name: float(value) for name, value in rows((CASES / "events_fref20.csv").read_text())[1].items()}
-FREQUENCY, ASD = np.loadtxt(ROOT / "mpi_forecast" / "data" / "noise" / "AplusDesign.txt").T
-
-
-def release(path, count=5, time=EVENT["geocent_time"], as_json=False):
-    """In PESummary's layout. The samples differ in distance, and the mix lacks what it does in the real ones."""
-    samples = {name: np.full(count, value) for name, value in EVENT.items() if name != "reference_frequency"}
-    samples |= {"geocent_time": np.full(count, time), "L1_optimal_snr": np.ones(count)}
-    samples["luminosity_distance"] *= 1 + np.arange(count) / count
-    mixed = {name: values for name, values in samples.items() if name != "geocent_time" and "snr" not in name}
-    tree = {
-        "C01:IMRPhenomXO4a": {
-            "posterior_samples": samples,
-            "injection_data": samples,
-            "meta_data": {"meta_data": {"f_ref": [20.0], "f_low": [11.0], "approximant": ["IMRPhenomXO4a"]}},
-            "config_file": {"config": {"minimum-frequency": ["{ 'H1': 20, 'L1': 35, waveform: 11 }"]}},
-            "psds": {"H1": np.c_[FREQUENCY, ASD**2].tolist(), "L1": np.c_[FREQUENCY, 4 * ASD**2].tolist()},
-        },
-        "C01:Mixed": {"posterior_samples": mixed, "psds": {}},
-        "history": {"program": ["summarypages"]},
-    }
-
-    def write(group, node):
-        for name, child in node.items():
-            if name in ("posterior_samples", "injection_data"):
-                table = np.rec.fromarrays(list(child.values()), names=list(child))
-                group[name] = {"parameter_names": list(child), "samples": table.tolist()} if as_json else table
-            elif isinstance(child, dict):
-                write(group.setdefault(name, {}) if as_json else group.create_group(name), child)
-            else:
-                group[name] = child
-        return group
-
-    if as_json:
-        path.write_text(json.dumps(write({}, tree)))
-    else:
-        with h5py.File(path, "w") as file:
-            write(file, tree)
-    return path
 
 
 @pytest.mark.parametrize("suffix", ["json", "hdf5"])
@@ -122,7 +82,7 @@ def test_the_summary_and_stack_of_two_events(cli, tmp_path):
 def test_the_stack_draws_its_events_independently_and_cuts_by_sign():
     binary = {"mass_ratio": 1, "chi_p": 0, "total_mass": 60, "distance": 900, "iota": 1}
     samples = [{"odd_H1": odd, "total_H1": 9, "displacement_H1": 1, "spin_H1": odd} | binary for odd in (0, 2)]
-    *_, all_signs, sign_cut, _ = summary_rows([Sampled.of("", "", ["H1"], samples, (30, 150))] * 100, 2.0, seed=1)
+    *_, all_signs, sign_cut, _ = summary_rows([PosteriorSnrs.of("", "", ["H1"], samples, (30, 150))] * 100, 2.0, seed=1)
     assert all_signs[4:7] == [10, 10, 10]
     assert sign_cut[4:7] == pytest.approx(np.sqrt([42, 50, 58]), rel=0.015)  # a binomial's percentiles
     assert sign_cut[-1] == 50

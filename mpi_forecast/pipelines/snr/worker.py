@@ -1,0 +1,78 @@
+"""What a rank does with one of a user's events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.checkpoints.contents import Rows
+from mpi_forecast.config.schema import Config
+from mpi_forecast.conversions.user_events import UserEvent
+from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.errors import WaveformError
+from mpi_forecast.parallel.work import NO_PAUSES, Pauses
+from mpi_forecast.snr.kinds import KINDS
+from mpi_forecast.snr.single_event import NetworkCalculator
+
+
+@dataclass(frozen=True)
+class SnrInputs:
+    """What rank 0 has read, and the other ranks need for their workers."""
+
+    config: Config
+    instruments: Instruments
+
+
+@dataclass(frozen=True)
+class SnrBatch:
+    """A batch of one event."""
+
+    index: int
+    event: UserEvent
+    place: str  # the event's file and line, for messages
+
+    def __len__(self) -> int:
+        return 1
+
+
+@dataclass(frozen=True)
+class SnrOutcome:
+    """The SNRs of one event."""
+
+    record: Array  # one row of `SnrWorker.record_type`
+    place: str
+    cause: str | None  # why the chosen model failed, if it did and the fallback made the waveform
+
+    @property
+    def rows(self) -> Rows:
+        return Rows((1,), [self.record])
+
+    @property
+    def failure(self) -> str | None:
+        return self.cause and f"{self.place}: {self.cause}"
+
+    def add_to(self, sums: Array) -> None:
+        """Do nothing, since this job has no sums."""
+
+
+class SnrWorker:
+    """Computes the SNRs of single events in one network, with no duty cycle."""
+
+    sum_count = 0
+
+    def __init__(self, inputs: SnrInputs) -> None:
+        self.inputs = inputs
+        self.calculator = NetworkCalculator(inputs.config, inputs.instruments)
+        self.titles = [f"{kind}_{name}" for name in self.calculator.interferometers for kind in KINDS]
+        # An event's SNRs in the order of ``titles``, and the position of its model in `Models.names`.
+        self.record_type = np.dtype([("snrs", "<f8", (len(self.titles),)), ("model", "u1")])
+
+    def compute(self, batch: SnrBatch, pauses: Pauses = NO_PAUSES) -> SnrOutcome:
+        try:
+            snrs, model, cause = self.calculator.snrs(batch.event)
+        except WaveformError as error:
+            raise WaveformError(f"{batch.place}: {error}") from None
+        record = np.zeros(1, self.record_type)
+        record["snrs"] = [snrs[title] for title in self.titles]
+        record["model"] = self.calculator.models.names.index(model)
+        return SnrOutcome(record, batch.place, cause)
