@@ -6,11 +6,11 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11,<3.14
+  - python>=3.11,<3.14  # the versions that have been run
   - h5py=*=mpi_mpich_*
   - mpi4py>=4.1
-  - numba>=0.61  # from conda, so that pip keeps conda's NumPy
-  # To take LAL from conda too, add python-lalsimulation>=7 here. Without it, pip brings lalsuite 8, which has that version.
+  - numba>=0.61  # so that conda chooses a NumPy that numba takes, and pip keeps it
   - pip
+  # LAL comes from pip too, as lalsuite 8. conda's own lalsimulation would have to be 7 or later.
   - pip:
       - .

@@ -1,8 +1,15 @@
 #!/usr/bin/env bash
 # Install into .venv, with the peer packages that the tests compare against, and run the tests.
-# Usage: jobs/test.sh [PYTEST OPTION]...
+# Usage: jobs/test.sh [--all] [PYTEST OPTION]...
+# By default this is the quick set, which needs no root. --all adds the tests that are marked slow.
 set -euo pipefail
 source "$(dirname "$0")/venv.sh"
+
+options=(--numprocesses 2 -m "not slow")
+if [ "${1:-}" = --all ]; then
+    options=(--numprocesses 3) # which keep two cores busy while one waits for SLURM
+    shift
+fi
 
 extras=mpich,test,lint
 if command -v gfortran >/dev/null && command -v c++ >/dev/null; then
@@ -12,5 +19,5 @@ else
 fi
 install_checkout "$root/.venv" "$extras"
 cd "$root"
-# Three workers keep two cores busy while one waits for SLURM. tests/conftest.py orders the files.
-PATH="$root/.venv/bin:$PATH" exec pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder "$@"
+# tests/conftest.py orders the files.
+PATH="$root/.venv/bin:$PATH" exec pytest "${options[@]}" --dist loadfile --no-loadscope-reorder "$@"

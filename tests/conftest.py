@@ -9,6 +9,7 @@ import pytest  # noqa: E402
 
 import mpi_forecast as mf  # noqa: E402
 from mpi_forecast.cli import main  # noqa: E402
+from support import needs  # noqa: E402
 from support.studies import SMALL  # noqa: E402
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -20,9 +21,19 @@ _FIRST = ("analyse", "memory", "mpi", "kills", "hosts", "slurm", "chains", "docs
 _FIRST += ("whole_band", "shares", "event_files", "population", "released_formats", "stacking", "surrogates")
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m chooses by the marks
 def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        if any(isinstance(value, str) and value in ("openmpi", "mpich") for value in parameters):
+            item.add_marker(pytest.mark.slow)  # those are the system's MPI libraries
     places = {f"test_{name}": place for place, name in enumerate(_FIRST)}
     items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
+
+@pytest.hookimpl(tryfirst=True)  # before any fixture
+def pytest_runtest_setup(item):
+    needs.in_the_quick_set = item.get_closest_marker("slow") is None
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,8 @@ Each folder holds study.toml, its result and answers, and the checkpoints of the
 From format 2 on, its folder "analysed" holds an analysis of that result with its answers, and the checkpoints of a job
 that was adding events to it; and "dated" holds a result with dates, duty cycles by stage and a scaled curve.
 "catalogue" holds a result and checkpoints of a run from a table of mergers. "under_way" holds checkpoints with rows
-in place, and the drafts of a per-event batch and of a chain.
+in place, and the drafts of a per-event batch and of a chain. "snr" holds a table of events, its SNRs, and the
+checkpoints of the same job.
 
 "twins-in-format-2" is from a release in which networks that differ in names alone did not share their chains. It holds
 an analysis of one of two such networks, the checkpoints of a job on both, and those of a run that keeps no events.
@@ -130,6 +131,15 @@ def test_rows_in_place_and_drafts_resume(source, tmp_path, monkeypatch):
     (network,) = mf.open_result(tmp_path / "result.h5").stack().as_dict()["analysis"]["networks"]
     mf.analyse_result(tmp_path / "result.h5", events=2, networks=[network["network"]], steps=32, overwrite=True)
     np.testing.assert_equal(resumed, contents(tmp_path / "result.h5.analysis"))
+
+
+@pytest.mark.parametrize("source", sorted(DATA.glob("format-*/snr")), ids=lambda path: path.parent.name)
+def test_the_checkpoints_of_snr_resume(source, tmp_path, cli):
+    shutil.copytree(source, tmp_path, dirs_exist_ok=True)
+    printed = cli("snr", tmp_path / "events.csv", "--network", "O5", "-o", tmp_path / "stopped.csv", "--resume")
+    assert "resuming: 1 events" in printed.err
+    resumed, expected = (np.loadtxt(tmp_path / name, delimiter=",", skiprows=1) for name in ("stopped.csv", "snrs.csv"))
+    np.testing.assert_allclose(resumed, expected, rtol=1e-4)
 
 
 def test_a_finished_run_is_left_alone(sample):

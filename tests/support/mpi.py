@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import ROOT
-from .needs import need, need_program
+from .needs import need, need_full_set, need_program
 
 ENVIRONMENT = os.environ | {
     "PYTHONPATH": f"{ROOT}:{ROOT / 'tests'}",
@@ -59,6 +59,7 @@ def stack(name):
         launcher = Path(sys.executable).with_name("mpiexec")
         need(launcher.exists(), 'the extra "mpich"')
         return Stack((str(launcher),), Path(sys.executable))
+    need_full_set(name)
     python = ROOT / f".venv-{name}" / "bin" / "python"
     need(python.exists(), f"MPICC=mpicc.{name} jobs/build_env.sh .venv-{name}")
     extra = ("--oversubscribe", "--bind-to", "none") if name == "openmpi" else ()

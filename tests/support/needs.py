@@ -9,6 +9,13 @@ import pytest
 
 from . import ROOT
 
+in_the_quick_set = False  # whether the running test is; conftest.py sets it
+
+
+def need_full_set(what):
+    """Keep the quick set to what any user has after `pip install`."""
+    assert not in_the_quick_set, f"a test that uses {what} must be marked slow"
+
 
 def need(found, what):
     if not found:
@@ -21,6 +28,7 @@ def need_package(name):
 
 
 def need_program(name):
+    need_full_set(name)
     return need(shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin"), f"the program {name}")
 
 
