@@ -1,4 +1,4 @@
-"""What observes in a stage: a network, with the duty cycle of each of its detectors."""
+"""The network that observes in a stage: its detectors, with their duty cycles."""
 
 import logging
 import re
@@ -15,41 +15,49 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Network:
-    """Channels are given by their index. Those that ``analysis.detectors`` leaves out are not there."""
+    """The channels that observe in a stage, as indices into the run's channels, and their duty cycles.
+
+    A unit is what counts as one towards ``analysis.min_detectors``: a detector or an interferometer, by
+    ``analysis.count_by``. Detectors that ``analysis.detectors`` leaves out are not in the network.
+    """
 
     name: str
-    units: tuple[tuple[int, ...], ...]  # the channels, grouped into what counts as one detector
-    duty_cycles: tuple[float, ...]  # for each of `members`
+    units: tuple[tuple[int, ...], ...]  # the channels of each unit
+    duty_cycles: tuple[float, ...]  # in the order of `members`
 
     @classmethod
     def of(cls, config: Config, stage: StageConfig, channels: list[Channel]) -> Self:
+        """Return the network of a stage that is no gap. Raises InputError if it needs more than these ``channels``."""
         assert stage.network is not None
-        analysis = config.analysis
+        settings = config.analysis
         units: dict[str, list[int]] = {}
         for channel in network_channels(config, stage.network):
-            if analysis.detectors is not None and channel.detector not in analysis.detectors:
+            if settings.detectors is not None and channel.detector not in settings.detectors:
                 continue
             if channel not in channels:
                 raise InputError(
                     f"networks.{stage.network}: the run computed no SNRs for {channel.interferometer} "
                     f"with the noise {channel.noise}; that needs a new run"
                 )
-            unit = channel.detector if analysis.count_by == "site" else channel.interferometer
+            unit = channel.detector if settings.count_by == "site" else channel.interferometer
             units.setdefault(unit, []).append(channels.index(channel))
         detectors = [channels[index].detector for unit in units.values() for index in unit]
-        own = (stage.own_duty_cycle(name) for name in detectors)
-        duty_cycles = (
-            analysis.duty_cycle_of(name) if each is None else each for name, each in zip(detectors, own, strict=True)
-        )
-        return cls(stage.network, tuple(map(tuple, units.values())), tuple(duty_cycles))
+        duty_cycles = tuple(_duty_cycle(config, stage, detector) for detector in detectors)
+        return cls(stage.network, tuple(map(tuple, units.values())), duty_cycles)
 
     @property
     def members(self) -> list[int]:
+        """The indices of all channels of the network."""
         return [channel for unit in self.units for channel in unit]
 
 
+def _duty_cycle(config: Config, stage: StageConfig, detector: str) -> float:
+    own = stage.own_duty_cycle(detector)
+    return config.analysis.duty_cycle_of(detector) if own is None else own
+
+
 def warn_of_own_duty_cycles(config: Config, changed: Iterable[str]) -> None:
-    """Name the networks whose stages do not follow a duty cycle among the ``changed`` keys."""
+    """Warn of each duty cycle among the ``changed`` config keys that a stage ignores, because it states its own."""
     stated = [
         (stage.network, detector.casefold())
         for scenario in config.scenarios.values()
@@ -59,6 +67,9 @@ def warn_of_own_duty_cycles(config: Config, changed: Iterable[str]) -> None:
         if stage.own_duty_cycle(detector) is not None
     ]
     for key in changed:
-        match = re.fullmatch(r"analysis\.duty_cycles?(?:\.(.+))?", key.casefold())
-        if match and (networks := dict.fromkeys(name for name, detector in stated if match[1] in (None, detector))):
+        match = re.fullmatch(r"analysis\.duty_cycles?(?:\.(?P<detector>.+))?", key.casefold())
+        if not match:
+            continue
+        networks = dict.fromkeys(name for name, detector in stated if match["detector"] in (None, detector))
+        if networks:
             log.warning("%s does not replace the duty cycles that the stages of %s state", key, ", ".join(networks))

@@ -1,4 +1,9 @@
-"""Which events count: by the timelines, the duty cycles and the number of detectors; and whose sign is known."""
+"""Which events count in each scenario, and which of them show the sign of their memory.
+
+An event counts if a network observes at its time, enough of that network's detectors are up, and it lies within the
+redshift cut. Its SNRs squared are summed over the channels that are up (Grant & Nichols, arXiv:2210.16266, Eq. 2.13).
+Its sign is known if that sum for the odd part of the signal exceeds ``analysis.sign_threshold`` (their Sec. II C 2).
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,112 +20,119 @@ from mpi_forecast.snr.kinds import Snrs
 
 from .networks import Network
 
+GAP = -1  # in place of an index into `Rules.networks`, while nothing observes
 _EVEN_STEPS = 200
-_EARLY_STEPS = 56  # geometric, since the best networks reach a threshold within hours
-_EARLY_SPAN = (1e-6, 0.04)  # as fractions of the longest scenario
-_MARGIN = 0.999  # on a threshold, for sums in single precision that run in another order
+_EARLY_STEPS = 56  # further time steps, spaced geometrically, since the best networks reach a threshold within hours
+_EARLY_SPAN = (1e-6, 0.04)  # of the early steps, as fractions of the longest scenario
+_THRESHOLD_MARGIN = 0.999  # allows for the rounding of single-precision sums that run in another order
 
 
 @dataclass(frozen=True)
 class Counted:
-    """The events that count in one scenario."""
+    """The events that count in one scenario. Each array has an entry for each of them."""
 
-    events: Array  # their indices
-    network: Array  # for each, an index into `Rules.networks`
-    time_step: Array
-    snr_squared: Snrs  # each [event], summed over the interferometers that are up
+    events: Array  # indices into the events that `Rules.apply` was given
+    network: Array  # indices into `Rules.networks`
+    time_step: Array  # indices of the steps, whose edges are `Rules.times`
+    snr_squared: Snrs  # summed over the network's channels that are up
     sign_known: Array
 
 
 class Rules:
-    """A config's scenarios and analysis settings, for events whose SNRs are given in ``channels``."""
+    """A config's scenarios and stacking settings, to be applied to events whose SNRs are given in ``channels``.
+
+    Scenarios are given by their index in the config, and networks by their index into ``networks``.
+    """
 
     def __init__(self, config: Config, channels: list[Channel]) -> None:
         self.config = config
         self.channels = channels
-        analysis, scenarios = config.analysis, config.scenarios.values()
+        scenarios = config.scenarios.values()
         interferometers = interferometers_of(channels)
+        # For each channel, its interferometer's row in `Events.duty`.
         self._duty_rows = np.array([interferometers.index(channel.interferometer) for channel in channels])
 
-        by_stage = [
-            [None if stage.network is None else Network.of(config, stage, channels) for stage in each.timeline]
-            for each in scenarios
+        timelines = [
+            [None if stage.network is None else Network.of(config, stage, channels) for stage in scenario.timeline]
+            for scenario in scenarios
         ]
-        self.networks = list(dict.fromkeys(each for stages in by_stage for each in stages if each))
-        # For each scenario and stage, its network; -1 for a gap.
-        self.stages = [[self.networks.index(each) if each else -1 for each in stages] for stages in by_stage]
-        # A gate is a channel with one of its duty cycles. Networks often share them.
-        gates_of = [list(zip(each.members, each.duty_cycles, strict=True)) for each in self.networks]
-        gates = list(dict.fromkeys(gate for each in gates_of for gate in each))
-        self._gate_channels = np.array([channel for channel, _ in gates], np.intp)
-        self._gate_duty_cycles = np.array([duty_cycle for _, duty_cycle in gates])
-        self._gates = [{gate[0]: gates.index(gate) for gate in each} for each in gates_of]  # by network and channel
+        self.networks = list(dict.fromkeys(network for timeline in timelines for network in timeline if network))
+        # [scenario][stage]: a network's index, or GAP.
+        self.stages = [
+            [self.networks.index(network) if network else GAP for network in timeline] for timeline in timelines
+        ]
 
-        bounds = [np.ravel(each.bounds) for each in scenarios]
-        even = np.linspace(0, 1, _EVEN_STEPS + 1)
-        steps = np.concatenate([even, np.geomspace(*_EARLY_SPAN, _EARLY_STEPS)]) * config.years
-        self.times = np.unique(np.concatenate([steps, *bounds]).round(12))  # in years
-        # For each scenario and time step, its network. Every second interval between the bounds is a stage.
+        # A pair is a channel with one of its duty cycles. One that is in several networks is evaluated only once.
+        by_network = [list(zip(network.members, network.duty_cycles, strict=True)) for network in self.networks]
+        pairs = list(dict.fromkeys(pair for network_pairs in by_network for pair in network_pairs))
+        self._pair_channels = np.array([channel for channel, _ in pairs], np.intp)
+        self._pair_duty_cycles = np.array([duty_cycle for _, duty_cycle in pairs])
+        # [network][channel]: the index of the pair.
+        self._pair_of = [{pair[0]: pairs.index(pair) for pair in network_pairs} for network_pairs in by_network]
+
+        self.times = _time_edges(config)  # years
+        # [scenario][time step]: a network's index, or GAP.
         self._observing = [
-            np.append(np.ravel([(-1, each) for each in stages]), -1)[np.searchsorted(edges, midpoints(self.times))]
-            for stages, edges in zip(self.stages, bounds, strict=True)
+            _observing_at(midpoints(self.times), stages, scenario.bounds)
+            for stages, scenario in zip(self.stages, scenarios, strict=True)
         ]
         self.z_cuts = [
-            min(analysis.z_max or each.z_max or np.inf, config.population.z_max) for each in config.scenarios.values()
+            min(config.analysis.z_max or scenario.z_max or np.inf, config.population.z_max) for scenario in scenarios
         ]
 
     def check(self) -> None:
-        """Refuse a scenario in which no event could count, unless a subset of detectors left it out on purpose."""
-        analysis = self.config.analysis
-        blind = [
+        """Refuse a scenario in which no event could count, unless ``analysis.detectors`` left it out on purpose."""
+        settings = self.config.analysis
+        too_small = [
             name
             for name, stages in zip(self.config.scenarios, self.stages, strict=True)
-            if all(len(self.networks[network].units) < analysis.min_detectors for network in set(stages) - {-1})
+            if all(len(self.networks[index].units) < settings.min_detectors for index in set(stages) - {GAP})
         ]
-        if blind and (analysis.detectors is None or len(blind) == len(self.config.scenarios)):
+        if too_small and (settings.detectors is None or len(too_small) == len(self.config.scenarios)):
             raise InputError(
-                f"scenario {blind[0]} never has {analysis.min_detectors} detectors, so no event would count; "
+                f"scenario {too_small[0]} never has {settings.min_detectors} detectors, so no event would count; "
                 "see analysis.min_detectors, analysis.count_by and analysis.detectors"
             )
 
     def up(self, events: Events, scenario: int) -> Array:
-        """[channel, event]: whether it is up. A channel outside the event's stage has the analysis's duty cycle."""
-        analysis = self.config.analysis
-        usual = [
-            analysis.duty_cycle_of(each.detector) * (analysis.detectors is None or each.detector in analysis.detectors)
-            for each in self.channels
-        ]
-        up = self._up(events.duty, np.arange(len(usual)), np.array(usual))
-        by_gate = self._up(events.duty, self._gate_channels, self._gate_duty_cycles)
-        networks = self._networks_at(scenario, self._steps(events))
-        for network in set(self.stages[scenario]) - {-1}:
-            for channel, gate in self._gates[network].items():
-                np.copyto(up[channel], by_gate[gate], where=networks == network)
+        """Return whether each channel is up, as [channel, event].
+
+        A channel that is not in the network of the event's stage has the duty cycle of the stacking settings.
+        """
+        settings = self.config.analysis
+        duty_cycles = np.zeros(len(self.channels))
+        for index, channel in enumerate(self.channels):
+            if settings.detectors is None or channel.detector in settings.detectors:
+                duty_cycles[index] = settings.duty_cycle_of(channel.detector)
+        up = self._up(events.duty, np.arange(len(self.channels)), duty_cycles)
+        pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
+        observing = self._network_indices(scenario, self._time_steps(events))
+        for network_index in set(self.stages[scenario]) - {GAP}:
+            for channel_index, pair in self._pair_of[network_index].items():
+                np.copyto(up[channel_index], pair_up[pair], where=observing == network_index)
         return up
 
     def apply(self, events: Events, snrs: Snrs, scenarios: Iterable[int] | None = None) -> list[Counted]:
-        """For each scenario, or those given. Sums run in a fixed order, so batching cannot change them."""
-        count, analysis = len(events), self.config.analysis
-        up = self._up(events.duty, self._gate_channels, self._gate_duty_cycles)
-        sums = snrs.map(partial(self._network_sums, up))
-        enough = np.zeros((len(self.networks) + 1, count), bool)  # the last row is for a gap
-        for row, network, gates in zip(enough, self.networks, self._gates, strict=False):
-            units = ([gates[channel] for channel in unit] for unit in network.units)
-            row[:] = sum(up[unit].any(axis=0).view(np.uint8) for unit in units) >= analysis.min_detectors
+        """Return the events that count in each of these scenarios, or of all. ``snrs`` are [channel, event].
 
-        step, counted = self._steps(events), []
+        Sums over channels run in a fixed order, so they do not depend on how the events are batched.
+        """
+        pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
+        network_snr_squared = snrs.map(partial(self._network_snr_squared, pair_up))
+        enough_up = self._enough_up(pair_up)
+        time_steps = self._time_steps(events)
+        counted = []
         for scenario in range(len(self.z_cuts)) if scenarios is None else scenarios:
-            observing = self._networks_at(scenario, step)
-            flat = observing * count + np.arange(count)
-            inside = np.flatnonzero(enough.ravel()[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
-            chosen = sums.select(flat[inside])
-            counted.append(
-                Counted(inside, observing[inside], step[inside], chosen, chosen.odd > analysis.sign_threshold)
-            )
+            observing = self._network_indices(scenario, time_steps)
+            flat = observing * len(events) + np.arange(len(events))  # indices into a flattened [network, event]
+            chosen = np.flatnonzero(enough_up[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
+            snr_squared = network_snr_squared.select(flat[chosen])
+            sign_known = snr_squared.odd > self.config.analysis.sign_threshold
+            counted.append(Counted(chosen, observing[chosen], time_steps[chosen], snr_squared, sign_known))
         return counted
 
     def detectable(self, snrs: Snrs) -> Array:
-        """Whether any network of these channels, all up, could detect each event or know its sign."""
+        """Return whether each event could be detected, or show its sign, with every interferometer up at its best."""
 
         def at_best(kind: str) -> Array:
             rows = np.unique(self._duty_rows)
@@ -129,37 +141,61 @@ class Rules:
         return self.could_count(at_best("total"), at_best("odd"))
 
     def could_count(self, total: Array, odd: Array) -> Array:
-        """Whether events with this total and odd SNR squared may be detected, or have a known sign."""
-        analysis = self.config.analysis
-        return (total > _MARGIN * analysis.merger_snr**2) | (odd > _MARGIN * analysis.sign_threshold)
+        """Return whether events with this total and odd SNR squared may be detected, or have a known sign."""
+        settings = self.config.analysis
+        may_be_detected = total > _THRESHOLD_MARGIN * settings.merger_snr**2
+        return may_be_detected | (odd > _THRESHOLD_MARGIN * settings.sign_threshold)
 
-    def steps_of(self, scenario: int, networks: Iterable[int]) -> Array:
-        """The time steps in which one of these networks observes."""
-        return np.flatnonzero(np.isin(self._observing[scenario], list(networks)))
+    def steps_of(self, scenario: int, network_indices: Iterable[int]) -> Array:
+        """Return the time steps of a scenario in which one of these networks observes."""
+        return np.flatnonzero(np.isin(self._observing[scenario], list(network_indices)))
 
-    def _steps(self, events: Events) -> Array:
+    def _time_steps(self, events: Events) -> Array:
         return np.searchsorted(self.times, (events.geocent_time - START_GPS) / YEAR_SECONDS, "right") - 1
 
-    def _networks_at(self, scenario: int, steps: Array) -> Array:
-        return np.append(self._observing[scenario], -1)[steps]
+    def _network_indices(self, scenario: int, time_steps: Array) -> Array:
+        return np.append(self._observing[scenario], GAP)[time_steps]  # a time outside all steps is in a gap
 
     def _up(self, duty: Array, channels: Array, duty_cycles: Array) -> Array:
         return duty[self._duty_rows[channels]] < np.round(duty_cycles * DUTY_LEVELS).astype(np.int32)[:, None]
 
-    def _network_sums(self, up: Array, snrs: Array) -> Array:
-        """SNR squared in the channels that are up, as [network x event]."""
-        squared = snrs[self._gate_channels]
+    def _enough_up(self, pair_up: Array) -> Array:
+        """Return whether enough detectors are up, as a flattened [network, event] with a last row of False for GAP."""
+        enough = np.zeros((len(self.networks) + 1, pair_up.shape[1]), bool)
+        for row, network, pair_of in zip(enough, self.networks, self._pair_of, strict=False):
+            units_up = (pair_up[[pair_of[channel] for channel in unit]].any(axis=0) for unit in network.units)
+            row[:] = sum(up.view(np.uint8) for up in units_up) >= self.config.analysis.min_detectors
+        return enough.ravel()
+
+    def _network_snr_squared(self, pair_up: Array, snrs: Array) -> Array:
+        """Return the SNR squared in each network's channels that are up, as a flattened [network, event]."""
+        squared = snrs[self._pair_channels]
         squared *= squared
-        squared *= up
+        squared *= pair_up
         sums = np.zeros((len(self.networks), snrs.shape[1]), np.float32)
-        for total, gates in zip(sums, self._gates, strict=True):
-            for gate in gates.values():
-                total += squared[gate]
+        for total, pair_of in zip(sums, self._pair_of, strict=True):
+            for pair in pair_of.values():
+                total += squared[pair]
         return sums.reshape(-1)
 
 
+def _time_edges(config: Config) -> Array:
+    """Return the edges of the time steps in years. Both ends of every stage are among them."""
+    even = np.linspace(0, 1, _EVEN_STEPS + 1)
+    edges = np.concatenate([even, np.geomspace(*_EARLY_SPAN, _EARLY_STEPS)]) * config.years
+    stage_ends = [np.ravel(scenario.bounds) for scenario in config.scenarios.values()]
+    return np.unique(np.concatenate([edges, *stage_ends]).round(12))
+
+
+def _observing_at(years: Array, network_indices: list[int], bounds: list[tuple[float, float]]) -> Array:
+    """Return the index of the network at each time, or GAP, from each stage's network and its start and end."""
+    by_interval = np.full(2 * len(bounds) + 1, GAP)
+    by_interval[1::2] = network_indices  # every second interval between the bounds is a stage
+    return by_interval[np.searchsorted(np.ravel(bounds), years)]
+
+
 def any_sign_known(counted: list[Counted], count: int) -> Array:
-    """For each of ``count`` events, whether some scenario knows its sign."""
+    """Return, for each of ``count`` events, whether its sign is known in any scenario."""
     known = np.zeros(count, bool)
     for scenario in counted:
         known[scenario.events[scenario.sign_known]] = True

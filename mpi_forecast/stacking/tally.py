@@ -1,4 +1,4 @@
-"""Adding events to the sums."""
+"""Adding events to the `Sums`, with a result that does not depend on their order."""
 
 from math import prod
 
@@ -13,17 +13,19 @@ from .estimates import ESTIMATES, wrong_sign_chance
 from .rules import Counted, Rules
 from .sums import Edges, Sums
 
-SNR_EDGES = 3 * 2 ** (np.arange(-18, 25) / 3)
-MASS_EDGES = np.geomspace(2, 512, 33)
-_REDSHIFT_CELLS = 40
+SNR_EDGES = 3 * 2 ** (np.arange(-18, 25) / 3)  # three cells an octave, with an edge at an SNR of 3
+MASS_EDGES = np.geomspace(2, 512, 33)  # solar masses, in the source frame
+_REDSHIFT_CELLS = 40  # evenly spaced in sqrt(z)
+_TINY_SNR = 1e-20  # keeps the logarithm of an SNR of 0 finite
 # Adding and subtracting this rounds a term to a multiple of 2^-32. Sums of such terms are exact up to 2^21, so they
 # do not depend on the order in which ranks and checkpoints contribute.
 _ROUNDER = 1.5 * 2.0**20
 
 
 def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
-    """Of the fields of `Sums`, in the order in which they lie in the buffer, and so in checkpoints."""
-    realizations, steps = rules.config.realizations, len(rules.times) - 1
+    """Return the shape of each field of `Sums`, in the order in which the buffer, and so a checkpoint, holds them."""
+    realizations = rules.config.realizations
+    steps = len(rules.times) - 1
     shapes = {
         "snr_squared": (realizations, steps, len(MEMORIES), len(ESTIMATES)),
         "detected": (realizations, steps),
@@ -36,12 +38,12 @@ def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
 
 
 def sum_count(rules: Rules) -> int:
-    """The length of a tally's buffer."""
+    """Return the length of the buffer of a `Tally` with these rules."""
     return sum(map(prod, _shapes(rules).values()))
 
 
 class Tally:
-    """``sums`` are views of one flat ``buffer``, which starts as zeros unless it is given."""
+    """The running ``sums`` of all scenarios. They are views of one flat ``buffer``, of zeros unless it is given."""
 
     def __init__(self, rules: Rules, buffer: Array | None = None) -> None:
         self.rules = rules
@@ -54,45 +56,54 @@ class Tally:
         return Edges(self.rules.times, SNR_EDGES, MASS_EDGES, redshifts)
 
     def add(self, counted: list[Counted], events: Events, replicate: Array | int, weights: Array | None = None) -> None:
-        """Add events. A memory SNR that was not computed (NaN) adds nothing.
+        """Add the events that count in each scenario. A memory SNR that was not computed (NaN) adds nothing.
 
-        ``weights`` say how many events each stands for, and are 1 for any that is detected or has a known sign.
+        ``replicate`` is that of each event's waveform. ``weights`` say how many events each stands for, and must be 1
+        for any that is detected or has a known sign.
         """
-        config, steps = self.rules.config, len(self.rules.times) - 1
-        realization, redshift = events.realization.astype(np.intp), events.redshift
-        mass_cell = _geometric_cell(events.mass_1 / (1 + redshift), MASS_EDGES).clip(0, len(MASS_EDGES) - 2)
-        z_cell = (np.sqrt(redshift / config.population.z_max) * _REDSHIFT_CELLS).astype(np.intp)
-        map_cell = mass_cell * _REDSHIFT_CELLS + np.minimum(z_cell, _REDSHIFT_CELLS - 1)
+        config = self.rules.config
+        realization = events.realization.astype(np.intp)
+        source_cell = _mass_and_redshift_cell(events, config.population.z_max)
         replicate_cell = realization * REPLICATES + replicate
 
         for index, scenario in enumerate(counted):
             if not len(scenario.events):
                 continue
-            sums, squared = self.sums.of_scenario(index), scenario.snr_squared
-            rows = realization[scenario.events]
-            step_cell = rows * steps + scenario.time_step
+            sums = self.sums.of_scenario(index)
+            squared = scenario.snr_squared
+            step_cell = realization[scenario.events] * (len(self.rules.times) - 1) + scenario.time_step
             add_at(sums.detected, step_cell[squared.total > config.analysis.merger_snr**2], 1.0)
 
             known = np.flatnonzero(scenario.sign_known)
-            known_events, known_rows = scenario.events[known], rows[known]
-            displacement = squared.displacement[known]
-            add_at(sums.loud, known_rows[displacement > config.analysis.loud_snr**2], 1.0)
-            snr_cell = (_geometric_cell(np.sqrt(displacement) + 1e-20, SNR_EDGES) + 1).clip(0, len(SNR_EDGES))
-            add_at(sums.displacement_histogram, known_rows * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
+            known_events = scenario.events[known]
+            self._count_by_displacement_snr(sums, realization[known_events], squared.displacement[known])
 
-            known_replicate, known_map = replicate_cell[known_events], map_cell[known_events]
+            known_replicate_cell = replicate_cell[known_events]
+            known_source_cell = source_cell[known_events]
             alpha = wrong_sign_chance(squared.odd)
             for memory in MEMORIES:
-                values = np.fmax(squared[memory], 0)
+                memory_squared = np.fmax(squared[memory], 0)
                 for name, estimate in ESTIMATES.items():
                     chosen = known if estimate.known_signs_only else slice(None)
-                    terms = estimate.term(values, alpha)[chosen]
+                    terms = estimate.term(memory_squared, alpha)[chosen]
                     if weights is not None:
                         terms = terms * weights[scenario.events[chosen]]
                     add_at(sums.steps(memory, name), step_cell[chosen], rounded(terms))
-                cut = rounded(values[known])
-                add_at(sums.replicates(memory), known_replicate, cut)
-                add_at(sums.sources(memory), known_map, rounded(cut / config.realizations))
+                known_squared = rounded(memory_squared[known])
+                add_at(sums.replicates(memory), known_replicate_cell, known_squared)
+                add_at(sums.sources(memory), known_source_cell, rounded(known_squared / config.realizations))
+
+    def _count_by_displacement_snr(self, sums: Sums, realization: Array, snr_squared: Array) -> None:
+        add_at(sums.loud, realization[snr_squared > self.rules.config.analysis.loud_snr**2], 1.0)
+        snr_cell = (_geometric_cell(np.sqrt(snr_squared) + _TINY_SNR, SNR_EDGES) + 1).clip(0, len(SNR_EDGES))
+        add_at(sums.displacement_histogram, realization * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
+
+
+def _mass_and_redshift_cell(events: Events, z_max: float) -> Array:
+    """Return each event's flat index into [source-frame primary mass, redshift]."""
+    mass_cell = _geometric_cell(events.mass_1 / (1 + events.redshift), MASS_EDGES).clip(0, len(MASS_EDGES) - 2)
+    redshift_cell = (np.sqrt(events.redshift / z_max) * _REDSHIFT_CELLS).astype(np.intp)
+    return mass_cell * _REDSHIFT_CELLS + np.minimum(redshift_cell, _REDSHIFT_CELLS - 1)
 
 
 def _geometric_cell(values: Array, edges: Array) -> Array:
@@ -100,12 +111,12 @@ def _geometric_cell(values: Array, edges: Array) -> Array:
 
 
 def rounded(values: Array) -> Array:
-    """The values as multiples of 2^-32, whose sums are exact."""
+    """Return the values rounded to multiples of 2^-32, in double precision, so that their sums are exact."""
     shifted = np.add(values, _ROUNDER, dtype=float)
     shifted -= _ROUNDER
     return shifted
 
 
 def add_at(total: Array, cells: Array, values: Array | float) -> None:
-    """Add to the cells with these flat indices. ``total`` is evenly strided, so flattening it gives a view."""
+    """Add values to ``total`` at these flat indices. It must be evenly strided, so that flattening it gives a view."""
     np.add.at(total.reshape(-1), cells, values)
