@@ -7,13 +7,16 @@ from mpi_forecast.bayesian.chains.diagnostics import chain_warnings
 from mpi_forecast.config.schema import Config
 from mpi_forecast.stacking.estimates import BAYESIAN
 
-_PAPER_BAND = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
+_PAPER_BAND_NOTE = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
 
 
 def bayesian_warnings(
     config: Config, summary: dict[str, Any], analysis_fault: str | None, chain_failure: str | None
 ) -> list[str]:
-    """From `Answers.as_dict`; why the file of chains could not be used; and why its first event had no waveform."""
+    """Return the warnings about the chains and the calibration for a ``summary`` from `Answers.as_dict`.
+
+    ``analysis_fault`` says why the analysis file could not be used, and ``chain_failure`` why a chain first failed.
+    """
     networks = summary["analysis"]["networks"]
     warnings = [warning for network in networks for warning in chain_warnings(network)]
     if chain_failure and any(network["failed"] for network in networks):
@@ -21,21 +24,26 @@ def bayesian_warnings(
     if analysis_fault:
         warnings.append(f"{analysis_fault}, so it is not used")
     for name, scenario in summary["scenarios"].items():
-        parts = {memory: scenario[memory][BAYESIAN] for memory in summary["memories"]}
-        outside = {memory: part["outside_calibration"] for memory, part in parts.items() if part}
+        estimates = {memory: scenario[memory][BAYESIAN] for memory in summary["memories"]}
+        outside = {memory: estimate["outside_calibration"] for memory, estimate in estimates.items() if estimate}
         if warning := extrapolation_warning(config, name, outside):
             warnings.append(warning)
     return warnings
 
 
 def extrapolation_warning(config: Config, scenario: str, outside: dict[str, dict[str, float] | None]) -> str | None:
-    """If much evidence lies outside the calibration. ``outside`` has each memory's key ``outside_calibration``."""
-    unseen = {memory: each for memory, each in outside.items() if each and sum(each.values()) > MUCH_OUTSIDE}
-    if not unseen:
+    """Return a warning if much of a memory's SNR squared lies outside the calibration's ranges, or else None.
+
+    ``outside`` has, for each memory, the fractions from `Calibrated.fractions_outside`, or None.
+    """
+    by_memory = {memory: fractions for memory, fractions in outside.items() if fractions}
+    totals = {memory: sum(fractions.values()) for memory, fractions in by_memory.items()}
+    too_much = [memory for memory, total in totals.items() if total > MUCH_OUTSIDE]
+    if not too_much:
         return None
-    memory = max(unseen, key=lambda name: sum(unseen[name].values()))
-    band = _PAPER_BAND if config.snr.band == "paper" else ""
-    return f"in {scenario}, {outside_text(memory, unseen[memory])}{band}; {_remedy(config)}"
+    worst = max(too_much, key=totals.__getitem__)
+    note = _PAPER_BAND_NOTE if config.snr.band == "paper" else ""
+    return f"in {scenario}, {outside_text(worst, by_memory[worst])}{note}; {_remedy(config)}"
 
 
 def _remedy(config: Config) -> str:

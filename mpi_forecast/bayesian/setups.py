@@ -1,4 +1,8 @@
-"""What the share of the memory that an analysis keeps depends on."""
+"""Setups: networks, with the cuts that select their events. The share depends on both, so chains are run per setup.
+
+Two setups are twins if they differ only in the names of their networks and noise curves. Twins use the same chains,
+which are stored under one of them: their owner.
+"""
 
 import json
 from collections.abc import Collection, Mapping
@@ -11,18 +15,18 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import ScenarioConfig, StageConfig
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.stacking.networks import Network
-from mpi_forecast.stacking.rules import Counted, Rules
+from mpi_forecast.stacking.rules import GAP, Counted, Rules
 
-SNR_CELLS = 24
+SNR_CELLS = 24  # in total SNR; see `snr_cells`
 _CELLS_AN_OCTAVE = 2
 
 
 @dataclass(frozen=True)
 class Setup:
-    """A network, with the rules that choose its events. Stages whose setups are equal have the same shares."""
+    """A network, with the cuts that select its events. The fields are stored by name in the analysis file."""
 
-    network: str = field(compare=False)
-    members: tuple[tuple[str, str, float], ...]  # interferometer, noise curve and duty cycle
+    network: str = field(compare=False)  # its name
+    members: tuple[tuple[str, str, float], ...]  # the interferometer, noise curve and duty cycle of each channel
     min_detectors: int
     count_by: str
     merger_snr: float
@@ -30,12 +34,14 @@ class Setup:
 
     @classmethod
     def of(cls, rules: Rules, network: Network, z_max: float) -> Self:
-        analysis, channels = rules.config.analysis, [rules.channels[index] for index in network.members]
+        """Return the setup of a network under the rules' stacking settings, with this redshift cut."""
+        settings = rules.config.analysis
+        channels = [rules.channels[index] for index in network.members]
         members = sorted(
             (channel.interferometer, channel.noise, float(duty_cycle))
             for channel, duty_cycle in zip(channels, network.duty_cycles, strict=True)
         )
-        return cls(network.name, tuple(members), analysis.min_detectors, analysis.count_by, analysis.merger_snr, z_max)
+        return cls(network.name, tuple(members), settings.min_detectors, settings.count_by, settings.merger_snr, z_max)
 
     def as_json(self) -> str:
         return json.dumps(asdict(self))
@@ -46,74 +52,73 @@ class Setup:
         return cls(**data | {"members": tuple(map(tuple, data["members"]))})
 
     def is_twin(self, other: Self, curves: Mapping[str, NoiseCurve]) -> bool:
-        """Whether the two are equal, but for the names of their networks and noise curves."""
-        return (
-            replace(self, members=other.members) == other
-            and len(self.members) == len(other.members)
-            and all(
-                (name, duty_cycle) == (other_name, other_duty_cycle) and curves[noise].same_as(curves[other_noise])
-                for (name, noise, duty_cycle), (other_name, other_noise, other_duty_cycle) in zip(
-                    self.members, other.members, strict=True
-                )
-            )
+        """Return whether the two setups are equal, but for the names of their networks and noise curves."""
+        same_cuts = replace(self, members=other.members) == other
+        if not same_cuts or len(self.members) != len(other.members):
+            return False
+        pairs = zip(self.members, other.members, strict=True)
+        return all(
+            name == other_name and duty_cycle == other_duty_cycle and curves[noise].same_as(curves[other_noise])
+            for (name, noise, duty_cycle), (other_name, other_noise, other_duty_cycle) in pairs
         )
-
-    @property
-    def snr_edges(self) -> Array:
-        """Where each cell in total SNR begins. The last has no end."""
-        return self.merger_snr * np.exp2(np.arange(SNR_CELLS) / _CELLS_AN_OCTAVE)
 
 
 def scenario_setups(rules: Rules) -> list[dict[int, Setup]]:
-    """For each scenario, the setups of its stages, by their index into `Rules.networks`."""
+    """Return, for each scenario, the setups of its stages under their networks' indices into `Rules.networks`."""
     return [
-        {index: Setup.of(rules, rules.networks[index], z_max) for index in stages if index >= 0}
+        {index: Setup.of(rules, rules.networks[index], z_max) for index in stages if index != GAP}
         for stages, z_max in zip(rules.stages, rules.z_cuts, strict=True)
     ]
 
 
 def distinct_setups(rules: Rules) -> list[Setup]:
-    return list(dict.fromkeys(setup for stages in scenario_setups(rules) for setup in stages.values()))
+    """Return the setups of all scenarios, each once, in order of first use."""
+    return list(dict.fromkeys(setup for setups in scenario_setups(rules) for setup in setups.values()))
 
 
 def chain_owners(
     setups: list[Setup], owners: Collection[Setup], curves: Mapping[str, NoiseCurve]
 ) -> dict[Setup, Setup]:
-    """For each setup, the one among ``owners`` whose chains serve it: itself, or else its first twin, if any."""
-    found = {}
+    """Return each setup's owner: the setup among ``owners``, which have chains, whose chains it is to use.
+
+    That is the setup itself if possible, and else its first twin. A setup that has neither is left out.
+    """
+    owner_of = {}
     for setup in setups:
         twins = [owner for owner in owners if owner.is_twin(setup, curves)]
         if twins:
-            found[setup] = setup if setup in twins else twins[0]
-    return found
+            owner_of[setup] = setup if setup in twins else twins[0]
+    return owner_of
 
 
 def title_of(setup: Setup, among: list[Setup]) -> str:
-    """The network's name, and what tells this setup from its others."""
-    siblings, marks = [each for each in among if each.network == setup.network], []
-    if any(each.members != setup.members for each in siblings):
+    """Return the name of the setup's network, with what tells the setup from others of that name ``among`` these."""
+    namesakes = [other for other in among if other.network == setup.network]
+    marks = []
+    if any(other.members != setup.members for other in namesakes):
         marks.append("duty " + ", ".join(f"{name} {duty_cycle:g}" for name, _, duty_cycle in setup.members))
-    if any(each.z_max != setup.z_max for each in siblings):
+    if any(other.z_max != setup.z_max for other in namesakes):
         marks.append(f"z <= {setup.z_max:g}")
     return f"{setup.network} ({'; '.join(marks)})" if marks else setup.network
 
 
 def always_observing(rules: Rules, setups: list[Setup], years: float) -> Rules:
-    """Rules with a scenario for each setup, in which its network observes for all ``years``."""
-    detectors, scenarios = {channel.interferometer: channel.detector for channel in rules.channels}, {}
+    """Return rules with one scenario for each setup, in which its network observes for all ``years``."""
+    detector_of = {channel.interferometer: channel.detector for channel in rules.channels}
+    scenarios = {}
     for index, setup in enumerate(setups):
-        duty_cycles = {detectors[name]: duty_cycle for name, _, duty_cycle in setup.members}
+        duty_cycles = {detector_of[name]: duty_cycle for name, _, duty_cycle in setup.members}
         stage = StageConfig(network=setup.network, years=years, duty_cycles=duty_cycles)
         scenarios[str(index)] = ScenarioConfig(timeline=[stage], z_max=setup.z_max)
     return Rules(rules.config.model_copy(update={"scenarios": scenarios}), rules.channels)
 
 
 def snr_cells(total_snr: Array, merger_snr: float) -> Array:
-    """For detected events; see `Setup.snr_edges`."""
+    """Return the cell of each detected event. Cell k begins at the SNR merger_snr x 2^(k/2); the last has no end."""
     return (_CELLS_AN_OCTAVE * np.log2(total_snr.astype(float) / merger_snr)).astype(np.intp).clip(0, SNR_CELLS - 1)
 
 
 def detected(counted: Counted, merger_snr: float) -> tuple[Array, Array]:
-    """The positions of the detected events among those that count, and their total SNRs."""
+    """Return the positions of the detected events among those that count, and their total SNRs in the network."""
     chosen = np.flatnonzero(counted.snr_squared.total > merger_snr**2)
     return chosen, np.sqrt(counted.snr_squared.total[chosen])

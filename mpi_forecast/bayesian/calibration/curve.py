@@ -1,11 +1,10 @@
-"""The share of a detected event's memory SNR squared that a Bayesian analysis keeps, as a mean over the noise.
+"""The calibration's curve: the share of a detected event with given predictors, as a mean over the noise.
 
-    share = s(rise) x s(ceiling),    s(y) = 1 / (1 + exp(-y))
+    share = s(rise) x s(ceiling),    s(y) = 1 / (1 + exp(-y)),    rise = sum of a_k t_k,    ceiling = sum of b_k t_k
 
-The first factor rises with the SNR of the higher modes and of precession, which tell the memory's sign and the binary's
-orientation. The second falls once the merger nears the lower end of the band, where a change of parameters can mimic
-the memory.
-Both arguments are sums of `terms`, whose coefficients are in data/calibration.json. See docs/calibration.md.
+The t_k are the `terms`, and the coefficients a_k and b_k are in data/calibration.json. The first factor rises with the
+SNR of the higher modes and of precession, which tell the memory's sign and the binary's orientation. The second falls
+once the merger nears the lower end of the band, where a change of parameters can mimic the memory.
 """
 
 import json
@@ -21,12 +20,14 @@ from mpi_forecast.readers.text import DATA_FOLDER
 from mpi_forecast.snr.kinds import MEMORIES
 
 CURVES_FILE = DATA_FOLDER / "calibration.json"
-MUCH_OUTSIDE = 0.1  # of the optimal SNR squared: with more of it outside the calibration, there is a warning
-_LEAST_IN_PAPER_BAND = 800  # solar masses x Hz: below this, the last 4300 M lack more than about 15% of the total SNR
+MUCH_OUTSIDE = 0.1  # a larger fraction of the optimal SNR squared outside the calibration's ranges gets a warning
+_PAPER_LENGTH = 4300  # of the paper's waveforms, in units of the total mass
+# Below this total mass times lower end of the band, in solar masses x Hz, that length lacks over about 15% of the SNR.
+_LEAST_IN_PAPER_BAND = 800
 
 
 class Predictors(NamedTuple):
-    """What the share depends on. Each has an entry an event."""
+    """What the share depends on, with an entry for each event. The fields are columns of the table of chains."""
 
     total_snr: Array  # in the detectors that were up
     mass_ratio: Array  # at most 1
@@ -35,15 +36,15 @@ class Predictors(NamedTuple):
     distance: Array  # the luminosity distance, in Mpc
     iota: Array  # radians
     lower_end: Array  # of the network's band, in Hz; see `noise.band_ends`
-    upper_end: Array
+    upper_end: Array  # of that band, in Hz
 
-    def ranged(self, name: str) -> Array:
-        """The values of one of `RANGED`."""
+    def quantity(self, name: str) -> Array:
+        """Return each event's value of one of the `RANGED_QUANTITIES`."""
         return self.total_mass * self.lower_end if name == "mass_times_lower_end" else getattr(self, name)
 
 
 # The quantities of which the calibration has seen only a range, each with the words for it in a warning.
-RANGED = {
+RANGED_QUANTITIES = {
     "total_snr": "total SNR",
     "mass_ratio": "mass ratio",
     "total_mass": "redshifted total mass",
@@ -56,66 +57,71 @@ RANGED = {
 Terms = dict[str, Array | float]
 
 
-def terms(inputs: Predictors) -> Terms:
-    """Under their formulae. All but the first are near 0 for a typical event of today's detectors."""
-    log_snr = np.log(inputs.total_snr / 30)
-    log_lower_end = np.log(inputs.lower_end / 30)
+def terms(predictors: Predictors) -> Terms:
+    """Return the terms t_k under their formulae. All but the first are near 0 for a typical event of today."""
+    log_snr = np.log(predictors.total_snr / 30)
+    log_lower_end = np.log(predictors.lower_end / 30)
     return {
         "1": 1.0,
         "ln(SNR / 30)": log_snr,
-        "q - 0.8": inputs.mass_ratio - 0.8,
-        "chi_p - 0.3": inputs.chi_p - 0.3,
-        "sin^2(iota) - 0.6": np.sin(inputs.iota) ** 2 - 0.6,
-        "ln(M / 60)": np.log(inputs.total_mass / 60),
-        "ln(D / 1500)": np.log(inputs.distance / 1500),
+        "q - 0.8": predictors.mass_ratio - 0.8,
+        "chi_p - 0.3": predictors.chi_p - 0.3,
+        "sin^2(iota) - 0.6": np.sin(predictors.iota) ** 2 - 0.6,
+        "ln(M / 60)": np.log(predictors.total_mass / 60),
+        "ln(D / 1500)": np.log(predictors.distance / 1500),
         "ln(f_low / 30)": log_lower_end,
-        "ln(f_high / 150)": np.log(inputs.upper_end / 150),
+        "ln(f_high / 150)": np.log(predictors.upper_end / 150),
         "ln(SNR / 30) ln(f_low / 30)": log_snr * log_lower_end,
     }
 
 
 @dataclass(frozen=True)
 class Curve:
-    """That of one memory."""
+    """The fit of one memory's share. The fields are keys of the calibration's JSON."""
 
-    rise: dict[str, float]  # the coefficient of each term
-    ceiling: dict[str, float]
+    rise: dict[str, float]  # the coefficients a_k, under the names of their terms
+    ceiling: dict[str, float]  # the coefficients b_k
     error: float  # in a network's mean share: the root mean square miss in studies that were left out of the fit
-    scatter: float  # the error that a single chain leaves in such a mean
+    scatter: float  # the error that a network's mean share would have from a single chain
 
     def share(self, terms: Terms) -> Array:
+        """Return each event's share."""
         return _logistic(self.rise, terms) * _logistic(self.ceiling, terms)
 
 
 def _logistic(coefficients: dict[str, float], terms: Terms) -> Array:
     y = sum(coefficient * terms[name] for name, coefficient in coefficients.items())
-    return (1 + np.tanh(y / 2)) / 2  # which never overflows
+    return (1 + np.tanh(y / 2)) / 2  # 1 / (1 + exp(-y)), in a form that never overflows
 
 
 @dataclass(frozen=True)
 class Calibration:
-    curves: dict[str, Curve]  # by memory
-    ranges: dict[str, tuple[float, float]]  # under names of `RANGED`
+    """The curves of the memories, and the ranges of the events that they were fitted to."""
 
-    def shares(self, inputs: Predictors) -> dict[str, Array]:
-        """By memory, for each event."""
-        values = terms(inputs)
+    curves: dict[str, Curve]  # by memory
+    ranges: dict[str, tuple[float, float]]  # the lowest and highest value of each of the `RANGED_QUANTITIES`
+
+    def shares(self, predictors: Predictors) -> dict[str, Array]:
+        """Return each event's share, by memory."""
+        values = terms(predictors)
         return {memory: curve.share(values) for memory, curve in self.curves.items()}
 
-    def outside(self, inputs: Predictors) -> tuple[Array, Array]:
-        """The positions of the events that lie outside the ranges; and for each, the index of the first that does."""
-        pairs = ((inputs.ranged(name), limits) for name, limits in self.ranges.items())
-        beyond = np.array([(values < low) | (values > high) for values, (low, high) in pairs])
+    def outside(self, predictors: Predictors) -> tuple[Array, Array]:
+        """Return the positions of the events outside the ``ranges``, and the index of the first range each misses."""
+        beyond = np.empty((len(self.ranges), len(predictors.total_snr)), bool)
+        for index, (name, (low, high)) in enumerate(self.ranges.items()):
+            values = predictors.quantity(name)
+            beyond[index] = (values < low) | (values > high)
         positions = np.flatnonzero(beyond.any(axis=0))
         return positions, beyond[:, positions].argmax(axis=0)
 
     def for_band(self, config: Config) -> Self:
-        """With light binaries outside it, if the config has the paper's band, in which their SNRs are too low."""
+        """Return the calibration, with light binaries out of range if the paper's band makes their SNRs too low."""
         if config.snr.band == "whole":
             return self
         low, high = self.ranges["mass_times_lower_end"]
         # An inspiral's frequency goes as the power -3/8 of the time that is left.
-        least = _LEAST_IN_PAPER_BAND * (config.waveforms.length / 4300) ** (-3 / 8)
+        least = _LEAST_IN_PAPER_BAND * (config.waveforms.length / _PAPER_LENGTH) ** (-3 / 8)
         return replace(self, ranges=self.ranges | {"mass_times_lower_end": (max(low, least), high)})
 
     def as_json(self) -> str:
@@ -130,12 +136,13 @@ class Calibration:
 
 @cache
 def shipped_calibration() -> Calibration:
+    """Return the calibration of this release. A result file holds the one that its run used."""
     return Calibration.from_json(CURVES_FILE.read_text())
 
 
 def outside_text(memory: str, by_quantity: dict[str, float]) -> str:
-    """For a warning, from the share of a memory's optimal SNR squared that lies outside in each of `RANGED`."""
-    cause = RANGED[max(by_quantity, key=by_quantity.__getitem__)]
+    """Return the text of a warning, from the fraction of a memory's optimal SNR squared outside each range."""
+    cause = RANGED_QUANTITIES[max(by_quantity, key=by_quantity.__getitem__)]
     return (
         f"{sum(by_quantity.values()):.0%} of the {memory} memory's SNR squared lies outside what the calibration has "
         f"seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error does not cover"

@@ -1,1 +1,5 @@
-"""What is kept of the Markov chains of many events, and what is learnt from them."""
+"""From the Markov chains of a sample of events to the information in all detected events.
+
+records.py says what is stored of a chain, shares.py averages chains, sums.py applies the averages to a run's events,
+and diagnostics.py checks the chains.
+"""

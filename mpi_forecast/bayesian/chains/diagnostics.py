@@ -1,4 +1,4 @@
-"""What one network's chains found, and whether they can be trusted."""
+"""What one setup's chains found, and whether they can be trusted. docs/analysis.md explains the checks."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,35 +12,39 @@ from mpi_forecast.snr.kinds import MEMORIES
 from .records import EARLY_DRAWS, FEW_EVENTS, Chains
 from .shares import Shares, kept, usable
 
-_LEAST_INDEPENDENT_DRAWS = 3.0
-_DRIFT_ERRORS = 3.0
-_DISAGREEING_ERRORS = 3.0
+_LEAST_INDEPENDENT_DRAWS = 3.0  # in the median chain
+_MOST_DRIFT_SIGMAS = 3.0
+_MOST_DIFFERENCE_SIGMAS = 3.0  # between the chains and the calibration
 
 
-class Expected(NamedTuple):
-    """The calibration's share for the events of a network's chains, and by how much theirs is higher."""
+class CalibrationComparison(NamedTuple):
+    """The mean shares of a setup's chains and of the calibration, for the same events. The fields are JSON keys."""
 
-    share: float
-    difference: float
-    difference_error: float  # from the errors of both
+    share: float  # the calibration's
+    difference: float  # the chains' share less the calibration's
+    difference_error: float  # the errors of both, in quadrature
+
+    @property
+    def agrees(self) -> bool:
+        return abs(self.difference) <= _MOST_DIFFERENCE_SIGMAS * self.difference_error
 
 
-def finite(value: float) -> float | None:
-    """As JSON can hold it."""
+def finite_or_none(value: float) -> float | None:
+    """Return None in place of a NaN or an infinity, which JSON cannot hold."""
     return float(value) if math.isfinite(value) else None
 
 
-def network_summary(titles: list[str], setup: Setup, chains: Chains, expected: dict[str, Expected]) -> dict[str, Any]:
-    """An entry of ``analysis.networks`` in `Answers.as_dict`. ``titles`` name the setups that the chains serve."""
+def network_summary(
+    titles: list[str], setup: Setup, chains: Chains, comparisons: dict[str, CalibrationComparison]
+) -> dict[str, Any]:
+    """Return one entry of ``analysis.networks`` in `Answers.as_dict`. ``titles`` name the setups with these chains."""
     records = usable(chains.records)
-    memories = {memory: _memory_summary(records, setup, memory) for memory in MEMORIES}
-    for memory, part in memories.items():
-        values = expected[memory]._asdict() if memory in expected else {}
-        part["calibration"] = {name: finite(value) for name, value in values.items()} or None
-    agreements = [abs(each.difference) <= _DISAGREEING_ERRORS * each.difference_error for each in expected.values()]
-    independent = float(np.median(records["independent_draws"])) if len(records) else math.nan
+    memories = {memory: _memory_summary(records, setup, memory, comparisons.get(memory)) for memory in MEMORIES}
+    agreements = [comparison.agrees for comparison in comparisons.values()]
+    independent_draws = float(np.median(records["independent_draws"])) if len(records) else math.nan
     drifts = any(
-        each["drift_error"] and each["drift"] > _DRIFT_ERRORS * each["drift_error"] for each in memories.values()
+        summary["drift_error"] and summary["drift"] > _MOST_DRIFT_SIGMAS * summary["drift_error"]
+        for summary in memories.values()
     )
     return {
         "network": titles[0],
@@ -48,42 +52,54 @@ def network_summary(titles: list[str], setup: Setup, chains: Chains, expected: d
         "events": len(records),
         "failed": len(chains.records) - len(records),
         "steps": chains.steps,
-        "independent_draws": finite(independent),
-        "long_enough": not (drifts or independent < _LEAST_INDEPENDENT_DRAWS),
+        "independent_draws": finite_or_none(independent_draws),
+        "long_enough": not (drifts or independent_draws < _LEAST_INDEPENDENT_DRAWS),
         "agrees_with_calibration": all(agreements) if agreements and len(records) >= FEW_EVENTS else None,
         **memories,
     }
 
 
-def _memory_summary(records: Array, setup: Setup, memory: str) -> dict[str, Any]:
-    index, shares = MEMORIES.index(memory), Shares.of(records, setup.merger_snr, memory)
-    weights, late = records["weight"][:, index], kept(records, memory)
-    # Over pairs of which both would have been drawn, a and b are interchangeable.
+def _memory_summary(
+    records: Array, setup: Setup, memory: str, comparison: CalibrationComparison | None
+) -> dict[str, Any]:
+    """Return the mean share of one memory with its checks, each a weighted mean over chains with its standard error.
+
+    The drift is the share from the early draws less that from the late ones. The prior check is the mean of
+    <m(b)|m(b)> / <m(a)|m(a)> where both the draw b and the truth a are detected. It should be 1, since a and b are
+    then interchangeable.
+    """
+    index = MEMORIES.index(memory)
+    weights = records["weight"][:, index]
+    late_shares = kept(records, memory)
     squares = records["square"][:, index, EARLY_DRAWS:]
     both = records["detected"][:, EARLY_DRAWS:] & np.isfinite(squares)
-    estimates = {
-        "share": ratio_of_sums(weights * late, weights),
-        "drift": ratio_of_sums(weights * (kept(records, memory, early=True) - late), weights),
+    means = {
+        "share": ratio_of_sums(weights * late_shares, weights),
+        "drift": ratio_of_sums(weights * (kept(records, memory, early=True) - late_shares), weights),
         "prior_check": ratio_of_sums(weights * np.sum(squares, axis=1, where=both), weights * both.sum(axis=1)),
     }
-    bins = zip(shares.snrs, shares.values, shares.errors, shares.chains.tolist(), strict=True)
-    return {
-        **{
-            name + end: finite(x)
-            for name, pair in estimates.items()
-            for end, x in zip(("", "_error"), pair, strict=True)
-        },
-        "by_total_snr": [
-            {"total_snr": float(snr), "share": float(share), "share_error": finite(error), "events": count}
-            for snr, share, error, count in bins
-            if count
-        ],
-    }
+    summary: dict[str, Any] = {}
+    for name, (mean, error) in means.items():
+        summary[name] = finite_or_none(mean)
+        summary[f"{name}_error"] = finite_or_none(error)
+
+    shares = Shares.of(records, setup.merger_snr, memory)
+    bins = zip(shares.total_snrs, shares.values, shares.errors, shares.chain_counts.tolist(), strict=True)
+    summary["by_total_snr"] = [
+        {"total_snr": float(snr), "share": float(share), "share_error": finite_or_none(error), "events": count}
+        for snr, share, error, count in bins
+        if count
+    ]
+    summary["calibration"] = None
+    if comparison is not None:
+        summary["calibration"] = {name: finite_or_none(value) for name, value in comparison._asdict().items()}
+    return summary
 
 
 def chain_warnings(summary: dict[str, Any]) -> list[str]:
-    """From `network_summary`."""
-    name, warnings = summary["network"], []
+    """Return the warnings about one setup's chains, from their `network_summary`."""
+    name = summary["network"]
+    warnings = []
     if not summary["long_enough"]:
         warnings.append(
             f"the chains of {name} are too short, so its shares may be too high; "

@@ -1,4 +1,4 @@
-"""What is kept of each chain through an event's posterior. docs/files.md explains the fields."""
+"""The record that is stored of each chain through an event's posterior. docs/files.md explains its fields."""
 
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,12 +9,14 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError, brief
 from mpi_forecast.snr.kinds import MEMORIES
 
-DRAWS = 16  # evenly spaced along a chain
-EARLY_DRAWS = 4  # are left out of the shares, and show what a chain a quarter as long would have given
-DEFAULT_EVENTS = 500
-FEW_EVENTS = 24  # with fewer, a share's error is not known
+DRAWS = 16  # the draws from the posterior that a record holds, evenly spaced along its chain
+EARLY_DRAWS = 4  # the first of them are left out of the share, and show what a chain a quarter as long would give
+DEFAULT_EVENTS = 500  # for each setup, with one chain an event
+FEW_EVENTS = 24  # with fewer chains than this, a share's error is not known
 MOST_EVENTS = 100_000
-DEFAULT_STEPS, LEAST_STEPS, _MOST_STEPS = 1000, DRAWS, 1_000_000
+DEFAULT_STEPS = 1000  # in each chain
+LEAST_STEPS = DRAWS
+_MOST_STEPS = 1_000_000
 
 CHAIN_TYPE = np.dtype(
     [
@@ -28,22 +30,24 @@ CHAIN_TYPE = np.dtype(
         ("independent_draws", "<f8"),
     ]
 )
-MEMORY_COLUMNS = ("weight", "overlap", "correction", "square")  # whose first axis is the memory
+MEMORY_COLUMNS = ("weight", "overlap", "correction", "square")  # the fields whose first axis is the memory
 
 
 @dataclass(frozen=True)
 class Chains:
-    """All those of one `Setup`, in the order in which their events were drawn."""
+    """The records of all chains of one `Setup`, in the order in which their events were drawn."""
 
-    steps: int
+    steps: int  # in each chain
     records: Array  # of `CHAIN_TYPE`
 
 
 def checked_count(name: str, value: object, least: int, most: int) -> int:
+    """Return the option ``name`` as an int. Raises InputError unless it is a whole number within the limits."""
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} is {brief(value)}; it must be a whole number from {least} to {most:,}")
     return int(value)
 
 
 def checked_steps(name: str, value: object) -> int:
+    """Return the option ``name`` as the length of a chain. Raises InputError if it cannot be one."""
     return checked_count(name, value, LEAST_STEPS, _MOST_STEPS)

@@ -1,4 +1,10 @@
-"""From a setup's chains to the share of the optimal SNR squared that survives, against total SNR."""
+"""From a setup's chains to its mean share, in bins of total SNR.
+
+Chain i measures the share s_i of one event, whose weight w_i is its memory SNR squared over its chance of being drawn.
+The n chains in a bin give
+
+    share = sum of w_i s_i / sum of w_i,    error = sqrt[n / (n - 1) x sum of w_i^2 (s_i - share)^2] / sum of w_i.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,61 +17,70 @@ from mpi_forecast.snr.kinds import MEMORIES
 
 from .records import EARLY_DRAWS
 
-_LEAST_CHAINS = 24  # in a bin
+_LEAST_CHAINS_IN_BIN = 24
 
 
 def usable(records: Array) -> Array:
-    """The chains that have an early and a late draw for which the model made a memory."""
-    made = np.isfinite(records["overlap"]).all(axis=1)
+    """Return the records of the chains that did not fail: the model made a memory for an early draw and a late one."""
+    made = np.isfinite(records["overlap"]).all(axis=1)  # [chain, draw]
     return records[made[:, :EARLY_DRAWS].any(axis=1) & made[:, EARLY_DRAWS:].any(axis=1)]
 
 
 def kept(records: Array, memory: str, early: bool = False) -> Array:
-    """For each usable chain, the information over <m(a)|m(a)>, averaged over its late draws or its early ones."""
+    """Return the share s_i of each `usable` chain, as a mean over its late draws, or else its early ones.
+
+    That is the event's information over its optimal SNR squared, in one draw of the noise. It may lie outside [0, 1].
+    """
     shares = (records["overlap"] + records["correction"])[:, MEMORIES.index(memory)]
     return np.nanmean(shares[:, :EARLY_DRAWS] if early else shares[:, EARLY_DRAWS:], axis=1)
 
 
 @dataclass(frozen=True)
 class Shares:
-    """Of one memory, in bins of total SNR. A bin is as many neighbouring cells as it takes to hold enough chains."""
+    """One memory's share in bins of total SNR. A bin is as many neighbouring `snr_cells` as hold enough chains."""
 
-    bins: Array  # [cell]: its bin
-    values: Array  # [bin]
-    errors: Array
-    chains: Array
-    snrs: Array  # the geometric mean of the chains' total SNRs
+    bin_of_cell: Array
+    values: Array  # [bin]: the share
+    errors: Array  # [bin]: its standard error
+    chain_counts: Array  # [bin]
+    total_snrs: Array  # [bin]: the geometric mean over the chains
 
     @classmethod
     def of(cls, records: Array, merger_snr: float, memory: str) -> Self:
+        """Average the records of one setup's chains. Without any, there is one bin with a share of 0."""
         records = usable(records)
-        if not len(records):  # nothing is detected, so nothing is added
+        if not len(records):
             return cls(np.zeros(SNR_CELLS, np.intp), np.zeros(1), np.zeros(1), np.zeros(1, int), np.full(1, merger_snr))
         cells = snr_cells(records["total_snr"], merger_snr)
-        bins = _pooled(np.bincount(cells, minlength=SNR_CELLS))
-        weights, shares = records["weight"][:, MEMORIES.index(memory)], kept(records, memory)
-        members = [bins[cells] == index for index in range(bins[-1] + 1)]
-        values, errors = np.transpose([ratio_of_sums((weights * shares)[each], weights[each]) for each in members])
-        snrs = np.exp([np.log(records["total_snr"][each]).mean() for each in members])
+        bin_of_cell = _pool_cells(np.bincount(cells, minlength=SNR_CELLS))
+        weights = records["weight"][:, MEMORIES.index(memory)]
+        weighted_shares = weights * kept(records, memory)
+        masks = [bin_of_cell[cells] == index for index in range(bin_of_cell[-1] + 1)]  # [bin, chain]
+        values, errors = np.transpose([ratio_of_sums(weighted_shares[mask], weights[mask]) for mask in masks])
+        total_snrs = np.exp([np.log(records["total_snr"][mask]).mean() for mask in masks])
         # The true share lies in this range, so clipping can only bring an estimate nearer to it.
-        return cls(bins, np.nan_to_num(values).clip(0, 1), errors, np.sum(members, axis=1), snrs)
+        return cls(bin_of_cell, np.nan_to_num(values).clip(0, 1), errors, np.sum(masks, axis=1), total_snrs)
 
     @property
     def by_cell(self) -> Array:
-        return self.values[self.bins]
+        """The share in each cell of total SNR."""
+        return self.values[self.bin_of_cell]
 
-    def applied(self, optimal: Array) -> tuple[float, float]:
-        """What survives of an SNR squared that is given by cell, and the variance of that."""
-        by_bin = np.bincount(self.bins, optimal)
-        return float(by_bin @ self.values), float(np.square(by_bin * self.errors).sum())
+    def information_and_variance(self, optimal_by_cell: Array) -> tuple[float, float]:
+        """Return the sums over bins of optimal x share and (optimal x error)^2, from the SNR squared in each cell."""
+        optimal = np.bincount(self.bin_of_cell, optimal_by_cell)
+        return float(optimal @ self.values), float(np.square(optimal * self.errors).sum())
 
 
-def _pooled(counts: Array) -> Array:
-    """The bin of each cell, from the number of chains in each."""
-    bins, held, left = np.zeros(len(counts), np.intp), 0, int(counts.sum())
-    for cell, count in enumerate(counts.tolist()):
-        if held >= _LEAST_CHAINS and left >= _LEAST_CHAINS:
-            bins[cell:] += 1
-            held = 0
-        held, left = held + count, left - count
-    return bins
+def _pool_cells(chain_counts: Array) -> Array:
+    """Return the bin of each cell. A new bin begins once the last has enough chains, if enough remain for it."""
+    bin_of_cell = np.zeros(len(chain_counts), np.intp)
+    in_bin = 0
+    remaining = int(chain_counts.sum())
+    for cell, count in enumerate(chain_counts.tolist()):
+        if in_bin >= _LEAST_CHAINS_IN_BIN and remaining >= _LEAST_CHAINS_IN_BIN:
+            bin_of_cell[cell:] += 1
+            in_bin = 0
+        in_bin += count
+        remaining -= count
+    return bin_of_cell

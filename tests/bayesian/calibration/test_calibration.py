@@ -80,8 +80,8 @@ SPANS = (0.1, 1), (0, 1), (8, 1000), (10, 1e5), (0, math.pi), (7, 45), (90, 330)
 
 @given(st.floats(5, 5000), st.tuples(*(st.floats(*each) for each in SPANS)))
 def test_the_manual_prints_the_curve_and_a_louder_event_keeps_more(snr, others):
-    inputs = Predictors(np.array([snr, 1.1 * snr]), *others)
-    for memory, (share, louder) in shipped_calibration().shares(inputs).items():
+    predictors = Predictors(np.array([snr, 1.1 * snr]), *others)
+    for memory, (share, louder) in shipped_calibration().shares(predictors).items():
         assert share == pytest.approx(printed_share(memory, snr, *others), rel=1e-6, abs=1e-12)
         assert 0 <= share <= louder <= 1
 

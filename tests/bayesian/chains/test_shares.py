@@ -290,8 +290,8 @@ def test_every_bin_of_shares_has_enough_chains(snrs):
     records = np.zeros(len(snrs), CHAIN_TYPE)
     records["total_snr"], records["weight"], records["overlap"] = snrs, 1, 0.25
     shares = Shares.of(records, 8, "spin")
-    assert shares.chains.sum() == len(snrs)
-    assert shares.chains.min() >= min(24, len(snrs))
+    assert shares.chain_counts.sum() == len(snrs)
+    assert shares.chain_counts.min() >= min(24, len(snrs))
     np.testing.assert_allclose(shares.by_cell, 0.25)
 
 
