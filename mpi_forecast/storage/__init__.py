@@ -1,1 +1,4 @@
-"""The result file and the checkpoints that it is made from."""
+"""The result file, the analysis file, and what identifies the run that they belong to.
+
+The names, order and types of what is stored belong to the released formats, which docs/files.md describes.
+"""

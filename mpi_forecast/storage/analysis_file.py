@@ -1,4 +1,4 @@
-"""The file in which `analyse` keeps its chains. It is apart from the result, which therefore never changes."""
+"""The analysis file, in which `analyse` keeps its chains. It is a separate file, so the result never changes."""
 
 import json
 from dataclasses import dataclass
@@ -20,61 +20,63 @@ from mpi_forecast.snr.kinds import MEMORIES
 from .formats import ANALYSIS_FORMAT, FORMAT_VERSION, MEMORIES_IN_FORMAT_2
 from .hdf5 import writing
 from .result_file import ResultFile
-from .sums import Names, arranged
+from .sums import AxisNames, arranged
 
 
 def analysis_path(result: Path) -> Path:
-    """Where it is, unless the user names another place."""
+    """Return the path of a result's analysis file, for a user who names no other."""
     return result.with_name(result.name + ".analysis")
 
 
 @dataclass(frozen=True)
 class AnalysisFile:
-    chains: dict[Setup, Chains]
+    """The contents of an analysis file."""
+
+    chains: dict[Setup, Chains]  # those of every question that was analysed
     sums: Surviving  # for the run's own scenarios, which so need no pass over the events
     jobs: list[dict[str, Any]]  # the provenance of each job that added chains
     format_version: int = FORMAT_VERSION
 
     @classmethod
     def load(cls, path: Path, result: ResultFile) -> Self | None:
-        """None if there is no such file. Raises InputError if it is not a sound analysis of this very run."""
+        """Read the file, or return None if there is none. Raises InputError if it is unsound, or of another run."""
         try:
             if not path.exists():
                 return None
             with open_hdf5(path) as file:
-                if file.attrs.get("format") != ANALYSIS_FORMAT:
-                    raise InputError(f"{path}: not an mpi-forecast analysis")
-                if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                    raise InputError(f"{path}: format version {version} needs a newer mpi-forecast")
-                if file.attrs["run_id"] != result.run_id:
-                    raise InputError(f"{path}: it is the analysis of another run than {result.path.name}")
-                wanted = _names(result)
-                stored = file.attrs if "memories" in file.attrs else wanted | {"memories": MEMORIES_IN_FORMAT_2}
-                if lacking := [memory for memory in result.memories if memory not in stored["memories"]]:
-                    raise InputError(f"{path}: its chains lack the {lacking[0]} memory")
-                tables = (file[f"chains/{index}"] for index in range(len(file["chains"])))
-                chains = {
-                    Setup.from_json(each.attrs["setup"]): Chains(int(each.attrs["steps"]), _records(each, stored))
-                    for each in tables
-                }
-                sums = {
-                    name: arranged(values[()], ("scenarios", "memories"), stored, wanted)
-                    for name, values in file["stacked"].items()
-                }
-                surviving = Surviving(sums["information"], sums["optimal"])
-                return cls(chains, surviving, json.loads(file.attrs["provenance"]), int(version))
+                _check_header(file, path, result)
+                return cls._read(file, path, result)
         except InputError:
             raise
         except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
             raise unreadable(path, "mpi-forecast analysis", error) from None
 
+    @classmethod
+    def _read(cls, file: h5py.File, path: Path, result: ResultFile) -> Self:
+        wanted = _axis_names(result)
+        stored = file.attrs if "memories" in file.attrs else wanted | {"memories": MEMORIES_IN_FORMAT_2}
+        for memory in result.memories:
+            if memory not in stored["memories"]:
+                raise InputError(f"{path}: its chains lack the {memory} memory")
+        chains = {}
+        for index in range(len(file["chains"])):
+            table = file[f"chains/{index}"]
+            setup = Setup.from_json(table.attrs["setup"])
+            chains[setup] = Chains(int(table.attrs["steps"]), _records(table, stored))
+        stacked = {
+            name: arranged(dataset[()], ("scenarios", "memories"), stored, wanted)
+            for name, dataset in file["stacked"].items()
+        }
+        sums = Surviving(stacked["information"], stacked["optimal"])
+        return cls(chains, sums, json.loads(file.attrs["provenance"]), int(file.attrs["format_version"]))
+
     def save(self, path: Path, result: ResultFile, scratch: Path) -> None:
-        """Replace the file in one step. ``scratch`` is a folder on its file system."""
+        """Write the file, replacing any at ``path`` in one step. ``scratch`` is a folder on the same file system."""
         temporary = temporary_name(scratch)
         try:
             with writing(temporary, "x") as file:
                 file.attrs.update(format=ANALYSIS_FORMAT, format_version=FORMAT_VERSION, run_id=result.run_id)
-                file.attrs.update(_names(result), provenance=json.dumps(self.jobs, indent=1))
+                file.attrs.update(_axis_names(result), provenance=json.dumps(self.jobs, indent=1))
                 tables = file.create_group("chains")
                 for index, (setup, chains) in enumerate(self.chains.items()):
                     table = tables.create_dataset(str(index), data=chains.records, fletcher32=True)
@@ -86,11 +88,21 @@ class AnalysisFile:
             temporary.unlink(missing_ok=True)
 
 
-def _names(result: ResultFile) -> dict[str, list[str]]:
+def _check_header(file: h5py.File, path: Path, result: ResultFile) -> None:
+    if file.attrs.get("format") != ANALYSIS_FORMAT:
+        raise InputError(f"{path}: not an mpi-forecast analysis")
+    if file.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {file.attrs['format_version']} needs a newer mpi-forecast")
+    if file.attrs["run_id"] != result.run_id:
+        raise InputError(f"{path}: it is the analysis of another run than {result.path.name}")
+
+
+def _axis_names(result: ResultFile) -> dict[str, list[str]]:
     return {"scenarios": list(result.identity.config.scenarios), "memories": list(MEMORIES)}
 
 
-def _records(table: h5py.Dataset, stored: Names) -> Array:
+def _records(table: h5py.Dataset, stored: AxisNames) -> Array:
+    """Return a table of chains as `CHAIN_TYPE`, with the memories in this release's order."""
     rows = table[()]
     records = np.zeros(len(rows), CHAIN_TYPE)
     for name in CHAIN_TYPE.names or ():

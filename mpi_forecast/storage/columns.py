@@ -12,39 +12,39 @@ from mpi_forecast.detectors.channels import Channel, interferometers_of
 from mpi_forecast.population.events import COLUMN_TYPES, Events
 from mpi_forecast.snr.kinds import KINDS, Snrs
 
-WAVEFORMS, EVENTS = range(2)  # the order of every pair of row counts
+WAVEFORMS, EVENTS = range(2)  # the index of each table, as in every pair of row counts
 
 
 @dataclass(frozen=True)
 class Column:
+    """One dataset of a table."""
+
     path: str  # in the result file
-    table: int
+    table: int  # WAVEFORMS or EVENTS
     shape: tuple[int, ...]  # of one row
     dtype: np.dtype
 
 
 def columns(channels: list[Channel]) -> list[Column]:
-    """In the order in which checkpoints hold them."""
-    duty_shape = (len(interferometers_of(channels)),)
-    return [
-        *(Column(f"waveforms/{name}", WAVEFORMS, (), np.dtype("<f8")) for name in BINARY_COLUMNS),
-        *(Column(f"waveforms/{name}", WAVEFORMS, (), np.dtype("u1")) for name in ("model", "origin")),
-        *(
-            Column(f"events/{name}", EVENTS, duty_shape if name == "duty" else (), np.dtype(kind).newbyteorder("<"))
-            for name, kind in COLUMN_TYPES.items()
-        ),
-        *(Column(f"events/snr/{kind}", EVENTS, (len(channels),), np.dtype("<f4")) for kind in KINDS),
-    ]
+    """Return the layout: the columns of both tables, in the order in which checkpoints hold them."""
+    layout = [Column(f"waveforms/{name}", WAVEFORMS, (), np.dtype("<f8")) for name in BINARY_COLUMNS]
+    layout += [Column(f"waveforms/{name}", WAVEFORMS, (), np.dtype("u1")) for name in ("model", "origin")]
+    for name, dtype in COLUMN_TYPES.items():
+        shape = (len(interferometers_of(channels)),) if name == "duty" else ()
+        layout.append(Column(f"events/{name}", EVENTS, shape, np.dtype(dtype).newbyteorder("<")))
+    layout += [Column(f"events/snr/{kind}", EVENTS, (len(channels),), np.dtype("<f4")) for kind in KINDS]
+    return layout
 
 
 def row_bytes(layout: list[Column], table: int) -> int:
+    """Return the size in bytes of one row of a table."""
     return sum(prod(column.shape) * column.dtype.itemsize for column in layout if column.table == table)
 
 
 def rows_of(
     layout: list[Column], binaries: Binaries, models: Array, origins: Array, events: Events, snrs: Snrs
 ) -> Rows:
-    """Some rows of both tables."""
+    """Return these binaries and events as rows of the two tables, in the order and the types of the layout."""
     data = {f"waveforms/{name}": values for name, values in binaries.columns.items()}
     data |= {"waveforms/model": models, "waveforms/origin": origins}
     data |= {f"events/{name}": getattr(events, name) for name in COLUMN_TYPES}

@@ -14,7 +14,7 @@ import h5py
 
 
 class _QuietFile(io.FileIO):
-    """Keeps its first failure to itself, and changes nothing after it."""
+    """A file that notes its first failed write in ``failure``, without raising it, and changes nothing after that."""
 
     failure: OSError | None = None
 
@@ -41,7 +41,7 @@ class _QuietFile(io.FileIO):
 
 @contextmanager
 def writing(path: Path, mode: Literal["x", "r+"]) -> Iterator[h5py.File]:
-    """A new file, or one that exists. A failure is raised when the block ends."""
+    """Open a new HDF5 file ("x") or one that exists ("r+"). A failed write raises OSError when the block ends."""
     with _QuietFile(path, "x+" if mode == "x" else mode) as raw:
         try:
             with h5py.File(raw, mode) as file:

@@ -12,58 +12,71 @@ from mpi_forecast.errors import brief
 
 from . import formats
 
-# These change no number. A file may move, since its contents are compared.
-_FREE_KEYS: tuple[str, ...] = ("output.checkpoint_seconds", "output.writer", "waveforms.files.*", "noise.*.file")
-_FREE_KEYS += ("population.posterior", "population.catalogue")
-OWN_MODEL = "the model passed from Python"  # its key among the inputs
+# Patterns of the config keys that change no number. A file may move, since its contents are compared.
+_IGNORED_KEYS = (
+    "output.checkpoint_seconds",
+    "output.writer",
+    "waveforms.files.*",
+    "noise.*.file",
+    "population.posterior",
+    "population.catalogue",
+)
+OWN_MODEL = "the model passed from Python"  # the key of a user's model in `Identity.inputs`
 
 
 @dataclass(frozen=True)
 class Identity:
+    """A run's config, with digests of the files that it reads and of any model that was passed from Python."""
+
     config: Config
-    inputs: dict[str, dict[str, str]]  # by config key: the "name" and "sha256" of what it points to
+    inputs: dict[str, dict[str, str]]  # under a file's config key, or OWN_MODEL: its "name" and digests
 
     def as_dict(self) -> dict[str, Any]:
         return {"config": self.config.model_dump(), "inputs": self.inputs}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any], format_version: int) -> Self:
+        """Return the identity that a file of this format version stored."""
         return cls(Config.model_validate(data["config"]), data["inputs"]).as_meant_in(format_version)
 
     def without_folders(self) -> Self:
-        """As a result holds it."""
-        files = {key: each | {"name": shareable(each["name"])} for key, each in self.inputs.items() if "." in key}
+        """Return the identity as a result file holds it, with files named without their folders."""
+        files = {key: entry | {"name": shareable(entry["name"])} for key, entry in self.inputs.items() if "." in key}
         return type(self)(without_folders(self.config), self.inputs | files)
 
     def as_meant_in(self, format_version: int) -> Self:
+        """Return the identity with the config's defaults as they were in that format version."""
         return replace(self, config=formats.as_meant_in(format_version, self.config))
 
     def essence(self) -> dict[str, Any]:
-        """The dotted keys that affect the result."""
+        """Return the config's values that affect the result, under dotted keys. They enter a run's id."""
         data = self.config.model_dump()
         networks = {name: data["networks"][name] for name in networks_in_use(self.config)}
-        data["networks"] = {name: list(members.items()) for name, members in networks.items()}
-        data["detectors"] = {name: data["detectors"][name] for each in networks.values() for name in each}
-        data["noise"] = {name: data["noise"][name] for each in networks.values() for name in each.values()}
+        data["networks"] = {name: list(members.items()) for name, members in networks.items()}  # their order matters
+        data["detectors"] = {name: data["detectors"][name] for members in networks.values() for name in members}
+        data["noise"] = {name: data["noise"][name] for members in networks.values() for name in members.values()}
         data["the order of scenarios"] = list(data["scenarios"])
-        return {key: value for key, value in flatten(data).items() if not any(fnmatchcase(key, p) for p in _FREE_KEYS)}
+        return {key: value for key, value in flatten(data).items() if not _is_ignored(key)}
 
     def changes_since(self, earlier: "Identity") -> list[str]:
+        """Return a phrase for each difference that makes this another run than the ``earlier`` one."""
         old, new = earlier.essence(), self.essence()
         changes = [
             f"{key} was {brief(old.get(key))} and is now {brief(new.get(key))}"
             for key in old | new
             if old.get(key) != new.get(key)
         ]
-        for key, source in (earlier.inputs | self.inputs).items():
+        for key, entry in (earlier.inputs | self.inputs).items():
             if earlier.inputs.get(key, {}).get("sha256") != self.inputs.get(key, {}).get("sha256"):
-                changes.append(f"{source['name']} ({key}) has changed")
-            elif key == OWN_MODEL and (parts := self._changed_parts(earlier, "firm_parts")):
-                changes.append(f"{source['name']} ({key}) has changed in {', '.join(parts)}")
+                changes.append(f"{entry['name']} ({key}) has changed")
+            elif key == OWN_MODEL:
+                parts = self._changed_parts(earlier, "firm_parts")
+                if parts:
+                    changes.append(f"{entry['name']} ({key}) has changed in {', '.join(parts)}")
         return changes
 
     def doubt_since(self, earlier: "Identity") -> str | None:
-        """Why a user's model might have changed, though `changes_since` finds nothing."""
+        """Return why a user's model might have changed though `changes_since` finds nothing, or else None."""
         if OWN_MODEL not in self.inputs:
             return None
         if "firm_parts" not in earlier.inputs[OWN_MODEL]:
@@ -72,8 +85,13 @@ class Identity:
         return f"{OWN_MODEL} has changed in {', '.join(parts)}" if parts else None
 
     def _changed_parts(self, earlier: "Identity", kind: str) -> list[str]:
-        """See `forecast.fingerprint`."""
+        """Return the names of the changed "firm_parts" or "loose_parts" of a user's model; see `Fingerprint`."""
         if kind not in earlier.inputs[OWN_MODEL]:
             return []
-        old, new = (json.loads(each.inputs[OWN_MODEL][kind]) for each in (earlier, self))
+        old = json.loads(earlier.inputs[OWN_MODEL][kind])
+        new = json.loads(self.inputs[OWN_MODEL][kind])
         return [name for name in old | new if old.get(name) != new.get(name)]
+
+
+def _is_ignored(key: str) -> bool:
+    return any(fnmatchcase(key, pattern) for pattern in _IGNORED_KEYS)

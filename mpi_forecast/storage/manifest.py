@@ -1,4 +1,4 @@
-"""What an unfinished run keeps beside its pieces, so that it resumes with the same plan."""
+"""The manifest, which an unfinished run keeps beside its pieces so that it resumes with the same plan."""
 
 import json
 from dataclasses import dataclass
@@ -21,11 +21,13 @@ from .identity import Identity
 
 @dataclass(frozen=True)
 class Manifest:
+    """What a run fixed when it began: its identity, its plan and its calibration."""
+
     run_id: str
     identity: Identity
     plan: Plan
-    overwrite: bool  # whether the run was started with leave to replace its output
-    versions: dict[str, str]
+    overwrite: bool  # whether the run may replace an existing output
+    versions: dict[str, str]  # of the software
     began_in_format: int
     calibration: Calibration | None  # a run goes on with the one that it began with, or without any
 
@@ -36,7 +38,7 @@ class Manifest:
             "overwrite": self.overwrite,
             "versions": self.versions,
             "began_in_format": self.began_in_format,
-            "calibration": self.calibration and self.calibration.as_json(),
+            "calibration": self.calibration.as_json() if self.calibration else None,
         }
         with atomic_write(checkpoints.manifest) as file:
             arrays: dict[str, Any] = self.plan.as_arrays()
@@ -44,11 +46,13 @@ class Manifest:
 
     @classmethod
     def load(cls, checkpoints: Checkpoints) -> Self | None:
-        """None if there is no manifest, or it is damaged."""
+        """Read the manifest of a run's checkpoints, or return None if it is missing or damaged."""
         content, version = read_manifest(checkpoints)
         try:
-            header, plan = json.loads(str(content["header"])), Plan.from_arrays(content)
-            identity, began = Identity.from_dict(header["identity"], version), header.get("began_in_format", version)
+            header = json.loads(str(content["header"]))
+            plan = Plan.from_arrays(content)
+            identity = Identity.from_dict(header["identity"], version)
+            began = header.get("began_in_format", version)
             calibration = Calibration.from_json(header["calibration"]) if header.get("calibration") else None
             return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began, calibration)
         except (KeyError, TypeError, ValueError):
@@ -56,15 +60,16 @@ class Manifest:
 
 
 def read_manifest(checkpoints: Checkpoints) -> tuple[dict[str, Array], int]:
-    """The arrays and the format version of any job's manifest; none and 0 if it is lost or damaged."""
+    """Return the arrays and the format version of any job's manifest; no arrays and 0 if it is missing or damaged."""
     content = read_archive(checkpoints.manifest) or {}
-    if (version := int(content.get("format_version", 0))) > FORMAT_VERSION:
+    version = int(content.get("format_version", 0))
+    if version > FORMAT_VERSION:
         raise InputError(f"{checkpoints.folder} was written by a newer mpi-forecast; upgrade to resume it")
     return content, version
 
 
 def began_in_format(checkpoints: Checkpoints) -> int:
-    """The format in which the run of these checkpoints began; today's if there are none."""
+    """Return the format version in which the run of these checkpoints began, or the current one if there are none."""
     if manifest := Manifest.load(checkpoints):
         return manifest.began_in_format
     versions = [piece.stamp.format_version for piece in map(read_piece, checkpoints.pieces()) if piece]

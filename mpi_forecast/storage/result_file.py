@@ -23,22 +23,22 @@ from mpi_forecast.snr.kinds import KINDS, MEMORIES, Snrs
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
 
-from .formats import FORMAT, FORMAT_VERSION
+from .formats import FORMAT_VERSION, RESULT_FORMAT
 from .identity import Identity
 from .sums import read_calibrated, read_calibration, read_sums
 
-_CHUNK_EVENTS = 1 << 16
+_CHUNK_EVENTS = 1 << 16  # the most rows of a table that are read at once
 
 
 class ResultFile:
-    """The small parts are read at once; the file is open only while a table is being read.
+    """A finished result file. Its small parts are read at once, and it is open only while more is being read.
 
     Each later reading checks that the file is still the same run, and raises InputError if it is not.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._run: object = None
+        self._run_and_versions: object = None
         with self._open() as file:
             self.run_id = str(file.attrs["run_id"])
             self.event_count = int(file.attrs["event_count"])
@@ -54,10 +54,12 @@ class ResultFile:
             self.effective_count: Array = file["realizations/effective_waveforms"][()]
             self.replicate_shares: Array = file["realizations/replicate_shares"][()]
             self.model_names = list(file["waveforms/model"].attrs["names"])
+            # For each model that takes its early inspiral from another, the name of that other.
             lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names
-            self.borrowers = {name: by for name, by in zip(self.model_names, lenders, strict=True) if by != name}
+            pairs = zip(self.model_names, lenders, strict=True)
+            self.borrowers = {name: lender for name, lender in pairs if lender != name}
             self.calibration = read_calibration(file)
-            # Those of this version that the file has.
+            # The signals, memories and estimates that both this release and the file have.
             self.kinds = [kind for kind in KINDS if kind in file["events/snr"]]
             self.memories = [memory for memory in MEMORIES if memory in file["stacked"].attrs["memories"]]
             self.estimates = [estimate for estimate in ESTIMATES if estimate in file["stacked"].attrs["estimates"]]
@@ -72,16 +74,9 @@ class ResultFile:
             raise InputError(f"{self.path}: no such file")
         try:
             with open_hdf5(self.path) as file:
-                if file.attrs.get("format") != FORMAT:
-                    raise InputError(f"{self.path}: not an mpi-forecast result")
-                if file.attrs["format_version"] > FORMAT_VERSION:
-                    raise InputError(
-                        f"{self.path}: format version {file.attrs['format_version']} needs a newer mpi-forecast"
-                    )
-                if not file.attrs["complete"]:
-                    raise InputError(f"{self.path}: its run did not finish; finish it with run --resume")
+                self._check_header(file)
                 before = self.path.stat()
-                self._check_run(file)
+                self._check_same_run(file)
                 yield file
             after = self.path.stat()
             if os.path.samestat(before, after) and before.st_mtime_ns != after.st_mtime_ns:
@@ -91,43 +86,55 @@ class ResultFile:
         except (OSError, KeyError, ValueError, RuntimeError) as error:
             raise unreadable(self.path, "mpi-forecast result", error) from None
 
-    def _check_run(self, file: h5py.File) -> None:
-        """The same inputs and the same software give the same numbers."""
-        run = str(file.attrs["run_id"]), json.loads(file["provenance"][()])["versions"]
-        self._run = self._run or run
-        if run != self._run:
+    def _check_header(self, file: h5py.File) -> None:
+        if file.attrs.get("format") != RESULT_FORMAT:
+            raise InputError(f"{self.path}: not an mpi-forecast result")
+        if file.attrs["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{self.path}: format version {file.attrs['format_version']} needs a newer mpi-forecast")
+        if not file.attrs["complete"]:
+            raise InputError(f"{self.path}: its run did not finish; finish it with run --resume")
+
+    def _check_same_run(self, file: h5py.File) -> None:
+        """Refuse a file whose run id or software differs from the first reading, since its numbers may then differ."""
+        current = str(file.attrs["run_id"]), json.loads(file["provenance"][()])["versions"]
+        if self._run_and_versions is None:
+            self._run_and_versions = current
+        if current != self._run_and_versions:
             raise InputError(f"{self.path} has been replaced by another run since it was opened; open it again")
 
     def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, Calibrated | None]:
-        """The run's own sums, with its scenarios in this order."""
+        """Return the sums that the run made, with its scenarios in this order."""
         with self._open() as file:
             return *read_sums(file, scenarios), read_calibrated(file, scenarios)
 
     def instruments(self) -> Instruments:
-        """As the run had them, whatever has become of its noise files."""
+        """Return the channels and noise curves as the run had them, whatever has become of its noise files."""
         with self._open() as file:
-            stored = (file[f"noise/{index}"] for index in range(len(file["noise"])))
-            curves = {each.attrs["name"]: NoiseCurve(each[0], each[1], tuple(each.attrs["band"])) for each in stored}
+            curves = {}
+            for index in range(len(file["noise"])):
+                dataset = file[f"noise/{index}"]  # [frequency and ASD, row]
+                curves[dataset.attrs["name"]] = NoiseCurve(dataset[0], dataset[1], tuple(dataset.attrs["band"]))
             return Instruments(self.channels, file["channels/response"][()], curves)
 
     def model_use(self) -> tuple[Array, Array]:
-        """The model and the origin of every waveform."""
+        """Return each waveform's model and origin, as indices into ``model_names`` and `ORIGINS`."""
         with self._open() as file:
             return file["waveforms/model"][()], file["waveforms/origin"][()]
 
     def waveforms(self, rows: Array) -> dict[str, Array]:
-        """The given rows of the table of waveforms, with the names of their models."""
-        found = {name: np.empty(len(rows)) for name in (*BINARY_COLUMNS, "model")}
+        """Return these rows of the table of waveforms, by column: the binary's, and "model" with its name."""
+        table = {name: np.empty(len(rows)) for name in (*BINARY_COLUMNS, "model")}
         blocks = rows // _CHUNK_EVENTS
         with self._open() as file:
             for block in np.unique(blocks).tolist():
-                first, inside = block * _CHUNK_EVENTS, blocks == block
-                for name, values in found.items():
+                first = block * _CHUNK_EVENTS
+                inside = blocks == block
+                for name, values in table.items():
                     values[inside] = file[f"waveforms/{name}"][first : first + _CHUNK_EVENTS][rows[inside] - first]
-        return found | {"model": np.array(self.model_names)[found["model"].astype(int)]}
+        return table | {"model": np.array(self.model_names)[table["model"].astype(int)]}
 
     def chunks(self) -> Iterator[tuple[Events, Snrs]]:
-        """The stored events with their SNRs, a bounded number at a time. Those not among ``kinds`` are 0."""
+        """Yield the stored events and their SNRs [channel, event] in chunks. A kind of SNR that the file lacks is 0."""
         with self._open() as file:
             datasets = {name: file[f"events/{name}"] for name in COLUMN_TYPES}
             for first in range(0, len(datasets["mass_1"]), _CHUNK_EVENTS):
@@ -138,19 +145,19 @@ class ResultFile:
                 yield events, Snrs.of(snrs | lacking)
 
     def event_columns(self, rows: Array, *names: str) -> list[Array]:
-        """Those of a few events, given by their rows."""
+        """Return the named columns of the table of events, at a few rows."""
         distinct, places = np.unique(rows, return_inverse=True)
         with self._open() as file:
             return [file[f"events/{name}"][distinct][places] for name in names]
 
     def binaries(self, events: Events) -> tuple[Binaries, Array]:
-        """Those of the events of one chunk, which are neighbours in the file; and each event's index among them."""
+        """Return the binaries of the events of one chunk, and each event's index among them."""
         first, last = int(events.waveform.min()), int(events.waveform.max())
         with self._open() as file:
             columns = [file[f"waveforms/{name}"][first : last + 1] for name in BINARY_COLUMNS]
         return Binaries(np.transpose(columns)), events.waveform - first
 
     def replicates(self) -> Array:
-        """The replicate of each shared waveform; empty on the per-event path."""
+        """Return the replicate (Sobol sequence) of each shared waveform; there are none on the per-event path."""
         with self._open() as file:
             return file["waveforms/replicate"][()]

@@ -16,8 +16,8 @@ from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
 
-Names = Mapping[str, Sequence[str]]  # under the title of an axis, what lies along it
-# For each dataset, the titles of its axes as far as the last that has names.
+AxisNames = Mapping[str, Sequence[str]]  # under the title of an axis, the names of what lies along it
+# For each dataset, the titles of its axes up to the last one that has names. None stands for an axis without names.
 _SUMS_AXES = {
     "snr_squared": ("scenarios", None, None, "memories", "estimates"),
     "detected": ("scenarios",),
@@ -33,8 +33,8 @@ _CALIBRATED_AXES = {
 }
 
 
-def arranged(values: Array, axes: Sequence[str | None], stored: Names, wanted: Names) -> Array:
-    """Values whose ``axes`` have the ``stored`` names, with the ``wanted`` ones instead. What they lack is 0."""
+def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wanted: AxisNames) -> Array:
+    """Reorder the values along the titled ``axes``, from the ``stored`` names to the ``wanted``. A new name gets 0."""
     for axis, title in enumerate(axes):
         if title is None:
             continue
@@ -42,48 +42,52 @@ def arranged(values: Array, axes: Sequence[str | None], stored: Names, wanted: N
         if len(names) != values.shape[axis]:
             raise ValueError(f"it names {len(names)} {title}, and holds {values.shape[axis]}")
         if names != list(wanted[title]):
-            padded = np.insert(values, len(names), 0, axis)
+            padded = np.insert(values, len(names), 0, axis)  # so that the index -1 gives zeros
             values = padded.take([names.index(name) if name in names else -1 for name in wanted[title]], axis)
     return values
 
 
 def write_sums(file: h5py.File, scenarios: list[str], sums: Sums, edges: Edges) -> None:
+    """Write the group ``stacked`` of a result file."""
     group = file.create_group("stacked")
-    group.attrs.update(_names(scenarios, estimates=ESTIMATES))
+    group.attrs.update(_axis_names(scenarios, estimates=ESTIMATES))
     group.update(vars(sums))
     group.update({f"{name}_edges": values for name, values in vars(edges).items()})
 
 
 def read_sums(file: h5py.File, scenarios: list[str]) -> tuple[Sums, Edges]:
-    """With the scenarios in the order given."""
+    """Read the group ``stacked`` of a result file, with the scenarios in the order given."""
     group = file["stacked"]
     edges = Edges(**{field.name: group[f"{field.name}_edges"][()] for field in fields(Edges)})
-    return Sums(**_read(group, _SUMS_AXES, _names(scenarios, estimates=ESTIMATES))), edges
+    return Sums(**_read(group, _SUMS_AXES, _axis_names(scenarios, estimates=ESTIMATES))), edges
 
 
 def write_calibrated(file: h5py.File, scenarios: list[str], calibrated: Calibrated) -> None:
+    """Write the group ``calibrated`` of a result file."""
     group = file.create_group("calibrated")
     calibration = calibrated.calibration
-    group.attrs.update(_names(scenarios, quantities=calibration.ranges), calibration=calibration.as_json())
+    group.attrs.update(_axis_names(scenarios, quantities=calibration.ranges), calibration=calibration.as_json())
     group.update({name: getattr(calibrated, name) for name in _CALIBRATED_AXES})
 
 
 def read_calibration(file: h5py.File) -> Calibration | None:
-    """The one that the run used; None if it began before there was one."""
+    """Return the calibration that the run used, or None if the run began in a format without one."""
     return Calibration.from_json(file["calibrated"].attrs["calibration"]) if "calibrated" in file else None
 
 
 def read_calibrated(file: h5py.File, scenarios: list[str]) -> Calibrated | None:
-    """With the scenarios in the order given."""
-    if (calibration := read_calibration(file)) is None:
+    """Read the group ``calibrated``, with the scenarios in the order given, or return None if the file lacks it."""
+    calibration = read_calibration(file)
+    if calibration is None:
         return None
-    names = _names(scenarios, quantities=calibration.ranges)
+    names = _axis_names(scenarios, quantities=calibration.ranges)
     return Calibrated(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, names))
 
 
-def _names(scenarios: list[str], **others: Sequence[str] | Mapping[str, object]) -> dict[str, list[str]]:
-    return {"scenarios": scenarios, "memories": list(MEMORIES)} | {title: list(each) for title, each in others.items()}
+def _axis_names(scenarios: list[str], **others: Sequence[str] | Mapping[str, object]) -> dict[str, list[str]]:
+    other_names = {title: list(names) for title, names in others.items()}
+    return {"scenarios": scenarios, "memories": list(MEMORIES)} | other_names
 
 
-def _read(group: h5py.Group, axes: Mapping[str, Sequence[str | None]], wanted: Names) -> dict[str, Array]:
+def _read(group: h5py.Group, axes: Mapping[str, Sequence[str | None]], wanted: AxisNames) -> dict[str, Array]:
     return {name: arranged(group[name][()], titles, group.attrs, wanted) for name, titles in axes.items()}

@@ -1,8 +1,8 @@
 """Writing the result file. docs/files.md describes its layout.
 
-Rank 0 writes everything but the two tables, and reserves their space. The rows are then copied in from the pieces,
-in the order of the batches, either by rank 0 or by all ranks through MPI-IO; or they are in place already, in a file
-that reserved the same space. So all writers give the same file.
+Rank 0 writes everything but the rows of the two tables, and reserves their space. The rows are then copied in from the
+pieces, in the order of the batches, either by rank 0 or by all ranks through MPI-IO; or they are in place already, in a
+file that reserved the same space. So all writers give the same file.
 """
 
 import json
@@ -21,16 +21,17 @@ from mpi_forecast.checkpoints.in_place import LINE_TYPE, Target
 from mpi_forecast.checkpoints.pieces import Piece, read_rows
 from mpi_forecast.detectors.channels import Channel, Instruments, interferometers_of
 from mpi_forecast.files import read_ahead
+from mpi_forecast.population.plan import Plan
 from mpi_forecast.stacking.tally import Tally
 from mpi_forecast.waveforms.approximants import ORIGINS, Models
 
 from .columns import Column, columns
-from .formats import FORMAT, FORMAT_VERSION
+from .formats import FORMAT_VERSION, RESULT_FORMAT
 from .hdf5 import writing
 from .manifest import Manifest
 from .sums import write_calibrated, write_sums
 
-_SPAN_ROWS = 1 << 16
+_SPAN_ROWS = 1 << 16  # about this many rows are copied at once
 _UNITS = {"mass_1": "solar masses, detector frame", "luminosity_distance": "Mpc", "geocent_time": "GPS seconds"}
 _UNITS |= dict.fromkeys(("iota", "phase", "ra", "dec", "psi"), "radians")
 
@@ -40,28 +41,32 @@ class Span:
     """Consecutive batches that are copied in one step."""
 
     first: Array  # the row, in each table, at which they start
-    files: list[Path | Target]
-    index: Array  # where each is in its file
+    files: list[Path | Target]  # for each batch, the file that holds its rows
+    index: Array  # for each batch, its entry in its piece's index: its offset in that file, and its counts of rows
 
 
 def spans(pieces: list[Piece]) -> tuple[list[Span], Array]:
-    """All batches in order, and the total rows of each table."""
+    """Return all batches of the pieces in order, grouped into spans, and the number of rows in each table."""
     if not pieces:
         return [], np.zeros(2, int)
     index = np.concatenate([piece.index for piece in pieces])
     order = np.argsort(index["batch"])
-    index, owner = (index[order], np.repeat(np.arange(len(pieces)), [len(piece.index) for piece in pieces])[order])
+    index = index[order]
+    piece_of_batch = np.repeat(np.arange(len(pieces)), [len(piece.index) for piece in pieces])[order]
     if not np.array_equal(index["batch"], np.arange(len(index))):
         raise RuntimeError("the checkpoints do not hold each batch exactly once")
-    starts = running_sum(index["counts"].T).T
+    starts = running_sum(index["counts"].T).T  # [batch, table], and the totals in a last row
     breaks = np.flatnonzero(np.diff(starts[:-1].sum(axis=1) // _SPAN_ROWS)) + 1
     paths = [piece.target or piece.rows_path for piece in pieces]
-    groups = np.split(np.arange(len(index)), breaks)
-    return [Span(starts[group[0]], [paths[i] for i in owner[group]], index[group]) for group in groups], starts[-1]
+    grouped = []
+    for batches in np.split(np.arange(len(index)), breaks):
+        files = [paths[piece] for piece in piece_of_batch[batches]]
+        grouped.append(Span(starts[batches[0]], files, index[batches]))
+    return grouped, starts[-1]
 
 
 def reserve_tables(path: Path, layout: list[Column], rows: Array) -> Target:
-    """A new file with only the space for its tables, which is where `write_frame` will put it."""
+    """Create a file with only the space for so many ``rows`` of each table, at the offsets that `write_frame` uses."""
     with writing(path, "x") as file:
         return Target(path, _reserve_all(file, layout, rows))
 
@@ -75,13 +80,14 @@ def write_frame(
     calibrated: Calibrated | None,
     rows: Array,
 ) -> Target:
-    """A new file that lacks only the rows of its tables, and is marked as unfinished."""
-    identity, plan = manifest.identity.without_folders(), manifest.plan
+    """Create a result file that lacks only the rows of its tables and its provenance, and is marked as unfinished."""
+    identity = manifest.identity.without_folders()
+    plan = manifest.plan
     config = identity.config
     with writing(path, "x") as file:
         target = Target(path, _reserve_all(file, columns(instruments.channels), rows))
         file.attrs.update(
-            format=FORMAT,
+            format=RESULT_FORMAT,
             format_version=FORMAT_VERSION,
             began_in_format=manifest.began_in_format,
             complete=False,
@@ -91,25 +97,31 @@ def write_frame(
         )
         file["config"] = config.model_dump_json(indent=1)
         file["inputs"] = json.dumps(identity.inputs, indent=1)
-        for name in plan.hyperparameters.dtype.names or ():
-            file[f"realizations/hyperparameters/{name}"] = plan.hyperparameters[name]
-        file["realizations/event_count"] = plan.counts.sum(axis=0, dtype=np.int64)
-        file["realizations/effective_waveforms"] = plan.effective_count
-        file["realizations/replicate_shares"] = plan.replicate_shares
+        _write_realizations(file, plan)
         _write_instruments(file, instruments)
         write_sums(file, list(config.scenarios), tally.sums, tally.edges)
         if calibrated:
             write_calibrated(file, list(config.scenarios), calibrated)
         file["waveforms/replicate"] = plan.replicates.astype(np.uint8)
-        file["waveforms/model"].attrs["names"] = models.names
-        file["waveforms/model"].attrs["early_inspiral_from"] = [
-            models.borrowers.get(name, name) for name in models.names
-        ]
-        file["waveforms/origin"].attrs["names"] = ORIGINS
-        file["events/duty"].attrs["interferometers"] = interferometers_of(instruments.channels)
-        for name, unit in _UNITS.items():
-            file[f"events/{name}"].attrs["unit"] = unit
+        _label_columns(file, models, instruments.channels)
     return target
+
+
+def _write_realizations(file: h5py.File, plan: Plan) -> None:
+    for name in plan.hyperparameters.dtype.names or ():
+        file[f"realizations/hyperparameters/{name}"] = plan.hyperparameters[name]
+    file["realizations/event_count"] = plan.counts.sum(axis=0, dtype=np.int64)
+    file["realizations/effective_waveforms"] = plan.effective_count
+    file["realizations/replicate_shares"] = plan.replicate_shares
+
+
+def _label_columns(file: h5py.File, models: Models, channels: list[Channel]) -> None:
+    file["waveforms/model"].attrs["names"] = models.names
+    file["waveforms/model"].attrs["early_inspiral_from"] = [models.borrowers.get(name, name) for name in models.names]
+    file["waveforms/origin"].attrs["names"] = ORIGINS
+    file["events/duty"].attrs["interferometers"] = interferometers_of(channels)
+    for name, unit in _UNITS.items():
+        file[f"events/{name}"].attrs["unit"] = unit
 
 
 def _write_instruments(file: h5py.File, instruments: Instruments) -> None:
@@ -122,35 +134,42 @@ def _write_instruments(file: h5py.File, instruments: Instruments) -> None:
 
 
 def _reserve_all(file: h5py.File, layout: list[Column], rows: Array) -> Array:
-    """Contiguous, unfiltered and allocated at once, as independent writes need. Returns the lines of a `Target`."""
+    """Create the tables' datasets, and return where they lie in the file, as the lines of a `Target`.
+
+    They are contiguous, unfiltered and allocated at once, so that ranks can write to them independently.
+    """
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     lines = []
     for column in layout:
-        count, itemsize = int(rows[column.table]), column.dtype.itemsize
+        count = int(rows[column.table])
+        itemsize = column.dtype.itemsize
         dataset = file.create_dataset(column.path, (*column.shape, count), column.dtype, dcpl=properties)
         offset = dataset.id.get_offset() if count else 0
         lines += [(column.table, offset + line * count * itemsize, itemsize) for line in range(prod(column.shape))]
     return np.array(lines, LINE_TYPE)
 
 
-def copy_rows(path: Path, layout: list[Column], share: list[Span], comm: Any, stopped: Callable[[], bool]) -> bool:
-    """Copy spans into the file, and say whether all were. Given a communicator, all of its ranks must call this."""
+def copy_rows(path: Path, layout: list[Column], portion: list[Span], comm: Any, stopped: Callable[[], bool]) -> bool:
+    """Copy a portion of the spans into the file, and return whether that ended before ``stopped`` was true.
+
+    Given an MPI communicator, this writes through MPI-IO, and all of its ranks must call it.
+    """
     if comm is None:
         with writing(path, "r+") as file:
-            return _copy_into(file, layout, share, stopped)
+            return _copy_into(file, layout, portion, stopped)
     # Not a `with` block: closing is collective, so after an error on one rank it would wait for ever.
     file = h5py.File(path, "r+", driver="mpio", comm=comm)
-    copied = _copy_into(file, layout, share, stopped)
+    copied = _copy_into(file, layout, portion, stopped)
     file.flush()  # makes each rank's own writes durable
     file.close()
     return copied
 
 
-def _copy_into(file: h5py.File, layout: list[Column], share: list[Span], stopped: Callable[[], bool]) -> bool:
+def _copy_into(file: h5py.File, layout: list[Column], portion: list[Span], stopped: Callable[[], bool]) -> bool:
     datasets = [file[column.path] for column in layout]
-    for span, buffers in read_ahead((span, _read_span(span, layout)) for span in share):
+    for span, buffers in read_ahead((span, _read_span(span, layout)) for span in portion):
         if stopped():
             return False
         for column, dataset, buffer in zip(layout, datasets, buffers, strict=True):
@@ -161,14 +180,16 @@ def _copy_into(file: h5py.File, layout: list[Column], share: list[Span], stopped
 
 
 def _read_span(span: Span, layout: list[Column]) -> list[Array]:
-    starts = running_sum(span.index["counts"].T)
+    """Return the span's rows, as an array for each column."""
+    starts = running_sum(span.index["counts"].T)  # [table, batch], within the span
     buffers = [np.empty((*column.shape, starts[column.table, -1]), column.dtype) for column in layout]
     for batch, source in enumerate(span.files):
         rows = [slice(*bounds[batch : batch + 2]) for bounds in starts]
         views = [buffer[..., rows[column.table]] for column, buffer in zip(layout, buffers, strict=True)]
         if isinstance(source, Target):
-            lines = source.read(span.first + starts[:, batch], span.index["counts"][batch])
-            for line, data in zip((line for view in views for line in np.atleast_2d(view)), lines, strict=True):
+            lines = (line for view in views for line in np.atleast_2d(view))
+            stored = source.read(span.first + starts[:, batch], span.index["counts"][batch])
+            for line, data in zip(lines, stored, strict=True):
                 line[:] = np.frombuffer(data, line.dtype)
         else:
             read_rows(source, int(span.index["offset"][batch]), views)
@@ -176,6 +197,7 @@ def _read_span(span: Span, layout: list[Column]) -> list[Array]:
 
 
 def mark_complete(path: Path, provenance: dict[str, Any]) -> None:
+    """Add the provenance to a result file, and mark the file as finished."""
     with writing(path, "r+") as file:
         file["provenance"] = json.dumps(provenance, indent=1)
         file.attrs["complete"] = True
