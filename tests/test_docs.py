@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -14,9 +15,37 @@ from mpi_forecast.cli import _COMMANDS
 from mpi_forecast.config.load import load_config
 from support import ROOT
 from support.needs import need_package
-from support.studies import assert_same_contents, rows
+from support.studies import assert_same_contents, rows, set_flags
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def code_blocks(*pages):
+    """Return the language and text of each fenced block on these pages of docs/, in order."""
+    text = "".join((ROOT / "docs" / page).read_text() for page in pages)
+    return re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL)
+
+
+def assert_printed_as_shown(printed, shown):
+    """Digits and the widths of columns may differ, and "..." stands for any text."""
+
+    def plain(text):
+        return re.sub(r"\d[\d.e-]*", "0", re.sub(" +", " ", text))
+
+    parts = (re.escape(plain(part)) for part in re.split(r"\.\.\.\n?", shown))
+    assert re.fullmatch(".*".join(parts), plain(printed), re.DOTALL), printed
+
+
+def test_the_first_forecast(cli, tmp_path, monkeypatch):
+    """The run is cut down to a few nearby events, in one process."""
+    monkeypatch.chdir(tmp_path)
+    (_, commands), (_, shown) = code_blocks("first-forecast.md")
+    run, stack, report = (shlex.split(line.partition("mpi-forecast ")[2]) for line in commands.splitlines())
+    assert " ".join(run[-4:]) in (ROOT / "jobs" / "quickstart.sh").read_text()
+    cli(*run, *set_flags({"realizations": 4, "waveforms.count": 8, "population.z_max": 0.2}))
+    assert_printed_as_shown(cli(*stack).out, shown)
+    cli(*report)
+    assert Path("today.html").exists()
 
 
 @pytest.mark.filterwarnings("ignore:.*lacks the")
@@ -25,7 +54,7 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
     need_package("bilby")
     monkeypatch.chdir(tmp_path)
     names, printed = {}, {}
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "examples.md").read_text(), re.DOTALL):
+    for language, block in code_blocks("study.md", "examples.md"):
         if language == "python":
             exec(block, names)
         elif language == "sh":
@@ -59,10 +88,6 @@ def test_each_command_has_an_example_with_the_output_that_it_gives(cli, tmp_path
     """Apart from the digits. Those of analyse and doctor take too long, or depend on the machine."""
     monkeypatch.chdir(tmp_path)
     page, shown = (ROOT / "docs" / "commands.md").read_text(), set()
-
-    def plain(text):
-        return re.sub(r"\d[\d.e-]*", "0", re.sub(" +", " ", text))
-
     for line, output in re.findall(r"^\$ (.*)\n((?:[^$`\n].*\n)+)", page, re.MULTILINE):
         if line.startswith("cat "):
             Path(line.split()[1]).write_text(output)
@@ -70,9 +95,7 @@ def test_each_command_has_an_example_with_the_output_that_it_gives(cli, tmp_path
         command, *args = shlex.split(line.partition("mpi-forecast ")[2])
         shown.add(command)
         if command not in ("analyse", "doctor"):
-            printed = "".join(cli(command, *args))
-            parts = (re.escape(plain(part)) for part in re.split(r"\.\.\.\n?", output))
-            assert re.fullmatch(".*".join(parts), plain(printed), re.DOTALL), printed
+            assert_printed_as_shown("".join(cli(command, *args)), output)
     assert shown == {module.__name__.rpartition(".")[2] for module in _COMMANDS}
     assert sum(path.stat().st_size for path in tmp_path.rglob("*")) < 100e6
 
@@ -95,6 +118,18 @@ def test_the_script_makes_all_eight_figures_of_the_paper(tmp_path):
     made = sorted(path.stem for path in tmp_path.glob("*.pdf"))
     assert made == sorted(path.stem for path in (ROOT / "docs" / "figures" / "paper").glob("*.png"))
     assert len(made) == 8
+
+
+def test_the_script_draws_the_signals(tmp_path, monkeypatch):
+    script = str(ROOT / "jobs" / "signals_figure.py")
+    monkeypatch.setattr(sys, "argv", [script, "-o", str(tmp_path / "signals.png")])
+    runpy.run_path(script, run_name="__main__")
+    assert (tmp_path / "signals.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_readme_links_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

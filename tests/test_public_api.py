@@ -41,3 +41,22 @@ def test_the_docstring_names_every_argument(name):
 def test_the_manual_has_every_name():
     page = (ROOT / "docs" / "python.md").read_text()
     assert [name for name in mf.__all__ if f"`{name}" not in page] == []
+
+
+def test_the_manual_gives_the_real_signatures():
+    """It has the names, order and defaults of the arguments, and the * before the keyword-only ones."""
+    public = {name: getattr(mf, name) for name in mf.__all__}
+    methods = {}
+    for owner in (mf.Result, mf.Answers, mf.Modes):
+        methods |= {name: item for name, item in inspect.getmembers(owner, inspect.isfunction) if name[0] != "_"}
+    functions = {name for name, item in public.items() if inspect.isfunction(item)}
+
+    def arguments(function):
+        parameters = inspect.signature(function).parameters.values()
+        return [(one.name, one.kind, one.default) for one in parameters if one.name != "self"]
+
+    shown = re.findall(r"`(\w+)\(([^`]*)\)`", (ROOT / "docs" / "python.md").read_text())
+    for name, text in shown:
+        as_shown = eval(f"lambda {text}: None", dict(public))
+        assert arguments(as_shown) == arguments((public | methods)[name]), name
+    assert {name for name, _ in shown} == {*functions, *methods, "Binary", "Domain", "Model"}
