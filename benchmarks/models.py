@@ -1,4 +1,4 @@
-"""The waveform models against a numerical-relativity surrogate, for docs/models.md.
+"""The waveform models against a numerical-relativity surrogate, for docs/validation.md.
 
 NRSur7dq2 ships its data: pip install wheel, then pip install --no-build-isolation nrsur7dq2.
 """

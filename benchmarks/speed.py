@@ -35,7 +35,6 @@ from mpi_forecast.snr.paper import pad_and_window
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")
-FIRST_RELEASE = "7b17c20"  # version 1.0, which has only the paper's band
 LAST_RELEASE = "3cd1fe2"  # version 1.1, which has no calibration
 _PAIRS = int(os.environ.get("PAIRS", "3"))
 _ANALYSED_EVENTS = int(os.environ.get("EVENTS", "250"))
@@ -108,16 +107,6 @@ def _against(release: str, bench: Bench, config: str, *settings: str) -> list[Pa
         )
     row("median", float(np.median(ratios)))
     return [script.with_name("out.h5") for script in scripts]
-
-
-def release(bench: Bench) -> None:
-    """gwtc3 at full size on 2 ranks, all events written: the whole band, against version 1.0 with the paper's."""
-    _against(FIRST_RELEASE, bench, "gwtc3")
-
-
-def release_per_event(bench: Bench) -> None:
-    """The same, with a waveform for each of some nearby events."""
-    _against(FIRST_RELEASE, bench, "gwtc3", *PER_EVENT)
 
 
 def gwtc3(bench: Bench) -> None:
@@ -205,7 +194,7 @@ def efficiency(bench: Bench) -> None:
 
 
 def report_rank_0(result: mf.Result) -> None:
-    """What docs/scaling.md projects from."""
+    """What docs/cluster.md projects from."""
     ranks = result.provenance["ranks"]
     first, batches = ranks[0], sum(rank["batches"] for rank in ranks)
     row("batches; compute a batch (ms)", batches, 1e3 * sum(rank["compute_seconds"] for rank in ranks) / batches)
@@ -318,8 +307,6 @@ if __name__ == "__main__":
     main(
         __doc__,
         start_up,
-        release,
-        release_per_event,
         gwtc3,
         today,
         analyse,
