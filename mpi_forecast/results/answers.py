@@ -1,4 +1,4 @@
-"""From the sums over events to the answers."""
+"""The public `Answers`: each scenario's curves against time, from the sums over events, and their summary."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,47 +19,53 @@ from mpi_forecast.stacking.sums import Sums
 
 from .crossings import crossing_years, observing_stages
 from .finite_count import finite_count_error, sampling_warnings
-from .past_the_end import Gains, Onward
+from .past_the_end import ExtendedStages, Gains
 from .stacks import Stacks
-from .summary import Summary, percentiles, spread
+from .summary import ScenarioSummary, histogram_percentiles, percentiles
 
 
 @dataclass(frozen=True)
-class Waveforms:
-    """What the waveforms of a run were."""
+class WaveformUsage:
+    """Which models made a run's waveforms, and how evenly its events use the shared ones."""
 
-    by_model: dict[str, int]
-    fallbacks: dict[str, int]  # by cause
-    borrowers: dict[str, str]  # by model: the other one from which it took its early inspiral
-    effective_count: Array
-    replicate_shares: Array
-    first_failure: str | None  # of the chosen model
+    by_model: dict[str, int]  # the number of waveforms from each model
+    fallbacks: dict[str, int]  # the number from the fallback model, by cause
+    early_inspiral_from: dict[str, str]  # for a model without an early inspiral, the model that supplied it
+    effective_count: Array  # [realization]: the effective number of shared waveforms; empty if there are none
+    replicate_fractions: Array  # [realization, replicate]: the expected fraction of the events; likewise
+    first_failure: str | None  # how the chosen model first failed, if it did
 
 
 @dataclass(frozen=True)
-class Contents:
-    """What a result and its analysis hold, for one question."""
+class FileContents:
+    """What a result file and its analysis hold for one question, and what they lack."""
 
     event_count: int
     memories: list[str]
-    missing: dict[str, str]  # under an estimate, or "detected": why there is no answer for it
+    missing: dict[str, str]  # for an estimate, or for "detected", why there is no answer
     analysis_fault: str | None  # why the file of chains could not be used
     chain_failure: str | None  # why the first event without a chain had no waveform
 
 
 class Answers:
-    """The stacked SNRs of every scenario. `Result.stack` makes them.
+    """The stacked SNRs of every scenario, as `Result.stack` returns them.
 
-    In the methods, ``scenario`` is one of ``scenarios``, and ``memory`` is "displacement" or "spin". ``estimate`` says
-    how events of uncertain sign count: "sign_cut" drops them, "sign_weighted" adds ln cosh_alpha for every event, and
-    "all_signs" takes every sign as known. Those take each event's parameters as known. "bayesian" does not: it is the
-    root of the Fisher information that a real analysis has on the memory's amplitude. Times are in years of 365.25 days
-    on Earth, from the scenario's start; `first_day` gives its date.
+    In the methods, ``scenario`` is one of ``scenarios``, ``memory`` is "displacement" or "spin", and ``estimate`` says
+    what an event with the memory SNR squared x adds to the stacked SNR squared:
+
+    - "sign_cut": x if its sign is known, else nothing. This is the paper's statistic.
+    - "sign_weighted": ln[(1 - alpha) exp(x) + alpha exp(-x)], where alpha is the chance that its sign is wrong.
+    - "all_signs": x, as if every sign were known.
+    - "bayesian": if it is detected, the Fisher information on the memory's amplitude that parameter estimation leaves.
+
+    The first three take each event's parameters as known; see Grant & Nichols (arXiv:2210.16266), Eqs. (2.13) and (B4).
+    Times are in years of 365.25 days on Earth, from the scenario's start; `first_day` gives its date. An unknown name,
+    or an answer for which the file lacks the events, raises InputError.
 
     Attributes
     ----------
     scenarios, memories, estimates
-        The names for which there are answers. `estimates_of` has those of one scenario.
+        The names for which there are answers. ``estimates`` lists those that every scenario has; see `estimates_of`.
     threshold
         The stacked SNR, not squared, that is a detection.
 
@@ -75,14 +81,16 @@ class Answers:
     (4,)
     """
 
-    def __init__(self, stacks: Stacks, contents: Contents, waveforms: Waveforms, onward: Onward | None) -> None:
+    def __init__(
+        self, stacks: Stacks, contents: FileContents, waveforms: WaveformUsage, onward: ExtendedStages | None
+    ) -> None:
         self._config = stacks.rules.config
         self._sums = stacks.sums
         self._edges = stacks.edges
         self._bayesian = stacks.bayesian
         self._contents = contents
         self._waveforms = waveforms
-        self._onward = onward
+        self._extended_stages = onward
         self._warns = True  # until `as_dict` has given all warnings
         self.scenarios: list[str] = list(self._config.scenarios)
         self.memories: list[str] = list(contents.memories)
@@ -92,32 +100,35 @@ class Answers:
         self.threshold: float = self._config.analysis.detection_snr
 
     def estimates_of(self, scenario: str) -> list[str]:
-        """Those that this scenario has, the most realistic first."""
+        """Return the names of the estimates that this scenario has, with "bayesian" first if it is among them."""
         first = [BAYESIAN] if self.bayesian_source(scenario) else []
         return first + [estimate for estimate in ESTIMATES if estimate not in self._contents.missing]
 
     def bayesian_source(self, scenario: str) -> str | None:
-        """Where the scenario's Bayesian estimate is from: "chains" if all its networks have some, else "calibration".
+        """Return where the scenario's Bayesian estimate comes from.
 
-        It is None if the file lacks the events for either.
+        That is "chains" if all its networks have some, else "calibration", or None if the file lacks the events.
         """
         return self._bayesian.source(self._index(scenario))
 
     def times(self, scenario: str) -> Array:
-        """In years from the start of the scenario to its end: the last axis of every curve."""
+        """Return the times of every curve, as [time], in years from the scenario's start. They are unevenly spaced."""
         edges = self._edges.time
         return edges[edges <= self._years(scenario) + ROUNDING_YEARS]
 
     def first_day(self, scenario: str) -> date | None:
-        """The day at whose start, in UTC, the scenario begins; None if its timeline has only lengths."""
+        """Return the day at whose start, in UTC, the scenario begins, or None if its timeline has no dates."""
         return self._scenario(scenario).first_day
 
     def snr(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
-        """The accumulated SNR, as [realization, time]. A calibration that has to extrapolate gives a UserWarning."""
+        """Return the stacked SNR, not squared, of all events up to each of `times`, as [realization, time].
+
+        A calibration that has to extrapolate gives a UserWarning, unless `as_dict` has already listed the warnings.
+        """
         estimate = look_up(estimate, [*ESTIMATES, BAYESIAN], "estimate", "estimate")
         self._require(estimate)
         if estimate != BAYESIAN:
-            steps = self._of(scenario).steps(self._memory(memory), estimate)
+            steps = self._sums_of(scenario).steps(self._memory(memory), estimate)
         elif source := self.bayesian_source(scenario):
             steps = self._bayesian.steps(self._index(scenario), self._memory(memory), source)
             self._warn_of_extrapolation(self._index(scenario), self._memory(memory))
@@ -126,36 +137,52 @@ class Answers:
         return np.sqrt(np.maximum(self._accumulated(scenario, steps), 0))
 
     def detected_mergers(self, scenario: str) -> Array:
-        """The accumulated number of mergers above ``analysis.merger_snr``, as [realization, time]."""
+        """Return the number of mergers above ``analysis.merger_snr`` up to each of `times`, as [realization, time]."""
         self._require("detected")
-        return self._accumulated(scenario, self._of(scenario).detected)
+        return self._accumulated(scenario, self._sums_of(scenario).detected)
 
     def years_to_threshold(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
-        """Years, for each realization; infinite if not by the end. SNR squared is interpolated between time steps."""
+        """Return the years from the scenario's start until the stacked SNR reaches ``threshold``, as [realization].
+
+        SNR squared is interpolated linearly between `times`. A realization that ends below the threshold gives inf.
+        """
         return crossing_years(self.times(scenario), self.snr(scenario, memory, estimate) ** 2, self.threshold)
 
     def detection_probability(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
-        """The share of realizations that have reached the threshold, at each time."""
+        """Return the fraction of realizations whose stacked SNR is at least ``threshold``, as [time]."""
         return (self.snr(scenario, memory, estimate) >= self.threshold).mean(axis=0)
 
     def loud_rates(self, scenario: str) -> tuple[Array, Array]:
-        """SNRs, and the events a year [realization, SNR] of known sign whose own displacement SNR is above each."""
-        counts = self._of(scenario).displacement_histogram
-        return self._edges.snr, np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1] / self._years(scenario)
+        """Return a grid of SNRs [SNR], and the rate of events above each, as [realization, SNR].
+
+        An event counts if its sign is known and its own displacement memory SNR is above that value. The rate is in
+        events a year, averaged over the whole scenario with its gaps.
+        """
+        counts = self._sums_of(scenario).displacement_histogram
+        louder = np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1]  # the first cell lies below the lowest edge
+        return self._edges.snr, louder / self._years(scenario)
 
     def evidence(self, scenario: str, memory: str) -> tuple[Array, Array, Array]:
-        """Edges in m1 (solar masses, source frame) and in redshift, and the mean SNR squared as [mass, redshift]."""
-        return self._edges.mass, self._edges.redshift, self._of(scenario).sources(self._memory(memory))
+        """Return which sources carry the paper's statistic, as a histogram with its edges.
+
+        The three arrays are the edges in primary mass (solar masses, source frame), the edges in redshift, and the
+        SNR squared in each cell by the scenario's end, as [mass, redshift] and averaged over realizations.
+        """
+        return self._edges.mass, self._edges.redshift, self._sums_of(scenario).sources(self._memory(memory))
 
     def as_dict(self) -> dict[str, Any]:
-        """What ``mpi-forecast stack --json`` prints; docs/commands.md explains each key."""
+        """Return the summary that ``mpi-forecast stack --json`` prints; docs/commands.md explains each key.
+
+        A list of three numbers holds a 16th, 50th and 84th percentile, with None for one that is undefined.
+        """
         self._warns = False
-        waveforms, effective = self._waveforms, self._waveforms.effective_count
+        waveforms = self._waveforms
+        effective = waveforms.effective_count
         scenarios = {name: self._scenario_summary(name) for name in self.scenarios}
-        worst = max(each[memory]["finite_k_error"] or 0 for each in scenarios.values() for memory in self.memories)
-        doubts = sampling_warnings(worst, effective, self._config.population.catalogue is not None)
+        errors = [entry[memory]["finite_k_error"] or 0 for entry in scenarios.values() for memory in self.memories]
+        caveats = sampling_warnings(max(errors), effective, self._config.population.catalogue is not None)
         if waveforms.first_failure:
-            doubts.append(f"the fallback stood in where the model failed, first {waveforms.first_failure}")
+            caveats.append(f"the fallback stood in where the model failed, first {waveforms.first_failure}")
         summary = {
             "events": self._contents.event_count,
             "memories": self.memories,
@@ -169,18 +196,19 @@ class Answers:
                 "effective_count": percentiles(effective) if len(effective) else None,
                 "by_model": waveforms.by_model,
                 "fallbacks": waveforms.fallbacks,
-                "early_inspiral_from": waveforms.borrowers,
+                "early_inspiral_from": waveforms.early_inspiral_from,
             },
             "scenarios": scenarios,
             "analysis": self._bayesian.summary(),
         }
-        doubts += bayesian_warnings(self._config, summary, self._contents.analysis_fault, self._contents.chain_failure)
-        return summary | {"warnings": doubts}
+        caveats += bayesian_warnings(self._config, summary, self._contents.analysis_fault, self._contents.chain_failure)
+        return summary | {"warnings": caveats}
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
-        sums, years = self._of(name), self._years(name)
+        sums = self._sums_of(name)
+        years = self._years(name)
         mergers = None if "detected" in self._contents.missing else self.detected_mergers(name)
-        summary = Summary(self._scenario(name), self.times(name), self.threshold, mergers)
+        summary = ScenarioSummary(self._scenario(name), self.times(name), self.threshold, mergers)
         return {
             **summary.timeline(),
             "loud_per_year": percentiles(sums.loud / years),
@@ -189,29 +217,36 @@ class Answers:
             **{memory: self._memory_summary(name, memory, summary) for memory in self.memories},
         }
 
-    def _memory_summary(self, name: str, memory: str, summary: Summary) -> dict[str, Any]:
+    def _memory_summary(self, name: str, memory: str, summary: ScenarioSummary) -> dict[str, Any]:
         bayesian = None
         if self.bayesian_source(name):
-            snr, gains = self._curves(name, memory, BAYESIAN)
+            snr, gains = self._snr_and_gains(name, memory, BAYESIAN)
             bayesian = summary.in_full(snr, gains) | self._bayesian.details(self._index(name), memory)
             bayesian["ln_bayes_factor"] = percentiles(snr[:, -1] ** 2 / 2)
+        by_replicate = self._sums_of(name).replicates(memory)
         masses, redshifts, cells = self.evidence(name, memory)
-        others = (e for e in OTHER_ESTIMATES if e in self.estimates)
+        others = [estimate for estimate in OTHER_ESTIMATES if estimate in self.estimates]
         return {
             BAYESIAN: bayesian,
-            **summary.in_full(*self._curves(name, memory, HEADLINE)),
-            "finite_k_error": finite_count_error(self._of(name).replicates(memory), self._waveforms.replicate_shares),
-            "evidence": {"mass_1_source": spread(masses, cells.sum(1)), "redshift": spread(redshifts, cells.sum(0))},
+            **summary.in_full(*self._snr_and_gains(name, memory, HEADLINE)),
+            "finite_k_error": finite_count_error(by_replicate, self._waveforms.replicate_fractions),
+            "evidence": {
+                "mass_1_source": histogram_percentiles(masses, cells.sum(1)),
+                "redshift": histogram_percentiles(redshifts, cells.sum(0)),
+            },
             **dict.fromkeys(OTHER_ESTIMATES),
-            **{estimate: summary.in_brief(*self._curves(name, memory, estimate)) for estimate in others},
+            **{estimate: summary.in_brief(*self._snr_and_gains(name, memory, estimate)) for estimate in others},
         }
 
-    def _curves(self, name: str, memory: str, estimate: str) -> tuple[Array, Gains]:
-        """The SNR, and what the last stage would go on to add."""
-        snr, times = self.snr(name, memory, estimate), self.times(name)
+    def _snr_and_gains(self, name: str, memory: str, estimate: str) -> tuple[Array, Gains]:
+        """Return the stacked SNR [realization, time], and what the last stage would go on to add."""
+        snr = self.snr(name, memory, estimate)
+        times = self.times(name)
         stages = observing_stages(self._scenario(name), times)
-        source, end = self.bayesian_source(name), times[stages[-1].last]
-        gains = self._onward and self._onward.gains(self._index(name), memory, estimate, source, end)
+        gains = None
+        if self._extended_stages:
+            source = self.bayesian_source(name)
+            gains = self._extended_stages.gains(self._index(name), memory, estimate, source, times[stages[-1].last])
         return snr, gains or Gains.within(times, snr**2, stages)
 
     def _warn_of_extrapolation(self, index: int, memory: str) -> None:
@@ -231,7 +266,7 @@ class Answers:
     def _index(self, scenario: str) -> int:
         return self.scenarios.index(look_up(scenario, self.scenarios, "scenario", "scenario"))
 
-    def _of(self, scenario: str) -> Sums:
+    def _sums_of(self, scenario: str) -> Sums:
         return self._sums.of_scenario(self._index(scenario))
 
     def _scenario(self, scenario: str) -> ScenarioConfig:

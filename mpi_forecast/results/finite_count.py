@@ -1,33 +1,39 @@
-"""The error that comes from sharing a finite number of waveforms."""
+"""The error in a stacked SNR that comes from the finite number of shared waveforms."""
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.population.proposal import effective_count_warnings
 
-_POOR_ERROR = 0.05
+_POOR_ERROR = 0.05  # a larger relative error gives a warning
 _AMPLE_EFFECTIVE_COUNT = 500  # with this many, a large estimate mostly means too few events to resolve the error
 
 
-def finite_count_error(sums: Array, shares: Array) -> float | None:
-    """The relative standard error of the stacked SNR that all realizations have in common.
+def finite_count_error(snr_squared: Array, fractions: Array) -> float | None:
+    """Return the relative standard error of the stacked SNR that all realizations have in common.
 
-    ``sums[r, g]`` is the SNR squared that realization r gets from replicate g of the waveforms, and ``shares[r, g]``
-    that replicate's share of its events. Leaving out one replicate at a time (a jackknife) moves ln SNR in every
-    realization. The part of those moves that differs between realizations is the scatter of their events, which the
-    bands already show, and is taken out. The result is never less than that subtraction can resolve, and None if
-    there are too few events.
+    The shared waveforms come in G independent replicates. Realization r, of R, gets the SNR squared S[r, g] from
+    replicate g, and the fraction f[r, g] of its events. Leaving out one replicate (a jackknife) moves ln SNR by d:
+
+        L[r, g] = ln[(sum_k S[r, k] - S[r, g]) / (1 - f[r, g])] / 2,    d[r, g] = L[r, g] - mean_k L[r, k],
+        V = mean_g var_r(d) / R,
+        error^2 = (G - 1) max(mean_g mean_r(d)^2 - V, V sqrt(2 / (G - 1))).
+
+    V is the part that the events' own scatter explains, which the percentiles already show. The second argument of max
+    is the least that subtracting V can resolve. The result is None without shared waveforms, or with too few events.
     """
-    if shares.ndim != 2:
+    if fractions.ndim != 2:
         return None
-    present = shares.any(axis=0)
-    sums, shares = sums[:, present], shares[:, present]
-    usable = ((sums > 0).sum(axis=1) >= 2) & (shares.max(axis=1) < 1 - 1e-6)
-    sums, shares = sums[usable], shares[usable]
-    realizations, replicates = sums.shape
+    present = fractions.any(axis=0)
+    snr_squared = snr_squared[:, present]
+    fractions = fractions[:, present]
+    usable = ((snr_squared > 0).sum(axis=1) >= 2) & (fractions.max(axis=1) < 1 - 1e-6)  # so that L is finite
+    snr_squared = snr_squared[usable]
+    fractions = fractions[usable]
+    realizations, replicates = snr_squared.shape
     if realizations < 2:
         return None
-    left_out = np.log((sums.sum(axis=1, keepdims=True) - sums) / (1 - shares)) / 2
+    left_out = np.log((snr_squared.sum(axis=1, keepdims=True) - snr_squared) / (1 - fractions)) / 2
     moves = left_out - left_out.mean(axis=1, keepdims=True)
     scatter = moves.var(axis=0, ddof=1).mean() / realizations
     common = max(np.mean(moves.mean(axis=0) ** 2) - scatter, scatter * np.sqrt(2 / (replicates - 1)))
@@ -35,14 +41,21 @@ def finite_count_error(sums: Array, shares: Array) -> float | None:
 
 
 def sampling_warnings(worst: float, effective_count: Array, is_catalogue: bool) -> list[str]:
-    """From the largest `finite_count_error` of any scenario and memory, and each realization's effective waveforms."""
+    """Return the warnings that a run has too few shared waveforms.
+
+    ``worst`` is the largest `finite_count_error` of any scenario and memory, and ``effective_count`` [realization] the
+    effective number of waveforms.
+    """
     warnings = [] if is_catalogue else effective_count_warnings(effective_count)
     if worst <= _POOR_ERROR:
         return warnings
     if is_catalogue:
-        cause, remedy = "catalogue and number of waveforms leave", "use a longer catalogue, or raise waveforms.count"
+        cause = "catalogue and number of waveforms leave"
+        remedy = "use a longer catalogue, or raise waveforms.count"
     elif np.median(effective_count) < _AMPLE_EFFECTIVE_COUNT:
-        cause, remedy = "number of waveforms leaves", "raise waveforms.count"
+        cause = "number of waveforms leaves"
+        remedy = "raise waveforms.count"
     else:
-        cause, remedy = "number of waveforms and events leaves", "raise realizations, and then waveforms.count"
+        cause = "number of waveforms and events leaves"
+        remedy = "raise realizations, and then waveforms.count"
     return [*warnings, f"the finite {cause} errors of up to {worst:.0%}; {remedy}"]

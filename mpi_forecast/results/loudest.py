@@ -16,50 +16,65 @@ from mpi_forecast.storage.result_file import ResultFile
 def parameter_columns(
     file: ResultFile, events: Events, first_day: date | None
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The columns that ``snr`` reads, in a scenario with this first day; and the realization, redshift and model."""
+    """Return the events' parameters, as ``snr`` reads them; and apart, their realization, redshift and model.
+
+    In a scenario with a ``first_day``, times are shifted to start on that day.
+    """
     columns = vars(events) | file.waveforms(events.waveform)
     if first_day is not None:
         # The sky turns with the Earth, so that each source stays where it was above the detectors.
-        later = (datetime.combine(first_day, time(), UTC) - START_UTC).total_seconds()
-        turned = events.ra + 2 * np.pi * (later / lal.DAYSID_SI % 1)
-        columns |= {"geocent_time": events.geocent_time + later, "ra": turned % (2 * np.pi)}
+        shift_seconds = (datetime.combine(first_day, time(), UTC) - START_UTC).total_seconds()
+        ra = events.ra + 2 * np.pi * (shift_seconds / lal.DAYSID_SI % 1)
+        columns |= {"geocent_time": events.geocent_time + shift_seconds, "ra": ra % (2 * np.pi)}
     columns["mass_2"] = events.mass_1 * columns["mass_ratio"]
-    return {name: columns[name] for name in EVENT_COLUMNS}, {
-        n: columns[n] for n in ("realization", "redshift", "model")
-    }
+    parameters = {name: columns[name] for name in EVENT_COLUMNS}
+    return parameters, {name: columns[name] for name in ("realization", "redshift", "model")}
 
 
 def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, kind: str) -> dict[str, Array]:
-    """Ranked by the SNR of one kind in the interferometers that were up. Only ``count`` events are held at a time."""
-    index = list(rules.config.scenarios).index(scenario)
-    best = Events.none(len(interferometers_of(rules.channels)))
-    best_snrs, loudness = Snrs.of(dict.fromkeys(KINDS, np.empty((len(rules.channels), 0), np.float32))), np.empty(0)
-    for events, snrs in file.chunks():
-        (counted,) = rules.apply(events, snrs, [index])
-        louder = counted.snr_squared[kind] > (loudness[-1] if len(loudness) == count else -1)
-        loudness = np.concatenate([loudness, counted.snr_squared[kind][louder]])
-        order = np.argsort(-loudness, kind="stable")[:count]
-        loudness, best = loudness[order], Events.joined([best, events[counted.events[louder]]])[order]
-        best_snrs = Snrs.joined([best_snrs, snrs.select(counted.events[louder])]).select(order)
+    """Return the columns of `Result.loudest`, ranked by the SNR of one kind in the interferometers that were up."""
+    scenario_config = rules.config.scenarios[scenario]
+    scenario_index = list(rules.config.scenarios).index(scenario)
+    events, snrs = _select_loudest(file, rules, scenario_index, count, kind)
+    (counted,) = rules.apply(events, snrs, [scenario_index])
+    networks = [stage.network for stage in scenario_config.timeline if stage.network is not None]
+    names = interferometers_of(channel for network in networks for channel in network_channels(rules.config, network))
 
-    (counted,) = rules.apply(best, best_snrs, [index])
-    stages = [stage.network for stage in rules.config.scenarios[scenario].timeline if stage.network is not None]
-    names = interferometers_of(channel for network in stages for channel in network_channels(rules.config, network))
-    by_name = best_snrs.map(lambda _: np.full((len(names), len(best)), np.nan, np.float32))
-    is_up, up = rules.up(best, index), np.zeros((len(names), len(best)), bool)
-    for network in set(counted.network.tolist()):
-        then = counted.network == network
-        for channel in rules.networks[network].members:
+    # An interferometer's row takes, for each event, the channel of the network that then observed.
+    interferometer_snrs = snrs.map(lambda _: np.full((len(names), len(events)), np.nan, np.float32))
+    interferometer_up = np.zeros((len(names), len(events)), bool)
+    channel_up = rules.up(events, scenario_index)
+    for network_index in set(counted.network.tolist()):
+        observed = counted.network == network_index
+        for channel in rules.networks[network_index].members:
             row = names.index(rules.channels[channel].interferometer)
-            up[row, then] = is_up[channel, then]
-            for each in KINDS:
-                by_name[each][row, then] = best_snrs[each][channel, then]
-    parameters, others = parameter_columns(file, best, rules.config.scenarios[scenario].first_day)
+            interferometer_up[row, observed] = channel_up[channel, observed]
+            for snr_kind in KINDS:
+                interferometer_snrs[snr_kind][row, observed] = snrs[snr_kind][channel, observed]
+
+    parameters, others = parameter_columns(file, events, scenario_config.first_day)
     return {
         **parameters,
-        **by_name.columns(names, file.kinds),
+        **interferometer_snrs.columns(names, file.kinds),
         "network": np.array([network.name for network in rules.networks])[counted.network],
-        "detectors_up": np.array([" ".join(np.array(names)[column]) for column in up.T], str),
+        "detectors_up": np.array([" ".join(np.array(names)[up]) for up in interferometer_up.T], str),
         "sign_known": counted.sign_known,
         **others,
     }
+
+
+def _select_loudest(file: ResultFile, rules: Rules, scenario: int, count: int, kind: str) -> tuple[Events, Snrs]:
+    """Return the loudest events in order, with their SNRs. Only ``count`` are kept from one chunk to the next."""
+    best = Events.none(len(interferometers_of(rules.channels)))
+    best_snrs = Snrs.of(dict.fromkeys(KINDS, np.empty((len(rules.channels), 0), np.float32)))
+    best_squared = np.empty(0)
+    for events, snrs in file.chunks():
+        (counted,) = rules.apply(events, snrs, [scenario])
+        to_beat = best_squared[-1] if len(best_squared) == count else -1
+        louder = counted.snr_squared[kind] > to_beat
+        best_squared = np.concatenate([best_squared, counted.snr_squared[kind][louder]])
+        order = np.argsort(-best_squared, kind="stable")[:count]
+        best_squared = best_squared[order]
+        best = Events.joined([best, events[counted.events[louder]]])[order]
+        best_snrs = Snrs.joined([best_snrs, snrs.select(counted.events[louder])]).select(order)
+    return best, best_snrs

@@ -1,4 +1,4 @@
-"""Past a scenario's end: how long its last stage would have to go on. docs/method.md has the method."""
+"""How long a scenario's last stage would have to go on to reach an SNR. docs/method.md has the method."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,83 +7,102 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
+from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.setups import Setup, always_observing, scenario_setups
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.storage.result_file import ResultFile
 
 from .crossings import Stage
 from .stacks import Stacks
 
-_SHORT = 0.25  # of the run's length: a last stage below this holds too few of the rare loud events
+_SHORT_FRACTION = 0.25  # a last stage shorter than this fraction of the run holds too few of the rare loud events
 
 
 @dataclass(frozen=True)
 class Gains:
-    """What a stage adds to SNR squared."""
+    """The SNR squared that a scenario's last stage adds in each time step, as a sample of how it would go on."""
 
-    steps: Array  # [realization, step]
-    years: Array  # [step]
-    spent: float  # the years of each row that lie in its realization's past
+    snr_squared: Array  # [realization, step]
+    step_years: Array  # [step]
+    spent_years: float  # this much of the start of each row has already counted for its own realization
 
     @classmethod
-    def within(cls, times: Array, squared: Array, stages: list[Stage]) -> Self:
-        """From a scenario's own curves: those of its last stage, and of others like it."""
-        kinds = [stage.config.model_dump(exclude={"years", "start", "end"}) for stage in stages]
-        like = [stage for stage, kind in zip(stages, kinds, strict=True) if kind == kinds[-1]]
-        chosen = np.concatenate([np.arange(stage.first, stage.last) for stage in like])
-        years = np.diff(times)[chosen]
-        return cls(np.diff(squared)[:, chosen], years, years.sum())
+    def within(cls, times: Array, snr_squared: Array, stages: list[Stage]) -> Self:
+        """Take the gains from accumulated curves [realization, time], in all stages that observe as the last does."""
+        settings = [stage.config.model_dump(exclude={"years", "start", "end"}) for stage in stages]
+        alike = [stage for stage, own in zip(stages, settings, strict=True) if own == settings[-1]]
+        steps = np.concatenate([np.arange(stage.first, stage.last) for stage in alike])
+        step_years = np.diff(times)[steps]
+        return cls(np.diff(snr_squared)[:, steps], step_years, step_years.sum())
 
     def years_for(self, lacking: Array) -> float | None:
-        """The median wait for the SNR squared that each realization lacks; None if the stage gains nothing.
+        """Return the median wait in years for the SNR squared ``lacking`` [realization], or None if nothing is gained.
 
-        Each goes on with the rest of its own row, and then with the rows after it. A mean rate would be too hopeful
-        for a short wait, since rare loud events carry it.
+        The rows, each T years long, are joined into one series that repeats, with the running sum G(t). Realization r
+        goes on from the unspent part of its own row into the rows after it, so its wait w solves
+
+            G(t_r + w) = G(t_r) + lacking[r],    t_r = r T + spent_years.
+
+        Dividing by the mean rate would be too hopeful for a short wait, since rare loud events carry that mean.
         """
-        clock, gained = self._end_to_end
+        times, gained = self._joined_rows
         if gained[-1] <= 0:
             return None
-        starts = self.spent + self.years.sum() * np.arange(len(lacking))
-        rounds, rest = np.divmod(np.interp(starts, clock, gained) + lacking, gained[-1])
-        return float(np.median(np.where(lacking > 0, rounds * clock[-1] + np.interp(rest, gained, clock) - starts, 0)))
+        starts = self.spent_years + self.step_years.sum() * np.arange(len(lacking))
+        repeats, rest = np.divmod(np.interp(starts, times, gained) + lacking, gained[-1])
+        waits = repeats * times[-1] + np.interp(rest, gained, times) - starts
+        return float(np.median(np.where(lacking > 0, waits, 0)))
 
     @cached_property
-    def _end_to_end(self) -> tuple[Array, Array]:
-        gained = np.maximum.accumulate(running_sum(self.steps.ravel()))  # some estimates have negative terms
-        return running_sum(np.tile(self.years, len(self.steps))), gained
-
-
-def short_last_stages(rules: Rules) -> dict[int, Setup]:
-    """By scenario, those that are worth tallying again, as if they observed through the whole run."""
-    config, short = rules.config, {}
-    for index, (scenario, setups) in enumerate(zip(config.scenarios.values(), scenario_setups(rules), strict=True)):
-        stages = [each for each in zip(rules.stages[index], scenario.bounds, strict=True) if each[0] >= 0]
-        last = stages[-1][0]
-        years = sum(end - start for network, (start, end) in stages if network == last)
-        if years < _SHORT * config.years and len(rules.networks[last].units) >= config.analysis.min_detectors:
-            short[index] = setups[last]
-    return short if config.output.keeps_detected else {}
-
-
-def throughout(rules: Rules, short: dict[int, Setup]) -> Rules:
-    """With a scenario for each of these last stages."""
-    return always_observing(rules, list(short.values()), rules.config.years)
+    def _joined_rows(self) -> tuple[Array, Array]:
+        """The times t in years, and G(t). G is kept from falling, since some estimates have negative terms."""
+        gained = np.maximum.accumulate(running_sum(self.snr_squared.ravel()))
+        return running_sum(np.tile(self.step_years, len(self.snr_squared))), gained
 
 
 @dataclass(frozen=True)
-class Onward:
-    """The sums over the stored events, by the rules of `throughout`."""
+class ExtendedStages:
+    """Sums over the stored events as if each short last stage had observed for the whole run."""
 
-    scenarios: list[int]  # that of the run for each of the sums'
+    scenarios: list[int]  # for each scenario of ``stacks``, the index of the scenario whose last stage it extends
     stacks: Stacks
 
-    def gains(self, scenario: int, memory: str, estimate: str, source: str | None, spent: float) -> Gains | None:
-        """None where the scenario's own curves have to do. ``source`` is that of its Bayesian estimate."""
+    @classmethod
+    def of(cls, file: ResultFile, rules: Rules, chains: dict[Setup, Chains]) -> Self | None:
+        """Read the events again. Return None if no last stage is short, or if the file lacks the detected events."""
+        short = _short_last_stages(rules)
+        if not short or not rules.config.output.keeps_detected:
+            return None
+        extended = always_observing(rules, list(short.values()), rules.config.years)
+        return cls(list(short), Stacks.from_events(file, extended, chains))
+
+    def gains(self, scenario: int, memory: str, estimate: str, source: str | None, spent_years: float) -> Gains | None:
+        """Return the gains of a scenario's last stage, or None if these sums do not have them.
+
+        ``source`` is that of the scenario's Bayesian estimate, and ``spent_years`` the time at which the stage ends.
+        """
         if scenario not in self.scenarios:
             return None
-        index, years = self.scenarios.index(scenario), np.diff(self.stacks.edges.time)
+        index = self.scenarios.index(scenario)
+        step_years = np.diff(self.stacks.edges.time)
         if estimate == BAYESIAN and source:
-            return Gains(self.stacks.bayesian.steps(index, memory, source), years, spent)
+            return Gains(self.stacks.bayesian.steps(index, memory, source), step_years, spent_years)
         if self.stacks.rules.config.output.keep == "all" or ESTIMATES[estimate].known_signs_only:
-            return Gains(self.stacks.sums.of_scenario(index).steps(memory, estimate), years, spent)
+            return Gains(self.stacks.sums.of_scenario(index).steps(memory, estimate), step_years, spent_years)
         return None
+
+
+def _short_last_stages(rules: Rules) -> dict[int, Setup]:
+    """Return, by the scenario's index, the setup of each last stage that is short and has enough detectors."""
+    config = rules.config
+    short = {}
+    for index, (scenario, setups) in enumerate(zip(config.scenarios.values(), scenario_setups(rules), strict=True)):
+        network_indices = rules.stages[index]
+        last_index = next(network_index for network_index in reversed(network_indices) if network_index >= 0)
+        stages = zip(network_indices, scenario.bounds, strict=True)
+        years = sum(end - start for network_index, (start, end) in stages if network_index == last_index)
+        has_enough_detectors = len(rules.networks[last_index].units) >= config.analysis.min_detectors
+        if years < _SHORT_FRACTION * config.years and has_enough_detectors:
+            short[index] = setups[last_index]
+    return short

@@ -3,62 +3,72 @@
 from pathlib import Path
 
 from mpi_forecast.config.load import Settings, differences, with_settings
+from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import InputError
 from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
 from mpi_forecast.stacking.rules import Rules
 
-_OPEN_SECTIONS = ("analysis.", "scenarios.", "networks.")
+_CHANGEABLE_SECTIONS = ("analysis.", "scenarios.", "networks.")
 
 
 def new_rules(path: Path, stored: Rules, settings: Settings | None) -> tuple[Rules, list[str]]:
-    """The rules with the settings applied, and the keys for whose change the events have to be read again."""
-    old = stored.config
-    config = with_settings(old, settings or {})
-    changed = [key for key in differences(old, config) if key != "analysis.detection_snr"]
-    for key in changed:
-        if not key.startswith(_OPEN_SECTIONS):
-            raise InputError(f"{key} is built into {path}; changing it needs a new run")
-    if config.years > old.years + 1e-9:
-        raise InputError(f"{path} holds {old.years:g} years of events; {config.years:g} years need a new run")
-    for key, cut in config.redshift_cuts.items():
-        if key in changed and cut > old.population.z_max:
-            raise InputError(
-                f"{key}: {path} holds events only to z = {old.population.z_max:g}; z = {cut:g} needs a new run"
-            )
+    """Return the run's rules with the settings applied, and the changed keys that need the events to be read again.
+
+    Raises InputError if the file at ``path`` cannot answer that question.
+    """
+    config = with_settings(stored.config, settings or {})
+    changed = [key for key in differences(stored.config, config) if key != "analysis.detection_snr"]
+    _require_simulated(path, stored.config, config, changed)
     rules = Rules(config, stored.channels)
     rules.check()
-
-    if changed and old.output.keep == "none":
-        raise InputError(
-            f'{changed[0]}: {path} holds only stacked curves; changing this needs a run with output.keep = "all"'
-        )
-    if old.output.keep == "sign-known" and (looser := _loosened(stored, rules, changed)):
-        raise InputError(
-            f'{looser}: {path} holds only events whose sign was known; this needs a run with output.keep = "all"'
-        )
-    for key in ("merger_snr", "sign_threshold") if old.output.keep == "detectable" else ():
-        if getattr(config.analysis, key) < (least := getattr(old.analysis, key)):
-            raise InputError(
-                f"analysis.{key}: {path} holds only events that could pass {least:g}; "
-                'this needs a run with the lower value, or with output.keep = "all"'
-            )
+    _require_kept(path, stored, rules, changed)
     warn_of_own_duty_cycles(config, changed)
     return rules, changed
 
 
-def _loosened(old: Rules, new: Rules, changed: list[str]) -> str | None:
-    """A key whose change could bring in an event whose sign no scenario knew."""
+def _require_simulated(path: Path, old: Config, new: Config, changed: list[str]) -> None:
+    """Refuse a question about events that the run did not simulate."""
+    for key in changed:
+        if not key.startswith(_CHANGEABLE_SECTIONS):
+            raise InputError(f"{key} is built into {path}; changing it needs a new run")
+    if new.years > old.years + 1e-9:
+        raise InputError(f"{path} holds {old.years:g} years of events; {new.years:g} years need a new run")
+    for key, cut in new.redshift_cuts.items():
+        if key in changed and cut > old.population.z_max:
+            raise InputError(
+                f"{key}: {path} holds events only to z = {old.population.z_max:g}; z = {cut:g} needs a new run"
+            )
+
+
+def _require_kept(path: Path, old: Rules, new: Rules, changed: list[str]) -> None:
+    """Refuse a question about events that ``output.keep`` left out of the file."""
+    keep = old.config.output.keep
+    if changed and keep == "none":
+        raise InputError(
+            f'{changed[0]}: {path} holds only stacked curves; changing this needs a run with output.keep = "all"'
+        )
+    if keep == "sign-known" and (looser := _loosened_key(old, new, changed)):
+        raise InputError(
+            f'{looser}: {path} holds only events whose sign was known; this needs a run with output.keep = "all"'
+        )
+    if keep == "detectable":
+        for key in ("merger_snr", "sign_threshold"):
+            least = getattr(old.config.analysis, key)
+            if getattr(new.config.analysis, key) < least:
+                raise InputError(
+                    f"analysis.{key}: {path} holds only events that could pass {least:g}; "
+                    'this needs a run with the lower value, or with output.keep = "all"'
+                )
+
+
+def _loosened_key(old: Rules, new: Rules, changed: list[str]) -> str | None:
+    """Return a key whose change could bring in an event whose sign no scenario knew, if there is one."""
     before, after = old.config.analysis, new.config.analysis
     for key in changed:
         if key == "analysis.merger_snr" or (not key.startswith("analysis.") and not key.endswith(".z_max")):
             return key
     looser = {
-        "analysis.duty_cycle or analysis.detectors": any(
-            now > _duty_cycles(old, was).get(channel, 0)
-            for old_stages, new_stages in zip(old.stages, new.stages, strict=True)
-            for was, network in zip(old_stages, new_stages, strict=True)
-            for channel, now in _duty_cycles(new, network).items()
-        ),
+        "analysis.duty_cycle or analysis.detectors": _any_duty_cycle_rose(old, new),
         "analysis.sign_threshold": after.sign_threshold < before.sign_threshold,
         "analysis.min_detectors": after.min_detectors < before.min_detectors,
         "analysis.count_by": (before.count_by, after.count_by) == ("site", "interferometer"),
@@ -67,8 +77,18 @@ def _loosened(old: Rules, new: Rules, changed: list[str]) -> str | None:
     return next((key for key, is_looser in looser.items() if is_looser), None)
 
 
-def _duty_cycles(rules: Rules, network: int) -> dict[int, float]:
-    """By channel; none for a gap."""
-    if network < 0:
+def _any_duty_cycle_rose(old: Rules, new: Rules) -> bool:
+    for old_stages, new_stages in zip(old.stages, new.stages, strict=True):
+        for old_index, new_index in zip(old_stages, new_stages, strict=True):
+            before, after = _duty_cycles(old, old_index), _duty_cycles(new, new_index)
+            if any(duty_cycle > before.get(channel, 0) for channel, duty_cycle in after.items()):
+                return True
+    return False
+
+
+def _duty_cycles(rules: Rules, network_index: int) -> dict[int, float]:
+    """Return a network's duty cycles by channel. A gap, whose index is -1, has none."""
+    if network_index < 0:
         return {}
-    return dict(zip(rules.networks[network].members, rules.networks[network].duty_cycles, strict=True))
+    network = rules.networks[network_index]
+    return dict(zip(network.members, network.duty_cycles, strict=True))

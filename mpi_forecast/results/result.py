@@ -1,4 +1,4 @@
-"""A finished run, for post-processing."""
+"""The public `Result`: a finished run's file, from which answers and events are read."""
 
 import os
 from collections.abc import Iterator
@@ -15,9 +15,9 @@ from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.waveforms.approximants import ORIGINS
 
-from .answers import Answers, Contents, Waveforms
+from .answers import Answers, FileContents, WaveformUsage
 from .loudest import loudest_events, parameter_columns
-from .past_the_end import Onward, short_last_stages, throughout
+from .past_the_end import ExtendedStages
 from .questions import new_rules
 from .stacks import Stacks
 
@@ -30,16 +30,16 @@ class Result:
     Attributes
     ----------
     path
-        The file.
+        The path of the result file.
     config
         The resolved config, as nested dicts.
     hyperparameters
-        For each, an array over realizations. Masses are in solar masses in the source frame, and ``rate`` is in
-        mergers per Gpc^3 and year.
+        The population's hyperparameters by name, each as [realization]. Masses are in solar masses in the source
+        frame, and ``rate`` is in mergers per Gpc^3 and year.
     channels
-        The (interferometer, detector, noise curve) of each row of SNRs.
+        The (interferometer, detector, noise curve) of each row of the SNRs that `events` gives.
     provenance
-        Versions, input files, and timings in seconds.
+        The run's software versions, input files, and timings in seconds.
 
     Examples
     --------
@@ -64,26 +64,31 @@ class Result:
         self.channels: list[tuple[str, str, str]] = list(file.channels)
 
     def stack(self, settings: Settings | None = None) -> Answers:
-        """The answers; with ``settings`` (dotted keys under analysis, scenarios or networks), those of such a run."""
+        """Return the stacked SNRs of every scenario, as `Answers`.
+
+        ``settings`` maps dotted keys under analysis, scenarios or networks to new values, and the answers are then
+        those of a run with these values. Raises InputError if the file lacks the events for that.
+        """
         file = self._file
         rules, changed = new_rules(self.path, self._rules, settings)
         analysis, fault = self._load_analysis()
         stacks = Stacks.of(file, rules, bool(changed), analysis)
-        onward = None
-        if short := short_last_stages(rules):
-            onward = Onward(list(short), Stacks.from_events(file, throughout(rules, short), stacks.chains))
-        chain_failures = (job.get("first_failure") for job in (analysis.jobs if analysis else ()))
+        extended = ExtendedStages.of(file, rules, analysis.chains if analysis else {})
+        chain_failures = [job.get("first_failure") for job in analysis.jobs] if analysis else []
         chain_failure = next(filter(None, chain_failures), None)
-        contents = Contents(file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure)
-        return Answers(stacks, contents, self._waveforms(), onward)
+        contents = FileContents(file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure)
+        return Answers(stacks, contents, self._waveform_usage(), extended)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
     ) -> dict[str, Array]:
-        """The ``count`` loudest events of a scenario, in the columns that ``mpi-forecast events`` prints.
+        """Return the ``count`` loudest events of a scenario, from all realizations, with the loudest first.
 
-        They are ranked ``by`` the network's "displacement", "spin", "odd" or "total" SNR. Their parameters have the
-        units and frames of `event_snrs`, and ``settings`` are those of `stack`.
+        The columns are those that ``mpi-forecast events`` prints, each as [event]. The parameters have the units and
+        frames of `event_snrs`. An SNR, such as "spin_H1", is NaN if the event's stage lacks that interferometer.
+
+        Events are ranked ``by`` the "displacement", "spin", "odd" or "total" SNR of the interferometers that were up.
+        ``settings`` are as in `stack`.
         """
         rules, _ = new_rules(self.path, self._rules, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
@@ -94,10 +99,12 @@ class Result:
         return loudest_events(self._file, rules, scenario, count, kind)
 
     def events(self, scenario: str | None = None) -> Iterator[dict[str, Array]]:
-        """All stored events, a chunk at a time. Their parameters have the units and frames of `event_snrs`.
+        """Yield all stored events, a chunk at a time, as columns by name.
 
-        The SNRs "odd", "displacement", "spin" and "total" are [channel, event], and so is "up". Times follow the dates
-        of ``scenario``, by default the longest, and "up" the duty cycles of its stages.
+        The parameters, in the units and frames of `event_snrs`, and "realization", "redshift" and "model" are [event].
+        The SNRs "odd", "displacement", "spin" and "total" are [channel, event], in the order of `channels`, and so is
+        "up", the draw against the duty cycle, which a channel has even outside its own stages. Times follow the dates
+        of ``scenario``, by default the longest, and "up" follows the duty cycles of its stages.
         """
         self._require_events()
         scenarios = self._rules.config.scenarios
@@ -113,9 +120,10 @@ class Result:
             raise InputError(f'{self.path} holds only stacked curves; events need a run with output.keep = "all"')
 
     def _load_analysis(self) -> tuple[AnalysisFile | None, str | None]:
-        """Or why the one beside the result cannot be used. One that the user named has to be sound."""
+        """Return the analysis, if any, and why the one beside the result is unusable. A bad named one is an error."""
         if self._analysis_path is not None:
-            if (analysis := AnalysisFile.load(self._analysis_path, self._file)) is None:
+            analysis = AnalysisFile.load(self._analysis_path, self._file)
+            if analysis is None:
                 raise InputError(f"{self._analysis_path}: no such analysis")
             return analysis, None
         try:
@@ -124,11 +132,12 @@ class Result:
             return None, str(error)
 
     def _missing(self, changed: bool) -> dict[str, str]:
-        """See `Contents`."""
-        config, missing = self._rules.config, {}
+        """Return `FileContents.missing`. If the question has ``changed`` the rules, only the stored events can tell."""
+        config = self._rules.config
+        missing = {}
         too_few = 'needs the events of unknown sign too; rerun with output.keep = "all"'
         if config.output.keep != "all" and (changed or config.waveforms.count == "per-event"):
-            missing = {name: too_few for name, each in ESTIMATES.items() if not each.known_signs_only}
+            missing = {name: too_few for name, estimate in ESTIMATES.items() if not estimate.known_signs_only}
         if changed and not config.output.keeps_detected:
             missing["detected"] = too_few
         if not changed:
@@ -137,17 +146,18 @@ class Result:
             }
         return missing
 
-    def _waveforms(self) -> Waveforms:
+    def _waveform_usage(self) -> WaveformUsage:
         file = self._file
         models, origins = file.model_use()
-        used = {name: count for index, name in enumerate(file.model_names) if (count := int((models == index).sum()))}
-        return Waveforms(
-            used,
-            {cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
-            {name: lender for name, lender in file.borrowers.items() if name in used},
-            file.effective_count,
-            file.replicate_shares,
-            file.first_failure,
+        counts = {name: int((models == index).sum()) for index, name in enumerate(file.model_names)}
+        used = {name: count for name, count in counts.items() if count}
+        return WaveformUsage(
+            by_model=used,
+            fallbacks={cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
+            early_inspiral_from={name: lender for name, lender in file.borrowers.items() if name in used},
+            effective_count=file.effective_count,
+            replicate_fractions=file.replicate_shares,
+            first_failure=file.first_failure,
         )
 
 

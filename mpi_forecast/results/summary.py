@@ -1,4 +1,4 @@
-"""From one scenario's curves to the figures that sum them up. docs/commands.md explains each key."""
+"""From one scenario's curves to the numbers that sum them up. docs/commands.md explains each key."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,39 +13,42 @@ from mpi_forecast.config.timeline import day_after
 from .crossings import Stage, crossing_years, observing_stages, out_of_gaps
 from .past_the_end import Gains
 
-Triple = list[float | None]
 PERCENTILES = (16, 50, 84)
+Percentiles = list[float | None]  # a value for each of PERCENTILES, or None where it is undefined
 MILESTONES = (1.0, 3.0, 5.0)  # in SNR, or sigma
 
 
-def percentiles(values: Array) -> Triple:
-    """Over realizations, with None for a percentile that involves an infinite value."""
+def percentiles(values: Array) -> Percentiles:
+    """Return the 16th, 50th and 84th percentiles, with None for one that involves an infinite value."""
     finite = np.isfinite(values)
-    stand_in = np.where(finite, values, values[finite].max(initial=0))
+    capped = np.where(finite, values, values[finite].max(initial=0))
     defined = np.percentile(np.where(finite, 0, 1), PERCENTILES) == 0
-    return [
-        float(value) if ok else None for value, ok in zip(np.percentile(stand_in, PERCENTILES), defined, strict=True)
-    ]
+    return [float(value) if ok else None for value, ok in zip(np.percentile(capped, PERCENTILES), defined, strict=True)]
 
 
-def spread(edges: Array, weights: Array) -> Triple:
-    """The values below which 16, 50 and 84% of the weight lies."""
+def histogram_percentiles(edges: Array, weights: Array) -> Percentiles:
+    """Return the values below which 16, 50 and 84% of a histogram's weight lies, interpolated within its cells."""
     if not weights.any():
         return [None] * len(PERCENTILES)
     return np.interp(np.array(PERCENTILES) / 100, running_sum(weights) / weights.sum(), edges).tolist()
 
 
 @dataclass(frozen=True)
-class Summary:
-    """Curves are accumulated, as [realization, time]."""
+class ScenarioSummary:
+    """Makes one scenario's entries in `Answers.as_dict`.
+
+    In the methods, ``snr`` is accumulated, as [realization, time], and ``gains`` extrapolate it past the end.
+    """
 
     scenario: ScenarioConfig
-    times: Array
-    threshold: float
-    mergers: Array | None  # None if the file lacks the events to count them
+    times: Array  # years from the scenario's start
+    threshold: float  # the SNR of a detection
+    mergers: Array | None  # [realization, time]: how many were detected by then; None if the file cannot tell
 
     def timeline(self) -> dict[str, Any]:
-        years, times = self.scenario.years, self.times.tolist()
+        """Return the times, dates and detected mergers of the scenario and of each stage."""
+        years = self.scenario.years
+        times = self.times.tolist()
         stages = [
             {
                 "network": stage.network,
@@ -67,21 +70,19 @@ class Summary:
         }
 
     def in_brief(self, snr: Array, gains: Gains) -> dict[str, Any]:
-        """``gains`` are those of the last stage, if it went on."""
+        """Return the final SNR, and when the threshold is reached."""
         return {"snr_final": percentiles(snr[:, -1]), **self._reaching(snr**2, gains, self.threshold)}
 
     def in_full(self, snr: Array, gains: Gains) -> dict[str, Any]:
-        squared, mergers = snr**2, None
-        if self.mergers is not None:
-            pairs = zip(crossing_years(self.times, squared, self.threshold), self.mergers, strict=True)
-            mergers = percentiles(np.array([np.interp(years, self.times, row, right=np.inf) for years, row in pairs]))
+        """Return the entries of `in_brief`, and those that only the two main estimates have."""
+        snr_squared = snr**2
         with np.errstate(divide="ignore"):
             amplitude_error = percentiles(1 / snr[:, -1])
         return self.in_brief(snr, gains) | {
             "detection_probability": float(np.mean(snr[:, -1] >= self.threshold)),
-            "mergers_to_threshold": mergers,
+            "mergers_to_threshold": self._mergers_to_threshold(snr_squared),
             "amplitude_error": amplitude_error,
-            "milestones": [{"snr": level, **self._reaching(squared, gains, level)} for level in MILESTONES],
+            "milestones": [{"snr": level, **self._reaching(snr_squared, gains, level)} for level in MILESTONES],
             "snr_by_stage": [percentiles(snr[:, stage.last]) for stage in self._stages],
         }
 
@@ -89,15 +90,24 @@ class Summary:
     def _stages(self) -> list[Stage]:
         return observing_stages(self.scenario, self.times)
 
-    def _reaching(self, squared: Array, gains: Gains, level: float) -> dict[str, Any]:
-        years, dates = percentiles(crossing_years(self.times, squared, level)), None
+    def _reaching(self, snr_squared: Array, gains: Gains, level: float) -> dict[str, Any]:
+        years = percentiles(crossing_years(self.times, snr_squared, level))
+        dates = None
         if self.scenario.first_day:
-            years = [None if each is None else out_of_gaps(each, self.times, self._stages) for each in years]
-            dates = [self._day(each) for each in years]
-        more = gains.years_for(level**2 - squared[:, -1]) if years[1] is None else None
-        return {"years_to_threshold": years, "date_of_threshold": dates, "more_years": more}
+            years = [None if time is None else out_of_gaps(time, self.times, self._stages) for time in years]
+            dates = [self._day(time) for time in years]
+        _, median, _ = years
+        more_years = gains.years_for(level**2 - snr_squared[:, -1]) if median is None else None
+        return {"years_to_threshold": years, "date_of_threshold": dates, "more_years": more_years}
 
-    def _detected(self, first: int, last: int, years: float = 1) -> Triple | None:
+    def _mergers_to_threshold(self, snr_squared: Array) -> Percentiles | None:
+        if self.mergers is None:
+            return None
+        crossings = zip(crossing_years(self.times, snr_squared, self.threshold), self.mergers, strict=True)
+        return percentiles(np.array([np.interp(years, self.times, row, right=np.inf) for years, row in crossings]))
+
+    def _detected(self, first: int, last: int, years: float = 1) -> Percentiles | None:
+        """Return the number of mergers detected between the times with these indices, divided by ``years``."""
         return None if self.mergers is None else percentiles((self.mergers[:, last] - self.mergers[:, first]) / years)
 
     def _day(self, years: float | None) -> str | None:
