@@ -28,35 +28,47 @@ from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.lal_units import time_to_merger
 
 # The binary of the paper's first four figures. Its other parameters are zero.
-BINARY, IOTA, DISTANCE_MPC = mf.Binary(0.8), 7 * np.pi / 9, 410.0
+BINARY = mf.Binary(0.8)
+IOTA = 7 * np.pi / 9
+DISTANCE_MPC = 410.0
+EXAMPLE_MASS = 65.0  # the total mass in the example of a window, in solar masses
+
 MASS_LABEL = r"Total mass ($M_\odot$)"
 ERROR_LABEL = "Relative error in SNR"
 
 
-class Paper:
+class PaperFigures:
+    """Draws the figures into the output folder. Masses are total, in solar masses in the detector frame."""
+
     def __init__(self, options: argparse.Namespace) -> None:
         self.options = options
         self.config = config = load_config("paper", parse_settings(options.set))
         self.instruments = Instruments.load(config, ["O5+India"])
         self.calculator = Calculator(config, self.instruments)
         waveform = self.calculator.waveform(BINARY)
-        self.modes, self.model = waveform.modes, waveform.model.name
+        self.modes = waveform.modes
+        self.model = waveform.model.name
         self.masses = np.array([60.0, 100.0]) if options.quick else np.geomspace(10, 10**2.5, 4)
 
     def save(self, figure: Figure, name: str, source: str) -> None:
+        """Save a figure as PNG and PDF, with the ``source`` of its numbers written above the first panel."""
         figure.axes[0].set_title(source, loc="right", fontsize=8, color="0.35", family="STIXGeneral")
         style.save(figure, *(self.options.output / f"{name}.{kind}" for kind in ("png", "pdf")))
         print(f"wrote {name}", file=sys.stderr)
 
     @staticmethod
     def event(total_mass: float) -> Extrinsic:
-        return Extrinsic(*np.array([[total_mass / (1 + BINARY.mass_ratio), DISTANCE_MPC, IOTA, 0, 0, 0, 0, 0]]).T)
+        mass_1 = total_mass / (1 + BINARY.mass_ratio)
+        return Extrinsic(*np.array([[mass_1, DISTANCE_MPC, IOTA, 0, 0, 0, 0, 0]]).T)
 
     def network_snr(self, signal: Array, total_mass: float) -> float:
         return float(np.linalg.norm(paper.channel_snrs(signal, self.instruments, self.event(total_mass))))
 
+    def signals(self, total_mass: float) -> dict[str, Array]:
+        return paper.signals(self.modes, total_mass, DISTANCE_MPC, IOTA, 0.0)
+
     def length(self) -> None:
-        """The usual 4300 M, against a waveform that starts at 10 Hz."""
+        """Draw the error in the SNRs from the usual 4300 M of waveform, against one that starts at 10 Hz."""
         masses = np.geomspace(self.masses[0], 100, 3 if self.options.quick else 12)
         lengths = [int(time_to_merger(BINARY, 10 * mass * lal.MTSUN_SI)) for mass in masses]
         # NRSur7dq4 is too short for this figure.
@@ -66,33 +78,33 @@ class Paper:
 
         def snrs(length: int, mass: float) -> Array:
             modes = mf.Modes(-length, longest.modes.data[:, -length - longest.modes.start :])
-            found = self.calculator.one(longest._replace(modes=modes), self.event(mass))
-            return np.array([np.linalg.norm(found[kind]) for kind in KINDS])
+            by_channel = self.calculator.one(longest._replace(modes=modes), self.event(mass))
+            return np.array([np.linalg.norm(by_channel[kind]) for kind in KINDS])
 
-        errors = np.array(
-            [abs(snrs(-self.modes.start, m) / snrs(n, m) - 1) for m, n in zip(masses, lengths, strict=True)]
-        )
+        usual = np.array([snrs(-self.modes.start, mass) for mass in masses])
+        from_10_hz = np.array([snrs(length, mass) for length, mass in zip(lengths, masses, strict=True)])
+        errors = abs(usual / from_10_hz - 1)  # [mass, kind]
         with style.panels() as (figure, (axes,)):
-            lines = {k: axes.loglog(masses, errors[:, i], **style.line_style(i))[0] for i, k in enumerate(KINDS[:3])}
+            lines = {}
+            for index, kind in enumerate(KINDS[:3]):
+                lines[kind] = axes.loglog(masses, errors[:, index], **style.line_style(index))[0]
             axes.set(xlabel=MASS_LABEL, ylabel=ERROR_LABEL)
             style.plain_log_ticks(axes.xaxis)
             style.legend(axes, lines)
         self.save(figure, "length", longest.model.name)
         print("largest errors of odd, displacement, spin:", errors.max(axis=0)[:3], file=sys.stderr)
 
-    def windows(self) -> None:
-        """Both studies of the window's length, and the example."""
-        signals = {mass: paper.signals(self.modes, mass, DISTANCE_MPC, IOTA, 0.0) for mass in (*self.masses, 65.0)}
-        seconds, fractions = np.array([0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10]), np.linspace(0, 0.25, 11)
-        labels = {mass: f"{mass:.0f} solar masses" for mass in self.masses}
-
+    def memory_window(self) -> None:
+        """Draw the error in the memories' SNRs against the window's length, relative to a window of 10 s."""
+        signals = {mass: self.signals(mass) for mass in self.masses}
+        seconds = np.array([0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10])
         with style.panels(2) as (figure, both):
             for axes, kind in zip(both, ("displacement", "spin"), strict=True):
                 lines = {}
-                for index, (mass, label) in enumerate(labels.items()):
-                    snrs = np.array(
-                        [self.network_snr(paper.pad_and_window(signals[mass][kind], s), mass) for s in seconds]
-                    )
+                for index, mass in enumerate(self.masses):
+                    label = f"{mass:.0f} solar masses"
+                    windowed = (paper.pad_and_window(signals[mass][kind], length) for length in seconds)
+                    snrs = np.array([self.network_snr(signal, mass) for signal in windowed])
                     errors = abs(snrs[:-1] / snrs[-1] - 1)
                     lines[label] = axes.semilogy(seconds[:-1], errors, marker=".", **style.line_style(index))[0]
                     print(f"{kind}, {label}: {errors[0]:.1e} with no window, {errors[5]:.1e} with 1 s", file=sys.stderr)
@@ -101,9 +113,15 @@ class Paper:
             style.legend(both[0], lines, loc="lower left")
         self.save(figure, "memory_window", self.model)
 
+    def waveform_window(self) -> None:
+        """Draw the change in the odd part's SNR against the fraction of the waveform that is tapered."""
+        fractions = np.linspace(0, 0.25, 11)
         with style.panels() as (figure, (axes,)):
-            for index, (mass, label) in enumerate(labels.items()):
-                snrs = np.array([self.network_snr(window_start(signals[mass]["odd"], f), mass) for f in fractions])
+            lines = {}
+            for index, mass in enumerate(self.masses):
+                label = f"{mass:.0f} solar masses"
+                odd = self.signals(mass)["odd"]
+                snrs = np.array([self.network_snr(window_start(odd, fraction), mass) for fraction in fractions])
                 lines[label] = axes.semilogy(fractions[1:], abs(snrs[1:] / snrs[0] - 1), **style.line_style(index))[0]
                 print(f"odd, {label}: {snrs[4] / snrs[0] - 1:+.1e} with a tenth windowed", file=sys.stderr)
             axes.set(xlabel="Window length (fraction of the waveform)", ylabel=f"{ERROR_LABEL}, odd part")
@@ -111,8 +129,12 @@ class Paper:
             style.legend(axes, lines, loc="upper left", ncols=2, columnspacing=1)
         self.save(figure, "waveform_window", self.model)
 
-        signal, pad = 1e23 * signals[65.0]["displacement"].real, round(paper.PAD_SECONDS * paper.SAMPLE_RATE)
-        times = (np.arange(len(signal) + 2 * pad) - pad) / paper.SAMPLE_RATE + self.modes.start * 65 * lal.MTSUN_SI
+    def window_example(self) -> None:
+        """Draw one displacement memory signal as it is, padded, and windowed."""
+        signal = 1e23 * self.signals(EXAMPLE_MASS)["displacement"].real
+        pad = round(paper.PAD_SECONDS * paper.SAMPLE_RATE)
+        start_seconds = self.modes.start * EXAMPLE_MASS * lal.MTSUN_SI
+        times = (np.arange(len(signal) + 2 * pad) - pad) / paper.SAMPLE_RATE + start_seconds
         with style.panels() as (figure, (axes,)):
             lines = {
                 "padded": axes.plot(times, np.pad(signal, pad, "edge"), **style.line_style(1) | {"linestyle": "--"})[0],
@@ -124,8 +146,9 @@ class Paper:
         self.save(figure, "window_example", self.model)
 
     def forecast(self, name: str, *settings: str) -> mf.Result:
+        """Run the paper's config with these settings, unless the output folder has that run already, and open it."""
         path = self.options.output / f"{name}.h5"
-        small = ["realizations=4", "waveforms.count=4"] * self.options.quick
+        small = ["realizations=4", "waveforms.count=4"] if self.options.quick else []
         flags = [part for setting in (*settings, *small, *self.options.set) for part in ("--set", setting)]
         command = [*shlex.split(self.options.launcher), sys.executable, "-m", "mpi_forecast", "run", "paper"]
         if status := subprocess.call([*command, "-o", path, "--resume", *flags]):
@@ -133,6 +156,7 @@ class Paper:
         return mf.open_result(path)
 
     def forecasts(self) -> None:
+        """Draw the four figures of populations: the two stacked SNRs, the loud events and the redshift cut."""
         result = self.forecast("paper")
         answers = result.stack()
         source = f"{' and '.join(answers.as_dict()['waveforms']['by_model'])}, GWTC-2 point values"
@@ -142,18 +166,21 @@ class Paper:
         self.save(figures.accumulated_snr(answers, "spin", ["2CE", "3CE"], bayesian=False), "ce_spin", source)
         nearby = result.stack({"analysis.z_max": 0.3})
         self.save(figures.loud_events(nearby, ["2CE", "3CE"]), "ce_loud_events", rf"{source}, $z \leq 0.3$")
+        self.redshift_cut(source)
 
+    def redshift_cut(self, source: str) -> None:
+        """Draw the median stacked SNR after 0.1 years against the redshift cut."""
         curves = {"O4": "displacement", "O5": "displacement", "3CE": "spin"}
         scenarios = ",".join(f'{name}={{timeline=[{{network="{name}",years=0.1}}]}}' for name in curves)
         result = self.forecast("redshift", "population.z_max=2.3", "waveforms.count=256", f"scenarios={{{scenarios}}}")
-        cuts = np.concatenate([np.arange(0.05, 0.4, 0.05), np.linspace(0.4, 2.3, 20)])[
-            :: 13 if self.options.quick else 1
-        ]
+        cuts = np.concatenate([np.arange(0.05, 0.4, 0.05), np.linspace(0.4, 2.3, 20)])
+        if self.options.quick:
+            cuts = cuts[::13]
         by_cut = [result.stack({"analysis.z_max": cut}) for cut in cuts]
         with style.panels() as (figure, (axes,)):
             lines = {}
             for index, (name, memory) in enumerate(curves.items()):
-                snrs = np.array([np.median(each.snr(name, memory)[:, -1]) for each in by_cut])
+                snrs = np.array([np.median(answers.snr(name, memory)[:, -1]) for answers in by_cut])
                 lines[f"{name}, {memory}"] = axes.plot(cuts, snrs / snrs[-1], **style.line_style(index))[0]
                 print(f"{name} at z = 0.8 and 1:", np.interp([0.8, 1], cuts, snrs / snrs[-1]), file=sys.stderr)
             axes.set(xlim=(0, 2.3), ylim=(0, 1.04), xlabel=r"Redshift cut-off $z_\mathrm{max}$")
@@ -180,10 +207,12 @@ def main() -> None:
     options = parser.parse_args()
     try:
         paper.require_py3nj()
-        remake = Paper(options)
+        remake = PaperFigures(options)
         options.output.mkdir(parents=True, exist_ok=True)
         remake.length()
-        remake.windows()
+        remake.memory_window()
+        remake.waveform_window()
+        remake.window_example()
         remake.forecasts()
     except (mf.InputError, mf.WaveformError) as error:
         parser.exit(2, f"{parser.prog}: error: {error}\n")

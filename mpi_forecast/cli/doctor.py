@@ -15,9 +15,11 @@ def execute(options: Namespace) -> int:
 
     from .doctor_checks import diagnose
 
-    speaks, findings = diagnose(load_config(options.config, shared.settings(options)))
-    for finding in findings if speaks else ():
+    should_print, findings = diagnose(load_config(options.config, shared.settings(options)))
+    if not should_print:
+        return 0
+    for finding in findings:
         print(f"{finding.level:<6}{finding.topic:<15}{finding.text}")
         if finding.remedy:
             print(f"{'':<21}-> {finding.remedy}")
-    return int(speaks and any(finding.level == "FAULT" for finding in findings))
+    return int(any(finding.level == "FAULT" for finding in findings))

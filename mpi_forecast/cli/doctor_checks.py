@@ -16,15 +16,23 @@ from mpi_forecast.software import package_version, versions
 
 
 class Finding(NamedTuple):
+    """The outcome of one check. Only a "FAULT" makes the command fail."""
+
     level: Literal["ok", "note", "FAULT"]
     topic: str
     text: str
     remedy: str = ""
 
 
+class _RankInfo(NamedTuple):
+    host: str
+    blas_threads: int
+    cores: set[int]  # the cores on which the rank may run
+
+
 def diagnose(config: Config) -> tuple[bool, list[Finding]]:
-    """Whether this process is the one to report, and what it found. Under a launcher, call it on every rank."""
-    started = launcher.detect()
+    """Return whether this process should print, and the findings. Under a launcher, call it on every rank."""
+    launch = launcher.detect()
     findings = [Finding("ok", "software", ", ".join(f"{name} {version}" for name, version in versions().items()))]
     try:
         world = World.connect()
@@ -32,10 +40,10 @@ def diagnose(config: Config) -> tuple[bool, list[Finding]]:
         world = World()
         findings.append(Finding("FAULT", "launcher", *str(error).split("; ", 1)))
     else:
-        findings.append(Finding("ok", "launcher", started.name if started else "none; this is a single process"))
-    findings += [_mpi(), *_ranks(world), _hdf5(), _lal(config), _machine_code()]
-    findings += [*_optional(config), *_model_files(config)]
-    return world.rank == 0 and (started is None or started.rank == 0), findings
+        findings.append(Finding("ok", "launcher", launch.name if launch else "none; this is a single process"))
+    findings += [_mpi(), *_ranks(world), _hdf5(), _lal(config), _numba_cache()]
+    findings += [*_optional_packages(config), *_model_files(config)]
+    return world.rank == 0 and (launch is None or launch.rank == 0), findings
 
 
 def _mpi() -> Finding:
@@ -51,28 +59,28 @@ def _mpi() -> Finding:
     return Finding("ok", "MPI", library)
 
 
-def _threads_and_cores() -> tuple[str, int, set[int]]:
+def _rank_info() -> _RankInfo:
     import numpy  # noqa: F401 (loads BLAS)
     from threadpoolctl import threadpool_info
 
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
-    return socket.gethostname(), max((pool["num_threads"] for pool in threadpool_info()), default=1), cores
+    threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+    return _RankInfo(socket.gethostname(), threads, cores)
 
 
 def _ranks(world: World) -> Iterator[Finding]:
-    reports = world.on_all(_threads_and_cores)
-    hosts = Counter(host for host, _, _ in reports)
-    yield Finding(
-        "ok", "ranks", f"{world.size} on {len(hosts)} host(s): " + ", ".join(f"{h} ({n})" for h, n in hosts.items())
-    )
+    ranks = world.on_all(_rank_info)
+    hosts = Counter(rank.host for rank in ranks)
+    by_host = ", ".join(f"{host} ({count})" for host, count in hosts.items())
+    yield Finding("ok", "ranks", f"{world.size} on {len(hosts)} host(s): {by_host}")
     for host in hosts:
-        threads = sum(count for name, count, _ in reports if name == host)
-        cores = set().union(*(allowed for name, _, allowed in reports if name == host))
+        threads = sum(rank.blas_threads for rank in ranks if rank.host == host)
+        cores = set().union(*(rank.cores for rank in ranks if rank.host == host))
         if threads > len(cores):
             remedy = f"use one rank a core, and unset {', '.join(launcher.THREAD_VARIABLES)}"
             yield Finding("note", "threads", f"{threads} threads share {len(cores)} core(s) on {host}", remedy)
             return
-    yield Finding("ok", "threads", f"{max(count for _, count, _ in reports)} BLAS thread(s) a rank")
+    yield Finding("ok", "threads", f"{max(rank.blas_threads for rank in ranks)} BLAS thread(s) a rank")
 
 
 def _hdf5() -> Finding:
@@ -97,7 +105,7 @@ def _lal(config: Config) -> Finding:
     return Finding("ok", "LAL", f"lalsimulation {lalsimulation.__version__}")
 
 
-def _machine_code() -> Finding:
+def _numba_cache() -> Finding:
     from mpi_forecast.compiled import cache_folder
     from mpi_forecast.snr import kernel
 
@@ -116,7 +124,7 @@ def _needed_surrogates(config: Config) -> set[str]:
     return {"NRSur7dq4" if name == "paper" else name for name in named} & set(get_args(SurrogateName))
 
 
-def _optional(config: Config) -> Iterator[Finding]:
+def _optional_packages(config: Config) -> Iterator[Finding]:
     uses = {
         "py3nj": ('snr.method = "paper"', "gfortran", config.snr.method == "paper"),
         "gwsurrogate": ("the NR surrogates", "a C++ compiler", bool(_needed_surrogates(config))),

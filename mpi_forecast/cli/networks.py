@@ -49,12 +49,11 @@ def execute(options: Namespace) -> None:
         check_outputs([options.plot], options.overwrite, [data_path(config.noise[name].file) for name in curves])
         save(noise_curves(networks), options.plot)
         log.info("wrote %s", options.plot)
-    rows = [
-        [name, detector, each.noise, each.band, *map(range_text, (each.curve.range_mpc, each.curve.range_in_band_mpc))]
-        for name, members in networks.items()
-        for each in members
-        for detector in each.detectors
-    ]
+    rows = []
+    for name, members in networks.items():
+        for member in members:
+            ranges = [range_text(member.curve.range_mpc), range_text(member.curve.range_in_band_mpc)]
+            rows += [[name, detector, member.noise, member.band, *ranges] for detector in member.detectors]
     header = ["network", "detector", "noise curve", "band", "range", "in band"]
     print(TextTable("Networks", header, rows, _NOTES, keys=2).text(terminal_width()))
     for warning in instruments.warnings:

@@ -26,7 +26,8 @@ def execute(options: Namespace) -> None:
     from mpi_forecast.report.style import save
     from mpi_forecast.results.result import open_result
 
-    result, folder = open_result(options.result, analysis=options.analysis), options.output
+    result = open_result(options.result, analysis=options.analysis)
+    folder = options.output
 
     def checked_paths(names: Iterable[str]) -> dict[str, list[Path]]:
         paths = {name: [folder / f"{name}.{kind}" for kind in ("png", "pdf")] for name in names}
@@ -34,7 +35,7 @@ def execute(options: Namespace) -> None:
             check_outputs(chain(*paths.values()), options.overwrite, shared.inputs(options))
         return paths
 
-    checked_paths(FIGURES)  # before the events may have to be read
+    checked_paths(FIGURES)  # refuse early, since stacking may have to read all events
     answers = result.stack(shared.settings(options))
     figures = figures_for(answers)
     paths = checked_paths(figures)

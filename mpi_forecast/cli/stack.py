@@ -38,25 +38,26 @@ def execute(options: Namespace) -> None:
     answers = result.stack(settings)
     summary = answers.as_dict()
     if options.curves:
-        counted = all(each["detected_per_year"] for each in summary["scenarios"].values())
+        with_mergers = all(scenario["detected_per_year"] for scenario in summary["scenarios"].values())
         with atomic_write(options.curves) as file, io.TextIOWrapper(file, "utf-8") as text:
-            write_csv(text, curve_rows(answers, counted))
+            write_csv(text, curve_rows(answers, with_mergers))
     if options.json:
         print(json.dumps(summary, indent=1, allow_nan=False))
     else:
-        _print(summary, options, bool(settings))
+        _print_answers(summary, options, bool(settings))
     for warning in summary["warnings"]:
         log.warning("%s", warning)
 
 
-def _print(summary: dict[str, Any], options: Namespace, asked_anew: bool) -> None:
+def _print_answers(summary: dict[str, Any], options: Namespace, asked_anew: bool) -> None:
     from mpi_forecast.report.sentences import about_the_run, advice, headlines, meaning
     from mpi_forecast.report.tables import answer_tables
     from mpi_forecast.report.text import paragraph
 
     from .output import terminal_width
 
-    width, name_width = terminal_width(), max(map(len, summary["scenarios"]))
+    width = terminal_width()
+    name_width = max(map(len, summary["scenarios"]))
     for heading, sentences in headlines(summary).items():
         lines = (paragraph(text, width, f"  {name:<{name_width}}  ") for name, text in sentences.items())
         print(heading, *lines, sep="\n")

@@ -1,4 +1,4 @@
-"""The noise curves of networks."""
+"""The figure of the networks' noise curves."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,22 +7,25 @@ from mpi_forecast.detectors.listing import Member, range_text
 
 from .style import keep_visible, legend, line_style, panels, plain_log_ticks
 
-_HEADROOM = 300  # over a panel's least ASD, at least
+# A panel reaches at least these factors above the minimum ASD of its best curve, and above that of its worst.
+_ABOVE_BEST = 300
+_ABOVE_WORST = 30
 
 
 def noise_curves(networks: dict[str, list[Member]]) -> Figure:
-    """A panel for each network, with every curve over its band."""
+    """Draw a panel for each network, with the amplitude spectral density of each noise curve over its band."""
     with panels(len(networks)) as (figure, all_axes):
         for axes, (name, members) in zip(all_axes, networks.items(), strict=True):
-            lines, least = {}, []
+            lines = {}
+            minima = []
             for index, (detectors, _, curve) in enumerate(members):
                 frequency = np.unique(np.clip(curve.frequency, *curve.band))
                 asd = curve.inverse_psd(frequency) ** -0.5
                 label = f"{', '.join(detectors)}: {range_text(curve.range_mpc)}"
                 lines[label] = axes.loglog(frequency, asd, **line_style(index), linewidth=1)[0]
-                least.append(asd.min())
+                minima.append(asd.min())
             axes.set(xlabel="Frequency (Hz)", ylabel=r"Strain noise (Hz$^{-1/2}$)")
-            axes.set_ylim(min(least) / 2, max(_HEADROOM * min(least), 30 * max(least)))
+            axes.set_ylim(min(minima) / 2, max(_ABOVE_BEST * min(minima), _ABOVE_WORST * max(minima)))
             axes.set_title(name, parse_math=False)
             plain_log_ticks(axes.xaxis)
             legend(axes, lines, loc="upper center", fontsize=8, frameon=True, edgecolor="none", framealpha=0.9)

@@ -15,16 +15,20 @@ from .sentences import about_the_run, advice, headlines, meaning
 from .style import write
 from .tables import answer_tables
 
+_CSS_PIXELS_PER_INCH = 120
+
 
 def render_report(result: Result, settings: Settings, analysis: Path | None = None) -> str:
-    """``analysis`` is the file of chains that the result was opened with, if the user named one."""
+    """Return the report as HTML. ``analysis`` is the result's file of chains, if the user named one."""
     answers = result.stack(settings)
     summary = answers.as_dict()
     figures = []
     for draw, caption in figures_for(answers).values():
-        figure, image = draw(answers), io.BytesIO()
+        figure = draw(answers)
+        image = io.BytesIO()
         write(figure, image, "png")
-        figures.append((base64.b64encode(image.getvalue()).decode(), caption, round(120 * figure.get_figwidth())))
+        width = round(_CSS_PIXELS_PER_INCH * figure.get_figwidth())
+        figures.append((base64.b64encode(image.getvalue()).decode(), caption, width))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
         name=result.path.name,

@@ -1,4 +1,7 @@
-"""The answers in sentences: what leads `stack` and the report, what the run was, and what to do next."""
+"""The answers in sentences: what leads `stack` and the report, what the run was, and what to do next.
+
+Throughout, ``summary`` is what `Answers.as_dict` returns.
+"""
 
 import shlex
 from pathlib import Path
@@ -8,15 +11,13 @@ from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
 from mpi_forecast.stacking.estimates import BAYESIAN
 from mpi_forecast.waveforms.approximants import borrowing_notes
 
-from .text import Clock, fitting_unit, rough
+from .text import TimeFormat, fitting_unit, rough
 
 _PAPER_BAND = 'Total and odd SNRs lack the early inspiral (snr.band = "paper"), so light binaries are undercounted.'
 _STATISTIC = (
     "paper's statistic (Grant & Nichols, arXiv:2210.16266) adds up the mergers whose memory has a known sign, "
     "and takes their parameters as known"
 )
-
-
 _SOURCES = {
     CALIBRATION: "the calibration, a curve that was fitted to the Markov chains of many networks and populations",
     CHAINS: "Markov chains of this run's own events",
@@ -25,55 +26,59 @@ _NO_PRIOR = "A catalogue has no density to serve as the prior, so one like those
 _ADVISED_PRECISION = "0.03"
 
 
-def sources(summary: dict[str, Any]) -> dict[str, str]:
-    """By scenario, where its Bayesian estimate is from; without those that have none."""
-    parts = {name: each[summary["memories"][0]][BAYESIAN] for name, each in summary["scenarios"].items()}
-    return {name: part["source"] for name, part in parts.items() if part}
+def _sources(summary: dict[str, Any]) -> dict[str, str]:
+    """Return where the Bayesian estimate comes from, for each scenario that has it."""
+    memory = summary["memories"][0]
+    estimates = {name: scenario[memory][BAYESIAN] for name, scenario in summary["scenarios"].items()}
+    return {name: estimate["source"] for name, estimate in estimates.items() if estimate}
 
 
 def still_needed(part: dict[str, Any]) -> str | None:
-    """Such as "2.5 more years", for a level that the median realization does not reach."""
-    if not (years := part["more_years"]):
+    """Format the wait past the end for an estimate or a milestone, such as "2.5 more years"; None if it has none."""
+    years = part["more_years"]
+    if not years:
         return None
     unit, length = fitting_unit(years)
     return f"{rough(years / length)} more {unit}"
 
 
 def headlines(summary: dict[str, Any]) -> dict[str, dict[str, str]]:
-    """Under a heading for each memory, what each scenario's median realization finds."""
-    by_scenario = sources(summary)
-    mixed = len(set(by_scenario.values())) > 1
-
-    def sentence(name: str, memory: str) -> str:
-        scenario = summary["scenarios"][name]
-        clock, paper = Clock.of(scenario), scenario[memory]
-        best = paper[BAYESIAN] or paper
-        text = clock.when(best["years_to_threshold"][1])
-        if best["years_to_threshold"][1] is None:
-            text += f": SNR {rough(best['snr_final'][1])} by then"
-            if more := still_needed(best):
-                last = scenario["stages"][-1]
-                text += f"; needs about {more} of {last['network']}"
-                text += clock.until(last["end_years"] + best["more_years"])
-        if best is paper:
-            return text
-        years = paper["years_to_threshold"][1]
-        beside = f"SNR {rough(paper['snr_final'][1])}" if years is None else clock.when(years)
-        source = f"from the {by_scenario[name]}; " if mixed else ""
-        return f"{text} ({source}the paper's statistic: {beside})"
-
-    return {
-        f"When is the {memory} memory detected, at SNR {summary['threshold']:g}?": {
-            name: sentence(name, memory) for name in summary["scenarios"]
+    """Return when the median realization detects each memory: under a heading for each, a sentence by scenario."""
+    names_source = len(set(_sources(summary).values())) > 1
+    by_heading = {}
+    for memory in summary["memories"]:
+        heading = f"When is the {memory} memory detected, at SNR {summary['threshold']:g}?"
+        by_heading[heading] = {
+            name: _headline(scenario, memory, names_source) for name, scenario in summary["scenarios"].items()
         }
-        for memory in summary["memories"]
-    }
+    return by_heading
+
+
+def _headline(scenario: dict[str, Any], memory: str, names_source: bool) -> str:
+    time_format = TimeFormat.of(scenario)
+    paper = scenario[memory]
+    bayesian = paper[BAYESIAN]
+    leading = bayesian or paper
+    median_years = leading["years_to_threshold"][1]
+    text = time_format.when(median_years)
+    if median_years is None:
+        text += f": SNR {rough(leading['snr_final'][1])} by then"
+        if wait := still_needed(leading):
+            last_stage = scenario["stages"][-1]
+            text += f"; needs about {wait} of {last_stage['network']}"
+            text += time_format.until(last_stage["end_years"] + leading["more_years"])
+    if not bayesian:
+        return text
+    paper_years = paper["years_to_threshold"][1]
+    paper_text = f"SNR {rough(paper['snr_final'][1])}" if paper_years is None else time_format.when(paper_years)
+    source = f"from the {bayesian['source']}; " if names_source else ""
+    return f"{text} ({source}the paper's statistic: {paper_text})"
 
 
 def meaning(summary: dict[str, Any]) -> str:
-    """Of the headlines."""
+    """Return a paragraph on what the headlines mean, and what they assume."""
     start = f"These are medians over {summary['realizations']:,} realizations (simulated universes)"
-    used = [text for source, text in _SOURCES.items() if source in sources(summary).values()]
+    used = [text for source, text in _SOURCES.items() if source in _sources(summary).values()]
     if not used:
         return f"{start}. The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis."
     sentences = [
@@ -88,6 +93,7 @@ def meaning(summary: dict[str, Any]) -> str:
 
 
 def about_the_run(summary: dict[str, Any]) -> str:
+    """Return a paragraph on the run's events and waveforms."""
     waveforms = summary["waveforms"]
     models = ", ".join(f"{count:,} {name}" for name, count in waveforms["by_model"].items()) or "none"
     notes = [f"{count:,} from the fallback model ({cause})" for cause, count in waveforms["fallbacks"].items() if count]
@@ -96,13 +102,19 @@ def about_the_run(summary: dict[str, Any]) -> str:
         notes.append(f"effective count {effective[1]:,.0f} (what they are worth, with their uneven weights)")
     drawn_from = f", drawn from {summary['catalogue']}" if summary["catalogue"] else ""
     text = f"{summary['events']:,} events in {summary['realizations']:,} realizations{drawn_from}."
-    return f"{text} Waveforms: {'; '.join([models, *notes])}." + f" {_PAPER_BAND}" * (summary["band"] == "paper")
+    text += f" Waveforms: {'; '.join([models, *notes])}."
+    if summary["band"] == "paper":
+        text += f" {_PAPER_BAND}"
+    return text
 
 
 def advice(summary: dict[str, Any], path: Path, asked_anew: bool, analysis_path: Path | None = None) -> str | None:
-    """One line on how to get the estimate "bayesian", or chains for it. ``analysis_path`` is the user's own."""
+    """Return one line on how to get the Bayesian estimate or chains for it, or None if there is nothing to do.
+
+    ``asked_anew`` says whether the user gave settings, and ``analysis_path`` is the file of chains that they named.
+    """
     analysis = summary["analysis"]
-    if not sources(summary):
+    if not _sources(summary):
         setting = ' with output.keep = "all" or "detectable"' if asked_anew else ""
         return f"This file lacks the events for what a real analysis will measure. For that, run again{setting}."
     if not analysis["missing"] or summary["catalogue"]:
@@ -114,8 +126,12 @@ def advice(summary: dict[str, Any], path: Path, asked_anew: bool, analysis_path:
     if analysis_path:
         command += ["-o", str(analysis_path)]
     if analysis["networks"]:
-        command += [part for name in analysis["missing"] for part in ("--network", name)]
+        for name in analysis["missing"]:
+            command += ["--network", name]
     if asked_anew and analysis["for_other_settings"]:
         start = "These settings change the shares of the earlier analysis. For a new one, give them to"
-        return f"{start}: {shlex.join(command)}"
-    return f"{start}{', give the same settings to' if asked_anew else ', run'}: {shlex.join(command)}"
+    elif asked_anew:
+        start += ", give the same settings to"
+    else:
+        start += ", run"
+    return f"{start}: {shlex.join(command)}"

@@ -8,7 +8,7 @@ from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES
 
 from .sentences import still_needed
-from .text import Clock, TextTable, band, calibration_text, number, share_text
+from .text import TextTable, TimeFormat, calibration_text, interval, number, share_text
 
 _BANDS = "Values are the median [16th, 84th percentile] over realizations."
 _CHANCE = "chance: the share of realizations that reach that SNR by the end."
@@ -35,9 +35,12 @@ _SOURCES = "The masses (of the heavier body) and redshifts are those below which
 
 
 def answer_tables(summary: dict[str, Any], full: bool) -> list[TextTable]:
-    """From `Answers.as_dict`. Without ``full``, only scenarios with dates get tables of their milestones and stages."""
+    """Return the tables for the ``summary`` from `Answers.as_dict`.
+
+    Without ``full``, the details are left out, and only scenarios with dates get their milestones and stages.
+    """
     scenarios = summary["scenarios"]
-    detailed = {name: each for name, each in scenarios.items() if full or each["start"]}
+    detailed = {name: scenario for name, scenario in scenarios.items() if full or scenario["start"]}
     tables: list[TextTable] = []
     for memory in summary["memories"]:
         tables += _forecasts(scenarios, memory, summary["threshold"])
@@ -45,12 +48,17 @@ def answer_tables(summary: dict[str, Any], full: bool) -> list[TextTable]:
             tables += [_milestones(detailed, memory), _stages(detailed, memory)]
         if full:
             tables += _details(scenarios, memory, summary["threshold"])
-    tables += _chain_tables(summary["analysis"]["networks"], summary["memories"])[: 1 + full]
+    tables.append(_chain_shares(summary["analysis"]["networks"], summary["memories"]))
+    if full:
+        tables.append(_chain_checks(summary["analysis"]["networks"], summary["memories"]))
     tables.append(_events(scenarios, summary["event_thresholds"]))
+    return _without_repeated_notes([table for table in tables if table.rows])
 
+
+def _without_repeated_notes(tables: list[TextTable]) -> list[TextTable]:
     explained: set[str] = set()
     shown = []
-    for table in (each for each in tables if each.rows):
+    for table in tables:
         shown.append(replace(table, notes=tuple(note for note in table.notes if note not in explained)))
         explained.update(table.notes)
     return shown
@@ -61,36 +69,34 @@ def _percent(value: float | None) -> str:
 
 
 def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list[TextTable]:
-    def first_cells(name: str, part: dict[str, Any]) -> list[str]:
-        when = Clock.of(scenarios[name]).band(part["years_to_threshold"])
-        return [name, when, band(part["snr_final"]), f"{part['detection_probability']:.0%}"]
+    """Return one memory's main tables: that of the Bayesian estimate, and that of the paper's statistic."""
 
-    parts = {name: each[memory] for name, each in scenarios.items()}
-    real = [
-        [
-            *first_cells(name, part),
-            *(band(part[key]) for key in ("amplitude_error", "ln_bayes_factor")),
-            part["source"],
-            _percent(part["relative_error"]),
-        ]
-        for name, each in parts.items()
-        if (part := each[BAYESIAN])
-    ]
-    paper = [
-        [*first_cells(name, part), band(part["amplitude_error"]), _percent(part["finite_k_error"])]
-        for name, part in parts.items()
-    ]
-    errors = [_ERRORS[part[BAYESIAN]["source"]] for part in parts.values() if part[BAYESIAN]]
-    title, notes = f"{memory.capitalize()} memory", (_BANDS, _CHANCE, _AMPLITUDE)
+    def first_cells(name: str, part: dict[str, Any]) -> list[str]:
+        when = TimeFormat.of(scenarios[name]).interval(part["years_to_threshold"])
+        chance = f"{part['detection_probability']:.0%}"
+        return [name, when, interval(part["snr_final"]), chance, interval(part["amplitude_error"])]
+
+    paper_rows = []
+    bayesian_rows = []
+    error_notes = []
+    for name, scenario in scenarios.items():
+        paper = scenario[memory]
+        paper_rows.append([*first_cells(name, paper), _percent(paper["finite_k_error"])])
+        if bayesian := paper[BAYESIAN]:
+            cells = [interval(bayesian["ln_bayes_factor"]), bayesian["source"], _percent(bayesian["relative_error"])]
+            bayesian_rows.append([*first_cells(name, bayesian), *cells])
+            error_notes.append(_ERRORS[bayesian["source"]])
+    title = f"{memory.capitalize()} memory"
+    notes = (_BANDS, _CHANCE, _AMPLITUDE)
     header = ["scenario", f"reaches SNR {threshold:g}", "final SNR", "chance", "amplitude error"]
     return [
         TextTable(
             f"{title}, as a Bayesian analysis will measure it",
             [*header, "ln B", "from the", "error"],
-            real,
-            (*notes, _BAYES_FACTOR, *dict.fromkeys(errors)),
+            bayesian_rows,
+            (*notes, _BAYES_FACTOR, *dict.fromkeys(error_notes)),
         ),
-        TextTable(f"{title}, by the paper's statistic", [*header, "sampling error"], paper, (*notes, _SAMPLING)),
+        TextTable(f"{title}, by the paper's statistic", [*header, "sampling error"], paper_rows, (*notes, _SAMPLING)),
     ]
 
 
@@ -103,9 +109,10 @@ def _by_estimate(part: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
 def _milestones(scenarios: dict[str, Any], memory: str) -> TextTable:
     def cell(scenario: dict[str, Any], milestone: dict[str, Any]) -> str:
         more = still_needed(milestone)
-        return f"needs {more}" if more else Clock.of(scenario).band(milestone["years_to_threshold"])
+        return f"needs {more}" if more else TimeFormat.of(scenario).interval(milestone["years_to_threshold"])
 
-    rows, levels = [], []
+    rows = []
+    levels = []
     for name, scenario in scenarios.items():
         for estimate, part in _by_estimate(scenario[memory]):
             levels = [f"{milestone['snr']:g} sigma" for milestone in part["milestones"]]
@@ -115,16 +122,19 @@ def _milestones(scenarios: dict[str, Any], memory: str) -> TextTable:
 
 
 def _stages(scenarios: dict[str, Any], memory: str) -> TextTable:
-    """A row that an earlier scenario has too is left out."""
-    rows: dict[tuple[str, ...], str] = {}
-    analysed = any(each[memory][BAYESIAN] for each in scenarios.values())
+    """Return the table of the SNR at the end of each stage. A row that an earlier scenario has too is left out."""
+    rows: dict[tuple[str, ...], str] = {}  # under a row's cells, the first scenario that has them
+    any_bayesian = any(scenario[memory][BAYESIAN] for scenario in scenarios.values())
     for name, scenario in scenarios.items():
-        parts = [*[scenario[memory][BAYESIAN]] * analysed, scenario[memory]]
-        for index, stage in enumerate(scenario["stages"] if len(scenario["stages"]) > 1 else ()):
-            end = Clock(stage["end_years"], Clock.of(scenario).first_day).end
-            snrs = (band(part["snr_by_stage"][index]) if part else "-" for part in parts)
-            rows.setdefault((stage["network"], end, band(stage["detected"]), *snrs), name)
-    estimates = ["Bayesian SNR by then", "the paper's SNR by then"] if analysed else ["SNR by then"]
+        if len(scenario["stages"]) < 2:
+            continue
+        paper = scenario[memory]
+        parts = [paper[BAYESIAN], paper] if any_bayesian else [paper]
+        for index, stage in enumerate(scenario["stages"]):
+            end = replace(TimeFormat.of(scenario), years=stage["end_years"]).end
+            snrs = (interval(part["snr_by_stage"][index]) if part else "-" for part in parts)
+            rows.setdefault((stage["network"], end, interval(stage["detected"]), *snrs), name)
+    estimates = ["Bayesian SNR by then", "the paper's SNR by then"] if any_bayesian else ["SNR by then"]
     header = ["scenario", "stage", "ends", "mergers detected", *estimates]
     return TextTable(
         f"{memory.capitalize()} memory, stage by stage",
@@ -136,66 +146,67 @@ def _stages(scenarios: dict[str, Any], memory: str) -> TextTable:
 
 
 def _details(scenarios: dict[str, Any], memory: str, threshold: float) -> list[TextTable]:
-    title, others, sources = f"{memory.capitalize()} memory", [], []
+    """Return one memory's tables of the other estimates, and of the sources that carry the paper's statistic."""
+    other_rows = []
+    source_rows = []
     for name, scenario in scenarios.items():
-        part, cells = scenario[memory], []
-        for each in (part[estimate] for estimate in OTHER_ESTIMATES):
-            cells += [band(each and each["snr_final"]), Clock.of(scenario).band(each and each["years_to_threshold"])]
-        others.append([name, *cells])
-        sources.append([name, *map(band, (part["mergers_to_threshold"], *part["evidence"].values()))])
-    titles = [f"{ESTIMATES[e].title}: {text}" for e in OTHER_ESTIMATES for text in ("final SNR", f"SNR {threshold:g}")]
+        paper = scenario[memory]
+        row = [name]
+        for estimate in OTHER_ESTIMATES:
+            other = paper[estimate] or {}
+            row += [interval(other.get("snr_final")), TimeFormat.of(scenario).interval(other.get("years_to_threshold"))]
+        other_rows.append(row)
+        source_rows.append([name, interval(paper["mergers_to_threshold"]), *map(interval, paper["evidence"].values())])
+    header = ["scenario"]
+    for estimate in OTHER_ESTIMATES:
+        header += [f"{ESTIMATES[estimate].title}: final SNR", f"{ESTIMATES[estimate].title}: SNR {threshold:g}"]
+    title = f"{memory.capitalize()} memory"
     return [
-        TextTable(f"{title}, keeping events of uncertain sign", ["scenario", *titles], others, _OTHERS),
+        TextTable(f"{title}, keeping events of uncertain sign", header, other_rows, _OTHERS),
         TextTable(
             f"{title}: what the paper's statistic takes, and which sources carry it",
             ["scenario", f"mergers detected by SNR {threshold:g}", "source-frame mass", "redshift"],
-            sources,
+            source_rows,
             (_SOURCES,),
         ),
     ]
 
 
-def _chain_tables(networks: list[dict[str, Any]], memories: list[str]) -> list[TextTable]:
-    shares = [
+def _chain_shares(networks: list[dict[str, Any]], memories: list[str]) -> TextTable:
+    rows = [
         [
-            ", ".join([each["network"], *each["shared_with"]]),
-            *(share_text(each[memory]) for memory in memories),
-            f"{each['events']:,}",
-            "yes" if each["long_enough"] else "NO",
-            calibration_text(each, memories),
-            {True: "yes", False: "NO", None: "-"}[each["agrees_with_calibration"]],
+            ", ".join([network["network"], *network["shared_with"]]),
+            *(share_text(network[memory]) for memory in memories),
+            f"{network['events']:,}",
+            "yes" if network["long_enough"] else "NO",
+            calibration_text(network, memories),
+            {True: "yes", False: "NO", None: "-"}[network["agrees_with_calibration"]],
         ]
-        for each in networks
+        for network in networks
     ]
-    checks = [
+    title = "The share of the detected events' optimal SNR squared that a Bayesian analysis keeps"
+    header = ["network", *memories, "events analysed", "chains long enough", "by the calibration", "agrees"]
+    return TextTable(title, header, rows, (_OPTIMAL, _CHAINS, _AGREES))
+
+
+def _chain_checks(networks: list[dict[str, Any]], memories: list[str]) -> TextTable:
+    rows = [
         [
-            each["network"],
-            f"{each['steps']:,}",
-            number(each["independent_draws"]),
-            *(share_text(each[memory], key) for key in ("drift", "prior_check") for memory in memories),
+            network["network"],
+            f"{network['steps']:,}",
+            number(network["independent_draws"]),
+            *(share_text(network[memory], key) for key in ("drift", "prior_check") for memory in memories),
         ]
-        for each in networks
+        for network in networks
     ]
-    titles = [f"{check}: {memory}" for check in ("drift", "prior check") for memory in memories]
-    return [
-        TextTable(
-            "The share of the detected events' optimal SNR squared that a Bayesian analysis keeps",
-            ["network", *memories, "events analysed", "chains long enough", "by the calibration", "agrees"],
-            shares,
-            (_OPTIMAL, _CHAINS, _AGREES),
-        ),
-        TextTable(
-            "Checks of the chains: the drift should be 0, and the prior check 1",
-            ["network", "steps", "independent draws", *titles],
-            checks,
-            _CHECKS,
-        ),
-    ]
+    header = ["network", "steps", "independent draws"]
+    header += [f"{check}: {memory}" for check in ("drift", "prior check") for memory in memories]
+    return TextTable("Checks of the chains: the drift should be 0, and the prior check 1", header, rows, _CHECKS)
 
 
 def _events(scenarios: dict[str, Any], thresholds: dict[str, float]) -> TextTable:
-    keys = ("detected_per_year", "sign_known_per_year", "loud_per_year")
-    rows = [[name, *(band(each[key]) for key in keys), band(each["detected"])] for name, each in scenarios.items()]
+    keys = ("detected_per_year", "sign_known_per_year", "loud_per_year", "detected")
+    rows = [[name, *(interval(scenario[key]) for key in keys)] for name, scenario in scenarios.items()]
     notes = (
         f"detected: with a network SNR above {thresholds['merger_snr']:g}.",
         "sign known: the part of the signal that tells the memory's sign has an SNR squared above "

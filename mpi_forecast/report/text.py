@@ -6,56 +6,63 @@ from datetime import date
 from typing import Any, Self
 
 from mpi_forecast.config.timeline import YEAR_DAYS, day_after
-from mpi_forecast.results.summary import Triple
+from mpi_forecast.results.summary import Percentiles
 
-# Each with its length in years, and the least number of them that is worth saying.
+# For each unit of time: its length in years, and the least number of them that is worth saying.
 _UNITS = {"years": (1, 0.5), "days": (1 / YEAR_DAYS, 2), "hours": (1 / (24 * YEAR_DAYS), 2)}
-_MINUTE = 1 / (24 * 60 * YEAR_DAYS)
-_MONTHS_WILL_DO = 0.25  # years; a narrower band of dates is given to the day
-_FAR_OFF = 30  # years
-_GAP, _INDENT = "   ", "  "
-_LEAST_TEXT = 40  # characters in a line
+_MINUTE_YEARS = 1 / (24 * 60 * YEAR_DAYS)
+_TO_THE_DAY_YEARS = 0.25  # a date this soon, or an interval this narrow, is given to the day and not the month
+_FAR_OFF_YEARS = 30  # a time further than this past a scenario's end gets no date
+_COLUMN_GAP = "   "
+_INDENT = "  "
+_LEAST_TEXT_WIDTH = 40  # characters
 
 
-def number(value: float | None, absent: str = "-") -> str:
-    """With three digits."""
+def number(value: float | None) -> str:
+    """Format a value with three significant digits, or as a whole number from 100 on. None gives "-"."""
     if value is None:
-        return absent
+        return "-"
     return f"{value:,.0f}" if value >= 99.95 or value == 0 else f"{value:#.3g}"
 
 
 def rough(value: float) -> str:
-    """With two digits."""
+    """Format a value with two significant digits."""
     rounded = float(f"{value:.2g}")
     return f"{rounded:,.0f}" if rounded >= 10 or rounded == 0 else f"{rounded:#.2g}"
 
 
-def band(triple: Triple | None) -> str:
-    if triple is None:
+def interval(percentiles: Percentiles | None) -> str:
+    """Format percentiles as "median [16th, 84th]"."""
+    if percentiles is None:
         return "not stored"
-    low, median, high = map(number, triple)
-    return "-" if triple[0] is None else f"{median} [{low}, {high}]"
+    low, median, high = map(number, percentiles)
+    return "-" if percentiles[0] is None else f"{median} [{low}, {high}]"
 
 
 def share_text(part: dict[str, Any], key: str = "share") -> str:
+    """Format a value with its error, such as "0.42 +- 0.03", from a memory's entry in ``analysis.networks``."""
     value, error = part[key], part[f"{key}_error"]
-    return "-" if value is None else f"{value:.2f}" if error is None else f"{value:.2f} +- {max(error, 0.01):.2f}"
+    if value is None:
+        return "-"
+    return f"{value:.2f}" if error is None else f"{value:.2f} +- {max(error, 0.01):.2f}"
 
 
 def calibration_text(network: dict[str, Any], memories: list[str]) -> str:
-    """The calibration's share of each memory, for an entry of ``analysis.networks``."""
+    """Format the calibration's share of each memory, for an entry of ``analysis.networks``."""
     parts = (network[memory]["calibration"] for memory in memories)
     return ", ".join(f"{part['share']:.2f}" if part else "-" for part in parts)
 
 
 def fitting_unit(years: float) -> tuple[str, float]:
-    """Its name, and its length in years."""
-    fits = ((name, length) for name, (length, least) in _UNITS.items() if years >= least * length)
-    return next(fits, ("minutes", _MINUTE))
+    """Return the name of the unit that suits a time, and the unit's length in years."""
+    for name, (length, least) in _UNITS.items():
+        if years >= least * length:
+            return name, length
+    return "minutes", _MINUTE_YEARS
 
 
 def span(years: float) -> str:
-    """Such as "12 hours"."""
+    """Format a time with two digits in a fitting unit, such as "12 hours"."""
     unit, length = fitting_unit(years)
     return f"{rough(years / length)} {unit}"
 
@@ -65,90 +72,101 @@ def _long_date(day: date) -> str:
 
 
 @dataclass(frozen=True)
-class Clock:
-    """Tells a scenario's times, which are in years from its start: as dates if it has any."""
+class TimeFormat:
+    """Formats a scenario's times, which are in years from its start: as dates if it has any, else as durations."""
 
-    years: float  # its length
+    years: float  # the scenario's length
     first_day: date | None
 
     @classmethod
     def of(cls, scenario: dict[str, Any]) -> Self:
-        """From its part of `Answers.as_dict`."""
+        """Return the format for a scenario's entry in `Answers.as_dict`."""
         return cls(scenario["years"], scenario["start"] and date.fromisoformat(scenario["start"]))
 
     @property
     def end(self) -> str:
-        """For a table."""
+        """The scenario's end for a table, such as "2035-01-01" or "5 yr"."""
         return str(day_after(self.first_day, self.years)) if self.first_day else self.length.replace("years", "yr")
 
     @property
     def length(self) -> str:
+        """The scenario's length with up to three digits, such as "5 years"."""
         unit, length = fitting_unit(self.years)
-        return f"{float(f'{self.years / length:.3g}'):g} {unit}"
+        count = float(f"{self.years / length:.3g}")
+        return f"{count:g} {unit}"
 
     def when(self, years: float | None) -> str:
-        """For a sentence. None is a time after the end."""
+        """Format a time for a sentence, such as "in April 2032" or "after 12 hours". None is a time after the end."""
         if self.first_day is None:
-            return (
-                f"not within {self.length}".replace(" 1 years", " a year") if years is None else f"after {span(years)}"
-            )
+            if years is None:
+                return f"not within {self.length}".replace(" 1 years", " a year")
+            return f"after {span(years)}"
         if years is None:
             return f"not by {_long_date(day_after(self.first_day, self.years))}"
         day = day_after(self.first_day, years)
-        return f"in {day:%B %Y}" if years >= _MONTHS_WILL_DO else f"on {_long_date(day)}, after {span(years)}"
+        return f"in {day:%B %Y}" if years >= _TO_THE_DAY_YEARS else f"on {_long_date(day)}, after {span(years)}"
 
     def until(self, years: float) -> str:
-        """Such as ", until 2035", for a time past the end; nothing without dates, or if it is far off."""
-        if self.first_day is None or years > self.years + _FAR_OFF:
+        """Format a time past the end, such as ", until 2035". The text is empty without dates, or if it is far off."""
+        if self.first_day is None or years > self.years + _FAR_OFF_YEARS:
             return ""
         return f", until {day_after(self.first_day, years).year}"
 
-    def band(self, triple: Triple | None) -> str:
-        """For a table."""
-        if triple is None:
+    def interval(self, percentiles: Percentiles | None) -> str:
+        """Format percentiles of a time as "median [16th, 84th]". A percentile of None lies after the end."""
+        if percentiles is None:
             return "not stored"
-        if triple[0] is None:
+        if percentiles[0] is None:
             return f"> {self.end}"
-        low, median, high = self._dates(self.first_day, triple) if self.first_day else self._lengths(triple)
+        low, median, high = self._dates(self.first_day, percentiles) if self.first_day else self._durations(percentiles)
         return f"{median} [{low}, {high}]"
 
-    def _dates(self, first_day: date, triple: Triple) -> list[str]:
-        low, _, high = triple
-        narrow = low is not None and high is not None and high - low < _MONTHS_WILL_DO
-        days = (f"> {self.end}" if years is None else str(day_after(first_day, years)) for years in triple)
+    def _dates(self, first_day: date, percentiles: Percentiles) -> list[str]:
+        low, _, high = percentiles
+        narrow = low is not None and high is not None and high - low < _TO_THE_DAY_YEARS
+        days = (f"> {self.end}" if years is None else str(day_after(first_day, years)) for years in percentiles)
         return [day if narrow else day[: -len("-DD")] for day in days]
 
-    def _lengths(self, triple: Triple) -> list[str]:
-        """The outer two are in the median's unit."""
-        unit, length = fitting_unit(triple[1] or triple[0] or 0)
-        texts = [f"> {self.end}" if years is None else number(years / length) for years in triple]
-        texts[0 if triple[1] is None else 1] += " " + unit.replace("years", "yr")
+    def _durations(self, percentiles: Percentiles) -> list[str]:
+        """Format all three in one unit, which is written after the median, or else after the lowest."""
+        low, median, _ = percentiles
+        unit, length = fitting_unit(median or low or 0)
+        texts = [f"> {self.end}" if years is None else number(years / length) for years in percentiles]
+        texts[0 if median is None else 1] += " " + unit.replace("years", "yr")
         return texts
 
 
 def paragraph(text: str, width: int, lead: str = "") -> str:
-    """Wrapped, with later lines indented as far as the ``lead`` of the first."""
-    width = max(width, len(lead) + _LEAST_TEXT)
+    """Wrap text to ``width`` characters. ``lead`` starts the first line, and later lines are indented as far."""
+    width = max(width, len(lead) + _LEAST_TEXT_WIDTH)
     return textwrap.fill(text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False)
 
 
 @dataclass(frozen=True)
 class TextTable:
+    """A table whose cells are already text, for the terminal or the HTML report."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
-    notes: tuple[str, ...] = ()  # what its words mean
+    notes: tuple[str, ...] = ()  # footnotes that explain the table's words
     keys: int = 1  # how many of the first columns name a row
 
     def text(self, width: int) -> str:
-        """Columns that do not fit the ``width`` go into a further block, with the keys again."""
-        columns = list(zip(self.header, *self.rows, strict=True))
-        padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-        blocks = [padded[: self.keys + 1]]
-        for column in padded[self.keys + 1 :]:
-            if len(_INDENT + _GAP.join(each[0] for each in (*blocks[-1], column))) > width:
-                blocks.append(padded[: self.keys])
+        """Return the table as plain text. Columns beyond ``width`` go into a further block, with the keys again."""
+        columns = []
+        for cells in zip(self.header, *self.rows, strict=True):
+            widest = max(map(len, cells))
+            columns.append([cell.ljust(widest) for cell in cells])
+        blocks = [columns[: self.keys + 1]]
+        for column in columns[self.keys + 1 :]:
+            if len(_lines([*blocks[-1], column])[0]) > width:
+                blocks.append(columns[: self.keys])
             blocks[-1].append(column)
-        texts = ("\n".join((_INDENT + _GAP.join(row)).rstrip() for row in zip(*block, strict=True)) for block in blocks)
+        texts = ("\n".join(line.rstrip() for line in _lines(block)) for block in blocks)
         notes = (paragraph(note, width, f"{_INDENT}* ") for note in self.notes)
         return "\n".join([paragraph(self.title, width), "\n\n".join(texts), *notes])
+
+
+def _lines(columns: list[list[str]]) -> list[str]:
+    return [_INDENT + _COLUMN_GAP.join(row) for row in zip(*columns, strict=True)]

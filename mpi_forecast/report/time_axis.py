@@ -14,23 +14,31 @@ from mpi_forecast.results.answers import Answers
 
 from .text import fitting_unit
 
-_DAYS = {"1 min": 1 / 1440, "1 hour": 1 / 24, "1 day": 1, "1 month": YEAR_DAYS / 12, "1 yr": YEAR_DAYS}
-_DAYS |= {"10 yr": 10 * YEAR_DAYS, "100 yr": 100 * YEAR_DAYS}
+_LOG_TICK_DAYS = {
+    "1 min": 1 / 1440,
+    "1 hour": 1 / 24,
+    "1 day": 1,
+    "1 month": YEAR_DAYS / 12,
+    "1 yr": YEAR_DAYS,
+    "10 yr": 10 * YEAR_DAYS,
+    "100 yr": 100 * YEAR_DAYS,
+}
 
 
 def by_calendar(answers: Answers, names: list[str]) -> list[list[str]]:
-    """Those with dates and those without, which cannot share an axis."""
-    groups = ([name for name in names if bool(answers.first_day(name)) == dated] for dated in (True, False))
-    return [group for group in groups if group]
+    """Group the scenarios into those with dates and those without, which need different axes. No group is empty."""
+    dated = [name for name in names if answers.first_day(name)]
+    undated = [name for name in names if name not in dated]
+    return [group for group in (dated, undated) if group]
 
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """For one group of `by_calendar`."""
+    """The time axis for the scenarios ``names``, of which either all or none have dates."""
 
     answers: Answers
     names: list[str]
-    unit: str
+    unit: str  # the unit of an axis without dates, such as "days"
     unit_years: float
 
     @classmethod
@@ -42,11 +50,13 @@ class TimeAxis:
         return self.answers.first_day(self.names[0]) is not None
 
     def x(self, name: str) -> Array:
-        """Of the scenario's curves."""
-        first_day, years = self.answers.first_day(name), self.answers.times(name)
+        """Return a scenario's times on this axis: Matplotlib's date numbers, in days, or else multiples of the unit."""
+        first_day = self.answers.first_day(name)
+        years = self.answers.times(name)
         return years / self.unit_years if first_day is None else dates.date2num(first_day) + years * YEAR_DAYS
 
     def label(self, axes: Axes) -> None:
+        """Set the limits, ticks and label of a linear axis."""
         axes.set_xlim(min(self.x(name)[0] for name in self.names), max(self.x(name)[-1] for name in self.names))
         if not self.dated:
             axes.set_xlabel(f"Time ({self.unit})")
@@ -54,18 +64,18 @@ class TimeAxis:
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
         axes.set_xlabel("Date")
-        self._name_the_runs(axes)
+        self._shade_stages(axes)
 
     def label_logarithmic(self, axes: Axes, least: float) -> None:
-        """Without dates, from ``least`` on."""
-        ticks = np.array(list(_DAYS.values())) / YEAR_DAYS / self.unit_years
+        """Set up a logarithmic axis without dates, which starts at ``least`` times the unit."""
+        ticks = np.array(list(_LOG_TICK_DAYS.values())) / YEAR_DAYS / self.unit_years
         axes.set(xscale="log", xlabel="Time")
-        axes.set_xticks(ticks, list(_DAYS))
+        axes.set_xticks(ticks, list(_LOG_TICK_DAYS))
         axes.set_xticks([], minor=True)
         axes.set_xlim(least, max(self.x(name)[-1] for name in self.names))
 
-    def _name_the_runs(self, axes: Axes) -> None:
-        """Shade the stages of the longest scenario, if all of the others' are among them."""
+    def _shade_stages(self, axes: Axes) -> None:
+        """Shade and name the stages of the scenario with the most, if all other scenarios' stages are among them."""
         scenarios = self.answers.as_dict()["scenarios"]
 
         def stages_of(name: str) -> list[tuple[str, float, float]]:
@@ -75,12 +85,12 @@ class TimeAxis:
                 for stage in scenarios[name]["stages"]
             ]
 
-        stages = list(map(stages_of, self.names))
-        longest = max(stages, key=len)
-        if len(longest) < 2 or not all(set(each) <= set(longest) for each in stages):
+        timelines = list(map(stages_of, self.names))
+        longest = max(timelines, key=len)
+        if len(longest) < 2 or not all(set(timeline) <= set(longest) for timeline in timelines):
             return
-        for network, run in groupby(longest, lambda stage: stage[0]):
-            days = np.array([stage[1:] for stage in run])
+        for network, stages in groupby(longest, lambda stage: stage[0]):
+            days = np.array([(start, end) for _, start, end in stages])
             for start, end in days:
                 axes.axvspan(start, end, facecolor="0.94", edgecolor="white", linewidth=0.6, zorder=0)
             label = axes.text((days.min() + days.max()) / 2, 1.015, network, fontsize=7, parse_math=False)

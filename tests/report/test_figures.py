@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.dates import num2date
 
 import mpi_forecast as mf
-from mpi_forecast.report import figures
+from mpi_forecast.report import figures, style
 from support.needs import need_package, need_program
 from support.studies import SMALL, TOY
 
@@ -88,6 +88,17 @@ def test_names_stay_text_in_figures_and_csv(awkward_run, cli, tmp_path):
     assert legend.get_texts()[0].get_text() == AWKWARD
     cli("stack", awkward_run, "--curves", tmp_path / "curves.csv")
     assert (tmp_path / "curves.csv").read_text().splitlines()[-1].startswith("'=blind,")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_is_drawn_in_a_font_that_has_it_or_spelled_out(tmp_path, caplog):
+    """Matplotlib's own DejaVu has Armenian, which STIX lacks, and neither has Japanese."""
+    style._spelled_out.cache_clear()
+    with style.panels() as (figure, (axes,)):
+        texts = [axes.set_title("\u0540\u0561\u0575"), axes.set_xlabel("O5 \u8a08\u753b")]
+    style.save(figure, tmp_path / "figure.png", tmp_path / "figure.pdf")
+    assert [text.get_text() for text in texts] == ["\u0540\u0561\u0575", "O5 <U+8A08><U+753B>"]
+    assert ["O5 \u8a08\u753b" in message for message in caplog.messages] == [True]
 
 
 def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):

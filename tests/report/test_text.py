@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mpi_forecast.report.text import Clock, TextTable, span
+from mpi_forecast.report.text import TextTable, TimeFormat, span
 
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
 
@@ -30,12 +30,15 @@ def test_a_time_reads_as_its_value_in_a_unit_that_fits(exponent):
     ],
 )
 def test_bands_of_times(triple, by_length, by_date):
-    assert (Clock(5, None).band(triple), Clock(5, date(2030, 1, 1)).band(triple)) == (by_length, by_date)
+    assert (TimeFormat(5, None).interval(triple), TimeFormat(5, date(2030, 1, 1)).interval(triple)) == (
+        by_length,
+        by_date,
+    )
 
 
 def test_times_in_sentences():
-    dated = Clock(5, date(2030, 1, 1))
-    assert [Clock(1, None).when(years) for years in (0.00138, None)] == ["after 12 hours", "not within a year"]
+    dated = TimeFormat(5, date(2030, 1, 1))
+    assert [TimeFormat(1, None).when(years) for years in (0.00138, None)] == ["after 12 hours", "not within a year"]
     assert [dated.when(years) for years in (0.00138, 2.3, None)] == [
         "on 1 January 2030, after 12 hours",
         "in April 2032",

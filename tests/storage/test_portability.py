@@ -1,4 +1,4 @@
-"""A result among other programs, folders, fonts and people."""
+"""A result among other programs, folders and people."""
 
 import resource
 import subprocess
@@ -6,11 +6,8 @@ import sys
 
 import h5py
 import pytest
-from matplotlib import font_manager
 
 import mpi_forecast as mf
-from mpi_forecast.report import glyphs
-from mpi_forecast.report.style import panels, save
 from support import CASES, ROOT
 from support.studies import SMALL, TOY
 
@@ -59,16 +56,3 @@ def test_reading_a_small_file_reserves_no_gibibyte():
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (800 << 20, 800 << 20)),
     )
     assert done.stdout == b"name\n", done.stderr
-
-
-@pytest.mark.filterwarnings("error")
-def test_a_name_is_drawn_in_a_font_that_has_it_or_spelled_out(tmp_path, monkeypatch, caplog):
-    """Matplotlib's own DejaVu has Armenian, which STIX lacks, and neither has Japanese."""
-    own = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
-    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
-    glyphs._legible.cache_clear()
-    with panels() as (figure, (axes,)):
-        texts = [axes.set_title("\u0540\u0561\u0575"), axes.set_xlabel("O5 \u8a08\u753b")]
-    save(figure, tmp_path / "figure.png", tmp_path / "figure.pdf")
-    assert [text.get_text() for text in texts] == ["\u0540\u0561\u0575", "O5 <U+8A08><U+753B>"]
-    assert ["O5 \u8a08\u753b" in message for message in caplog.messages] == [True]
