@@ -48,7 +48,7 @@ def test_a_folder_in_place_of_a_file(command, small_run, refused, tmp_path, monk
 
 
 def test_reading_a_small_file_reserves_no_gibibyte():
-    code = f"from mpi_forecast.inputs.text import *; print(read_text(Path({str(CASES / 'event.csv')!r}))[:4])"
+    code = f"from mpi_forecast.readers.text import *; print(read_text(Path({str(CASES / 'event.csv')!r}))[:4])"
     done = subprocess.run(
         [sys.executable, "-c", code],
         capture_output=True,
