@@ -3,6 +3,7 @@
 The batches of a run depend on its config alone, so any rank gives the same result for any of them.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -19,8 +20,8 @@ from .streams import stream
 
 # Changing either would change the events of a seed, and so break checkpoints.
 PART_EVENTS = 65_536  # a shared waveform's events are drawn in parts of this many
-OWN_BATCH_EVENTS = 4
-_COSTLY_BELOW = 0.3  # in mass ratio
+PER_EVENT_BATCH_SIZE = 4
+_COSTLY_MASS_RATIO = 0.3  # waveforms below this mass ratio may be slow to make
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,11 @@ class SharedBatch:
     """
 
     index: int
-    waveform: int
-    part: int  # its first; a waveform with many events has several batches, each of `Plan.parts_per_batch` parts
+    waveform: int  # the row in `Plan.binaries`
+    part: int  # the batch's first part; a waveform with many events has several batches of `Plan.parts_per_batch` parts
     binary: Binary
     replicate: int
-    counts: Array
+    counts: Array  # [realization]
 
     @property
     def binaries(self) -> Binaries:
@@ -60,25 +61,29 @@ class OwnBatch:
 Batch = SharedBatch | OwnBatch
 
 
+def _ceil_divide(numerator: Array, denominator: int) -> Array:
+    return -(-numerator // denominator)
+
+
 def first_batches(plan: Plan) -> Array:
-    """The index of each shared waveform's first batch, and then the number of batches."""
-    return running_sum(-(-plan.counts.sum(axis=1, dtype=np.int64) // (plan.parts_per_batch * PART_EVENTS)))
+    """Return the index of each shared waveform's first batch, followed by the number of batches."""
+    return running_sum(_ceil_divide(plan.counts.sum(axis=1, dtype=np.int64), plan.parts_per_batch * PART_EVENTS))
 
 
 def batch_sizes(config: Config, plan: Plan) -> Array:
-    """The number of events in each batch."""
+    """Return the number of events in each batch."""
     per_event = config.waveforms.count == "per-event"
     totals = plan.counts[0].astype(np.int64) if per_event else plan.counts.sum(axis=1, dtype=np.int64)
-    full = OWN_BATCH_EVENTS if per_event else plan.parts_per_batch * PART_EVENTS
+    full_size = PER_EVENT_BATCH_SIZE if per_event else plan.parts_per_batch * PART_EVENTS
     totals = totals[totals > 0]
-    parts = -(-totals // full)
-    sizes = np.full(parts.sum(), full, np.uint8 if per_event else np.uint32)
-    sizes[np.cumsum(parts) - 1] = totals - (parts - 1) * full
+    batch_counts = _ceil_divide(totals, full_size)
+    sizes = np.full(batch_counts.sum(), full_size, np.uint8 if per_event else np.uint32)
+    sizes[np.cumsum(batch_counts) - 1] = totals - (batch_counts - 1) * full_size
     return sizes
 
 
 def _split(counts: Array, size: int) -> Iterator[Array]:
-    """From the events of each realization, those that fall in the first ``size`` of all, in the next, and so on."""
+    """Cut all realizations' events into runs of ``size``, and yield each run's number of events by realization."""
     before = running_sum(counts.astype(np.int64))
     for first in range(0, before[-1], size):
         yield np.diff(np.clip(before, first, first + size)).astype(np.int32)
@@ -93,13 +98,13 @@ class EventSource:
     population: Population
 
     def batches(self, plan: Plan, done: Array) -> Iterator[Batch]:
-        """The batches that are not ``done``, each drawn only when it is asked for."""
+        """Yield the batches that the mask ``done`` does not mark, each drawn only when it is asked for."""
         if self.config.waveforms.count == "per-event":
-            return self._own_batches(plan, done)
+            return self._per_event_batches(plan, done)
         return self._shared_batches(plan, done)
 
     def events_of(self, batch: SharedBatch) -> Events:
-        """Within each part, they are in order of detector-frame mass."""
+        """Draw the events of a shared waveform's batch. Within each part, they are in order of detector-frame mass."""
         parts = enumerate(_split(batch.counts, PART_EVENTS), batch.part)
         return Events.joined(self._part(batch, part, counts) for part, counts in parts)
 
@@ -107,42 +112,42 @@ class EventSource:
         key = batch.waveform, part
         rng = stream(self.config.seed, "shared events", *key)
         realization = np.repeat(np.arange(len(counts)), counts)
-        mergers = self.population.sharing(rng, batch.waveform, batch.binary.mass_ratio, counts)
+        mergers = self.population.draw_for_waveform(rng, batch.waveform, batch.binary.mass_ratio, counts)
         order = np.argsort(mergers.mass_1)
-        waveform = np.full(len(order), batch.waveform)
-        return self._placed(rng, key, Mergers(*(each[order] for each in mergers)), realization[order], waveform)
+        mergers = Mergers(*(column[order] for column in mergers))
+        return self._with_angles_and_times(rng, key, mergers, realization[order], np.full(len(order), batch.waveform))
 
     def _shared_batches(self, plan: Plan, done: Array) -> Iterator[SharedBatch]:
-        """The costly waveforms, if any, are those of the smallest mass ratios, and are best made first.
-
-        The rest come in the order of the file, which a disk prefers.
-        """
+        """Yield the costly waveforms' batches first, and the rest in the order of the file, which a disk prefers."""
         first_batch = first_batches(plan)
-        for waveform in np.argsort(np.minimum(plan.binaries.mass_ratio, _COSTLY_BELOW), kind="stable").tolist():
+        for waveform in np.argsort(np.minimum(plan.binaries.mass_ratio, _COSTLY_MASS_RATIO), kind="stable").tolist():
             for number, counts in enumerate(_split(plan.counts[waveform], plan.parts_per_batch * PART_EVENTS)):
-                if not done[index := int(first_batch[waveform]) + number]:
+                index = int(first_batch[waveform]) + number
+                if not done[index]:
                     part = number * plan.parts_per_batch
                     replicate = int(plan.replicates[waveform])
                     yield SharedBatch(index, waveform, part, plan.binaries.at(waveform), replicate, counts)
 
-    def _own_batches(self, plan: Plan, done: Array) -> Iterator[OwnBatch]:
-        index = first_event = 0
+    def _per_event_batches(self, plan: Plan, done: Array) -> Iterator[OwnBatch]:
+        first_batch = first_event = 0
         for realization, count in enumerate(plan.counts[0].tolist()):
-            parts = -(-count // OWN_BATCH_EVENTS)
-            if not done[index : index + parts].all():
+            batch_count = math.ceil(count / PER_EVENT_BATCH_SIZE)
+            pending = np.flatnonzero(~done[first_batch : first_batch + batch_count]).tolist()
+            if pending:
                 binaries, events = self._realization(realization, first_event, count)
-                for part in np.flatnonzero(~done[index : index + parts]).tolist():
-                    rows = slice(part * OWN_BATCH_EVENTS, (part + 1) * OWN_BATCH_EVENTS)
-                    yield OwnBatch(index + part, binaries[rows], events[rows])
-            index += parts
+                for number in pending:
+                    rows = slice(number * PER_EVENT_BATCH_SIZE, (number + 1) * PER_EVENT_BATCH_SIZE)
+                    yield OwnBatch(first_batch + number, binaries[rows], events[rows])
+            first_batch += batch_count
             first_event += count
 
     def _realization(self, index: int, first_event: int, count: int) -> tuple[Binaries, Events]:
         rng = stream(self.config.seed, "own events", index)
-        binaries, mergers = self.population.with_own_binaries(rng, index, count)
-        return binaries, self._placed(rng, (index,), mergers, np.full(count, index), first_event + np.arange(count))
+        binaries, mergers = self.population.draw_realization(rng, index, count)
+        waveform = first_event + np.arange(count)
+        return binaries, self._with_angles_and_times(rng, (index,), mergers, np.full(count, index), waveform)
 
-    def _placed(
+    def _with_angles_and_times(
         self, rng: np.random.Generator, key: tuple[int, ...], mergers: Mergers, realization: Array, waveform: Array
     ) -> Events:
         """Give events their isotropic angles, times and duty draws, in the precision in which they are stored.
@@ -150,19 +155,19 @@ class EventSource:
         A Poisson number of events at uniform times is a Poisson process.
         """
         count = len(realization)
-        unit = rng.random((5, count), np.float32)
+        uniform = rng.random((5, count), np.float32)
         # Each interferometer has its own stream, so adding or removing another leaves its draws as they are.
         duty_streams = (stream(self.config.seed, f"duty {name}", *key) for name in self.interferometers)
         columns = {
             **mergers._asdict(),
-            "iota": np.arccos(2 * unit[0] - 1),
-            "phase": 2 * np.pi * unit[1],
-            "ra": 2 * np.pi * unit[2],
-            "dec": np.arcsin(2 * unit[3] - 1),
-            "psi": np.pi * unit[4],
+            "iota": np.arccos(2 * uniform[0] - 1),
+            "phase": 2 * np.pi * uniform[1],
+            "ra": 2 * np.pi * uniform[2],
+            "dec": np.arcsin(2 * uniform[3] - 1),
+            "psi": np.pi * uniform[4],
             "geocent_time": START_GPS + self.config.years * YEAR_SECONDS * rng.random(count),
             "realization": realization,
             "waveform": waveform,
-            "duty": [each.integers(DUTY_LEVELS, size=count, dtype=np.uint16) for each in duty_streams],
+            "duty": [duty_rng.integers(DUTY_LEVELS, size=count, dtype=np.uint16) for duty_rng in duty_streams],
         }
         return Events(**{name: np.asarray(values, COLUMN_TYPES[name]) for name, values in columns.items()})

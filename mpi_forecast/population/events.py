@@ -1,4 +1,4 @@
-"""Events, as they pass between stages."""
+"""The tables of events that pass from a population to the SNRs, the stacking and the files."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -11,14 +11,15 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.timeline import YEAR_DAYS
 
 YEAR_SECONDS = YEAR_DAYS * 86400
-# Events are drawn from this time on, and every scenario begins with it. One with dates has them moved when exported.
-START_GPS, START_UTC = 1368975618.0, datetime(2023, 5, 24, 15, tzinfo=UTC)
-DUTY_LEVELS = 1 << 16
+# Events are drawn from this time on, and every scenario begins with it. An export moves them to a scenario's own dates.
+START_GPS = 1368975618.0
+START_UTC = datetime(2023, 5, 24, 15, tzinfo=UTC)
+DUTY_LEVELS = 1 << 16  # a duty draw is a uniform integer below this
 
 
 @dataclass(frozen=True)
 class Extrinsic:
-    """What places a `Binary` before the detectors. Each field has one entry an event; angles are LAL's."""
+    """The parameters that events have besides their `Binary`. Each field is [event]; angles are LAL's, in radians."""
 
     mass_1: Array  # detector frame, solar masses
     luminosity_distance: Array  # Mpc
@@ -43,22 +44,21 @@ class Events(Extrinsic):
     redshift: Array
     realization: Array
     waveform: Array  # the row in the run's table of binaries
-    duty: Array  # [interferometer, event]: up where this is below duty cycle x DUTY_LEVELS
+    duty: Array  # [interferometer, event]: an interferometer is up where this is below duty cycle x DUTY_LEVELS
 
     @classmethod
     def none(cls, interferometers: int) -> Self:
+        """Return a table of no events, for this number of interferometers."""
         shapes = {"duty": (interferometers, 0)}
         return cls(**{name: np.empty(shapes.get(name, 0), kind) for name, kind in COLUMN_TYPES.items()})
 
     @classmethod
     def joined(cls, parts: Iterable[Self]) -> Self:
-        """The events of all parts, in order."""
-        first, *rest = parts
-        if not rest:
-            return first
-        return cls(
-            **{name: np.concatenate([getattr(each, name) for each in (first, *rest)], -1) for name in vars(first)}
-        )
+        """Return the events of all parts, in order."""
+        tables = list(parts)
+        if len(tables) == 1:
+            return tables[0]
+        return cls(**{name: np.concatenate([getattr(table, name) for table in tables], -1) for name in vars(tables[0])})
 
 
 COLUMN_TYPES: dict[str, type[np.generic]] = {field.name: np.float32 for field in fields(Events)} | {
@@ -68,7 +68,7 @@ COLUMN_TYPES: dict[str, type[np.generic]] = {field.name: np.float32 for field in
     "duty": np.uint16,
 }
 
-# An event in a table, as in LAL and bilby.
+# The columns that describe an event in a user's table, under LAL's and bilby's names.
 EVENT_COLUMNS = (
     "mass_1",
     "mass_2",

@@ -4,29 +4,29 @@ from collections.abc import Mapping
 
 from mpi_forecast.config.schema import PopulationConfig
 
-Hyper = Mapping[str, float]
+Hyper = Mapping[str, float]  # the hyperparameters of one realization, by name
 
 PEAK_CUTOFF = 100.0  # solar masses: where Power Law + Peak truncates its Gaussian
 _SLOPE = (-30.0, 30.0)
 _MASS = (0.5, 2000.0)
 _TAPER = (0.0, 200.0)
 _WIDTH = (0.05, 500.0)
-_SHARE = (0.0, 1.0)
+_ZERO_TO_ONE = (0.0, 1.0)
 _TILT_WIDTH = (0.01, 100.0)
 
-_MODELS = {
+_RANGES_BY_MODEL = {
     "power-law-peak": {
         "alpha": _SLOPE,
         "beta": _SLOPE,
         "mmin": (0.5, 99.0),
         "mmax": _MASS,
         "delta_m": _TAPER,
-        "lam": _SHARE,
+        "lam": _ZERO_TO_ONE,
         "mpp": (0.5, PEAK_CUTOFF),
         "sigpp": _WIDTH,
-        "mu_chi": _SHARE,
+        "mu_chi": _ZERO_TO_ONE,
         "sigma_chi": (1e-5, 0.25),
-        "xi_spin": _SHARE,
+        "xi_spin": _ZERO_TO_ONE,
         "sigma_spin": _TILT_WIDTH,
     },
     "gwtc4": {
@@ -38,18 +38,18 @@ _MODELS = {
         "mlow_2": _MASS,
         "delta_m_2": _TAPER,
         "mmax": _MASS,
-        "lam_0": _SHARE,
-        "lam_1": _SHARE,
+        "lam_0": _ZERO_TO_ONE,
+        "lam_1": _ZERO_TO_ONE,
         "mpp_1": _MASS,
         "sigpp_1": (1e-6, 500.0),
         "mpp_2": _MASS,
         "sigpp_2": (1e-6, 500.0),
         "beta": _SLOPE,
-        "mu_chi": _SHARE,
+        "mu_chi": _ZERO_TO_ONE,
         "sigma_chi": (0.001, 100.0),
         "mu_spin": (-1.0, 1.0),
         "sigma_spin": _TILT_WIDTH,
-        "xi_spin": _SHARE,
+        "xi_spin": _ZERO_TO_ONE,
     },
     "power-law": {"lamb": _SLOPE},
     "madau-dickinson": {"lamb": _SLOPE, "kappa": _SLOPE, "z_peak": (0.0, 100.0)},
@@ -57,22 +57,26 @@ _MODELS = {
 
 
 def ranges(config: PopulationConfig) -> dict[str, tuple[float, float]]:
-    """The hyperparameters that a population needs, each with its least and greatest value."""
-    return _MODELS[config.model] | _MODELS[config.redshift_model] | {"rate": (1e-6, 1e6)}
+    """Return the hyperparameters that a population needs, each with its least and greatest value."""
+    return _RANGES_BY_MODEL[config.model] | _RANGES_BY_MODEL[config.redshift_model] | {"rate": (1e-6, 1e6)}
 
 
 def beta_shapes(mean: float, variance: float) -> tuple[float, float]:
-    """The shapes of a beta distribution. (Grant & Nichols print the first without its factor mean^2.)"""
+    """Return the shapes a = mean n and b = (1 - mean) n of a beta distribution, n = mean (1 - mean) / variance - 1.
+
+    This is Grant & Nichols, Eq. (3.6), which as printed lacks a factor mean^2 in a.
+    """
     total = mean * (1 - mean) / variance - 1
     return mean * total, (1 - mean) * total
 
 
-def objection(config: PopulationConfig, hyper: Hyper) -> str | None:
-    """Why these values describe no population; None if they do."""
+def why_invalid(config: PopulationConfig, hyper: Hyper) -> str | None:
+    """Return why these hyperparameters describe no population, or None if they describe one."""
     for name, (low, high) in ranges(config).items():
         if not low <= hyper[name] <= high:
             return f"{name} is {hyper[name]:g}, outside {low:g} to {high:g}"
-    for name in ("mmin",) if config.model == "power-law-peak" else ("mlow_1", "mlow_2"):
+    lower_limits = ("mmin",) if config.model == "power-law-peak" else ("mlow_1", "mlow_2")
+    for name in lower_limits:
         if hyper["mmax"] < 1.05 * hyper[name]:
             return f"mmax ({hyper['mmax']:g}) must be at least 5% above {name} ({hyper[name]:g})"
     if config.model == "gwtc4":

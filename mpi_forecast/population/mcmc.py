@@ -1,4 +1,4 @@
-"""The paper's sampler: emcee on (m1, q), and on z."""
+"""Draws of (m1, q) and of z with emcee, as Grant & Nichols make them, for population.sampler = "emcee"."""
 
 import math
 from collections.abc import Callable
@@ -13,17 +13,18 @@ from .masses import Masses
 from .streams import legacy_seed
 
 _WALKERS = 256
+_CANDIDATES_PER_WALKER = 200
 _FIRST_STEPS = 1000
 _MOST_STEPS = 64_000
 _CHAIN_LENGTHS = 50  # in autocorrelation times, before their estimate is trusted
 _THINNING = 2  # in autocorrelation times
 
 
-def sample(density: Callable[[Array], Array], start: Array, rng: np.random.Generator, count: int) -> Array:
-    """Nearly independent draws, as [dimension, draw].
+def _sample(density: Callable[[Array], Array], start: Array, rng: np.random.Generator, count: int) -> Array:
+    """Return nearly independent draws from ``density``, as [dimension, draw], with ``start`` as [walker, dimension].
 
-    The chain runs until it is 50 autocorrelation times long. That part is discarded, and one step is kept in every
-    two such times from then on.
+    The chain runs until it is `_CHAIN_LENGTHS` autocorrelation times long. That part is discarded, and one step is kept
+    in every `_THINNING` such times from then on.
     """
 
     def log_density(points: Array) -> Array:
@@ -32,7 +33,8 @@ def sample(density: Callable[[Array], Array], start: Array, rng: np.random.Gener
 
     sampler = emcee.EnsembleSampler(*start.shape, log_density, vectorize=True)
     state = emcee.State(start, random_state=np.random.RandomState(legacy_seed(rng)).get_state())
-    steps, autocorrelation = _FIRST_STEPS, math.inf
+    steps = _FIRST_STEPS
+    autocorrelation = math.inf
     while sampler.iteration < _CHAIN_LENGTHS * autocorrelation:
         if sampler.iteration >= _MOST_STEPS:
             raise RuntimeError(
@@ -47,7 +49,7 @@ def sample(density: Callable[[Array], Array], start: Array, rng: np.random.Gener
 
 
 def draw_masses(masses: Masses, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-    """m1 and q. The walkers move in ln m1 and q."""
+    """Draw the source-frame m1, in solar masses, and q. The walkers move in ln m1 and q."""
     low, high = np.log(masses.edges[[0, -1]])
 
     def density(points: Array) -> Array:
@@ -55,21 +57,24 @@ def draw_masses(masses: Masses, rng: np.random.Generator, count: int) -> tuple[A
         mass_1 = np.exp(np.clip(points[0], low, high))
         return inside * mass_1 * masses.density(mass_1, np.clip(points[1], 1e-6, 1))
 
-    log_mass, mass_ratio = sample(density, _start(density, rng, [low, 0.0], [high, 1.0]), rng, count)
+    log_mass, mass_ratio = _sample(density, _first_walkers(density, rng, [low, 0.0], [high, 1.0]), rng, count)
     return np.exp(log_mass), mass_ratio
 
 
 def draw_redshifts(mergers: Histogram, rng: np.random.Generator, count: int) -> Array:
+    """Draw redshifts from the histogram of `Cosmology.mergers`."""
     z_max = mergers.edges[-1]
 
     def density(points: Array) -> Array:
         return ((points[0] > 0) & (points[0] < z_max)) * mergers.density(points[0])
 
-    return sample(density, _start(density, rng, [0.0], [z_max]), rng, count)[0]
+    return _sample(density, _first_walkers(density, rng, [0.0], [z_max]), rng, count)[0]
 
 
-def _start(density: Callable[[Array], Array], rng: np.random.Generator, low: list[float], high: list[float]) -> Array:
-    """Walkers picked from uniform points by their density, so that none starts stuck in a far tail."""
-    points = rng.uniform(low, high, (200 * _WALKERS, len(low)))
+def _first_walkers(
+    density: Callable[[Array], Array], rng: np.random.Generator, low: list[float], high: list[float]
+) -> Array:
+    """Pick walkers from uniform points by their density, so that none starts stuck in a far tail."""
+    points = rng.uniform(low, high, (_CANDIDATES_PER_WALKER * _WALKERS, len(low)))
     weights = density(points.T)
     return rng.choice(points, _WALKERS, replace=False, p=weights / weights.sum())

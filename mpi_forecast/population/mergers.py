@@ -15,7 +15,7 @@ from .spins import Spins, binaries_of
 
 
 class Mergers(NamedTuple):
-    """What a population decides of events, besides their binaries."""
+    """The masses and distances that a population gives its events. Each field is [event]."""
 
     mass_1: Array  # detector frame, solar masses
     redshift: Array
@@ -23,15 +23,19 @@ class Mergers(NamedTuple):
 
 
 class Population(Protocol):
-    def sharing(self, rng: np.random.Generator, waveform: int, mass_ratio: float, counts: Array) -> Mergers:
-        """Those of a shared waveform, in order of realization. ``counts`` says how many each has."""
+    """A source of mergers: a population model, or a catalogue."""
 
-    def with_own_binaries(self, rng: np.random.Generator, realization: int, count: int) -> tuple[Binaries, Mergers]:
-        """All those of one realization."""
+    def draw_for_waveform(self, rng: np.random.Generator, waveform: int, mass_ratio: float, counts: Array) -> Mergers:
+        """Draw the mergers of one shared waveform: ``counts[r]`` for each realization r, in order of realization."""
+
+    def draw_realization(self, rng: np.random.Generator, realization: int, count: int) -> tuple[Binaries, Mergers]:
+        """Draw all ``count`` mergers of one realization, each with a binary of its own."""
 
 
 @dataclass(frozen=True)
 class ModelPopulation:
+    """A `Population` of parametric densities, with one set of hyperparameters for each realization."""
+
     config: PopulationConfig
     hypers: list[dict[str, float]]
     cosmology: Cosmology
@@ -43,21 +47,24 @@ class ModelPopulation:
         masses = PrimaryMasses.of(Masses(config, hyper) for hyper in hypers)
         return cls(config, hypers, cosmology, Redshifts.of(cosmology, hypers), masses)
 
-    def sharing(self, rng: np.random.Generator, waveform: int, mass_ratio: float, counts: Array) -> Mergers:
+    def draw_for_waveform(self, rng: np.random.Generator, waveform: int, mass_ratio: float, counts: Array) -> Mergers:
         mass_1_source = self.primary_masses.draw(rng, mass_ratio, counts)
-        return self._redshifted(mass_1_source, self.redshifts.draw(rng, np.repeat(np.arange(len(counts)), counts)))
+        realization = np.repeat(np.arange(len(counts)), counts)
+        return self._redshifted(mass_1_source, self.redshifts.draw(rng, realization))
 
-    def with_own_binaries(self, rng: np.random.Generator, realization: int, count: int) -> tuple[Binaries, Mergers]:
-        config, hyper = self.config, self.hypers[realization]
-        if config.sampler == "emcee":
+    def draw_realization(self, rng: np.random.Generator, realization: int, count: int) -> tuple[Binaries, Mergers]:
+        hyper = self.hypers[realization]
+        masses = Masses(self.config, hyper)
+        if self.config.sampler == "emcee":
             from . import mcmc
 
-            mass_1_source, mass_ratio = mcmc.draw_masses(Masses(config, hyper), rng, count)
+            mass_1_source, mass_ratio = mcmc.draw_masses(masses, rng, count)
             redshift = mcmc.draw_redshifts(self.cosmology.mergers(hyper), rng, count)
         else:
-            mass_1_source, mass_ratio = Masses(config, hyper).draw(rng, count)
+            mass_1_source, mass_ratio = masses.draw(rng, count)
             redshift = self.redshifts.draw(rng, np.full(count, realization))
-        binaries = binaries_of(config, mass_ratio, *Spins(config, hyper).draw(rng, count), rng.random((2, count)))
+        magnitudes, cosines = Spins(self.config, hyper).draw(rng, count)
+        binaries = binaries_of(self.config, mass_ratio, magnitudes, cosines, rng.random((2, count)))
         return binaries, self._redshifted(mass_1_source, redshift)
 
     def _redshifted(self, mass_1_source: Array, redshift: Array) -> Mergers:

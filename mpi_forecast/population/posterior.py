@@ -19,6 +19,8 @@ from mpi_forecast.readers.text import DATA_FOLDER
 from mpi_forecast.readers.trees import Tree, leaf
 from mpi_forecast.readers.vocabulary import Vocabulary
 
+_Check = Callable[[dict[str, float]], str | None]
+
 # Hyperparameters that a file may give under other names.
 _OTHER_NAMES: dict[str, tuple[str, ...]] = {"rate": ("log_10_rate",), "lamb": ("gamma",)}
 _OTHER_NAMES |= dict.fromkeys(("mu_chi", "sigma_chi"), ("alpha_chi", "beta_chi"))
@@ -48,16 +50,18 @@ _GWTC3_PRIOR = {
 
 @dataclass(frozen=True)
 class Posterior:
-    """Of the samples whose weight is not 0."""
+    """The usable samples of a population's posterior. Those of weight 0 are left out."""
 
     path: Path
-    samples: dict[str, Array]
-    weights: Array | None  # summing to 1; None if they are equal
-    prior: Mapping[str, tuple[float, float]]  # where the file states it
+    samples: dict[str, Array]  # the column of each hyperparameter that is not fixed
+    hypers: list[dict[str, float]]  # each sample, completed by the fixed hyperparameters
+    weights: Array | None  # [sample], summing to 1; None if the weights are equal
+    prior: Mapping[str, tuple[float, float]]  # the bounds of each hyperparameter for which the file states any
     warnings: list[str]
 
 
 def posterior_path(reference: str) -> Path:
+    """Return the file that a value of population.posterior names: "gwtc3" is the shipped one."""
     return DATA_FOLDER / "gwtc3_posterior.csv.gz" if reference == "gwtc3" else Path(reference)
 
 
@@ -67,69 +71,79 @@ def load_posterior(
     all_names: Collection[str],
     columns: Mapping[str, str] | None = None,
     skip_bad_rows: bool = False,
-    objection: Callable[[dict[str, float]], str | None] = lambda _: None,
+    fixed: dict[str, float] | None = None,
+    why_invalid: _Check = lambda _: None,
 ) -> Posterior:
-    """The samples of ``names``, which are those of the model's ``all_names`` that the config does not fix.
+    """Read the samples of ``names``, which are those of the model's ``all_names`` that are not ``fixed``.
 
-    ``columns`` is the user's choice of one for a name, and ``objection`` says why a sample is no population.
+    ``columns`` has the user's choice of column for a name. ``why_invalid`` says why a sample describes no population.
     """
     path = posterior_path(reference)
-    others = {other for each in _OTHER_NAMES.values() for other in each}
-    spellings = [*([name] for name in dict.fromkeys([*all_names, "amax", *sorted(others)])), WEIGHT_NAMES]
+    other_names = {other for others in _OTHER_NAMES.values() for other in others}
+    column_names = dict.fromkeys([*all_names, "amax", *sorted(other_names)])
+    known = {*column_names, *WEIGHT_NAMES}
+    spellings = [*([name] for name in column_names), WEIGHT_NAMES]
     option = 'population.posterior_columns.NAME = "COLUMN"'
     vocabulary = Vocabulary(spellings, ", ".join(list(all_names)[:4]), columns or {}, column_option=option)
     bad_rows = RowFilter(skip_bad_rows, SKIP_BAD_ROWS)
-    with open_table(path, vocabulary) as found:
-        weights = found.weights(bad_rows)
-        rows = np.arange(found.count) if weights is None else np.flatnonzero(weights)
-        table, prior = found.rows(rows, None), _GWTC3_PRIOR if reference == "gwtc3" else _bounds(found.tree)
+    with open_table(path, vocabulary) as file:
+        weights = file.weights(bad_rows)
+        rows = np.arange(file.count) if weights is None else np.flatnonzero(weights)
+        table = file.rows(rows, None)
+        prior = _GWTC3_PRIOR if reference == "gwtc3" else _prior_bounds(file.tree)
     if table.find("z_peak") is not None and "z_peak" not in all_names and "lamb" in names:
         raise InputError(
             f"{path}: it has z_peak, so its rate turns over; "
             'set population.redshift_model = "madau-dickinson", and population.z_max as far as it should go'
         )
-    known = {name for each in spellings for name in each}
-    samples, sound = bad_rows.read(table, partial(_checked_samples, names, known, objection))
-    weights = None if weights is None else weights[rows[sound]]
-    weights = None if weights is None or np.ptp(weights) == 0 else weights / weights.sum()
-    warnings = [*found.warnings, *bad_rows.warnings(path), *_warnings(table, known, names, all_names)]
-    return Posterior(path, samples, weights, prior, warnings)
+    (samples, hypers), kept = bad_rows.read(table, partial(_checked_samples, names, known, fixed or {}, why_invalid))
+    if weights is not None:
+        weights = weights[rows[kept]]
+        weights = None if np.ptp(weights) == 0 else weights / weights.sum()
+    warnings = [*file.warnings, *bad_rows.warnings(path), *_warnings(table, known, names, all_names)]
+    return Posterior(path, samples, hypers, weights, prior, warnings)
 
 
 def _checked_samples(
-    names: Collection[str], known: set[str], objection: Callable[[dict[str, float]], str | None], table: Table
-) -> dict[str, Array]:
-    if (column := table.find("amax")) is not None and (table.numbers(column) != 1).any():
+    names: Collection[str], known: set[str], fixed: dict[str, float], why_invalid: _Check, table: Table
+) -> tuple[dict[str, Array], list[dict[str, float]]]:
+    """Return a table's `Posterior.samples` and `Posterior.hypers`, and refuse the rows that describe no population."""
+    amax = table.find("amax")
+    if amax is not None and (table.numbers(amax) != 1).any():
         raise InputError(f"{table.path}: amax is not 1, but spin magnitudes here reach 1")
     samples = {name: values for name in names if (values := _samples(table, name)) is not None}
     if missing := [name for name in names if name not in samples]:
         raise InputError(
-            f"{table.path}: no samples of {', '.join(missing)}{table.offer(_unused(table, known))}; "
+            f"{table.path}: no samples of {', '.join(missing)}{table.offer(_unused_titles(table, known))}; "
             f"check population.model, or set population.fixed.{missing[0]}"
         )
-    causes = [objection(dict(zip(names, row, strict=True))) for row in np.transpose([*samples.values()]).tolist()]
+    hypers = [fixed | dict(zip(names, row, strict=True)) for row in np.transpose([*samples.values()]).tolist()]
+    causes = [why_invalid(hyper) for hyper in hypers]
     table.refuse_rows_or_all(np.array([cause is not None for cause in causes]), lambda row: str(causes[row]))
-    return samples
+    return samples, hypers
 
 
-def _unused(table: Table, known: set[str]) -> list[str]:
+def _unused_titles(table: Table, known: set[str]) -> list[str]:
     meanings = zip(table.header, table.meanings, strict=True)
-    titles = (title for title, each in meanings if each.key not in known and not each.ignored)
+    titles = (title for title, meaning in meanings if meaning.key not in known and not meaning.ignored)
     return [title for title in titles if not _BOOKKEEPING.fullmatch(column_key(title))]
 
 
 def _samples(table: Table, name: str) -> Array | None:
-    """From the column of that name or, failing that, from those that stand for it."""
+    """Return a hyperparameter's samples, from its own column or from those of `_OTHER_NAMES`, or else None."""
     if (column := table.find(name)) is not None:
         return table.values(column, _unit_of(name))
     columns = [table.find(other) for other in _OTHER_NAMES.get(name, ())]
     if not columns or None in columns:
         return None
-    first, *others = (table.values(column) for column in columns if column is not None)
-    if not others:
-        return 10 ** np.minimum(first, 99) if name == "rate" else first
-    total = first + others[0]
-    mean = first / total
+    values = [table.values(column) for column in columns if column is not None]
+    if name == "rate":
+        return 10 ** np.minimum(values[0], 99)  # capped, so that it cannot overflow
+    if name == "lamb":
+        return values[0]
+    alpha_chi, beta_chi = values  # the shapes of a beta distribution, of which sigma_chi is the variance
+    total = alpha_chi + beta_chi
+    mean = alpha_chi / total
     return mean if name == "mu_chi" else mean * (1 - mean) / (total + 1)
 
 
@@ -140,13 +154,13 @@ def _unit_of(name: str) -> str:
 
 
 def _warnings(table: Table, known: set[str], names: Collection[str], all_names: Collection[str]) -> list[str]:
-    keys = {each.key for each in table.meanings}
+    keys = {meaning.key for meaning in table.meanings}
     warnings = []
     if "gamma" in keys and "lamb" in keys:
         known = known - {"gamma"}
     elif "gamma" in keys and "lamb" in names and "z_peak" not in all_names:
         warnings.append(f"{table.path}: gamma is taken as lamb, the slope of a rate that never turns over")
-    if unused := _unused(table, known):
+    if unused := _unused_titles(table, known):
         warnings.append(
             f"{table.path}: the population has no {', '.join(unused)}, so these columns are not used; "
             "if they belong to another mass, spin or redshift model, the forecast is not this file's"
@@ -154,13 +168,13 @@ def _warnings(table: Table, known: set[str], names: Collection[str], all_names: 
     return warnings
 
 
-def _bounds(tree: Tree) -> dict[str, tuple[float, float]]:
-    """Those of a bilby result's priors. In HDF5 they are JSON text."""
+def _prior_bounds(tree: Tree) -> dict[str, tuple[float, float]]:
+    """Return the least and greatest value of each prior of a bilby result. In HDF5, the priors are JSON text."""
     priors = tree.get("priors", {})
     priors = priors if isinstance(priors, Mapping) else json.loads(leaf(priors) or "{}")
     arguments = {name: prior.get("kwargs", {}) for name, prior in priors.items() if type(prior) is dict}
     return {
-        column_key(name): (float(each["minimum"]), float(each["maximum"]))
-        for name, each in arguments.items()
-        if {"minimum", "maximum"} <= set(each)
+        column_key(name): (float(kwargs["minimum"]), float(kwargs["maximum"]))
+        for name, kwargs in arguments.items()
+        if {"minimum", "maximum"} <= set(kwargs)
     }

@@ -82,14 +82,14 @@ def test_cells_keep_a_correlation_of_mass_and_spin_and_the_nearest_rows_own_bina
     distance[0] = 20
     catalogue = Catalogue(binaries, mass, distance / 5000, distance, np.ones(count))
     cells = choose_cells(catalogue, 256, seed=1)
-    shared = cells.chosen[cells.of_row]
+    shared = cells.representatives[cells.cell_of_row]
     assert np.polyfit(np.log(mass), spin[2, shared], 1)[0] == pytest.approx(1 / 4, rel=0.1)
     assert binaries.mass_ratio[shared].mean() == pytest.approx(binaries.mass_ratio.mean(), rel=0.01)
     assert shared[0] == 0
-    assert (len(cells.chosen), len(set(cells.replicates))) == (256, 8)
+    assert (len(cells.representatives), len(set(cells.replicates))) == (256, 8)
     few = Catalogue(binaries[:99], mass[:99], distance[:99], distance[:99], np.ones(99))
     cells = choose_cells(few, 256, seed=1)
-    assert cells.chosen[cells.of_row].tolist() == list(range(99))
+    assert cells.representatives[cells.cell_of_row].tolist() == list(range(99))
 
 
 def test_ranks_and_stops_change_nothing_but_another_catalogue_cannot_resume(study, tmp_path):
