@@ -17,7 +17,9 @@ from .couplings import MEMORY_ELL_MAX, couplings
 
 # The stored modes, grouped by m.
 HALF_MODES = [(ell, m) for m in range(MEMORY_ELL_MAX + 1) for ell in range(max(2, m), MEMORY_ELL_MAX + 1)]
-DISPLACEMENT_PARITY, SPIN_PARITY = 1, -1
+# The sign in the relation between the modes m and -m, above.
+DISPLACEMENT_PARITY = 1
+SPIN_PARITY = -1
 
 _STENCIL = (4 / 5, -1 / 5, 4 / 105, -1 / 280)  # eighth-order central differences
 _BLOCK = 448  # samples whose products stay in the cache
@@ -25,15 +27,15 @@ _BLOCK = 448  # samples whose products stay in the cache
 
 @dataclass(frozen=True)
 class Memory:
-    """The rows `HALF_MODES` of both memories, at the times of the oscillatory modes."""
+    """Both memories as r h_lm / M in the source frame, at the times of the oscillatory modes."""
 
-    start: int
-    displacement_rate: Array
-    spin_signal: Array
+    start: int  # the time of the first sample, in M from the peak
+    displacement_rate: Array  # [HALF_MODES, time]: the time derivative of the displacement memory, per M
+    spin_signal: Array  # [HALF_MODES, time]
 
     @property
     def displacement(self) -> Modes:
-        """Zero at the first sample."""
+        """Return all modes of the displacement memory, which is zero at the first sample."""
         rate = self.displacement_rate.astype(complex)
         # The trapezoidal rule, with the first Euler-Maclaurin correction for the modes that oscillate.
         integral = np.cumsum(rate, axis=1) - rate / 2 - time_derivative(rate) / 12
@@ -42,12 +44,13 @@ class Memory:
 
     @property
     def spin(self) -> Modes:
+        """Return all modes of the spin memory's signal, whose time integral is the lasting effect."""
         return Modes(self.start, unfolding(SPIN_PARITY) @ np.vstack([self.spin_signal.real, self.spin_signal.imag]))
 
 
 @cache
 def unfolding(parity: int) -> Array:
-    """The matrix from the real parts of `HALF_MODES`, followed by their imaginary parts, to all modes."""
+    """Return the matrix that takes the real parts of `HALF_MODES`, followed by their imaginary parts, to all modes."""
     count = len(HALF_MODES)
     matrix = np.zeros((len(mode_numbers(MEMORY_ELL_MAX)), 2, count), complex)
     for index, (ell, m) in enumerate(HALF_MODES):
@@ -61,12 +64,16 @@ def unfolding(parity: int) -> Array:
 
 
 def time_derivative(series: Array) -> Array:
-    """Along the last axis, for samples 1 M apart. The ends, where a waveform is slow or over, are second order."""
+    """Return d/dt along the last axis, for samples 1 M apart.
+
+    It is of eighth order, but of second order at the ends, where a waveform is slow or over.
+    """
     reach = len(_STENCIL)
     # All rows as one run of real numbers, which NumPy does fastest. The samples where rows meet are redone below.
     flat = np.ascontiguousarray(series).reshape(-1).view(series.real.dtype)
     stride = series.itemsize // flat.itemsize
-    margin, flat_rate = reach * stride, np.zeros_like(flat)
+    margin = reach * stride
+    flat_rate = np.zeros_like(flat)
     for step, weight in enumerate(_STENCIL, 1):
         shift = step * stride
         difference = flat[margin + shift : len(flat) - margin + shift] - flat[margin - shift : -margin - shift]
@@ -80,7 +87,7 @@ def time_derivative(series: Array) -> Array:
 
 @cache
 def _terms() -> list[tuple[slice, Array, Array, Array, Array]]:
-    """For each m: its rows, the pairs (a, b) with m_a - m_b = m, and their coefficients in both sums."""
+    """Return for each m its rows of `HALF_MODES`, the pairs (a, b) with m_a - m_b = m, and D and S as [row, pair]."""
     displacement, spin = couplings()
     m_in = np.array(mode_numbers(ELL_MAX))[:, 1]
     terms = []
@@ -88,23 +95,35 @@ def _terms() -> list[tuple[slice, Array, Array, Array, Array]]:
         first = HALF_MODES.index((max(2, m), m))
         rows = np.array([mode_row(ell, m) for ell, order in HALF_MODES if order == m])[:, None]
         a, b = np.nonzero(m_in[:, None] - m_in == m)
-        matrices = (coupling[rows, a, b].astype(np.float32) for coupling in (displacement, spin))
-        terms.append((slice(first, first + len(rows)), a, b, next(matrices), next(matrices)))
+        to_displacement = displacement[rows, a, b].astype(np.float32)
+        to_spin = spin[rows, a, b].astype(np.float32)
+        terms.append((slice(first, first + len(rows)), a, b, to_displacement, to_spin))
     return terms
 
 
 def compute_memory(modes: Modes) -> Memory:
-    """Both memories from all pairs of oscillatory modes; see `couplings`."""
+    """Return both memories, up to l = 6, as sums over all pairs (a, b) of oscillatory modes.
+
+        d/dt h^disp_lm = sum of D[lm, a, b] dh_a/dt conj(dh_b/dt)
+        h^spin_lm = sum of S[lm, a, b] (h_a conj(dh_b/dt) - dh_a/dt conj(h_b))
+
+    These are Grant & Nichols, Eq. (2.19) and Eqs. (2.23) to (2.25), with h standing for r h / M and t in units of M.
+    `couplings` gives D and S.
+    """
     rates = time_derivative(modes.data)
     displacement, spin = np.empty((2, len(HALF_MODES), rates.shape[1]), np.complex64)
     for start in range(0, rates.shape[1], _BLOCK):
         block = slice(start, start + _BLOCK)
-        strain, news = modes.data[:, block].copy(), rates[:, block].copy()
-        strain_bar, news_bar = strain.conj(), news.conj()
+        strain = modes.data[:, block].copy()
+        news = rates[:, block].copy()
+        strain_bar = strain.conj()
+        news_bar = news.conj()
         for rows, a, b, to_displacement, to_spin in _terms():
-            news_a, news_b = news.take(a, 0), news_bar.take(b, 0)
+            news_a = news.take(a, 0)
+            news_b = news_bar.take(b, 0)
             # The coefficients are real, so they act on the real and imaginary parts as one real array.
             displacement[rows, block] = (to_displacement @ (news_a * news_b).view(np.float32)).view(np.complex64)
+            # In place, for speed: news_b becomes the bracket of the spin memory's sum.
             news_a *= strain_bar.take(b, 0)
             news_b *= strain.take(a, 0)
             news_b -= news_a
@@ -113,7 +132,8 @@ def compute_memory(modes: Modes) -> Memory:
 
 
 def without_memory(modes: Modes) -> Modes:
-    """The oscillatory part of modes that already hold memory: what rings down to zero."""
-    memory, rows = compute_memory(modes), len(modes.data)
+    """Return the oscillatory part of modes that already hold memory, shifted so that it rings down to zero."""
+    memory = compute_memory(modes)
+    rows = len(modes.data)
     rest = modes.data - memory.displacement.data[:rows] - memory.spin.data[:rows]
     return Modes(modes.start, (rest - rest[:, -1:]).astype(np.complex64))
