@@ -1,4 +1,4 @@
-"""What a network is made of, in the figures by which a misread noise file shows."""
+"""Descriptions of networks by their detectors' ranges and bands, in which a misread noise file shows."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from mpi_forecast.config.schema import Config
 from .channels import networks_in_use
 from .noise import NoiseCurve
 
-_NOTABLE_LOSS = 0.02
+_NOTABLE_LOSS = 0.02  # the fraction of the range that a band must cut off to be mentioned
 
 
 class Member(NamedTuple):
@@ -23,9 +23,12 @@ class Member(NamedTuple):
         return "{:.4g} to {:.5g} Hz".format(*self.curve.band)
 
     def __str__(self) -> str:
-        whole, in_band = self.curve.range_mpc, self.curve.range_in_band_mpc
-        loss = f"; {range_text(in_band)} in that band" * (in_band < (1 - _NOTABLE_LOSS) * whole)
-        return f"{', '.join(self.detectors)} {range_text(whole)} ({self.noise}, {self.band}{loss})"
+        full_range = self.curve.range_mpc
+        range_in_band = self.curve.range_in_band_mpc
+        details = f"{self.noise}, {self.band}"
+        if range_in_band < (1 - _NOTABLE_LOSS) * full_range:
+            details += f"; {range_text(range_in_band)} in that band"
+        return f"{', '.join(self.detectors)} {range_text(full_range)} ({details})"
 
 
 def range_text(mpc: float) -> str:
@@ -33,23 +36,24 @@ def range_text(mpc: float) -> str:
 
 
 def members_of(noises: dict[str, str], curves: dict[str, NoiseCurve]) -> list[Member]:
-    """``noises`` is a network: the name of each detector's curve."""
-    return [
-        Member([name for name, its in noises.items() if its == noise], noise, curves[noise])
-        for noise in dict.fromkeys(noises.values())
-    ]
+    """Group a network's detectors by their noise curve. ``noises`` has the name of each detector's curve."""
+    detectors_by_noise: dict[str, list[str]] = {}
+    for detector, noise in noises.items():
+        detectors_by_noise.setdefault(noise, []).append(detector)
+    return [Member(detectors, noise, curves[noise]) for noise, detectors in detectors_by_noise.items()]
 
 
 def ranges_note(title: str, noises: dict[str, str], curves: dict[str, NoiseCurve]) -> str:
+    """Return one line with the ranges and bands of the network called ``title``."""
     return f"ranges in {title}: {'; '.join(map(str, members_of(noises, curves)))}"
 
 
 def own_networks(config: Config) -> list[str]:
-    """Those that its scenarios use, and those that it defines or changes; failing these, all."""
-    plain = load_config()
-    changed = [
-        name
-        for name, members in config.networks.items()
-        if members != plain.networks.get(name) or any(config.noise[n] != plain.noise.get(n) for n in members.values())
-    ]
+    """Return the networks that a config's scenarios use, or that it defines or changes; if there are none, all."""
+    default = load_config()
+    changed = []
+    for name, noises in config.networks.items():
+        has_other_noise = any(config.noise[noise] != default.noise.get(noise) for noise in noises.values())
+        if noises != default.networks.get(name) or has_other_noise:
+            changed.append(name)
     return list(dict.fromkeys([*networks_in_use(config), *changed])) or list(config.networks)

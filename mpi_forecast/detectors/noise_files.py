@@ -1,4 +1,4 @@
-"""From a file's spectrum to a noise curve. A curve is judged only inside its band."""
+"""The checks that turn a file's spectrum into a noise curve. A curve is judged only inside its band."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +10,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import data_path
 from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.errors import InputError
+from mpi_forecast.readers.columns import Table
 from mpi_forecast.readers.spectra import Choice, Spectrum, read_spectrum
 from mpi_forecast.readers.text import DATA_FOLDER
 
@@ -17,24 +18,28 @@ from .noise import RANGE_BAND, NoiseCurve
 
 # Where the least value of any ground-based curve lies. The two ranges do not overlap.
 _PLAUSIBLE = {"asd": (1e-27, 1e-18), "psd": (1e-54, 1e-36)}
-_DEAF = 1.0  # stands for infinite noise inside the band, as in the notches of LALInference
-_NOTABLE_GAIN = 1.05  # in the SNR of a step, which is what a displacement memory is up to about this frequency:
-_MEMORY_END_HZ = 50.0
+_NOTCH_NOISE = 1.0  # stands for infinite noise inside the band, as in the notches of LALInference
+_MEMORY_END_HZ = 50.0  # up to about this frequency, a displacement memory has the spectrum of a step
+_NOTABLE_GAIN = 1.05  # the factor in a step's SNR for which a lower f_min is suggested
 _LEAST_PADDING = 4  # rows
-_FALL = 5  # by which a filter, and no detector, lowers the ASD towards the end of a curve
-_SMOOTHING = 400, 15  # frequencies; and the neighbours of which a median is taken, so that no line is left
+_FILTER_FALL = 5  # the factor by which a filter, and no detector, lowers the ASD towards an end of a curve
+_SMOOTH_POINTS = 400  # the frequencies at which a curve's shape is judged
+_MEDIAN_WIDTH = 15  # of those frequencies: enough that no spectral line is left
 
 
 def load_noise(name: str, config: NoiseConfig, first_of_several: bool = False) -> NoiseCurve:
-    """``first_of_several`` takes that curve of a file if the config names none, as runs of format 1 did."""
+    """Read the curve of the config's table noise.NAME.
+
+    If the file has several curves and the config names none, ``first_of_several`` takes the first, as format 1 did.
+    """
     if data_path(config.file).is_relative_to(DATA_FOLDER):
-        return _shipped(name, config, frozenset(config.model_fields_set), first_of_several)
+        return _read_shipped(name, config, frozenset(config.model_fields_set), first_of_several)
     return _read(name, config, first_of_several)
 
 
 @lru_cache(maxsize=64)
-def _shipped(name: str, config: NoiseConfig, _stated: frozenset[str], first_of_several: bool) -> NoiseCurve:
-    """These files do not change, and a script may ask for them for each event. Warnings depend on the keys stated."""
+def _read_shipped(name: str, config: NoiseConfig, _stated: frozenset[str], first_of_several: bool) -> NoiseCurve:
+    """Cache a shipped curve, which a script may ask for once an event. Its warnings depend on the keys ``_stated``."""
     return _read(name, config, first_of_several)
 
 
@@ -51,109 +56,136 @@ def _read(name: str, config: NoiseConfig, first_of_several: bool) -> NoiseCurve:
 
 
 def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
-    """Messages advise on the config keys under ``key``."""
+    """Check a spectrum, and return it as a noise curve. Errors and warnings advise on the config keys under ``key``."""
     path = spectrum.table.path
-    frequency, noise = _sound_rows(spectrum, config)
-    padding = _padding(frequency, noise)
+    frequency, noise = _usable_rows(spectrum, config)
+    padding = _padding_rows(frequency, noise)
     frequency, noise = frequency[padding:], noise[padding:]
     band = max(config.f_min, frequency[0]), min(config.f_max, frequency[-1])
-    is_narrow = (band[1] / band[0]) ** 2 < config.f_max / config.f_min
+    is_narrow = (band[1] / band[0]) ** 2 < config.f_max / config.f_min  # under half of the octaves asked for
     extent = f"{path}: the curve runs from {frequency[0]:g} to {frequency[-1]:g} Hz"
     if is_narrow and not band[0] < _MEMORY_END_HZ < band[1]:
         raise InputError(
             f"{extent}, and so misses most of the band {config.f_min:g} to {config.f_max:g} Hz; "
             f"check its unit, or set {key}.f_min and f_max"
         )
-    # A median, since a measured curve may fall away by many decades at its very ends.
-    inside = np.exp(np.interp(np.log(np.geomspace(*band, _SMOOTHING[0])), np.log(frequency), np.log(noise)))
-    kind, warnings = _kind(spectrum, config, key, _smoothed(inside).min())
+    # Smoothed, since a measured curve may fall away by many decades at its very ends.
+    _, smoothed = _smoothed(frequency, noise, band)
+    kind, warnings = _asd_or_psd(spectrum, config, key, smoothed.min())
     curve = NoiseCurve(frequency, config.scale * (noise if kind == "asd" else np.sqrt(noise)), band)
     if is_narrow:
         warnings.append(f"{extent}, so only that band is used; {key}.f_min and f_max can confirm it")
     if padding and frequency[0] > config.f_min:
         warnings.append(f"{path}: it is constant below {frequency[0]:g} Hz, which is taken as padding and not used")
-    warnings += [f"{path}: {doubt}" for doubt in _doubts(curve, config, key)]
+    for name, top, end in _filtered_ends(curve):
+        warnings.append(
+            f"{path}: the noise falls away from {top:.4g} to {end:.4g} Hz, like a filter's; {key}.{name} can cut it"
+        )
+    if "f_min" not in config.model_fields_set and _is_sensitive_below_band(curve):
+        warnings.append(
+            f"{path}: only {band[0]:g} to {band[1]:g} Hz is used, but it has useful noise below that, "
+            f"where memory is loud; {key}.f_min sets the start"
+        )
     return replace(curve, warnings=tuple(warnings))
 
 
-def _sound_rows(spectrum: Spectrum, config: NoiseConfig) -> tuple[Array, Array]:
-    """In order of frequency. Noise of 0 or infinity at either end means no sensitivity there, and ends the curve."""
-    table, frequency = spectrum.table, spectrum.table.values(spectrum.frequency, "Hz")
+def _by_frequency(spectrum: Spectrum) -> tuple[Table, Array]:
+    """Return the spectrum's rows of positive frequency in ascending order, and their frequencies in Hz."""
+    table = spectrum.table
+    frequency = table.values(spectrum.frequency, "Hz")
     if frequency.min() < 0:
         raise table.error(int(frequency.argmin()), f"the frequency is {frequency.min():g}; it cannot be negative")
     if frequency.max() < 1e-10:
         raise InputError(f"{table.path}: column {spectrum.frequency + 1} must hold the frequency in Hz")
     order = np.argsort(frequency, kind="stable")
     order = order[frequency[order] > 0]
-    table, frequency = table.take(order), frequency[order]
+    return table.take(order), frequency[order]
+
+
+def _usable_rows(spectrum: Spectrum, config: NoiseConfig) -> tuple[Array, Array]:
+    """Return ascending frequencies and their noise. Noise of 0 or infinity at either end only ends the curve there."""
+    table, frequency = _by_frequency(spectrum)
     noise = table.numbers(spectrum.noise, False)
-    rows, sound = np.arange(len(noise)), np.isfinite(noise) & (noise > 0)
-    between = np.logical_or.accumulate(sound) & np.logical_or.accumulate(sound[::-1])[::-1]
+    valid = np.isfinite(noise) & (noise > 0)
+    between_valid = np.logical_or.accumulate(valid) & np.logical_or.accumulate(valid[::-1])[::-1]
     in_band = (frequency >= config.f_min) & (frequency <= config.f_max)
+    # The band's ends are interpolated, so the row just outside each is needed too.
     needed = (np.append(frequency[1:], np.inf) > config.f_min) & (np.append(0, frequency[:-1]) < config.f_max)
-    table.numbers(spectrum.noise, needed & np.isnan(noise))  # also the neighbours, which the band's ends lie between
-    if (bad := in_band & ((noise < 0) | ((noise == 0) & between))).any():
+    table.numbers(spectrum.noise, needed & np.isnan(noise))  # refuses those rows
+    bad = in_band & ((noise < 0) | ((noise == 0) & between_valid))
+    if bad.any():
         raise table.error(int(bad.argmax()), f"the noise is {noise[bad.argmax()]:g}; it must be positive")
 
-    notches = between & (noise == np.inf)
-    noise, faults = np.where(notches, _DEAF, noise), ~(sound | notches)
-    first = rows[faults & (frequency < config.f_min)].max(initial=-1)
-    last = rows[faults & (frequency > config.f_max)].min(initial=len(rows))
-    kept = rows[~faults & (rows > first) & (rows < last)]
+    notches = between_valid & (noise == np.inf)
+    noise = np.where(notches, _NOTCH_NOISE, noise)
+    faults = ~(valid | notches)
+    rows = np.arange(len(noise))
+    fault_below = rows[faults & (frequency < config.f_min)].max(initial=-1)
+    fault_above = rows[faults & (frequency > config.f_max)].min(initial=len(rows))
+    kept = rows[~faults & (rows > fault_below) & (rows < fault_above)]
     frequency, noise = frequency[kept], noise[kept]
     if len(kept) < 2:
         raise InputError(f"{table.path}: a noise curve needs at least two frequencies with positive noise")
-    if len(conflicts := np.flatnonzero((np.diff(frequency) == 0) & (noise[1:] != noise[:-1]))):
-        one, other = kept[conflicts[0] : conflicts[0] + 2]
-        earlier = table.place(one).rpartition(", ")[2]
-        raise table.error(other, f"another value for {frequency[conflicts[0]]:g} Hz, after {earlier}")
+    conflicts = np.flatnonzero((np.diff(frequency) == 0) & (noise[1:] != noise[:-1]))
+    if len(conflicts):
+        first, second = kept[conflicts[0] : conflicts[0] + 2]
+        earlier = table.place(first).rpartition(", ")[2]
+        raise table.error(second, f"another value for {frequency[conflicts[0]]:g} Hz, after {earlier}")
     return frequency, noise
 
 
-def _padding(frequency: Array, noise: Array) -> int:
-    """The rows from 0 Hz to a cut-off that only repeat its value, as in the XML that pycbc writes."""
+def _padding_rows(frequency: Array, noise: Array) -> int:
+    """Count the rows from 0 Hz to a cut-off that only repeat the value at the cut-off, as in pycbc's XML files."""
     repeats = int((noise != noise[0]).argmax()) - 1
     starts_at_0 = np.isclose(2 * frequency[0], frequency[1])
     return repeats if starts_at_0 and repeats >= _LEAST_PADDING and noise[repeats + 1] < noise[0] else 0
 
 
-def _smoothed(values: Array) -> Array:
-    width = _SMOOTHING[1]
-    return np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, width // 2, "edge"), width), axis=1)
+def _smoothed(frequency: Array, noise: Array, band: tuple[float, float]) -> tuple[Array, Array]:
+    """Return a geometric grid over the band, and the running median of the noise on it."""
+    grid = np.geomspace(*band, _SMOOTH_POINTS)
+    values = np.exp(np.interp(np.log(grid), np.log(frequency), np.log(noise)))
+    padded = np.pad(values, _MEDIAN_WIDTH // 2, "edge")
+    return grid, np.median(np.lib.stride_tricks.sliding_window_view(padded, _MEDIAN_WIDTH), axis=1)
 
 
-def _kind(spectrum: Spectrum, config: NoiseConfig, key: str, least: float) -> tuple[str, list[str]]:
-    """The config's, unless the file says that it holds a PSD and the size of its values agrees. With any warning."""
+def _asd_or_psd(spectrum: Spectrum, config: NoiseConfig, key: str, least: float) -> tuple[str, list[str]]:
+    """Return "asd" or "psd", as the ``least`` value shows, and any warning. The config or the file must agree."""
     table = spectrum.table
     kind = next((kind for kind, (low, high) in _PLAUSIBLE.items() if low <= least <= high), None)
-    start, remedy = f"{table.path}: its least value is {least:.2g}", f'set {key}.kind = "{kind}"'
+    start = f"{table.path}: its least value is {least:.2g}"
+    remedy = f'set {key}.kind = "{kind}"'
     if kind is None:
         raise InputError(f"{start}, which is neither a strain ASD (about 1e-24) nor a PSD (about 1e-48)")
     if kind == config.kind or (kind == "psd" and spectrum.is_psd):
         return kind, []
-    called = f"{table.path.name} {table.header[spectrum.noise]}".casefold()
-    if kind == "psd" and "psd" in called and "kind" not in config.model_fields_set:
+    titles = f"{table.path.name} {table.header[spectrum.noise]}".casefold()
+    if kind == "psd" and "psd" in titles and "kind" not in config.model_fields_set:
         return kind, [f"{table.path}: read as a PSD, as its name and its values suggest; {remedy} to say so"]
     raise InputError(f"{start}, so it holds the {kind.upper()}, not the {config.kind.upper()}; {remedy}")
 
 
-def _doubts(curve: NoiseCurve, config: NoiseConfig, key: str) -> Iterator[str]:
-    """Where the band may hold less than the detector hears, or more."""
+def _filtered_ends(curve: NoiseCurve) -> Iterator[tuple[str, float, float]]:
+    """Yield each end of the band towards which the noise falls like a filter's: its key, and from and to which Hz."""
     low, high = curve.band
-    grid = np.geomspace(low, high, _SMOOTHING[0])
-    asd = _smoothed(np.exp(np.interp(np.log(grid), np.log(curve.frequency), np.log(curve.asd))))
-    for end, name, outwards, near in ((low, "f_min", 0, grid < 8 * low), (high, "f_max", -1, grid > high / 1.5)):
-        if _FALL * asd[outwards] < asd[near].max() and (name == "f_min" or asd[-1] < asd[~near].min()):
-            top = grid[near][asd[near].argmax()]
-            if name == "f_max" or top < grid[asd.argmin()] or asd.argmin() == 0:
-                yield f"the noise falls away from {top:.4g} to {end:.4g} Hz, like a filter's; {key}.{name} can cut it"
+    grid, asd = _smoothed(curve.frequency, curve.asd, curve.band)
+    near = grid < 8 * low
+    if _FILTER_FALL * asd[0] < asd[near].max():
+        top = grid[near][asd[near].argmax()]
+        if top < grid[asd.argmin()] or asd.argmin() == 0:
+            yield "f_min", top, low
+    near = grid > high / 1.5
+    if _FILTER_FALL * asd[-1] < asd[near].max() and asd[-1] < asd[~near].min():
+        yield "f_max", grid[near][asd[near].argmax()], high
 
+
+def _is_sensitive_below_band(curve: NoiseCurve) -> bool:
+    """Return whether the curve's frequencies below its band would add notably to a displacement memory's SNR."""
+    low, high = curve.band
     below = curve.frequency < low
-    if below.any() and "f_min" not in config.model_fields_set:
-        wall = curve.frequency[below][curve.asd[below].argmax()]  # under its top, a measured curve falls away
-        edges = np.array([wall, _MEMORY_END_HZ])
-        if replace(curve, band=(wall, high)).integrals(edges)[1] > _NOTABLE_GAIN**2 * curve.integrals(edges)[1]:
-            yield (
-                f"only {low:g} to {high:g} Hz is used, but it has useful noise below that, where memory is loud; "
-                f"{key}.f_min sets the start"
-            )
+    if not below.any():
+        return False
+    start = curve.frequency[below][curve.asd[below].argmax()]  # below its highest noise, a measured curve falls away
+    edges = np.array([start, _MEMORY_END_HZ])
+    widened = replace(curve, band=(start, high))
+    return bool(widened.integrals(edges)[1, 0] > _NOTABLE_GAIN**2 * curve.integrals(edges)[1, 0])
