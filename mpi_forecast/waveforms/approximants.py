@@ -13,16 +13,17 @@ from mpi_forecast.config.schema import WaveformsConfig
 from mpi_forecast.errors import InputError, WaveformError, describe
 
 from . import phenom_x, reference, surrogates, time_domain
-from .inspiral import LENDER, Inspiral
+from .inspiral import EARLY_INSPIRAL_MODEL, Inspiral
 from .lal_units import outdated, quiet_lal
 from .model import Domain, Model
 from .modes import Modes, standard_modes
 from .whole_band import WholeWaveform
 
+# Grant & Nichols use the first model from this mass ratio up, and the second below it.
 _PAPER_RULE = ("NRSur7dq4", "SEOBNRv4PHM")
-_PAPER_SPLIT = 0.25
+_PAPER_SPLIT_MASS_RATIO = 0.25
 _PHENOM_DOMAIN = Domain(min_mass_ratio=1 / 200)
-# These are no property of a binary, so a fallback would only hide them.
+# These errors are no property of a binary, so a fallback would only hide them.
 _FAULTS = (NameError, ImportError, SyntaxError, MemoryError)
 
 
@@ -30,7 +31,7 @@ class _BuiltIn(Model):
     """A model that heeds a binary's reference frequency."""
 
 
-class _Spectral(_BuiltIn):
+class _FrequencyDomain(_BuiltIn):
     """A model that LAL makes as spectra, and that reaches back to any frequency."""
 
 
@@ -38,25 +39,27 @@ def _built_in(name: str, config: WaveformsConfig) -> Model:
     if cause := outdated(name):
         raise InputError(cause)
     if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
-        return _Spectral(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
+        return _FrequencyDomain(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
     if name == "IMRPhenomTPHM":
         return _BuiltIn(name, time_domain.phenom_tphm, domain=_PHENOM_DOMAIN, has_32_mode=False)
     if name == "SEOBNRv4PHM":
         return _BuiltIn(name, time_domain.seobnr_v4phm, domain=Domain(min_mass_ratio=1 / 100), has_32_mode=False)
     if name == "NRSur7dq4" and config.length > surrogates.NRSUR7DQ4_LENGTH:
         raise InputError(f"waveforms.length: NRSur7dq4 is only {surrogates.NRSUR7DQ4_LENGTH} M long")
-    path = next((Path(file) for key, file in config.files.items() if key == name), None)
+    paths: dict[str, Path] = {model: Path(file) for model, file in config.files.items()}
     domain = Domain(min_mass_ratio=1 / 4) if name == "NRSur7dq4" else Domain(min_mass_ratio=1 / 8, precessing=False)
-    return _BuiltIn(name, surrogates.load(name, path), domain=domain)
+    return _BuiltIn(name, surrogates.load(name, paths.get(name)), domain=domain)
 
 
 class Waveform(NamedTuple):
+    """A binary's oscillatory modes, with the model that made them and the reason why that model was used."""
+
     binary: Binary
     modes: Modes
     model: Model
     origin: int  # an index into `ORIGINS`
     whole: WholeWaveform | None  # None if only the paper's band is wanted
-    failure: str | None = None  # if the chosen model failed for this binary: which, and why
+    failure: str | None = None  # if a model failed for this binary: its name, and the cause
 
 
 ORIGINS = ("chosen", "outside the domain", "model failed")
@@ -64,20 +67,22 @@ ORIGINS = ("chosen", "outside the domain", "model failed")
 
 @dataclass(frozen=True)
 class Models:
-    """The configured model and its fallback. Each is one model, or the two of the paper's rule."""
+    """The configured model and its fallback, if any. Each is one model, or the two of the paper's rule."""
 
     chosen: tuple[Model, ...]
     fallback: tuple[Model, ...]
-    length: int
-    whole_band: bool
+    length: int  # in M before the peak
+    whole_band: bool  # whether waveforms come with their early inspiral
 
     @classmethod
     def from_config(cls, config: WaveformsConfig, own: Model | None = None, whole_band: bool = False) -> Self:
         """Load the models. A user's ``own`` model replaces ``waveforms.model``."""
 
         def named(name: str) -> tuple[Model, ...]:
-            names = {"none": (), "paper": _PAPER_RULE}.get(name, (name,))
-            return tuple(_built_in(each, config) for each in names)
+            if name == "none":
+                return ()
+            names = _PAPER_RULE if name == "paper" else (name,)
+            return tuple(_built_in(approximant, config) for approximant in names)
 
         return cls((own,) if own else named(config.model), named(config.fallback), config.length, whole_band)
 
@@ -87,9 +92,9 @@ class Models:
 
     @property
     def borrowers(self) -> dict[str, str]:
-        """The models that take their early inspiral from another, and that other."""
+        """Return, for each model that has no early inspiral of its own, the name of the model that supplies one."""
         models = self.chosen + self.fallback if self.whole_band else ()
-        return {model.name: LENDER for model in models if not isinstance(model, _Spectral)}
+        return {model.name: EARLY_INSPIRAL_MODEL for model in models if not isinstance(model, _FrequencyDomain)}
 
     def warnings(self) -> list[str]:
         lacking = dict.fromkeys(model.name for model in self.chosen + self.fallback if not model.has_32_mode)
@@ -102,11 +107,14 @@ class Models:
             raise InputError(self._message(binary, [f"{model.name}: {why}" for model, why in objections]))
 
     def first_choice(self, binary: Binary) -> str:
-        """The name of the model that will be tried, or "" if none covers the binary."""
+        """Return the name of the model that will be tried first, or "" if none covers the binary."""
         return next((model.name for model in self._candidates(binary) if not self._objection(model, binary)), "")
 
     def waveform(self, binary: Binary) -> Waveform:
-        causes, origin, failure = [], 0, None
+        """Make a binary's waveform with the chosen model or else the fallback. Raise WaveformError if neither can."""
+        causes = []
+        origin = ORIGINS.index("chosen")
+        failure = None
         for model in self._candidates(binary):
             if objection := self._objection(model, binary):
                 causes.append(f"{model.name}: {objection}")
@@ -114,12 +122,14 @@ class Models:
                 continue
             try:
                 with quiet_lal(), np.errstate(invalid="ignore"):  # modes that are not finite are refused
-                    modes, whole = self._made(model, binary)
+                    modes, whole = self._generate(model, binary)
                 return Waveform(binary, modes, model, origin, whole, failure)
             except _FAULTS as error:
-                raise WaveformError(f"{model.name} is broken, so no fallback is tried: {_cause(error)}") from error
+                raise WaveformError(
+                    f"{model.name} is broken, so no fallback is tried: {_describe_failure(error)}"
+                ) from error
             except Exception as error:  # a model may fail in any way
-                causes.append(f"{model.name}: {_cause(error)}")
+                causes.append(f"{model.name}: {_describe_failure(error)}")
                 failure = f"{causes[-1]}, for {binary}"
                 origin = ORIGINS.index("model failed")
         raise WaveformError(self._message(binary, causes))
@@ -128,24 +138,25 @@ class Models:
         name = model.name if isinstance(model, _BuiltIn) else None
         return model.domain.objection(binary) or reference.objection(name, binary, self.length)
 
-    def _made(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
-        if self.whole_band and isinstance(model, _Spectral):
-            spectra = phenom_x.Spectra.of(model.name, binary, self.length)
+    def _generate(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
+        if self.whole_band and isinstance(model, _FrequencyDomain):
+            spectra = phenom_x.JFrameSpectra.of(model.name, binary, self.length)
             return standard_modes(spectra.samples(), self.length), spectra.whole()
         modes = standard_modes(model.generate(binary, self.length), self.length)
-        return modes, WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None
+        whole = WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None
+        return modes, whole
 
     def _candidates(self, binary: Binary) -> list[Model]:
-        part = 0 if binary.mass_ratio >= _PAPER_SPLIT else -1
-        return [models[part] for models in (self.chosen, self.fallback) if models]
+        index = 0 if binary.mass_ratio >= _PAPER_SPLIT_MASS_RATIO else -1
+        return [models[index] for models in (self.chosen, self.fallback) if models]
 
     def _message(self, binary: Binary, causes: list[str]) -> str:
         remedy = "" if self.fallback else "; waveforms.fallback can name a model for such binaries"
         return f"no waveform for {binary} ({'; '.join(causes)}){remedy}"
 
 
-def _cause(error: Exception) -> str:
-    """With the line of the user's model that it came from, unless it is the model's own message in a ValueError."""
+def _describe_failure(error: Exception) -> str:
+    """Describe a model's error, with its line in the user's code. A plain ValueError is the model's own message."""
     if type(error) is ValueError:
         return str(error)
     package = Path(__file__).parents[1]
@@ -155,4 +166,5 @@ def _cause(error: Exception) -> str:
 
 
 def borrowing_notes(borrowers: dict[str, str]) -> list[str]:
+    """Return a sentence for each entry of `Models.borrowers`."""
     return [f"{name} borrows its early inspiral from {lender}" for name, lender in borrowers.items()]

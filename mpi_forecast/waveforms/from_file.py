@@ -44,7 +44,9 @@ def model_from_file(path: str | os.PathLike[str], binary: Binary, *, holds_memor
         )
     try:
         with np.load(path) as file:
-            times, numbers, strain = file["t"], file["lm"], file["h"]
+            times = file["t"]
+            numbers = file["lm"]
+            strain = file["h"]
     except (OSError, KeyError, ValueError, TypeError, EOFError, BadZipFile) as error:
         raise InputError(f"{path}: not an .npz file with t, lm and h ({describe(error)})") from None
     if times.ndim != 1 or numbers.shape[1:] != (2,) or strain.shape != (len(times), len(numbers)):

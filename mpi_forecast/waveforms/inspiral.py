@@ -19,37 +19,38 @@ from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
 from .lal_units import STELLAR
 
 COPRECESSING_MODES = ((2, 2), (2, 1), (3, 3), (3, 2), (4, 4))
-LENDER = "IMRPhenomXPHM"  # whose early inspiral the time-domain models borrow
+EARLY_INSPIRAL_MODEL = "IMRPhenomXPHM"  # whose early inspiral the time-domain models borrow
 # M f of the (2,2) mode, 64 to an octave: from under 0.1 Hz at one solar mass, to past the merger.
 FREQUENCIES = 2.0 ** (np.arange(-23 * 64, -3 * 64 + 1) / 64)
-HALF_STEP = math.sqrt(FREQUENCIES[1] / FREQUENCIES[0])
+HALF_STEP = math.sqrt(FREQUENCIES[1] / FREQUENCIES[0])  # the factor from a frequency to the edge of its bin
 
 _MSA_WITHOUT_FALLBACK = 222  # LAL's PhenomXPrecVersion
-_XO4A_AMPLITUDES = 122019  # its PhenomXHMReleaseVersion
+_XO4A_AMPLITUDES = 122019  # LAL's PhenomXHMReleaseVersion
 _TUNING_STEP = 1e-4  # in M f
 
 
 @dataclass(frozen=True)
-class Frame:
-    """The frame of J. L has the azimuth pi/2 in it at the reference frequency."""
+class JFrame:
+    """The frame whose z is the total angular momentum J. In it, L has the azimuth pi/2 at the reference frequency."""
 
-    azimuth: float  # of J, in the source frame
-    tilt: float
+    azimuth: float  # of J in the source frame, in radians
+    tilt: float  # the angle between J and the source frame's z, in radians
 
     @property
     def to_source(self) -> tuple[float, float, float]:
-        """The angles for `harmonics.rotate`."""
+        """Return the Euler angles with which `harmonics.rotate` takes modes from this frame to the source frame."""
         return self.azimuth, self.tilt, math.pi / 2
 
 
 def azimuth_of_j(binary: Binary) -> float:
-    one, two, weight = binary.spin_1, binary.spin_2, binary.mass_ratio**2
-    x, y = one[0] + weight * two[0], one[1] + weight * two[1]
+    """Return the azimuth of J in the source frame, in radians: that of spin_1 + q^2 spin_2, or 0 if J is along z."""
+    x = binary.spin_1[0] + binary.mass_ratio**2 * binary.spin_2[0]
+    y = binary.spin_1[1] + binary.mass_ratio**2 * binary.spin_2[1]
     return math.atan2(y, x) if max(abs(x), abs(y)) > 1e-15 else 0.0
 
 
 def tilt_of_j(binary: Binary) -> float:
-    """The angle between J and the source frame's z, as XPHM defines it."""
+    """Return the angle between J and the source frame's z, in radians, as XPHM defines it: theta_JN seen face-on."""
     face_on = lalsimulation.SimIMRPhenomXPCalculateModelParametersFromSourceFrame(
         *STELLAR.bodies(binary)[:2],
         binary.reference_frequency / STELLAR.seconds,
@@ -64,48 +65,56 @@ def tilt_of_j(binary: Binary) -> float:
 
 @dataclass(frozen=True)
 class Inspiral:
-    """Every array runs over `FREQUENCIES`, at which the mode (l, m') has the frequency m'/2 times that."""
+    """The precession angles and the co-precessing modes' amplitudes, which give the early inspiral's power.
 
-    frame: Frame
-    alpha: Array  # the azimuth of L in that frame, unwrapped
-    beta: Array  # its angle to J
+    Every array runs over `FREQUENCIES`, at which the mode (l, m') has the frequency m'/2 times that.
+    """
+
+    frame: JFrame
+    alpha: Array  # the azimuth of L in ``frame``, unwrapped
+    beta: Array  # the angle between L and J
     amplitudes: dict[tuple[int, int], Array]  # of the transforms of r h / M, with the phases between modes of one m'
 
     @classmethod
-    def of(cls, name: str, binary: Binary, frame: Frame, phase_32: Array) -> Self:
-        """That of the approximant ``name``. ``phase_32`` is the phase of its (3,2) mode, less that of (2,2)."""
-        tuned = name == "IMRPhenomXO4a"
-        amplitudes = _amplitudes(binary, tuned)
+    def of(cls, name: str, binary: Binary, frame: JFrame, phase_32: Array) -> Self:
+        """Return the approximant's inspiral. ``phase_32`` is the phase of its (3,2) mode, less that of (2,2)."""
+        is_xo4a = name == "IMRPhenomXO4a"
+        amplitudes = _amplitudes(binary, is_xo4a)
         amplitudes[3, 2] = amplitudes[3, 2] * np.exp(1j * phase_32)
-        return cls(frame, *(_tuned_angles if tuned else _angles)(binary, FREQUENCIES), amplitudes)
+        alpha, beta = _xo4a_angles(binary, FREQUENCIES) if is_xo4a else _xphm_angles(binary, FREQUENCIES)
+        return cls(frame, alpha, beta, amplitudes)
 
     @classmethod
     def borrowed(cls, binary: Binary) -> Self:
-        """For a model that has none. L is along z at the reference frequency, and (3,2) is in phase with (2,2)."""
-        _, (tilt,) = _angles(binary, np.array([binary.reference_frequency]))
-        return cls.of(LENDER, binary, Frame(azimuth_of_j(binary), tilt), np.zeros(len(FREQUENCIES)))
+        """Return XPHM's inspiral for a model that has none.
+
+        L is along z at the reference frequency, and (3,2) is in phase with (2,2).
+        """
+        _, beta = _xphm_angles(binary, np.array([binary.reference_frequency]))
+        return cls.of(EARLY_INSPIRAL_MODEL, binary, JFrame(azimuth_of_j(binary), beta[0]), np.zeros(len(FREQUENCIES)))
 
 
-def _amplitudes(binary: Binary, tuned: bool) -> dict[tuple[int, int], Array]:
-    """Those of IMRPhenomXHM, which both models twist up."""
+def _amplitudes(binary: Binary, is_xo4a: bool) -> dict[tuple[int, int], Array]:
+    """Return |h_lm'(f)| in units of M from IMRPhenomXHM, the aligned-spin model that both approximants twist up."""
     options = lal.CreateDict()
-    if tuned:
+    if is_xo4a:
         lalsimulation.SimInspiralWaveformParamsInsertPhenomXHMReleaseVersion(options, _XO4A_AMPLITUDES)
     aligned = *STELLAR.bodies(binary)[:2], binary.spin_1[2], binary.spin_2[2]
-    placed = STELLAR.metres, 0.0, REFERENCE_FREQUENCY / STELLAR.seconds
+    distance_phase_reference = STELLAR.metres, 0.0, REFERENCE_FREQUENCY / STELLAR.seconds
     amplitudes = {}
     for ell, m in COPRECESSING_MODES:
         mode = lalsimulation.SimIMRPhenomXHMFrequencySequenceOneMode(
-            STELLAR.in_hertz(FREQUENCIES * m / 2), *aligned, ell, -m, *placed, options
+            STELLAR.in_hertz(FREQUENCIES * m / 2), *aligned, ell, -m, *distance_phase_reference, options
         )
         amplitudes[ell, m] = abs(mode.data.data) / STELLAR.seconds
     return amplitudes
 
 
 def euler_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array, Array]:
-    """XPHM's alpha, cos(beta) and gamma, at frequencies M f of the (2,2) mode; alpha and gamma are 0 at the reference.
+    """Return XPHM's precession angles alpha, cos(beta) and gamma, at frequencies M f of the (2,2) mode.
 
-    They are from the multiple-scale analysis or, where that fails, from post-Newtonian series.
+    Alpha and gamma are in radians, and 0 at the reference frequency. All three are from LAL's multiple-scale analysis
+    or, where that fails, from its post-Newtonian series.
     """
     options = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, _MSA_WITHOUT_FALLBACK)
@@ -119,25 +128,29 @@ def euler_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array, Arra
     return alpha[:-1] - alpha[-1], cosine[:-1].clip(-1, 1), gamma[:-1] - gamma[-1]
 
 
-def _angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
-    """XPHM's alpha and beta, in `Frame`."""
+def _xphm_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
+    """Return XPHM's alpha and beta in the `JFrame`."""
     alpha, cosine, _ = euler_angles(binary, frequencies)
     return alpha + math.pi / 2, np.arccos(cosine)
 
 
-def _tuned_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
-    """XO4a's. LAL gives them only on an even grid, too coarse to follow them; but they differ smoothly from XPHM's."""
+def _xo4a_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
+    """Return XO4a's alpha and beta in the `JFrame`.
+
+    LAL gives them only on an even grid, too coarse to follow them. So their smooth difference from XPHM's is
+    interpolated.
+    """
     options = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRUseTunedCoprec(options, 1)
     reference = binary.reference_frequency
     step = min(_TUNING_STEP, reference / 2)
-    grid = np.array([step, 1.5 * step, max(reference, REFERENCE_FREQUENCY) + 2 * step, reference])
+    low, high = 1.5 * step, max(reference, REFERENCE_FREQUENCY) + 2 * step
     alpha, beta, _, hertz, *_ = lalsimulation.SimIMRPhenomX_PNR_GeneratePNRAngles(
-        *STELLAR.bodies(binary), 0.0, *grid / STELLAR.seconds, options
+        *STELLAR.bodies(binary), 0.0, *np.array([step, low, high, reference]) / STELLAR.seconds, options
     )
-    even = hertz.data * STELLAR.seconds
-    plain = np.array(_angles(binary, np.concatenate([even, frequencies])))
-    changes = (alpha.data, beta.data) - plain[:, : len(even)]
-    changes[0] -= np.interp(reference, even, changes[0])
-    alpha, beta = plain[:, len(even) :] + [np.interp(frequencies, even, change) for change in changes]
+    grid = hertz.data * STELLAR.seconds
+    xphm = np.array(_xphm_angles(binary, np.concatenate([grid, frequencies])))
+    differences = np.array([alpha.data, beta.data]) - xphm[:, : len(grid)]
+    differences[0] -= np.interp(reference, grid, differences[0])
+    alpha, beta = xphm[:, len(grid) :] + [np.interp(frequencies, grid, difference) for difference in differences]
     return alpha, beta

@@ -1,4 +1,4 @@
-"""Between LAL's SI units and units of the total mass."""
+"""Conversions between LAL's SI units and units of the total mass M, and small helpers for calling LAL."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,38 +19,38 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Units:
-    """LAL wants a total mass, which is scaled out again."""
+    """The SI units of a binary of this total mass. LAL needs a mass, which is scaled out of its results again."""
 
     solar_masses: float
 
     @property
     def seconds(self) -> float:
-        """1 M as a time."""
+        """Return 1 M as a time, G M / c^3."""
         return self.solar_masses * lal.MTSUN_SI
 
     @property
     def metres(self) -> float:
-        """1 M as a distance: there, the strain is r h / M."""
+        """Return 1 M as a distance, G M / c^2. At that distance, LAL's strain is r h / M."""
         return self.solar_masses * lal.MRSUN_SI
 
     def bodies(self, binary: Binary) -> tuple[float, ...]:
-        """Both masses in kilograms, then both spins: how LAL's calls begin."""
+        """Return both masses in kilograms and the six spin components, with which LAL's calls begin."""
         primary = self.solar_masses * lal.MSUN_SI / (1 + binary.mass_ratio)
         return primary, primary * binary.mass_ratio, *binary.spin_1, *binary.spin_2
 
     def in_hertz(self, frequencies: Array) -> Any:
-        """Frequencies M f as LAL's vector."""
+        """Return frequencies M f as a LAL vector in Hz."""
         vector = lal.CreateREAL8Vector(len(frequencies))
         vector.data = frequencies / self.seconds
         return vector
 
 
-STELLAR = Units(50.0)
+STELLAR = Units(50.0)  # the mass at which LAL is asked for a waveform, unless there is a reason for another
 
 
 def outdated(model: str) -> str | None:
-    """Why the installed LAL must not make this model, and the remedy; or None. Conda has no lalsuite's version."""
-    version = lalsimulation.__version__
+    """Return why the installed LAL must not make this model, with the remedy, or None if it may."""
+    version = lalsimulation.__version__  # not lalsuite's, which a conda installation lacks
     if model != "IMRPhenomXO4a" or int(version.partition(".")[0]) >= 7:
         return None
     return (
@@ -60,13 +60,13 @@ def outdated(model: str) -> str | None:
 
 
 def time_to_merger(binary: Binary, frequency: float) -> float:
-    """The time in M from a (2,2) frequency M f to the end, according to IMRPhenomXAS."""
+    """Return the time in M from a (2,2) frequency M f to the signal's end, according to IMRPhenomXAS."""
     aligned = *STELLAR.bodies(binary)[:2], binary.spin_1[2], binary.spin_2[2]
     return lalsimulation.SimIMRPhenomXASDuration(*aligned, frequency / STELLAR.seconds) / STELLAR.seconds
 
 
 def frequency_before_merger(binary: Binary, time: float) -> float:
-    """The inverse of `time_to_merger`, by iterating the leading-order law t ~ f^(-8/3)."""
+    """Return M f at ``time`` M before the end. This inverts `time_to_merger` by iterating the law t ~ f^(-8/3)."""
     frequency = 0.005
     for _ in range(3):
         frequency *= (time_to_merger(binary, frequency) / time) ** (3 / 8)
@@ -74,6 +74,7 @@ def frequency_before_merger(binary: Binary, time: float) -> float:
 
 
 def mode_array(modes: list[tuple[int, int]]) -> Any:
+    """Return LAL's selection of these modes (l, m)."""
     array = lalsimulation.SimInspiralCreateModeArray()
     for ell, m in modes:
         lalsimulation.SimInspiralModeArrayActivateMode(array, ell, m)
@@ -81,8 +82,9 @@ def mode_array(modes: list[tuple[int, int]]) -> Any:
 
 
 def linked_modes(head: Any) -> dict[tuple[int, int], Any]:
-    """The data of LAL's linked list of modes."""
-    modes, node = {}, head
+    """Return copies of the samples in LAL's linked list of modes, by (l, m)."""
+    modes = {}
+    node = head
     while node is not None:
         modes[node.l, node.m] = node.mode.data.data.copy()
         node = node.next
@@ -90,10 +92,10 @@ def linked_modes(head: Any) -> dict[tuple[int, int], Any]:
 
 
 def refusals_as_waveform_errors(function: Callable[P, T]) -> Callable[P, T]:
-    """For a function that asks LAL for a waveform. LAL refuses a binary with a bare RuntimeError."""
+    """Wrap a function so that the bare RuntimeError with which LAL refuses a binary becomes a WaveformError."""
 
     @wraps(function)
-    def asking(*args: P.args, **kwargs: P.kwargs) -> T:
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
         try:
             return function(*args, **kwargs)
         except RuntimeError as error:
@@ -101,7 +103,7 @@ def refusals_as_waveform_errors(function: Callable[P, T]) -> Callable[P, T]:
                 raise
             raise WaveformError(str(error)) from None
 
-    return asking
+    return wrapped
 
 
 @contextmanager

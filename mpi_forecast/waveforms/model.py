@@ -1,4 +1,4 @@
-"""The interface that all waveform models share."""
+"""The interface of every waveform model, built in or a user's own."""
 
 import math
 from collections.abc import Callable
@@ -35,7 +35,7 @@ class Domain:
     precessing: bool = True
 
     def objection(self, binary: Binary) -> str | None:
-        """Why the binary is outside the domain; None if it is inside."""
+        """Return why the binary is outside the domain, or None if it is inside."""
         if not self.min_mass_ratio <= binary.mass_ratio <= self.max_mass_ratio:
             return f"it covers mass ratios from {self.min_mass_ratio:.4g} to {self.max_mass_ratio:.4g}"
         if max(math.hypot(*binary.spin_1), math.hypot(*binary.spin_2)) > self.max_spin + 1e-12:

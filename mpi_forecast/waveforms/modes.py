@@ -12,11 +12,12 @@ from mpi_forecast.arrays import Array
 from .harmonics import harmonics, mode_numbers, mode_row
 
 ELL_MAX = 4
-TIME_AFTER_PEAK = 100
+TIME_AFTER_PEAK = 100  # M
 # NRSur7dq4 starts 4300 M before a peak that it places only to within a few M.
-_TOLERATED_SHORTFALL = 0.01
-_MIN_RINGDOWN = 40
+_TOLERATED_SHORTFALL = 0.01  # as a fraction of the length
+_MIN_RINGDOWN = 40  # M
 
+# What a model returns: times in M, and r h_lm / M by (l, m).
 Samples = tuple[ArrayLike, Mapping[tuple[int, int], ArrayLike]]
 
 
@@ -48,7 +49,7 @@ class Modes:
 
     @property
     def times(self) -> Array:
-        """In M, from the peak of the sum of |h_lm|^2."""
+        """The times of the samples, in M from the peak of the sum of |h_lm|^2."""
         return self.start + np.arange(self.data.shape[1], dtype=float)
 
     @property
@@ -61,12 +62,15 @@ class Modes:
         return self.data[mode_row(*numbers)]
 
     def strain(self, iota: float, phase: float) -> Array:
-        """r (h+ - i hx) / M = sum of h_lm Y_lm(iota, pi/2 - phase), with LAL's angles in radians."""
+        """Return r (h+ - i hx) / M = sum of h_lm Y_lm(iota, pi/2 - phase), with LAL's angles in radians.
+
+        Y_lm has the spin weight -2, as in Grant & Nichols, Eq. (2.18).
+        """
         return harmonics(-2, self.ell_max, iota, np.pi / 2 - phase) @ self.data
 
 
 def mode_rows(given: Mapping[tuple[int, int], ArrayLike]) -> Array:
-    """A mapping of modes as the rows l <= 4, with zeros for those that it lacks.
+    """Return a mapping of modes as an array [mode, time] up to l = 4, with zeros for the modes that it lacks.
 
     If no mode has m < 0, the binary is taken not to precess: h_l,-m = (-1)^l conj(h_lm).
     """
@@ -81,8 +85,9 @@ def mode_rows(given: Mapping[tuple[int, int], ArrayLike]) -> Array:
 
 
 def standard_modes(samples: Samples, length: int) -> Modes:
-    """A model's output, checked and sampled from ``length`` before its peak to 100 M after it."""
-    times, data = np.asarray(samples[0], float), mode_rows(samples[1])
+    """Check a model's output, and return it sampled every 1 M from ``length`` before its peak to 100 M after it."""
+    times = np.asarray(samples[0], float)
+    data = mode_rows(samples[1])
     if times.shape != data.shape[1:] or not (np.diff(times) > 0).all():
         raise ValueError("its times do not increase, or do not match its modes in number")
     power = np.einsum("mt,mt->t", data.real, data.real) + np.einsum("mt,mt->t", data.imag, data.imag)
@@ -108,6 +113,7 @@ def standard_modes(samples: Samples, length: int) -> Modes:
 
 
 def quadrupole_frequency(quadrupole: Array) -> Array:
-    """M f of the l = 2 modes, which are sampled every 1 M. It is 0 where they vanish."""
-    rate, size = (np.linalg.norm(values, axis=0) for values in (np.gradient(quadrupole, axis=1), quadrupole))
+    """Return M f = |dh/dt| / (2 pi |h|) for l = 2 modes [m, time] that are sampled every 1 M; 0 where they vanish."""
+    rate = np.linalg.norm(np.gradient(quadrupole, axis=1), axis=0)
+    size = np.linalg.norm(quadrupole, axis=0)
     return np.divide(rate, size, out=np.zeros_like(rate), where=size > 0) / (2 * np.pi)

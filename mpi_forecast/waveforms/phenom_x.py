@@ -26,38 +26,43 @@ from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
 
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of, wigner_column
-from .inspiral import FREQUENCIES, Frame, Inspiral, azimuth_of_j, tilt_of_j
+from .inspiral import FREQUENCIES, Inspiral, JFrame, azimuth_of_j, tilt_of_j
 from .lal_units import STELLAR, Units
 from .modes import ELL_MAX, Samples
 from .whole_band import WholeWaveform, centred
 
 # For each co-precessing mode, the J-frame values of m that LAL computes.
-_ASKED = {(2, 2): (2, 1, -2), (2, 1): (2, 1, 0), (3, 3): (3, 2), (3, 2): (3, 2, 1, 0), (4, 4): (4, 3)}
-_FADE_START, _FADE_END = 0.025, 0.035
-_MODEL_END = 0.3
+_COMPUTED_BY_LAL = {(2, 2): (2, 1, -2), (2, 1): (2, 1, 0), (3, 3): (3, 2), (3, 2): (3, 2, 1, 0), (4, 4): (4, 3)}
+_FADE_START, _FADE_END = 0.025, 0.035  # M f: the cross-fade from the inspiral band to the merger band
+_MODEL_END = 0.3  # M f
 _HIGHEST_FREQUENCY = {2: 0.2, 3: _MODEL_END, 4: _MODEL_END}  # by l: past the ringdown
 _MARGIN = 500  # M: the time over which the cross-fade smears a signal
-_LEAST_LONG = 12_000  # M
+_LEAST_LONG_DURATION = 12_000  # M
 _PEAK_SEARCH = 200  # M: how far the models may put their peak from t = 0
-# Of LAL's splines of the precession angles. The default, 1e-2, leaves too few knots in the merger band.
+# The tolerance of LAL's splines of the precession angles. The default, 1e-2, leaves too few knots in the merger band.
 _ANGLE_TOLERANCE = 1e-4
 # XO4a never spaces those knots closer than 0.01 Hz, so at a large mass it makes the inspiral in half the time. But it
 # also stops scaling with mass: mostly above 2000 solar masses, and far earlier with spin against a light companion.
-_QUICK = Units(1800.0)
-_BAND_TOLERANCE = 1e-3
+_INSPIRAL_UNITS = Units(1800.0)
+_BAND_TOLERANCE = 1e-3  # the relative difference of the two bands above which the inspiral is made again
 _PHASE_SAMPLES = 16
 _STEPS_TO_REFERENCE = 256
 
 
 @dataclass(frozen=True)
-class _Source:
+class _LalModel:
+    """One of LAL's two approximants for one binary, called at the total mass of ``units``."""
+
     approximant: int
     binary: Binary
     units: Units
 
     def spectra(self, ell: int, m_prime: int, duration: float, low: float, high: float) -> tuple[Array, Array]:
-        """Frequencies of both signs, and what (ell, +-m_prime) adds there to the J-frame modes of this ell."""
-        asked = _ASKED[ell, m_prime]
+        """Return frequencies M f of both signs, and what (ell, +-m_prime) adds there to the J-frame modes, as [m, f].
+
+        The frequencies are 1 / duration apart, and the band runs from ``low`` to ``high``.
+        """
+        asked = _COMPUTED_BY_LAL[ell, m_prime]
         modes = self._call_lal(ell, m_prime, asked, duration, low, high)
         middle = len(modes[ell, ell]) // 2
         reach = min(middle, int(high * duration))
@@ -98,7 +103,7 @@ class _Source:
         return lal_units.linked_modes(head)
 
     def tilt_of_j(self, frequencies: Array, quadrupole: Array) -> float:
-        """The angle between J and the source frame's z, as the model defines it."""
+        """Return the angle between J and the source frame's z, in radians, as the approximant defines it."""
         if self.approximant == lalsimulation.IMRPhenomXPHM:
             return tilt_of_j(self.binary)
         # XO4a takes its own co-precessing axis at the reference frequency: that of the (2,2) contribution.
@@ -128,11 +133,11 @@ def _fill_from_ends(spectra: Array) -> None:
 
 
 def _duration(at_least: float) -> int:
-    """A length that transforms quickly and puts the default reference frequency on the grid."""
+    """Return a duration in M that transforms quickly and puts the default reference frequency on the grid."""
     return 100 * fft.next_fast_len(math.ceil(at_least / 100), real=True)
 
 
-def _add(total: Array, ell: int, spectra: Array) -> None:
+def _add_in_fft_order(total: Array, ell: int, spectra: Array) -> None:
     """Add spectra, ordered from negative to positive frequency, to the rows of an array in FFT order."""
     reach = spectra.shape[1] // 2
     total[rows_of(ell), : reach + 1] += spectra[:, reach:]
@@ -145,101 +150,111 @@ def _time_series(spectra: Array, before: int, after: int) -> Array:
 
 
 def _fade(frequencies: Array) -> Array:
+    """Return the merger band's weight, which rises from 0 to 1 over the cross-fade."""
     return planck_taper(abs(frequencies), _FADE_START, _FADE_END - _FADE_START)
 
 
-def _agree(inspiral: Array, merger: Array, duration: int) -> bool:
-    """Whether two bands on one grid are the same where both are given."""
+def _bands_agree(inspiral: Array, merger: Array, duration: int) -> bool:
+    """Return whether two bands on one grid are the same over the cross-fade, where both are given."""
     overlap = np.arange(int(_FADE_START * duration) + 2, int(_FADE_END * duration) - 2)
-    one, two = (spectra[:, spectra.shape[1] // 2 - overlap] for spectra in (inspiral, merger))
-    return bool(np.linalg.norm(one - two) < _BAND_TOLERANCE * np.linalg.norm(two))
+    early = inspiral[:, inspiral.shape[1] // 2 - overlap]
+    late = merger[:, merger.shape[1] // 2 - overlap]
+    return bool(np.linalg.norm(early - late) < _BAND_TOLERANCE * np.linalg.norm(late))
 
 
 def _phase_32(frequencies: Array, quadrupole: Array, octupole: Array, low: float) -> Array:
-    """The phase of the co-precessing (3,2) mode less that of (2,2), at `FREQUENCIES`, from their J-frame spectra.
+    """Return the phase of the co-precessing (3,2) mode less that of (2,2), at `FREQUENCIES`, from J-frame spectra.
 
-    With precession the models shift the two against each other in time, so it is linear in frequency.
+    With precession the models shift the two modes against each other in time, so the phase is linear in frequency.
     """
     samples = np.searchsorted(frequencies, -np.linspace(1.1 * low, low + 0.008, _PHASE_SAMPLES))
-    x, y, z = np.einsum(
-        "af,iab,bf->if", quadrupole[:, samples].conj(), angular_momentum(2), quadrupole[:, samples]
-    ).real
-    alpha, beta = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
-    two, three = (
-        (np.exp(1j * np.outer(np.arange(-ell, ell + 1), alpha)) * wigner_column(ell, 2, beta) * modes[:, samples]).sum(
-            0
-        )
-        for ell, modes in ((2, quadrupole), (3, octupole))
-    )
-    return np.polyval(np.polyfit(-frequencies[samples], np.unwrap(np.angle(three * two.conj())), 1), FREQUENCIES)
+    states = quadrupole[:, samples]
+    x, y, z = np.einsum("af,iab,bf->if", states.conj(), angular_momentum(2), states).real  # along L
+    alpha = np.arctan2(y, x)
+    beta = np.arctan2(np.hypot(x, y), z)
+
+    def coprecessing(ell: int, modes: Array) -> Array:
+        phases = np.exp(1j * np.outer(np.arange(-ell, ell + 1), alpha))
+        return (phases * wigner_column(ell, 2, beta) * modes[:, samples]).sum(0)
+
+    phase = np.unwrap(np.angle(coprecessing(3, octupole) * coprecessing(2, quadrupole).conj()))
+    return np.polyval(np.polyfit(-frequencies[samples], phase, 1), FREQUENCIES)
 
 
 @dataclass(frozen=True)
-class Spectra:
+class JFrameSpectra:
     """A binary's J-frame modes, as the sum of two FFTs of different lengths."""
 
     name: str
     binary: Binary
-    length: int
-    frame: Frame
-    on_long: Array
-    on_short: Array  # the merger of all co-precessing modes but (2,2)
+    length: int  # in M before the peak
+    frame: JFrame
+    long_fft: Array  # [mode, frequency]: the inspiral of all co-precessing modes, and the merger of (2,2)
+    short_fft: Array  # [mode, frequency]: the merger of all co-precessing modes but (2,2)
     taper: tuple[float, float]  # the (2,2) frequency at which all modes start to fade in, and the width of that
-    phase_32: Array
+    phase_32: Array  # see `_phase_32`
 
     @classmethod
     def of(cls, name: str, binary: Binary, length: int) -> Self:
-        """Those of the approximant ``name``, whole from ``length`` before the peak."""
-        source = _Source(getattr(lalsimulation, name), binary, STELLAR)
+        """Ask LAL for the spectra of the approximant ``name``, with no taper from ``length`` before the peak on."""
+        model = _LalModel(getattr(lalsimulation, name), binary, STELLAR)
         # A taper in frequency blurs over about 1 / sqrt(df/dt) in time, so it has to end well before the part kept.
         taper_start = min(lal_units.frequency_before_merger(binary, 2.0 * length + 2000), 0.009)
         taper_end = min(lal_units.frequency_before_merger(binary, 1.15 * length + 700), 0.012)
         least = 2 / binary.reference_frequency  # on a coarser grid LAL starts at 0 Hz, and gives NaN
-        long = _duration(max(lal_units.time_to_merger(binary, taper_start) + 2 * _MARGIN, _LEAST_LONG, least))
+        long = _duration(max(lal_units.time_to_merger(binary, taper_start) + 2 * _MARGIN, _LEAST_LONG_DURATION, least))
         short = _duration(max(lal_units.time_to_merger(binary, _FADE_START * 2 / ELL_MAX) + 2 * _MARGIN, least))
         rows = mode_row(ELL_MAX, ELL_MAX) + 1
-        on_long, on_short = np.zeros((rows, long), np.complex64), np.zeros((rows, short), np.complex64)
+        long_fft = np.zeros((rows, long), np.complex64)
+        short_fft = np.zeros((rows, short), np.complex64)
 
-        inspiral_source, inspirals = replace(source, units=_QUICK), {}
-        for ell, m_prime in _ASKED:
+        inspiral_model = replace(model, units=_INSPIRAL_UNITS)
+        inspirals = {}
+        for ell, m_prime in _COMPUTED_BY_LAL:
             # XO4a smooths the asymmetry of its (2,2) mode over 80 frequencies, however far apart they are. On the
             # short window's grid, that would change a spin memory SNR by up to 7%.
             dominant = (ell, m_prime) == (2, 2)
-            window = on_long if dominant else on_short
-            frequencies, merger = source.spectra(ell, m_prime, window.shape[1], _FADE_START, _HIGHEST_FREQUENCY[ell])
-            _add(window, ell, merger * _fade(frequencies))
+            window = long_fft if dominant else short_fft
+            frequencies, merger = model.spectra(ell, m_prime, window.shape[1], _FADE_START, _HIGHEST_FREQUENCY[ell])
+            _add_in_fft_order(window, ell, merger * _fade(frequencies))
 
-            low, full = taper_start * m_prime / 2, taper_end * m_prime / 2
-            frequencies, inspiral = inspiral_source.spectra(ell, m_prime, long, low, _FADE_END)
-            if dominant and not _agree(inspiral, merger, long):
-                inspiral_source = source
-                frequencies, inspiral = source.spectra(ell, m_prime, long, low, _FADE_END)
-            _add(on_long, ell, inspiral * (planck_taper(abs(frequencies), low, full - low) - _fade(frequencies)))
+            low, full = taper_start * m_prime / 2, taper_end * m_prime / 2  # the taper, in this mode's frequency
+            frequencies, inspiral = inspiral_model.spectra(ell, m_prime, long, low, _FADE_END)
+            if dominant and not _bands_agree(inspiral, merger, long):
+                inspiral_model = model
+                frequencies, inspiral = model.spectra(ell, m_prime, long, low, _FADE_END)
+            weight = planck_taper(abs(frequencies), low, full - low) - _fade(frequencies)
+            _add_in_fft_order(long_fft, ell, inspiral * weight)
             inspirals[ell, m_prime] = inspiral
 
-        frame = Frame(azimuth_of_j(binary), source.tilt_of_j(frequencies, inspirals[2, 2]))
+        frame = JFrame(azimuth_of_j(binary), model.tilt_of_j(frequencies, inspirals[2, 2]))
         phase_32 = _phase_32(frequencies, inspirals[2, 2], inspirals[3, 2], taper_start)
-        return cls(name, binary, length, frame, on_long, on_short, (taper_start, taper_end - taper_start), phase_32)
+        return cls(name, binary, length, frame, long_fft, short_fft, (taper_start, taper_end - taper_start), phase_32)
 
     def samples(self) -> Samples:
-        before, after = self.length + _PEAK_SEARCH, 2 * _PEAK_SEARCH
-        modes = _time_series(self.on_long, before, after)
-        overlap = min(before, self.on_short.shape[1] - _MARGIN)
-        modes[:, before - overlap :] += _time_series(self.on_short, overlap, after)
+        """Return the source-frame modes in time, every 1 M, with room for the search for their peak."""
+        before = self.length + _PEAK_SEARCH
+        after = 2 * _PEAK_SEARCH
+        modes = _time_series(self.long_fft, before, after)
+        overlap = min(before, self.short_fft.shape[1] - _MARGIN)
+        modes[:, before - overlap :] += _time_series(self.short_fft, overlap, after)
         modes = rotate(modes, *self.frame.to_source)
         return np.arange(-before, after), dict(zip(mode_numbers(ELL_MAX), modes, strict=True))
 
     def whole(self) -> WholeWaveform:
-        """Nothing is cut in time, so this holds LAL's own spectra, out to the faint end of the ringdown's."""
-        merger, padded = fft.ifft(self.on_short), np.zeros_like(self.on_long)
-        padded[:, :_MARGIN], padded[:, _MARGIN - merger.shape[1] :] = merger[:, :_MARGIN], merger[:, _MARGIN:]
-        late, duration = fft.fft(padded, overwrite_x=True), padded.shape[1]
-        late += self.on_long
+        """Return the waveform over the whole band. Nothing is cut in time, so it holds LAL's own spectra to the end."""
+        duration = self.long_fft.shape[1]
+        merger = fft.ifft(self.short_fft)
+        padded = np.zeros_like(self.long_fft)
+        padded[:, :_MARGIN] = merger[:, :_MARGIN]  # after t = 0
+        padded[:, _MARGIN - merger.shape[1] :] = merger[:, _MARGIN:]  # before t = 0, which wraps around
+        late = fft.fft(padded, overwrite_x=True)
+        late += self.long_fft
         late = rotate(centred(late, int(_MODEL_END * duration)), *self.frame.to_source)
         inspiral = Inspiral.of(self.name, self.binary, self.frame, self.phase_32)
         return WholeWaveform(late, duration, inspiral, 1 - planck_taper(FREQUENCIES, *self.taper) ** 2)
 
 
 def generate(name: str, binary: Binary, length: int) -> Samples:
-    """The modes of the approximant ``name``; see `Model`."""
-    return Spectra.of(name, binary, length).samples()
+    """Return the modes of the approximant ``name``, as `Model` asks of its ``generate``."""
+    return JFrameSpectra.of(name, binary, length).samples()

@@ -6,12 +6,12 @@ from . import lal_units, surrogates, time_domain
 
 _HIGHEST = 0.2  # M f: past every ringdown
 _LOWEST = 2e-5  # M f: 2 Hz at two solar masses
-# In M: the models that have to make a time series from the reference frequency on.
+# The longest time series, in M, of each model that has to make one from the reference frequency on.
 _LONGEST = {"NRSur7dq4": surrogates.NRSUR7DQ4_LENGTH, "IMRPhenomTPHM": 3e6, "SEOBNRv4PHM": 3e6}
 
 
 def objection(name: str | None, binary: Binary, length: int) -> str | None:
-    """Why the built-in model ``name``, or for None a user's own, cannot take this binary; None if it can."""
+    """Return why a model cannot take this binary's reference frequency, or None. A user's own model has no ``name``."""
     frequency = binary.reference_frequency
     if frequency == REFERENCE_FREQUENCY:
         return None

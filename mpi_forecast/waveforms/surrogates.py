@@ -13,10 +13,11 @@ from mpi_forecast.errors import InputError, describe
 
 from .modes import ELL_MAX, TIME_AFTER_PEAK, Samples
 
-NRSUR7DQ4_LENGTH = 4300
+NRSUR7DQ4_LENGTH = 4300  # M before the peak
 
 
 def where_to_get(name: str) -> str:
+    """Return the advice on fetching a surrogate's data file."""
     return f"download https://zenodo.org/record/3348115/files/{name}.h5 and set waveforms.files.{name} to its path"
 
 

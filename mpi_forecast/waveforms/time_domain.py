@@ -15,6 +15,7 @@ from .lal_units import STELLAR
 from .modes import ELL_MAX, Samples, mode_rows, quadrupole_frequency
 
 _TPHM_ATTEMPTS = 6
+_TPHM_LOWERING = 0.85  # the factor in the starting frequency from one attempt to the next
 _SEOBNR_HIGHEST_START = 0.0093  # LAL refuses to start it above M f = 0.009355
 
 
@@ -39,25 +40,31 @@ def _modes(approximant: int, binary: Binary, start: float, reference: float) -> 
 
 
 def phenom_tphm(binary: Binary, length: int) -> Samples:
-    """With a companion of a few percent, it may merge far sooner than IMRPhenomXAS. It is then begun again, earlier."""
+    """Return the modes of IMRPhenomTPHM, as `Model` asks of its ``generate``.
+
+    With a companion of a few percent, the binary may merge far sooner than in IMRPhenomXAS. It is then made again, from
+    a lower frequency.
+    """
     start = min(_start_frequency(binary, length), REFERENCE_FREQUENCY / 2, binary.reference_frequency)
     for attempt in range(_TPHM_ATTEMPTS):
-        modes = _modes(lalsimulation.IMRPhenomTPHM, binary, start * 0.85**attempt, binary.reference_frequency)
+        lowered = start * _TPHM_LOWERING**attempt
+        modes = _modes(lalsimulation.IMRPhenomTPHM, binary, lowered, binary.reference_frequency)
         if np.argmax(sum(abs(mode) ** 2 for mode in modes.values())) >= length:
             break
     return np.arange(len(modes[2, 2])), modes
 
 
 def seobnr_start(binary: Binary, length: int) -> float:
-    """The highest frequency M f from which SEOBNRv4PHM is long enough."""
+    """Return the highest frequency M f at which SEOBNRv4PHM can start and still be ``length`` long."""
     return min(_start_frequency(binary, length), _SEOBNR_HIGHEST_START)
 
 
 def seobnr_v4phm(binary: Binary, length: int) -> Samples:
-    """The model has no reference frequency, so the spins hold at its start.
+    """Return the modes of SEOBNRv4PHM, as `Model` asks of its ``generate``.
 
-    If it can, it starts at the binary's. It cannot at M f = 0.03: its modes are then turned, by the smallest rotation,
-    to put z on the axis of emission at that frequency.
+    The model has no reference frequency: its spins hold at its start. So it starts at the binary's reference frequency
+    if it can. It cannot at M f = 0.03, and its modes are then turned, by the smallest rotation, to put z on the axis of
+    emission at that frequency.
     """
     start = min(seobnr_start(binary, length), binary.reference_frequency)
     modes = mode_rows(_modes(lalsimulation.SEOBNRv4PHM, binary, start, start))
@@ -69,14 +76,15 @@ def seobnr_v4phm(binary: Binary, length: int) -> Samples:
 
 
 def emission_axis(quadrupole: Array) -> Array:
-    """The principal axis of <L_a L_b> when the l = 2 modes, sampled every 1 M, reach the reference frequency.
+    """Return the unit vector of the axis of emission at M f = 0.03, from l = 2 modes [m, time] sampled every 1 M.
 
-    It points along the flux of angular momentum.
+    It is the principal axis of Re <L_a L_b>, with L the angular momentum operator on the modes. It points along the
+    flux of angular momentum.
     """
     peak = int((abs(quadrupole) ** 2).sum(axis=0).argmax())
     modes = quadrupole[:, : peak + 1]
     news = np.gradient(modes, axis=1)
-    at = np.flatnonzero(quadrupole_frequency(modes) < REFERENCE_FREQUENCY)[-1]
-    turned = angular_momentum(2) @ modes[:, at]
-    axis = np.linalg.eigh((turned.conj() @ turned.T).real)[1][:, -1]
-    return axis * np.sign(axis @ (turned.conj() @ (1j * news[:, at])).real)
+    sample = np.flatnonzero(quadrupole_frequency(modes) < REFERENCE_FREQUENCY)[-1]
+    l_times_h = angular_momentum(2) @ modes[:, sample]
+    axis = np.linalg.eigh((l_times_h.conj() @ l_times_h.T).real)[1][:, -1]
+    return axis * np.sign(axis @ (l_times_h.conj() @ (1j * news[:, sample])).real)

@@ -12,31 +12,32 @@ from .harmonics import rows_of
 from .inspiral import FREQUENCIES, Inspiral
 from .modes import Modes, quadrupole_frequency
 
-_FADE_IN = 0.5  # of the time before the peak
-_FADE_OUT = 0.5  # of the time after it
+_FADE_IN = 0.5  # as a fraction of the time before the peak
+_FADE_OUT = 0.5  # as a fraction of the time after the peak
+_LEAST_DURATION = 8192  # M
 
 
 def centred(transforms: Array, reach: int) -> Array:
-    """From the order of an FFT to the samples -reach ... reach."""
+    """Return the samples -reach ... reach of transforms [mode, frequency] that are in the order of an FFT."""
     return np.hstack([transforms[:, -reach:], transforms[:, : reach + 1]])
 
 
 @dataclass(frozen=True)
 class WholeWaveform:
-    """In units of M. The powers of the two parts add."""
+    """A waveform in units of M, as a late part and an early inspiral, cross-faded so that their powers add."""
 
     late: Array  # [mode, frequency]: the transforms of the source-frame modes, from -f to f and zero beyond
-    duration: int  # one over the step in frequency
+    duration: int  # in M: one over the step in frequency
     inspiral: Inspiral
-    early_share: Array  # at `FREQUENCIES`: the share of the inspiral's power that ``late`` lacks
+    early_share: Array  # at `FREQUENCIES`: the fraction of the inspiral's power that ``late`` lacks
 
     @classmethod
     def joined(cls, modes: Modes, inspiral: Inspiral) -> Self:
-        """A time series, faded in and out so that its ends add no power, with another model's early inspiral."""
+        """Join a time series, faded in and out so that its ends add no power, to another model's early inspiral."""
         times = modes.times
         rise = planck_taper(times, times[0], -_FADE_IN * times[0])
         fall = planck_taper(-times, -times[-1], _FADE_OUT * times[-1])
-        duration = fft.next_fast_len(max(2 * len(times), 8192))
+        duration = fft.next_fast_len(max(2 * len(times), _LEAST_DURATION))
         late = centred(fft.fft(modes.data * (rise * fall), duration), duration // 2)
 
         fading = times <= (1 - _FADE_IN) * times[0]
@@ -46,5 +47,5 @@ class WholeWaveform:
 
     @property
     def present(self) -> Array:
-        """For each mode, whether the model has it. No others are taken from the early inspiral."""
+        """Return, for each mode, whether the model has it. Only those modes are taken from the early inspiral."""
         return np.asarray(self.late.any(axis=1))
