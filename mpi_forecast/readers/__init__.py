@@ -1,1 +1,1 @@
-"""Users' files, decoded and split into tables in one place."""
+"""Readers of the tables and noise spectra in users' files, whatever their format. docs/inputs.md has the rules."""

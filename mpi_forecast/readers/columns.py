@@ -1,4 +1,7 @@
-"""What all tables have in common, and those that are stored as arrays."""
+"""`Table` is the interface to a table of any format, and `ArrayTable` implements it for columns that are arrays.
+
+A column's *title* is its name as the file spells it. Its *key* is that name as `column_key` normalizes it.
+"""
 
 import re
 from abc import ABC, abstractmethod
@@ -12,69 +15,77 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError, brief, listed, shortened
 
-from .units import factor, note_of_other_unit
+from .units import conversion_factor, note_of_other_unit
 
 MAX_ROWS = 2_000_000
 
 
 def column_key(name: str) -> str:
-    """A column's name without regard to case, or to spaces and hyphens for underscores."""
+    """Return a column's name in lower case, with one underscore for each run of spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
 def as_text(value: object) -> str:
-    return value.decode("utf-8", "replace") if isinstance(value, bytes) else "" if value is None else str(value)
+    """Return a value from a file as text. Bytes are decoded as UTF-8, and None gives an empty string."""
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace")
+    return "" if value is None else str(value)
 
 
 class BadRows(InputError):
-    """A fault of some rows of a table, without which it could be used. ``rows`` says for each whether it has it."""
+    """A fault in some rows of a table, which could be used without them."""
 
-    rows: Array
+    rows: Array  # [row]: whether the row has the fault
 
 
-class Meaning(NamedTuple):
-    """Of one column."""
+class ColumnMeaning(NamedTuple):
+    """What one column holds, and in which unit."""
 
-    key: str  # its name as `column_key` spells it, without a unit; empty if it is not to be read
-    units: tuple[str, ...] = ()  # all that are stated for it
-    chosen: bool = False  # whether the user gave it that key
-    ignored: bool = False  # whether the user ruled it out
+    key: str  # the name under which the column is read, without a unit; empty if it is not to be read
+    units: tuple[str, ...] = ()  # every unit that the file or the user states for the column
+    chosen: bool = False  # whether the user gave the column this key
+    ignored: bool = False  # whether the user ruled the column out
 
 
 @dataclass(frozen=True)
 class Table(ABC):
-    """Rows and columns are counted from 0."""
+    """A table from a user's file, whose errors name the file and the row. Rows and columns are counted from 0."""
 
     path: Path
     header: list[str]
     _: KW_ONLY
-    meanings: Sequence[Meaning] = ()  # of its columns, once a `Vocabulary` has given them
-    notes: Sequence[str] = ()  # the file's free text
-    column_option: str = ""  # with which the user can say what a column holds
+    meanings: Sequence[ColumnMeaning] = ()  # one for each column, or none if they have not been worked out
+    notes: Sequence[str] = ()  # the file's free text, such as comments
+    column_option: str = ""  # the flag or key with which the user can say what a column holds
 
     @abstractmethod
     def __len__(self) -> int: ...
 
     @abstractmethod
     def place(self, row: int) -> str:
-        """For a message: the file, and where the row is in it."""
+        """Return the file's name and where a row is in the file, for a message."""
 
     @abstractmethod
     def numbers(self, column: int, needed: Array | bool = True) -> Array:
-        """A column, of finite numbers in the rows that are ``needed``. In the others, what is no number is NaN."""
+        """Return a column as floats, in the file's own unit.
+
+        A row that is ``needed`` is refused unless it has a finite number. In other rows, what is no number gives NaN.
+        """
 
     @abstractmethod
-    def texts(self, column: int) -> list[str]: ...
+    def texts(self, column: int) -> list[str]:
+        """Return the cells of a column as text."""
 
     @abstractmethod
     def take(self, rows: Array) -> Self:
-        """The table of these rows, which keep their places."""
+        """Return a table of the given rows. Its messages still give their places in the file."""
 
     def error(self, row: int, cause: str) -> InputError:
+        """Return an error that names a row, but refuses the whole table even if bad rows are skipped."""
         return InputError(f"{self.place(row)}: {cause}")
 
     def refuse(self, wrong: Array, cause: Callable[[int], str]) -> None:
-        """The rows that are ``wrong``, if any is. The message has the cause for the first."""
+        """Raise `BadRows` if the mask ``wrong`` marks any row. The message has ``cause(row)`` for the first of them."""
         if wrong.any():
             row = int(wrong.argmax())
             error = BadRows(f"{self.place(row)}: {cause(row)}")
@@ -82,7 +93,10 @@ class Table(ABC):
             raise error
 
     def refuse_rows_or_all(self, wrong: Array, cause: Callable[[int], str]) -> None:
-        """If most rows are ``wrong``, a whole column is, as one in degrees. Its other rows must then not be kept."""
+        """Refuse the rows that are ``wrong``, or the whole table if most rows are.
+
+        In that case the column itself is at fault, as when it is in degrees, and no row of it can be trusted.
+        """
         if wrong.mean() > 0.5:
             row = int(wrong.argmax())
             raise self.error(row, cause(row))
@@ -92,56 +106,64 @@ class Table(ABC):
         """Refuse the rows that have too many cells, or too few."""
 
     def check_rows(self, rows: Iterable[int], check: Callable[[int], None]) -> None:
-        """Run a check on each of these rows, and refuse those that it refuses."""
-        wrong, first = np.zeros(len(self), bool), ""
+        """Call ``check`` on each of the given rows, and refuse the rows for which it raises `InputError`."""
+        wrong = np.zeros(len(self), bool)
+        first_cause = ""
         for row in rows:
             try:
                 check(row)
             except InputError as error:
-                wrong[row], first = True, first or str(error)
-        self.refuse(wrong, lambda _: first)
+                wrong[row] = True
+                first_cause = first_cause or str(error)
+        self.refuse(wrong, lambda _: first_cause)
 
     def values(self, column: int, unit: str = "", needed: Array | bool = True) -> Array:
-        """The `numbers` of a column in this ``unit``, as astropy spells it. They are in it unless the file says not."""
+        """Return the `numbers` of a column, converted to ``unit``, which is spelled as in astropy.
+
+        A column that states no unit is taken to be in ``unit``, but is refused if the file's notes suggest another.
+        """
         title = self.title(column)
-        stated = self.meanings[column].units if self.meanings else ()
+        stated_units = self.meanings[column].units if self.meanings else ()
         remedy = f"; NAME[UNIT] in {self.column_option} says what it is in" if self.column_option else ""
-        if not stated and (note := note_of_other_unit(self.notes, title, unit)):
+        if not stated_units and (note := note_of_other_unit(self.notes, title, unit)):
             raise InputError(f"{self.path}: {title} would be read in {unit}, but the file says {brief(note)}{remedy}")
         factors = []
-        for each in stated:
+        for stated in stated_units:
             try:
-                factors.append(factor(each, unit))
+                factors.append(conversion_factor(stated, unit))
             except ValueError as error:
-                raise InputError(f"{self.path}: {title} is in {brief(each)}, {error}{remedy}") from None
+                raise InputError(f"{self.path}: {title} is in {brief(stated)}, {error}{remedy}") from None
         if factors and not np.allclose(factors, factors[0], atol=0):
-            raise InputError(f"{self.path}: {title} is said to be in {' and in '.join(stated)}{remedy}")
+            raise InputError(f"{self.path}: {title} is said to be in {' and in '.join(stated_units)}{remedy}")
         return self.numbers(column, needed) * (factors[0] if factors else 1.0)
 
     def find(self, name: str) -> int | None:
-        """The index of the column with this name, if there is one."""
-        found = [index for index, each in enumerate(self.meanings) if each.key == name]
-        if len(found) > 1:
-            places = " and ".join(f"{self.title(index)} (column {index + 1})" for index in found)
+        """Return the index of the column whose key is ``name``, or None. Several such columns are refused."""
+        matches = [index for index, meaning in enumerate(self.meanings) if meaning.key == name]
+        if len(matches) > 1:
+            places = " and ".join(f"{self.title(index)} (column {index + 1})" for index in matches)
             remedy = f"choose one with {self.column_option}" if self.column_option else "keep one"
-            raise InputError(f"{self.path}: {len(found)} columns are named {name}: {places}; {remedy}")
-        return found[0] if found else None
+            raise InputError(f"{self.path}: {len(matches)} columns are named {name}: {places}; {remedy}")
+        return matches[0] if matches else None
 
     def offer(self, unused: Sequence[str]) -> str:
-        """The end of a message about a missing quantity, which one of these ``unused`` columns may hold."""
+        """Return the end of a message about a missing quantity, which lists the ``unused`` columns that may hold it."""
         if not unused:
             return ""
         remedy = f"; {self.column_option} can say which holds what" if self.column_option else ""
         return f"; the columns that were not used are {listed(unused)}{remedy}"
 
     def title(self, column: int) -> str:
+        """Return a column's name as the file spells it, or "column N" if it has none."""
         return self.header[column] or f"column {column + 1}"
 
 
 @dataclass(frozen=True)
 class ArrayTable(Table):
+    """A table with one array for each column, as HDF5, JSON, XML and NumPy files give it."""
+
     columns: list[Array]
-    rows: Array | None  # where each is in the file; None for the one row of values that a script passed
+    rows: Array | None  # each row's index in the file; None for the one row of values that a script passed
 
     def __len__(self) -> int:
         return 1 if self.rows is None else len(self.rows)
@@ -151,8 +173,10 @@ class ArrayTable(Table):
 
     def numbers(self, column: int, needed: Array | bool = True) -> Array:
         cells = self.columns[column]
-        values = cells.astype(float) if cells.dtype.kind in "fiub" else np.array([_number(x) for x in cells.tolist()])
-        title, bad = self.title(column), ~np.isfinite(values) & needed
+        is_numeric = cells.dtype.kind in "fiub"
+        values = cells.astype(float) if is_numeric else np.array([_float_or_nan(cell) for cell in cells.tolist()])
+        title = self.title(column)
+        bad = ~np.isfinite(values) & needed
         self.refuse(bad, lambda row: f"{title} is {shortened(as_text(cells[row])) or 'empty'}, not a finite number")
         return values
 
@@ -164,7 +188,7 @@ class ArrayTable(Table):
         return replace(self, columns=[cells[rows] for cells in self.columns], rows=self.rows[rows])
 
 
-def _number(cell: object) -> float:
+def _float_or_nan(cell: object) -> float:
     try:
         return float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""The XML of LAL's tools: LIGO_LW."""
+"""The reader of LIGO_LW, the XML format of LAL's tools."""
 
 import io
 from collections.abc import Iterator
@@ -9,11 +9,11 @@ from typing import Any
 from mpi_forecast.errors import InputError, describe
 
 _SPINS = tuple(f"spin{body}{axis}" for body in "12" for axis in "xyz")
-_OF_BOTH = (*_SPINS, "inclination", "coa_phase", "polarization", "geocent_end_time")
-# The many others of these tables are mostly left at 0, which would contradict the masses.
+_COMMON = (*_SPINS, "inclination", "coa_phase", "polarization", "geocent_end_time")
+# The columns that are read, by table. The many others are mostly left at 0, which would contradict the masses.
 _COLUMNS = {
-    "sim_inspiral": ("simulation_id", "mass1", "mass2", "distance", "longitude", "latitude", *_OF_BOTH, "waveform"),
-    "sim_cbc": ("mass1_det", "mass2_det", "d_lum", "ra", "dec", *_OF_BOTH, "f22_ref_spin", "cbc_model"),
+    "sim_inspiral": ("simulation_id", "mass1", "mass2", "distance", "longitude", "latitude", *_COMMON, "waveform"),
+    "sim_cbc": ("mass1_det", "mass2_det", "d_lum", "ra", "dec", *_COMMON, "f22_ref_spin", "cbc_model"),
 }
 
 
@@ -23,7 +23,7 @@ def is_ligo_lw(text: str) -> bool:
 
 @contextmanager
 def document(path: Path, text: str, contents: str, **options: Any) -> Iterator[Any]:
-    """What goes wrong within the block is refused as no LIGO_LW file of these ``contents``."""
+    """Parse a LIGO_LW document. Any failure within the block is refused as "not a LIGO_LW file of ``contents``"."""
     from igwn_ligolw.utils import load_fileobj
 
     try:
@@ -34,13 +34,14 @@ def document(path: Path, text: str, contents: str, **options: Any) -> Iterator[A
 
 
 def injections(path: Path, text: str) -> dict[str, dict[str, list[Any]]]:
-    """By table and column, as ligo.skymap and lalapps_inspinj write them. Empty columns are left out."""
-    found = {}
+    """Return the injections of ligo.skymap or lalapps_inspinj, by table and column. Empty columns are left out."""
+    tables = {}
     with document(path, text, "injections") as loaded:
         for table in loaded.getElementsByTagName("Table"):
             columns = {name: [getattr(row, name, None) for row in table] for name in _COLUMNS.get(table.Name, ())}
-            if columns := {name: cells for name, cells in columns.items() if set(cells) - {None}}:
-                found[table.Name] = columns
-    if not found:
+            filled = {name: cells for name, cells in columns.items() if set(cells) - {None}}
+            if filled:
+                tables[table.Name] = filled
+    if not tables:
         raise InputError(f"{path}: a LIGO_LW file without injections, which are in a table {' or '.join(_COLUMNS)}")
-    return found
+    return tables

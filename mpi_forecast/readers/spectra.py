@@ -1,4 +1,4 @@
-"""Finding a noise spectrum in a file: a table, NumPy's array, LAL's XML, or the HDF5 of gwinc, PESummary or pycbc."""
+"""The reader of noise spectra from text, NumPy's arrays, LAL's XML, and the HDF5 of gwinc, PESummary or pycbc."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,152 +10,173 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 
-from .columns import ArrayTable, Meaning, Table, column_key
+from .columns import ArrayTable, ColumnMeaning, Table, column_key
 from .ligo_lw import document, is_ligo_lw
 from .tables import numeric_table
 from .tree_units import units_in
-from .trees import attributes, opened
+from .trees import Tree, attributes, opened
 
-_DEEPEST = 3
-_LARGEST_NOISE = 1e-15  # a column that never gets below this holds something else
+_MAX_DEPTH = 3
+_LARGEST_NOISE = 1e-15  # a column that never gets below this holds neither an ASD nor a PSD
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Two columns of a table."""
+    """A noise spectrum as two columns of a table, not yet checked or converted."""
 
     table: Table
-    frequency: int
-    noise: int
-    is_psd: bool = False  # whether the format says so
+    frequency: int  # the index of the column of frequencies
+    noise: int  # the index of the column of the ASD or PSD
+    is_psd: bool = False  # whether the file's format says that the noise is a PSD
 
 
 @dataclass(frozen=True)
 class Choice:
-    """What the user says about which curve to take, and under which config ``key``."""
+    """The user's choice of one noise curve in a file that may hold several."""
 
-    key: str
-    column: int | str | None = None  # counted from 1
-    kind: str = "asd"
-    or_first: bool = False  # whether the first of several will do
+    key: str  # the config key that makes the choice, for messages
+    column: int | str | None = None  # the curve's name, or the number of its column counted from 1
+    kind: str = "asd"  # "asd" or "psd"; a column whose name starts so is preferred
+    or_first: bool = False  # whether the first of several columns of noise will do
 
-    def among(self, path: Path, names: list[str]) -> int:
-        """The index of the one that ``column`` names, or begins or ends the name of."""
-        wanted, keys = column_key(str(self.column)), [column_key(name) for name in names]
+    def index_among(self, path: Path, names: list[str]) -> int:
+        """Return the index of the one name that equals ``column``, or else starts with it, or else ends with it."""
+        wanted = column_key(str(self.column))
+        keys = [column_key(name) for name in names]
         for fits in (str.__eq__, str.startswith, str.endswith):
-            if len(found := [index for index, key in enumerate(keys) if fits(key, wanted)]) == 1:
-                return found[0]
+            matches = [index for index, key in enumerate(keys) if fits(key, wanted)]
+            if len(matches) == 1:
+                return matches[0]
         known = ", ".join(filter(None, names)) or "no names"
         raise InputError(f"{self.key}: {self.column!r} names no one curve of {path}, which has {known}")
 
-    def request(self, path: Path, curves: list[str]) -> InputError:
+    def ambiguity_error(self, path: Path, curves: list[str]) -> InputError:
+        """Return the error that asks the user to choose among several curves."""
         return InputError(f"{path}: it holds {len(curves)} curves ({', '.join(curves)}); set {self.key} to one of them")
 
 
 def read_spectrum(path: Path, choice: Choice) -> Spectrum:
-    with opened(path) as tree:
-        if not isinstance(tree, str):
-            spectra = dict(_in_tree(path, tree, (), choice))
-        elif is_ligo_lw(tree):
-            spectra = _in_xml(path, tree)
+    """Return the only spectrum in a file, or the one that the user chose."""
+    with opened(path) as contents:
+        if not isinstance(contents, str):
+            spectra = dict(_spectra_in_tree(path, contents, (), choice))
+        elif is_ligo_lw(contents):
+            spectra = _spectra_in_xml(path, contents)
         else:
-            return _in_table(numeric_table(tree, path), choice)
+            return _spectrum_in_table(numeric_table(contents, path), choice)
     if not spectra:
         raise InputError(f"{path}: found no frequencies and noise in it")
     if len(spectra) == 1 and (choice.column is None or "" in spectra):
         return next(iter(spectra.values()))
     if not isinstance(choice.column, str):
-        raise choice.request(path, list(spectra))
-    return list(spectra.values())[choice.among(path, list(spectra))]
+        raise choice.ambiguity_error(path, list(spectra))
+    return list(spectra.values())[choice.index_among(path, list(spectra))]
 
 
 def spectrum_of(path: Path, frequency: Array, noise: Array, is_psd: bool) -> Spectrum:
-    return Spectrum(ArrayTable(path, ["frequency", "noise"], [frequency, noise], np.arange(len(noise))), 0, 1, is_psd)
+    """Return the spectrum of two arrays: frequencies in Hz, and an ASD or PSD. ``path`` names it in messages."""
+    table = ArrayTable(path, ["frequency", "noise"], [frequency, noise], np.arange(len(noise)))
+    return Spectrum(table, frequency=0, noise=1, is_psd=is_psd)
 
 
 def _frequency_column(titles: list[str]) -> int | None:
-    keys = [column_key(title) for title in titles]
-    return next((i for i, key in enumerate(keys) if key == "f" or key.startswith(("freq", "f_", "f(", "f["))), None)
+    for index, key in enumerate(map(column_key, titles)):
+        if key == "f" or key.startswith(("freq", "f_", "f(", "f[")):
+            return index
+    return None
 
 
-def _in_table(table: Table, choice: Choice) -> Spectrum:
+def _spectrum_in_table(table: Table, choice: Choice) -> Spectrum:
     frequency = _frequency_column(table.header) or 0
     if choice.column is None:
-        return Spectrum(table, frequency, _only_noise(table, frequency, choice))
-    noise = choice.column - 1 if isinstance(choice.column, int) else choice.among(table.path, table.header)
+        return Spectrum(table, frequency, _default_noise_column(table, frequency, choice))
+    noise = choice.column - 1 if isinstance(choice.column, int) else choice.index_among(table.path, table.header)
     if noise >= len(table.header) or noise == frequency:
         raise InputError(f"{choice.key}: {table.path} has no noise in column {noise + 1}")
     return Spectrum(table, frequency, noise)
 
 
-def _only_noise(table: Table, frequency: int, choice: Choice) -> int:
-    """The one column that holds noise, or that the header singles out."""
+def _default_noise_column(table: Table, frequency: int, choice: Choice) -> int:
+    """Return the column that is named like noise, or else has values like noise, or else is next to the frequency."""
     others = [index for index in range(len(table.header)) if index != frequency]
-    noises = [i for i in others if ((values := table.numbers(i, False)) < _LARGEST_NOISE)[values > 0].any()]
+    candidates = [index for index in others if _could_be_noise(table.numbers(index, needed=False))]
     for word in (choice.kind, "total", "strain", "asd", "psd"):
-        if named := [i for i in others if column_key(table.header[i]).startswith(word)]:
-            noises = named
+        named = [index for index in others if column_key(table.header[index]).startswith(word)]
+        if named:
+            candidates = named
             break
-    if len(noises) > 1 and not choice.or_first:
-        raise choice.request(table.path, [table.header[index] or str(index + 1) for index in noises])
-    return (noises or [min(others, key=lambda index: (index < frequency, abs(index - frequency)))])[0]
+    if len(candidates) > 1 and not choice.or_first:
+        raise choice.ambiguity_error(table.path, [table.header[index] or str(index + 1) for index in candidates])
+    if candidates:
+        return candidates[0]
+    return min(others, key=lambda index: (index < frequency, abs(index - frequency)))
 
 
-def _in_xml(path: Path, text: str) -> dict[str, Spectrum]:
+def _could_be_noise(values: Array) -> bool:
+    return bool(((values > 0) & (values < _LARGEST_NOISE)).any())
+
+
+def _spectra_in_xml(path: Path, text: str) -> dict[str, Spectrum]:
     import lalmetaio.series
 
     with document(path, text, "PSDs", contenthandler=lalmetaio.series.PSDContentHandler) as loaded:
-        found = lalmetaio.series.read_psd_xmldoc(loaded, root_name=None)
+        psds = lalmetaio.series.read_psd_xmldoc(loaded, root_name=None)
     return {
-        name: spectrum_of(path, each.f0 + each.deltaF * np.arange(each.data.length), each.data.data.copy(), True)
-        for name, each in found.items()
-        if each is not None
+        name: spectrum_of(path, psd.f0 + psd.deltaF * np.arange(psd.data.length), psd.data.data.copy(), is_psd=True)
+        for name, psd in psds.items()
+        if psd is not None
     }
 
 
-def _in_tree(path: Path, node: Any, where: tuple[str, ...], choice: Choice) -> Iterator[tuple[str, Spectrum]]:
-    """Each with its name. A table has none, since the user's choice is among its columns."""
-    name = "/".join(each for each in where if each != "psds")
+def _spectra_in_tree(path: Path, node: Any, where: tuple[str, ...], choice: Choice) -> Iterator[tuple[str, Spectrum]]:
+    """Yield the name and spectrum of each curve at or below ``node``.
+
+    An empty name stands for a table, among whose columns the user's choice has already been made.
+    """
+    name = "/".join(group for group in where if group != "psds")
     if not isinstance(node, Mapping):
-        yield from _in_array(path, node, name, "psds" in where, choice)
+        yield from _spectra_in_array(path, node, name, "psds" in where, choice)
     elif attributes(node).get("SCHEMA") == "GWINC noise budget":
         total = node["traces/Total"] if "traces" in node else next(node[key] for key in node if key != "Freq")["PSD"]
-        yield "total", spectrum_of(path, node["Freq"][()], total[()], True)
-    elif "psds" in node or "posterior_samples" in node:  # an analysis, whose other arrays are no noise
-        yield from _in_tree(path, node.get("psds"), (*where, "psds"), choice)
-    elif _frequency_column(list(node)) is not None and (table := _columns(path, node)):
-        yield name, _in_table(table, choice)
-    elif len(where) < _DEEPEST:
+        yield "total", spectrum_of(path, node["Freq"][()], total[()], is_psd=True)
+    elif "psds" in node or "posterior_samples" in node:  # a PE run, whose other arrays are no noise
+        yield from _spectra_in_tree(path, node.get("psds"), (*where, "psds"), choice)
+    elif _frequency_column(list(node)) is not None and (table := _table_of_arrays(path, node)):
+        yield name, _spectrum_in_table(table, choice)
+    elif len(where) < _MAX_DEPTH:
         for key, child in node.items():
-            yield from _in_tree(path, child, (*where, key), choice)
+            yield from _spectra_in_tree(path, child, (*where, key), choice)
 
 
-def _columns(path: Path, node: Mapping[str, Any]) -> Table | None:
-    arrays = {key: np.asarray(each) for key, each in node.items() if not isinstance(each, Mapping)}
-    if (index := _frequency_column(list(arrays))) is None:
+def _table_of_arrays(path: Path, node: Tree) -> Table | None:
+    """Return the table of a group's frequencies and its other arrays of that length, or None if it lacks either."""
+    arrays = {name: np.asarray(child) for name, child in node.items() if not isinstance(child, Mapping)}
+    frequency = _frequency_column(list(arrays))
+    if frequency is None:
         return None
-    shape = list(arrays.values())[index].shape
-    arrays = {key: each for key, each in arrays.items() if each.shape == shape and each.ndim == 1}
+    shape = list(arrays.values())[frequency].shape
+    arrays = {name: array for name, array in arrays.items() if array.shape == shape and array.ndim == 1}
     units = units_in(path, node, (), list(arrays))
-    meanings = [Meaning(name, (units[name],) if name in units else ()) for name in arrays]
+    meanings = [ColumnMeaning(name, (units[name],) if name in units else ()) for name in arrays]
     table = ArrayTable(path, list(arrays), list(arrays.values()), np.arange(shape[0]), meanings=meanings)
     return table if len(arrays) > 1 else None
 
 
-def _in_array(path: Path, node: Any, name: str, is_psd: bool, choice: Choice) -> Iterator[tuple[str, Spectrum]]:
-    array, facts = np.asarray(node), attributes(node)
-    if array.dtype.names and (table := _columns(path, {key: array[key] for key in array.dtype.names})):
-        yield "", _in_table(table, choice)
+def _spectra_in_array(path: Path, node: Any, name: str, is_psd: bool, choice: Choice) -> Iterator[tuple[str, Spectrum]]:
+    """Yield the spectrum, if there is one, in an array of records, a frequency series or a matrix."""
+    array = np.asarray(node)
+    attrs = attributes(node)
+    if array.dtype.names and (table := _table_of_arrays(path, {key: array[key] for key in array.dtype.names})):
+        yield "", _spectrum_in_table(table, choice)
     elif array.dtype.kind != "f":
         return
-    elif array.ndim == 1 and (step := facts.get("delta_f", facts.get("dx"))):  # pycbc and GWpy
-        yield name, spectrum_of(path, facts.get("x0", 0) + step * np.arange(len(array)), array, is_psd)
+    elif array.ndim == 1 and (step_hz := attrs.get("delta_f", attrs.get("dx"))):  # pycbc's name, and GWpy's
+        yield name, spectrum_of(path, attrs.get("x0", 0) + step_hz * np.arange(len(array)), array, is_psd)
     elif array.ndim == 2 and min(array.shape) > 1:
-        columns = array if (array[0, 1:] > array[0, 0]).all() and array[0, -1] > 1 else array.T  # frequencies first
-        if name != "array" and len(columns) == 2:
+        first_row_is_frequencies = (array[0, 1:] > array[0, 0]).all() and array[0, -1] > 1
+        columns = array if first_row_is_frequencies else array.T
+        if name == "array":  # the name under which a .npy file is opened
+            table = ArrayTable(path, [""] * len(columns), list(columns), np.arange(columns.shape[1]))
+            yield "", _spectrum_in_table(table, choice)
+        elif len(columns) == 2:
             yield name, spectrum_of(path, columns[0], columns[1], is_psd)
-        elif name == "array":
-            yield (
-                "",
-                _in_table(ArrayTable(path, [""] * len(columns), list(columns), np.arange(columns.shape[1])), choice),
-            )

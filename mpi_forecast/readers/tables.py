@@ -1,4 +1,7 @@
-"""Tables of numbers as people and spreadsheets save them."""
+"""The reader of tables in text files, as people and spreadsheets save them.
+
+`named_table` finds a table by the names in its header, and `numeric_table` by its first line of numbers.
+"""
 
 import csv
 import re
@@ -15,7 +18,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError, brief, listed
 
-from .columns import MAX_ROWS, Meaning, Table, column_key
+from .columns import MAX_ROWS, ColumnMeaning, Table, column_key
 from .text import is_unicode
 from .units import is_common_unit, is_no_unit, is_unit, split_unit, units_in_yaml
 from .vocabulary import Vocabulary
@@ -23,9 +26,10 @@ from .vocabulary import Vocabulary
 _MAX_PREAMBLE_LINES = 1000
 # In the order tried. Spaces come before commas, which may be decimal marks.
 _DELIMITERS = (";", "\t", "|", " ", ",")
-_MARKS = (";", "|", ",")
+_PUNCTUATION = (";", "|", ",")  # the delimiters other than white space
+_ANY_DELIMITER = re.compile(r"[\s,;|]+")
 _ECSV = re.compile(r"#\s*%ECSV")
-_UNITS_WITHIN = 2  # lines of the header
+_UNITS_WITHIN_LINES = 2  # how far from the header a row of units may be, not counting blank lines
 _UNITS_LABEL = re.compile(r"^units?\s*[:=]\s*", re.IGNORECASE)
 _COMMENT_MARKS = ("#", "%", "//", "!")
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|\.\d+)(e[-+]?\d+)?|[-+]?(nan|inf|infinity)", re.ASCII)
@@ -36,23 +40,24 @@ _FORTRAN_AND_TYPESET = str.maketrans({"d": "e", "\N{MINUS SIGN}": "-"})
 
 
 def _number_text(cell: str) -> str | None:
+    """Return a number with Python's exponent and minus sign, but with any decimal comma; None if the cell has none."""
     text = cell.lower().translate(_FORTRAN_AND_TYPESET)
     return text if _NUMBER.fullmatch(text) else None
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell holds a number in one of the accepted spellings."""
+    """Return whether a cell holds a number. It may have a Fortran exponent, a typeset minus or a decimal comma."""
     return _number_text(cell) is not None
 
 
 @dataclass(frozen=True)
 class CellTable(Table):
-    """Cells as text, with the line that each row came from."""
+    """A table whose cells are text, and are parsed only when a column is asked for."""
 
     rows: list[list[str]]
-    lines: list[int]
+    lines: list[int]  # each row's line in the file, counted from 1
     whole: "CellTable | None" = None  # the table from which these rows were taken
-    ragged: Mapping[int, int] = field(default_factory=dict)  # by line, the cells of a row that has the wrong number
+    ragged: Mapping[int, int] = field(default_factory=dict)  # by line, the number of cells where that is wrong
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -61,16 +66,20 @@ class CellTable(Table):
         return f"{self.path}, line {self.lines[row]}"
 
     def take(self, rows: Array) -> Self:
-        kept, lines = [self.rows[row] for row in rows.tolist()], np.take(self.lines, rows).tolist()
+        kept = [self.rows[row] for row in rows.tolist()]
+        lines = np.take(self.lines, rows).tolist()
         return replace(self, rows=kept, lines=lines, whole=self.whole or self)
 
     def numbers(self, column: int, needed: Array | bool = True) -> Array:
-        title, cells = self.title(column), [row[column] for row in self.rows]
-        if _PLAIN_CHARACTERS.fullmatch("".join(cells)):
+        title = self.title(column)
+        cells = [row[column] for row in self.rows]
+        if _PLAIN_CHARACTERS.fullmatch("".join(cells)):  # the usual case, which NumPy parses at once
             with suppress(ValueError):
-                if np.isfinite(values := np.array(cells, float)).all():
+                values = np.array(cells, float)
+                if np.isfinite(values).all():
                     return values
-        values, has_points = np.full(len(cells), np.nan), any("." in cell for cell in cells)
+        values = np.full(len(cells), np.nan)
+        has_points = any("." in cell for cell in cells)
         for index, (cell, is_needed) in enumerate(zip(cells, np.broadcast_to(needed, len(cells)), strict=True)):
             text = _number_text(cell)
             if text is None:
@@ -85,7 +94,8 @@ class CellTable(Table):
 
     def check_cells(self) -> None:
         if self.ragged:
-            wrong, width = np.isin(self.lines, list(self.ragged)), len(self.header)
+            wrong = np.isin(self.lines, list(self.ragged))
+            width = len(self.header)
             self.refuse(wrong, lambda row: f"{self.ragged[self.lines[row]]} cells, where {width} are expected")
 
     def texts(self, column: int) -> list[str]:
@@ -97,6 +107,7 @@ class CellTable(Table):
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
+        """Whether some number has a comma that cannot mark thousands, as in 0,5."""
         cells = (cell for row in self.rows for cell in row if "," in cell)
         return any(is_number(cell) and not _COULD_BE_THOUSANDS.fullmatch(cell) for cell in cells)
 
@@ -108,41 +119,60 @@ def _fault(cell: str) -> str:
 
 
 def named_table(text: str, path: Path, vocabulary: Vocabulary) -> Table:
-    """The table under the first of the lines that hold the most of the vocabulary's names."""
-    lines, described = _without_yaml(text.split("\n"), path)
-    most, start, delimiter = (0, True), 0, ""
-    for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
-        for candidate in _DELIMITERS:
-            cells = _header_cells(line, candidate)
-            # Split at its padding, a line of commas has as many names, but has cells that are commas too.
-            is_clean = not any(cell[:1] in _MARKS or cell[-1:] in _MARKS for cell in cells if cell)
-            found = len({cell for cell in cells if not is_number(cell) and vocabulary.knows(cell)}), is_clean
-            # A comment may list the columns above the real header.
-            if found > most or (found[0] == most[0] > 0 and _is_comment(lines[start]) and index > start):
-                most, start, delimiter = found, index, candidate
-    if most[0] < 2:
-        remedy = f"; {vocabulary.column_option} can give others" if vocabulary.column_option else ""
-        cause = f"found no header line that names columns such as {vocabulary.examples}"
-        raise InputError(f"{path}: {cause}{remedy}{_likely_header(lines)}")
-    header = _header_cells(lines[start], delimiter)
-    if renamed := [name for name in described if name not in header]:
+    """Return the table under the line that has the most of the vocabulary's names, with its units and notes."""
+    lines, ecsv_units = _without_ecsv_header(text.split("\n"), path)
+    header_line, delimiter = _find_header(path, lines, vocabulary)
+    header = _header_cells(lines[header_line], delimiter)
+    renamed = [name for name in ecsv_units if name not in header]
+    if renamed:
         raise InputError(f"{path}: its ECSV header gives a unit for {renamed[0]}, but no column has that name")
-    units = _take_row_of_units(path, lines, start, delimiter, len(header)) or list(map(described.get, header))
-    table = _table(path, header, lines, start + 1, _delimiter_of_rows(lines[start + 1 :], delimiter, len(header)))
-    notes = [*lines[:start], *(line for line in lines[start + 1 : _MAX_PREAMBLE_LINES] if _is_comment(line))]
+    units = _take_row_of_units(path, lines, header_line, delimiter, len(header)) or list(map(ecsv_units.get, header))
+    start = header_line + 1
+    table = _parse_rows(path, header, lines, start, _delimiter_of_rows(lines[start:], delimiter, len(header)))
+    notes = [*lines[:header_line], *filter(_is_comment, lines[start:_MAX_PREAMBLE_LINES])]
     meanings = vocabulary.meanings(path, header, units)
     return replace(table, meanings=meanings, notes=notes, column_option=vocabulary.column_option)
 
 
+def _find_header(path: Path, lines: list[str], vocabulary: Vocabulary) -> tuple[int, str]:
+    """Return the index of the first line that has the most known names, and the delimiter that splits it so."""
+    most_names = 0
+    best_is_clean = True
+    best_line = 0
+    best_delimiter = ""
+    for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
+        for delimiter in _DELIMITERS:
+            cells = _header_cells(line, delimiter)
+            names = len({cell for cell in cells if not is_number(cell) and vocabulary.knows(cell)})
+            # Split at its spaces, "a , b" has as many names as split at its comma, but also has a cell that is a comma.
+            is_clean = not any(cell[0] in _PUNCTUATION or cell[-1] in _PUNCTUATION for cell in cells if cell)
+            # A comment may list the columns above the real header.
+            repeats_a_comment = names == most_names > 0 and index > best_line and _is_comment(lines[best_line])
+            if (names, is_clean) > (most_names, best_is_clean) or repeats_a_comment:
+                most_names = names
+                best_is_clean = is_clean
+                best_line = index
+                best_delimiter = delimiter
+    if most_names < 2:
+        remedy = f"; {vocabulary.column_option} can give others" if vocabulary.column_option else ""
+        cause = f"found no header line that names columns such as {vocabulary.examples}"
+        raise InputError(f"{path}: {cause}{remedy}{_likely_header(lines)}")
+    return best_line, best_delimiter
+
+
 def _likely_header(lines: list[str]) -> str:
-    """For a message: the last line of text above the first that has numbers."""
-    above = takewhile(lambda line: sum(map(is_number, re.split(r"[\s,;|]+", line))) < 2, lines[:_MAX_PREAMBLE_LINES])
-    titles = [re.split(r"[\s,;|]+", line.strip("#%/! \t")) for line in above if line.strip()]
-    return f". Its columns seem to be {listed(titles[-1])}" if titles and len(titles[-1]) > 1 else ""
+    """Return the end of a message, which lists the words of the last line above the first line of numbers."""
+    titles: list[str] = []
+    for line in lines[:_MAX_PREAMBLE_LINES]:
+        if sum(map(is_number, _ANY_DELIMITER.split(line))) >= 2:
+            break
+        if line.strip():
+            titles = _ANY_DELIMITER.split(line.strip("#%/! \t"))
+    return f". Its columns seem to be {listed(titles)}" if len(titles) > 1 else ""
 
 
-def _without_yaml(lines: list[str], path: Path) -> tuple[list[str], dict[str, str]]:
-    """The lines of an ECSV file with its header blank, and that header's units by column. Others stay as they are."""
+def _without_ecsv_header(lines: list[str], path: Path) -> tuple[list[str], dict[str, str]]:
+    """Return the lines with an ECSV header, if they have one, made blank; and that header's units by column."""
     first = next((index for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]) if _ECSV.match(line)), None)
     if first is None:
         return lines, {}
@@ -151,19 +181,19 @@ def _without_yaml(lines: list[str], path: Path) -> tuple[list[str], dict[str, st
     return lines[:first] + [""] * len(header) + lines[first + len(header) :], units
 
 
-def _take_row_of_units(path: Path, lines: list[str], header: int, delimiter: str, width: int) -> list[str | None]:
-    """Those in a line next to the ``header``, as COMPAS writes them. The line is made blank. Empty if there is none."""
-    below = islice((at for at in range(header + 1, len(lines)) if lines[at].strip()), _UNITS_WITHIN)
-    above = islice((at for at in range(header - 1, -1, -1) if lines[at].strip()), _UNITS_WITHIN)
-    for index in (*below, *above):
+def _take_row_of_units(path: Path, lines: list[str], header_line: int, delimiter: str, width: int) -> list[str | None]:
+    """Return the units in a line near the header, as COMPAS writes them, and blank that line; [] if there is none."""
+    below = (index for index in range(header_line + 1, len(lines)) if lines[index].strip())
+    above = (index for index in reversed(range(header_line)) if lines[index].strip())
+    for index in (*islice(below, _UNITS_WITHIN_LINES), *islice(above, _UNITS_WITHIN_LINES)):
         line = _UNITS_LABEL.sub("", lines[index].lstrip("#%/! "))
         for candidate in (delimiter, *_DELIMITERS):
             cells = _cells(line, candidate)
-            units = sum(map(is_common_unit, cells))
-            if not units or any(is_number(cell) and not is_no_unit(cell) for cell in cells):
+            common_units = sum(map(is_common_unit, cells))
+            if not common_units or any(is_number(cell) and not is_no_unit(cell) for cell in cells):
                 continue
-            are_all_units = units + sum(map(is_no_unit, cells)) == len(cells)
-            if len(cells) == width and (are_all_units or units > 1 or 2 * sum(map(is_unit, cells)) > width):
+            are_all_units = common_units + sum(map(is_no_unit, cells)) == len(cells)
+            if len(cells) == width and (are_all_units or common_units > 1 or 2 * sum(map(is_unit, cells)) > width):
                 lines[index] = ""
                 return list(cells)
             if are_all_units:
@@ -172,7 +202,7 @@ def _take_row_of_units(path: Path, lines: list[str], header: int, delimiter: str
 
 
 def _delimiter_of_rows(body: list[str], delimiter: str, width: int) -> str:
-    """The header's, unless only another one splits the first row, and does so into the header's columns."""
+    """Return the header's delimiter, unless it does not split the first row and another gives ``width`` cells."""
     first = next((line for line in body if line.strip() and not _is_comment(line)), "")
     if len(_cells(first, delimiter)) > 1:
         return delimiter
@@ -180,31 +210,39 @@ def _delimiter_of_rows(body: list[str], delimiter: str, width: int) -> str:
 
 
 def numeric_table(text: str, path: Path) -> Table:
-    """The table that starts at the first line of numbers. Its header is blank unless a line above fits."""
-    lines, described = _without_yaml(text.split("\n"), path)
-    for first, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
-        for delimiter in () if _is_comment(line) else _DELIMITERS:
+    """Return the table that starts at the first line of numbers. Its header is blank unless the line above fits."""
+    lines, ecsv_units = _without_ecsv_header(text.split("\n"), path)
+    for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
+        if _is_comment(line):
+            continue
+        for delimiter in _DELIMITERS:
             cells = _cells(line, delimiter)
-            count = sum(map(is_number, cells))
-            if count >= 2 and 2 * count >= sum(map(bool, cells)):
-                return _table_from(path, lines, first, delimiter, described)
+            numbers = sum(map(is_number, cells))
+            if numbers >= 2 and 2 * numbers >= sum(map(bool, cells)):
+                return _numeric_table_at(path, lines, index, delimiter, ecsv_units)
     raise InputError(f"{path}: found no line with two columns of numbers")
 
 
-def _table_from(path: Path, lines: list[str], start: int, delimiter: str, described: dict[str, str]) -> Table:
-    """The one whose first sound row is at ``start``. ``described`` has the units of an ECSV header."""
+def _numeric_table_at(path: Path, lines: list[str], start: int, delimiter: str, ecsv_units: dict[str, str]) -> Table:
+    """Return the table whose first undamaged row is ``lines[start]``."""
     width = len(_cells(lines[start], delimiter))
     while start and _is_damaged_row(lines[start - 1], delimiter, width):
         start -= 1
-    above = (_header_cells(title, delimiter) for title in reversed(lines[:start]))
-    header = next((row for row in above if any(row)), [])
-    header = header if len(header) == width else [""] * width
-    table = _table(path, header, lines, start, delimiter)
+    above = (_header_cells(line, delimiter) for line in reversed(lines[:start]))
+    header = next((cells for cells in above if any(cells)), [])
+    if len(header) != width:
+        header = [""] * width
+    table = _parse_rows(path, header, lines, start, delimiter)
     table.check_cells()
-    stated = ((described.get(title), title, split_unit(title)[1] or "") for title in header)
-    units = [(first,) if first else tuple(filter(is_common_unit, others)) for first, *others in stated]
-    meanings = [Meaning(column_key(title), each) for title, each in zip(header, units, strict=True)]
+    meanings = [ColumnMeaning(column_key(title), _units_of_title(title, ecsv_units)) for title in header]
     return replace(table, meanings=meanings)
+
+
+def _units_of_title(title: str, ecsv_units: dict[str, str]) -> tuple[str, ...]:
+    """Return a column's unit from the ECSV header, or else a common unit that is its title or ends its title."""
+    if ecsv_units.get(title):
+        return (ecsv_units[title],)
+    return tuple(filter(is_common_unit, (title, split_unit(title)[1] or "")))
 
 
 def _is_comment(line: str) -> bool:
@@ -212,7 +250,7 @@ def _is_comment(line: str) -> bool:
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the index of its last line: a quoted cell may span several."""
+    """Yield the index of each record's last line, and its cells. A quoted cell may span several lines."""
     if delimiter == " ":
         lines = [line.replace("\t", " ").partition(" #")[0].strip() for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
@@ -220,59 +258,71 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    return next(_split([line[: csv.field_size_limit() - 1]], delimiter), (0, []))[1]
+    _, cells = next(_split([line[: csv.field_size_limit() - 1]], delimiter), (0, []))
+    return cells
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
+    """Split a header, which may be a comment. A unit in brackets stays with its name, even after a space."""
     cells = _cells(line.lstrip("#%/! "), delimiter)
     if delimiter != " ":
         return cells
     joined: list[str] = []
     for cell in cells:
-        is_open = bool(joined) and sum(map(joined[-1].count, "[(")) > sum(map(joined[-1].count, "])"))
-        if joined and (is_open or cell.startswith(("[", "("))):  # the unit of the name before it
+        if joined and (_has_open_bracket(joined[-1]) or cell.startswith(("[", "("))):
             joined[-1] += f" {cell}"
         else:
             joined.append(cell)
     return joined
 
 
+def _has_open_bracket(text: str) -> bool:
+    return text.count("[") + text.count("(") > text.count("]") + text.count(")")
+
+
 def _is_damaged_row(line: str, delimiter: str, width: int) -> bool:
-    """Whether a line above the first sound row is data with a bad cell, which must not pass for a title."""
+    """Return whether a line above the first good row is data with a bad cell, which must not pass for a header."""
     cells = [] if _is_comment(line) else _cells(line, delimiter)
     numbers = [_number_text(cell) for cell in cells]
     return len(cells) == width and (bool(numbers[0]) or any("e" in text for text in numbers if text))
 
 
 def _is_row(line: str, delimiter: str, width: int) -> bool:
-    """Whether a line that looks like a comment is a row whose first cell is text such as "#1"."""
+    """Return whether a line that looks like a comment is a row whose first cell is text such as "#1"."""
     if delimiter == " ":
         return False
     cells = _cells(line, delimiter)
     return len(cells) == width and 2 * sum(map(is_number, cells)) > width
 
 
-def _table(path: Path, header: list[str], lines: list[str], start: int, delimiter: str) -> Table:
-    width = len(header)
-    body = lines[start:]
-    first = next((_cells(line, delimiter) for line in body if line.strip() and not _is_comment(line)), [])
-    starts_with_text = bool(header[0]) and not (first and is_number(first[0]))
-    body = [
-        "" if _is_comment(line) and not (starts_with_text and _is_row(line, delimiter, width)) else line
+def _with_blank_comments(body: list[str], header: list[str], delimiter: str) -> list[str]:
+    first_row = next((_cells(line, delimiter) for line in body if line.strip() and not _is_comment(line)), [])
+    starts_with_text = bool(header[0]) and not (first_row and is_number(first_row[0]))
+    return [
+        "" if _is_comment(line) and not (starts_with_text and _is_row(line, delimiter, len(header))) else line
         for line in body
     ]
-    rows, numbers, ragged = [], [], {}
+
+
+def _parse_rows(path: Path, header: list[str], lines: list[str], start: int, delimiter: str) -> Table:
+    """Return the table of the rows from ``lines[start]`` on, without comments, blank lines or repeats of the header."""
+    width = len(header)
+    body = _with_blank_comments(lines[start:], header, delimiter)
+    rows = []
+    line_numbers = []
+    ragged = {}
     try:
-        records = ((at, cells) for at, cells in _split(body, delimiter) if any(cells) and cells != header)
+        records = ((index, cells) for index, cells in _split(body, delimiter) if any(cells) and cells != header)
         for index, cells in islice(records, MAX_ROWS + 1):
-            numbers.append(start + index + 1)
+            line_numbers.append(start + index + 1)
             if any(cells[width:]) or any(header[len(cells) :]) or len(cells) < 2:
-                ragged[numbers[-1]], cells = len(cells), []
+                ragged[line_numbers[-1]] = len(cells)
+                cells = []
             rows.append(cells[:width] + [""] * (width - len(cells)))
     except csv.Error as error:
-        raise InputError(f"{path}, after line {numbers[-1] if numbers else start}: {error}") from None
+        raise InputError(f"{path}, after line {line_numbers[-1] if line_numbers else start}: {error}") from None
     if not rows:
         raise InputError(f"{path}: no rows under the header")
     if len(rows) > MAX_ROWS:
         raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows")
-    return CellTable(path, header, rows, numbers, ragged=ragged)
+    return CellTable(path, header, rows, line_numbers, ragged=ragged)

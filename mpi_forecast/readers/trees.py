@@ -1,4 +1,4 @@
-"""Files of nested names and arrays: HDF5, JSON and NumPy's. Each is opened as a mapping, whatever its format."""
+"""HDF5, JSON and NumPy files are all opened as a *tree*: a mapping from names to arrays, values or further mappings."""
 
 import io
 import json
@@ -20,14 +20,15 @@ from .text import decode, read_bytes
 Tree = Mapping[str, Any]
 
 _HDF5_MAGIC = b"\x89HDF"
-_NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+_NPY_MAGIC = b"\x93NUMPY"
+_ZIP_MAGIC = b"PK\x03\x04"
 _PICKLE_MAGICS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _JSON_RECORDS = re.compile(r"\s*\[\s*\{")
-_NOTHING = ("", "None", "__none__", "nan")
+_WORDS_FOR_NONE = ("", "None", "__none__", "nan")  # as bilby and PESummary write a missing value
 
 
 def open_hdf5(path: Path) -> Any:
-    """For reading, and so with no lock, which NFS and Lustre may refuse."""
+    """Open an HDF5 file for reading. No lock is taken, since NFS and Lustre may refuse one."""
     import h5py
 
     try:
@@ -40,27 +41,27 @@ def open_hdf5(path: Path) -> Any:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Tree | str]:
-    """A file as a tree or, if it is none, as text. The format is found from the contents.
+    """Open a file as a tree if it is HDF5, JSON or NumPy's, and otherwise as text. The contents decide, not the name.
 
-    An HDF5 file is read only as far as it is used, so damage may show within the block. It is then named.
+    An HDF5 file is read only as far as it is used, so damage may first show within the block. It is refused there too.
     """
     data = None if is_hdf5(path) else read_bytes(path)
     if data is None or data.startswith(_HDF5_MAGIC):
         import h5py
 
-        with _naming_damage(path, "HDF5"), open_hdf5(path) if data is None else h5py.File(io.BytesIO(data)) as file:
+        with _refusing_damage(path, "HDF5"), open_hdf5(path) if data is None else h5py.File(io.BytesIO(data)) as file:
             yield file
     elif data.startswith(_NPY_MAGIC) or (data.startswith(_ZIP_MAGIC) and b".npy" in data[:400]):
-        with _naming_damage(path, "NumPy"):
+        with _refusing_damage(path, "NumPy"):
             loaded = np.load(io.BytesIO(data))
             yield loaded if isinstance(loaded, Mapping) else {"array": loaded}
     elif data.startswith(_PICKLE_MAGICS):
         raise InputError(f"{path}: a pickle, which could run any code; save it as HDF5, JSON or text")
     elif (text := decode(data, path)).lstrip().startswith("{"):
-        with _naming_damage(path, "JSON"):
+        with _refusing_damage(path, "JSON"):
             yield json.loads(text)
     elif _JSON_RECORDS.match(text):
-        with _naming_damage(path, "JSON"):
+        with _refusing_damage(path, "JSON"):
             records = json.loads(text)
             names = dict.fromkeys(name for record in records for name in record)
             yield {name: [record.get(name) for record in records] for name in names}
@@ -69,7 +70,7 @@ def opened(path: Path) -> Iterator[Tree | str]:
 
 
 def is_hdf5(path: Path) -> bool:
-    """A pipe is left alone, since it can be read only once."""
+    """Return whether a path is a readable HDF5 file. A pipe gives False, since it can be read only once."""
     if not (path.is_file() and os.access(path, os.R_OK)):
         return False
     with path.open("rb") as file:
@@ -77,7 +78,7 @@ def is_hdf5(path: Path) -> bool:
 
 
 @contextmanager
-def _naming_damage(path: Path, kind: str) -> Iterator[None]:
+def _refusing_damage(path: Path, kind: str) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -87,19 +88,31 @@ def _naming_damage(path: Path, kind: str) -> Iterator[None]:
 
 
 def branch(tree: Any, *names: str) -> Any:
-    """What lies under these names, one inside the other; None if nothing does."""
+    """Return ``tree[names[0]][names[1]]...``, or None if there is no such entry."""
     for name in names:
         tree = tree.get(name) if isinstance(tree, Mapping) else None
     return tree
 
 
 def attributes(node: Any) -> Tree:
+    """Return the attributes of an HDF5 group or dataset. Any other node has none."""
     return getattr(node, "attrs", {})
 
 
+def field_names(node: Any) -> tuple[str, ...]:
+    """Return the names of the fields of an array of records. Any other node has none."""
+    return getattr(getattr(node, "dtype", None), "names", None) or ()
+
+
 def leaf(node: Any) -> str | None:
-    """A single value as text. PESummary keeps each in a list; it and bilby have their own words for None."""
+    """Return the single value of a node as text, or None if it has no value or several.
+
+    The value may be wrapped in a list, as in PESummary's files.
+    """
     if node is None or isinstance(node, Mapping):
         return None
     values = np.ravel(node[()] if hasattr(node, "shape") else node)
-    return text if len(values) == 1 and (text := as_text(values[0]).strip()) not in _NOTHING else None
+    if len(values) != 1:
+        return None
+    text = as_text(values[0]).strip()
+    return None if text in _WORDS_FOR_NONE else text

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mpi_forecast.errors import InputError, describe
 
-# Whatever their letter case, with astropy's spelling. No file of mergers means milliparsecs.
+# The spellings of common units, by astropy's name. Letter case is ignored: no file of mergers means milliparsecs.
 _SPELLINGS = {
     "solMass": "msun msol m_sun m_sol m_solar msolar solmass solar_mass solar_masses m_odot m☉ m⊙ m_☉ m_⊙",
     "deg": "deg degree degrees °",
@@ -15,44 +15,50 @@ _SPELLINGS = {
     "d": "day days",
     **{unit: unit.casefold() for unit in ("kg", "pc", "kpc", "Mpc", "Gpc", "km", "cm", "AU", "Hz", "kHz", "ms", "yr")},
 }
-_COMMON = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_NONE = ("", "-", "--", "---", "none", "dimensionless", "unitless", "n/a", "1")
-_AFTER_A_NAME = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\)|/(.+))")
-_SUFFIX = re.compile(rf"(.+?)[\s_-]+(?:in[\s_-])?({'|'.join(_COMMON)})", re.IGNORECASE)
-# By our unit: the others that a note may mean, and the words by which it may speak of all such columns.
-_IN_NOTES = {
+_COMMON_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_WORDS_FOR_NO_UNIT = ("", "-", "--", "---", "none", "dimensionless", "unitless", "n/a", "1")
+_NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\[(.*)\]|\((.*)\)|/(.+))")  # name [unit], name (unit) or name/unit
+_NAME_AND_SUFFIX = re.compile(rf"(.+?)[\s_-]+(?:in[\s_-])?({'|'.join(_COMMON_UNITS)})", re.IGNORECASE)
+# For each of our units, two patterns: other units that a note may state, and its words for all columns of that kind.
+_PATTERNS_IN_NOTES = {
     "Mpc": ("gpc|kpc", "distances?"),
     "rad": ("deg|degrees?", "angles?"),
     "solMass": ("kg", "mass(es)?"),
     "Hz": ("khz", "frequenc(y|ies)"),
 }
+# A comma ends a clause only after a bracket or a unit, and so not within "ra, dec in degrees".
+_AFTER_A_UNIT = "|".join(f"(?<= {spelling})" for spelling in _COMMON_UNITS)
+_END_OF_CLAUSE = rf";|\.\s|(?<=[\])]),|(?:{_AFTER_A_UNIT}),"
 
 
-def _plain(unit: str) -> str:
+def _normalized(unit: str) -> str:
+    """Return a unit in lower case, without brackets or the marks of LaTeX."""
     return re.sub(r"[\s$\\{}]+", "_", unit.strip(" []()$")).replace("__", "_").strip("_").casefold()
 
 
 def is_common_unit(text: str) -> bool:
-    return _plain(text) in _COMMON
+    """Return whether a text spells one of the units that are recognized without astropy, such as Msun or deg."""
+    return _normalized(text) in _COMMON_UNITS
 
 
 def is_no_unit(text: str) -> bool:
-    return _plain(text) in _NONE
+    """Return whether a text says that a column has no unit, as "-" and "dimensionless" do."""
+    return _normalized(text) in _WORDS_FOR_NO_UNIT
 
 
 def split_unit(title: str) -> tuple[str, str | None]:
-    """A column's name and what may be its unit, from "distance [Gpc]", "distance (Gpc)" or "distance_Gpc"."""
+    """Split a title such as "distance [Gpc]" or "distance_Gpc" into the name and what may be its unit, or None."""
     title = title.strip()
-    if found := _AFTER_A_NAME.fullmatch(title):
-        name, square, *others = found.groups()
-        return name, square if square is not None else next(each for each in others if each is not None)
-    if found := _SUFFIX.fullmatch(title):
-        return found[1], found[2]
+    if match := _NAME_AND_UNIT.fullmatch(title):
+        name, *alternatives = match.groups()
+        return name, next(unit for unit in alternatives if unit is not None)
+    if match := _NAME_AND_SUFFIX.fullmatch(title):
+        return match[1], match[2]
     return title, None
 
 
 def is_unit(text: str) -> bool:
-    """Whether what follows a column's name is a unit, unlike the "source" or "2" of "mass (source)" or "Mass(2)"."""
+    """Return whether the text after a column's name is a unit, unlike that of "mass (source)" or "Mass(2)"."""
     if is_common_unit(text) or (is_no_unit(text) and text != "1"):
         return True
     from astropy import units
@@ -60,9 +66,13 @@ def is_unit(text: str) -> bool:
     return not text.isdigit() and isinstance(units.Unit(text, parse_strict="silent"), units.Unit | units.CompositeUnit)
 
 
-def factor(stated: str, wanted: str) -> float:
-    """By which a value in the ``stated`` unit becomes one in the ``wanted``. Raises ValueError with the cause."""
-    if is_no_unit(stated) or (unit := _COMMON.get(_plain(stated), stated.strip(" []"))) == wanted:
+def conversion_factor(stated: str, wanted: str) -> float:
+    """Return the factor that converts values from the ``stated`` unit to the ``wanted`` one.
+
+    If there is none, the ValueError's text continues a message such as "distance is in 'kg', ".
+    """
+    unit = _COMMON_UNITS.get(_normalized(stated), stated.strip(" []"))
+    if is_no_unit(stated) or unit == wanted:
         return 1.0
     from astropy import units  # it takes a while to load
 
@@ -78,26 +88,28 @@ def factor(stated: str, wanted: str) -> float:
 
 
 def note_of_other_unit(notes: Iterable[str], title: str, wanted: str) -> str | None:
-    """The first clause, such as "distances in Gpc", that seems to give this column another unit than ``wanted``."""
-    if wanted not in _IN_NOTES:
+    """Return the first clause, such as "distances in Gpc", that seems to give a column another unit than ``wanted``."""
+    if wanted not in _PATTERNS_IN_NOTES:
         return None
-    others, words = _IN_NOTES[wanted]
-    unit = re.compile(rf"(?<![a-z/\d])(?<!\d )({others})(?![a-z]|[\s^*{{(]*-?[23])", re.IGNORECASE)
+    other_units, words = _PATTERNS_IN_NOTES[wanted]
+    # The unit has to stand alone, unlike those of "5 Gpc", "1/Gpc" and "Gpc^-3".
+    unit = re.compile(rf"(?<![a-z/\d])(?<!\d )({other_units})(?![a-z]|[\s^*{{(]*-?[23])", re.IGNORECASE)
     column = re.compile(rf"(?<!\w)({re.escape(title)}|{words})(?![a-z\d])", re.IGNORECASE)
-    # A comma within a list of names, as in "ra, dec in degrees", ends no clause.
-    ends = rf";|\.\s|(?<=[\])]),|(?:{'|'.join(f'(?<= {each})' for each in _COMMON)}),"
-    clauses = (clause for note in notes for clause in re.split(ends, note, flags=re.IGNORECASE))
-    return next((each.strip("#%/! ") for each in clauses if unit.search(each) and column.search(each)), None)
+    for note in notes:
+        for clause in re.split(_END_OF_CLAUSE, note, flags=re.IGNORECASE):
+            if unit.search(clause) and column.search(clause):
+                return clause.strip("#%/! ")
+    return None
 
 
 def units_in_yaml(path: Path, lines: list[str]) -> dict[str, str]:
-    """By column, from the header that astropy writes into ECSV and HDF5 files. A time has its format as its unit."""
+    """Return the units by column from astropy's header of an ECSV or HDF5 file. A time has its format as its unit."""
     from astropy.table.meta import YamlParseError, get_header_from_yaml
 
     try:
         header = get_header_from_yaml(lines)
         units = {str(column["name"]): str(column["unit"]) for column in header["datatype"] if column.get("unit")}
         objects = dict(header.get("meta") or {}).get("__serialized_columns__", {})
-        return units | {name: str(each["format"]) for name, each in objects.items() if "format" in each}
+        return units | {name: str(entry["format"]) for name, entry in objects.items() if "format" in entry}
     except (YamlParseError, LookupError, TypeError, AttributeError, ValueError) as error:
         raise InputError(f"{path}: its header of units is damaged ({describe(error.__cause__ or error)})") from None

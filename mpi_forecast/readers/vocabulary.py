@@ -1,4 +1,4 @@
-"""What each column of a table means: by its name, or because the user says so."""
+"""A `Vocabulary` works out what each column of a table holds, from its name or from the user's choice."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,25 +7,23 @@ from pathlib import Path
 
 from mpi_forecast.errors import InputError, brief, listed, suggestion
 
-from .columns import Meaning, column_key
+from .columns import ColumnMeaning, column_key
+from .metallicity import is_metallicity_by_case
 from .units import is_unit, split_unit
 
-_METALLICITY = "Z"  # the one name whose letter case tells two quantities apart; z is the redshift
+_UNREAD = ColumnMeaning("")
+_RULED_OUT = ColumnMeaning("", ignored=True)
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """The names that a table's columns may have, and the user's word on them.
+    """The names that a table's columns may have, and what the user has said about its columns."""
 
-    ``spellings`` has the names of each quantity, as `column_key` spells them, and a message gives the ``examples``.
-    With ``column_option`` the user has ``chosen`` a column for a name. The user has ruled out the ``ignored``.
-    """
-
-    spellings: Collection[Sequence[str]]
-    examples: str = ""
-    chosen: Mapping[str, str] = field(default_factory=dict)
-    ignored: Collection[str] = ()
-    column_option: str = ""
+    spellings: Collection[Sequence[str]]  # for each quantity, its names as `column_key` spells them
+    examples: str = ""  # a few of the names, for messages
+    chosen: Mapping[str, str] = field(default_factory=dict)  # by name, the title or number of the user's column for it
+    ignored: Collection[str] = ()  # the titles of the columns that the user has ruled out
+    column_option: str = ""  # the flag or key with which the user chooses columns, for messages
     loose: Collection[str] = ()  # the names that a file may well give to something other than a column
 
     @cached_property
@@ -37,78 +35,94 @@ class Vocabulary:
         return {column_key(spelling) for title in self.chosen.values() for spelling in (title, split_unit(title)[0])}
 
     def knows(self, title: str) -> bool:
-        """Whether a column of this name shows that a line is the header, or that a group is the table."""
+        """Return whether a title, with or without its unit, names a quantity or a column that the user chose."""
         keys = {column_key(title), column_key(split_unit(title)[0])}
         return any(key in self._synonyms or key in self._chosen_keys for key in keys)
 
-    def meanings(self, path: Path, header: Sequence[str], units: Sequence[str | None]) -> list[Meaning]:
-        """``units`` are those that the file states apart from the names."""
-        meanings = [self._by_name(title, unit, header) for title, unit in zip(header, units, strict=True)]
+    def meanings(self, path: Path, header: Sequence[str], units: Sequence[str | None]) -> list[ColumnMeaning]:
+        """Return the meaning of each column. ``units`` has the unit that the file states for each outside its title.
+
+        A column that the user chose for a quantity replaces all other columns of that quantity.
+        """
+        by_title = self._meanings_by_title(header, units)
+        by_choice = self._meanings_by_choice(path, header, units)
+        replaced = {name for meaning in by_choice.values() for name in self._synonyms[meaning.key]}
+        others = [_RULED_OUT if meaning.key in replaced else meaning for meaning in by_title]
+        return [by_choice.get(index, meaning) for index, meaning in enumerate(others)]
+
+    def _meanings_by_title(self, header: Sequence[str], units: Sequence[str | None]) -> list[ColumnMeaning]:
+        meanings = [self._meaning_of_title(title, unit, header) for title, unit in zip(header, units, strict=True)]
         for name in self.ignored:
             for index in columns_named(name, header):
-                meanings[index] = Meaning("", ignored=True)
-        # Beside ra, a column ra_deg is a spare.
-        bare = {each.key for title, each in zip(header, meanings, strict=True) if each.key == column_key(title)}
-        for index, title in enumerate(header):
-            if meanings[index].key in bare - {column_key(title), ""}:
-                meanings[index] = Meaning("")
+                meanings[index] = _RULED_OUT
+        # Beside a column ra, a column ra_deg is not read.
+        keys = [column_key(title) for title in header]
+        without_unit = {key for key, meaning in zip(keys, meanings, strict=True) if key and meaning.key == key}
+        for index, key in enumerate(keys):
+            if meanings[index].key != key and meanings[index].key in without_unit:
+                meanings[index] = _UNREAD
+        return meanings
 
-        taken: dict[int, Meaning] = {}
-        for name, title in self.chosen.items():
-            index = self._chosen_column(path, title, header)
-            meaning = self._by_choice(name, header[index], units[index])
-            if index in taken or any(each.key in self._synonyms[meaning.key] for each in taken.values()):
-                raise InputError(f"{self.column_option}: {name}={title} repeats a quantity or a column")
-            taken[index] = meaning
-        replaced = {name for each in taken.values() for name in self._synonyms[each.key]}
-        others = (Meaning("", ignored=True) if each.key in replaced else each for each in meanings)
-        return [taken.get(index, each) for index, each in enumerate(others)]
-
-    def _by_name(self, title: str, stated: str | None, header: Sequence[str]) -> Meaning:
+    def _meaning_of_title(self, title: str, stated_unit: str | None, header: Sequence[str]) -> ColumnMeaning:
         name, _ = split_unit(title)
         key = column_key(title)
         if key not in self._synonyms and column_key(name) not in self._synonyms:
-            return Meaning(key)
-        if name == _METALLICITY and any(each != each.upper() for each in header):
-            return Meaning("")
-        if (unit := _unit_in(title)) is not None and key not in self._synonyms:
+            return ColumnMeaning(key)
+        if is_metallicity_by_case(name, header):
+            return _UNREAD
+        unit = _unit_in(title)
+        if unit is not None and key not in self._synonyms:
             key = column_key(name)
-        return Meaning(key, tuple(each for each in (unit, stated) if each))
+        return ColumnMeaning(key, tuple(filter(None, (unit, stated_unit))))
 
-    def _by_choice(self, name: str, title: str, stated: str | None) -> Meaning:
-        """A unit in the user's ``name`` replaces the file's."""
-        bare, unit = split_unit(name)
-        key = column_key(name) if column_key(name) in self._synonyms else column_key(bare)
+    def _meanings_by_choice(
+        self, path: Path, header: Sequence[str], units: Sequence[str | None]
+    ) -> dict[int, ColumnMeaning]:
+        meanings: dict[int, ColumnMeaning] = {}
+        for name, title in self.chosen.items():
+            index = self._chosen_column(path, title, header)
+            meaning = self._meaning_of_choice(name, header[index], units[index])
+            if index in meanings or any(earlier.key in self._synonyms[meaning.key] for earlier in meanings.values()):
+                raise InputError(f"{self.column_option}: {name}={title} repeats a quantity or a column")
+            meanings[index] = meaning
+        return meanings
+
+    def _meaning_of_choice(self, name: str, title: str, stated_unit: str | None) -> ColumnMeaning:
+        """Return the meaning of a column that the user calls ``name``. A unit in that name replaces the file's."""
+        bare_name, unit = split_unit(name)
+        key = column_key(name) if column_key(name) in self._synonyms else column_key(bare_name)
         if key not in self._synonyms:
             quantities = [names[0] for names in self.spellings]
             raise InputError(f"{self.column_option}: {brief(name)} is no quantity; {suggestion(name, quantities)}")
-        units = (unit,) if unit is not None else tuple(each for each in (_unit_in(title), stated) if each)
-        return Meaning(key, units, chosen=True)
+        units = (unit,) if unit is not None else tuple(filter(None, (_unit_in(title), stated_unit)))
+        return ColumnMeaning(key, units, chosen=True)
 
     def _chosen_column(self, path: Path, title: str, header: Sequence[str]) -> int:
-        found = columns_named(title, header)
-        if not found and title.isdecimal() and 1 <= int(title) <= len(header):
+        """Return the index of the column that the user gives by its title, or by its number counted from 1."""
+        matches = columns_named(title, header)
+        if not matches and title.isdecimal() and 1 <= int(title) <= len(header):
             return int(title) - 1
-        if len(found) == 1:
-            return found[0]
-        if found:
-            places = " or ".join(str(index + 1) for index in found)
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            places = " or ".join(str(index + 1) for index in matches)
             raise InputError(
-                f"{self.column_option}: {path} has {len(found)} columns {title}; give its number, {places}"
+                f"{self.column_option}: {path} has {len(matches)} columns {title}; give its number, {places}"
             )
         raise InputError(f"{self.column_option}: {path} has no column {brief(title)}; it has {listed(header)}")
 
 
 def columns_named(name: str, header: Sequence[str]) -> list[int]:
-    """Those with just this name; failing that, without their unit; and failing that, in any letter case."""
-    for spelled in (str.strip, column_key):
+    """Return the indices of the columns called ``name``: exactly, or else without their unit, or else in any case."""
+    for normalized in (str.strip, column_key):
         for titles in (header, [split_unit(title)[0] for title in header]):
-            if found := [index for index, title in enumerate(titles) if spelled(title) == spelled(name)]:
-                return found
+            matches = [index for index, title in enumerate(titles) if normalized(title) == normalized(name)]
+            if matches:
+                return matches
     return []
 
 
 def _unit_in(title: str) -> str | None:
-    """What stands in square brackets is always meant as one."""
+    """Return the unit in a title, or None. Whatever stands in square brackets counts as a unit."""
     _, unit = split_unit(title)
     return unit if unit is not None and (title.rstrip().endswith("]") or is_unit(unit)) else None
