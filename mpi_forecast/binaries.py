@@ -1,4 +1,4 @@
-"""Binaries in units of their total mass: one, and a table of them."""
+"""A binary is a mass ratio and two spins, which fix a waveform in units of the total mass M (G = c = 1)."""
 
 import math
 from collections.abc import Iterator
@@ -10,13 +10,15 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 
-REFERENCE_FREQUENCY = 0.03  # M f of the (2,2) mode, in cycles: that of every population, and the default
+# The spins of every population, and by default of any binary, hold at this M f of the (2,2) mode, in cycles.
+REFERENCE_FREQUENCY = 0.03
+MAX_SPIN_MAGNITUDE = 1 + 1e-12  # with room for rounding
 BINARY_COLUMNS = ("mass_ratio", "spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z")
 
 
 @dataclass(frozen=True)
 class Binary:
-    """All that a waveform in units of M depends on.
+    """The mass ratio and spins of a binary, which are all that its waveform depends on in units of the total mass M.
 
     Parameters
     ----------
@@ -26,7 +28,8 @@ class Binary:
         (x, y, z) of S / m^2 for the heavier and the lighter body, in LAL's source frame at the reference
         frequency: z along the orbital angular momentum, x from the lighter body to the heavier.
     reference_frequency
-        That of the (2,2) mode, times the total mass: M f, in cycles. A model of your own is asked only for 0.03.
+        The frequency f of the (2,2) mode at which the spins hold, as M f = f G M / c^3, in cycles. A model of your
+        own is asked only for 0.03.
 
     Examples
     --------
@@ -48,16 +51,17 @@ class Binary:
             raise InputError(f"reference_frequency is {self.reference_frequency}; it is M f, and above 0")
         for name in ("spin_1", "spin_2"):
             spin = tuple(map(float, getattr(self, name)))
-            if len(spin) != 3 or not math.hypot(*spin) <= 1 + 1e-12:
+            if len(spin) != 3 or not math.hypot(*spin) <= MAX_SPIN_MAGNITUDE:
                 raise InputError(f"{name} is {spin}; it needs three components and a magnitude of at most 1")
             object.__setattr__(self, name, spin)
 
     @classmethod
     def from_row(cls, row: Array) -> Self:
-        """From the mass ratio followed by the six spin components."""
+        """Return the binary of seven numbers: the mass ratio, then (x, y, z) of spin 1 and of spin 2."""
         return cls(float(row[0]), (row[1], row[2], row[3]), (row[4], row[5], row[6]))
 
     def as_row(self) -> Array:
+        """Return seven numbers: the mass ratio, then (x, y, z) of spin 1 and of spin 2."""
         return np.array([self.mass_ratio, *self.spin_1, *self.spin_2])
 
     def __str__(self) -> str:
@@ -68,24 +72,26 @@ class Binary:
 
 @dataclass(frozen=True)
 class Binaries:
-    """Many of `Binary` at the default reference frequency, which iterating gives.
+    """A table of binaries, all at the default reference frequency.
 
-    A slice, a mask or indices select some.
+    Iterating gives each as a `Binary`. Indexing with a slice, a mask or indices gives a smaller table.
     """
 
     rows: Array  # [binary, BINARY_COLUMNS], as checkpoints hold them
 
     @classmethod
     def of(cls, mass_ratio: Array, spin_1: Array, spin_2: Array) -> Self:
-        """The spins are [axis, binary]."""
+        """Return the table of mass ratios [binary] and spins [axis, binary]."""
         return cls(np.vstack([mass_ratio, spin_1, spin_2]).T)
 
     @classmethod
     def none(cls) -> Self:
+        """Return a table with no rows."""
         return cls(np.empty((0, len(BINARY_COLUMNS))))
 
     @property
     def columns(self) -> dict[str, Array]:
+        """Each of `BINARY_COLUMNS` as [binary], by name."""
         return dict(zip(BINARY_COLUMNS, self.rows.T, strict=True))
 
     @property
@@ -94,14 +100,15 @@ class Binaries:
 
     @property
     def chi_p(self) -> Array:
-        """The effective precessing spin of Schmidt, Ohme and Hannam (arXiv:1408.1810).
+        """The effective precessing spin of Schmidt, Ohme and Hannam (arXiv:1408.1810), as [binary].
 
-        It is max(a1, q (4q + 3) / (4 + 3q) a2), where a1 and a2 are the sizes of the spins' parts in the orbital plane.
+        chi_p = max(p1, q (4q + 3) / (4 + 3q) p2), with q = m2 / m1, and p = sqrt(x^2 + y^2) for each spin.
         """
         q, x_1, y_1, _, x_2, y_2, _ = self.rows.T
         return np.maximum(np.hypot(x_1, y_1), q * (4 * q + 3) / (4 + 3 * q) * np.hypot(x_2, y_2))
 
     def at(self, index: int) -> Binary:
+        """Return one row as a `Binary`."""
         return Binary.from_row(self.rows[index])
 
     def __len__(self) -> int:

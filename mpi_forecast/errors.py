@@ -1,12 +1,12 @@
-"""The failures that are reported as one message, without a traceback."""
+"""The failures that are reported as one message without a traceback, and helpers that word such messages."""
 
 import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
-_LONGEST_SHOWN = 70  # characters of a user's value
-_MOST_LISTED = 60
+_LONGEST_SHOWN = 70  # the characters of a user's value that a message shows in full
+_MOST_LISTED = 60  # the names that a message lists
 
 
 class InputError(ValueError):
@@ -52,24 +52,24 @@ class Interrupted(Exception):
 
 
 def shortened(text: str) -> str:
-    """For a message: only its start and end, if it is long."""
+    """Return a text for a message, with "..." in place of its middle if it is long."""
     return text if len(text) <= _LONGEST_SHOWN else f"{text[: _LONGEST_SHOWN - 20]}...{text[-10:]}"
 
 
 def brief(value: object) -> str:
-    """A user's value as a message shows it."""
+    """Return the repr of a user's value for a message, shortened if it is long."""
     return shortened(repr(value))
 
 
 def listed(names: Iterable[str]) -> str:
-    """Names with commas between them; of a great many, only the first."""
+    """Return names with commas between them, for a message. A very long list ends in "and N more"."""
     shown = [shortened(name) for name in names]
     more = f" and {len(shown) - _MOST_LISTED:,} more" if len(shown) > _MOST_LISTED else ""
     return ", ".join(shown[:_MOST_LISTED]) + more
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest known name, or else all of them."""
+    """Return the end of a message about an unknown name, which offers the nearest known name, or else all of them."""
     by_case = {choice.casefold(): choice for choice in known}
     nearest = get_close_matches(name.casefold(), by_case, n=1, cutoff=0.75)
     if nearest:
@@ -78,14 +78,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def unreadable(path: Path, kind: str, error: Exception) -> InputError:
-    """The error for a file that could not be read as a ``kind`` of file. Only the system's errors have a number."""
+    """Return the error for a file that could not be read as a ``kind`` of file.
+
+    An ``error`` with an errno is the system's, and gives `Unreadable`. Any other is blamed on the file's contents.
+    """
     if isinstance(error, OSError) and error.errno:
         return Unreadable(f"{path}: cannot be read ({os.strerror(error.errno)})")
     return InputError(f"{path}: not a readable {kind} ({describe(error)})")
 
 
 def describe(error: BaseException) -> str:
-    """One line about any exception."""
+    """Return a short description of any exception, for a message."""
     if isinstance(error, InputError | WaveformError | Interrupted):
         return str(error)
     if isinstance(error, OSError) and error.strerror and error.filename:

@@ -1,4 +1,4 @@
-"""Writing files so that no crash leaves half of one, and no mistake replaces one."""
+"""Helpers that write files so that no crash leaves half of one, and no mistake replaces one."""
 
 import fcntl
 import os
@@ -19,19 +19,20 @@ TEMPORARY_SUFFIX = ".tmp"
 
 
 def file_path(name: str | os.PathLike[str]) -> Path:
-    """Refuse a name that can only be a folder's. Path would drop its last slash, and so make it a file's."""
+    """Return a file's name as a Path. A folder's name such as "out/" is refused, since Path would drop the slash."""
     if os.path.basename(name) in ("", ".", ".."):  # noqa: PTH119
         raise InputError(f"{os.fspath(name) or '.'} is a folder's name; name a file in it")
     return Path(name)
 
 
 def temporary_name(folder: Path) -> Path:
+    """Return a new, random path for a temporary file in a folder. The file is not made."""
     return folder / f"{uuid4().hex}{TEMPORARY_SUFFIX}"
 
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the name ``path`` only once it is complete."""
+    """Open a temporary file for writing, which takes the name ``path`` only if the block ends without an error."""
     temporary = temporary_name(path.parent)
     try:
         with temporary.open("xb") as file:
@@ -69,7 +70,7 @@ def syncing(path: Path, pause_seconds: float = 0.25) -> Iterator[None]:
 
 
 def read_ahead(items: Iterator[T]) -> Iterator[T]:
-    """The same items, each made by a second thread while the one before it is in use. None may be None."""
+    """Yield the items, each made by a second thread while the one before it is in use. No item may be None."""
     with ThreadPoolExecutor(1) as pool:
         pending = pool.submit(next, items, None)
         while (item := pending.result()) is not None:
@@ -78,7 +79,7 @@ def read_ahead(items: Iterator[T]) -> Iterator[T]:
 
 
 def publish(temporary: Path, path: Path, overwrite: bool) -> None:
-    """Give a finished file its name, durably."""
+    """Rename a finished temporary file to ``path``, and wait until its contents and its new name are on the disk."""
     sync(temporary)
     if not overwrite and os.path.lexists(path):
         raise InputError(f"{path} appeared during the run; move it and finish with --resume, or add --overwrite")
@@ -98,7 +99,7 @@ def check_folder(folder: Path) -> None:
 
 
 def has_range_locks(folder: Path) -> bool:
-    """Whether parts of its files can be locked. Lustre may be mounted without that, and NFS too."""
+    """Return whether byte ranges of files in a folder can be locked. Lustre and NFS may be mounted without that."""
     with tempfile.TemporaryFile(dir=folder) as probe:
         try:
             fcntl.lockf(probe, fcntl.LOCK_EX | fcntl.LOCK_NB, 1)
@@ -108,7 +109,7 @@ def has_range_locks(folder: Path) -> bool:
 
 
 def check_outputs(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
-    """Refuse to write where that would fail, or would replace something that was not to be replaced."""
+    """Refuse an output that cannot be written, that is one of the ``inputs``, or that exists without ``overwrite``."""
     sources = [path for path in inputs if path.exists()]
     for path in paths:
         check_folder(path.parent)

@@ -1,4 +1,4 @@
-"""The versions of the packages that a number depends on."""
+"""The versions of the packages that a result depends on."""
 
 import platform
 from importlib import metadata
@@ -21,6 +21,7 @@ _PACKAGES = (
 
 
 def package_version(name: str) -> str | None:
+    """Return the version of a package, or None if it is not installed."""
     try:
         return metadata.version(name)
     except metadata.PackageNotFoundError:
@@ -28,5 +29,6 @@ def package_version(name: str) -> str | None:
 
 
 def versions() -> dict[str, str]:
-    found = {name: version for name in _PACKAGES if (version := package_version(name))}
-    return {"mpi-forecast": __version__, "python": platform.python_version(), **found}
+    """Return the versions of this package, of Python, and of the installed packages that results depend on."""
+    installed = {name: version for name in _PACKAGES if (version := package_version(name))}
+    return {"mpi-forecast": __version__, "python": platform.python_version(), **installed}

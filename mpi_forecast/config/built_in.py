@@ -16,19 +16,22 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def starting_definitions() -> dict[str, Any]:
-    """Those that a config file replaces, and of which ``--set`` changes single keys."""
+    """Return the built-in definitions that every config starts from, as TOML tables.
+
+    A config file replaces whole definitions among them, while ``--set`` changes single keys.
+    """
     return _read("built_in.toml")
 
 
 def complete_definitions(data: dict[str, Any]) -> None:
     """Give a noise table that has no file the rest of the built-in one of its name, and add the observing runs.
 
-    Those come last, and only under names that are still free: a config that is older than they are may well define
-    its own "O3" key by key, and must get no detector or scaling from ours.
+    ``data`` is changed in place. The observing runs are added only under names that are still free: a config may
+    define its own "O3" key by key, and must then get no detector or scaling from ours.
     """
     runs = _read("observing_runs.toml")
-    curves, networks = data["noise"], data["networks"]
-    if not (isinstance(curves, dict) and isinstance(networks, dict)):
+    curves = data["noise"]
+    if not (isinstance(curves, dict) and isinstance(data["networks"], dict)):
         return  # the schema refuses it
     known = starting_definitions()["noise"] | runs["noise"]
     for name, table in curves.items():
@@ -40,9 +43,15 @@ def complete_definitions(data: dict[str, Any]) -> None:
 
 
 def warn_of_replaced_runs(before: set[str], networks: dict[str, Any]) -> None:
-    """A setting that seems to change one detector of an observing run makes a new network, unless it was ``before``."""
+    """Warn where a setting that seems to change one detector of an observing run has made a new, smaller network.
+
+    ``before`` has the names of the networks that were defined before the settings were applied.
+    """
     runs = _read("observing_runs.toml")["networks"]
     for name, members in networks.items():
-        ours = runs.get(spelled_as(name, runs), ()) if name not in before and isinstance(members, dict) else ()
-        if left_out := [each for each in ours if spelled_as(each, members) not in members]:
+        if name in before or not isinstance(members, dict):
+            continue
+        built_in = runs.get(spelled_as(name, runs), ())
+        left_out = [detector for detector in built_in if spelled_as(detector, members) not in members]
+        if left_out:
             log.warning("networks.%s is set anew, and so lacks the built-in one's %s", name, ", ".join(left_out))

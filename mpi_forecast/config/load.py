@@ -1,4 +1,7 @@
-"""From a TOML file, the built-in definitions and KEY=VALUE overrides to a checked Config."""
+"""A checked `Config` is made here from the built-in definitions, a TOML file and settings, in that order.
+
+A *setting* is a value under a dotted key, such as "population.z_max", as ``--set KEY=VALUE`` gives it.
+"""
 
 import csv
 import os
@@ -29,36 +32,33 @@ _LOOSE_VALUE = re.compile(r"(?i)(=\s*)(true|false|[-+]?\d+\.?\d*d[-+]?\d+)(?=\s*
 
 
 def load_config(source: ConfigSource | None = None, settings: Settings | None = None) -> Config:
-    """Read a file, a shipped config by name, or the defaults (None), then apply dotted-key settings.
+    """Return the config in a file, a shipped config by name, or the defaults for None, with the settings applied.
 
     Paths in a file are relative to that file; paths in ``settings`` are relative to the working folder.
     """
+    settings = settings or {}
     data = starting_definitions()
     if source is not None:
-        path = _find(source)
-        own = _parse(read_text(path, _MAX_CONFIG_BYTES), path)
-        own = _with_schema_case(own, Config, "")
-        _anchor_paths(own, path.parent)
-        for key, value in own.items():
+        for key, value in _read_config_file(_find(source)).items():
             if key in _DEFINITIONS and isinstance(value, dict):
                 data[key] |= {spelled_as(name, data[key]): entry for name, entry in value.items()}
             else:
                 data[key] = value
-    networks = set(_tables_under(data, "networks"))
-    data = _assigned(data, settings or {})
-    warn_of_replaced_runs(networks, _tables_under(data, "networks"))
+    networks_before = set(_table_under(data, "networks"))
+    data = _assigned(data, settings)
+    warn_of_replaced_runs(networks_before, _table_under(data, "networks"))
     complete_definitions(data)
-    _anchor_paths(data, Path())
-    return _validated(data, settings or {}, "" if source is None else f"{source}: ")
+    _make_paths_absolute(data, Path())
+    return _validated(data, settings, "" if source is None else f"{source}: ")
 
 
 def with_settings(config: Config, settings: Settings) -> Config:
-    """A copy of a config with dotted-key settings applied. Paths stay as they are."""
+    """Return a copy of a config with the settings applied. Paths stay as they are."""
     return _validated(_assigned(config.model_dump(), settings), settings, "")
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
-    """Settings from KEY=VALUE strings. A value is read as TOML, or else as plain text."""
+    """Return the settings in KEY=VALUE strings. A value is read as TOML, or as a number like ".5", or else as text."""
     settings = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -72,20 +72,21 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def data_path(reference: str) -> Path:
-    """The file that a path in a loaded config stands for."""
+    """Return the file that a path in a loaded config stands for. "built-in:NAME" is in the package's data folder."""
     if reference.startswith(_BUILT_IN):
         return DATA_FOLDER / reference.removeprefix(_BUILT_IN)
     return Path(reference)
 
 
 def shareable(path: str) -> str:
-    """A file's name without the folders, which are no business of those with whom a result is shared."""
+    """Return a path as a result may publish it: "built-in:NAME" for a shipped file, or else without its folders."""
     if Path(path).is_relative_to(DATA_FOLDER):
         return f"{_BUILT_IN}{Path(path).relative_to(DATA_FOLDER)}"
     return path if path.startswith(_BUILT_IN) else Path(path).name
 
 
 def without_folders(config: Config) -> Config:
+    """Return a copy of a config in which no path shows the user's folders."""
     data = config.model_dump()
     for table, key in _path_slots(data):
         if key in table:
@@ -94,7 +95,7 @@ def without_folders(config: Config) -> Config:
 
 
 def flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested tables as dotted keys."""
+    """Return nested tables as one table with dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in data.items():
         flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
@@ -102,13 +103,13 @@ def flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def differences(old: Config, new: Config) -> dict[str, tuple[Any, Any]]:
-    """The old and new value of each dotted key that differs."""
+    """Return the old and the new value of each dotted key in which two configs differ. An absent key has None."""
     before, after = flatten(old.model_dump()), flatten(new.model_dump())
     return {key: (before.get(key), after.get(key)) for key in before | after if before.get(key) != after.get(key)}
 
 
 def shipped_name(source: ConfigSource) -> str | None:
-    """That of the shipped config which ``source`` stands for, if it does."""
+    """Return the name of the shipped config that ``source`` stands for, or None. A file of that name comes first."""
     name = spelled_as(str(source), shipped_configs())
     return name if name in shipped_configs() and not Path(source).is_file() else None
 
@@ -122,7 +123,15 @@ def _find(source: ConfigSource) -> Path:
     return Path(source)
 
 
+def _read_config_file(path: Path) -> dict[str, Any]:
+    data = _parse(read_text(path, _MAX_CONFIG_BYTES), path)
+    data = _with_schema_case(data, Config, "")
+    _make_paths_absolute(data, path.parent)
+    return data
+
+
 def _tidy(text: str) -> str:
+    """Return the text with values such as True and 1.5D0 spelled as TOML wants them."""
     return _LOOSE_VALUE.sub(lambda match: match[1] + match[2].lower().replace("d", "e"), text)
 
 
@@ -137,7 +146,10 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 
 def _with_schema_case(value: Any, annotation: Any, where: str) -> Any:
-    """``value`` with the keys of its sections in lower case; unknown keys are refused."""
+    """Return ``value`` with the keys of its sections in lower case, and refuse unknown keys.
+
+    ``annotation`` is the value's type in the schema, and ``where`` is its dotted key with a final dot, for messages.
+    """
     if isinstance(value, list) and get_origin(annotation) is list:
         return [_with_schema_case(item, get_args(annotation)[0], where) for item in value]
     if not isinstance(value, dict):
@@ -149,7 +161,8 @@ def _with_schema_case(value: Any, annotation: Any, where: str) -> Any:
         return {key: _with_schema_case(item, inner, f"{where}{key}.") for key, item in value.items()}
     if not (isinstance(annotation, type) and issubclass(annotation, Section)):
         return value
-    fields, cased = annotation.model_fields, {}
+    fields = annotation.model_fields
+    cased = {}
     for key, item in value.items():
         name = key.casefold()
         if name not in fields:
@@ -159,43 +172,48 @@ def _with_schema_case(value: Any, annotation: Any, where: str) -> Any:
 
 
 def _first_key(value: Any) -> str:
+    """Return a table's first dotted key after a dot, so that a message shows an unknown key in full."""
     return f".{next(iter(flatten(value)), '')}".rstrip(".") if isinstance(value, dict) else ""
 
 
-def _tables_under(data: Any, key: str) -> dict[str, Any]:
+def _table_under(data: Any, key: str) -> dict[str, Any]:
     table = data.get(key) if isinstance(data, dict) else None
     return table if isinstance(table, dict) else {}
 
 
 def _path_slots(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    yield from ((_tables_under(data, "population"), key) for key in ("posterior", "catalogue"))
-    files = _tables_under(_tables_under(data, "waveforms"), "files")
-    yield from ((files, name) for name in files)
-    curves = _tables_under(data, "noise")
-    yield from ((_tables_under(curves, name), "file") for name in curves)
+    """Yield the table and the key of each place in a config that may hold a path. The key may be absent."""
+    for key in ("posterior", "catalogue"):
+        yield _table_under(data, "population"), key
+    files = _table_under(_table_under(data, "waveforms"), "files")
+    for name in files:
+        yield files, name
+    curves = _table_under(data, "noise")
+    for name in curves:
+        yield _table_under(curves, name), "file"
 
 
-def _anchor_paths(data: dict[str, Any], folder: Path) -> None:
+def _make_paths_absolute(data: dict[str, Any], folder: Path) -> None:
     for table, key in _path_slots(data):
         value = table.get(key)
         if not isinstance(value, str) or value.startswith(_BUILT_IN):
             continue
-        shipped = key == "posterior" and value.casefold() == "gwtc3"
-        table[key] = "gwtc3" if shipped else str((folder / Path(value).expanduser()).absolute())
+        is_shipped = key == "posterior" and value.casefold() == "gwtc3"
+        table[key] = "gwtc3" if is_shipped else str((folder / Path(value).expanduser()).absolute())
 
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:
-    *sections, last = next(csv.reader([key], delimiter="."))
+    *sections, last = next(csv.reader([key], delimiter="."))  # a name in quotes may have dots
     table = data
     for section in sections:
         table = table.setdefault(spelled_as(section, table), {})
         if not isinstance(table, dict):
             raise InputError(f"unknown config key {key}: {section} holds a value, not keys")
-    table[spelled_as(last, table)] = _plain(value)
+    table[spelled_as(last, table)] = _as_toml_value(value)
 
 
-def _plain(value: Any) -> Any:
-    """What TOML would give for a value that a script passed: a path, a tuple or a NumPy number."""
+def _as_toml_value(value: Any) -> Any:
+    """Return what TOML would give for a value that a script passed, such as a path, a tuple or a NumPy number."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, tuple):
@@ -210,23 +228,33 @@ def _assigned(data: dict[str, Any], settings: Settings) -> dict[str, Any]:
 
 
 def _validated(data: dict[str, Any], settings: Settings, origin: str) -> Config:
+    """Return the checked config, or refuse its first fault. ``origin`` starts the message unless a setting is wrong."""
     try:
         return resolve_names(Config.model_validate(data))
     except ValidationError as error:
-        first = error.errors()[0]
-        key = ".".join(shortened(str(part)) for part in first["loc"] if part != "[key]")
-        key = re.sub(r"\.timeline\.(\d+)\.?", lambda m: f".timeline, stage {int(m[1]) + 1}, ", key).removesuffix(", ")
-        if first["type"] == "value_error":
-            cause = first["msg"].removeprefix("Value error, ")
-        elif first["type"] == "missing":
-            cause = "is required"
-        elif first["type"] in ("model_type", "dict_type"):
-            cause = f"should be a table of keys, but is {brief(first['input'])}"
-        elif first["type"] == "too_long":
-            cause = f"has {len(first['input']):,} entries, over the limit of {first['ctx']['max_length']}"
-        elif first["type"] == "less_than_equal":
-            cause = f"should be less than or equal to {first['ctx']['le']:g}, but is {brief(first['input'])}"
-        else:
-            cause = f"{first['msg'].removeprefix('Input ').lower()}, but is {brief(first['input'])}"
-        origin = "" if key.partition(", stage")[0] in settings else origin
-        raise InputError(f"{origin}{key}{': ' if key else ''}{cause}") from None
+        fault = error.errors()[0]
+        key = _key_at_fault(fault)
+        if key.partition(", stage")[0] in settings:
+            origin = ""
+        raise InputError(f"{origin}{key}{': ' if key else ''}{_cause_of(fault)}") from None
+
+
+def _key_at_fault(fault: Mapping[str, Any]) -> str:
+    """Return the dotted key of one of pydantic's errors, with the stages of a timeline counted from 1."""
+    key = ".".join(shortened(str(part)) for part in fault["loc"] if part != "[key]")
+    key = re.sub(r"\.timeline\.(\d+)\.?", lambda match: f".timeline, stage {int(match[1]) + 1}, ", key)
+    return key.removesuffix(", ")
+
+
+def _cause_of(fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "value_error":
+        return fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "missing":
+        return "is required"
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"should be a table of keys, but is {brief(fault['input'])}"
+    if fault["type"] == "too_long":
+        return f"has {len(fault['input']):,} entries, over the limit of {fault['ctx']['max_length']}"
+    if fault["type"] == "less_than_equal":
+        return f"should be less than or equal to {fault['ctx']['le']:g}, but is {brief(fault['input'])}"
+    return f"{fault['msg'].removeprefix('Input ').lower()}, but is {brief(fault['input'])}"

@@ -16,7 +16,8 @@ MAX_WAVEFORMS = 65_536
 MAX_WEIGHTS = 40_000_000  # realizations x waveforms
 MAX_REDSHIFT = 100.0
 MAX_YEARS = 100.0
-SKIP_BAD_ROWS = "population.skip_bad_rows = true"  # as a message offers it
+SKIP_BAD_ROWS = "population.skip_bad_rows = true"  # the remedy that a message about a bad row offers
+_LEAST_ARM_DEGREES = 5  # how far from parallel a detector's arms have to be
 
 
 def _one_of(literal: Any) -> BeforeValidator:
@@ -39,7 +40,7 @@ FallbackName = Literal["none", ModelName]
 SurrogateName = Literal["NRSur7dq4", "NRHybSur3dq8"]
 PopulationModel = Literal["power-law-peak", "gwtc4"]
 RedshiftModel = Literal["power-law", "madau-dickinson"]
-Source = Literal["kde", "resample", "fixed"]
+HyperparameterSource = Literal["kde", "resample", "fixed"]
 Normalization = Literal["tapered", "paper"]
 Sampler = Literal["exact", "emcee"]
 Frame = Literal["detector", "source"]
@@ -54,8 +55,8 @@ NoiseKind = Literal["asd", "psd"]
 Name = Annotated[str, Field(min_length=1, max_length=64)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
-Snr = Annotated[float, Field(gt=0, le=1e150)]  # so that its square is still a number
-EventSnr = Annotated[float, Field(gt=0, le=1e18)]  # the same, in single precision
+Snr = Annotated[float, Field(gt=0, le=1e150)]  # its square is finite in double precision
+EventSnr = Annotated[float, Field(gt=0, le=1e18)]  # its square is finite in single precision
 Redshift = Annotated[float, Field(ge=0.001, le=MAX_REDSHIFT)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
 Day = Annotated[str, BeforeValidator(iso_day)]
@@ -65,7 +66,7 @@ class Section(BaseModel):
     """A TOML table with fixed keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-    # Left out of a dump unless they are used, so that a run which began before they existed stays the same run.
+    # These keys are left out of a dump unless they are set. A dump identifies a run, so a new key must not change it.
     _optional: ClassVar[tuple[str, ...]] = ()
 
     @model_serializer(mode="wrap")
@@ -75,10 +76,12 @@ class Section(BaseModel):
 
 
 class PopulationConfig(Section):
+    """The section [population] gives the model of the mergers and its hyperparameters, or a catalogue of them."""
+
     model: Annotated[PopulationModel, _one_of(PopulationModel)] = "power-law-peak"
     redshift_model: Annotated[RedshiftModel, _one_of(RedshiftModel)] = "power-law"
     z_max: Redshift = 1.0
-    hyperparameters: Annotated[Source, _one_of(Source)] = "kde"
+    hyperparameters: Annotated[HyperparameterSource, _one_of(HyperparameterSource)] = "kde"
     posterior: str = "gwtc3"
     kde_clusters: int = Field(1, ge=1, le=16)
     fixed: dict[str, float] = {}
@@ -114,10 +117,12 @@ class PopulationConfig(Section):
 
 
 class WaveformsConfig(Section):
+    """The section [waveforms] gives the waveform model, and the number of shared waveforms."""
+
     model: Annotated[ModelName, _one_of(ModelName)] = "IMRPhenomXO4a"
     fallback: Annotated[FallbackName, _one_of(FallbackName)] = "none"
     count: int | Literal["per-event"] = 1024
-    length: int = Field(4300, ge=40, le=200_000)
+    length: int = Field(4300, ge=40, le=200_000)  # the time before the peak, in units of the total mass
     files: dict[Annotated[SurrogateName, _one_of(SurrogateName)], str] = {}
 
     @field_validator("count", mode="before")
@@ -131,12 +136,15 @@ class WaveformsConfig(Section):
 
 
 class SnrConfig(Section):
+    """The section [snr] says how SNRs are computed, and over which band the total and odd SNRs are taken."""
+
     method: Annotated[Method, _one_of(Method)] = "fast"
     band: Annotated[Band, _one_of(Band)] = "whole"
 
     @model_validator(mode="before")
     @classmethod
     def _band_of_the_method(cls, data: Any) -> Any:
+        """Make the paper's band the default for the paper's method."""
         by_the_paper = isinstance(data, dict) and str(data.get("method")).casefold() == "paper"
         return {"band": "paper"} | data if by_the_paper else data
 
@@ -148,33 +156,43 @@ class SnrConfig(Section):
 
 
 class AnalysisConfig(Section):
+    """The section [analysis] has the stacking settings: which events count, and which SNR is a detection."""
+
     duty_cycle: Fraction = 0.75
     duty_cycles: dict[str, Fraction] = {}
     min_detectors: int = Field(2, ge=1)
     count_by: Annotated[CountBy, _one_of(CountBy)] = "interferometer"
-    sign_threshold: float = Field(2.0, ge=0)
-    detection_snr: Snr = 3.0
-    loud_snr: EventSnr = 3.0
-    merger_snr: EventSnr = 8.0
+    sign_threshold: float = Field(2.0, ge=0)  # the network's odd SNR squared above which the memory's sign is known
+    detection_snr: Snr = 3.0  # the stacked SNR at which the memory is detected
+    loud_snr: EventSnr = 3.0  # the displacement SNR above which an event of known sign is loud
+    merger_snr: EventSnr = 8.0  # the network's total SNR above which a merger is detected
     z_max: Redshift | None = None
     detectors: Annotated[list[str], Field(min_length=1)] | None = None
 
     def duty_cycle_of(self, detector: str) -> float:
-        """In a stage that states none."""
+        """Return a detector's duty cycle in a stage that states none of its own."""
         return self.duty_cycles.get(detector, self.duty_cycle)
 
 
 class OutputConfig(Section):
+    """The section [output] says which events a result keeps, and how it and its checkpoints are written."""
+
     keep: Annotated[Keep, _one_of(Keep)] = "all"
     checkpoint_seconds: float = Field(60.0, ge=0)
     writer: Annotated[Writer, _one_of(Writer)] = "auto"
 
     @property
     def keeps_detected(self) -> bool:
+        """Whether the result keeps every event that could be detected."""
         return self.keep in ("all", "detectable")
 
 
 class DetectorConfig(Section):
+    """A table [detectors.NAME] gives a detector's geometry, by LAL's prefixes or by its place and arms.
+
+    Angles are in degrees: the latitude north, the longitude east, and the arms counter-clockwise from east.
+    """
+
     lal: Annotated[list[str], Field(min_length=1, max_length=3)] | None = None
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     longitude: Degrees | None = None
@@ -194,12 +212,16 @@ class DetectorConfig(Section):
         elif self.y_arm is not None and self.x_arm is not None:
             if self.shape == "triangle":
                 raise ValueError("a triangle's arms are 60 degrees apart; remove y_arm")
-            if not 5 <= (self.y_arm - self.x_arm) % 180 <= 175:
-                raise ValueError("x_arm and y_arm are within 5 degrees of parallel; are they in radians?")
+            if not _LEAST_ARM_DEGREES <= (self.y_arm - self.x_arm) % 180 <= 180 - _LEAST_ARM_DEGREES:
+                raise ValueError(
+                    f"x_arm and y_arm are within {_LEAST_ARM_DEGREES} degrees of parallel; are they in radians?"
+                )
         return self
 
 
 class NoiseConfig(Section):
+    """A table [noise.NAME] gives a noise curve's file, its band in Hz, and a factor or a range that scales its ASD."""
+
     file: str
     kind: Annotated[NoiseKind, _one_of(NoiseKind)] = "asd"
     column: int | str | None = None
@@ -227,6 +249,8 @@ class NoiseConfig(Section):
 
 
 class StageConfig(Section):
+    """A stage of a timeline is a time in which one network observes, or a gap if it names no network."""
+
     network: str | None = None
     years: Annotated[float, Field(ge=1e-4, le=MAX_YEARS)] | None = None
     start: Day | None = None
@@ -237,6 +261,7 @@ class StageConfig(Section):
     _optional = ("years", "start", "end", "duty_cycle", "duty_cycles")
 
     def own_duty_cycle(self, detector: str) -> float | None:
+        """Return the duty cycle that this stage states for a detector, or None if it states none."""
         return self.duty_cycles.get(detector, self.duty_cycle)
 
     @model_validator(mode="after")
@@ -249,6 +274,8 @@ class StageConfig(Section):
 
 
 class ScenarioConfig(Section):
+    """A table [scenarios.NAME] gives a timeline of stages, and may leave out the events beyond a redshift."""
+
     timeline: list[StageConfig] = Field(min_length=1, max_length=64)
     z_max: Redshift | None = None
 
@@ -259,11 +286,12 @@ class ScenarioConfig(Section):
 
     @property
     def years(self) -> float:
+        """The time from the start of the first stage to the end of the last, gaps included."""
         return self.bounds[-1][1]
 
     @property
     def first_day(self) -> date | None:
-        """None for a timeline of lengths."""
+        """The day on which the timeline starts, or None if it has no dates."""
         start = self.timeline[0].start
         return None if start is None else date.fromisoformat(start)
 
@@ -277,6 +305,8 @@ class ScenarioConfig(Section):
 
 
 class Config(Section):
+    """A whole config, as a TOML file has it. Each of the ``networks`` maps detectors to names of noise curves."""
+
     seed: int = Field(1, ge=0, lt=2**63)
     realizations: int = Field(300, ge=1, le=MAX_REALIZATIONS)
     population: PopulationConfig = PopulationConfig()
@@ -296,9 +326,10 @@ class Config(Section):
 
     @property
     def redshift_cuts(self) -> dict[str, float]:
-        """Those that are set, by key."""
+        """The highest redshifts that the scenarios and the stacking settings state, by dotted key."""
         cuts = {f"scenarios.{name}.z_max": scenario.z_max for name, scenario in self.scenarios.items()}
-        return {key: cut for key, cut in (cuts | {"analysis.z_max": self.analysis.z_max}).items() if cut is not None}
+        cuts["analysis.z_max"] = self.analysis.z_max
+        return {key: cut for key, cut in cuts.items() if cut is not None}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -7,12 +7,13 @@ from datetime import date, datetime, timedelta
 from typing import Any, Protocol
 
 YEAR_DAYS = 365.25
-_EARLIEST, _LATEST = date(1980, 1, 6), date(2200, 1, 1)  # GPS time begins with the first
-ROUNDING_YEARS = 1e-9
+_EARLIEST = date(1980, 1, 6)  # the start of GPS time
+_LATEST = date(2200, 1, 1)
+ROUNDING_YEARS = 1e-9  # two times that differ by less than this are the same
 
 
-class Timed(Protocol):
-    """A stage, with its dates as ISO text."""
+class TimedStage(Protocol):
+    """The keys of a stage that say when it observes. Its dates are text, as YYYY-MM-DD."""
 
     @property
     def start(self) -> str | None: ...
@@ -23,7 +24,7 @@ class Timed(Protocol):
 
 
 def iso_day(value: Any) -> str:
-    """A TOML date or its text, as YYYY-MM-DD. No other spelling is guessed at."""
+    """Return a TOML date, or text that spells one, as YYYY-MM-DD. Any other value raises ValueError."""
     day = value if isinstance(value, date) and not isinstance(value, datetime) else None
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
         with suppress(ValueError):
@@ -36,12 +37,12 @@ def iso_day(value: Any) -> str:
 
 
 def day_after(first_day: date, years: float) -> date:
-    """The day on which a time falls."""
+    """Return the day that is ``years`` after the start of ``first_day``, in years of 365.25 days."""
     return first_day + timedelta(days=int((years + ROUNDING_YEARS) * YEAR_DAYS))
 
 
-def stage_bounds(stages: Sequence[Timed]) -> list[tuple[float, float]]:
-    """The start and end of each stage, in years from the start of the first."""
+def stage_bounds(stages: Sequence[TimedStage]) -> list[tuple[float, float]]:
+    """Return the start and end of each stage, in years from the start of the first. Overlaps raise ValueError."""
     if stages[0].start is None and any(stage.start or stage.end for stage in stages):
         raise ValueError("the timeline has dates, so its first stage needs a start")
     first_day = date.fromisoformat(stages[0].start) if stages[0].start else _EARLIEST
@@ -49,18 +50,20 @@ def stage_bounds(stages: Sequence[Timed]) -> list[tuple[float, float]]:
     def years_to(day: str) -> float:
         return (date.fromisoformat(day) - first_day).days / YEAR_DAYS
 
-    bounds, reached = [], 0.0
+    bounds = []
+    previous_end = 0.0
     for number, stage in enumerate(stages, 1):
-        start = years_to(stage.start) if stage.start else reached
-        if start < reached - ROUNDING_YEARS:
+        start = years_to(stage.start) if stage.start else previous_end
+        if start < previous_end - ROUNDING_YEARS:
             raise ValueError(
                 f"stage {number} starts on {stage.start}, before the one above it has ended, "
-                f"on {day_after(first_day, reached)}"
+                f"on {day_after(first_day, previous_end)}"
             )
-        reached = years_to(stage.end) if stage.end else start + (stage.years or 0)
-        if reached <= start:
+        end = years_to(stage.end) if stage.end else start + (stage.years or 0)
+        if end <= start:
             raise ValueError(
                 f"stage {number} ends on {stage.end}, which is not after its start on {day_after(first_day, start)}"
             )
-        bounds.append((start, reached))
+        bounds.append((start, end))
+        previous_end = end
     return bounds
