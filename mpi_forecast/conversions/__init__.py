@@ -1,1 +1,1 @@
-"""From the names and parameters of other tools to ours."""
+"""The conversion of other tools' names and parameters of mergers to ours. docs/events.md has the rules."""

@@ -1,4 +1,14 @@
-"""Where and when a merger is, and which way it faces. What a table lacks is refused, or drawn if the user asks."""
+"""The sky position, time and orientation of a merger. What a table lacks is refused, or drawn if the user asks.
+
+Angles are in radians. The orientation holds at the reference frequency, and a table may give it in two frames:
+
+- LAL's source frame, which is ours, has z along the orbital angular momentum L, and x from body 2 to body 1.
+  iota is the angle from L to the line of sight, and phi_1 and phi_2 are the spins' azimuths from x.
+- In the frame of the total angular momentum J = L + S1 + S2, theta_jn is the angle from J to the line of sight,
+  phi_jl is the azimuth of L about J, and phi_12 = phi_2 - phi_1.
+
+LAL converts between the two. If no spin precesses, J is along L, and theta_jn is taken as iota.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,152 +23,208 @@ from mpi_forecast.errors import listed
 from mpi_forecast.population.events import START_GPS
 from mpi_forecast.population.streams import stream
 
-from .names import KINDS
+from .candidate_columns import columns_that_may_hold
+from .names import QUANTITY_TYPES
 from .reading import Reading
 from .spins import Spin
-from .suspects import may_hold
 
-EARLIEST_REAL_GPS = 1e8
-_MINUTE = 60.0
+EARLIEST_REAL_GPS = 1e8  # seconds; an earlier time is likely an offset or a placeholder
+_LARGEST_TIME_OFFSET = 60.0  # seconds; beside gwbench's gmst0, a time within this of 0 is no GPS time
 
 
 @dataclass(frozen=True)
 class Draws:
-    """``seed`` is None unless the user has asked for draws, with ``option``. ``index`` sets tables apart."""
+    """The random draws of the angles and times that one table lacks."""
 
-    seed: int | None = None
-    index: int = 0
-    option: str = ""
-    made: dict[str, Array] = field(default_factory=dict)
+    seed: int | None = None  # None unless the user has asked for draws
+    index: int = 0  # the table's place among several, so that each has its own random streams
+    option: str = ""  # the flag that asks for draws, for messages
+    made: dict[str, Array] = field(default_factory=dict)  # the values drawn so far, by quantity
 
-    def supply(self, reading: Reading, names: list[str]) -> None:
-        """Those that the table lacks: isotropic, or at any time of a sidereal day."""
-        missing = [name for name in names if name not in reading]
-        if missing and self.seed is None:
+    def supply(self, reader: Reading, names: list[str]) -> None:
+        """Draw each of the named quantities that the table lacks, and give it to the reader.
+
+        The table is refused if the user has not asked for draws, or if an unused column may hold such a quantity.
+        """
+        missing = [name for name in names if name not in reader]
+        if not missing:
+            return
+        if self.seed is None:
             remedy = f"; {self.option} draws such angles and times at random" if self.option else ""
-            raise reading.refusal(f"no column {', '.join(missing)}{reading.offer()}{remedy}")
-        if suspects := {name: titles for name in missing if (titles := may_hold(reading, name))}:
-            titles = list(dict.fromkeys(title for each in suspects.values() for title in each))
-            raise reading.refusal(
-                f"no column {', '.join(suspects)}, but {listed(titles)} may hold that, so nothing is drawn; say which "
-                f"holds what with {reading.table.column_option}, or rule each out with {reading.ignore_option}"
-            )
+            raise reader.error(f"no column {', '.join(missing)}{reader.unused_hint()}{remedy}")
+        _refuse_candidate_columns(reader, missing)
         for name in missing:
-            assert self.seed is not None
-            unit = stream(self.seed, f"missing {name}", self.index).random(len(reading))
-            polar = np.arccos(2 * unit - 1)
-            others = {"dec": np.pi / 2 - polar, "psi": np.pi * unit, "geocent_time": START_GPS + lal.DAYSID_SI * unit}
-            values = polar if name in ("iota", "theta_jn") else others.get(name, 2 * np.pi * unit)
-            reading[name] = self.made[name] = values
+            uniform = stream(self.seed, f"missing {name}", self.index).random(len(reader))
+            reader[name] = self.made[name] = _isotropic(name, uniform)
 
 
-def complete_angles(reading: Reading, draws: Draws) -> None:
-    """Afterwards it has phase, ra, dec, psi, geocent_time, and iota or theta_jn."""
-    if "phase" not in reading and "phicoal" in reading:
-        reading.rename("phicoal", "phase")
-        reading.warn("Phicoal is taken as the orbital phase; in gwfast it is a common factor, which changes no SNR")
-    if reading.is_gwbench:
-        _read_gwbench(reading)
-    if "geocent_time" not in reading and "trigger_time" in reading:  # pycbc's, which is good to a second
-        reading.rename("trigger_time", "geocent_time")
-    if "geocent_time" in reading and not reading.is_plain and abs(reading["geocent_time"]).min() < EARLIEST_REAL_GPS:
-        reading.warn(f"{reading.title('geocent_time')} is taken as GPS seconds, though it is near 0, in 1980")
-    if "tcoal" in reading and not reading.is_plain:  # gwfast's sidereal time, in days
-        if "geocent_time" in reading:
-            reading.check("tcoal", sidereal_time(reading["geocent_time"]) / (2 * np.pi), reading.title("geocent_time"))
+def _refuse_candidate_columns(reader: Reading, missing: list[str]) -> None:
+    candidates = {name: columns_that_may_hold(reader, name) for name in missing}
+    names = [name for name in missing if candidates[name]]
+    if names:
+        titles = dict.fromkeys(title for name in names for title in candidates[name])
+        raise reader.error(
+            f"no column {', '.join(names)}, but {listed(titles)} may hold that, so nothing is drawn; say which "
+            f"holds what with {reader.table.column_option}, or rule each out with {reader.ignore_option}"
+        )
+
+
+def _isotropic(name: str, uniform: Array) -> Array:
+    """Map numbers that are uniform from 0 to 1 to an isotropic angle, or to a GPS time within one sidereal day."""
+    if name in ("iota", "theta_jn"):
+        return np.arccos(2 * uniform - 1)
+    if name == "dec":
+        return np.pi / 2 - np.arccos(2 * uniform - 1)
+    if name == "psi":
+        return np.pi * uniform
+    if name == "geocent_time":
+        return START_GPS + lal.DAYSID_SI * uniform
+    return 2 * np.pi * uniform
+
+
+def complete_angles(reader: Reading, draws: Draws) -> None:
+    """Make sure that the reader has phase, ra, dec, psi, geocent_time, and iota or theta_jn."""
+    if "phase" not in reader and "phicoal" in reader:
+        reader.rename("phicoal", "phase")
+        reader.warn("Phicoal is taken as the orbital phase; in gwfast it is a common factor, which changes no SNR")
+    if reader.is_gwbench:
+        _read_gwbench_phase(reader)
+        _read_gwbench_time(reader)
+    _read_time(reader)
+    uses_frame_of_j = "theta_jn" in reader or ("phi_jl" in reader and "iota" not in reader)
+    inclination = "theta_jn" if uses_frame_of_j else "iota"
+    draws.supply(reader, [inclination, "phase", "ra", "dec", "psi", "geocent_time"])
+
+
+def _read_time(reader: Reading) -> None:
+    """Take a missing geocent_time from pycbc's trigger_time, which is good to a second, or from gwfast's tcoal."""
+    if "geocent_time" not in reader and "trigger_time" in reader:
+        reader.rename("trigger_time", "geocent_time")
+    if reader.has_own_columns:
+        return
+    if "geocent_time" in reader and abs(reader["geocent_time"]).min() < EARLIEST_REAL_GPS:
+        reader.warn(f"{reader.title('geocent_time')} is taken as GPS seconds, though it is near 0, in 1980")
+    if "tcoal" in reader:  # tcoal = GMST / (2 pi)
+        if "geocent_time" in reader:
+            sidereal_days = sidereal_time(reader["geocent_time"]) / (2 * np.pi)
+            reader.cross_check("tcoal", sidereal_days, reader.title("geocent_time"))
         else:
-            reading["geocent_time"] = _time_at(reading["tcoal"])
-    inclination = "theta_jn" if "theta_jn" in reading or ("phi_jl" in reading and "iota" not in reading) else "iota"
-    draws.supply(reading, [inclination, "phase", "ra", "dec", "psi", "geocent_time"])
+            reader["geocent_time"] = _gps_time_at(reader["tcoal"])
 
 
-def _time_at(sidereal_days: Array) -> Array:
-    """A GPS time at which the Earth has turned so far, as Greenwich mean sidereal time over 2 pi."""
+def _gps_time_at(sidereal_days: Array) -> Array:
+    """Return the first GPS time from `START_GPS` on at which Greenwich mean sidereal time is 2 pi ``sidereal_days``."""
     days = sidereal_days - sidereal_time(np.array([START_GPS])) / (2 * np.pi)
     return START_GPS + lal.DAYSID_SI * (days % 1)
 
 
-def _read_gwbench(reading: Reading) -> None:
-    """Its phic is a common factor, beside LAL's phase 0. Before version 0.8, gmst0 turns the Earth; since, tc does."""
-    if "phase" not in reading and "phic" in reading:
-        reading["phase"] = np.zeros(len(reading))
-        if (abs(reading.loosely("phic")) > 0).any():
-            remedy = f"; {reading.table.column_option} can name it as phase" if reading.table.column_option else ""
-            reading.warn(f"phic is taken as gwbench's, which changes no SNR and goes with the orbital phase 0{remedy}")
-    if "gmst0" not in reading:
+def _read_gwbench_phase(reader: Reading) -> None:
+    """Set a missing phase to 0. gwbench gives LAL that phase, and its own phic is a common factor of all modes."""
+    if "phase" not in reader and "phic" in reader:
+        reader["phase"] = np.zeros(len(reader))
+        if (abs(reader.or_nan("phic")) > 0).any():
+            remedy = f"; {reader.table.column_option} can name it as phase" if reader.table.column_option else ""
+            reader.warn(f"phic is taken as gwbench's, which changes no SNR and goes with the orbital phase 0{remedy}")
+
+
+def _read_gwbench_time(reader: Reading) -> None:
+    """Take the time from gmst0, the sidereal time in radians that gwbench used in place of tc before version 0.8."""
+    if "gmst0" not in reader:
         return
-    angle, time = reading["gmst0"], np.nan_to_num(reading.loosely("geocent_time"))
-    is_real = abs(time) > _MINUTE
-    if is_real.any() and not KINDS["gmst0"].agree(sidereal_time(time), angle)[is_real].all():
-        reading.warn(f"gmst0 turns the Earth, and {reading.title('geocent_time')} is not used")
-    reading["geocent_time"] = _time_at(angle / (2 * np.pi))
+    gmst = reader["gmst0"]
+    time = np.nan_to_num(reader.or_nan("geocent_time"))
+    is_gps = abs(time) > _LARGEST_TIME_OFFSET
+    if is_gps.any() and not QUANTITY_TYPES["gmst0"].agree(sidereal_time(time), gmst)[is_gps].all():
+        reader.warn(f"gmst0 turns the Earth, and {reader.title('geocent_time')} is not used")
+    reader["geocent_time"] = _gps_time_at(gmst / (2 * np.pi))
 
 
 def orientation(
-    reading: Reading, spins: tuple[Spin, Spin], masses: tuple[Array, Array], hertz: Array | None, draws: Draws
+    reader: Reading, spins: tuple[Spin, Spin], masses: tuple[Array, Array], reference_hz: Array | None, draws: Draws
 ) -> tuple[Array, Array, Array]:
-    """iota, and each spin as [axis, row], in LAL's source frame at the reference frequency ``hertz``."""
-    one, two = spins
-    if not (one.precesses or two.precesses):
-        name = "iota" if "iota" in reading else "theta_jn"
-        reading.check("theta_jn", reading[name], f"{reading.title(name)}, for spins that do not precess")
-        return reading[name], one.at(0), two.at(0)
+    """Return iota as [row] and both spins as [axis, row], in LAL's source frame at the reference frequency.
 
-    between = _azimuth_between(reading, one, two, draws)
-    has_azimuths = all(spin.plane or not spin.precesses for spin in spins)
-    if "iota" not in reading or (not has_azimuths and "theta_jn" in reading and "phi_jl" in reading):
-        assert hertz is not None
-        draws.supply(reading, ["phi_jl"])
-        return _from_frame_of_j(reading, spins, between, masses, hertz)
+    ``masses`` are redshifted, in solar masses. ``reference_hz`` is None if no reference frequency is stated.
+    """
+    spin_1, spin_2 = spins
+    if not (spin_1.precesses or spin_2.precesses):
+        name = "iota" if "iota" in reader else "theta_jn"
+        reader.cross_check("theta_jn", reader[name], f"{reader.title(name)}, for spins that do not precess")
+        return reader[name], spin_1.vector(0), spin_2.vector(0)
 
-    azimuth: Array | float = 0.0
-    if not has_azimuths and not one.precesses and "phi_2" in reading:
-        azimuth = reading["phi_2"] - between
-    elif not has_azimuths:
-        draws.supply(reading, ["phi_1"])
-        azimuth = reading["phi_1"]
-    first, second = one.at(azimuth), two.at(azimuth + between)
-    if reading.spelling("phase") == "phicoal":
-        # gwfast's components go with LAL's phase 0. Turning them keeps their angles to the line of sight.
-        first, second = (_turned(spin, -reading["phase"]) for spin in (first, second))
-    if "phi_1" in draws.made and "theta_jn" in reading:
-        reading.warn(f"{reading.title('theta_jn')} is not used, since it has iota and no phi_jl")
-    elif hertz is not None and "theta_jn" in reading and "phase" not in draws.made:
-        arguments = reading["iota"], *first, *second, *masses, hertz, reading["phase"]
-        theta_jn, *_ = _each_row(lalsimulation.SimInspiralTransformPrecessingWvf2PE, *arguments)
-        reading.check("theta_jn", theta_jn, f"{reading.title('iota')} and the spins, at the reference frequency")
-    return reading["iota"], first, second
+    phi_12 = _phi_12(reader, spin_1, spin_2, draws)
+    has_azimuths = all(spin.xy or not spin.precesses for spin in spins)
+    if "iota" not in reader or (not has_azimuths and "theta_jn" in reader and "phi_jl" in reader):
+        assert reference_hz is not None
+        draws.supply(reader, ["phi_jl"])
+        return _from_frame_of_j(reader, spins, phi_12, masses, reference_hz)
+
+    phi_1 = 0.0 if has_azimuths else _phi_1(reader, spin_1, phi_12, draws)
+    vector_1 = spin_1.vector(phi_1)
+    vector_2 = spin_2.vector(phi_1 + phi_12)
+    if reader.spelling("phase") == "phicoal":
+        # gwfast's components go with LAL's phase 0. Rotating them keeps their angles to the line of sight.
+        vector_1 = _rotated_about_z(vector_1, -reader["phase"])
+        vector_2 = _rotated_about_z(vector_2, -reader["phase"])
+    if "phi_1" in draws.made and "theta_jn" in reader:
+        reader.warn(f"{reader.title('theta_jn')} is not used, since it has iota and no phi_jl")
+    elif reference_hz is not None and "theta_jn" in reader and "phase" not in draws.made:
+        transform = lalsimulation.SimInspiralTransformPrecessingWvf2PE
+        theta_jn, *_ = _by_row(transform, reader["iota"], *vector_1, *vector_2, *masses, reference_hz, reader["phase"])
+        reader.cross_check("theta_jn", theta_jn, f"{reader.title('iota')} and the spins, at the reference frequency")
+    return reader["iota"], vector_1, vector_2
 
 
-def _azimuth_between(reading: Reading, one: Spin, two: Spin, draws: Draws) -> Array:
-    """phi_12, which does not matter unless both spins precess."""
-    if one.plane and two.plane:
-        between, source = np.arctan2(*two.plane[::-1]) - np.arctan2(*one.plane[::-1]), "the spins' components"
-    elif "phi_1" in reading and "phi_2" in reading:
-        between, source = reading["phi_2"] - reading["phi_1"], "the spins' azimuths"
+def _phi_1(reader: Reading, spin_1: Spin, phi_12: Array, draws: Draws) -> Array:
+    """Return the azimuth of spin 1. If only spin 2 precesses, phi_2 - phi_12 will do."""
+    if not spin_1.precesses and "phi_2" in reader:
+        return reader["phi_2"] - phi_12
+    draws.supply(reader, ["phi_1"])
+    return reader["phi_1"]
+
+
+def _phi_12(reader: Reading, spin_1: Spin, spin_2: Spin, draws: Draws) -> Array:
+    """Return the azimuth of spin 2 less that of spin 1. Unless both precess, a table may lack it, and it is then 0."""
+    if spin_1.xy and spin_2.xy:
+        (x_1, y_1), (x_2, y_2) = spin_1.xy, spin_2.xy
+        phi_12 = np.arctan2(y_2, x_2) - np.arctan2(y_1, x_1)
+        source = "the spins' components"
+    elif "phi_1" in reader and "phi_2" in reader:
+        phi_12 = reader["phi_2"] - reader["phi_1"]
+        source = "the spins' azimuths"
     else:
-        if one.precesses and two.precesses:
-            draws.supply(reading, ["phi_12"] if "iota" in reading else ["phi_12", "phi_jl"])
-        return reading.get("phi_12", np.zeros(len(reading)))
-    reading.check("phi_12", between, source, one.shows_azimuth & two.shows_azimuth)
-    return between
+        if spin_1.precesses and spin_2.precesses:
+            draws.supply(reader, ["phi_12"] if "iota" in reader else ["phi_12", "phi_jl"])
+        return reader.get("phi_12", np.zeros(len(reader)))
+    reader.cross_check("phi_12", phi_12, source, where=spin_1.has_clear_azimuth & spin_2.has_clear_azimuth)
+    return phi_12
 
 
 def _from_frame_of_j(
-    reading: Reading, spins: tuple[Spin, Spin], between: Array, masses: tuple[Array, Array], hertz: Array
+    reader: Reading, spins: tuple[Spin, Spin], phi_12: Array, masses: tuple[Array, Array], reference_hz: Array
 ) -> tuple[Array, Array, Array]:
-    angles = reading["theta_jn"], reading["phi_jl"], *(spin.tilt for spin in spins), between
-    sizes = *(spin.magnitude.clip(0, 1) for spin in spins), *(mass * lal.MSUN_SI for mass in masses)
-    transform = lalsimulation.SimInspiralTransformPrecessingNewInitialConditions
-    iota, *components = _each_row(transform, *angles, *sizes, hertz, reading["phase"])
-    reading.check("iota", iota, f"{reading.title('theta_jn')} and the spins, at the reference frequency")
+    """Return iota and both spins in LAL's source frame, from theta_jn, phi_jl, the tilts and phi_12."""
+    iota, *components = _by_row(
+        lalsimulation.SimInspiralTransformPrecessingNewInitialConditions,
+        reader["theta_jn"],
+        reader["phi_jl"],
+        *(spin.tilt for spin in spins),
+        phi_12,
+        *(spin.magnitude.clip(0, 1) for spin in spins),
+        *(mass * lal.MSUN_SI for mass in masses),  # in kg, though the inverse transform takes solar masses
+        reference_hz,
+        reader["phase"],
+    )
+    reader.cross_check("iota", iota, f"{reader.title('theta_jn')} and the spins, at the reference frequency")
     return iota, np.array(components[:3]), np.array(components[3:])
 
 
-def _each_row(function: Callable[..., list[float]], *columns: Array) -> Array:
+def _by_row(function: Callable[..., list[float]], *columns: Array) -> Array:
+    """Call a function of single numbers on each row of the columns, and return its results as [result, row]."""
     return np.transpose([function(*row) for row in np.transpose(columns).tolist()])
 
 
-def _turned(spin: Array, angle: Array) -> Array:
-    plane = (spin[0] + 1j * spin[1]) * np.exp(1j * angle)
-    return np.array([plane.real, plane.imag, spin[2]])
+def _rotated_about_z(vector: Array, angle: Array) -> Array:
+    """Return vectors [axis, row] with x + i y multiplied by exp(i angle)."""
+    in_plane = (vector[0] + 1j * vector[1]) * np.exp(1j * angle)
+    return np.array([in_plane.real, in_plane.imag, vector[2]])

@@ -10,10 +10,10 @@ import numpy as np
 
 from mpi_forecast.readers.columns import as_text
 from mpi_forecast.readers.samples import Found
-from mpi_forecast.readers.trees import attributes, branch, leaf
+from mpi_forecast.readers.trees import attributes, branch, field_names, leaf
 
 _ARGUMENTS = ("likelihood", "waveform_arguments")
-# Below a bilby result or an analysis of PESummary, in order of trust: PESummary's own entries may be its defaults.
+# The places of each setting below a PE run, in order of trust: PESummary's own entries may be its defaults.
 _REFERENCE_FREQUENCY = (
     ("meta_data", *_ARGUMENTS, "reference_frequency"),
     ("meta_data", "other", *_ARGUMENTS, "reference_frequency"),
@@ -33,57 +33,57 @@ _LOWEST_FREQUENCY = (
 )
 _FLAGS = (("meta_data", *_ARGUMENTS), ("meta_data", "other", *_ARGUMENTS))
 _FLAGS_IN_CONFIG = ("waveform-arguments-dict", "waveform_arguments_dict", "mode-array", "mode_array")
-# Those arguments of bilby's that leave the waveform as it is, or are dealt with elsewhere; and defaults of others.
+# These arguments of bilby's are no flags: they leave the waveform as it is, or are dealt with elsewhere.
 _NO_FLAGS = re.compile(r"waveform_approximant|.*frequenc.*|catch_waveform_errors|.*_indices|fiducial")
 _DEFAULT_FLAGS = {"pn_amplitude_order": "0", "pn_phase_order": "-1", "pn_spin_order": "-1", "pn_tidal_order": "-1"}
-FLAG_NAME = re.compile(r"phenom.*|.*mode_?array", re.IGNORECASE)  # of a column or attribute, as in pycbc
+FLAG_NAME = re.compile(r"phenom.*|.*mode_?array", re.IGNORECASE)  # a flag that is a column or attribute, as in pycbc
 _NUMBER = r"\d+(?:\.\d*)?"
 _SAME_EVENT_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
 class PeRun:
-    """A bilby result, or one of the analyses in a release."""
+    """One run of parameter estimation: a bilby result, or one labelled result in a PESummary release."""
 
-    name: str
-    node: Any
+    name: str  # the label in the release, such as "C01:IMRPhenomXPHM"; empty outside a release
+    node: Any  # the group of the open file that holds the run
 
     @classmethod
-    def all_in(cls, found: Found) -> list["PeRun"]:
-        """The one that holds the table, then the others of its release."""
-        if found.where[1:2] != ("posterior_samples",):
-            return [cls("", found.tree)]
-        names = [name for name in found.tree if branch(found.tree, name, "posterior_samples") is not None]
-        return [cls(name, found.tree[name]) for name in sorted(names, key=lambda name: name != found.where[0])]
+    def all_in(cls, file: Found) -> list["PeRun"]:
+        """Return the PE run that holds the file's chosen table, followed by the other runs of its release."""
+        if file.where[1:2] != ("posterior_samples",):
+            return [cls("", file.tree)]
+        names = [name for name in file.tree if branch(file.tree, name, "posterior_samples") is not None]
+        return [cls(name, file.tree[name]) for name in sorted(names, key=lambda name: name != file.where[0])]
 
     @cached_property
     def reference_frequency(self) -> float | None:
-        """In Hz."""
+        """The frequency in Hz at which the run's spins and phase hold, or None if the run states none."""
         numbers = (float(text) for text in self._texts(_REFERENCE_FREQUENCY) if re.fullmatch(_NUMBER, text))
         return next((number for number in numbers if number > 0), None)
 
     @property
     def approximant(self) -> str | None:
+        """The name of the run's waveform model, or None if the run states none."""
         return next(self._texts(_APPROXIMANT), None)
 
     @property
     def flags(self) -> list[str]:
-        """The options that its waveforms were made with, such as PhenomXPrecVersion=320."""
-        found: dict[str, str | None] = {}
-        for arguments in (branch(self.node, *place) for place in _FLAGS):
+        """The options of the run's waveform model, such as PhenomXPrecVersion=320, less those at known defaults."""
+        flags: dict[str, str | None] = {}
+        for place in _FLAGS:
+            arguments = branch(self.node, *place)
             if isinstance(arguments, Mapping):
-                found |= {name: _flag(arguments[name]) for name in arguments if not _NO_FLAGS.fullmatch(name)}
-        found |= {
-            name: leaf(branch(self.node, "config_file", "config", name))
-            for name in _FLAGS_IN_CONFIG
-            if not found.get(name)
-        }
-        found |= {name: _flag(value) for name, value in attributes(self.node).items() if FLAG_NAME.fullmatch(name)}
-        return [f"{name}={text}" for name, text in found.items() if text not in (None, "{}", _DEFAULT_FLAGS.get(name))]
+                flags |= {name: _flag_text(arguments[name]) for name in arguments if not _NO_FLAGS.fullmatch(name)}
+        for name in _FLAGS_IN_CONFIG:
+            if not flags.get(name):
+                flags[name] = leaf(branch(self.node, "config_file", "config", name))
+        flags |= {name: _flag_text(value) for name, value in attributes(self.node).items() if FLAG_NAME.fullmatch(name)}
+        return [f"{name}={text}" for name, text in flags.items() if text not in (None, "{}", _DEFAULT_FLAGS.get(name))]
 
     @cached_property
     def time(self) -> float | None:
-        """The GPS time of one sample."""
+        """The geocent_time of the run's first sample in GPS seconds, or None if `columns` lacks it."""
         if "geocent_time" not in self.columns:
             return None
         samples = self.node["posterior_samples"]
@@ -92,37 +92,44 @@ class PeRun:
 
     @cached_property
     def columns(self) -> list[str]:
-        """Those of its samples, if it is part of a release."""
+        """The titles of the columns of the run's samples. Outside a release, there are none."""
         samples = branch(self.node, "posterior_samples")
         if isinstance(samples, Mapping):
             return [as_text(name) for name in samples.get("parameter_names", ())]
-        return list(getattr(getattr(samples, "dtype", None), "names", None) or ())
+        return list(field_names(samples))
 
     @property
     def psds(self) -> dict[str, Any]:
-        """By detector, arrays of frequency and PSD."""
-        return {name: each for name, each in (branch(self.node, "psds") or {}).items() if np.ndim(each) == 2}
+        """The run's noise by detector, as arrays whose rows are (frequency in Hz, PSD in 1/Hz)."""
+        psds = branch(self.node, "psds") or {}
+        return {detector: psd for detector, psd in psds.items() if np.ndim(psd) == 2}
 
     def lowest_frequency(self, detector: str) -> float | None:
-        """Of that detector's data, in Hz."""
+        """Return the frequency in Hz from which the run used a detector's data, or None if the run states none."""
         for text in self._texts(_LOWEST_FREQUENCY):
-            if found := re.fullmatch(f"({_NUMBER})", text) or re.search(rf"{re.escape(detector)}\W+({_NUMBER})", text):
-                return float(found[1])
+            # The text is one number, or has one for each detector, as in "{H1: 20, L1: 30}".
+            match = re.fullmatch(f"({_NUMBER})", text) or re.search(rf"{re.escape(detector)}\W+({_NUMBER})", text)
+            if match:
+                return float(match[1])
         return None
 
     def _texts(self, places: tuple[tuple[str, ...], ...]) -> Iterator[str]:
-        return (text for place in places if (text := leaf(branch(self.node, *place))))
+        return filter(None, (leaf(branch(self.node, *place)) for place in places))
 
 
-def _flag(node: Any) -> str | None:
-    """Its value as text; a list of modes only in outline."""
+def _flag_text(node: Any) -> str | None:
+    """Return a flag's value as text. Several values, such as a list of modes, give only "[...]"."""
     if isinstance(node, Mapping) or np.size(node) > 1:
         return "[...]" if len(node) else None
     text = leaf(node)
     return text and text.removesuffix(".0")
 
 
-def common_value(analyses: list[PeRun], name: str) -> float | None:
-    """The reference_frequency or time on which all agree that have one; a mix of analyses often has neither."""
-    values = [value for each in analyses if (value := getattr(each, name)) is not None]
-    return values[0] if values and np.ptp(values) <= (_SAME_EVENT_SECONDS if name == "time" else 0) else None
+def common_value(pe_runs: list[PeRun], name: str) -> float | None:
+    """Return the "reference_frequency" or "time" on which all PE runs that have one agree, or else None.
+
+    A run that mixes the samples of others often has neither, and takes this value.
+    """
+    values = [value for pe_run in pe_runs if (value := getattr(pe_run, name)) is not None]
+    tolerance = _SAME_EVENT_SECONDS if name == "time" else 0
+    return values[0] if values and np.ptp(values) <= tolerance else None

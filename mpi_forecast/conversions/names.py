@@ -1,6 +1,7 @@
 """The quantities that a table of mergers may hold: their names in each tool, their ranges, and when two values agree.
 
-Each goes by bilby's name. The others are those of the tools in docs/events.md, as `column_key` spells them.
+A quantity goes by bilby's name where bilby has one. Its other names are those of the tools in docs/events.md, as
+`column_key` spells them. masses.py, spins.py and angles.py define the quantities.
 """
 
 import math
@@ -18,47 +19,55 @@ _RADIANS = ": angles are in radians, not degrees"
 
 
 @dataclass(frozen=True)
-class Kind:
-    """Two values agree if they could be the same one, printed with few digits."""
+class QuantityType:
+    """The unit, the range and the tolerance of one type of quantity, such as a mass or a polar angle."""
 
     low: float
     high: float
-    advice: str
-    agree: Callable[[Array, Array], Array]
-    slack: float = 0.0  # past either limit
-    unit: str = ""  # as astropy spells it
+    hint: str  # the text after the range, in a message about a value outside it
+    agree: Callable[[Array, Array], Array]  # whether two values could be the same one, printed with few digits
+    slack: float = 0.0  # how far a value may lie past either limit
+    unit: str = ""  # the unit of the limits and of the values that are read, as astropy spells it
 
 
 def _within(absolute: float, relative: float = 0.0) -> Callable[[Array, Array], Array]:
     return lambda one, other: abs(one - other) <= absolute + relative * abs(other)
 
 
-MASS = Kind(0.5, 1e5, " solar masses", _within(0.05, 0.01), unit="solMass")
-_MASS_SCALE = Kind(0.4, 2e5, " solar masses", MASS.agree, unit="solMass")
-_RATIO = Kind(1e-6, 1e6, "", _within(0.006, 0.01))
-_ETA = Kind(1e-6, 0.25, "", _within(0.001, 0.02), 1e-6)
-DISTANCE = Kind(1e-6, 1e7, " Mpc", _within(0.5, 0.01), unit="Mpc")
-_REDSHIFT = Kind(0, 1000, "", _within(0.005, 0.01))
-_SPIN = Kind(-math.inf, math.inf, "", _within(0.02))  # the magnitude is checked
-_POLAR = Kind(0, math.pi, _RADIANS, lambda one, other: abs(np.cos(one) - np.cos(other)) <= 0.02, _ROUNDING, "rad")
-_LATITUDE = Kind(-math.pi / 2, math.pi / 2, _RADIANS, _within(0.02), _ROUNDING, "rad")
-_TURN = Kind(
-    -2 * math.pi, 2 * math.pi, _RADIANS, lambda one, other: np.cos(one - other) >= math.cos(0.05), _ROUNDING, "rad"
-)
-_TIME = Kind(-1e7, 2e10, " GPS seconds", _within(1), unit="s")
-_DAYS = Kind(-1e3, 1e3, " days", lambda one, other: _TURN.agree(2 * np.pi * one, 2 * np.pi * other), unit="d")
-_FREQUENCY = Kind(0, 16384, " Hz", _within(0, 1e-3), unit="Hz")
-_ANY = Kind(-math.inf, math.inf, "", _within(math.inf))
+def _cosines_agree(one: Array, other: Array) -> Array:
+    return abs(np.cos(one) - np.cos(other)) <= 0.02
 
-# With # for the number of the body. The first name is the quantity's own, and of several columns the first is used.
-# Those after the bar are stand-ins: one of them is read only if the table has none from before the bar.
+
+def _azimuths_agree(one: Array, other: Array) -> Array:
+    """Return whether two angles are within 0.05 radians of each other, modulo 2 pi."""
+    return np.cos(one - other) >= math.cos(0.05)
+
+
+MASS = QuantityType(0.5, 1e5, " solar masses", _within(0.05, 0.01), unit="solMass")
+_BINARY_MASS = QuantityType(0.4, 2e5, " solar masses", MASS.agree, unit="solMass")
+_RATIO = QuantityType(1e-6, 1e6, "", _within(0.006, 0.01))
+_ETA = QuantityType(1e-6, 0.25, "", _within(0.001, 0.02), slack=1e-6)
+DISTANCE = QuantityType(1e-6, 1e7, " Mpc", _within(0.5, 0.01), unit="Mpc")
+_REDSHIFT = QuantityType(0, 1000, "", _within(0.005, 0.01))
+_SPIN = QuantityType(-math.inf, math.inf, "", _within(0.02))  # spins.py checks the magnitude
+_POLAR = QuantityType(0, math.pi, _RADIANS, _cosines_agree, slack=_ROUNDING, unit="rad")
+_LATITUDE = QuantityType(-math.pi / 2, math.pi / 2, _RADIANS, _within(0.02), slack=_ROUNDING, unit="rad")
+_AZIMUTH = QuantityType(-2 * math.pi, 2 * math.pi, _RADIANS, _azimuths_agree, slack=_ROUNDING, unit="rad")
+_TIME = QuantityType(-1e7, 2e10, " GPS seconds", _within(1), unit="s")
+_DAYS = QuantityType(-1e3, 1e3, " days", lambda a, b: _azimuths_agree(2 * np.pi * a, 2 * np.pi * b), unit="d")
+_FREQUENCY = QuantityType(0, 16384, " Hz", _within(0, 1e-3), unit="Hz")
+_ANY = QuantityType(-math.inf, math.inf, "", _within(math.inf))
+
+# Each quantity's type and names, with # for the number of the body. The first name is the quantity's own.
+# Of several columns for one quantity, the one whose name comes first here is used, and the others are checked.
+# The names after a bar are fallbacks: one of them is read only if the table has no name from before the bar.
 _LISTED = (
     (MASS, "mass_# mass# m# m_# mass_#_detector mass#_det m#_det m#_detector_frame_msun | mass#_detector"),
     (MASS, "mass_#_source mass#_source srcmass# m#_source m#_src"),
-    (_MASS_SCALE, "chirp_mass mchirp mc chirp_mass_detector mc_det | chirpmass"),
-    (_MASS_SCALE, "chirp_mass_source srcmchirp mchirp_source mc_source mc_src | chirpmass_source"),
-    (_MASS_SCALE, "total_mass mtotal mtot total_mass_detector"),
-    (_MASS_SCALE, "total_mass_source srcmtotal srcmtot mtot_source | mtotal_source"),
+    (_BINARY_MASS, "chirp_mass mchirp mc chirp_mass_detector mc_det | chirpmass"),
+    (_BINARY_MASS, "chirp_mass_source srcmchirp mchirp_source mc_source mc_src | chirpmass_source"),
+    (_BINARY_MASS, "total_mass mtotal mtot total_mass_detector"),
+    (_BINARY_MASS, "total_mass_source srcmtotal srcmtot mtot_source | mtotal_source"),
     (_RATIO, "mass_ratio inverted_mass_ratio"),
     (_RATIO, "q"),
     (_ETA, "symmetric_mass_ratio eta"),
@@ -78,17 +87,17 @@ _LISTED = (
     (_SPIN, "chis"),
     (_SPIN, "chia"),
     (_POLAR, "tilt_# tilt# spin#_polar cos_tilt_# costilt# | spin#_polar_angle tilt_spin#"),
-    (_TURN, "phi_# spin#_azimuthal | spin#_azimuthal_angle"),
-    (_TURN, "phi_12 phi12"),
-    (_TURN, "phi_jl phijl"),
+    (_AZIMUTH, "phi_# spin#_azimuthal | spin#_azimuthal_angle"),
+    (_AZIMUTH, "phi_12 phi12"),
+    (_AZIMUTH, "phi_jl phijl"),
     (_POLAR, "iota inclination cos_iota | incl cosiota"),
     (_POLAR, "theta_jn thetajn cos_theta_jn costheta_jn"),
-    (_TURN, "phase coa_phase | phiorb phi_orb"),
-    (_TURN, "phicoal"),
-    (_TURN, "phic"),
-    (_TURN, "ra right_ascension phi | rightascension longitude"),
+    (_AZIMUTH, "phase coa_phase | phiorb phi_orb"),
+    (_AZIMUTH, "phicoal"),
+    (_AZIMUTH, "phic"),
+    (_AZIMUTH, "ra right_ascension phi | rightascension longitude"),
     (_LATITUDE, "dec declination theta | latitude"),
-    (_TURN, "psi polarization polarisation"),
+    (_AZIMUTH, "psi polarization polarisation"),
     (
         _TIME,
         "geocent_time tc tgps gps h1_time l1_time v1_time | time_geocenter time_geocent geocent_end_time gps_time time"
@@ -96,7 +105,7 @@ _LISTED = (
     ),
     (_TIME, "trigger_time"),
     (_DAYS, "tcoal"),
-    (replace(_TURN, low=-math.inf, high=math.inf), "gmst0"),
+    (replace(_AZIMUTH, low=-math.inf, high=math.inf), "gmst0"),
     (_FREQUENCY, "reference_frequency f_ref fref | f22_ref_spin"),
     (_FREQUENCY, "f_lower"),
     (_ANY, "waveform_approximant approximant | cbc_model waveform"),
@@ -104,31 +113,34 @@ _LISTED = (
     (_ANY, "lambda_tilde lambdatilde | lambdat lam_tilde"),
     (_ANY, "eccentricity ecc"),
 )
-_EXPANDED = [(kind, names.replace("#", body)) for kind, names in _LISTED for body in "12"]
+_EXPANDED = [(quantity_type, names.replace("#", body)) for quantity_type, names in _LISTED for body in "12"]
 SPELLINGS = {names.split()[0]: names.replace("|", "").split() for _, names in _EXPANDED}
-KINDS = {names.split()[0]: kind for kind, names in _EXPANDED}
-STAND_INS = frozenset(name for _, names in _EXPANDED for name in names.partition("|")[2].split())
+QUANTITY_TYPES = {names.split()[0]: quantity_type for quantity_type, names in _EXPANDED}
+FALLBACK_NAMES = frozenset(name for _, names in _EXPANDED for name in names.partition("|")[2].split())
 ALL_NAMES = frozenset(name for names in SPELLINGS.values() for name in names)
 VOCABULARY = Vocabulary(
     [*SPELLINGS.values(), WEIGHT_NAMES],
-    "mass_1, chirp_mass, luminosity_distance or ra",
-    loose=STAND_INS | set(WEIGHT_NAMES),
+    examples="mass_1, chirp_mass, luminosity_distance or ra",
+    loose=FALLBACK_NAMES | set(WEIGHT_NAMES),
 )
 
 
-def _angle(cosine: Array) -> Array:
-    """NaN if it is outside -1 to 1 by more than rounding."""
+def _arccos(cosine: Array) -> Array:
+    """Return the angle in radians, or NaN where the cosine is outside -1 to 1 by more than rounding."""
     return np.arccos(np.where(abs(cosine) < 1 + 1e-6, cosine.clip(-1, 1), np.nan))
 
 
-# From what a column holds to its quantity. All but theta hold plain numbers.
-CONVERSIONS: dict[str, Callable[[Array], Array]] = {name: _angle for name in ALL_NAMES if name.startswith("cos")} | {
+# For the spellings that hold a function of their quantity: the function that gives the quantity back.
+CONVERSIONS: dict[str, Callable[[Array], Array]] = {
+    **{key: _arccos for key in ALL_NAMES if key.startswith("cos")},
     "inverted_mass_ratio": np.reciprocal,
-    "logdistance": np.exp,  # LALInference's, of Mpc
-    "theta": lambda theta: np.pi / 2 - theta,
+    "logdistance": np.exp,  # LALInference's ln(distance / Mpc)
+    "theta": lambda theta: np.pi / 2 - theta,  # gwfast's polar angle on the sky gives the declination
 }
-UNITS = {key: KINDS[name].unit for name, keys in SPELLINGS.items() for key in keys}  # of what each column holds
+# The unit in which a column is read, by spelling. Cosines, ratios and logarithms have none.
+UNITS = {key: QUANTITY_TYPES[name].unit for name, keys in SPELLINGS.items() for key in keys}
 UNITS |= {key: "" for key in CONVERSIONS if key != "theta"}
-GWFAST_MARKS = frozenset(("tcoal", "tgps", "phicoal"))
-GWBENCH_MARKS = frozenset(("gmst0", "phic"))
-ONLY_GWFAST = frozenset(("theta", "phi"))  # elsewhere these mean many things
+
+GWFAST_NAMES = frozenset(("tcoal", "tgps", "phicoal"))  # any of these shows that a table is gwfast's
+GWBENCH_NAMES = frozenset(("gmst0", "phic"))  # any of these shows that a table is gwbench's
+GWFAST_SKY_NAMES = frozenset(("theta", "phi"))  # outside gwfast's tables these mean many things, and are not read

@@ -1,4 +1,4 @@
-"""Reading ``population.catalogue``. Its angles and times are not read, since every realization draws new ones."""
+"""The reader of ``population.catalogue``. Sky positions, orientations and times are left to each realization."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,6 +15,7 @@ from mpi_forecast.population.catalogue import Catalogue
 from mpi_forecast.population.streams import stream
 from mpi_forecast.readers.bad_rows import RowFilter
 from mpi_forecast.readers.columns import Table, column_key
+from mpi_forecast.readers.metallicity import METALLICITY
 from mpi_forecast.readers.samples import WEIGHT_NAMES, open_table
 from mpi_forecast.readers.vocabulary import columns_named
 
@@ -24,7 +25,8 @@ from .names import ALL_NAMES, VOCABULARY
 from .reading import Reading
 from .spins import Spin, read_spins
 
-_OF_MODELS = (
+# The keys of [population] that describe a model, and that a catalogue replaces.
+_MODEL_KEYS = (
     "model",
     "redshift_model",
     "hyperparameters",
@@ -35,11 +37,15 @@ _OF_MODELS = (
     "posterior_columns",
 )
 _LIGHTEST_BLACK_HOLE = 2.5  # solar masses, roughly
-_LONG_ENOUGH = 4  # times the run's years
+_LEAST_YEARS_PER_RUN_YEAR = 4  # a shorter catalogue gets a warning
 
 
 def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Catalogue:
-    """The rows out to ``population.z_max`` that have any weight."""
+    """Return the catalogue's mergers out to ``population.z_max`` whose weight is not 0, with any warnings.
+
+    A row's rate, in mergers a year, is its weight over ``population.catalogue_years``. ``check_domain`` raises
+    `InputError` for a binary that no waveform model covers.
+    """
     population = config.population
     assert population.catalogue is not None
     assert population.catalogue_years is not None
@@ -50,104 +56,122 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
         column_option='population.catalogue_columns.NAME = "COLUMN"',
     )
     bad_rows = RowFilter(bool(population.skip_bad_rows), SKIP_BAD_ROWS)
-    with open_table(Path(population.catalogue), vocabulary) as found:
-        if logarithms := found.log_weight_titles:
-            cause = f"{logarithms[0]} may lack a constant; give the mergers that each row stands for as weight"
-            raise InputError(f"{found.path}: {cause}")
-        weights = found.weights(bad_rows)
-        rows = np.arange(found.count) if weights is None else np.flatnonzero(weights)
-        table = found.rows(rows, found.titles(ALL_NAMES))
+    with open_table(Path(population.catalogue), vocabulary) as file:
+        if file.log_weight_titles:
+            raise InputError(
+                f"{file.path}: {file.log_weight_titles[0]} may lack a constant; "
+                "give the mergers that each row stands for as weight"
+            )
+        weights = file.weights(bad_rows)
+        if weights is None:
+            weights = np.ones(file.count)
+        rows = np.flatnonzero(weights)
+        table = file.rows(rows, file.titles(ALL_NAMES))
     unread = [
         title
-        for title, meaning in zip(found.header, found.meanings, strict=True)
+        for title, meaning in zip(file.header, file.meanings, strict=True)
         if title and title not in table.header and not meaning.ignored and meaning.key not in WEIGHT_NAMES
     ]
 
-    def mergers_in(part: Table) -> _Mergers:
-        return _mergers(Reading(part, "population.catalogue_ignore", unread=unread), config, check_domain)
+    def convert(part: Table) -> _ConvertedRows:
+        return _convert_rows(Reading(part, "population.catalogue_ignore", unread=unread), config, check_domain)
 
-    mergers, sound = bad_rows.read(table, mergers_in)
-    rates = (np.ones(found.count) if weights is None else weights)[rows[sound]] / population.catalogue_years
-    reading, kept = mergers.reading, mergers.within
+    mergers, good_rows = bad_rows.read(table, convert)
+    rates = weights[rows[good_rows]] / population.catalogue_years
+    kept = mergers.within_z_max
     catalogue = Catalogue(
         mergers.binaries[kept], mergers.total_mass[kept], mergers.redshift[kept], mergers.distance[kept], rates[kept]
     )
-    _doubt_the_rows(mergers, population.z_max)
-    _doubt_the_length(reading, catalogue, config.years)
-    warnings = *found.warnings, *bad_rows.warnings(found.path), *reading.warnings
-    return replace(catalogue, warnings=(*warnings, *_unused_keys(population, found.header)))
+    reader = mergers.reader
+    _warn_of_rows(mergers, population.z_max)
+    _warn_of_unknown_columns(reader)
+    warn_of_other_physics(reader)
+    _warn_if_short(reader, catalogue, config.years)
+    warnings = *file.warnings, *bad_rows.warnings(file.path), *reader.warnings
+    return replace(catalogue, warnings=(*warnings, *_warnings_of_unused_keys(population, file.header)))
 
 
-class _Mergers(NamedTuple):
-    """All sound rows of a table. Masses are redshifted and in solar masses, and distances in Mpc."""
+class _ConvertedRows(NamedTuple):
+    """The good rows of a catalogue in our parameters, with the reader that holds the warnings about them."""
 
-    reading: Reading
+    reader: Reading
     binaries: Binaries
-    total_mass: Array
+    total_mass: Array  # redshifted, in solar masses
     redshift: Array
-    distance: Array
-    within: Array  # the positions of those out to ``population.z_max``
+    distance: Array  # the luminosity distance in Mpc
+    within_z_max: Array  # the indices of the rows out to ``population.z_max``
 
 
-def _mergers(reading: Reading, config: Config, check_domain: Callable[[Binary], None]) -> _Mergers:
+def _convert_rows(reader: Reading, config: Config, check_domain: Callable[[Binary], None]) -> _ConvertedRows:
     population = config.population
-    mass_1, mass_2, distance = masses_and_distance(reading, population.catalogue_frame, "population.catalogue_frame")
-    redshift = reading["redshift"] if "redshift" in reading else redshift_at(distance)
-    one, two = read_spins(reading, mass_2 / mass_1)
-    spins = np.array(heavier_first(mass_2 > mass_1, *_with_azimuths(reading, one, two, config.seed)))
-    spins[:, :2] *= not population.aligned_spins
+    mass_1, mass_2, distance = masses_and_distance(reader, population.catalogue_frame, "population.catalogue_frame")
+    redshift = reader["redshift"] if "redshift" in reader else redshift_at(distance)
+    spin_1, spin_2 = read_spins(reader, mass_2 / mass_1)
+    vectors = _spin_vectors(reader, spin_1, spin_2, config.seed)
+    spins = np.array(heavier_first(mass_2 > mass_1, *vectors)) + 0.0  # [body, axis, row]; -0.0 + 0.0 is 0.0
+    if population.aligned_spins:
+        spins[:, :2] = 0.0
     lighter, heavier = np.sort([mass_1, mass_2], axis=0)
-    binaries = Binaries.of(lighter / heavier, *spins + 0.0)
+    binaries = Binaries.of(lighter / heavier, *spins)
 
-    within = np.flatnonzero(redshift <= population.z_max)
-    if not len(within):
-        raise reading.refusal(f"no merger is within population.z_max = {population.z_max:g}")
-    reading.table.check_rows(within.tolist(), lambda row: check_domain(binaries.at(row)))
-    if (one.precesses or two.precesses) and "reference_frequency" in reading:
-        reading.warn(f"in a forecast the spins hold at M f = {REFERENCE_FREQUENCY}, not at its reference frequency")
-    return _Mergers(reading, binaries, mass_1 + mass_2, redshift, distance, within)
+    within_z_max = np.flatnonzero(redshift <= population.z_max)
+    if not len(within_z_max):
+        raise reader.error(f"no merger is within population.z_max = {population.z_max:g}")
+    reader.table.check_rows(within_z_max.tolist(), lambda row: check_domain(binaries.at(row)))
+    if (spin_1.precesses or spin_2.precesses) and "reference_frequency" in reader:
+        reader.warn(f"in a forecast the spins hold at M f = {REFERENCE_FREQUENCY}, not at its reference frequency")
+    return _ConvertedRows(reader, binaries, mass_1 + mass_2, redshift, distance, within_z_max)
 
 
-def _doubt_the_rows(mergers: _Mergers, z_max: float) -> None:
-    kept = mergers.within
-    reading, redshift, mass_ratio = mergers.reading, mergers.redshift, mergers.binaries.mass_ratio
-    if len(kept) < len(reading):
-        reading.warn(
-            f"{len(reading) - len(kept):,} of its {len(reading):,} rows lie beyond population.z_max = {z_max:g}, "
-            f"and are left out; it reaches z = {redshift.max():.3g}"
+def _spin_vectors(reader: Reading, spin_1: Spin, spin_2: Spin, seed: int) -> tuple[Array, Array]:
+    """Return both spins as [axis, row]. Azimuths that the table lacks are drawn uniformly, once for each row."""
+    drawn_phi_1, drawn_phi_12 = stream(seed, "azimuths").uniform(0, 2 * np.pi, (2, len(reader)))
+    phi_1 = reader.get("phi_1", drawn_phi_1)
+    phi_12 = reader.get("phi_12", drawn_phi_12)
+    phi_2 = reader.get("phi_2", phi_1 + phi_12)
+    return spin_1.vector(phi_1), spin_2.vector(phi_2)
+
+
+def _warn_of_rows(mergers: _ConvertedRows, z_max: float) -> None:
+    """Warn of rows beyond ``z_max``, and of bodies whose source-frame mass is too low for a black hole."""
+    reader = mergers.reader
+    kept = mergers.within_z_max
+    if len(kept) < len(reader):
+        reader.warn(
+            f"{len(reader) - len(kept):,} of its {len(reader):,} rows lie beyond population.z_max = {z_max:g}, "
+            f"and are left out; it reaches z = {mergers.redshift.max():.3g}"
         )
-    lighter = mergers.total_mass * mass_ratio / (1 + mass_ratio) / (1 + redshift)
-    if light := np.count_nonzero(lighter[kept] < _LIGHTEST_BLACK_HOLE):
-        reading.warn(f"{light:,} rows have a body below {_LIGHTEST_BLACK_HOLE} solar masses, taken as a black hole")
-    unused = [*reading.unused(), *reading.unread]
-    if unknown := [title for title in unused if column_key(title) not in ALL_NAMES or title == "Z"]:
-        reading.warn(
+    q = mergers.binaries.mass_ratio
+    mass_2_source = mergers.total_mass * q / (1 + q) / (1 + mergers.redshift)
+    if count := np.count_nonzero(mass_2_source[kept] < _LIGHTEST_BLACK_HOLE):
+        reader.warn(f"{count:,} rows have a body below {_LIGHTEST_BLACK_HOLE} solar masses, taken as a black hole")
+
+
+def _warn_of_unknown_columns(reader: Reading) -> None:
+    unused = [*reader.unused_columns(), *reader.unread]
+    unknown = [title for title in unused if column_key(title) not in ALL_NAMES or title == METALLICITY]
+    if unknown:
+        reader.warn(
             f"the columns {listed(unknown)} are not used; population.catalogue_columns can say what one holds, "
             "and population.catalogue_ignore can confirm that it is not needed"
         )
-    warn_of_other_physics(reading)
 
 
-def _with_azimuths(reading: Reading, one: Spin, two: Spin, seed: int) -> tuple[Array, Array]:
-    """The table's, or else drawn once for each row."""
-    first, between = stream(seed, "azimuths").uniform(0, 2 * np.pi, (2, len(reading)))
-    first = reading.get("phi_1", first)
-    return one.at(first), two.at(reading.get("phi_2", first + reading.get("phi_12", between)))
-
-
-def _doubt_the_length(reading: Reading, catalogue: Catalogue, years: float) -> None:
-    if catalogue.effective_years < _LONG_ENOUGH * years:
-        reading.warn(
+def _warn_if_short(reader: Reading, catalogue: Catalogue, years: float) -> None:
+    """Warn if the catalogue's own Poisson scatter is not small beside that of a run of ``years``."""
+    if catalogue.effective_years < _LEAST_YEARS_PER_RUN_YEAR * years:
+        reader.warn(
             f"it is worth {catalogue.effective_years:.3g} years of mergers, for a run of {years:.3g}. All realizations "
             f"share the chance in it, which is about {np.sqrt(years / catalogue.effective_years):.1f} times the width "
             "of their bands, and not part of them"
         )
 
 
-def _unused_keys(population: PopulationConfig, header: list[str]) -> list[str]:
-    changed = [
-        f"population.{key}" for key in _OF_MODELS if getattr(population, key) != getattr(PopulationConfig(), key)
-    ]
+def _warnings_of_unused_keys(population: PopulationConfig, header: list[str]) -> list[str]:
     absent = [name for name in population.catalogue_ignore or [] if not columns_named(name, header)]
     warnings = [f"population.catalogue_ignore: there is no column {name}" for name in absent]
-    return warnings + [f"population.catalogue replaces {', '.join(changed)}"] * bool(changed)
+    defaults = PopulationConfig()
+    changed = [f"population.{key}" for key in _MODEL_KEYS if getattr(population, key) != getattr(defaults, key)]
+    if changed:
+        warnings.append(f"population.catalogue replaces {', '.join(changed)}")
+    return warnings

@@ -1,4 +1,4 @@
-"""The columns that may hold a missing angle or time, under a name that is not known. Nothing is drawn over those."""
+"""The search for unused columns that may hold a missing angle or time. Such a quantity is not drawn at random."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from mpi_forecast.readers.columns import column_key
 
-from .names import KINDS
+from .names import QUANTITY_TYPES
 from .reading import Reading
 
 # Parts of a name that point to each quantity.
@@ -23,7 +23,7 @@ _HINTS = {
     **dict.fromkeys(("phi_1", "phi_12", "phi_jl"), _AZIMUTH),
 }
 # Parts of a name that show it to be something else.
-_OTHER = re.compile(
+_SOMETHING_ELSE = re.compile(
     r"snr|likel|prior|pdf|pdraw|prob|post|^(log|ln)|far($|_)|p_?astro|weight|n_?eff|^n_?pts|^ps?$|mass|^m[\dcf_]|dist"
     r"|redshift|^z($|_|form|merg)|metal|^chi|^a_?[\df]|final|lambda|ecc|energy|lumin|calib|spcal"
     r"|freq|^f_|^flow$|delay|jitter|duration"
@@ -33,18 +33,19 @@ _OTHER = re.compile(
 _GPS_TIMES = (6e8, 3e9)  # from 1999 to 2075
 
 
-def may_hold(reading: Reading, name: str) -> list[str]:
-    """The titles of the unused columns whose name points to this quantity, or whose name is obscure and values fit."""
-    low, high = _GPS_TIMES if name == "geocent_time" else (KINDS[name].low, KINDS[name].high)
-    slack, suspects = KINDS[name].slack, []
-    for title, column in reading.unused().items():
+def columns_that_may_hold(reader: Reading, name: str) -> list[str]:
+    """Return the titles of the unused columns whose name points to a quantity, or is obscure while the values fit."""
+    limits = QUANTITY_TYPES[name]
+    low, high = _GPS_TIMES if name == "geocent_time" else (limits.low, limits.high)
+    candidates = []
+    for title, column in reader.unused_columns().items():
         key = column_key(title)
-        if _OTHER.search(key):
+        if _SOMETHING_ELSE.search(key):
             continue
-        values = reading.table.numbers(column, False)
+        values = reader.table.numbers(column, needed=False)
         values = values[np.isfinite(values)]
-        fits = len(values) and low - slack <= values.min() and values.max() <= high + slack
+        fits = len(values) > 0 and low - limits.slack <= values.min() and values.max() <= high + limits.slack
         is_count = name != "geocent_time" and (values == np.round(values)).all()
         if re.search(_HINTS[name], key) or (fits and not is_count):
-            suspects.append(title)
-    return suspects
+            candidates.append(title)
+    return candidates
