@@ -175,7 +175,7 @@ def _filtered_ends(curve: NoiseCurve) -> Iterator[tuple[str, float, float]]:
         if top < grid[asd.argmin()] or asd.argmin() == 0:
             yield "f_min", top, low
     near = grid > high / 1.5
-    if _FILTER_FALL * asd[-1] < asd[near].max() and asd[-1] < asd[~near].min():
+    if _FILTER_FALL * asd[-1] < asd[near].max() and asd[-1] < asd[~near].min(initial=np.inf):
         yield "f_max", grid[near][asd[near].argmax()], high
 
 

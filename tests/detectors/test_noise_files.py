@@ -78,6 +78,7 @@ def test_a_filter_that_falls_into_the_band_is_named(tmp_path):
     np.savetxt(tmp_path / "psd.txt", np.transpose([GRID, PSD * np.exp(-np.maximum(GRID - 1800, 0) / 20)]))
     assert "noise.x.f_max can cut it" in curve(tmp_path / "psd.txt", kind="psd").warnings[0]
     assert curve(tmp_path / "psd.txt", kind="psd", f_max=1800).warnings == ()
+    assert "falls away" in curve(tmp_path / "psd.txt", kind="psd", f_min=1700, f_max=2048).warnings[0]
 
 
 @pytest.mark.parametrize(
