@@ -26,7 +26,7 @@ from mpi_forecast.population.streams import stream
 from .candidate_columns import columns_that_may_hold
 from .names import QUANTITY_TYPES
 from .reading import Reading
-from .spins import Spin
+from .spins import Spin, azimuth, has_azimuth
 
 EARLIEST_REAL_GPS = 1e8  # seconds; an earlier time is likely an offset or a placeholder
 _LARGEST_TIME_OFFSET = 60.0  # seconds; beside gwbench's gmst0, a time within this of 0 is no GPS time
@@ -153,13 +153,13 @@ def orientation(
         return reader[name], spin_1.vector(0), spin_2.vector(0)
 
     phi_12 = _phi_12(reader, spin_1, spin_2, draws)
-    has_azimuths = all(spin.xy or not spin.precesses for spin in spins)
-    if "iota" not in reader or (not has_azimuths and "theta_jn" in reader and "phi_jl" in reader):
+    has_components = all(spin.xy or not spin.precesses for spin in spins)
+    if "iota" not in reader or (not has_components and "theta_jn" in reader and "phi_jl" in reader):
         assert reference_hz is not None
         draws.supply(reader, ["phi_jl"])
         return _from_frame_of_j(reader, spins, phi_12, masses, reference_hz)
 
-    phi_1 = 0.0 if has_azimuths else _phi_1(reader, spin_1, phi_12, draws)
+    phi_1 = 0.0 if has_components else _phi_1(reader, spin_1, spin_2, phi_12, draws)
     vector_1 = spin_1.vector(phi_1)
     vector_2 = spin_2.vector(phi_1 + phi_12)
     if reader.spelling("phase") == "phicoal":
@@ -175,10 +175,15 @@ def orientation(
     return reader["iota"], vector_1, vector_2
 
 
-def _phi_1(reader: Reading, spin_1: Spin, phi_12: Array, draws: Draws) -> Array:
-    """Return the azimuth of spin 1. If only spin 2 precesses, phi_2 - phi_12 will do."""
+def _phi_1(reader: Reading, spin_1: Spin, spin_2: Spin, phi_12: Array, draws: Draws) -> Array:
+    """Return the azimuth of spin 1: as the table states it, or as phi_2 - phi_12, or else drawn."""
     if not spin_1.precesses and "phi_2" in reader:
         return reader["phi_2"] - phi_12
+    if has_azimuth(reader, 1, spin_1):
+        return azimuth(reader, 1, spin_1)
+    is_free = spin_2.xy and "phi_12" in draws.made  # spin 2 is then fixed, and nothing ties spin 1 to it
+    if has_azimuth(reader, 2, spin_2) and not is_free:
+        return azimuth(reader, 2, spin_2) - phi_12
     draws.supply(reader, ["phi_1"])
     return reader["phi_1"]
 
@@ -189,8 +194,8 @@ def _phi_12(reader: Reading, spin_1: Spin, spin_2: Spin, draws: Draws) -> Array:
         (x_1, y_1), (x_2, y_2) = spin_1.xy, spin_2.xy
         phi_12 = np.arctan2(y_2, x_2) - np.arctan2(y_1, x_1)
         source = "the spins' components"
-    elif "phi_1" in reader and "phi_2" in reader:
-        phi_12 = reader["phi_2"] - reader["phi_1"]
+    elif has_azimuth(reader, 1, spin_1) and has_azimuth(reader, 2, spin_2):
+        phi_12 = azimuth(reader, 2, spin_2) - azimuth(reader, 1, spin_1)
         source = "the spins' azimuths"
     else:
         if spin_1.precesses and spin_2.precesses:

@@ -23,7 +23,7 @@ from .events import heavier_first, warn_of_other_physics
 from .masses import masses_and_distance, redshift_at
 from .names import ALL_NAMES, VOCABULARY
 from .reading import Reading
-from .spins import Spin, read_spins
+from .spins import Spin, azimuth, has_azimuth, read_spins
 
 # The keys of [population] that describe a model, and that a catalogue replaces.
 _MODEL_KEYS = (
@@ -126,8 +126,13 @@ def _convert_rows(reader: Reading, config: Config, check_domain: Callable[[Binar
 def _spin_vectors(reader: Reading, spin_1: Spin, spin_2: Spin, seed: int) -> tuple[Array, Array]:
     """Return both spins as [axis, row]. Azimuths that the table lacks are drawn uniformly, once for each row."""
     drawn_phi_1, drawn_phi_12 = stream(seed, "azimuths").uniform(0, 2 * np.pi, (2, len(reader)))
-    phi_1 = reader.get("phi_1", drawn_phi_1)
     phi_12 = reader.get("phi_12", drawn_phi_12)
+    if "phi_12" in reader and has_azimuth(reader, 1, spin_1):
+        phi_1 = azimuth(reader, 1, spin_1)
+    elif "phi_12" in reader and has_azimuth(reader, 2, spin_2):
+        phi_1 = azimuth(reader, 2, spin_2) - phi_12
+    else:
+        phi_1 = reader.get("phi_1", drawn_phi_1)
     phi_2 = reader.get("phi_2", phi_1 + phi_12)
     return spin_1.vector(phi_1), spin_2.vector(phi_2)
 

@@ -81,6 +81,19 @@ def read_spins(reader: Reading, mass_ratio: Array) -> tuple[Spin, Spin]:
     return spin_1, spin_2
 
 
+def has_azimuth(reader: Reading, body: int, spin: Spin) -> bool:
+    """Return whether the table states a spin's azimuth, in a column phi_1 or phi_2 or by its components."""
+    return f"phi_{body}" in reader or (spin.xy is not None and spin.precesses)
+
+
+def azimuth(reader: Reading, body: int, spin: Spin) -> Array:
+    """Return the azimuth in radians of a spin for which `has_azimuth` holds."""
+    if spin.xy is None or f"phi_{body}" in reader:
+        return reader[f"phi_{body}"]
+    x, y = spin.xy
+    return np.arctan2(y, x)
+
+
 def _read_chi_s_and_chi_a(reader: Reading) -> None:
     for name, sign in (("spin_1z", 1), ("spin_2z", -1)):
         values = reader["chis"] + sign * reader["chia"]
