@@ -34,7 +34,7 @@ _SEAL_BYTES = hashlib.sha256().digest_size
 
 @cache
 def _source_digest() -> bytes | None:
-    """The SHA-256 of the package's source; None if it was edited after the import, and so may not be what runs."""
+    """Return the SHA-256 of the package's source, or None if an edit since the import means that other code runs."""
     paths = sorted(Path(__file__).parent.rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
     return digest if all(path.stat().st_mtime <= _IMPORTED_AT for path in paths) else None
@@ -50,13 +50,15 @@ class _SealedFiles:
     def load(self, key: object) -> Any:
         path = self._path(key)
         content = path.read_bytes()
-        seal, code = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
+        seal = content[:_SEAL_BYTES]
+        code = content[_SEAL_BYTES:]
         return pickle.loads(code) if seal == self._seal(path, code) else None
 
     def save(self, key: object, data: object) -> None:
         path = self._path(key)
         code = dumps(data)
-        if seal := self._seal(path, code):
+        seal = self._seal(path, code)
+        if seal:
             with atomic_write(path) as file:
                 file.write(seal + code)
 
@@ -67,11 +69,13 @@ class _SealedFiles:
 
     def _seal(self, path: Path, code: bytes) -> bytes | None:
         source = _source_digest()
-        return source and hashlib.sha256(source + path.name.encode() + code).digest()
+        if source is None:
+            return None
+        return hashlib.sha256(source + path.name.encode() + code).digest()
 
 
 class _HarmlessCache(FunctionCache):
-    """Whatever goes wrong in it only means that the function is compiled, now or in the next job."""
+    """A cache in which any failure only means that the function is compiled, now or in the next job."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -88,7 +92,7 @@ class _HarmlessCache(FunctionCache):
 
 
 def compiled(function: F) -> F:
-    """Compile at the first call, and keep the machine code on disk if there is a folder to write to."""
+    """Compile a function at its first call, and keep the machine code on disk if there is a folder to write to."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # numba found no such folder
         dispatcher._cache = _HarmlessCache(function)
@@ -101,6 +105,6 @@ def get_ready() -> None:
 
 
 def cache_folder(function: Callable[..., Any]) -> Path | None:
-    """Where the machine code of a `compiled` function is kept; None if no folder can be written."""
+    """Return the folder that keeps the machine code of a `compiled` function, or None if none can be written."""
     folder = getattr(getattr(function, "_cache", None), "cache_path", None)
     return Path(folder) if folder else None

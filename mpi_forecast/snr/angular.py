@@ -5,7 +5,7 @@ of spin -2. So they are finite series in the harmonics of spin 0 and -4, up to t
 
     A = Re sum a_lm Y^0_lm over m >= 0,    B = sum b_lm Y^-4_lm,    SNR^2 = |F|^2 A + Re[F^2 B].
 
-`kernel` sums them.
+`kernel` sums the series for many events.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,7 @@ class Terms(NamedTuple):
 
     A term is sqrt(2l + 1) d^l_{m,spin}(iota) exp(i m (pi/2 - phase)). That of the least l is its group's ``scale``
     times cos(iota/2)^|m + spin| sin(iota/2)^|m - spin|, and each next is (x cos(iota) + y) this + z previous.
+    This recurrence gives all terms for a few products each, which `wigner_column` could not do in compiled code.
     """
 
     groups: Array  # [group]: spin, m, and the number of terms
@@ -34,8 +35,8 @@ class Terms(NamedTuple):
 
 
 def _groups(order: int) -> list[tuple[int, int, range]]:
-    """Spin, m and the values of l."""
-    numbers = dict.fromkeys(each for m in range(order + 1) for each in ((0, m), (4, m), (4, -m)))
+    """Return the spin, the m and the values of l of each group of `Terms`."""
+    numbers = dict.fromkeys(pair for m in range(order + 1) for pair in ((0, m), (4, m), (4, -m)))
     return [(spin, m, range(max(spin, abs(m)), order + 1)) for spin, m in numbers]
 
 
@@ -45,6 +46,8 @@ def _polar(ell: int, m: int, spin: int, iota: Array) -> Array:
 
 @cache
 def terms(order: int) -> Terms:
+    """Return the terms with l up to ``order``."""
+
     def step(ell: int, m: int, spin: int) -> float:
         return np.sqrt((ell**2 - m**2) * (ell**2 - spin**2) / (ell**2 * (4 * ell**2 - 1))) if ell else 0.0
 
@@ -60,7 +63,7 @@ def terms(order: int) -> Terms:
 
 
 def upper_bound(series: Array, order: int) -> Array:
-    """A bound on SNR^2 / |F|^2 at any orientation, from coefficients as [..., term x real or imaginary].
+    """Return a bound on SNR^2 / |F|^2 at any orientation, from coefficients as [..., term x real or imaginary].
 
     SNR^2 / |F|^2 is at most A + |B|. The squares of d^l_{m,spin} add up to 1 over m, so by the Cauchy-Schwarz
     inequality the terms of one spin and l add at most sqrt((2l + 1) sum over m of |coefficient|^2).
@@ -70,7 +73,10 @@ def upper_bound(series: Array, order: int) -> Array:
 
 @cache
 def _bound_weights(order: int) -> Array:
-    """[term x real or imaginary, spin and l]. In A, the terms with m > 0 hold only half of their sum over m."""
+    """Return the weights of `upper_bound`, as [term x real or imaginary, spin and l].
+
+    In A, a coefficient with m > 0 stands for -m too and is doubled, so its square gets half the weight.
+    """
     rows = [(spin, m, ell) for spin, m, ells in _groups(order) for ell in ells]
     columns = sorted({(spin, ell) for spin, _, ell in rows})
     weights = np.zeros((len(rows), len(columns)))
@@ -83,16 +89,17 @@ def _bound_weights(order: int) -> Array:
 class _Block:
     """The coefficients of one |m|, and the few entries of R that they depend on."""
 
-    pairs: Array
+    pairs: Array  # indices into the flattened R_jk
     matrix: Array  # [pair, term x real or imaginary]
 
 
 @cache
 def _blocks(kind: str) -> list[_Block]:
-    """Found by projecting c_j c_k onto the terms, on a grid where they are orthonormal."""
+    """Return the linear map from R to the coefficients, by projecting c_j c_k onto the terms with exact quadrature."""
     order = SIGNALS[kind].order
     cosines, weights = np.polynomial.legendre.leggauss(order + 1)
-    iota, azimuth = np.arccos(cosines), np.linspace(0, 2 * np.pi, 2 * order + 1, endpoint=False)
+    iota = np.arccos(cosines)
+    azimuth = np.linspace(0, 2 * np.pi, 2 * order + 1, endpoint=False)
     c = coefficients(iota, np.pi / 2 - azimuth[:, None])[kind]
     j, k = np.triu_indices(c.shape[-1])
     left = c[..., j] * np.where(j == k, 0.5, 1.0) * weights[:, None] / 2
@@ -109,8 +116,10 @@ def _blocks(kind: str) -> list[_Block]:
 
 
 def series_coefficients(kind: str, products: Array, out: Array) -> None:
-    """From R[bin, j, k] to ``out[bin, term x real or imaginary]``."""
-    flat, first = products.reshape(len(products), -1), 0
+    """Write a_lm and b_lm to ``out[bin, term x real or imaginary]``, given R as ``products[bin, j, k]``."""
+    flat = products.reshape(len(products), -1)
+    first = 0
     for block in _blocks(kind):
-        columns = slice(first, first := first + block.matrix.shape[1])
-        np.matmul(flat.take(block.pairs, 1, mode="wrap"), block.matrix, out=out[:, columns])
+        end = first + block.matrix.shape[1]
+        np.matmul(flat.take(block.pairs, 1, mode="wrap"), block.matrix, out=out[:, first:end])
+        first = end

@@ -1,4 +1,4 @@
-"""From a binary to SNRs, by the configured models and method."""
+"""The way from a binary to its SNRs, by the waveform models and the SNR method of a config."""
 
 from collections.abc import Callable
 
@@ -20,14 +20,18 @@ from .shared import SharedSnrs
 
 
 def oscillatory_waveform(models: Models, binary: Binary) -> Waveform:
+    """Return the binary's waveform, less any memory that its model holds."""
     waveform = models.waveform(binary)
     if not waveform.model.holds_memory:
         return waveform
     modes = without_memory(waveform.modes)
-    return waveform._replace(modes=modes, whole=waveform.whole and WholeWaveform.joined(modes, waveform.whole.inspiral))
+    whole = None if waveform.whole is None else WholeWaveform.joined(modes, waveform.whole.inspiral)
+    return waveform._replace(modes=modes, whole=whole)
 
 
 class Calculator:
+    """Makes waveforms, and their SNRs in a set of channels. ``own_model`` replaces the config's model."""
+
     def __init__(self, config: Config, instruments: Instruments, own_model: Model | None = None) -> None:
         self.instruments = instruments
         self.models = Models.from_config(config.waveforms, own_model, config.snr.band == "whole")
@@ -40,16 +44,22 @@ class Calculator:
         return oscillatory_waveform(self.models, binary)
 
     def one(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
-        """In double precision. The memories are left as NaN if, given the other SNRs, they are not ``wanted``."""
+        """Return one event's SNRs, each [channel, 1], in double precision.
+
+        ``wanted`` gets the total and odd SNRs. If it says no, the fast method leaves those of the memories as NaN.
+        """
         if self.by_the_paper:
             return paper_snrs(self.instruments, waveform.modes, waveform.binary.mass_ratio, event)
         direct = DirectSnrs(self.instruments, waveform, event)
         oscillatory = direct.oscillatory()
-        so_far = Snrs.of(oscillatory | dict.fromkeys(MEMORIES, np.full((len(self.instruments.channels), 1), np.nan)))
-        return Snrs.of(oscillatory | direct.memories()) if wanted is None or wanted(so_far) else so_far
+        unknown = np.full((len(self.instruments.channels), 1), np.nan)
+        so_far = Snrs.of(oscillatory | dict.fromkeys(MEMORIES, unknown))
+        if wanted is not None and not wanted(so_far):
+            return so_far
+        return Snrs.of(oscillatory | direct.memories())
 
     def many(self, waveform: Waveform, events: Extrinsic) -> Snrs:
-        """In single precision."""
+        """Return the SNRs of events that share a waveform, each [channel, event], in single precision."""
         if not self.by_the_paper:
             return self.shared.tabulated(waveform, events)(events)
         return Snrs.joined(self.one(waveform, events[index : index + 1]) for index in range(len(events))).as_stored()

@@ -1,4 +1,7 @@
-"""SNRs of one event: project the modes onto its line of sight, and weigh them at its own mass."""
+"""The SNRs of one event, from the polarizations along its line of sight and the noise weights at its own mass.
+
+SNR^2 = F+^2 <h+|h+> + 2 F+ Fx <h+|hx> + Fx^2 <hx|hx>: Grant & Nichols (arXiv:2210.16266), Eqs. (3.10) and (3.11).
+"""
 
 import numpy as np
 
@@ -19,7 +22,8 @@ class DirectSnrs:
     """One event's SNRs by kind, each [channel, 1]. The memories cost the most, so they are a separate step."""
 
     def __init__(self, instruments: Instruments, waveform: Waveform, event: Extrinsic) -> None:
-        self._instruments, self._waveform = instruments, waveform
+        self._instruments = instruments
+        self._waveform = waveform
         self._size = 2 * transform_length(-waveform.modes.start)  # finer than the shared path can afford
         self._coefficients = coefficients(float(event.iota[0]), float(event.phase[0]))
         ra, dec, psi = np.array([event.ra, event.dec, event.psi], float)
@@ -33,12 +37,12 @@ class DirectSnrs:
         if self._waveform.whole is not None:
             return self._over_the_whole_band(self._waveform.whole)
         series = real_series(self._waveform.modes.data)
-        return {kind: self._snrs(self._transformed(kind, series), self._weights.oscillatory) for kind in OSCILLATORY}
+        return {kind: self._snrs(self._powers(kind, series), self._weights.oscillatory) for kind in OSCILLATORY}
 
     def memories(self) -> dict[str, Array]:
         memory = compute_memory(self._waveform.modes)
         return {
-            kind: self._snrs(self._transformed(kind, real_series(signal.from_memory(memory))), self._weights.memory)
+            kind: self._snrs(self._powers(kind, real_series(signal.from_memory(memory))), self._weights.memory)
             for kind, signal in SIGNALS.items()
             if signal.from_memory
         }
@@ -56,17 +60,18 @@ class DirectSnrs:
         return snrs
 
     def _to_polarizations(self, kind: str) -> Array:
-        """The matrix from a kind's series to h+ and hx."""
+        """Return the matrix from a kind's series to h+ and hx."""
         c = self._coefficients[kind]
         return np.array([c.real, -c.imag])
 
-    def _transformed(self, kind: str, series: Array) -> Array:
-        """|h+|^2, 2 Re[h+ conj(hx)] and |hx|^2 at each frequency."""
+    def _powers(self, kind: str, series: Array) -> Array:
+        """Return |h+|^2, 2 Re[h+ conj(hx)] and |hx|^2, as [3, frequency]."""
         polarizations = self._to_polarizations(kind).astype(np.float32) @ series
         plus, cross = spectra(SIGNALS[kind], polarizations.astype(float), self._size)
         return np.array([abs(plus) ** 2, 2 * (plus * cross.conj()).real, abs(cross) ** 2])
 
     def _snrs(self, products: Array, weights: Array) -> Array:
+        """Return SNRs as [channel, 1], from the three products of `_powers` and the weights [curve, frequency]."""
         plus, mixed, cross = ((weights / self._distance**2) @ products.T)[self._instruments.curve_indices].T
         f_plus, f_cross = self._patterns.T
         squared = f_plus**2 * plus + f_plus * f_cross * mixed + f_cross**2 * cross

@@ -1,4 +1,4 @@
-"""The kinds of signal, and SNRs by kind.
+"""The four kinds of signal whose SNRs are computed, and a container for those SNRs.
 
 Every signal is written r (h+ - i hx) / M = sum over j of c_j(iota, phase) x_j(t), with real x_j: the real parts of its
 modes, then their imaginary parts. To add a kind, give it a field in `Snrs`, an entry in `SIGNALS`, and its recipe in
@@ -23,7 +23,7 @@ from mpi_forecast.waveforms.modes import ELL_MAX
 
 @dataclass(frozen=True)
 class Snrs:
-    """An array for each kind of signal, all of one shape: [channel, event], unless its source says otherwise."""
+    """SNRs, not squared, for each kind of signal. All have one shape: [channel, event], unless stated otherwise."""
 
     odd: Array
     displacement: Array
@@ -36,7 +36,7 @@ class Snrs:
 
     @classmethod
     def joined(cls, parts: Iterable[Self]) -> Self:
-        """The events of all parts, in order."""
+        """Return the SNRs of the events of all parts, in order."""
         parts = list(parts)
         if len(parts) == 1:
             return parts[0]
@@ -55,10 +55,11 @@ class Snrs:
         return self.map(lambda values: values[..., events])
 
     def as_stored(self) -> Self:
+        """Return the SNRs in single precision, as a result file holds them."""
         return self.map(lambda values: values.astype(np.float32))
 
     def columns(self, interferometers: list[str], kinds: Sequence[str] = ()) -> dict[str, Array]:
-        """The rows of these kinds, or of all, under their names in a table: odd_H1, displacement_H1, ..."""
+        """Return each channel's SNRs under names like odd_H1, for the given ``kinds`` or else for all."""
         rows = enumerate(interferometers)
         return {f"{kind}_{name}": self[kind][row] for row, name in rows for kind in kinds or KINDS}
 
@@ -68,24 +69,26 @@ KINDS = tuple(field.name for field in fields(Snrs))  # in the order of files and
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """How one kind of signal is made."""
+    """The recipe for one kind of signal."""
 
-    to_modes: Array  # the matrix from its series x_j to its modes
-    from_memory: Callable[[Memory], Array] | None = None  # its modes; None for a part of the oscillatory modes
-    is_rate: bool = False  # whether those are of dh/dt
+    to_modes: Array  # [mode, j]: the matrix from the series x_j to the modes
+    from_memory: Callable[[Memory], Array] | None = None  # picks a memory's modes; None for an oscillatory kind
+    is_rate: bool = False  # whether `from_memory` gives the modes of dh/dt, and not those of h
 
     @cached_property
     def order(self) -> int:
-        """Of its SNR squared, as a Fourier series in inclination or phase: twice its highest l."""
+        """The highest l in the series for the SNR squared (see `angular`): twice the highest l of the modes."""
         return 2 * (isqrt(len(self.to_modes) + 4) - 1)
 
 
 def _oscillatory(weight: Callable[[Array], Array]) -> Signal:
-    """The oscillatory modes, each times ``weight(m)``."""
+    """Return the signal that has the oscillatory modes, each times ``weight(m)``."""
     weights = np.diag(weight(np.array([m for _, m in mode_numbers(ELL_MAX)])))
     return Signal(np.hstack([weights, 1j * weights]))
 
 
+# The odd part is (h - h') / 2, where h' has the azimuth and psi turned by pi/2. That turn multiplies the mode m by
+# -(i^m): Grant & Nichols (arXiv:2210.16266), Eqs. (2.38) to (2.43).
 SIGNALS = {
     "odd": _oscillatory(lambda m: (1 + 1j**m) / 2),
     "displacement": Signal(unfolding(DISPLACEMENT_PARITY), lambda memory: memory.displacement_rate, is_rate=True),
@@ -97,10 +100,11 @@ OSCILLATORY = tuple(kind for kind in KINDS if kind not in MEMORIES)
 
 
 def coefficients(iota: ArrayLike, phase: ArrayLike) -> dict[str, Array]:
-    """c_j for each kind, on a new last axis."""
+    """Return c_j for each kind, on a new last axis, from the harmonics -2Y_lm(iota, pi/2 - phase) in radians."""
     values = harmonics(-2, MEMORY_ELL_MAX, iota, np.pi / 2 - np.asarray(phase))
     return {kind: values[..., : len(signal.to_modes)] @ signal.to_modes for kind, signal in SIGNALS.items()}
 
 
 def real_series(modes: Array) -> Array:
+    """Return x_j as [j, time]: the real parts of the modes [mode, time], then their imaginary parts."""
     return np.concatenate([modes.real, modes.imag])

@@ -1,7 +1,10 @@
-"""For compiled code: the single-precision numbers of several events, side by side in a processor's vector registers.
+"""A numba type that holds one single-precision number for each of several events, in a processor's vector registers.
 
 numba vectorizes only an innermost loop, and so cannot keep sums over terms in registers. LLVM turns these operations
-into whatever instructions the processor has. Arrays are C-contiguous float32; ``at`` is a flat index, and not checked.
+into whatever instructions the processor has; benchmarks/lanes.py measures the gain. They rest on numba's internals,
+so only `vector_kernel` imports them, and `kernel` does without both if they fail.
+
+Arrays are C-contiguous float32. ``at`` is a flat index, and is not checked.
 """
 
 from collections.abc import Callable
@@ -12,13 +15,13 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 
-MOST_WIDTH = 32
-WIDTH = MOST_WIDTH if binding.get_host_cpu_features().get("avx512f") else 16  # two registers; it changes no result
+# Two registers' worth. The width changes no result, and must not exceed `kernel.PADDING`.
+WIDTH = 32 if binding.get_host_cpu_features().get("avx512f") else 16
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 
 
 class Lanes(types.Type):
-    """`WIDTH` numbers."""
+    """The numba type of `WIDTH` numbers side by side."""
 
 
 _LANES = Lanes("lanes")
@@ -26,14 +29,13 @@ register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind,
 
 
 def _operation(typing: Callable[..., Any]) -> Callable[..., Any]:
-    """``typing`` gets a context and the arguments' types, and returns the signature and what generates the code."""
+    """Make an intrinsic of ``typing``, which maps a context and argument types to a signature and a code generator."""
     return intrinsic(typing)
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> Any:
-    return builder.bitcast(
-        builder.gep(context.make_array(kind)(context, builder, array).data, [at]), _VECTOR.as_pointer()
-    )
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [at]), _VECTOR.as_pointer())
 
 
 def _as_lanes(builder: Any, value: Any) -> Any:
@@ -53,6 +55,8 @@ def _is_flat(array: Any) -> bool:
 
 @_operation
 def load(_: Any, array: Any, at: Any) -> Any:
+    """Return the `WIDTH` numbers from ``at`` on."""
+
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=4)
 
@@ -61,6 +65,8 @@ def load(_: Any, array: Any, at: Any) -> Any:
 
 @_operation
 def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
+    """Write `WIDTH` numbers from ``at`` on."""
+
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
 
@@ -69,21 +75,21 @@ def store(_: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 @_operation
 def times(_: Any, a: Any, b: Any) -> Any:
-    """a b, of lanes or of plain numbers."""
+    """Return a b in each lane. A plain number stands for the same value in all lanes."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return builder.fmul(*(_as_lanes(builder, each) for each in args))
+        return builder.fmul(*(_as_lanes(builder, arg) for arg in args))
 
     return _LANES(_operand(a), _operand(b)), generate
 
 
 @_operation
 def times_plus(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, in one step where the processor can."""
+    """Return a b + c in each lane, rounded once where the processor has a fused multiply-add."""
 
     def generate(_: Any, builder: Any, __: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
         function = get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f32")
-        return builder.call(function, [_as_lanes(builder, each) for each in args])
+        return builder.call(function, [_as_lanes(builder, arg) for arg in args])
 
     return _LANES(_operand(a), _operand(b), _operand(c)), generate

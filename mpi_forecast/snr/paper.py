@@ -1,7 +1,8 @@
-"""The recipe of Grant & Nichols as printed: slow, plain, and a check on the fast paths.
+"""The recipe of Grant & Nichols (arXiv:2210.16266) as printed: slow, plain, and a check on the fast methods.
 
-It shares only the oscillatory modes and the noise curves with them. The couplings come from 3-j symbols, the
-harmonics and antenna patterns from LAL. Names follow the paper: l1, m1 are its l', m', and l2, m2 its l'', m''.
+It has only the oscillatory modes, the noise curves and the detectors in common with them. So that the check is
+independent, the couplings come from 3-j symbols, and the harmonics and antenna patterns from LAL. Equation numbers and
+names are the paper's: l1, m1 are its l', m', and l2, m2 its l'', m''.
 """
 
 from functools import cache
@@ -29,6 +30,7 @@ ModeDict = dict[tuple[int, int], Array]
 
 
 def require_py3nj() -> None:
+    """Raise InputError unless py3nj can be imported."""
     try:
         import py3nj  # noqa: F401
     except ImportError as error:
@@ -45,7 +47,7 @@ def three_j(l1: int, l2: int, l3: int, m1: int, m2: int, m3: int) -> float:
 
 @cache
 def overlap(s1: int, s2: int, ell: int, l1: int, l2: int, m1: int, m2: int) -> float:
-    """The paper's C."""
+    """Return C, the coefficient of (s1 + s2)Y_l,m1+m2 in the product s1Y_l1,m1 s2Y_l2,m2: Eqs. (2.21) and (2.22)."""
     return (
         (-1) ** (s1 + s2 + m1 + m2)
         * sqrt((2 * l1 + 1) * (2 * l2 + 1) * (2 * ell + 1) / (4 * pi))
@@ -55,6 +57,7 @@ def overlap(s1: int, s2: int, ell: int, l1: int, l2: int, m1: int, m2: int) -> f
 
 
 def xi(ell: int, l1: int, l2: int, m1: int, m2: int) -> float:
+    """Return the coupling xi of the spin memory: Eq. (2.24)."""
     return (
         sqrt((l1 - 2) * (l1 + 3)) * overlap(-3, 2, ell, l1, l2, m1, m2)
         + 3 * sqrt((l2 + 2) * (l2 - 1)) * overlap(-2, 1, ell, l1, l2, m1, m2)
@@ -62,7 +65,10 @@ def xi(ell: int, l1: int, l2: int, m1: int, m2: int) -> float:
 
 
 def memory_modes(times: Array, h: ModeDict, news: ModeDict) -> tuple[ModeDict, ModeDict]:
-    """The displacement and spin memory sums, with times in M."""
+    """Return the modes of the displacement memory, Eq. (2.19), and of the spin memory, Eqs. (2.23) and (2.25).
+
+    ``times`` are in M, ``h`` holds the oscillatory modes of r h / M, and ``news`` their time derivatives.
+    """
     rate = {lm: np.zeros(len(times), complex) for lm in mode_numbers(MEMORY_ELL_MAX)}
     spin = {lm: np.zeros(len(times), complex) for lm in mode_numbers(MEMORY_ELL_MAX)}
     for l1, m1 in h:
@@ -79,20 +85,20 @@ def memory_modes(times: Array, h: ModeDict, news: ModeDict) -> tuple[ModeDict, M
 
 
 def strain(modes: ModeDict, iota: float, phi_ref: float) -> Array:
-    """h+ - i hx"""
+    """Return h+ - i hx, the sum of h_lm -2Y_lm(iota, phi_ref): Eq. (2.18)."""
     terms = [h * lal.SpinWeightedSphericalHarmonic(iota, phi_ref, -2, *lm) for lm, h in modes.items()]
     return np.sum(terms, axis=0)
 
 
 def pad_and_window(signal: Array, seconds: float = PAD_SECONDS) -> Array:
-    """Hold the first and last values for ``seconds``, and taper those pads with the Planck window."""
+    """Hold the first and last values for ``seconds``, and taper those pads with the Planck window, Eq. (3.4)."""
     count = round(seconds * SAMPLE_RATE)
     rise = planck_taper(np.arange(count), 0, count)
     return np.concatenate([signal[0] * rise, signal, signal[-1] * rise[::-1]])
 
 
 def signals(modes: Modes, total_mass: float, distance_mpc: float, iota: float, phase: float) -> dict[str, Array]:
-    """h+ - i hx of each kind, at 8192 Hz and before any window."""
+    """Return h+ - i hx of each kind, at `SAMPLE_RATE` and with no window. ``total_mass`` is redshifted, in M_sun."""
     step = 1 / (SAMPLE_RATE * total_mass * lal.MTSUN_SI)
     times = np.arange(modes.times[0], modes.times[-1], step)
     spline = scipy.interpolate.CubicSpline(modes.times, modes.data, axis=1)
@@ -101,10 +107,10 @@ def signals(modes: Modes, total_mass: float, distance_mpc: float, iota: float, p
 
     phi_ref = pi / 2 - phase
     total = strain(h, iota, phi_ref)
-    # theta' has phi_ref + pi/2, and psi + pi/2, which changes the sign of both antenna patterns.
+    # Eq. (2.38) adds pi/2 to phi_ref, and to psi, which changes the sign of both antenna patterns.
     transformed = -strain(h, iota, phi_ref + pi / 2)
     kinds = {
-        "odd": (total - transformed) / 2,
+        "odd": (total - transformed) / 2,  # Eqs. (2.42) and (2.43)
         "displacement": strain(displacement, iota, phi_ref),
         "spin": strain(spin, iota, phi_ref),
         "total": total,
@@ -114,7 +120,7 @@ def signals(modes: Modes, total_mass: float, distance_mpc: float, iota: float, p
 
 
 def channel_snrs(signal: Array, instruments: Instruments, event: Extrinsic) -> list[float]:
-    """The SNR of h+ - i hx in each channel, with one FFT each."""
+    """Return the SNR of the ``signal`` h+ - i hx in each channel, with one FFT each: Eqs. (2.34) and (3.11)."""
     # Trailing zeros change no signal; they make the frequencies fine enough to sample the noise's lines.
     size = 1 << int(np.ceil(np.log2(max(len(signal), 4 * SAMPLE_RATE))))
     frequency = np.fft.rfftfreq(size, 1 / SAMPLE_RATE)
@@ -130,7 +136,7 @@ def channel_snrs(signal: Array, instruments: Instruments, event: Extrinsic) -> l
 
 
 def paper_snrs(instruments: Instruments, modes: Modes, mass_ratio: float, event: Extrinsic) -> Snrs:
-    """Of one event."""
+    """Return one event's SNRs, each [channel, 1]. Only the memories are padded and windowed."""
     total_mass = float(event.mass_1[0]) * (1 + mass_ratio)
     kinds = signals(modes, total_mass, float(event.luminosity_distance[0]), float(event.iota[0]), float(event.phase[0]))
     for memory in MEMORIES:

@@ -1,7 +1,7 @@
 """SNRs of the many events that share a waveform.
 
 Mass only slides the spectra against the noise. So the coefficients of `angular` are summed over frequency
-for each noise curve at a ladder of masses; an event then costs the sum of a series at each of the two masses around
+for each noise curve on a grid of masses; an event then costs the sum of a series at each of the two masses around
 its own, between which its SNR is interpolated as a power law.
 """
 
@@ -22,47 +22,56 @@ from .kinds import KINDS, OSCILLATORY, SIGNALS, Snrs
 from .tables import FAMILIES, Tables
 
 _MASS_STEP = 0.05  # in ln M
-_HEAVY_RUNG, _FINER = 120, 4  # from 403 solar masses on
+_FIRST_HEAVY_POINT = 120  # of the mass grid: 403 solar masses
+_REFINEMENT = 4  # from there on, the steps are so many times finer
 _CHUNK_EVENTS = 2048  # so that their sums stay in the cache
 _TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """The total masses at which there are tables.
+class MassGrid:
+    """The redshifted total masses at which there are tables. Point 0 is one solar mass.
 
-    As the merger leaves the band, a true SNR falls faster than any power of the mass, so the steps become finer.
+    As the merger leaves the band, a true SNR falls faster than any power of the mass, so over the whole band
+    the steps become finer for heavy binaries.
     """
 
     whole_band: bool
 
     def position(self, total_mass: Array) -> Array:
-        even = np.log(total_mass) / _MASS_STEP
-        return even + (_FINER - 1) * np.maximum(even - _HEAVY_RUNG, 0) if self.whole_band else even
+        """Return where masses lie on the grid, as numbers of points with a fractional part."""
+        steps = np.log(total_mass) / _MASS_STEP
+        if not self.whole_band:
+            return steps
+        return steps + (_REFINEMENT - 1) * np.maximum(steps - _FIRST_HEAVY_POINT, 0)
 
-    def mass(self, rung: int) -> float:
-        even = rung - (1 - 1 / _FINER) * max(rung - _HEAVY_RUNG, 0) if self.whole_band else rung
-        return float(np.exp(even * _MASS_STEP))
+    def mass(self, point: int) -> float:
+        """Return the total mass at a point of the grid, in solar masses."""
+        heavy_points = max(point - _FIRST_HEAVY_POINT, 0) if self.whole_band else 0
+        steps = point - (1 - 1 / _REFINEMENT) * heavy_points
+        return float(np.exp(steps * _MASS_STEP))
 
 
 class SharedSnrs:
+    """Tabulates shared waveforms for a set of channels. ``length`` is that of the waveforms, in M."""
+
     def __init__(self, instruments: Instruments, length: int, whole_band: bool) -> None:
         self._instruments = instruments
-        self._ladder = Ladder(whole_band)
+        self._grid = MassGrid(whole_band)
         self._tables = Tables(list(instruments.curves.values()), length)
 
     def tabulated(self, waveform: Waveform, events: Extrinsic) -> "TabulatedSnrs":
-        """The waveform's tables at the masses that these events need. Fast when they are in order of mass."""
+        """Tabulate the waveform at the masses that the events need. It is fastest if they are in order of mass."""
         mass_ratio = waveform.binary.mass_ratio
-        below = np.floor(self._ladder.position(_total_mass(events, mass_ratio))).astype(int)
+        below = np.floor(self._grid.position(_total_mass(events, mass_ratio))).astype(int)
         occupied = below[np.flatnonzero(np.diff(below, prepend=below[0] - 1))]
-        rungs = np.union1d(occupied, occupied + 1)
-        tables = self._tables.of(waveform, [self._ladder.mass(each) for each in rungs.tolist()])
-        return TabulatedSnrs(self._instruments, self._ladder, mass_ratio, rungs, tables)
+        points = np.union1d(occupied, occupied + 1)
+        tables = self._tables.of(waveform, [self._grid.mass(point) for point in points.tolist()])
+        return TabulatedSnrs(self._instruments, self._grid, mass_ratio, points, tables)
 
 
 def _patterns(tensors: Array, events: Extrinsic) -> tuple[Array, Array]:
-    """F+ and Fx. The sidereal time has one anchor, so that no event's depends on which others are computed with it."""
+    """Return F+ and Fx. The sidereal time has a fixed anchor, so that no event's patterns depend on other events."""
     return antenna_patterns(tensors, events.ra, events.dec, events.psi, events.geocent_time, START_GPS)
 
 
@@ -75,62 +84,61 @@ class TabulatedSnrs:
     """One waveform's SNRs, for any of the events that it was tabulated for."""
 
     _instruments: Instruments
-    _ladder: Ladder
+    _grid: MassGrid
     _mass_ratio: float
-    _rungs: Array
+    _points: Array  # the points of the grid that have tables, in rising order
     _tables: list[Array]  # see `Tables.of`
 
     def bounds(self, events: Extrinsic, from_sky: bool) -> dict[str, Array]:
-        """Upper bounds on each event's odd and total SNR squared, in all interferometers with their best curves.
+        """Return upper bounds on each event's odd and total SNR^2, summed over interferometers at their best curves.
 
         They hold for any orientation of the binary, and, unless ``from_sky``, for any direction in the sky.
         """
-        rung, _ = self._place(events)
+        grid_index, _ = self._locate(events)
         channels = [rows[0] for rows in self._instruments.rows_by_interferometer]
         if from_sky:
             plus, cross = _patterns(self._instruments.tensors[channels], events)
-            squared = (self._peaks.take(rung, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
+            squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
         else:
-            squared = self._peaks.sum(axis=1).take(rung, axis=-1)  # no interferometer has |F| above 1
+            squared = self._peaks.sum(axis=1).take(grid_index, axis=-1)  # no interferometer has |F| above 1
         return dict(zip(OSCILLATORY, squared / np.square(events.luminosity_distance), strict=True))
 
     @cached_property
     def _peaks(self) -> Array:
-        """[kind, interferometer, rung]: the most SNR^2 / |F|^2 at 1 Mpc, from that rung's mass to the next one's."""
+        """Bounds on SNR^2 / |F|^2 at 1 Mpc from each tabulated mass to the next, as [kind, interferometer, mass]."""
         table = self._tables[FAMILIES.index(OSCILLATORY)]
         by_channel = upper_bound(table, SIGNALS["total"].order).T[:, self._instruments.curve_indices]
         peaks = np.stack([by_channel[:, rows].max(axis=1) for rows in self._instruments.rows_by_interferometer], 1)
         return np.maximum(peaks[..., :-1], peaks[..., 1:]).astype(np.float32)
 
-    def _place(self, events: Extrinsic) -> tuple[Array, Array]:
-        """The table just below each event's mass, and how far the mass lies towards the next, from 0 to 1."""
-        position = self._ladder.position(_total_mass(events, self._mass_ratio))
+    def _locate(self, events: Extrinsic) -> tuple[Array, Array]:
+        """Return the index of the tabulated mass just below each event's, and the fraction of the way to the next."""
+        position = self._grid.position(_total_mass(events, self._mass_ratio))
         below = np.floor(position).astype(int)
-        return np.searchsorted(self._rungs, below), (position - below).astype(np.float32)
+        return np.searchsorted(self._points, below), (position - below).astype(np.float32)
 
     def __call__(self, events: Extrinsic) -> Snrs:
-        """In single precision. Fast when the events are in order of mass."""
-        rung, upper_share = self._place(events)
+        """Return the events' SNRs in single precision. It is fastest if they are in order of mass."""
+        grid_index, fraction = self._locate(events)
         snrs = Snrs.of({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in KINDS})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
-            squared, count = self._at_rungs(rung[chunk], events[chunk]), len(rung[chunk])
-            at_rungs = np.sqrt(np.maximum(squared, _TINY, out=squared), out=squared)[..., :count]
-            for kind, (lower, upper) in zip(chain(*FAMILIES), chain(*at_rungs), strict=True):
-                snr = np.log(upper / lower)  # without AVX-512, NumPy has vector code for log and exp, but not for power
-                snr *= upper_share[chunk]
+            squared = self._squared_on_grid(grid_index[chunk], events[chunk])
+            np.maximum(squared, _TINY, out=squared)
+            on_grid = np.sqrt(squared, out=squared)[..., : len(grid_index[chunk])]
+            for kind, (lower, upper) in zip(chain(*FAMILIES), chain(*on_grid), strict=True):
+                # lower (upper / lower)^fraction. Without AVX-512, NumPy has vector code for log and exp, not for power.
+                snr = np.log(upper / lower)
+                snr *= fraction[chunk]
                 np.exp(snr, out=snr)
                 snr *= lower
                 np.divide(snr, events.luminosity_distance[chunk], out=snrs[kind][:, chunk])
         return snrs
 
-    def _at_rungs(self, rung: Array, events: Extrinsic) -> Array:
-        """SNR squared at 1 Mpc; see `kernel.at_rungs`."""
+    def _squared_on_grid(self, grid_index: Array, events: Extrinsic) -> Array:
         from . import kernel  # numba takes a while to load, and single events do not need it
 
-        instruments = self._instruments
-        patterns = _patterns(instruments.tensors, events)
         series = [terms(SIGNALS[kinds[0]].order) for kinds in FAMILIES]
-        return kernel.at_rungs(
-            self._tables, series, rung, (events.iota, events.phase), patterns, np.array(instruments.curve_indices)
-        )
+        patterns = _patterns(self._instruments.tensors, events)
+        curves = np.array(self._instruments.curve_indices)
+        return kernel.squared_on_grid(self._tables, series, grid_index, (events.iota, events.phase), patterns, curves)

@@ -1,4 +1,4 @@
-"""The memory and SNRs of one binary."""
+"""The public functions for the SNRs of one event, and for the modes and memory of one binary."""
 
 import warnings
 from collections.abc import Mapping
@@ -19,17 +19,21 @@ from .calculator import Calculator, oscillatory_waveform
 
 
 class EventSnrs(NamedTuple):
-    snrs: dict[str, float]  # by column name
-    model: str  # that made the waveform
-    failure: str | None  # why the chosen model did not, if it failed
+    """One event's SNRs, and where its waveform came from."""
+
+    snrs: dict[str, float]  # by column name, such as odd_H1
+    model: str  # the name of the model that made the waveform
+    failure: str | None  # why the chosen model failed, if it did
 
 
 class NetworkCalculator(Calculator):
-    """For users' events in one network, with no duty cycle."""
+    """A calculator for users' events in one network, with all its detectors up."""
 
     @classmethod
     def of(cls, config: Config, network: str, model: Model | None = None) -> Self:
-        return cls(config, Instruments.load(config, [look_up(network, config.networks, "network", "--network")]), model)
+        """Return the calculator for the named network. Raises InputError if the config has no such network."""
+        name = look_up(network, config.networks, "network", "--network")
+        return cls(config, Instruments.load(config, [name]), model)
 
     @property
     def interferometers(self) -> list[str]:
@@ -44,7 +48,8 @@ class NetworkCalculator(Calculator):
 def _warn(models: Models, used: str, failure: str | None, *others: str) -> None:
     messages = [*others, *models.warnings()]
     if used not in [model.name for model in models.chosen]:
-        messages.append(f"this binary's waveform is from the fallback, {used}" + (f" ({failure})" if failure else ""))
+        cause = f" ({failure})" if failure else ""
+        messages.append(f"this binary's waveform is from the fallback, {used}{cause}")
     for message in messages:
         warnings.warn(message, stacklevel=3)
 
@@ -57,13 +62,13 @@ def event_snrs(
     config: ConfigSource | None = None,
     model: Model | None = None,
 ) -> dict[str, float]:
-    """The optimal SNRs of one event in each interferometer, as ``mpi-forecast snr`` gives them.
+    """Return the optimal SNRs of one event in each interferometer, as ``mpi-forecast snr`` gives them.
 
     Parameters
     ----------
     event
-        With these keys, which mean what they do in LAL and bilby, or with any others that docs/events.md lists for
-        a table, such as ``chirp_mass`` or ``tilt_1``. Unknown keys are ignored.
+        The parameters, under these keys, which mean what they do in LAL and bilby. Any others that docs/events.md
+        lists for a table serve too, such as ``chirp_mass`` or ``tilt_1``. Unknown keys are ignored.
 
         - ``mass_1``, ``mass_2``: solar masses, in the detector frame (redshifted).
         - ``spin_1x`` to ``spin_2z``: dimensionless, in the source frame of `Binary`.
@@ -104,12 +109,12 @@ def event_snrs(
 
 
 def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Model | None = None) -> dict[str, Modes]:
-    """The modes of a binary and of its memory, in units of its total mass M.
+    """Return the modes of a binary and of its memory, in units of its total mass M.
 
     Parameters
     ----------
     binary
-        Its mass ratio and spins, which set the source frame of the modes.
+        The mass ratio and spins, which set the source frame of the modes.
     settings
         Values by dotted config key, such as ``waveforms.model``, or ``waveforms.length`` in M.
     model

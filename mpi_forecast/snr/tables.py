@@ -1,4 +1,4 @@
-"""A waveform's SNRs squared, as the coefficients of `angular`, for each noise curve at given masses."""
+"""Tables of one waveform's SNRs squared, as the coefficients of `angular`, by total mass and noise curve."""
 
 from functools import cache
 
@@ -19,7 +19,7 @@ _BINS_PER_OCTAVE = 16
 
 
 class Tables:
-    """Holds what all waveforms have in common: the bins of their time series' FFTs, and the weights at each mass."""
+    """Makes the tables, and keeps what all waveforms have in common: the FFT's bins, and the weights at each mass."""
 
     def __init__(self, curves: list[NoiseCurve], length: int) -> None:
         self._curves = curves
@@ -27,13 +27,19 @@ class Tables:
         end = self._size // 2
         # Single FFT samples at first, then a fixed number of bins an octave: (first sample, end, samples a bin).
         self._octaves = [(0, 2 * _BINS_PER_OCTAVE, 1)]
-        while (start := self._octaves[-1][1]) < end:
+        start = 2 * _BINS_PER_OCTAVE
+        while start < end:
             self._octaves.append((start, min(2 * start, end), start // _BINS_PER_OCTAVE))
+            start *= 2
         self._edges = np.concatenate([*(np.arange(*octave) for octave in self._octaves), [end]])
-        self._fft_weights, self._band_weights = cache(self._on_fft_bins), cache(self._on_band_bins)
+        self._fft_weights = cache(self._on_fft_bins)
+        self._band_weights = cache(self._on_band_bins)
 
     def of(self, waveform: Waveform, masses: list[float]) -> list[Array]:
-        """For each of `FAMILIES`, the coefficients as [mass, curve, kind, term x 2]. The masses increase."""
+        """Return the coefficients at 1 Mpc for each of `FAMILIES`, as [mass, curve, kind, term x real or imaginary].
+
+        ``masses`` are redshifted total masses in solar masses, in rising order.
+        """
         if waveform.whole is None:
             oscillatory = self._products("total", waveform.modes.data)
             weights = [self._fft_weights(mass).oscillatory for mass in masses]
@@ -53,7 +59,7 @@ class Tables:
         ]
 
     def _on_fft_bins(self, mass: float) -> Weights:
-        """For products that are summed over the samples in a bin."""
+        """Return the weights for products that are summed, not averaged, over the FFT's samples in a bin."""
         weights = noise_weights(self._curves, mass, (self._edges - 0.5) / self._size)
         return Weights(*(np.array(weights) / np.diff(self._edges)).astype(np.float32))
 
@@ -61,7 +67,7 @@ class Tables:
         return noise_weights(self._curves, mass, band.EDGES).oscillatory.astype(np.float32)
 
     def _products(self, kind: str, modes: Array) -> Array:
-        """R[bin, j, k]: the real part of x_j conj(x_k), summed over each bin."""
+        """Return R[bin, j, k]: the real part of x_j conj(x_k), summed over each bin."""
         parts = spectra(SIGNALS[kind], real_series(modes), self._size).view(np.float32)
         products = np.empty((len(self._edges) - 1, len(parts), len(parts)), np.float32)
         first = 0
@@ -73,8 +79,10 @@ class Tables:
 
 
 def _table(products: dict[str, Array], weights: list[Array]) -> Array:
-    """From R[bin, j, k] of each kind in a family, and W[curve, bin] at each mass."""
-    bins, size = weights[0].shape[1], 2 * len(terms(SIGNALS[next(iter(products))].order).recurrence)
+    """Return a family's table, from R[bin, j, k] of each of its kinds and W[curve, bin] at each mass."""
+    bins = weights[0].shape[1]
+    order = SIGNALS[next(iter(products))].order
+    size = 2 * len(terms(order).recurrence)
     series = np.empty((bins, len(products), size), np.float32)
     for index, (kind, values) in enumerate(products.items()):
         series_coefficients(kind, values, series[:, index])

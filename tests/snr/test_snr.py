@@ -1,5 +1,7 @@
 """SNRs of single events: against reference values and closed forms, and the three methods against each other."""
 
+import sys
+import warnings
 from functools import cache
 
 import lal
@@ -12,7 +14,7 @@ from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.population.events import Extrinsic
-from mpi_forecast.snr import angular, kernel, paper
+from mpi_forecast.snr import angular, kernel, lanes, paper, vector_kernel
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import SIGNALS, Snrs, coefficients
 from mpi_forecast.snr.spectra import noise_weights
@@ -122,22 +124,86 @@ def test_the_fast_path_agrees_with_the_papers_recipe(masses, hertz, tolerance, m
     assert_close(calculator.one(waveform, event), expected, tolerance)
 
 
+@pytest.mark.parametrize("loop", [vector_kernel.sum_series, kernel._sum_series], ids=["vector", "plain"])
 @pytest.mark.parametrize("count", [1, 31, 33, 200])
 @pytest.mark.parametrize("kind", SIGNALS)
-def test_the_kernel_gives_the_quadratic_form(kind, count):
+def test_the_kernel_gives_the_quadratic_form(kind, count, loop):
     """Of random signals, in runs of any length, and at the poles too."""
     rng, size, terms = np.random.default_rng(count), SIGNALS[kind].to_modes.shape[1], angular.terms(SIGNALS[kind].order)
-    signals = rng.normal(size=(4, 2, size, 3))  # at four rungs, for two noise curves
+    signals = rng.normal(size=(4, 2, size, 3))  # at four masses, for two noise curves
     products = signals @ signals.swapaxes(2, 3)
     table = np.empty((8, 2 * len(terms.recurrence)), np.float32)
     angular.series_coefficients(kind, products.reshape(8, size, size).astype(np.float32), table)
-    rung, curves = np.cumsum(rng.random(count) < 0.05) % 3, np.array([1, 0, 1])
+    grid_index, curves = np.cumsum(rng.random(count) < 0.05) % 3, np.array([1, 0, 1])
     iota, phase = (rng.random((2, count)) * [[np.pi], [2 * np.pi]]).astype(np.float32)
     iota[1::7], iota[2::7] = 0, np.pi
     plus, cross = rng.normal(size=(2, 3, count)).astype(np.float32)
 
-    found = kernel.at_rungs([table.reshape(4, 2, 1, -1)], [terms], rung, (iota, phase), (plus, cross), curves)
+    tables = [table.reshape(4, 2, 1, -1)]
+    found = kernel.squared_on_grid(tables, [terms], grid_index, (iota, phase), (plus, cross), curves, loop)
     seen = ((plus + 1j * cross)[..., None] * coefficients(iota.astype(float), phase.astype(float))[kind]).real
     for side in (0, 1):
-        expected = np.einsum("cej,ecjk,cek->ce", seen, products[rung + side][:, curves], seen)
+        expected = np.einsum("cej,ecjk,cek->ce", seen, products[grid_index + side][:, curves], seen)
         np.testing.assert_allclose(found[0, 0, side, :, :count], expected, rtol=1e-4, atol=1e-5 * expected.max())
+
+
+def test_the_vector_code_works_with_the_installed_numba():
+    assert kernel.fastest_loop() is vector_kernel.sum_series
+    assert lanes.WIDTH <= kernel.PADDING
+
+
+def without_a_helper_of_numba(patch):
+    patch.delattr("numba.core.cgutils.get_or_insert_function")
+    patch.delitem(sys.modules, lanes.__name__)
+
+
+def with_code_that_llvm_refuses(patch):
+    patch.setattr(lanes, "times", with_instruction("mul"))  # which is for integers
+
+
+def with_wrong_arithmetic(patch):
+    patch.setattr(lanes, "times", with_instruction("fadd"))
+
+
+def with_instruction(name):
+    """The intrinsic `lanes.times`, with another instruction in the place of its product."""
+
+    @lanes._operation
+    def broken(_, a, b):
+        def generate(_, builder, __, args):
+            return getattr(builder, name)(*(lanes._as_lanes(builder, arg) for arg in args))
+
+        return lanes._LANES(lanes._operand(a), lanes._operand(b)), generate
+
+    return broken
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (without_a_helper_of_numba, "ImportError"),
+        (with_code_that_llvm_refuses, "RuntimeError"),
+        (with_wrong_arithmetic, "wrong numbers"),
+    ],
+)
+def test_broken_vector_code_gives_way_to_the_plain_loop_with_one_warning(damage, cause, monkeypatch, tmp_path):
+    calculator = calculator_for("whole")
+    binary, events = random_case(
+        np.random.default_rng(0), 600, (60, 66)
+    )  # more at one mass than the loop takes at once
+    waveform = calculator.waveform(binary)
+    expected = calculator.many(waveform, events)
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))  # or the broken code would be kept for real jobs
+    monkeypatch.setattr(kernel, "fastest_loop", cache(kernel.fastest_loop.__wrapped__))
+    monkeypatch.setattr("mpi_forecast.snr.vector_kernel", vector_kernel)  # so that it is put back
+    monkeypatch.delitem(sys.modules, vector_kernel.__name__)
+    with monkeypatch.context() as patch, warnings.catch_warnings(record=True, action="always") as caught:
+        damage(patch)
+        calculator.many(waveform, events)
+        snrs = calculator.many(waveform, events)
+    (warning,) = caught
+    assert cause in str(warning.message)
+    assert "a slower loop is used" in str(warning.message)
+    for kind, values in expected.items():
+        np.testing.assert_allclose(snrs[kind] ** 2, values**2, atol=1e-5 * values.max() ** 2, err_msg=kind)
