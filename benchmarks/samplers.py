@@ -1,7 +1,7 @@
 """The chains of `analyse` beside nautilus, a nested sampler that starts from the prior. Needs the extra "samplers".
 
 Both get the same data. nautilus works in LAL's parameters, with LAL's antenna patterns and delays, and with the
-population's densities as a run has them; it shares none of the chain's moves, images or tables. As is usual, its
+population's densities as a run has them; it uses none of the chain's moves, symmetry or tables. As is usual, its
 likelihood is summed over grids of time and distance, and those two are drawn afterwards.
 """
 
@@ -31,16 +31,21 @@ from mpi_forecast.population.masses import Masses
 from mpi_forecast.population.spins import Spins
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 
-CHAINS, SAMPLES = 16, 256
-# Of the unit cube: the sky about the baseline (2), psi, inclination, phase and the spins' common azimuth; then chirp
-# mass, mass ratio, the spins' sizes (2), their tilts (2) and the angle between them.
-PERIODIC, EXTRINSIC, ALL = [1, 2, 4, 5, 12], 6, 13
-TIMES, BEST_TIMES = np.arange(-0.03, 0.03, 5e-5), 40
-NEAREST_MPC, DISTANCES = 100.0, 160
+CHAINS = 16  # for each event
+SAMPLES = 256  # drawn from the posterior of nautilus
+# The axes of the unit cube are the sky about the baseline (2), psi, inclination, phase and the spins' common azimuth;
+# then chirp mass, mass ratio, the spins' magnitudes (2), their tilts (2) and the angle between them.
+PERIODIC = [1, 2, 4, 5, 12]
+EXTRINSIC = 6  # axes, with the masses and spins known
+ALL = 13
+TIMES = np.arange(-0.03, 0.03, 5e-5)  # seconds from the true arrival
+BEST_TIMES = 40  # over which the likelihood is summed
+NEAREST_MPC = 100.0
+DISTANCES = 160
 
 
 class Posterior:
-    """Of one event, on the unit cube."""
+    """One event's log posterior on the unit cube, summed over time and distance."""
 
     def __init__(self, worker: Worker, task: Task) -> None:
         self.observation = worker.observation(task.pick)
@@ -50,28 +55,36 @@ class Posterior:
         self._hertz.data = data.frequencies
         self._shifts = np.exp(-2j * np.pi * np.outer(TIMES, data.frequencies)).astype(np.complex64).view(np.float32)
         self._to_earth = Rotation.align_vectors([data.positions[1]], [[0, 0, 1]])[0].as_matrix()
-        self._masses, self._spins = (kind(worker.config.population, task.hyper) for kind in (Masses, Spins))
+        self._masses = Masses(worker.config.population, task.hyper)
+        self._spins = Spins(worker.config.population, task.hyper)
         redshifts = worker.cosmology.redshifts[1:]
         distances = worker.cosmology.luminosity_distance(redshifts)
         mergers = worker.cosmology.mergers(task.hyper).density(redshifts) * np.gradient(redshifts, np.log(distances))
         self._distances = np.geomspace(NEAREST_MPC, distances[-1], DISTANCES)
-        self._redshifts, self._mergers = (np.interp(self._distances, distances, y) for y in (redshifts, mergers))
+        self._redshifts = np.interp(self._distances, distances, redshifts)
+        self._mergers = np.interp(self._distances, distances, mergers)
 
     def _placed(self, unit: Array) -> tuple[Source, Array]:
-        """At 1 Mpc and time 0; and its prior density at each distance."""
-        truth, weight = self.observation.truth, 1.0
-        ratio, mass = truth.binary.mass_ratio, truth.total_mass
+        """Return the source at a point of the cube, at 1 Mpc and time 0, and its prior density at each distance."""
+        truth = self.observation.truth
+        weight = 1.0
+        ratio = truth.binary.mass_ratio
+        mass = truth.total_mass
         spins = np.array([truth.binary.spin_1, truth.binary.spin_2])
         if len(unit) == ALL:
-            chirp, ratio = 15 * 10 ** unit[6], 0.05 + 0.95 * unit[7]
-            mass, sizes, cosines = chirp * (ratio / (1 + ratio) ** 2) ** -0.6, unit[8:10], 2 * unit[10:12] - 1
+            chirp = 15 * 10 ** unit[6]
+            ratio = 0.05 + 0.95 * unit[7]
+            mass = chirp * (ratio / (1 + ratio) ** 2) ** -0.6
+            sizes = unit[8:10]
+            cosines = 2 * unit[10:12] - 1
             across = sizes * np.sqrt(1 - cosines**2) * np.exp([0, 2j * np.pi * unit[12]])
             spins = np.transpose([across.real, across.imag, sizes * cosines])
             weight = self._spins.density(sizes, cosines)
         # The spins turn with the line of sight, so that "phase" changes the orbital phase alone.
         across = (spins[:, 0] + 1j * spins[:, 1]) * np.exp(2j * np.pi * (unit[5] - unit[4]))
         binary = mf.Binary(ratio, *np.transpose([across.real, across.imag, spins[:, 2]]))
-        height, ring = 2 * unit[0] - 1, 2 * np.pi * unit[1]
+        height = 2 * unit[0] - 1
+        ring = 2 * np.pi * unit[1]
         sky = self._to_earth @ [*(np.sqrt(1 - height**2) * np.array([np.cos(ring), np.sin(ring)])), height]
         mass_1 = mass / (1 + ratio) / (1 + self._redshifts)
         prior = weight * self._mergers * mass_1 * self._masses.density(mass_1, np.full(DISTANCES, ratio))
@@ -79,8 +92,9 @@ class Posterior:
         return Source(binary, mass, 1.0, *angles, tuple(sky), 0.0), prior
 
     def _table(self, source: Source, prior: Array) -> tuple[Array, Array]:
-        """The times that fit best, and ln of the likelihood times the prior as [time, distance]."""
-        units, data = Units(source.total_mass), self.data
+        """Return the times that fit best, and ln of the likelihood times the prior as [time, distance]."""
+        units = Units(source.total_mass)
+        data = self.data
         placed = 0.03 / units.seconds, 1e6 * lal.PC_SI, source.iota
         plus, cross = lalsimulation.SimInspiralChooseFDWaveformSequence(
             source.phase, *units.bodies(source.binary), *placed, None, lalsimulation.IMRPhenomXPHM, self._hertz
@@ -102,7 +116,7 @@ class Posterior:
         return float(table.max() + np.log(np.exp((table - table.max()).clip(-50)).sum()))
 
     def source(self, unit: Array, rng: np.random.Generator) -> Source:
-        """With a time and a distance drawn from the posterior."""
+        """Return the source at a point of the cube, with a time and a distance drawn from the posterior."""
         source, prior = self._placed(unit)
         times, table = self._table(source, prior)
         row, column = np.unravel_index(rng.choice(table.size, p=softmax(table).ravel()), table.shape)
@@ -110,8 +124,13 @@ class Posterior:
 
 
 def compare(worker: Worker, unknown: str, task: Task) -> list[object]:
-    posterior, began, rng = Posterior(worker, task), time.process_time(), np.random.default_rng([task.index, 1])
-    observation, data, dimensions = posterior.observation, posterior.data, ALL if unknown == "all" else EXTRINSIC
+    """Return one event's row of the table."""
+    posterior = Posterior(worker, task)
+    began = time.process_time()
+    rng = np.random.default_rng([task.index, 1])
+    observation = posterior.observation
+    data = posterior.data
+    dimensions = ALL if unknown == "all" else EXTRINSIC
     periodic = np.array([index for index in PERIODIC if index < dimensions])
     with quiet_lal():
         options = {"n_live": 500, "n_networks": 1, "periodic": periodic, "seed": task.index}
@@ -121,7 +140,8 @@ def compare(worker: Worker, unknown: str, task: Task) -> list[object]:
         points, log_weights, _ = sampler.posterior()
         sources = [posterior.source(unit, rng) for unit in rng.choice(points, SAMPLES, p=softmax(log_weights))]
         theirs = np.array([memory_templates(source, observation.fine) for source in sources])
-        truth, minutes = memory_templates(observation.truth, observation.fine), (time.process_time() - began) / 60
+        truth = memory_templates(observation.truth, observation.fine)
+        minutes = (time.process_time() - began) / 60
     chains = (survival(observation, data, worker.prior(task), task.steps, each, unknown) for each in rng.spawn(CHAINS))
     ours = np.array([chain.mean_template for chain in chains])
 
@@ -139,7 +159,7 @@ def compare(worker: Worker, unknown: str, task: Task) -> list[object]:
 
 
 def side_by_side(bench: Bench, unknown: str, count: int, least_mass: float) -> None:
-    """For the first events that an analysis of O5 draws at total SNRs from 10 to 25, where part is lost."""
+    """Compare on the first events that `analyse` draws in O5 at total SNRs of 10 to 25, where information is lost."""
     worker, tasks = drawn(study(bench), "O5", 200)
     suitable = [
         task

@@ -1,8 +1,10 @@
-"""Whitened data on a grid of frequencies, and the likelihood of a view of a binary.
+"""Whitened data on a grid of frequencies, and the likelihood of a waveform at given extrinsic parameters.
+
+For whitened data d and signal h, <a|b> = Re sum of conj(a) b, and ln L = <d|h> - <h|h> / 2 up to a constant.
 
 Turning psi and the orbital phase together by pi/2 leaves the modes m' = 2 as they are, precession included, and
-reverses the memory. Four such turns make a full one. The likelihood is summed over these four *images*, so a chain
-never has to find its way from one to another.
+reverses the memory; compare Grant & Nichols (arXiv:2210.16266), Eq. (2.38). The likelihood is summed over the four
+*quarter turns* that make a full one, so a chain never has to find its way from one to another.
 """
 
 import cmath
@@ -13,53 +15,50 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.compiled import compiled
+from mpi_forecast.detectors.geometry import Vector, complex_antenna_pattern
 from mpi_forecast.waveforms.modes import ELL_MAX
 
 from .basis import seen_from, unit_circle
-from .sources import Place, Vector, View
+from .sources import ExtrinsicPoint, Geometry
 
-IMAGES = 4
+QUARTER_TURNS = 4
 
 
 class Data(NamedTuple):
-    """Of the interferometers that were up, the loudest first. ln L = -sum of |strain - gains x signal|^2 / 2."""
+    """The data of the interferometers that were up, the loudest first. A signal times ``gains`` is whitened."""
 
     frequencies: Array  # Hz
     gains: Array  # [interferometer, frequency]: the root of the integral of 4 / S over each frequency's bin
     strain: Array  # [interferometer, real and imaginary part, frequency]: whitened, so each part has unit variance
     tensors: Array  # [interferometer, 3, 3]
-    positions: Array  # [interferometer, 3]: light-seconds from the first
+    positions: Array  # [interferometer, 3]: light-seconds from the first interferometer
 
 
-@compiled
-def response(tensor: Array, sky: Vector, psi: float) -> complex:
-    """F+ + i Fx."""
-    longitude = math.atan2(sky[1], sky[0])
-    cos, sin = math.cos(longitude), math.sin(longitude)
-    # West + i north.
-    null = (complex(sin, -cos * sky[2]), complex(-cos, -sin * sky[2]), complex(0, math.hypot(sky[0], sky[1])))
-    total = 0j
-    for i in range(3):
-        for j in range(3):
-            total += tensor[i, j] * null[i] * null[j]
-    return total * cmath.exp(-2j * psi)
+antenna_pattern = compiled(complex_antenna_pattern)
 
 
 @compiled
 def delay(position: Array, sky: Vector) -> float:
+    """Return how many seconds later a wave from ``sky`` reaches ``position``, in light-seconds, than the origin."""
     return -(position[0] * sky[0] + position[1] * sky[1] + position[2] * sky[2])
 
 
 @compiled
-def _harmonics(data: Data, rows: Array, view: View) -> Array:
-    """What each m' adds to the whitened signal at 1 Mpc and time 0, as [m' - 1, part, interferometer, frequency]."""
-    seen = seen_from(rows, view.cosine, view.azimuth)
+def _harmonics(data: Data, rows: Array, geometry: Geometry) -> Array:
+    """Return what each m' adds to the whitened signal at 1 Mpc, with no orbital phase and no delay.
+
+    The signal is (F H(f) + conj(F) conj(H(-f))) / 2, with F = F+ + i Fx and the H of `basis`. The axes are
+    [m' - 1, real and imaginary part, interferometer, frequency].
+    """
+    seen = seen_from(rows, geometry.cosine, geometry.azimuth)
     count, size = data.gains.shape
     harmonics = np.empty((ELL_MAX, 2, count, size))
     for k in range(count):
-        half, gains = response(data.tensors[k], view.sky, view.psi) / 2, data.gains[k]
+        half = antenna_pattern(data.tensors[k], geometry.sky, geometry.psi) / 2
+        gains = data.gains[k]
         for prime in range(ELL_MAX):
-            one, two, real, imag = seen[prime, 0], seen[prime, 1], harmonics[prime, 0, k], harmonics[prime, 1, k]
+            one, two = seen[prime, 0], seen[prime, 1]
+            real, imag = harmonics[prime, 0, k], harmonics[prime, 1, k]
             for n in range(size):
                 real[n] = gains[n] * (half.real * (one[0, n] + two[0, n]) - half.imag * (one[1, n] - two[1, n]))
             for n in range(size):
@@ -68,71 +67,83 @@ def _harmonics(data: Data, rows: Array, view: View) -> Array:
 
 
 @compiled
-def products_of(data: Data, rows: Array, view: View) -> Array:
-    """[j, k]: the inner product of the harmonics m' = j + 1 and k + 1. A last row has the data in front.
+def inner_products(data: Data, rows: Array, geometry: Geometry) -> Array:
+    """Return the complex sums of conj(h_j) h_k as [j, k], where h_j is the harmonic m' = j + 1 at 1 Mpc.
 
-    The likelihood at any orbital phase and distance follows from these.
+    A last row has the data in the place of h_j. The likelihood at any orbital phase and distance follows from these.
     """
     count, size = data.gains.shape
-    shifted, frequencies = np.empty((2, count, size)), data.frequencies
+    frequencies = data.frequencies
+    shifted = np.empty((2, count, size))  # the data, moved back by the times of arrival
     for k in range(count):
-        time, strain, real, imag = (
-            view.time + delay(data.positions[k], view.sky),
-            data.strain[k],
-            shifted[0, k],
-            shifted[1, k],
-        )
+        time = geometry.time + delay(data.positions[k], geometry.sky)
+        strain = data.strain[k]
+        real, imag = shifted[0, k], shifted[1, k]
         for n in range(size):
             turn = unit_circle(frequencies[n] * time)
             real[n] = strain[0, n] * turn.real - strain[1, n] * turn.imag
             imag[n] = strain[0, n] * turn.imag + strain[1, n] * turn.real
-    parts = _harmonics(data, rows, view).reshape(2 * ELL_MAX, count * size)
+    parts = _harmonics(data, rows, geometry).reshape(2 * ELL_MAX, count * size)
     dots = np.vstack((parts @ parts.T, shifted.reshape(2, count * size) @ parts.T))
     return dots[::2, ::2] + dots[1::2, 1::2] + 1j * (dots[::2, 1::2] - dots[1::2, ::2])
 
 
 @compiled
-def image_terms(products: Array, phase: float, log_distance: float) -> tuple[Array, Array]:
-    """For each image: ln L over that of noise alone, <d|h> - <h|h> / 2; and its optimal SNR squared."""
-    ratios, squares = np.empty(IMAGES), np.empty(IMAGES)
-    factors, turn, size = np.empty(ELL_MAX, np.complex128), cmath.exp(1j * phase), math.exp(-log_distance)
-    for image in range(IMAGES):
+def quarter_turn_terms(products: Array, phase: float, log_distance: float) -> tuple[Array, Array]:
+    """Return <d|h> - <h|h> / 2, and the optimal SNR squared <h|h>, for each quarter turn, from `inner_products`."""
+    log_likelihoods = np.empty(QUARTER_TURNS)
+    squares = np.empty(QUARTER_TURNS)
+    factors = np.empty(ELL_MAX, np.complex128)  # of the harmonics: amplitude x exp(i m' phase)
+    phasor = cmath.exp(1j * phase)
+    amplitude = math.exp(-log_distance)
+    for turns in range(QUARTER_TURNS):
         overlap = square = 0.0
-        factor = complex(size)
+        factor = complex(amplitude)
         for j in range(ELL_MAX):
-            factor *= turn
+            factor *= phasor
             factors[j] = factor
             overlap += (products[ELL_MAX, j] * factor).real
-            square += products[j, j].real * size * size
+            square += products[j, j].real * amplitude * amplitude
             for k in range(j):
                 square += 2 * (factor.conjugate() * products[j, k] * factors[k]).real
-        ratios[image], squares[image] = overlap - square / 2, square
-        turn, size = turn * -1j, -size
-    return ratios, squares
+        log_likelihoods[turns] = overlap - square / 2
+        squares[turns] = square
+        phasor = phasor * -1j
+        amplitude = -amplitude  # a quarter turn of psi changes the sign of the antenna patterns
+    return log_likelihoods, squares
 
 
 @compiled
 def log_likelihood(products: Array, phase: float, log_distance: float) -> float:
-    ratios, _ = image_terms(products, phase, log_distance)
-    best, total = ratios.max(), 0.0
-    for ratio in ratios:
-        total += math.exp(ratio - best)
+    """Return ln of the likelihood summed over the quarter turns, up to a constant."""
+    terms, _ = quarter_turn_terms(products, phase, log_distance)
+    best = terms.max()
+    total = 0.0
+    for term in terms:
+        total += math.exp(term - best)
     return best + math.log(total)
 
 
-def image(place: Place, index: int) -> Place:
-    turn = -index * math.pi / 2  # the first image is the one of the paper's odd part
-    return Place(place.aspect._replace(psi=place.aspect.psi + turn), place.phase + turn, place.log_distance)
+def quarter_turned(extrinsic: ExtrinsicPoint, turns: int) -> ExtrinsicPoint:
+    """Return the point with psi and the orbital phase turned ``turns`` times by -pi/2.
+
+    With this sign, one turn is the transformation that defines the paper's odd part.
+    """
+    angle = -turns * math.pi / 2
+    geometry = extrinsic.geometry._replace(psi=extrinsic.geometry.psi + angle)
+    return ExtrinsicPoint(geometry, extrinsic.phase + angle, extrinsic.log_distance)
 
 
-def harmonics_at(data: Data, rows: Array, place: Place) -> Array:
-    """What each m' adds to the whitened signal, as [m' - 1, interferometer, frequency]."""
-    parts, turns = _harmonics(data, rows, place.aspect), np.exp(1j * np.arange(1, ELL_MAX + 1) * place.phase)
-    signal = (parts[:, 0] + 1j * parts[:, 1]) * turns[:, None, None] * math.exp(-place.log_distance)
-    return signal * arrivals(data, place.aspect.sky, place.aspect.time)
+def harmonics_at(data: Data, rows: Array, extrinsic: ExtrinsicPoint) -> Array:
+    """Return what each m' adds to the whitened signal, as [m' - 1, interferometer, frequency]."""
+    geometry, phase, log_distance = extrinsic
+    parts = _harmonics(data, rows, geometry)
+    phasors = np.exp(1j * np.arange(1, ELL_MAX + 1) * phase)
+    signal = (parts[:, 0] + 1j * parts[:, 1]) * phasors[:, None, None] * math.exp(-log_distance)
+    return signal * arrivals(data, geometry.sky, geometry.time)
 
 
 def arrivals(data: Data, sky: Vector, time: float) -> Array:
-    """[interferometer, frequency]: the factor by which the time of arrival multiplies a spectrum."""
+    """Return exp(-2 pi i f t) as [interferometer, frequency], where t is the time of arrival at each."""
     times = [time + delay(position, sky) for position in data.positions]
     return np.exp(-2j * np.pi * np.outer(times, data.frequencies))

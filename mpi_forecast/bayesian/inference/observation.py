@@ -1,4 +1,4 @@
-"""Simulated data: a source in Gaussian noise.
+"""Simulated data of a source in Gaussian noise.
 
 The data are one sample for each bin of a geometric grid, with the noise of the whole bin. That resolves the smooth
 ratio of any two signals that fit the data, however long they last, and so costs the same for every mass. It does not
@@ -20,7 +20,8 @@ from .instruments import Interferometer
 from .likelihood import Data, harmonics_at
 from .sources import Source
 
-PER_OCTAVE, _FINER = 24, 8
+PER_OCTAVE = 24  # bins of the data
+_FINER = 8  # bins of the finer grid in each of those
 _TOP = 0.85 * MODEL_END  # M f: past every ringdown, and inside the model for somewhat heavier binaries too
 
 
@@ -29,50 +30,59 @@ class Observation:
     """A source, and what the interferometers that were up would record of it without noise."""
 
     truth: Source
-    basis: Basis
-    quiet: Data
-    harmonics: Array  # of the signal; see `harmonics_at`
+    basis: Basis  # the true waveform
+    zero_noise: Data  # whose strain is the true signal
+    harmonics: Array  # the true signal by m'; see `harmonics_at`
     fine: Data  # the same interferometers on the finer grid, with no strain
 
     @classmethod
     def of(cls, truth: Source, interferometers: list[Interferometer], per_octave: int = PER_OCTAVE) -> Self:
-        low = min(each.curve.band[0] for each in interferometers)
-        high = min(max(each.curve.band[1] for each in interferometers), _TOP / Units(truth.total_mass).seconds)
-        edges = low * np.exp2(np.arange(max(math.ceil(per_octave * math.log2(high / low)), 2) + 1) / per_octave)
+        """Simulate a source in these interferometers. Raises WaveformError if the model has no waveform for it."""
+        bands = [interferometer.curve.band for interferometer in interferometers]
+        low = min(band[0] for band in bands)
+        high = min(max(band[1] for band in bands), _TOP / Units(truth.total_mass).seconds)
+        bins = max(math.ceil(per_octave * math.log2(high / low)), 2)
+        edges = low * np.exp2(np.arange(bins + 1) / per_octave)
         unsorted = _blank(interferometers, edges)
         basis = basis_of(truth.binary, truth.total_mass, unsorted.frequencies)
-        loudness = np.linalg.norm(harmonics_at(unsorted, basis.rows, truth.place).sum(0), axis=1)
-        if not np.isfinite(loudness).all():
+        snrs = np.linalg.norm(harmonics_at(unsorted, basis.rows, truth.extrinsic).sum(0), axis=1)
+        if not np.isfinite(snrs).all():
             raise WaveformError("the waveform is not finite")
-        members = [interferometers[index] for index in np.argsort(-loudness, kind="stable")]
+        members = [interferometers[index] for index in np.argsort(-snrs, kind="stable")]
         data = _blank(members, edges)
-        fine = _blank(members, np.geomspace(edges[0], edges[-1], _FINER * (len(edges) - 1) + 1))
-        harmonics = harmonics_at(data, basis.rows, truth.place)
+        fine = _blank(members, np.geomspace(edges[0], edges[-1], _FINER * bins + 1))
+        harmonics = harmonics_at(data, basis.rows, truth.extrinsic)
         signal = harmonics.sum(0)
         return cls(truth, basis, data._replace(strain=np.stack([signal.real, signal.imag], 1)), harmonics, fine)
 
     @property
     def snr(self) -> float:
         """The network's optimal SNR."""
-        return float(np.linalg.norm(self.quiet.strain))
+        return float(np.linalg.norm(self.zero_noise.strain))
 
     @property
     def mirror_snr(self) -> float:
-        """The odd SNR of the co-precessing modes: half the distance to the next image, which has the other sign."""
+        """The odd SNR of the co-precessing modes: half the distance to the signal after a quarter turn."""
         weights = (1 + (-1j) ** np.arange(1, len(self.harmonics) + 1)) / 2
         return float(np.linalg.norm(np.tensordot(weights, self.harmonics, 1)))
 
     @property
     def power(self) -> Array:
-        """At each frequency: the SNR squared of the modes m' = 2."""
+        """The network's SNR squared of the modes m' = 2, in each bin of frequency."""
         return np.square(abs(self.harmonics[1])).sum(0)
 
     def noisy(self, rng: np.random.Generator) -> Data:
-        return self.quiet._replace(strain=self.quiet.strain + rng.standard_normal(self.quiet.strain.shape))
+        """Return the data with one draw of the noise."""
+        strain = self.zero_noise.strain
+        return self.zero_noise._replace(strain=strain + rng.standard_normal(strain.shape))
 
 
 def _blank(members: list[Interferometer], edges: Array) -> Data:
-    gains = np.sqrt([4 * each.curve.integrals(edges)[0] for each in members])
-    positions = np.array([each.position - members[0].position for each in members])
-    strain = np.zeros((len(members), 2, len(edges) - 1))
-    return Data(np.sqrt(edges[1:] * edges[:-1]), gains, strain, np.array([each.tensor for each in members]), positions)
+    """Return data with no strain, in the bins between ``edges``, which are in Hz."""
+    return Data(
+        frequencies=np.sqrt(edges[1:] * edges[:-1]),
+        gains=np.sqrt([4 * member.curve.integrals(edges)[0] for member in members]),
+        strain=np.zeros((len(members), 2, len(edges) - 1)),
+        tensors=np.array([member.tensor for member in members]),
+        positions=np.array([member.position - members[0].position for member in members]),
+    )

@@ -1,4 +1,4 @@
-"""The information on the memory that a real analysis gets from one event."""
+"""The public function for the information on one event's memory that survives parameter estimation."""
 
 import math
 import warnings
@@ -28,7 +28,7 @@ from .intrinsic import masses_at, point_of, spins_at
 from .observation import Observation
 from .prior import OUTSIDE, Prior, log_mass_prior, log_spin_prior, require_model
 from .sources import Source
-from .survival import survival
+from .survival import Survival, survival
 from .templates import MODEL
 
 _MOST_NOISE_DRAWS = 100_000
@@ -44,7 +44,7 @@ def event_information(
     noise_draws: int = 16,
     steps: int = DEFAULT_STEPS,
 ) -> dict[str, Any]:
-    """What one event adds to the Fisher information on each memory's amplitude, once its parameters are fitted.
+    """Return what one event adds to the Fisher information on each memory's amplitude, with its parameters fitted.
 
     The waveforms are IMRPhenomXPHM's, and all interferometers are up. The prior is the config's population, at the
     median of its hyperparameters, and the config's ``seed`` sets the noise.
@@ -57,7 +57,7 @@ def event_information(
         What is fitted: "all" 15 parameters; the "extrinsic" ones and the spins' azimuth; only the "sign" of the
         memory; or "none".
     noise_draws
-        How many to average over. Each takes a chain, and so about two seconds.
+        How many draws of the noise to average over. Each takes a chain, and so about two seconds.
     steps
         The length of each chain, in moves of the masses and spins.
 
@@ -80,44 +80,53 @@ def event_information(
     >>> print(f"odd SNR {found['odd_snr']:.0f}, share {found['displacement']['share']:.2f}")
     odd SNR 8, share 1.00
     """
-    loaded, parsed = load_config(config, settings), user_event(event)
+    loaded = load_config(config, settings)
+    parsed = user_event(event)
     unknown = cast(Unknown, look_up(unknown, get_args(Unknown), "choice", "unknown"))
-    noise_draws, steps = checked_count("noise_draws", noise_draws, 1, _MOST_NOISE_DRAWS), checked_steps("steps", steps)
+    noise_draws = checked_count("noise_draws", noise_draws, 1, _MOST_NOISE_DRAWS)
+    steps = checked_steps("steps", steps)
     instruments = Instruments.load(loaded, [look_up(network, loaded.networks, "network", "network")])
-    binary, doubts = replace(parsed.binary, reference_frequency=REFERENCE_FREQUENCY), [*parsed.warnings]
+    binary = replace(parsed.binary, reference_frequency=REFERENCE_FREQUENCY)
+    doubts = list(parsed.warnings)
     if binary != parsed.binary:
         doubts.append(f"the chains take spins and phase at M f = {REFERENCE_FREQUENCY}, not at reference_frequency")
     for doubt in doubts + instruments.warnings:
         warnings.warn(doubt, stacklevel=2)
-    source, prior = Source.of(binary, parsed.extrinsic), typical_prior(loaded)
-    if moves := unknown in ("all", "extrinsic"):
+    source = Source.of(binary, parsed.extrinsic)
+    prior = typical_prior(loaded)
+    moves = unknown in ("all", "extrinsic")
+    if moves:
         _check_inside(prior, source)
     try:
         with quiet_lal():
             observation = Observation.of(source, interferometers(loaded, instruments))
-        found = []
+        chains = []
         for draw in range(noise_draws):
             data = observation.noisy(stream(loaded.seed, "noise", draw))
-            found.append(survival(observation, data, prior, steps, stream(loaded.seed, "chain", draw), unknown))
+            chains.append(survival(observation, data, prior, steps, stream(loaded.seed, "chain", draw), unknown))
     except WaveformError as error:
         raise WaveformError(f"no waveform for {source.binary} ({MODEL}: {error})") from None
 
     answer: dict[str, Any] = {"total_snr": observation.snr, "odd_snr": observation.mirror_snr}
-    answer["independent_draws"] = float(np.median([each.independent_draws for each in found])) if moves else None
-    for index, memory in enumerate(MEMORIES):
-        optimal = float(found[0].optimal[index])
-        late = [(each.overlaps + each.corrections)[index, EARLY_DRAWS:] for each in found]
-        shares = np.nanmean(late, axis=1) / (optimal or math.nan)
-        answer[memory] = {
-            "optimal": optimal,
-            "information": float(shares.mean()) * optimal if optimal else 0.0,
-            "share": float(shares.mean()),
-            "share_error": float(shares.std(ddof=1)) / math.sqrt(noise_draws) if noise_draws > 1 else math.nan,
-        }
-    return answer
+    answer["independent_draws"] = float(np.median([chain.independent_draws for chain in chains])) if moves else None
+    return answer | {memory: _summary(chains, index) for index, memory in enumerate(MEMORIES)}
+
+
+def _summary(chains: list[Survival], memory: int) -> dict[str, float]:
+    """Return one memory's part of the answer, from a chain for each draw of the noise."""
+    optimal = float(chains[0].optimal[memory])
+    late = [(chain.overlaps + chain.corrections)[memory, EARLY_DRAWS:] for chain in chains]
+    shares = np.nanmean(late, axis=1) / (optimal or math.nan)
+    return {
+        "optimal": optimal,
+        "information": float(shares.mean()) * optimal if optimal else 0.0,
+        "share": float(shares.mean()),
+        "share_error": float(shares.std(ddof=1)) / math.sqrt(len(chains)) if len(chains) > 1 else math.nan,
+    }
 
 
 def typical_prior(config: Config) -> Prior:
+    """Return the config's population as a prior, with each hyperparameter at its median over the realizations."""
     require_model(config, "config")
     hypers = draw_hyperparameters(config)
     median = {name: float(np.median([hyper[name] for hyper in hypers])) for name in hypers[0]}
@@ -127,7 +136,7 @@ def typical_prior(config: Config) -> Prior:
 def _check_inside(prior: Prior, source: Source) -> None:
     point = point_of(source)
     spins = spins_at(point)
-    if log_mass_prior(prior, *masses_at(point), source.place.log_distance) < OUTSIDE / 2:
+    if log_mass_prior(prior, *masses_at(point), source.extrinsic.log_distance) < OUTSIDE / 2:
         cause = "masses or distance; see population.z_max and population.fixed"
     elif prior.spins.aligned and spins[:, :2].any():
         cause = "spins, which precess; see population.aligned_spins"

@@ -13,34 +13,32 @@ from scipy.spatial.transform import Rotation
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
-from mpi_forecast.detectors.geometry import direction, sidereal_time
+from mpi_forecast.detectors.geometry import Vector, direction, sidereal_time
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.inspiral import azimuth_of_j, tilt_of_j
 
-Vector = tuple[float, float, float]
 
+class Geometry(NamedTuple):
+    """Where a binary is in the sky, from which side it is seen, and when. Angles are in radians."""
 
-class View(NamedTuple):
-    """Where a binary is, and from which side it is seen."""
-
-    sky: Vector  # towards it, in Earth-fixed axes
-    psi: float
+    sky: Vector  # the unit vector towards the binary, in Earth-fixed axes
+    psi: float  # the polarization angle, for the frame of J
     cosine: float  # of the angle between J and the line of sight
     azimuth: float  # of the line of sight, about J
-    time: float  # seconds: when it reaches the first interferometer
+    time: float  # of arrival at the first interferometer, in seconds
 
 
-class Place(NamedTuple):
-    """The seven extrinsic parameters, and the azimuth of the spins."""
+class ExtrinsicPoint(NamedTuple):
+    """A chain's coordinates for the seven extrinsic parameters, and for the common azimuth of the spins."""
 
-    aspect: View  # numba keeps the name "view" for arrays
-    phase: float  # the orbital one
-    log_distance: float  # ln of Mpc
+    geometry: Geometry
+    phase: float  # the orbital phase, in radians
+    log_distance: float  # ln of the luminosity distance in Mpc
 
 
 @dataclass(frozen=True)
 class Source:
-    """``iota``, ``phase`` and ``psi`` are LAL's; ``sky`` and ``time`` are as in `View`."""
+    """A merger's parameters. ``iota``, ``phase`` and ``psi`` are LAL's; see `Geometry` for ``sky`` and ``time``."""
 
     binary: Binary
     total_mass: float  # redshifted, in solar masses
@@ -53,30 +51,38 @@ class Source:
 
     @classmethod
     def of(cls, binary: Binary, event: Extrinsic) -> Self:
-        """Of one event, which arrives at time 0."""
-        mass_1, distance, iota, phase, psi, ra, dec = (
-            float(getattr(event, name)[0])
-            for name in ("mass_1", "luminosity_distance", "iota", "phase", "psi", "ra", "dec")
+        """Return the source of one event, with its arrival at time 0."""
+        longitude = float(event.ra[0]) - sidereal_time(event.geocent_time)[0]
+        x, y, z = direction(longitude, float(event.dec[0])).tolist()
+        return cls(
+            binary=binary,
+            total_mass=float(event.mass_1[0]) * (1 + binary.mass_ratio),
+            distance_mpc=float(event.luminosity_distance[0]),
+            iota=float(event.iota[0]),
+            phase=float(event.phase[0]),
+            psi=float(event.psi[0]),
+            sky=(x, y, z),
+            time=0.0,
         )
-        x, y, z = direction(ra - sidereal_time(event.geocent_time)[0], dec).tolist()
-        return cls(binary, mass_1 * (1 + binary.mass_ratio), distance, iota, phase, psi, (x, y, z), 0.0)
 
     @classmethod
-    def at(cls, binary: Binary, total_mass: float, place: Place) -> Self:
-        view, back = place.aspect, Rotation.from_euler("z", -place.phase)
-        sight = back * _to_frame_of_j(binary).inv() * Rotation.from_euler("ZY", [view.azimuth, math.acos(view.cosine)])
-        azimuth, iota, roll = _euler_angles(sight)
+    def at(cls, binary: Binary, total_mass: float, extrinsic: ExtrinsicPoint) -> Self:
+        """Return the source at a chain's coordinates. Its spins are those of ``binary``, turned about L."""
+        sky, psi, cosine, azimuth, time = extrinsic.geometry
+        back = Rotation.from_euler("z", -extrinsic.phase)
+        sight = back * _to_frame_of_j(binary).inv() * Rotation.from_euler("ZY", [azimuth, math.acos(cosine)])
+        source_azimuth, iota, roll = _euler_angles(sight)
         turned = Binary(binary.mass_ratio, *back.apply([binary.spin_1, binary.spin_2]))
-        distance = math.exp(place.log_distance)
-        return cls(turned, total_mass, distance, iota, math.pi / 2 - azimuth, view.psi - roll, view.sky, view.time)
+        distance = math.exp(extrinsic.log_distance)
+        return cls(turned, total_mass, distance, iota, math.pi / 2 - source_azimuth, psi - roll, sky, time)
 
     @property
-    def place(self) -> Place:
-        """The inverse of `at`, with the orbital phase 0."""
+    def extrinsic(self) -> ExtrinsicPoint:
+        """The source in a chain's coordinates, with the orbital phase 0. This is the inverse of `at`."""
         sight = _to_frame_of_j(self.binary) * Rotation.from_euler("ZY", [math.pi / 2 - self.phase, self.iota])
         azimuth, theta, roll = _euler_angles(sight)
-        view = View(self.sky, self.psi - roll, math.cos(theta), azimuth, self.time)
-        return Place(view, 0.0, math.log(self.distance_mpc))
+        geometry = Geometry(self.sky, self.psi - roll, math.cos(theta), azimuth, self.time)
+        return ExtrinsicPoint(geometry, 0.0, math.log(self.distance_mpc))
 
 
 def _to_frame_of_j(binary: Binary) -> Rotation:
@@ -85,8 +91,9 @@ def _to_frame_of_j(binary: Binary) -> Rotation:
 
 
 def _euler_angles(rotation: Rotation) -> tuple[float, float, float]:
-    """ZYZ. SciPy's own would warn about a binary that is seen exactly face-on."""
+    """Return the ZYZ Euler angles. SciPy's own method would warn about a binary that is seen exactly face-on."""
     x, y, z = rotation.apply([0, 0, 1])
-    azimuth, theta = math.atan2(y, x), math.atan2(math.hypot(x, y), z)
+    azimuth = math.atan2(y, x)
+    theta = math.atan2(math.hypot(x, y), z)
     rest: Array = (Rotation.from_euler("ZY", [azimuth, theta]).inv() * rotation).apply([1, 0, 0])
     return azimuth, theta, float(np.arctan2(rest[1], rest[0]))

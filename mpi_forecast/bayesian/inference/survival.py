@@ -1,8 +1,8 @@
 """How much of one event's memory survives the fit of its parameters, in one draw of the noise.
 
 The Fisher information on the memory's amplitude is the mean over events and noise of u(a) u(b), where
-u = <d - h|m>, and a and b are independent draws from the posterior. Integrating by parts in the noise, twice, gives
-a form with the same mean and much less scatter:
+u = <d - h|m>, with the data d, the signal h and its memory m, and a and b are independent draws from the posterior.
+Integrating by parts in the noise, twice, gives a form with the same mean and much less scatter:
 
     <m(a)|m(b)> + <m(a)|dh(b)> <m(b)|dh(a)> - <m(a)|dh(c)> <m(b)|dh(c)>,
 
@@ -29,21 +29,24 @@ from .prior import Prior
 from .sources import Source
 from .templates import memory_templates, signal_template
 
-_BLOCKS = 8
+_BLOCKS = 8  # into which a chain is cut, to count its independent draws
 
 
 @dataclass(frozen=True)
 class Survival:
-    """`DRAWS` are evenly spaced along a chain. One for which the model has no memory is NaN."""
+    """The terms of one event's information, for `DRAWS` draws b that are evenly spaced along a chain.
+
+    The terms are NaN for a draw for which the model has no memory.
+    """
 
     optimal: Array  # [memory]: <m(a)|m(a)>
     overlaps: Array  # [memory, draw]: <m(a)|m(b)>
     corrections: Array  # [memory, draw]: the other two terms
     squares: Array  # [memory, draw]: <m(b)|m(b)>
     snrs: Array  # [draw]: the optimal total SNR of b
-    distances: Array  # [draw]: of b, in Mpc
+    distances: Array  # [draw]: the luminosity distance of b, in Mpc
     independent_draws: float  # in the whole chain, of the parameter that mixes slowest
-    mean_template: Array  # [memory, interferometer, frequency of the finer grid]: over all but the `EARLY_DRAWS`
+    mean_template: Array  # [memory, interferometer, frequency of the finer grid]: of m(b) past the `EARLY_DRAWS`
 
 
 def survival(
@@ -55,31 +58,38 @@ def survival(
     unknown: Unknown = "all",
     between_steps: Callable[[], None] = lambda: None,
 ) -> Survival:
-    """Raises WaveformError if the model has no waveform for the truth."""
+    """Run a chain of so many ``steps`` through the posterior of ``data``, and return the terms of the information.
+
+    Raises WaveformError if the model has no waveform for the truth.
+    """
     with quiet_lal():
-        # b and c take turns. The images of b are spread evenly, but those of c must not depend on one another.
+        # c and b alternate. The quarter turns of b are spread evenly, but those of c must be independent.
         quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
         traces, draws = _walk(Chain(observation, data, prior, unknown, rng), steps, quantiles, between_steps)
-        others, (sources, snrs) = [source for source, _ in draws[::2]], zip(*draws[1::2], strict=True)
+        sources_c = [source for source, _ in draws[::2]]
+        sources_b, snrs = zip(*draws[1::2], strict=True)
 
         # A chain that hardly moves repeats its draws.
-        memory_of, signal_of = (cache(partial(f, data=observation.fine)) for f in (memory_templates, signal_template))
+        memory_of = cache(partial(memory_templates, data=observation.fine))
+        signal_of = cache(partial(signal_template, data=observation.fine))
         truth = memory_of(observation.truth)
         memories = np.full((1 + DRAWS, *truth.shape), np.nan, complex)
-        for index, source in enumerate([observation.truth, *sources]):
+        for index, source in enumerate([observation.truth, *sources_b]):
             with suppress(WaveformError):
                 memories[index] = memory_of(source)
-        signals = np.array([signal_of(source) for source in [observation.truth, *sources, *others]])
+        signals = np.array([signal_of(source) for source in [observation.truth, *sources_b, *sources_c]])
 
+    # Complex numbers are viewed as pairs of real ones, so that an inner product is a dot product.
     rows = memories.reshape(1 + DRAWS, len(MEMORIES), -1).view(float).swapaxes(0, 1)
-    overlaps, squares = np.einsum("mf,mdf->md", rows[:, 0], rows), np.square(rows).sum(2)
+    overlaps = np.einsum("mf,mdf->md", rows[:, 0], rows)
+    squares = np.square(rows).sum(2)
     return Survival(
         optimal=squares[:, 0],
         overlaps=overlaps[:, 1:],
         corrections=corrections(rows @ signals.reshape(len(signals), -1).view(float).T),
         squares=squares[:, 1:],
         snrs=np.array(snrs),
-        distances=np.array([source.distance_mpc for source in sources]),
+        distances=np.array([source.distance_mpc for source in sources_b]),
         independent_draws=independent_draws(traces),
         mean_template=np.nanmean(memories[1 + EARLY_DRAWS :], axis=0),
     )
@@ -88,20 +98,25 @@ def survival(
 def _walk(
     chain: Chain, steps: int, quantiles: Array, between_steps: Callable[[], None]
 ) -> tuple[Array, list[tuple[Source, float]]]:
-    """The trace of each step; and evenly spaced draws, one for each quantile."""
-    traces, done = np.empty((steps, len(chain.trace))), 0
+    """Return the chain's trace as [step, parameter], and evenly spaced draws, one for each quantile."""
+    traces = np.empty((steps, len(chain.trace)))
+    done = 0
     draws: list[tuple[Source, float]] = []
     for quantile in quantiles:
         while done < steps * (len(draws) + 1) // len(quantiles):
             chain.step()
-            traces[done], done = chain.trace, done + 1
+            traces[done] = chain.trace
+            done += 1
             between_steps()
         draws.append(chain.draw(quantile))
     return traces, draws
 
 
 def corrections(products: Array) -> Array:
-    """The terms with dh, as [..., b], from <m|h> as [..., m of a and each b, h of a, each b and each c]."""
+    """Return the sum of the two terms with dh, as [..., b], from the ``products`` <m|h> as [..., m, h].
+
+    The axis m runs over a and each b. The axis h runs over a, each b and each c.
+    """
     count = products.shape[-2]
     changes = products - products[..., count:].mean(axis=-1, keepdims=True)
     others = changes[..., count:]
@@ -111,10 +126,12 @@ def corrections(products: Array) -> Array:
 
 
 def independent_draws(traces: Array) -> float:
-    """The least over the parameters of [step, parameter], from the scatter within blocks over that between them.
+    """Return the number of independent draws in ``traces`` [step, parameter], for the parameter that has the fewest.
 
-    That is about 1 for a chain that is still wandering, for which an autocorrelation time would be underestimated.
+    It is the number of blocks, times the variance within them over that between their means. That is about 1 for a
+    chain that is still wandering, for which an autocorrelation time would be underestimated.
     """
     blocks = traces[: len(traces) // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1, traces.shape[1])
-    within, between = blocks.var(axis=1).mean(axis=0), blocks.mean(axis=1).var(axis=0, ddof=1)
+    within = blocks.var(axis=1).mean(axis=0)
+    between = blocks.mean(axis=1).var(axis=0, ddof=1)
     return float(np.divide(_BLOCKS * within, between, out=np.zeros_like(within), where=between > 1e-24).min())

@@ -1,4 +1,4 @@
-"""The signal of a source, and the memories that an analysis would add to it."""
+"""The whitened signal of a source, and the memories that parameter estimation would add to it."""
 
 import numpy as np
 
@@ -12,32 +12,40 @@ from mpi_forecast.waveforms.lal_units import Units, refusals_as_waveform_errors
 from mpi_forecast.waveforms.modes import Modes, mode_rows
 
 from .basis import MEGAPARSEC, basis_of
-from .likelihood import Data, arrivals, harmonics_at, response
+from .likelihood import Data, antenna_pattern, arrivals, harmonics_at
 from .sources import Source
 
 MODEL = "IMRPhenomXPHM"
-_LENGTH = 4300  # M
+_LENGTH = 4300  # of the waveform from which a memory is computed, in M
 
 
 def signal_template(source: Source, data: Data) -> Array:
-    """Whitened, as [interferometer, frequency]."""
-    return harmonics_at(data, basis_of(source.binary, source.total_mass, data.frequencies).rows, source.place).sum(0)
+    """Return the source's whitened oscillatory signal on the grid of ``data``, as [interferometer, frequency]."""
+    basis = basis_of(source.binary, source.total_mass, data.frequencies)
+    return harmonics_at(data, basis.rows, source.extrinsic).sum(0)
 
 
 def memory_templates(source: Source, data: Data) -> Array:
-    """Whitened, as [memory, interferometer, frequency]. Raises WaveformError if the model has no waveform."""
+    """Return the source's whitened memories on the grid of ``data``, as [memory, interferometer, frequency].
+
+    A memory's transform is that of dh/dt over 2 pi i f. Raises WaveformError if the model has no waveform.
+    """
     times, modes = refusals_as_waveform_errors(phenom_x.generate)(MODEL, source.binary, _LENGTH)
     memory = compute_memory(Modes(int(np.asarray(times)[0]), mode_rows(modes)))
-    units, size = Units(source.total_mass), 2 * transform_length(_LENGTH)
-    grid, scaled = np.fft.rfftfreq(size), data.frequencies * units.seconds
-    patterns = np.array([response(tensor, source.sky, source.psi) for tensor in data.tensors])
-    seen, templates = coefficients(source.iota, source.phase), []
+    units = Units(source.total_mass)
+    size = 2 * transform_length(_LENGTH)
+    grid = np.fft.rfftfreq(size)  # M f
+    scaled = data.frequencies * units.seconds
+    patterns = np.array([antenna_pattern(tensor, source.sky, source.psi) for tensor in data.tensors])
+    c = coefficients(source.iota, source.phase)
+    templates = []
     for kind in MEMORIES:
         signal = SIGNALS[kind]
         assert signal.from_memory
-        series = np.outer(patterns, seen[kind]).real.astype(np.float32) @ real_series(signal.from_memory(memory))
+        series = np.outer(patterns, c[kind]).real.astype(np.float32) @ real_series(signal.from_memory(memory))
         # With the merger at time 0, a spectrum is smooth. Differences lie half a sample later than their series.
-        rates = spectra(signal, series, size) * np.exp(-2j * np.pi * grid * (memory.start + 0.5 * (not signal.is_rate)))
+        start = memory.start if signal.is_rate else memory.start + 0.5
+        rates = spectra(signal, series, size) * np.exp(-2j * np.pi * grid * start)
         templates.append([np.interp(scaled, grid, rate, right=0) for rate in rates])
     scale = units.metres / (MEGAPARSEC * source.distance_mpc) / (2j * np.pi * data.frequencies)
     whitened = np.array(templates) * (scale * data.gains * arrivals(data, source.sky, source.time))

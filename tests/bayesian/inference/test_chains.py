@@ -16,18 +16,26 @@ from mpi_forecast.bayesian.inference import templates
 from mpi_forecast.bayesian.inference.basis import basis_of, unit_circle
 from mpi_forecast.bayesian.inference.chain import Chain
 from mpi_forecast.bayesian.inference.intrinsic import binary_at, point_of
-from mpi_forecast.bayesian.inference.likelihood import harmonics_at, image, image_terms, products_of
+from mpi_forecast.bayesian.inference.likelihood import (
+    antenna_pattern,
+    harmonics_at,
+    inner_products,
+    quarter_turn_terms,
+    quarter_turned,
+)
 from mpi_forecast.bayesian.inference.observation import Observation
 from mpi_forecast.bayesian.inference.single_event import typical_prior
 from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import corrections, independent_draws
 from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
 from mpi_forecast.config.load import load_config
+from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
 from mpi_forecast.population.masses import Masses
 from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.population.spins import Spins
 from mpi_forecast.snr.kinds import SIGNALS
+from mpi_forecast.waveforms.harmonics import wigner_column, wigner_d, wigner_polynomial
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 from support.chains import ALIGNED, EVENT, XPHM, network, observed, source_of
 
@@ -69,24 +77,24 @@ def mismatch(found, expected):
 @pytest.mark.parametrize("event", [EVENT, ALIGNED, AGAINST_THE_ORBIT, EVENT | {"mass_1": 12, "mass_2": 7, "iota": 0}])
 def test_the_signal_is_lals(event):
     observation = observed(event)
-    assert mismatch(observation.harmonics.sum(0), lal_signal(observation.truth, observation.quiet)) < 1e-3
+    assert mismatch(observation.harmonics.sum(0), lal_signal(observation.truth, observation.zero_noise)) < 1e-3
 
 
 @given(st.integers(0, 10_000))
-def test_any_place_and_image_is_a_source_in_lals_parameters_with_that_likelihood(seed):
+def test_any_extrinsic_point_and_quarter_turn_is_a_source_in_lals_parameters_with_that_likelihood(seed):
     rng, observation = np.random.default_rng(seed), observed(EVENT)
     spins = rng.uniform(-0.5, 0.5, (2, 3))
     binary, mass, data = mf.Binary(rng.uniform(0.2, 1), *spins), rng.uniform(40, 90), observation.noisy(rng)
     sky = tuple(stats.uniform_direction(3).rvs(random_state=rng))
-    old = observation.truth.place
-    view = old.aspect._make([sky, rng.normal(), rng.uniform(-1, 1), rng.normal(), rng.normal(0, 0.01)])
-    place, rows = old._replace(aspect=view, phase=rng.normal()), basis_of(binary, mass, data.frequencies).rows
+    old = observation.truth.extrinsic
+    geometry = old.geometry._make([sky, rng.normal(), rng.uniform(-1, 1), rng.normal(), rng.normal(0, 0.01)])
+    extrinsic, rows = old._replace(geometry=geometry, phase=rng.normal()), basis_of(binary, mass, data.frequencies).rows
 
-    ratios, squares = image_terms(products_of(data, rows, view), place.phase, place.log_distance)
+    ratios, squares = quarter_turn_terms(inner_products(data, rows, geometry), extrinsic.phase, extrinsic.log_distance)
     strain = data.strain[:, 0] + 1j * data.strain[:, 1]
     for index in range(4):
-        signal = harmonics_at(data, rows, image(place, index)).sum(0)
-        assert mismatch(signal, lal_signal(Source.at(binary, mass, image(place, index)), data)) < 3e-3
+        signal = harmonics_at(data, rows, quarter_turned(extrinsic, index)).sum(0)
+        assert mismatch(signal, lal_signal(Source.at(binary, mass, quarter_turned(extrinsic, index)), data)) < 3e-3
         assert squares[index] == pytest.approx(np.vdot(signal, signal).real)
         assert ratios[index] == pytest.approx(np.vdot(strain, signal).real - squares[index] / 2)
 
@@ -94,6 +102,30 @@ def test_any_place_and_image_is_a_source_in_lals_parameters_with_that_likelihood
 @given(st.floats(-1e4, 1e4))
 def test_the_quick_phasor(turns):
     assert abs(unit_circle(turns) - np.exp(2j * np.pi * (turns % 1))) < 1e-11
+
+
+@pytest.mark.parametrize("ell", range(9))
+def test_the_three_forms_of_wigners_d_agree(ell):
+    beta = np.linspace(0, np.pi, 13)
+    powers = np.arange(2 * ell + 1)[:, None]
+    monomials = np.sin(beta / 2) ** powers * np.cos(beta / 2) ** (2 * ell - powers)
+    for m_prime in range(-ell, ell + 1):
+        expected = wigner_d(ell, beta)[..., ell + m_prime].T
+        np.testing.assert_allclose(wigner_column(ell, m_prime, beta), expected, rtol=0, atol=1e-14)
+        polynomials = np.array([wigner_polynomial(ell, m, m_prime) for m in range(-ell, ell + 1)])
+        np.testing.assert_allclose(polynomials @ monomials, expected, rtol=0, atol=1e-13)
+
+
+def test_a_chain_has_the_antenna_patterns_of_a_run():
+    rng = np.random.default_rng(6)
+    tensors = np.array([member.tensor for member in network("O5")])
+    ra, psi = rng.uniform(0, 2 * np.pi, (2, 50))
+    dec = np.linspace(-np.pi / 2, np.pi / 2, 50)
+    gps = rng.uniform(1.3e9, 1.5e9, 50)
+    plus, cross = antenna_patterns(tensors, ra, dec, psi, gps)
+    skies = direction(ra - sidereal_time(gps), dec).T.tolist()
+    patterns = [[antenna_pattern(tensor, tuple(skies[n]), psi[n]) for n in range(50)] for tensor in tensors]
+    np.testing.assert_allclose(patterns, plus + 1j * cross, rtol=0, atol=1e-14)
 
 
 def test_coordinates_of_masses_and_spins_have_an_inverse():
@@ -114,7 +146,7 @@ def test_the_grid_gives_the_snrs_of_a_run(name, mass):
 
 def test_the_displacement_memory_steps_up_at_the_merger_and_reverses_in_the_mirror():
     observation = observed(ALIGNED | {"iota": np.pi / 2})
-    truth, data = observation.truth, observation.quiet
+    truth, data = observation.truth, observation.zero_noise
     step = memory_templates(truth, data)[0, 0]
     times = np.linspace(-0.05, 0.05, 501)
     shifts = np.exp(2j * np.pi * np.outer(times, data.frequencies))
@@ -122,7 +154,7 @@ def test_the_displacement_memory_steps_up_at_the_merger_and_reverses_in_the_mirr
     widths = data.frequencies / data.gains[0]  # which turns whitened samples into a Fourier integral
     peaks = [times[abs(shifts @ (each * widths)).argmax()] for each in (rate, signal * data.frequencies)]
     assert abs(peaks[0] - peaks[1]) < 10 * Units(truth.total_mass).seconds
-    mirror = memory_templates(Source.at(truth.binary, truth.total_mass, image(truth.place, 1)), data)[0, 0]
+    mirror = memory_templates(Source.at(truth.binary, truth.total_mass, quarter_turned(truth.extrinsic, 1)), data)[0, 0]
     assert np.vdot(mirror, step).real / np.vdot(step, step).real == pytest.approx(-1, abs=0.03)
 
 
@@ -159,8 +191,10 @@ def population_draws(config, count):
 def in_silence(config, members, unknown, steps, every):
     """Sources from a chain whose detectors hear nothing, and whose posterior is therefore the prior."""
     observation = Observation.of(source_of(ALIGNED if config.population.aligned_spins else EVENT), members, 4)
-    faint = observation.quiet._replace(gains=observation.quiet.gains * 1e-6, strain=observation.quiet.strain * 1e-6)
-    observation = replace(observation, quiet=faint, harmonics=observation.harmonics * 1e-6)
+    faint = observation.zero_noise._replace(
+        gains=observation.zero_noise.gains * 1e-6, strain=observation.zero_noise.strain * 1e-6
+    )
+    observation = replace(observation, zero_noise=faint, harmonics=observation.harmonics * 1e-6)
     rng, sources = np.random.default_rng(2), []
     with quiet_lal():
         chain = Chain(observation, observation.noisy(rng), typical_prior(config), unknown, rng)
