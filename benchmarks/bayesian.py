@@ -15,9 +15,9 @@ import numpy as np
 import mpi_forecast as mf
 from mpi_forecast.arrays import Array, ratio_of_sums
 from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, EARLY_DRAWS
-from mpi_forecast.bayesian.chains.shares import kept
+from mpi_forecast.bayesian.chains.shares import chain_shares
 from mpi_forecast.bayesian.inference.chain import Chain
-from mpi_forecast.bayesian.inference.likelihood import image
+from mpi_forecast.bayesian.inference.likelihood import quarter_turned
 from mpi_forecast.bayesian.inference.observation import PER_OCTAVE, Observation
 from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import survival
@@ -72,7 +72,7 @@ def analyse(bench: Bench, path: Path, events: dict[str, int]) -> dict:
             checks = (
                 f"{key} {part[key]:.3f} +- {part[f'{key}_error']:.3f}" for key in ("share", "drift", "prior_check")
             )
-            row("", memory, *checks, "by total SNR", *(mean(some, memory, kept(some, memory)) for some in bins))
+            row("", memory, *checks, "by total SNR", *(mean(some, memory, chain_shares(some, memory)) for some in bins))
             row("", "", "<m(a)|m(b)> alone", *as_the_prototype(records, bins, memory, memory))
         row("", "", "and weighted as the displacement", *as_the_prototype(records, bins, "spin", "displacement"))
     return summary
@@ -102,7 +102,7 @@ def forecasts(bench: Bench) -> None:
 
     result, records = mf.open_result(path), records_of(path, "O4")
     information = result.stack().snr("O4", "displacement", "bayesian")[:, -1] ** 2
-    by_event = records["weight"][:, 0] * kept(records, "displacement")
+    by_event = records["weight"][:, 0] * chain_shares(records, "displacement")
     for threshold in (8, 12):
         answers = result.stack({"analysis.merger_snr": threshold})
         part = by_event[records["total_snr"] > threshold].sum() / by_event.sum()
@@ -127,7 +127,7 @@ def longer(bench: Bench) -> None:
         bench.command("analyse", link, *flags, "--steps", 4000, ranks=2)
         long, short = records_of(link, network), records_of(path, network)[:count]
         for memory in MEMORIES:
-            before, after = (kept(each, memory) for each in (short, long))
+            before, after = (chain_shares(each, memory) for each in (short, long))
             row(network, memory, *(mean(long, memory, each) for each in (before, after, after - before)))
         row(network, "independent draws", *(float(np.median(each["independent_draws"])) for each in (short, long)))
 
@@ -141,7 +141,7 @@ def odd_part(bench: Bench) -> None:
             for index in np.flatnonzero((rows >= first) & (rows < first + len(events))):
                 papers[index] = np.square(snrs.odd[tasks[index].pick.channels, rows[index] - first]).sum()
             first += len(events)
-        own = np.array([worker.observation(task.pick).mirror_snr ** 2 for task in tasks])
+        own = np.array([worker.observation(task.pick).odd_snr ** 2 for task in tasks])
         weights = np.array([task.pick.weights for task in tasks])
         z, chances = np.polynomial.hermite_e.hermegauss(40)
         sign_only = np.tanh(own[:, None] + np.sqrt(own)[:, None] * z) @ chances / chances.sum()
@@ -159,7 +159,9 @@ def mirror(bench: Bench) -> None:
         observation = worker.observation(task.pick)
         truth = observation.truth
         with quiet_lal():
-            images = [Source.at(truth.binary, truth.total_mass, image(truth.place, index)) for index in range(3)]
+            images = [
+                Source.at(truth.binary, truth.total_mass, quarter_turned(truth.extrinsic, index)) for index in range(3)
+            ]
             turned = np.array([memory_templates(each, observation.fine) for each in images])
         products = np.einsum("mkf,imkf->im", turned[0].conj(), turned).real
         odd = np.square(abs(turned[0] - turned[2])).sum((1, 2)) / 4
@@ -183,12 +185,15 @@ def _on_a_finer_grid(worker: ChainWorker, task: ChainBatch) -> tuple[Array, Arra
                 sources.append(chain.draw(rng.random())[0])
         finer = Observation.of(coarse.truth, members, 64 * PER_OCTAVE)
         distances = [
-            [np.square(abs(signal_template(source, each.quiet) - each.harmonics.sum(0))).sum() for source in sources]
+            [
+                np.square(abs(signal_template(source, each.zero_noise) - each.harmonics.sum(0))).sum()
+                for source in sources
+            ]
             for each in (coarse, finer)
         ]
     both = (
         survival(each, data, prior, task.steps, np.random.default_rng(task.index))
-        for each in (coarse, replace(coarse, fine=finer.quiet))
+        for each in (coarse, replace(coarse, fine=finer.zero_noise))
     )
     return np.array(distances), np.array([np.nanmean(s.overlaps + s.corrections, axis=1) / s.optimal for s in both])
 

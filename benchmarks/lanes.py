@@ -26,7 +26,7 @@ def measured(bench: Bench, config: str) -> Counter:
     def both(*arguments) -> None:
         *inputs, out = arguments
         plain = np.zeros_like(out)
-        turns = [("vector", vector_kernel.sum_series, out), ("plain", kernel._sum_series, plain)]
+        turns = [("vector", vector_kernel.sum_series, out), ("plain", kernel.plain_sum_series, plain)]
         totals["calls"] += 1
         if totals["calls"] % 4 < 2:  # the second finds the table in the cache, and calls come in pairs
             turns.reverse()
@@ -48,7 +48,7 @@ def measured(bench: Bench, config: str) -> Counter:
 
 def against_plain(bench: Bench) -> None:
     """CPU time in one process, on the tables and events of small runs."""
-    for loop in (vector_kernel.sum_series, kernel._sum_series):
+    for loop in (vector_kernel.sum_series, kernel.plain_sum_series):
         kernel._check(loop)  # which compiles it
     row("config", "seconds", "fraction in the loop", "plain over vector loop", "the same of the run", "difference")
     for config in SMALL_RUNS:

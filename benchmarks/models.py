@@ -59,7 +59,7 @@ def averaged_snrs(index: int) -> Array:
     turns, same = rng.uniform(0, 2 * np.pi, (3, VIEWS)), np.ones(VIEWS)
     columns = [same * mass / (1 + binary.mass_ratio), same, iota, *turns[:2], colatitude - np.pi / 2, turns[2]]
     events = Extrinsic(*np.float32(columns), 1.4e9 * same)
-    snrs = [calculator(name).many(calculator(name).waveform(binary), events) for name in MODELS]
+    snrs = [calculator(name).shared_snrs(calculator(name).waveform(binary), events) for name in MODELS]
     return np.sqrt([[np.mean(each[kind][0] ** 2) for kind in ("odd", "displacement", "spin")] for each in snrs])
 
 

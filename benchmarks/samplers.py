@@ -26,9 +26,9 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import survival
 from mpi_forecast.bayesian.inference.templates import memory_templates
-from mpi_forecast.pipelines.analyse.worker import Task, Worker
-from mpi_forecast.population.masses import Masses
-from mpi_forecast.population.spins import Spins
+from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
+from mpi_forecast.population.masses import MassDistribution
+from mpi_forecast.population.spins import SpinDistribution
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 
 CHAINS = 16  # for each event
@@ -47,7 +47,7 @@ DISTANCES = 160
 class Posterior:
     """One event's log posterior on the unit cube, summed over time and distance."""
 
-    def __init__(self, worker: Worker, task: Task) -> None:
+    def __init__(self, worker: ChainWorker, task: ChainBatch) -> None:
         self.observation = worker.observation(task.pick)
         self.data = data = self.observation.noisy(np.random.default_rng(task.index))
         self._strain = data.strain[:, 0] + 1j * data.strain[:, 1]
@@ -55,8 +55,8 @@ class Posterior:
         self._hertz.data = data.frequencies
         self._shifts = np.exp(-2j * np.pi * np.outer(TIMES, data.frequencies)).astype(np.complex64).view(np.float32)
         self._to_earth = Rotation.align_vectors([data.positions[1]], [[0, 0, 1]])[0].as_matrix()
-        self._masses = Masses(worker.config.population, task.hyper)
-        self._spins = Spins(worker.config.population, task.hyper)
+        self._masses = MassDistribution(worker.config.population, task.hyper)
+        self._spins = SpinDistribution(worker.config.population, task.hyper)
         redshifts = worker.cosmology.redshifts[1:]
         distances = worker.cosmology.luminosity_distance(redshifts)
         mergers = worker.cosmology.mergers(task.hyper).density(redshifts) * np.gradient(redshifts, np.log(distances))
@@ -123,7 +123,7 @@ class Posterior:
         return replace(source, time=times[row], distance_mpc=self._distances[column])
 
 
-def compare(worker: Worker, unknown: str, task: Task) -> list[object]:
+def compare(worker: ChainWorker, unknown: str, task: ChainBatch) -> list[object]:
     """Return one event's row of the table."""
     posterior = Posterior(worker, task)
     began = time.process_time()

@@ -256,7 +256,7 @@ def per_event(bench: Bench) -> None:
     calculator = Calculator(config, Instruments.load(config, networks_in_use(config)))
 
     def ours(event: UserEvent) -> None:
-        calculator.one(calculator.waveform(event.binary), event.extrinsic)
+        calculator.event_snrs(calculator.waveform(event.binary), event.extrinsic)
 
     events = [user_event({name: values[..., index] for name, values in columns.items()}) for index in range(41)]
     contenders = ours, lambda event: gwmemory_snrs(calculator.instruments, event)

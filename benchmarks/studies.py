@@ -70,11 +70,11 @@ def methods(bench: Bench) -> None:
             iota, colatitude = np.arccos(rng.uniform(-1, 1, (2, 20)))
             columns = np.float32([mass / (1 + q), 0 * mass + 500, iota, *angles[:2], colatitude - np.pi / 2, angles[2]])
             events = Extrinsic(*columns, rng.uniform(1.3e9, 1.5e9, 20))
-            direct = Snrs.joined(calculator.one(waveform, events[i : i + 1]) for i in range(20))
-            shared.append(differences(calculator.many(waveform, events), direct))
+            direct = Snrs.joined(calculator.event_snrs(waveform, events[i : i + 1]) for i in range(20))
+            shared.append(differences(calculator.shared_snrs(waveform, events), direct))
             if high <= 300:
                 recipe = paper_snrs(calculator.instruments, waveform.modes, q, events[:1])
-                by_paper.append(differences(recipe, calculator.one(waveform._replace(whole=None), events[:1])))
+                by_paper.append(differences(recipe, calculator.event_snrs(waveform._replace(whole=None), events[:1])))
         for title, errors in (("shared", shared), ("paper", by_paper)):
             if errors:
                 row(f"{low}-{high}", title, f"median {np.median(errors):.3%}", f"largest {np.max(errors):.2%}")

@@ -78,7 +78,7 @@ class PaperFigures:
 
         def snrs(length: int, mass: float) -> Array:
             modes = mf.Modes(-length, longest.modes.data[:, -length - longest.modes.start :])
-            by_channel = self.calculator.one(longest._replace(modes=modes), self.event(mass))
+            by_channel = self.calculator.event_snrs(longest._replace(modes=modes), self.event(mass))
             return np.array([np.linalg.norm(by_channel[kind]) for kind in KINDS])
 
         usual = np.array([snrs(-self.modes.start, mass) for mass in masses])

@@ -99,7 +99,7 @@ def compiled(function: F) -> F:
     return cast(F, dispatcher)
 
 
-def get_ready() -> None:
+def load_numba() -> None:
     """Load all that numba needs for the first call of a `compiled` function."""
     cpu_target.target_context.refresh()
 

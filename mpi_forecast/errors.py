@@ -21,7 +21,7 @@ class InputError(ValueError):
     """
 
 
-class Unreadable(InputError):
+class SystemReadError(InputError):
     """The system failed to read a file, whose contents may well be sound. So it must not be replaced."""
 
 
@@ -56,7 +56,7 @@ def shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_SHOWN else f"{text[: _LONGEST_SHOWN - 20]}...{text[-10:]}"
 
 
-def brief(value: object) -> str:
+def short_repr(value: object) -> str:
     """Return the repr of a user's value for a message, shortened if it is long."""
     return shortened(repr(value))
 
@@ -80,10 +80,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def unreadable(path: Path, kind: str, error: Exception) -> InputError:
     """Return the error for a file that could not be read as a ``kind`` of file.
 
-    An ``error`` with an errno is the system's, and gives `Unreadable`. Any other is blamed on the file's contents.
+    An ``error`` with an errno is the system's, and gives `SystemReadError`. Any other is blamed on the file's contents.
     """
     if isinstance(error, OSError) and error.errno:
-        return Unreadable(f"{path}: cannot be read ({os.strerror(error.errno)})")
+        return SystemReadError(f"{path}: cannot be read ({os.strerror(error.errno)})")
     return InputError(f"{path}: not a readable {kind} ({describe(error)})")
 
 

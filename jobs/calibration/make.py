@@ -12,8 +12,8 @@ import numpy as np
 
 from mpi_forecast.bayesian.calibration.curve import CURVES_FILE
 from mpi_forecast.bayesian.calibration.fitting import CHAINS_FILE, fit, read_chains, write_chains
-from mpi_forecast.bayesian.chains.shares import kept, usable
-from mpi_forecast.results.stacks import Stacks
+from mpi_forecast.bayesian.chains.shares import chain_shares, successful_chains
+from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
@@ -26,12 +26,12 @@ def rows_of(result: Path, held_out: bool) -> Iterator[list[Any]]:
     analysis = AnalysisFile.load(analysis_path(result), file)
     if analysis is None:
         sys.exit(f"{result} has not been analysed")
-    stacks = Stacks.of(file, Rules(file.identity.config, file.channels), False, analysis)
-    for setup, inputs in stacks.chain_predictors.items():
-        records = usable(analysis.chains[setup].records)
+    stacks = QuestionSums.of(file, Rules(file.identity.config, file.channels), False, analysis)
+    for setup, inputs in stacks.bayesian.chain_predictors.items():
+        records = successful_chains(analysis.chains[setup].records)
         columns = list(inputs)
         for index, memory in enumerate(MEMORIES):
-            columns += [records["weight"][:, index], kept(records, memory)]
+            columns += [records["weight"][:, index], chain_shares(records, memory)]
         for values in np.transpose(columns).tolist():
             yield [result.stem, setup.network, int(held_out), *values]
 

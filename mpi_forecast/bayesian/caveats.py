@@ -34,7 +34,7 @@ def bayesian_warnings(
 def extrapolation_warning(config: Config, scenario: str, outside: dict[str, dict[str, float] | None]) -> str | None:
     """Return a warning if much of a memory's SNR squared lies outside the calibration's ranges, or else None.
 
-    ``outside`` has, for each memory, the fractions from `Calibrated.fractions_outside`, or None.
+    ``outside`` has, for each memory, the fractions from `CalibrationSums.fractions_outside`, or None.
     """
     by_memory = {memory: fractions for memory, fractions in outside.items() if fractions}
     totals = {memory: sum(fractions.values()) for memory, fractions in by_memory.items()}

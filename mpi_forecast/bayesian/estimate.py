@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from mpi_forecast.arrays import Array, ratio_of_sums
 from mpi_forecast.bayesian.calibration.curve import Predictors
-from mpi_forecast.bayesian.calibration.sums import Calibrated
+from mpi_forecast.bayesian.calibration.sums import CalibrationSums
 from mpi_forecast.bayesian.chains.diagnostics import CalibrationComparison, finite_or_none, network_summary
 from mpi_forecast.bayesian.chains.records import Chains
-from mpi_forecast.bayesian.chains.shares import Shares, kept, usable
-from mpi_forecast.bayesian.chains.sums import Surviving
+from mpi_forecast.bayesian.chains.shares import Shares, chain_shares, successful_chains
+from mpi_forecast.bayesian.chains.sums import ChainSums
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 
@@ -38,11 +38,11 @@ class BayesianEstimate:
     """The Bayesian estimate for one question. Scenarios are given by their index."""
 
     rules: Rules
-    calibrated: Calibrated | None  # None if the file has neither these sums nor all detected events
+    calibrated: CalibrationSums | None  # None if the file has neither these sums nor all detected events
     chains: dict[Setup, Chains]  # all in the analysis file, also those of other questions
     owners: dict[Setup, Setup]  # for each setup of this question that has chains, their key; see `chain_owners`
-    surviving: Surviving | None  # None if no setup of this question has chains
-    chain_predictors: dict[Setup, Predictors]  # by owner, those of the events of its `usable` chains
+    chain_sums: ChainSums | None  # None if no setup of this question has chains
+    chain_predictors: dict[Setup, Predictors]  # by owner, those of the events of its `successful_chains` chains
 
     @cached_property
     def _setups(self) -> list[dict[int, Setup]]:
@@ -64,19 +64,19 @@ class BayesianEstimate:
             return False
         records = self.chains[self.owners[setup]].records
         # An empty table says that the setup detects nothing. One of only failed chains says nothing.
-        return not len(records) or len(usable(records)) > 0
+        return not len(records) or len(successful_chains(records)) > 0
 
     def steps(self, scenario: int, memory: str, source: str) -> Array:
         """Return the information that each time step adds, as [realization, time step]."""
-        sums = self.surviving if source == CHAINS else self.calibrated
+        sums = self.chain_sums if source == CHAINS else self.calibrated
         assert sums is not None
         return sums.steps(scenario, memory)
 
     def by_chains(self, scenario: int, memory: str, setups: list[Setup]) -> Contribution:
         """Return what the scenario's stages with these setups add, by their chains. The setups have one owner."""
-        assert self.surviving is not None
+        assert self.chain_sums is not None
         network_indices = self._network_indices(scenario, setups)
-        optimal_by_cell = self.surviving.optimal[scenario, MEMORIES.index(memory), network_indices].sum(0)
+        optimal_by_cell = self.chain_sums.optimal[scenario, MEMORIES.index(memory), network_indices].sum(0)
         owner = self.owners[setups[0]]
         shares = Shares.of(self.chains[owner].records, owner.merger_snr, memory)
         return Contribution(float(optimal_by_cell.sum()), *shares.information_and_variance(optimal_by_cell))
@@ -143,13 +143,13 @@ class BayesianEstimate:
         """Compare an owner's chains with the calibration's shares for the same events, for each memory."""
         assert self.calibrated is not None
         calibration = self.calibrated.calibration
-        records = usable(self.chains[owner].records)
+        records = successful_chains(self.chains[owner].records)
         comparisons = {}
         for memory, predicted in calibration.shares(self.chain_predictors[owner]).items():
             weights = records["weight"][:, MEMORIES.index(memory)]
             if weights.any():
                 share, _ = ratio_of_sums(weights * predicted, weights)
-                difference, chain_error = ratio_of_sums(weights * (kept(records, memory) - predicted), weights)
+                difference, chain_error = ratio_of_sums(weights * (chain_shares(records, memory) - predicted), weights)
                 error = math.hypot(chain_error, calibration.curves[memory].error)
                 comparisons[memory] = CalibrationComparison(share, difference, error)
         return comparisons

@@ -11,7 +11,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.records import DEFAULT_STEPS, FEW_EVENTS, MOST_EVENTS
-from mpi_forecast.bayesian.chains.shares import usable
+from mpi_forecast.bayesian.chains.shares import successful_chains
 
 from .estimate import BayesianEstimate
 from .setups import Setup
@@ -21,11 +21,17 @@ _INCREMENT = 0.04  # `allocate` raises a count by this fraction at a time, so th
 # Loud events' chains mix slowest. A network that keeps less than this share has few of them, and gets shorter chains.
 _LOUD_SHARE = 0.5
 _SHORT_STEPS = 300
-Served = Mapping[Setup, list[Setup]]  # for each owner (see `chain_owners`), the setups that are to use its chains
+SetupsByOwner = Mapping[
+    Setup, list[Setup]
+]  # for each owner (see `chain_owners`), the setups that are to use its chains
 
 
 def chains_needed(
-    bayesian: BayesianEstimate, scenarios: list[int], served: Served, counts: Mapping[Setup, int], precision: float
+    bayesian: BayesianEstimate,
+    scenarios: list[int],
+    setups_by_owner: SetupsByOwner,
+    counts: Mapping[Setup, int],
+    precision: float,
 ) -> dict[Setup, int]:
     """Return how many chains each owner needs in all, for no SNR to have a relative error above ``precision``.
 
@@ -37,14 +43,14 @@ def chains_needed(
         for memory in bayesian.calibrated.calibration.curves:
             parts = [
                 _information_and_chain_variance(bayesian, scenario, memory, setups, counts[owner])
-                for owner, setups in served.items()
+                for owner, setups in setups_by_owner.items()
             ]
             information, variances = np.transpose(parts)
             if information.sum() > 0:
                 loads.append(variances / (2 * precision * information.sum()) ** 2)
-    least = np.maximum([counts[owner] for owner in served], FEW_EVENTS)
-    needed = allocate(np.reshape(loads, (-1, len(served))), least)
-    return dict(zip(served, needed.tolist(), strict=True))
+    least = np.maximum([counts[owner] for owner in setups_by_owner], FEW_EVENTS)
+    needed = allocate(np.reshape(loads, (-1, len(setups_by_owner))), least)
+    return dict(zip(setups_by_owner, needed.tolist(), strict=True))
 
 
 def next_round(count: int, needed: int) -> int:
@@ -82,7 +88,7 @@ def _information_and_chain_variance(
     """Return the information that these setups give a scenario, and v_s: its variance if they had one chain."""
     assert bayesian.calibrated is not None
     predicted = bayesian.by_calibration(scenario, memory, setups)
-    if count >= FEW_EVENTS and len(usable(bayesian.chains[bayesian.owners[setups[0]]].records)) > 1:
+    if count >= FEW_EVENTS and len(successful_chains(bayesian.chains[bayesian.owners[setups[0]]].records)) > 1:
         measured = bayesian.by_chains(scenario, memory, setups)
         information = measured.information or predicted.information  # a few chains may find a share of 0
         return information, count * measured.variance

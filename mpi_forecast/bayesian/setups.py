@@ -15,7 +15,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import ScenarioConfig, StageConfig
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.stacking.networks import Network
-from mpi_forecast.stacking.rules import GAP, Counted, Rules
+from mpi_forecast.stacking.rules import GAP, CountedEvents, Rules
 
 SNR_CELLS = 24  # in total SNR; see `snr_cells`
 _CELLS_AN_OCTAVE = 2
@@ -118,7 +118,7 @@ def snr_cells(total_snr: Array, merger_snr: float) -> Array:
     return (_CELLS_AN_OCTAVE * np.log2(total_snr.astype(float) / merger_snr)).astype(np.intp).clip(0, SNR_CELLS - 1)
 
 
-def detected(counted: Counted, merger_snr: float) -> tuple[Array, Array]:
+def detected_events(counted: CountedEvents, merger_snr: float) -> tuple[Array, Array]:
     """Return the positions of the detected events among those that count, and their total SNRs in the network."""
     chosen = np.flatnonzero(counted.snr_squared.total > merger_snr**2)
     return chosen, np.sqrt(counted.snr_squared.total[chosen])

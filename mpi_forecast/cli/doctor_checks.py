@@ -97,9 +97,9 @@ def _hdf5() -> Finding:
 def _lal(config: Config) -> Finding:
     import lalsimulation
 
-    from mpi_forecast.waveforms.lal_units import outdated
+    from mpi_forecast.waveforms.lal_units import why_outdated
 
-    if cause := outdated("IMRPhenomXO4a"):
+    if cause := why_outdated("IMRPhenomXO4a"):
         needed = "IMRPhenomXO4a" in (config.waveforms.model, config.waveforms.fallback)
         return Finding("FAULT" if needed else "note", "LAL", *cause.split("; ", 1))
     return Finding("ok", "LAL", f"lalsimulation {lalsimulation.__version__}")
@@ -110,7 +110,7 @@ def _numba_cache() -> Finding:
     from mpi_forecast.snr import kernel
 
     cause = "no folder can be written"
-    if folder := cache_folder(kernel._sum_series):
+    if folder := cache_folder(kernel.plain_sum_series):
         try:
             check_folder(folder)
             return Finding("ok", "numba", f"compiled code is kept in {folder}")

@@ -22,9 +22,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
+    from mpi_forecast.report.csv_text import write_csv
     from mpi_forecast.results.result import open_result
-
-    from .output import write_csv
 
     result = open_result(options.result)
     columns = result.loudest(options.scenario, options.loudest, by=options.by, settings=shared.settings(options))

@@ -29,11 +29,11 @@ def execute(options: Namespace) -> None:
     from mpi_forecast.config.load import data_path, load_config
     from mpi_forecast.config.names import look_up
     from mpi_forecast.detectors.channels import Instruments
-    from mpi_forecast.detectors.listing import members_of, own_networks, range_text
+    from mpi_forecast.detectors.listing import noise_groups, own_networks, range_text
     from mpi_forecast.files import check_outputs
     from mpi_forecast.report.text import TextTable
 
-    from .output import terminal_width
+    from .terminal import terminal_width
 
     if options.plot and options.plot.suffix.lower() not in (".png", ".pdf"):
         raise InputError(f"--plot {options.plot}: the name must end in .png or .pdf")
@@ -41,7 +41,7 @@ def execute(options: Namespace) -> None:
     names = [look_up(name, config.networks, "network", "--network") for name in options.network or own_networks(config)]
     instruments = Instruments.load(config, names)
     curves = instruments.curves
-    networks = {name: members_of(config.networks[name], curves) for name in names}
+    networks = {name: noise_groups(config.networks[name], curves) for name in names}
     if options.plot:
         from mpi_forecast.report.noise_figure import noise_curves
         from mpi_forecast.report.style import save

@@ -93,7 +93,7 @@ def _request(options: Namespace) -> "SnrRequest":
     from mpi_forecast.config.load import load_config
     from mpi_forecast.pipelines.snr.event_files import Options
     from mpi_forecast.pipelines.snr.planning import SnrRequest
-    from mpi_forecast.readers.columns import MAX_ROWS
+    from mpi_forecast.readers.table import MAX_ROWS
 
     if options.output is None and (options.resume or options.overwrite):
         raise InputError(f"{'--resume' if options.resume else '--overwrite'} needs -o FILE.csv")

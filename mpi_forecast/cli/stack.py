@@ -26,10 +26,9 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     from mpi_forecast.files import atomic_write, check_outputs
+    from mpi_forecast.report.csv_text import write_csv
     from mpi_forecast.report.curves import curve_rows
     from mpi_forecast.results.result import open_result
-
-    from .output import write_csv
 
     result = open_result(options.result, analysis=options.analysis)
     if options.curves:
@@ -54,7 +53,7 @@ def _print_answers(summary: dict[str, Any], options: Namespace, asked_anew: bool
     from mpi_forecast.report.tables import answer_tables
     from mpi_forecast.report.text import paragraph
 
-    from .output import terminal_width
+    from .terminal import terminal_width
 
     width = terminal_width()
     name_width = max(map(len, summary["scenarios"]))

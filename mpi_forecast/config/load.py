@@ -13,7 +13,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
-from mpi_forecast.errors import InputError, brief, shortened, suggestion
+from mpi_forecast.errors import InputError, short_repr, shortened, suggestion
 from mpi_forecast.readers.text import DATA_FOLDER, read_text
 
 from .built_in import complete_definitions, starting_definitions, warn_of_replaced_runs
@@ -78,7 +78,7 @@ def data_path(reference: str) -> Path:
     return Path(reference)
 
 
-def shareable(path: str) -> str:
+def path_without_folders(path: str) -> str:
     """Return a path as a result may publish it: "built-in:NAME" for a shipped file, or else without its folders."""
     if Path(path).is_relative_to(DATA_FOLDER):
         return f"{_BUILT_IN}{Path(path).relative_to(DATA_FOLDER)}"
@@ -90,7 +90,7 @@ def without_folders(config: Config) -> Config:
     data = config.model_dump()
     for table, key in _path_slots(data):
         if key in table:
-            table[key] = shareable(table[key])
+            table[key] = path_without_folders(table[key])
     return Config.model_validate(data)
 
 
@@ -252,9 +252,9 @@ def _cause_of(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "missing":
         return "is required"
     if fault["type"] in ("model_type", "dict_type"):
-        return f"should be a table of keys, but is {brief(fault['input'])}"
+        return f"should be a table of keys, but is {short_repr(fault['input'])}"
     if fault["type"] == "too_long":
         return f"has {len(fault['input']):,} entries, over the limit of {fault['ctx']['max_length']}"
     if fault["type"] == "less_than_equal":
-        return f"should be less than or equal to {fault['ctx']['le']:g}, but is {brief(fault['input'])}"
-    return f"{fault['msg'].removeprefix('Input ').lower()}, but is {brief(fault['input'])}"
+        return f"should be less than or equal to {fault['ctx']['le']:g}, but is {short_repr(fault['input'])}"
+    return f"{fault['msg'].removeprefix('Input ').lower()}, but is {short_repr(fault['input'])}"

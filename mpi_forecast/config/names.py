@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from mpi_forecast.errors import InputError, brief, suggestion
+from mpi_forecast.errors import InputError, short_repr, suggestion
 
 from .schema import Config
 
@@ -18,7 +18,7 @@ def look_up(name: str, known: Collection[str], what: str, where: str) -> str:
     """Return ``name`` as it is spelled among ``known``, or refuse it as an unknown ``what`` at the key ``where``."""
     name = spelled_as(name, known)
     if name not in known:
-        raise InputError(f"{where}: unknown {what} {brief(name)}; {suggestion(name, known)}")
+        raise InputError(f"{where}: unknown {what} {short_repr(name)}; {suggestion(name, known)}")
     return name
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
 
-from mpi_forecast.errors import brief, suggestion
+from mpi_forecast.errors import short_repr, suggestion
 
 from .timeline import iso_day, stage_bounds
 
@@ -28,7 +28,7 @@ def _one_of(literal: Any) -> BeforeValidator:
         for choice in choices:
             if isinstance(value, str) and value.casefold() == choice.casefold():
                 return choice
-        raise ValueError(f"{brief(value)} is unknown; {suggestion(str(value), choices)}")
+        raise ValueError(f"{short_repr(value)} is unknown; {suggestion(str(value), choices)}")
 
     return BeforeValidator(match)
 
@@ -132,7 +132,7 @@ class WaveformsConfig(Section):
             return "per-event"
         if type(value) is int and 2 <= value <= MAX_WAVEFORMS:
             return value
-        raise ValueError(f'{brief(value)} is neither a whole number from 2 to {MAX_WAVEFORMS} nor "per-event"')
+        raise ValueError(f'{short_repr(value)} is neither a whole number from 2 to {MAX_WAVEFORMS} nor "per-event"')
 
 
 class SnrConfig(Section):
@@ -237,7 +237,7 @@ class NoiseConfig(Section):
     def _column(cls, value: Any) -> Any:
         if value is None or (type(value) is int and value >= 1) or (isinstance(value, str) and value.strip()):
             return value
-        raise ValueError(f"{brief(value)} is neither a column's number, counted from 1, nor its name")
+        raise ValueError(f"{short_repr(value)} is neither a column's number, counted from 1, nor its name")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

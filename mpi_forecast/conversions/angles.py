@@ -25,7 +25,7 @@ from mpi_forecast.population.streams import stream
 
 from .candidate_columns import columns_that_may_hold
 from .names import QUANTITY_TYPES
-from .reading import Reading
+from .quantity_reader import QuantityReader
 from .spins import Spin, azimuth, has_azimuth
 
 EARLIEST_REAL_GPS = 1e8  # seconds; an earlier time is likely an offset or a placeholder
@@ -33,7 +33,7 @@ _LARGEST_TIME_OFFSET = 60.0  # seconds; beside gwbench's gmst0, a time within th
 
 
 @dataclass(frozen=True)
-class Draws:
+class MissingDraws:
     """The random draws of the angles and times that one table lacks."""
 
     seed: int | None = None  # None unless the user has asked for draws
@@ -41,7 +41,7 @@ class Draws:
     option: str = ""  # the flag that asks for draws, for messages
     made: dict[str, Array] = field(default_factory=dict)  # the values drawn so far, by quantity
 
-    def supply(self, reader: Reading, names: list[str]) -> None:
+    def supply(self, reader: QuantityReader, names: list[str]) -> None:
         """Draw each of the named quantities that the table lacks, and give it to the reader.
 
         The table is refused if the user has not asked for draws, or if an unused column may hold such a quantity.
@@ -58,7 +58,7 @@ class Draws:
             reader[name] = self.made[name] = _isotropic(name, uniform)
 
 
-def _refuse_candidate_columns(reader: Reading, missing: list[str]) -> None:
+def _refuse_candidate_columns(reader: QuantityReader, missing: list[str]) -> None:
     candidates = {name: columns_that_may_hold(reader, name) for name in missing}
     names = [name for name in missing if candidates[name]]
     if names:
@@ -82,7 +82,7 @@ def _isotropic(name: str, uniform: Array) -> Array:
     return 2 * np.pi * uniform
 
 
-def complete_angles(reader: Reading, draws: Draws) -> None:
+def complete_angles(reader: QuantityReader, draws: MissingDraws) -> None:
     """Make sure that the reader has phase, ra, dec, psi, geocent_time, and iota or theta_jn."""
     if "phase" not in reader and "phicoal" in reader:
         reader.rename("phicoal", "phase")
@@ -96,7 +96,7 @@ def complete_angles(reader: Reading, draws: Draws) -> None:
     draws.supply(reader, [inclination, "phase", "ra", "dec", "psi", "geocent_time"])
 
 
-def _read_time(reader: Reading) -> None:
+def _read_time(reader: QuantityReader) -> None:
     """Take a missing geocent_time from pycbc's trigger_time, which is good to a second, or from gwfast's tcoal."""
     if "geocent_time" not in reader and "trigger_time" in reader:
         reader.rename("trigger_time", "geocent_time")
@@ -118,7 +118,7 @@ def _gps_time_at(sidereal_days: Array) -> Array:
     return START_GPS + lal.DAYSID_SI * (days % 1)
 
 
-def _read_gwbench_phase(reader: Reading) -> None:
+def _read_gwbench_phase(reader: QuantityReader) -> None:
     """Set a missing phase to 0. gwbench gives LAL that phase, and its own phic is a common factor of all modes."""
     if "phase" not in reader and "phic" in reader:
         reader["phase"] = np.zeros(len(reader))
@@ -127,7 +127,7 @@ def _read_gwbench_phase(reader: Reading) -> None:
             reader.warn(f"phic is taken as gwbench's, which changes no SNR and goes with the orbital phase 0{remedy}")
 
 
-def _read_gwbench_time(reader: Reading) -> None:
+def _read_gwbench_time(reader: QuantityReader) -> None:
     """Take the time from gmst0, the sidereal time in radians that gwbench used in place of tc before version 0.8."""
     if "gmst0" not in reader:
         return
@@ -140,7 +140,11 @@ def _read_gwbench_time(reader: Reading) -> None:
 
 
 def orientation(
-    reader: Reading, spins: tuple[Spin, Spin], masses: tuple[Array, Array], reference_hz: Array | None, draws: Draws
+    reader: QuantityReader,
+    spins: tuple[Spin, Spin],
+    masses: tuple[Array, Array],
+    reference_hz: Array | None,
+    draws: MissingDraws,
 ) -> tuple[Array, Array, Array]:
     """Return iota as [row] and both spins as [axis, row], in LAL's source frame at the reference frequency.
 
@@ -175,7 +179,7 @@ def orientation(
     return reader["iota"], vector_1, vector_2
 
 
-def _phi_1(reader: Reading, spin_1: Spin, spin_2: Spin, phi_12: Array, draws: Draws) -> Array:
+def _phi_1(reader: QuantityReader, spin_1: Spin, spin_2: Spin, phi_12: Array, draws: MissingDraws) -> Array:
     """Return the azimuth of spin 1: as the table states it, or as phi_2 - phi_12, or else drawn."""
     if not spin_1.precesses and "phi_2" in reader:
         return reader["phi_2"] - phi_12
@@ -188,7 +192,7 @@ def _phi_1(reader: Reading, spin_1: Spin, spin_2: Spin, phi_12: Array, draws: Dr
     return reader["phi_1"]
 
 
-def _phi_12(reader: Reading, spin_1: Spin, spin_2: Spin, draws: Draws) -> Array:
+def _phi_12(reader: QuantityReader, spin_1: Spin, spin_2: Spin, draws: MissingDraws) -> Array:
     """Return the azimuth of spin 2 less that of spin 1. Unless both precess, a table may lack it, and it is then 0."""
     if spin_1.xy and spin_2.xy:
         (x_1, y_1), (x_2, y_2) = spin_1.xy, spin_2.xy
@@ -206,7 +210,7 @@ def _phi_12(reader: Reading, spin_1: Spin, spin_2: Spin, draws: Draws) -> Array:
 
 
 def _from_frame_of_j(
-    reader: Reading, spins: tuple[Spin, Spin], phi_12: Array, masses: tuple[Array, Array], reference_hz: Array
+    reader: QuantityReader, spins: tuple[Spin, Spin], phi_12: Array, masses: tuple[Array, Array], reference_hz: Array
 ) -> tuple[Array, Array, Array]:
     """Return iota and both spins in LAL's source frame, from theta_jn, phi_jl, the tilts and phi_12."""
     iota, *components = _by_row(

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from mpi_forecast.readers.columns import column_key
+from mpi_forecast.readers.table import column_key
 
 from .names import QUANTITY_TYPES
-from .reading import Reading
+from .quantity_reader import QuantityReader
 
 # Parts of a name that point to each quantity.
 _INCLINATION = r"inc|iota|theta|view|angle|^i$|^cos_?i$"
@@ -33,7 +33,7 @@ _SOMETHING_ELSE = re.compile(
 _GPS_TIMES = (6e8, 3e9)  # from 1999 to 2075
 
 
-def columns_that_may_hold(reader: Reading, name: str) -> list[str]:
+def columns_that_may_hold(reader: QuantityReader, name: str) -> list[str]:
     """Return the titles of the unused columns whose name points to a quantity, or is obscure while the values fit."""
     limits = QUANTITY_TYPES[name]
     low, high = _GPS_TIMES if name == "geocent_time" else (limits.low, limits.high)

@@ -9,10 +9,10 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import REFERENCE_FREQUENCY
 from mpi_forecast.population.events import EVENT_COLUMNS
 
-from .angles import Draws, complete_angles, orientation
+from .angles import MissingDraws, complete_angles, orientation
 from .masses import masses_and_distance
 from .names import QUANTITY_TYPES
-from .reading import Reading
+from .quantity_reader import QuantityReader
 from .spins import read_spins
 
 REFERENCE_MF = "reference"  # the key of the column that has the reference frequency as M f
@@ -21,17 +21,17 @@ _LEFT_OUT = {"lambda_1": "tides", "lambda_2": "tides", "lambda_tilde": "tides", 
 
 
 @dataclass(frozen=True)
-class Advice:
+class TableContext:
     """What the user and a file's metadata say about a table of mergers, besides its columns."""
 
     frequencies: dict[str, float] = field(default_factory=dict)  # reference frequencies in Hz, by their source
     frequency_option: str = "the key reference_frequency"  # how the user can state one, for messages
     frame: str | None = None  # "source" or "detector", for masses whose names do not say
     frame_option: str = "a name such as mass_1_source or mass_1_detector"  # how the user can state that frame
-    draws: Draws = field(default_factory=Draws)
+    draws: MissingDraws = field(default_factory=MissingDraws)
 
 
-def event_columns(reader: Reading, context: Advice) -> dict[str, Array]:
+def event_columns(reader: QuantityReader, context: TableContext) -> dict[str, Array]:
     """Return the columns `EVENT_COLUMNS` and `REFERENCE_MF`, each as [row], with the heavier body labelled 1.
 
     Masses are redshifted and in solar masses, the distance is in Mpc, angles are in radians, and the time is in GPS
@@ -67,7 +67,7 @@ def heavier_first(swapped: Array, spin_1: Array, spin_2: Array) -> tuple[Array, 
     return np.where(swapped, half_turn * spin_2, spin_1), np.where(swapped, half_turn * spin_1, spin_2)
 
 
-def warn_of_other_physics(reader: Reading) -> None:
+def warn_of_other_physics(reader: QuantityReader) -> None:
     """Warn if a table has tidal deformabilities or eccentricities other than 0."""
     for name, physics in _LEFT_OUT.items():
         if (abs(reader.or_nan(name)) > 0).any():
@@ -84,7 +84,7 @@ def _reference_mf(reference_hz: Array | None, total_mass: Array) -> Array:
     return mf
 
 
-def _stated_reference_hz(reader: Reading, context: Advice) -> Array | None:
+def _stated_reference_hz(reader: QuantityReader, context: TableContext) -> Array | None:
     """Return each row's reference frequency in Hz, on which all sources must agree, or None if none states one."""
     stated = {source: np.full(len(reader), hertz) for source, hertz in context.frequencies.items()}
     if "reference_frequency" in reader:
@@ -103,7 +103,7 @@ def _stated_reference_hz(reader: Reading, context: Advice) -> Array | None:
     return stated[first]
 
 
-def _cross_check_frequencies(reader: Reading, stated_hz: dict[str, Array], first: str, second: str) -> None:
+def _cross_check_frequencies(reader: QuantityReader, stated_hz: dict[str, Array], first: str, second: str) -> None:
     one, other = stated_hz[first], stated_hz[second]
     reader.refuse_contradiction(
         ~QUANTITY_TYPES["reference_frequency"].agree(other, one),
@@ -111,7 +111,7 @@ def _cross_check_frequencies(reader: Reading, stated_hz: dict[str, Array], first
     )
 
 
-def _check_default_reference(reader: Reading, context: Advice, precesses: bool) -> None:
+def _check_default_reference(reader: QuantityReader, context: TableContext, precesses: bool) -> None:
     """Refuse or warn of a table that states no reference frequency, if it may well not mean our M f = 0.03."""
     remedy = f"{context.frequency_option} gives it, in Hz"
     if precesses and not reader.has_own_columns:
@@ -124,5 +124,5 @@ def _check_default_reference(reader: Reading, context: Advice, precesses: bool) 
         _warn_of_default_reference(reader, "the phase holds", remedy)
 
 
-def _warn_of_default_reference(reader: Reading, what: str, remedy: str) -> None:
+def _warn_of_default_reference(reader: QuantityReader, what: str, remedy: str) -> None:
     reader.warn(f"it states no reference frequency, so {what} at M f = {REFERENCE_FREQUENCY}; {remedy}")

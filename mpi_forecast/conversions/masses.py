@@ -22,7 +22,7 @@ from mpi_forecast.config.schema import MAX_REDSHIFT
 from mpi_forecast.population.redshift import Cosmology
 
 from .names import DISTANCE, MASS
-from .reading import Reading
+from .quantity_reader import QuantityReader
 
 # Each kind of mass over m1, as a function of q.
 _OVER_MASS_1: dict[str, Callable[[Array], Array]] = {
@@ -65,7 +65,7 @@ def redshift_at(distance_mpc: Array) -> Array:
     return np.exp(np.interp(np.log(distance_mpc), log_distances, log_redshifts))
 
 
-def masses_and_distance(reader: Reading, frame: str | None, frame_option: str) -> tuple[Array, Array, Array]:
+def masses_and_distance(reader: QuantityReader, frame: str | None, frame_option: str) -> tuple[Array, Array, Array]:
     """Return the redshifted m1 and m2 in solar masses, with the table's own labels, and the luminosity distance in Mpc.
 
     ``frame`` is "source" or "detector", for masses whose names do not say; the user gives it with ``frame_option``.
@@ -106,7 +106,7 @@ def _names_detector_frame(key: str) -> bool:
     return "_det" in key
 
 
-def _components(reader: Reading, suffix: str) -> _Components | None:
+def _components(reader: QuantityReader, suffix: str) -> _Components | None:
     """Return m1 and m2 in the frame whose names end in ``suffix``, or None if the table does not determine them."""
     if suffix and reader.has_own_columns and "mass_1" in reader:  # source masses are then not needed, and may be empty
         return None
@@ -153,7 +153,7 @@ def _ratio_from_fraction(kind: str, fraction: Array) -> Array:
     return _ratio_from_eta(fraction ** (5 / 3))
 
 
-def _ratio_from_column_q(reader: Reading) -> Array:
+def _ratio_from_column_q(reader: QuantityReader) -> Array:
     """Return m2 / m1 from a column q, which is m1 / m2 in pycbc and m2 / m1 elsewhere. Body 1 is the heavier."""
     q = reader["q"]
     if (q > 1).any() and (q < 1).any():
@@ -161,7 +161,7 @@ def _ratio_from_column_q(reader: Reading) -> Array:
     return np.minimum(q, 1 / q)
 
 
-def _cross_check_masses(reader: Reading, mass_1: Array, ratio: Array, titles: str) -> None:
+def _cross_check_masses(reader: QuantityReader, mass_1: Array, ratio: Array, titles: str) -> None:
     """Refuse any mass or mass ratio in the table that contradicts the redshifted m1 and the ``ratio`` m2 / m1."""
     at_most_1 = np.minimum(ratio, 1 / ratio)
     # bilby's mass_ratio is m2 / m1 even if that is above 1, and PESummary's never is.
@@ -175,12 +175,12 @@ def _cross_check_masses(reader: Reading, mass_1: Array, ratio: Array, titles: st
             reader.cross_check(name + _SOURCE, mass / (1 + _redshift_to_check(reader)), f"{titles} with the redshift")
 
 
-def _redshift_to_check(reader: Reading) -> Array:
+def _redshift_to_check(reader: QuantityReader) -> Array:
     """Return the redshift. Beside our own columns it is not needed, so there a bad cell gives NaN."""
     return reader.or_nan("redshift") if reader.has_own_columns else reader["redshift"]
 
 
-def _read_dl(reader: Reading) -> None:
+def _read_dl(reader: QuantityReader) -> None:
     """Supply the luminosity distance in Mpc from a column dL, or check the two against each other."""
     title = reader.title("dl")
     values = reader["dl"]
@@ -191,7 +191,7 @@ def _read_dl(reader: Reading) -> None:
         reader["luminosity_distance"] = distance_mpc
 
 
-def _is_dl_in_gpc(reader: Reading, values: Array) -> bool:
+def _is_dl_in_gpc(reader: QuantityReader, values: Array) -> bool:
     """Return whether the values read from a column dL are in Gpc, as in gwfast, or else in Mpc, as in gwbench."""
     if reader.has_unit("dl"):  # they have been converted to Mpc
         return False
@@ -207,7 +207,7 @@ def _is_dl_in_gpc(reader: Reading, values: Array) -> bool:
     )
 
 
-def _luminosity_distance(reader: Reading) -> Array:
+def _luminosity_distance(reader: QuantityReader) -> Array:
     """Return the table's luminosity distance in Mpc, or else that of its redshift."""
     if "luminosity_distance" in reader:
         distance = reader["luminosity_distance"]
@@ -224,7 +224,7 @@ def _luminosity_distance(reader: Reading) -> Array:
     return _distance_at(redshift)
 
 
-def _cross_check_distance(reader: Reading, distance: Array, redshift: Array) -> None:
+def _cross_check_distance(reader: QuantityReader, distance: Array, redshift: Array) -> None:
     nearest = _distance_at(redshift - _REDSHIFT_ROUNDING) * (1 - _DISTANCE_TOLERANCE)
     farthest = _distance_at(redshift + _REDSHIFT_ROUNDING) * (1 + _DISTANCE_TOLERANCE)
     wrong = (distance < nearest) | ((distance > farthest) & (redshift < MAX_REDSHIFT))
@@ -239,7 +239,7 @@ def _cross_check_distance(reader: Reading, distance: Array, redshift: Array) -> 
         reader.warn(f"{cause(int(wrong.argmax()))}; the distance is used, and the masses are taken as redshifted")
 
 
-def _check_frame_is_clear(reader: Reading, frame_option: str) -> None:
+def _check_frame_is_clear(reader: QuantityReader, frame_option: str) -> None:
     """Warn of masses of no stated frame beside a redshift, and refuse them if there is no distance either.
 
     In such a table, population-synthesis codes and early GWFish mean the source frame, and bilby the detector frame.

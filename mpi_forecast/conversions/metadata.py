@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mpi_forecast.readers.columns import as_text
-from mpi_forecast.readers.samples import Found
-from mpi_forecast.readers.trees import attributes, branch, field_names, leaf
+from mpi_forecast.readers.table import as_text
+from mpi_forecast.readers.table_files import TableFile
+from mpi_forecast.readers.trees import attributes, branch, field_names, single_text
 
 _ARGUMENTS = ("likelihood", "waveform_arguments")
 # The places of each setting below a PE run, in order of trust: PESummary's own entries may be its defaults.
@@ -49,7 +49,7 @@ class PeRun:
     node: Any  # the group of the open file that holds the run
 
     @classmethod
-    def all_in(cls, file: Found) -> list["PeRun"]:
+    def all_in(cls, file: TableFile) -> list["PeRun"]:
         """Return the PE run that holds the file's chosen table, followed by the other runs of its release."""
         if file.where[1:2] != ("posterior_samples",):
             return [cls("", file.tree)]
@@ -77,7 +77,7 @@ class PeRun:
                 flags |= {name: _flag_text(arguments[name]) for name in arguments if not _NO_FLAGS.fullmatch(name)}
         for name in _FLAGS_IN_CONFIG:
             if not flags.get(name):
-                flags[name] = leaf(branch(self.node, "config_file", "config", name))
+                flags[name] = single_text(branch(self.node, "config_file", "config", name))
         flags |= {name: _flag_text(value) for name, value in attributes(self.node).items() if FLAG_NAME.fullmatch(name)}
         return [f"{name}={text}" for name, text in flags.items() if text not in (None, "{}", _DEFAULT_FLAGS.get(name))]
 
@@ -114,14 +114,14 @@ class PeRun:
         return None
 
     def _texts(self, places: tuple[tuple[str, ...], ...]) -> Iterator[str]:
-        return filter(None, (leaf(branch(self.node, *place)) for place in places))
+        return filter(None, (single_text(branch(self.node, *place)) for place in places))
 
 
 def _flag_text(node: Any) -> str | None:
     """Return a flag's value as text. Several values, such as a list of modes, give only "[...]"."""
     if isinstance(node, Mapping) or np.size(node) > 1:
         return "[...]" if len(node) else None
-    text = leaf(node)
+    text = single_text(node)
     return text and text.removesuffix(".0")
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.readers.samples import WEIGHT_NAMES
+from mpi_forecast.readers.table_files import WEIGHT_NAMES
 from mpi_forecast.readers.vocabulary import Vocabulary
 
 _ROUNDING = 1e-3  # so that 3.142 is still pi

@@ -14,15 +14,15 @@ from mpi_forecast.errors import InputError, listed
 from mpi_forecast.population.catalogue import Catalogue
 from mpi_forecast.population.streams import stream
 from mpi_forecast.readers.bad_rows import RowFilter
-from mpi_forecast.readers.columns import Table, column_key
 from mpi_forecast.readers.metallicity import METALLICITY
-from mpi_forecast.readers.samples import WEIGHT_NAMES, open_table
+from mpi_forecast.readers.table import Table, column_key
+from mpi_forecast.readers.table_files import WEIGHT_NAMES, open_table
 from mpi_forecast.readers.vocabulary import columns_named
 
 from .events import heavier_first, warn_of_other_physics
 from .masses import masses_and_distance, redshift_at
 from .names import ALL_NAMES, VOCABULARY
-from .reading import Reading
+from .quantity_reader import QuantityReader
 from .spins import Spin, azimuth, has_azimuth, read_spins
 
 # The keys of [population] that describe a model, and that a catalogue replaces.
@@ -66,7 +66,7 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
         if weights is None:
             weights = np.ones(file.count)
         rows = np.flatnonzero(weights)
-        table = file.rows(rows, file.titles(ALL_NAMES))
+        table = file.read_rows(rows, file.titles(ALL_NAMES))
     unread = [
         title
         for title, meaning in zip(file.header, file.meanings, strict=True)
@@ -74,7 +74,7 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     ]
 
     def convert(part: Table) -> _ConvertedRows:
-        return _convert_rows(Reading(part, "population.catalogue_ignore", unread=unread), config, check_domain)
+        return _convert_rows(QuantityReader(part, "population.catalogue_ignore", unread=unread), config, check_domain)
 
     mergers, good_rows = bad_rows.read(table, convert)
     rates = weights[rows[good_rows]] / population.catalogue_years
@@ -94,7 +94,7 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
 class _ConvertedRows(NamedTuple):
     """The good rows of a catalogue in our parameters, with the reader that holds the warnings about them."""
 
-    reader: Reading
+    reader: QuantityReader
     binaries: Binaries
     total_mass: Array  # redshifted, in solar masses
     redshift: Array
@@ -102,7 +102,7 @@ class _ConvertedRows(NamedTuple):
     within_z_max: Array  # the indices of the rows out to ``population.z_max``
 
 
-def _convert_rows(reader: Reading, config: Config, check_domain: Callable[[Binary], None]) -> _ConvertedRows:
+def _convert_rows(reader: QuantityReader, config: Config, check_domain: Callable[[Binary], None]) -> _ConvertedRows:
     population = config.population
     mass_1, mass_2, distance = masses_and_distance(reader, population.catalogue_frame, "population.catalogue_frame")
     redshift = reader["redshift"] if "redshift" in reader else redshift_at(distance)
@@ -123,7 +123,7 @@ def _convert_rows(reader: Reading, config: Config, check_domain: Callable[[Binar
     return _ConvertedRows(reader, binaries, mass_1 + mass_2, redshift, distance, within_z_max)
 
 
-def _spin_vectors(reader: Reading, spin_1: Spin, spin_2: Spin, seed: int) -> tuple[Array, Array]:
+def _spin_vectors(reader: QuantityReader, spin_1: Spin, spin_2: Spin, seed: int) -> tuple[Array, Array]:
     """Return both spins as [axis, row]. Azimuths that the table lacks are drawn uniformly, once for each row."""
     drawn_phi_1, drawn_phi_12 = stream(seed, "azimuths").uniform(0, 2 * np.pi, (2, len(reader)))
     phi_12 = reader.get("phi_12", drawn_phi_12)
@@ -152,7 +152,7 @@ def _warn_of_rows(mergers: _ConvertedRows, z_max: float) -> None:
         reader.warn(f"{count:,} rows have a body below {_LIGHTEST_BLACK_HOLE} solar masses, taken as a black hole")
 
 
-def _warn_of_unknown_columns(reader: Reading) -> None:
+def _warn_of_unknown_columns(reader: QuantityReader) -> None:
     unused = [*reader.unused_columns(), *reader.unread]
     unknown = [title for title in unused if column_key(title) not in ALL_NAMES or title == METALLICITY]
     if unknown:
@@ -162,7 +162,7 @@ def _warn_of_unknown_columns(reader: Reading) -> None:
         )
 
 
-def _warn_if_short(reader: Reading, catalogue: Catalogue, years: float) -> None:
+def _warn_if_short(reader: QuantityReader, catalogue: Catalogue, years: float) -> None:
     """Warn if the catalogue's own Poisson scatter is not small beside that of a run of ``years``."""
     if catalogue.effective_years < _LEAST_YEARS_PER_RUN_YEAR * years:
         reader.warn(

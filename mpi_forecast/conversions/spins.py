@@ -17,7 +17,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import MAX_SPIN_MAGNITUDE
 
-from .reading import Reading
+from .quantity_reader import QuantityReader
 
 _ALIGNED_TOLERANCE = 1e-3  # the in-plane part that rounding may leave of an aligned spin, as with a tilt of 3.142
 _LEAST_FOR_ANGLES = 0.2  # the length above which a vector's rounded components still fix its direction
@@ -56,7 +56,7 @@ class Spin:
         return np.array([x, y, self.z]) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
-def read_spins(reader: Reading, mass_ratio: Array) -> tuple[Spin, Spin]:
+def read_spins(reader: QuantityReader, mass_ratio: Array) -> tuple[Spin, Spin]:
     """Return the spins of bodies 1 and 2. Both they and the ``mass_ratio`` m2 / m1 have the table's own labels.
 
     A table with only chi_eff gives both bodies that aligned spin. Otherwise a missing spin is 0.
@@ -81,12 +81,12 @@ def read_spins(reader: Reading, mass_ratio: Array) -> tuple[Spin, Spin]:
     return spin_1, spin_2
 
 
-def has_azimuth(reader: Reading, body: int, spin: Spin) -> bool:
+def has_azimuth(reader: QuantityReader, body: int, spin: Spin) -> bool:
     """Return whether the table states a spin's azimuth, in a column phi_1 or phi_2 or by its components."""
     return f"phi_{body}" in reader or (spin.xy is not None and spin.precesses)
 
 
-def azimuth(reader: Reading, body: int, spin: Spin) -> Array:
+def azimuth(reader: QuantityReader, body: int, spin: Spin) -> Array:
     """Return the azimuth in radians of a spin for which `has_azimuth` holds."""
     if spin.xy is None or f"phi_{body}" in reader:
         return reader[f"phi_{body}"]
@@ -94,7 +94,7 @@ def azimuth(reader: Reading, body: int, spin: Spin) -> Array:
     return np.arctan2(y, x)
 
 
-def _read_chi_s_and_chi_a(reader: Reading) -> None:
+def _read_chi_s_and_chi_a(reader: QuantityReader) -> None:
     for name, sign in (("spin_1z", 1), ("spin_2z", -1)):
         values = reader["chis"] + sign * reader["chia"]
         reader.cross_check(name, values, "chiS and chiA")
@@ -102,11 +102,11 @@ def _read_chi_s_and_chi_a(reader: Reading) -> None:
             reader[name] = values
 
 
-def _check_magnitude(reader: Reading, body: int, size: Array) -> None:
+def _check_magnitude(reader: QuantityReader, body: int, size: Array) -> None:
     reader.refuse(size > MAX_SPIN_MAGNITUDE, lambda row: f"spin_{body} has magnitude {size[row]:.6g}, above 1")
 
 
-def _allow_empty_azimuths(reader: Reading, spin_1: Spin, spin_2: Spin) -> None:
+def _allow_empty_azimuths(reader: QuantityReader, spin_1: Spin, spin_2: Spin) -> None:
     """Read an empty azimuth as 0 where its spin has no part in the orbital plane. Tools write NaN there."""
     tilted_1 = spin_1.in_plane > _ALIGNED_TOLERANCE
     tilted_2 = spin_2.in_plane > _ALIGNED_TOLERANCE
@@ -117,7 +117,7 @@ def _allow_empty_azimuths(reader: Reading, spin_1: Spin, spin_2: Spin) -> None:
             reader.where_needed(name, needed)  # the reader keeps the result
 
 
-def _read_spin(reader: Reading, body: int) -> Spin | None:
+def _read_spin(reader: QuantityReader, body: int) -> Spin | None:
     """Return one body's spin from the first parametrization that the table has, or None. The others are checked."""
     x, y, z = (f"spin_{body}{axis}" for axis in "xyz")
     a = f"a_{body}"

@@ -11,11 +11,11 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS, Extrinsic
-from mpi_forecast.readers.columns import ArrayTable
+from mpi_forecast.readers.table import ArrayTable
 
-from .events import REFERENCE_MF, Advice, event_columns
+from .events import REFERENCE_MF, TableContext, event_columns
 from .names import VOCABULARY
-from .reading import Reading
+from .quantity_reader import QuantityReader
 
 _SPINS = [[f"spin_{body}{axis}" for axis in "xyz"] for body in (1, 2)]
 
@@ -60,8 +60,8 @@ def user_event(values: Mapping[str, float]) -> UserEvent:
     header = list(known)
     units = [str(getattr(value, "unit", None) or "") for value in known.values()]  # astropy's quantities have one
     cells = [np.ravel(np.asarray(value)) for value in known.values()]
-    reader = Reading(ArrayTable(name, header, cells, None, meanings=VOCABULARY.meanings(name, header, units)))
-    event = UserEvents(event_columns(reader, Advice()))[0]
+    reader = QuantityReader(ArrayTable(name, header, cells, None, meanings=VOCABULARY.meanings(name, header, units)))
+    event = UserEvents(event_columns(reader, TableContext()))[0]
     return UserEvent(event.binary, event.extrinsic, tuple(reader.warnings))
 
 

@@ -11,7 +11,7 @@ from .noise import NoiseCurve
 _NOTABLE_LOSS = 0.02  # the fraction of the range that a band must cut off to be mentioned
 
 
-class Member(NamedTuple):
+class NoiseGroup(NamedTuple):
     """The detectors of a network that have one noise curve."""
 
     detectors: list[str]
@@ -35,17 +35,17 @@ def range_text(mpc: float) -> str:
     return f"{mpc:.1f} Mpc" if mpc >= 1 else f"{mpc:.2g} Mpc"
 
 
-def members_of(noises: dict[str, str], curves: dict[str, NoiseCurve]) -> list[Member]:
+def noise_groups(noises: dict[str, str], curves: dict[str, NoiseCurve]) -> list[NoiseGroup]:
     """Group a network's detectors by their noise curve. ``noises`` has the name of each detector's curve."""
     detectors_by_noise: dict[str, list[str]] = {}
     for detector, noise in noises.items():
         detectors_by_noise.setdefault(noise, []).append(detector)
-    return [Member(detectors, noise, curves[noise]) for noise, detectors in detectors_by_noise.items()]
+    return [NoiseGroup(detectors, noise, curves[noise]) for noise, detectors in detectors_by_noise.items()]
 
 
 def ranges_note(title: str, noises: dict[str, str], curves: dict[str, NoiseCurve]) -> str:
     """Return one line with the ranges and bands of the network called ``title``."""
-    return f"ranges in {title}: {'; '.join(map(str, members_of(noises, curves)))}"
+    return f"ranges in {title}: {'; '.join(map(str, noise_groups(noises, curves)))}"
 
 
 def own_networks(config: Config) -> list[str]:

@@ -10,8 +10,8 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import data_path
 from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.errors import InputError
-from mpi_forecast.readers.columns import Table
-from mpi_forecast.readers.spectra import Choice, Spectrum, read_spectrum
+from mpi_forecast.readers.spectra import CurveChoice, Spectrum, read_spectrum
+from mpi_forecast.readers.table import Table
 from mpi_forecast.readers.text import DATA_FOLDER
 
 from .noise import RANGE_BAND, NoiseCurve
@@ -44,7 +44,7 @@ def _read_shipped(name: str, config: NoiseConfig, _stated: frozenset[str], first
 
 
 def _read(name: str, config: NoiseConfig, first_of_several: bool) -> NoiseCurve:
-    choice = Choice(f"noise.{name}.column", config.column, config.kind, first_of_several)
+    choice = CurveChoice(f"noise.{name}.column", config.column, config.kind, first_of_several)
     spectrum = read_spectrum(data_path(config.file), choice)
     curve = curve_of(spectrum, config, f"noise.{name}")
     if config.range_mpc is None:

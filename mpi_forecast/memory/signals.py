@@ -40,16 +40,18 @@ class Memory:
         # The trapezoidal rule, with the first Euler-Maclaurin correction for the modes that oscillate.
         integral = np.cumsum(rate, axis=1) - rate / 2 - time_derivative(rate) / 12
         integral -= integral[:, :1]
-        return Modes(self.start, unfolding(DISPLACEMENT_PARITY) @ np.vstack([integral.real, integral.imag]))
+        return Modes(self.start, all_modes_matrix(DISPLACEMENT_PARITY) @ np.vstack([integral.real, integral.imag]))
 
     @property
     def spin(self) -> Modes:
         """Return all modes of the spin memory's signal, whose time integral is the lasting effect."""
-        return Modes(self.start, unfolding(SPIN_PARITY) @ np.vstack([self.spin_signal.real, self.spin_signal.imag]))
+        return Modes(
+            self.start, all_modes_matrix(SPIN_PARITY) @ np.vstack([self.spin_signal.real, self.spin_signal.imag])
+        )
 
 
 @cache
-def unfolding(parity: int) -> Array:
+def all_modes_matrix(parity: int) -> Array:
     """Return the matrix that takes the real parts of `HALF_MODES`, followed by their imaginary parts, to all modes."""
     count = len(HALF_MODES)
     matrix = np.zeros((len(mode_numbers(MEMORY_ELL_MAX)), 2, count), complex)

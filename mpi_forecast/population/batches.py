@@ -15,7 +15,7 @@ from mpi_forecast.config.schema import Config
 
 from .events import COLUMN_TYPES, DUTY_LEVELS, START_GPS, YEAR_SECONDS, Events
 from .mergers import Mergers, Population
-from .plan import Plan
+from .plan import PopulationPlan
 from .streams import stream
 
 # Changing either would change the events of a seed, and so break checkpoints.
@@ -32,8 +32,8 @@ class SharedBatch:
     """
 
     index: int
-    waveform: int  # the row in `Plan.binaries`
-    part: int  # the batch's first part; a waveform with many events has several batches of `Plan.parts_per_batch` parts
+    waveform: int  # the row in `PopulationPlan.binaries`
+    part: int  # the first of the batch's `PopulationPlan.parts_per_batch` parts of its waveform's events
     binary: Binary
     replicate: int
     counts: Array  # [realization]
@@ -47,7 +47,7 @@ class SharedBatch:
 
 
 @dataclass(frozen=True)
-class OwnBatch:
+class PerEventBatch:
     """A few events that each have their own waveform."""
 
     index: int
@@ -58,19 +58,19 @@ class OwnBatch:
         return len(self.events)
 
 
-Batch = SharedBatch | OwnBatch
+Batch = SharedBatch | PerEventBatch
 
 
 def _ceil_divide(numerator: Array, denominator: int) -> Array:
     return -(-numerator // denominator)
 
 
-def first_batches(plan: Plan) -> Array:
+def first_batches(plan: PopulationPlan) -> Array:
     """Return the index of each shared waveform's first batch, followed by the number of batches."""
     return running_sum(_ceil_divide(plan.counts.sum(axis=1, dtype=np.int64), plan.parts_per_batch * PART_EVENTS))
 
 
-def batch_sizes(config: Config, plan: Plan) -> Array:
+def batch_sizes(config: Config, plan: PopulationPlan) -> Array:
     """Return the number of events in each batch."""
     per_event = config.waveforms.count == "per-event"
     totals = plan.counts[0].astype(np.int64) if per_event else plan.counts.sum(axis=1, dtype=np.int64)
@@ -97,7 +97,7 @@ class EventSource:
     interferometers: list[str]
     population: Population
 
-    def batches(self, plan: Plan, done: Array) -> Iterator[Batch]:
+    def batches(self, plan: PopulationPlan, done: Array) -> Iterator[Batch]:
         """Yield the batches that the mask ``done`` does not mark, each drawn only when it is asked for."""
         if self.config.waveforms.count == "per-event":
             return self._per_event_batches(plan, done)
@@ -117,7 +117,7 @@ class EventSource:
         mergers = Mergers(*(column[order] for column in mergers))
         return self._with_angles_and_times(rng, key, mergers, realization[order], np.full(len(order), batch.waveform))
 
-    def _shared_batches(self, plan: Plan, done: Array) -> Iterator[SharedBatch]:
+    def _shared_batches(self, plan: PopulationPlan, done: Array) -> Iterator[SharedBatch]:
         """Yield the costly waveforms' batches first, and the rest in the order of the file, which a disk prefers."""
         first_batch = first_batches(plan)
         for waveform in np.argsort(np.minimum(plan.binaries.mass_ratio, _COSTLY_MASS_RATIO), kind="stable").tolist():
@@ -128,7 +128,7 @@ class EventSource:
                     replicate = int(plan.replicates[waveform])
                     yield SharedBatch(index, waveform, part, plan.binaries.at(waveform), replicate, counts)
 
-    def _per_event_batches(self, plan: Plan, done: Array) -> Iterator[OwnBatch]:
+    def _per_event_batches(self, plan: PopulationPlan, done: Array) -> Iterator[PerEventBatch]:
         first_batch = first_event = 0
         for realization, count in enumerate(plan.counts[0].tolist()):
             batch_count = math.ceil(count / PER_EVENT_BATCH_SIZE)
@@ -137,7 +137,7 @@ class EventSource:
                 binaries, events = self._realization(realization, first_event, count)
                 for number in pending:
                     rows = slice(number * PER_EVENT_BATCH_SIZE, (number + 1) * PER_EVENT_BATCH_SIZE)
-                    yield OwnBatch(first_batch + number, binaries[rows], events[rows])
+                    yield PerEventBatch(first_batch + number, binaries[rows], events[rows])
             first_batch += batch_count
             first_event += count
 

@@ -12,7 +12,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 
 from .catalogue import Catalogue
-from .proposal import REPLICATES
+from .shared_binaries import REPLICATES
 from .streams import stream
 
 # For ln q, chi_eff, the in-plane spin and ln M: about the steps that change an SNR alike. The mass enters so that

@@ -65,7 +65,7 @@ def _peak(mass: Array, mean: float, sigma: float, low: float, high: float) -> Ar
 
 
 @dataclass(frozen=True)
-class Masses:
+class MassDistribution:
     """The mass distribution of one realization. The module's docstring defines the symbols."""
 
     config: PopulationConfig
@@ -164,7 +164,7 @@ class PrimaryMasses:
     taper: Array  # [start or width of S, realization, 1]
 
     @classmethod
-    def of(cls, distributions: Iterable[Masses]) -> Self:
+    def of(cls, distributions: Iterable[MassDistribution]) -> Self:
         rows = [(masses.edges, masses.bin_weights, masses.secondary_taper) for masses in distributions]
         edges, weights, taper = (np.array(column, np.float32) for column in zip(*rows, strict=True))
         return cls(edges, weights, taper.T[..., None])

@@ -9,7 +9,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 
 from .densities import Histogram
-from .masses import Masses
+from .masses import MassDistribution
 from .streams import legacy_seed
 
 _WALKERS = 256
@@ -48,7 +48,7 @@ def _sample(density: Callable[[Array], Array], start: Array, rng: np.random.Gene
     return sampler.get_chain(flat=True)[:count].T
 
 
-def draw_masses(masses: Masses, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+def draw_masses(masses: MassDistribution, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
     """Draw the source-frame m1, in solar masses, and q. The walkers move in ln m1 and q."""
     low, high = np.log(masses.edges[[0, -1]])
 

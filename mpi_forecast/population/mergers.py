@@ -9,9 +9,9 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import PopulationConfig
 
-from .masses import Masses, PrimaryMasses
+from .masses import MassDistribution, PrimaryMasses
 from .redshift import Cosmology, Redshifts
-from .spins import Spins, binaries_of
+from .spins import SpinDistribution, binaries_of
 
 
 class Mergers(NamedTuple):
@@ -44,7 +44,7 @@ class ModelPopulation:
 
     @classmethod
     def of(cls, config: PopulationConfig, hypers: list[dict[str, float]], cosmology: Cosmology) -> Self:
-        masses = PrimaryMasses.of(Masses(config, hyper) for hyper in hypers)
+        masses = PrimaryMasses.of(MassDistribution(config, hyper) for hyper in hypers)
         return cls(config, hypers, cosmology, Redshifts.of(cosmology, hypers), masses)
 
     def draw_for_waveform(self, rng: np.random.Generator, waveform: int, mass_ratio: float, counts: Array) -> Mergers:
@@ -54,7 +54,7 @@ class ModelPopulation:
 
     def draw_realization(self, rng: np.random.Generator, realization: int, count: int) -> tuple[Binaries, Mergers]:
         hyper = self.hypers[realization]
-        masses = Masses(self.config, hyper)
+        masses = MassDistribution(self.config, hyper)
         if self.config.sampler == "emcee":
             from . import mcmc
 
@@ -63,7 +63,7 @@ class ModelPopulation:
         else:
             mass_1_source, mass_ratio = masses.draw(rng, count)
             redshift = self.redshifts.draw(rng, np.full(count, realization))
-        magnitudes, cosines = Spins(self.config, hyper).draw(rng, count)
+        magnitudes, cosines = SpinDistribution(self.config, hyper).draw(rng, count)
         binaries = binaries_of(self.config, mass_ratio, magnitudes, cosines, rng.random((2, count)))
         return binaries, self._redshifted(mass_1_source, redshift)
 

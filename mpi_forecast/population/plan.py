@@ -13,11 +13,11 @@ from mpi_forecast.errors import InputError
 
 from .catalogue import Catalogue
 from .cells import choose_cells
-from .masses import Masses
-from .proposal import REPLICATES, SharedBinaries, choose_shared_binaries
+from .masses import MassDistribution
 from .realizations import hyperparameter_draws
 from .redshift import Cosmology
-from .spins import Spins
+from .shared_binaries import REPLICATES, SharedBinaries, choose_shared_binaries
+from .spins import SpinDistribution
 from .streams import stream
 
 MAX_EVENTS = 20_000_000_000
@@ -37,7 +37,7 @@ SizeCheck = Callable[[list[dict[str, float]], float], None]
 
 
 @dataclass(frozen=True)
-class Plan:
+class PopulationPlan:
     """The draws that all batches of a run depend on. On the per-event path, the arrays from ``binaries`` on are empty.
 
     The fields' names are keys in checkpoints.
@@ -74,7 +74,7 @@ class Plan:
         return int(self.counts.sum(dtype=np.int64))
 
 
-def draw_plan(config: Config, cosmology: Cosmology, check_size: SizeCheck = lambda *_: None) -> Plan:
+def draw_plan(config: Config, cosmology: Cosmology, check_size: SizeCheck = lambda *_: None) -> PopulationPlan:
     """Draw the plan of a population model.
 
     Planning thousands of realizations takes half a minute, so a run that is too large is refused before that.
@@ -96,10 +96,10 @@ def draw_plan(config: Config, cosmology: Cosmology, check_size: SizeCheck = lamb
     return plan_of(config, hypers, np.array(expected))
 
 
-def plan_of(config: Config, hypers: list[dict[str, float]], expected: Array) -> Plan:
+def plan_of(config: Config, hypers: list[dict[str, float]], expected: Array) -> PopulationPlan:
     """Draw the plan for realizations with these hyperparameters, and these mean numbers of events."""
     records = np.array([tuple(hyper.values()) for hyper in hypers], [(name, float) for name in hypers[0]])
-    masses = [Masses(config.population, hyper) for hyper in hypers]
+    masses = [MassDistribution(config.population, hyper) for hyper in hypers]
     for index, distribution in enumerate(masses):
         if not distribution.has_support:
             raise InputError(f"population: the tapers leave realization {index} no masses below mmax")
@@ -107,13 +107,15 @@ def plan_of(config: Config, hypers: list[dict[str, float]], expected: Array) -> 
     count = config.waveforms.count
     if count == "per-event":
         return _per_event_plan(config, records, expected)
-    shared = choose_shared_binaries(config, masses, [Spins(config.population, hyper) for hyper in hypers], count)
+    shared = choose_shared_binaries(
+        config, masses, [SpinDistribution(config.population, hyper) for hyper in hypers], count
+    )
     if not shared.weights.any(axis=0).all():
         raise InputError(f"waveforms.count: none of the {count} waveforms suits one of the realizations; raise it")
     return _shared_plan(config, records, expected, shared)[0]
 
 
-def catalogue_plan(config: Config, catalogue: Catalogue) -> Plan:
+def catalogue_plan(config: Config, catalogue: Catalogue) -> PopulationPlan:
     """Draw a catalogue's plan. Realizations differ only by chance, and their one hyperparameter is mergers_per_year."""
     records = np.full(config.realizations, catalogue.rates.sum(), [("mergers_per_year", float)])
     expected = config.years * records["mergers_per_year"]
@@ -131,19 +133,21 @@ def catalogue_plan(config: Config, catalogue: Catalogue) -> Plan:
     return replace(plan, cells=waveform_of_cell[cells.cell_of_row])
 
 
-def fits_plan(catalogue: Catalogue, plan: Plan) -> bool:
+def fits_plan(catalogue: Catalogue, plan: PopulationPlan) -> bool:
     """Return whether a catalogue has the number of rows and the rate that the plan was drawn for."""
     has_rows = len(plan.cells) in (0, len(catalogue))
     return has_rows and bool(np.isclose(plan.hyperparameters["mergers_per_year"][0], catalogue.rates.sum()))
 
 
-def _per_event_plan(config: Config, records: Array, expected: Array) -> Plan:
+def _per_event_plan(config: Config, records: Array, expected: Array) -> PopulationPlan:
     counts = [stream(config.seed, "count", index).poisson(mean) for index, mean in enumerate(expected)]
     empty = np.empty(0)
-    return Plan(records, np.array([counts], np.uint32), Binaries.none(), empty, empty, empty)
+    return PopulationPlan(records, np.array([counts], np.uint32), Binaries.none(), empty, empty, empty)
 
 
-def _shared_plan(config: Config, records: Array, expected: Array, shared: SharedBinaries) -> tuple[Plan, Array]:
+def _shared_plan(
+    config: Config, records: Array, expected: Array, shared: SharedBinaries
+) -> tuple[PopulationPlan, Array]:
     """Draw Poisson counts of mean expected x weight. Return the plan, and the binaries' indices that drew any event."""
     counts = np.empty(shared.weights.shape, np.uint32)
     for index, weights in enumerate(shared.weights):
@@ -151,7 +155,9 @@ def _shared_plan(config: Config, records: Array, expected: Array, shared: Shared
     used = np.flatnonzero(counts.any(axis=1))
     sums = [shared.weights[shared.replicates == replicate].sum(axis=0, dtype=float) for replicate in range(REPLICATES)]
     effective = 1 / np.einsum("kr,kr->r", shared.weights, shared.weights, dtype=float)
-    plan = Plan(records, counts[used], shared.binaries[used], shared.replicates[used], np.transpose(sums), effective)
+    plan = PopulationPlan(
+        records, counts[used], shared.binaries[used], shared.replicates[used], np.transpose(sums), effective
+    )
     return plan, used
 
 

@@ -13,10 +13,10 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import SKIP_BAD_ROWS
 from mpi_forecast.errors import InputError
 from mpi_forecast.readers.bad_rows import RowFilter
-from mpi_forecast.readers.columns import Table, column_key
-from mpi_forecast.readers.samples import WEIGHT_NAMES, open_table
+from mpi_forecast.readers.table import Table, column_key
+from mpi_forecast.readers.table_files import WEIGHT_NAMES, open_table
 from mpi_forecast.readers.text import DATA_FOLDER
-from mpi_forecast.readers.trees import Tree, leaf
+from mpi_forecast.readers.trees import Tree, single_text
 from mpi_forecast.readers.vocabulary import Vocabulary
 
 _Check = Callable[[dict[str, float]], str | None]
@@ -89,7 +89,7 @@ def load_posterior(
     with open_table(path, vocabulary) as file:
         weights = file.weights(bad_rows)
         rows = np.arange(file.count) if weights is None else np.flatnonzero(weights)
-        table = file.rows(rows, None)
+        table = file.read_rows(rows, None)
         prior = _GWTC3_PRIOR if reference == "gwtc3" else _prior_bounds(file.tree)
     if table.find("z_peak") is not None and "z_peak" not in all_names and "lamb" in names:
         raise InputError(
@@ -114,7 +114,7 @@ def _checked_samples(
     samples = {name: values for name in names if (values := _samples(table, name)) is not None}
     if missing := [name for name in names if name not in samples]:
         raise InputError(
-            f"{table.path}: no samples of {', '.join(missing)}{table.offer(_unused_titles(table, known))}; "
+            f"{table.path}: no samples of {', '.join(missing)}{table.unused_hint(_unused_titles(table, known))}; "
             f"check population.model, or set population.fixed.{missing[0]}"
         )
     hypers = [fixed | dict(zip(names, row, strict=True)) for row in np.transpose([*samples.values()]).tolist()]
@@ -171,7 +171,7 @@ def _warnings(table: Table, known: set[str], names: Collection[str], all_names: 
 def _prior_bounds(tree: Tree) -> dict[str, tuple[float, float]]:
     """Return the least and greatest value of each prior of a bilby result. In HDF5, the priors are JSON text."""
     priors = tree.get("priors", {})
-    priors = priors if isinstance(priors, Mapping) else json.loads(leaf(priors) or "{}")
+    priors = priors if isinstance(priors, Mapping) else json.loads(single_text(priors) or "{}")
     arguments = {name: prior.get("kwargs", {}) for name, prior in priors.items() if type(prior) is dict}
     return {
         column_key(name): (float(kwargs["minimum"]), float(kwargs["maximum"]))

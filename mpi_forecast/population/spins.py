@@ -14,7 +14,7 @@ from .hyperparameters import Hyper, beta_shapes
 
 
 @dataclass(frozen=True)
-class Spins:
+class SpinDistribution:
     """The spin distribution of one realization. Arrays for the two bodies have a first axis of length 2."""
 
     config: PopulationConfig

@@ -10,7 +10,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 
-from .columns import BadRows, Table
+from .table import BadRows, Table
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 
-from .columns import as_text, column_key
+from .table import as_text, column_key
 from .trees import Tree, field_names
 from .vocabulary import Vocabulary
 

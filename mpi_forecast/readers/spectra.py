@@ -10,9 +10,9 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 
-from .columns import ArrayTable, ColumnMeaning, Table, column_key
 from .ligo_lw import document, is_ligo_lw
-from .tables import numeric_table
+from .table import ArrayTable, ColumnMeaning, Table, column_key
+from .text_tables import numeric_table
 from .tree_units import units_in
 from .trees import Tree, attributes, opened
 
@@ -31,7 +31,7 @@ class Spectrum:
 
 
 @dataclass(frozen=True)
-class Choice:
+class CurveChoice:
     """The user's choice of one noise curve in a file that may hold several."""
 
     key: str  # the config key that makes the choice, for messages
@@ -55,7 +55,7 @@ class Choice:
         return InputError(f"{path}: it holds {len(curves)} curves ({', '.join(curves)}); set {self.key} to one of them")
 
 
-def read_spectrum(path: Path, choice: Choice) -> Spectrum:
+def read_spectrum(path: Path, choice: CurveChoice) -> Spectrum:
     """Return the only spectrum in a file, or the one that the user chose."""
     with opened(path) as contents:
         if not isinstance(contents, str):
@@ -86,7 +86,7 @@ def _frequency_column(titles: list[str]) -> int | None:
     return None
 
 
-def _spectrum_in_table(table: Table, choice: Choice) -> Spectrum:
+def _spectrum_in_table(table: Table, choice: CurveChoice) -> Spectrum:
     frequency = _frequency_column(table.header) or 0
     if choice.column is None:
         return Spectrum(table, frequency, _default_noise_column(table, frequency, choice))
@@ -96,7 +96,7 @@ def _spectrum_in_table(table: Table, choice: Choice) -> Spectrum:
     return Spectrum(table, frequency, noise)
 
 
-def _default_noise_column(table: Table, frequency: int, choice: Choice) -> int:
+def _default_noise_column(table: Table, frequency: int, choice: CurveChoice) -> int:
     """Return the column that is named like noise, or else has values like noise, or else is next to the frequency."""
     others = [index for index in range(len(table.header)) if index != frequency]
     candidates = [index for index in others if _could_be_noise(table.numbers(index, needed=False))]
@@ -128,7 +128,9 @@ def _spectra_in_xml(path: Path, text: str) -> dict[str, Spectrum]:
     }
 
 
-def _spectra_in_tree(path: Path, node: Any, where: tuple[str, ...], choice: Choice) -> Iterator[tuple[str, Spectrum]]:
+def _spectra_in_tree(
+    path: Path, node: Any, where: tuple[str, ...], choice: CurveChoice
+) -> Iterator[tuple[str, Spectrum]]:
     """Yield the name and spectrum of each curve at or below ``node``.
 
     An empty name stands for a table, among whose columns the user's choice has already been made.
@@ -162,7 +164,9 @@ def _table_of_arrays(path: Path, node: Tree) -> Table | None:
     return table if len(arrays) > 1 else None
 
 
-def _spectra_in_array(path: Path, node: Any, name: str, is_psd: bool, choice: Choice) -> Iterator[tuple[str, Spectrum]]:
+def _spectra_in_array(
+    path: Path, node: Any, name: str, is_psd: bool, choice: CurveChoice
+) -> Iterator[tuple[str, Spectrum]]:
     """Yield the spectrum, if there is one, in an array of records, a frequency series or a matrix."""
     array = np.asarray(node)
     attrs = attributes(node)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .columns import as_text
-from .trees import Tree, attributes, branch, leaf
+from .table import as_text
+from .trees import Tree, attributes, branch, single_text
 from .units import units_in_yaml
 
 _UNIT_ENTRIES = ("unit", "units")
@@ -31,7 +31,7 @@ def units_in(path: Path, tree: Tree, where: tuple[str, ...], header: list[str]) 
     if hasattr(node, "attrs"):
         for title in header:
             stated = attributes(branch(node, title))
-            unit = next((leaf(stated[name]) for name in stated if name.casefold() in _UNIT_ENTRIES), None)
+            unit = next((single_text(stated[name]) for name in stated if name.casefold() in _UNIT_ENTRIES), None)
             if unit:
                 units[title] = unit
     yaml = branch(tree, *where[:-1], where[-1] + _ASTROPY_HEADER_SUFFIX) if where else None
@@ -58,5 +58,5 @@ def _units_by_title(value: Any, header: list[str]) -> dict[str, str]:
         with suppress(ValueError):
             value = json.loads(value)
     if isinstance(value, Mapping):
-        return {name: unit for name in header if (unit := leaf(value.get(name)))}
+        return {name: unit for name in header if (unit := single_text(value.get(name)))}
     return dict(zip(header, map(as_text, value), strict=True)) if np.shape(value) == (len(header),) else {}

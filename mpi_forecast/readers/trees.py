@@ -14,7 +14,7 @@ import numpy as np
 
 from mpi_forecast.errors import InputError, describe
 
-from .columns import as_text
+from .table import as_text
 from .text import decode, read_bytes
 
 Tree = Mapping[str, Any]
@@ -104,7 +104,7 @@ def field_names(node: Any) -> tuple[str, ...]:
     return getattr(getattr(node, "dtype", None), "names", None) or ()
 
 
-def leaf(node: Any) -> str | None:
+def single_text(node: Any) -> str | None:
     """Return the single value of a node as text, or None if it has no value or several.
 
     The value may be wrapped in a list, as in PESummary's files.

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from mpi_forecast.errors import InputError, brief, listed, suggestion
+from mpi_forecast.errors import InputError, listed, short_repr, suggestion
 
-from .columns import ColumnMeaning, column_key
 from .metallicity import is_metallicity_by_case
+from .table import ColumnMeaning, column_key
 from .units import is_unit, split_unit
 
 _UNREAD = ColumnMeaning("")
@@ -93,7 +93,7 @@ class Vocabulary:
         key = column_key(name) if column_key(name) in self._synonyms else column_key(bare_name)
         if key not in self._synonyms:
             quantities = [names[0] for names in self.spellings]
-            raise InputError(f"{self.column_option}: {brief(name)} is no quantity; {suggestion(name, quantities)}")
+            raise InputError(f"{self.column_option}: {short_repr(name)} is no quantity; {suggestion(name, quantities)}")
         units = (unit,) if unit is not None else tuple(filter(None, (_unit_in(title), stated_unit)))
         return ColumnMeaning(key, units, chosen=True)
 
@@ -109,7 +109,7 @@ class Vocabulary:
             raise InputError(
                 f"{self.column_option}: {path} has {len(matches)} columns {title}; give its number, {places}"
             )
-        raise InputError(f"{self.column_option}: {path} has no column {brief(title)}; it has {listed(header)}")
+        raise InputError(f"{self.column_option}: {path} has no column {short_repr(title)}; it has {listed(header)}")
 
 
 def columns_named(name: str, header: Sequence[str]) -> list[int]:

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from mpi_forecast.readers.tables import is_number
+from mpi_forecast.readers.text_tables import is_number
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

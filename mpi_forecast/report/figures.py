@@ -14,7 +14,7 @@ from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.results.answers import Answers
 from mpi_forecast.results.summary import PERCENTILES
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.stacking.estimates import BAYESIAN, HEADLINE
+from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC
 
 from .style import keep_visible, legend, line_style, panels, plain_log_ticks
 from .time_axis import TimeAxis, by_calendar
@@ -36,12 +36,12 @@ def _sources(answers: Answers) -> dict[str, str]:
 def _estimate_styles(answers: Answers, name: str, sources: dict[str, str]) -> dict[str, dict[str, Any]]:
     """Return the line style of each estimate to draw for the scenario ``name``."""
     style = line_style(answers.scenarios.index(name))
-    return {HEADLINE: style | _DOTTED, BAYESIAN: style} if name in sources else {HEADLINE: style}
+    return {PAPER_STATISTIC: style | _DOTTED, BAYESIAN: style} if name in sources else {PAPER_STATISTIC: style}
 
 
 def _stripe_overlaps(axes: Axes, drawn: dict[str, dict[str, Line2D]]) -> None:
     """Apply `keep_visible` to each estimate's lines. ``drawn`` holds them by scenario and estimate."""
-    for estimate in (HEADLINE, BAYESIAN):
+    for estimate in (PAPER_STATISTIC, BAYESIAN):
         keep_visible(axes, [lines[estimate] for lines in drawn.values() if estimate in lines])
 
 
@@ -49,7 +49,7 @@ def _scenario_entries(drawn: dict[str, dict[str, Line2D]], sources: dict[str, st
     """Return a legend's entry for each scenario, whose label names the source if the scenarios differ in that."""
     mixed = len(set(sources.values())) > 1
     labels = {name: f"{name} ({sources[name]})" if mixed else name for name in drawn}
-    return {labels[name]: lines.get(BAYESIAN, lines[HEADLINE]) for name, lines in drawn.items()}
+    return {labels[name]: lines.get(BAYESIAN, lines[PAPER_STATISTIC]) for name, lines in drawn.items()}
 
 
 def _estimate_entries(sources: dict[str, str]) -> dict[str, Line2D]:

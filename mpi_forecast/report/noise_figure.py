@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from mpi_forecast.detectors.listing import Member, range_text
+from mpi_forecast.detectors.listing import NoiseGroup, range_text
 
 from .style import keep_visible, legend, line_style, panels, plain_log_ticks
 
@@ -12,7 +12,7 @@ _ABOVE_BEST = 300
 _ABOVE_WORST = 30
 
 
-def noise_curves(networks: dict[str, list[Member]]) -> Figure:
+def noise_curves(networks: dict[str, list[NoiseGroup]]) -> Figure:
     """Draw a panel for each network, with the amplitude spectral density of each noise curve over its band."""
     with panels(len(networks)) as (figure, all_axes):
         for axes, (name, members) in zip(all_axes, networks.items(), strict=True):

@@ -9,7 +9,7 @@ from typing import Any
 
 from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
 from mpi_forecast.stacking.estimates import BAYESIAN
-from mpi_forecast.waveforms.approximants import borrowing_notes
+from mpi_forecast.waveforms.approximants import early_inspiral_notes
 
 from .text import TimeFormat, fitting_unit, rough
 
@@ -97,7 +97,7 @@ def about_the_run(summary: dict[str, Any]) -> str:
     waveforms = summary["waveforms"]
     models = ", ".join(f"{count:,} {name}" for name, count in waveforms["by_model"].items()) or "none"
     notes = [f"{count:,} from the fallback model ({cause})" for cause, count in waveforms["fallbacks"].items() if count]
-    notes += borrowing_notes(waveforms["early_inspiral_from"])
+    notes += early_inspiral_notes(waveforms["early_inspiral_from"])
     if effective := waveforms["effective_count"]:
         notes.append(f"effective count {effective[1]:,.0f} (what they are worth, with their uneven weights)")
     drawn_from = f", drawn from {summary['catalogue']}" if summary["catalogue"] else ""

@@ -14,13 +14,13 @@ from mpi_forecast.config.schema import ScenarioConfig
 from mpi_forecast.config.timeline import ROUNDING_YEARS
 from mpi_forecast.errors import InputError
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, HEADLINE, OTHER_ESTIMATES
+from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES, PAPER_STATISTIC
 from mpi_forecast.stacking.sums import Sums
 
 from .crossings import crossing_years, observing_stages
 from .finite_count import finite_count_error, sampling_warnings
-from .past_the_end import ExtendedStages, Gains
-from .stacks import Stacks
+from .past_the_end import ExtendedStages, LastStageGains
+from .stacks import QuestionSums
 from .summary import ScenarioSummary, histogram_percentiles, percentiles
 
 
@@ -82,7 +82,7 @@ class Answers:
     """
 
     def __init__(
-        self, stacks: Stacks, contents: FileContents, waveforms: WaveformUsage, onward: ExtendedStages | None
+        self, stacks: QuestionSums, contents: FileContents, waveforms: WaveformUsage, onward: ExtendedStages | None
     ) -> None:
         self._config = stacks.rules.config
         self._sums = stacks.sums
@@ -168,7 +168,7 @@ class Answers:
         The three arrays are the edges in primary mass (solar masses, source frame), the edges in redshift, and the
         SNR squared in each cell by the scenario's end, as [mass, redshift] and averaged over realizations.
         """
-        return self._edges.mass, self._edges.redshift, self._sums_of(scenario).sources(self._memory(memory))
+        return self._edges.mass, self._edges.redshift, self._sums_of(scenario).by_source(self._memory(memory))
 
     def as_dict(self) -> dict[str, Any]:
         """Return the summary that ``mpi-forecast stack --json`` prints; docs/commands.md explains each key.
@@ -228,7 +228,7 @@ class Answers:
         others = [estimate for estimate in OTHER_ESTIMATES if estimate in self.estimates]
         return {
             BAYESIAN: bayesian,
-            **summary.in_full(*self._snr_and_gains(name, memory, HEADLINE)),
+            **summary.in_full(*self._snr_and_gains(name, memory, PAPER_STATISTIC)),
             "finite_k_error": finite_count_error(by_replicate, self._waveforms.replicate_fractions),
             "evidence": {
                 "mass_1_source": histogram_percentiles(masses, cells.sum(1)),
@@ -238,7 +238,7 @@ class Answers:
             **{estimate: summary.in_brief(*self._snr_and_gains(name, memory, estimate)) for estimate in others},
         }
 
-    def _snr_and_gains(self, name: str, memory: str, estimate: str) -> tuple[Array, Gains]:
+    def _snr_and_gains(self, name: str, memory: str, estimate: str) -> tuple[Array, LastStageGains]:
         """Return the stacked SNR [realization, time], and what the last stage would go on to add."""
         snr = self.snr(name, memory, estimate)
         times = self.times(name)
@@ -247,7 +247,7 @@ class Answers:
         if self._extended_stages:
             source = self.bayesian_source(name)
             gains = self._extended_stages.gains(self._index(name), memory, estimate, source, times[stages[-1].last])
-        return snr, gains or Gains.within(times, snr**2, stages)
+        return snr, gains or LastStageGains.within(times, snr**2, stages)
 
     def _warn_of_extrapolation(self, index: int, memory: str) -> None:
         if not self._warns:

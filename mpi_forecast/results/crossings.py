@@ -40,7 +40,7 @@ def crossing_years(times: Array, snr_squared: Array, level: float) -> Array:
     return np.where(reached[:, -1], times[step - 1] + fraction * np.diff(times)[step - 1], np.inf)
 
 
-def out_of_gaps(years: float, times: Array, stages: list[Stage]) -> float:
+def skip_gap(years: float, times: Array, stages: list[Stage]) -> float:
     """Return the time ``years``, moved to the end of the gap if it lies in one.
 
     No realization reaches a level in a gap, but a percentile may fall between two on either side of it.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.population.proposal import effective_count_warnings
+from mpi_forecast.population.shared_binaries import effective_count_warnings
 
 _POOR_ERROR = 0.05  # a larger relative error gives a warning
 _AMPLE_EFFECTIVE_COUNT = 500  # with this many, a large estimate mostly means too few events to resolve the error

@@ -44,8 +44,8 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
     interferometer_snrs = snrs.map(lambda _: np.full((len(names), len(events)), np.nan, np.float32))
     interferometer_up = np.zeros((len(names), len(events)), bool)
     channel_up = rules.up(events, scenario_index)
-    for network_index in set(counted.network.tolist()):
-        observed = counted.network == network_index
+    for network_index in set(counted.network_index.tolist()):
+        observed = counted.network_index == network_index
         for channel in rules.networks[network_index].members:
             row = names.index(rules.channels[channel].interferometer)
             interferometer_up[row, observed] = channel_up[channel, observed]
@@ -56,7 +56,7 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
     return {
         **parameters,
         **interferometer_snrs.columns(names, file.kinds),
-        "network": np.array([network.name for network in rules.networks])[counted.network],
+        "network": np.array([network.name for network in rules.networks])[counted.network_index],
         "detectors_up": np.array([" ".join(np.array(names)[up]) for up in interferometer_up.T], str),
         "sign_known": counted.sign_known,
         **others,

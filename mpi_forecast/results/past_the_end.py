@@ -14,13 +14,13 @@ from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 
 from .crossings import Stage
-from .stacks import Stacks
+from .stacks import QuestionSums
 
 _SHORT_FRACTION = 0.25  # a last stage shorter than this fraction of the run holds too few of the rare loud events
 
 
 @dataclass(frozen=True)
-class Gains:
+class LastStageGains:
     """The SNR squared that a scenario's last stage adds in each time step, as a sample of how it would go on."""
 
     snr_squared: Array  # [realization, step]
@@ -36,7 +36,7 @@ class Gains:
         step_years = np.diff(times)[steps]
         return cls(np.diff(snr_squared)[:, steps], step_years, step_years.sum())
 
-    def years_for(self, lacking: Array) -> float | None:
+    def median_wait_years(self, lacking: Array) -> float | None:
         """Return the median wait in years for the SNR squared ``lacking`` [realization], or None if nothing is gained.
 
         The rows, each T years long, are joined into one series that repeats, with the running sum G(t). Realization r
@@ -66,7 +66,7 @@ class ExtendedStages:
     """Sums over the stored events as if each short last stage had observed for the whole run."""
 
     scenarios: list[int]  # for each scenario of ``stacks``, the index of the scenario whose last stage it extends
-    stacks: Stacks
+    stacks: QuestionSums
 
     @classmethod
     def of(cls, file: ResultFile, rules: Rules, chains: dict[Setup, Chains]) -> Self | None:
@@ -75,9 +75,11 @@ class ExtendedStages:
         if not short or not rules.config.output.keeps_detected:
             return None
         extended = always_observing(rules, list(short.values()), rules.config.years)
-        return cls(list(short), Stacks.from_events(file, extended, chains))
+        return cls(list(short), QuestionSums.from_events(file, extended, chains))
 
-    def gains(self, scenario: int, memory: str, estimate: str, source: str | None, spent_years: float) -> Gains | None:
+    def gains(
+        self, scenario: int, memory: str, estimate: str, source: str | None, spent_years: float
+    ) -> LastStageGains | None:
         """Return the gains of a scenario's last stage, or None if these sums do not have them.
 
         ``source`` is that of the scenario's Bayesian estimate, and ``spent_years`` the time at which the stage ends.
@@ -87,9 +89,9 @@ class ExtendedStages:
         index = self.scenarios.index(scenario)
         step_years = np.diff(self.stacks.edges.time)
         if estimate == BAYESIAN and source:
-            return Gains(self.stacks.bayesian.steps(index, memory, source), step_years, spent_years)
+            return LastStageGains(self.stacks.bayesian.steps(index, memory, source), step_years, spent_years)
         if self.stacks.rules.config.output.keep == "all" or ESTIMATES[estimate].known_signs_only:
-            return Gains(self.stacks.sums.of_scenario(index).steps(memory, estimate), step_years, spent_years)
+            return LastStageGains(self.stacks.sums.of_scenario(index).steps(memory, estimate), step_years, spent_years)
         return None
 
 

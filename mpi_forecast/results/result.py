@@ -19,7 +19,7 @@ from .answers import Answers, FileContents, WaveformUsage
 from .loudest import loudest_events, parameter_columns
 from .past_the_end import ExtendedStages
 from .questions import new_rules
-from .stacks import Stacks
+from .stacks import QuestionSums
 
 MAX_LOUDEST = 1_000_000
 
@@ -72,7 +72,7 @@ class Result:
         file = self._file
         rules, changed = new_rules(self.path, self._rules, settings)
         analysis, fault = self._load_analysis()
-        stacks = Stacks.of(file, rules, bool(changed), analysis)
+        stacks = QuestionSums.of(file, rules, bool(changed), analysis)
         extended = ExtendedStages.of(file, rules, analysis.chains if analysis else {})
         chain_failures = [job.get("first_failure") for job in analysis.jobs] if analysis else []
         chain_failure = next(filter(None, chain_failures), None)
@@ -154,7 +154,7 @@ class Result:
         return WaveformUsage(
             by_model=used,
             fallbacks={cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
-            early_inspiral_from={name: lender for name, lender in file.borrowers.items() if name in used},
+            early_inspiral_from={name: lender for name, lender in file.early_inspiral_from.items() if name in used},
             effective_count=file.effective_count,
             replicate_fractions=file.replicate_shares,
             first_failure=file.first_failure,

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.bayesian.calibration.curve import Predictors, shipped_calibration
-from mpi_forecast.bayesian.calibration.sums import CalibratedTally, intrinsic_predictors, network_bands
+from mpi_forecast.bayesian.calibration.sums import CalibrationTally, intrinsic_predictors, network_bands
 from mpi_forecast.bayesian.chains.records import Chains
-from mpi_forecast.bayesian.chains.shares import usable
-from mpi_forecast.bayesian.chains.sums import SurvivingTally
+from mpi_forecast.bayesian.chains.shares import successful_chains
+from mpi_forecast.bayesian.chains.sums import ChainTally
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups, scenario_setups
 from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
@@ -23,17 +23,13 @@ from mpi_forecast.storage.result_file import ResultFile
 
 
 @dataclass(frozen=True)
-class Stacks:
+class QuestionSums:
     """The sums over events for one question: ``bayesian`` for that estimate, and ``sums`` for all else."""
 
     rules: Rules
     sums: Sums
     edges: Edges
     bayesian: BayesianEstimate
-
-    @property
-    def chain_predictors(self) -> dict[Setup, Predictors]:
-        return self.bayesian.chain_predictors
 
     @classmethod
     def of(cls, file: ResultFile, rules: Rules, changed: bool, analysis: AnalysisFile | None) -> Self:
@@ -52,11 +48,11 @@ class Stacks:
         owners = chain_owners(distinct_setups(rules), chains, curves)
         replicates = file.replicates().astype(np.intp)
         tally = Tally(rules)
-        chain_tally = SurvivingTally(rules, chains, owners) if owners else None
+        chain_tally = ChainTally(rules, chains, owners) if owners else None
         calibrated = None
         if rules.config.output.keeps_detected:
-            calibrated_tally = CalibratedTally(rules, curves, file.calibration or shipped_calibration())
-            calibrated = calibrated_tally.sums_in(np.zeros(calibrated_tally.size))
+            calibration_tally = CalibrationTally(rules, curves, file.calibration or shipped_calibration())
+            calibrated = calibration_tally.sums_in(np.zeros(calibration_tally.size))
 
         chunks = (
             (events, rules.apply(events, snrs), file.binaries(events) if calibrated else None)
@@ -66,11 +62,11 @@ class Stacks:
             tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
             if calibrated and indexed_binaries:
                 binaries, indices = indexed_binaries
-                calibrated_tally.add(calibrated, counted, events, intrinsic_predictors(binaries).take(indices, axis=1))
+                calibration_tally.add(calibrated, counted, events, intrinsic_predictors(binaries).take(indices, axis=1))
             if chain_tally:
                 chain_tally.add(counted, events)
-        surviving = chain_tally.sums if chain_tally else None
-        return cls(rules, tally.sums, tally.edges, BayesianEstimate(rules, calibrated, chains, owners, surviving, {}))
+        chain_sums = chain_tally.sums if chain_tally else None
+        return cls(rules, tally.sums, tally.edges, BayesianEstimate(rules, calibrated, chains, owners, chain_sums, {}))
 
     @classmethod
     def _stored(cls, file: ResultFile, rules: Rules, analysis: AnalysisFile | None) -> Self:
@@ -78,7 +74,7 @@ class Stacks:
         scenarios = list(rules.config.scenarios)
         owners = chain_owners(distinct_setups(rules), chains, file.instruments().curves)
         sums, edges, calibrated = file.stacked(scenarios)
-        surviving = analysis.sums if analysis and owners else None
+        chain_sums = analysis.sums if analysis and owners else None
 
         # A file of an earlier format may lack sums that its events can give.
         lacks_calibrated = calibrated is None and rules.config.output.keeps_detected
@@ -91,8 +87,8 @@ class Stacks:
         if lacks_calibrated or lacks_twins or reordered:
             summed_anew = cls.from_events(file, rules, chains).bayesian
             calibrated = calibrated or summed_anew.calibrated
-            surviving = summed_anew.surviving
-        return cls(rules, sums, edges, BayesianEstimate(rules, calibrated, chains, owners, surviving, {}))
+            chain_sums = summed_anew.chain_sums
+        return cls(rules, sums, edges, BayesianEstimate(rules, calibrated, chains, owners, chain_sums, {}))
 
 
 def _chain_predictors(
@@ -103,7 +99,7 @@ def _chain_predictors(
     network_index = {setup: index for setups in scenario_setups(rules) for index, setup in setups.items()}
     predictors = {}
     for setup, owner in owners.items():
-        records = usable(chains[owner].records)
+        records = successful_chains(chains[owner].records)
         names = "mass_1", "luminosity_distance", "iota", "waveform"
         mass_1, distance, iota, waveform = file.event_columns(records["event"], *names)
         columns = file.waveforms(waveform)

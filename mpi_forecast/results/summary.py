@@ -10,8 +10,8 @@ from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.config.schema import ScenarioConfig
 from mpi_forecast.config.timeline import day_after
 
-from .crossings import Stage, crossing_years, observing_stages, out_of_gaps
-from .past_the_end import Gains
+from .crossings import Stage, crossing_years, observing_stages, skip_gap
+from .past_the_end import LastStageGains
 
 PERCENTILES = (16, 50, 84)
 Percentiles = list[float | None]  # a value for each of PERCENTILES, or None where it is undefined
@@ -69,11 +69,11 @@ class ScenarioSummary:
             "detected_per_year": self._detected(0, -1, years),
         }
 
-    def in_brief(self, snr: Array, gains: Gains) -> dict[str, Any]:
+    def in_brief(self, snr: Array, gains: LastStageGains) -> dict[str, Any]:
         """Return the final SNR, and when the threshold is reached."""
         return {"snr_final": percentiles(snr[:, -1]), **self._reaching(snr**2, gains, self.threshold)}
 
-    def in_full(self, snr: Array, gains: Gains) -> dict[str, Any]:
+    def in_full(self, snr: Array, gains: LastStageGains) -> dict[str, Any]:
         """Return the entries of `in_brief`, and those that only the two main estimates have."""
         snr_squared = snr**2
         with np.errstate(divide="ignore"):
@@ -90,14 +90,14 @@ class ScenarioSummary:
     def _stages(self) -> list[Stage]:
         return observing_stages(self.scenario, self.times)
 
-    def _reaching(self, snr_squared: Array, gains: Gains, level: float) -> dict[str, Any]:
+    def _reaching(self, snr_squared: Array, gains: LastStageGains, level: float) -> dict[str, Any]:
         years = percentiles(crossing_years(self.times, snr_squared, level))
         dates = None
         if self.scenario.first_day:
-            years = [None if time is None else out_of_gaps(time, self.times, self._stages) for time in years]
+            years = [None if time is None else skip_gap(time, self.times, self._stages) for time in years]
             dates = [self._day(time) for time in years]
         _, median, _ = years
-        more_years = gains.years_for(level**2 - snr_squared[:, -1]) if median is None else None
+        more_years = gains.median_wait_years(level**2 - snr_squared[:, -1]) if median is None else None
         return {"years_to_threshold": years, "date_of_threshold": dates, "more_years": more_years}
 
     def _mergers_to_threshold(self, snr_squared: Array) -> Percentiles | None:

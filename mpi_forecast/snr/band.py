@@ -84,7 +84,7 @@ def _early_means(waveform: WholeWaveform, ells: list[int], m_prime: int, edges: 
     inspiral = waveform.inspiral
     frequencies = FREQUENCIES * m_prime / 2
     lower, upper = frequencies / HALF_STEP, frequencies * HALF_STEP  # the interval that each frequency stands for
-    used = np.flatnonzero((upper > edges[0]) & (waveform.early_share > 0))
+    used = np.flatnonzero((upper > edges[0]) & (waveform.early_fraction > 0))
     m = np.concatenate([np.arange(-ell, ell + 1) for ell in ells])
     if not len(used):
         return np.empty((0, len(m), len(m)), np.complex64)
@@ -97,7 +97,7 @@ def _early_means(waveform: WholeWaveform, ells: list[int], m_prime: int, edges: 
     # L may go round J many times from one frequency to the next, so exp(-i k alpha) is averaged over each step.
     k = np.arange(2 * max(ells) + 1)
     turning = np.exp(-1j * np.outer(alpha, k)) * np.sinc(np.outer(alpha_step, k) / (2 * np.pi))
-    turning = np.hstack([turning, turning[:, :0:-1].conj()]) * waveform.early_share[used, None]
+    turning = np.hstack([turning, turning[:, :0:-1].conj()]) * waveform.early_fraction[used, None]
     modes = modes.astype(np.complex64)
     turning = turning.astype(np.complex64)
     pairs = np.multiply(modes[:, :, None] * modes[:, None].conj(), turning[:, m[:, None] - m], order="C")

@@ -43,7 +43,7 @@ class Calculator:
     def waveform(self, binary: Binary) -> Waveform:
         return oscillatory_waveform(self.models, binary)
 
-    def one(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
+    def event_snrs(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
         """Return one event's SNRs, each [channel, 1], in double precision.
 
         ``wanted`` gets the total and odd SNRs. If it says no, the fast method leaves those of the memories as NaN.
@@ -58,8 +58,10 @@ class Calculator:
             return so_far
         return Snrs.of(oscillatory | direct.memories())
 
-    def many(self, waveform: Waveform, events: Extrinsic) -> Snrs:
+    def shared_snrs(self, waveform: Waveform, events: Extrinsic) -> Snrs:
         """Return the SNRs of events that share a waveform, each [channel, event], in single precision."""
         if not self.by_the_paper:
             return self.shared.tabulated(waveform, events)(events)
-        return Snrs.joined(self.one(waveform, events[index : index + 1]) for index in range(len(events))).as_stored()
+        return Snrs.joined(
+            self.event_snrs(waveform, events[index : index + 1]) for index in range(len(events))
+        ).as_stored()

@@ -18,7 +18,7 @@ from .angular import Terms
 from .kinds import SIGNALS, coefficients
 
 Pair = tuple[Array, Array]
-Loop = Callable[[Array, Terms, Array, Array, Array, Array, Array], None]  # like `_sum_series`
+Loop = Callable[[Array, Terms, Array, Array, Array, Array, Array], None]  # like `plain_sum_series`
 
 PADDING = 32  # places after the last event, which `vector_kernel` may read and write
 _BLOCK_EVENTS = 256  # the plain loop takes at most so many at a time
@@ -66,7 +66,7 @@ def fastest_loop() -> Loop:
             "so a slower loop is used, whose SNRs differ only in their rounding",
             stacklevel=1,
         )
-        return _sum_series
+        return plain_sum_series
     return sum_series
 
 
@@ -89,7 +89,7 @@ def _check(loop: Loop) -> None:
 
 
 @compiled
-def _sum_series(
+def plain_sum_series(
     table: Array, terms: Terms, grid_index: Array, trigonometry: Array, antenna: Array, curves: Array, out: Array
 ) -> None:
     """Fill one family's part of `squared_on_grid`. The innermost loops, which numba vectorizes, run over events."""

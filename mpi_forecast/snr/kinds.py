@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
-from mpi_forecast.memory.signals import DISPLACEMENT_PARITY, SPIN_PARITY, Memory, unfolding
+from mpi_forecast.memory.signals import DISPLACEMENT_PARITY, SPIN_PARITY, Memory, all_modes_matrix
 from mpi_forecast.waveforms.harmonics import harmonics, mode_numbers
 from mpi_forecast.waveforms.modes import ELL_MAX
 
@@ -91,8 +91,10 @@ def _oscillatory(weight: Callable[[Array], Array]) -> Signal:
 # -(i^m): Grant & Nichols (arXiv:2210.16266), Eqs. (2.38) to (2.43).
 SIGNALS = {
     "odd": _oscillatory(lambda m: (1 + 1j**m) / 2),
-    "displacement": Signal(unfolding(DISPLACEMENT_PARITY), lambda memory: memory.displacement_rate, is_rate=True),
-    "spin": Signal(unfolding(SPIN_PARITY), lambda memory: memory.spin_signal),
+    "displacement": Signal(
+        all_modes_matrix(DISPLACEMENT_PARITY), lambda memory: memory.displacement_rate, is_rate=True
+    ),
+    "spin": Signal(all_modes_matrix(SPIN_PARITY), lambda memory: memory.spin_signal),
     "total": _oscillatory(lambda m: np.ones(len(m))),
 }
 MEMORIES = tuple(kind for kind in KINDS if SIGNALS[kind].from_memory)

@@ -89,14 +89,14 @@ class TabulatedSnrs:
     _points: Array  # the points of the grid that have tables, in rising order
     _tables: list[Array]  # see `Tables.of`
 
-    def bounds(self, events: Extrinsic, from_sky: bool) -> dict[str, Array]:
+    def bounds(self, events: Extrinsic, with_antenna_patterns: bool) -> dict[str, Array]:
         """Return upper bounds on each event's odd and total SNR^2, summed over interferometers at their best curves.
 
-        They hold for any orientation of the binary, and, unless ``from_sky``, for any direction in the sky.
+        They hold for any orientation of the binary, and for any sky position unless ``with_antenna_patterns``.
         """
         grid_index, _ = self._locate(events)
         channels = [rows[0] for rows in self._instruments.rows_by_interferometer]
-        if from_sky:
+        if with_antenna_patterns:
             plus, cross = _patterns(self._instruments.tensors[channels], events)
             squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
         else:

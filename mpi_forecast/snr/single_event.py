@@ -41,7 +41,7 @@ class NetworkCalculator(Calculator):
 
     def snrs(self, event: UserEvent) -> EventSnrs:
         waveform = self.waveform(event.binary)
-        columns = self.one(waveform, event.extrinsic).columns(self.interferometers)
+        columns = self.event_snrs(waveform, event.extrinsic).columns(self.interferometers)
         return EventSnrs({name: snr.item() for name, snr in columns.items()}, waveform.model.name, waveform.failure)
 
 

@@ -13,7 +13,7 @@ from .lanes import WIDTH, Lanes, load, store, times, times_plus
 def sum_series(
     table: Array, terms: Terms, grid_index: Array, trigonometry: Array, antenna: Array, curves: Array, out: Array
 ) -> None:
-    """Do what `kernel._sum_series` does, but with fused multiply-adds, and so with other rounding.
+    """Do what `kernel.plain_sum_series` does, but with fused multiply-adds, and so with other rounding.
 
     Lanes that pass the end of a run of events at one mass write nonsense. The next run overwrites that, or it lands in
     the padding.

@@ -51,5 +51,5 @@ ESTIMATES = {
     "all_signs": Estimate("all signs known", lambda squared, _: squared),
 }
 BAYESIAN = "bayesian"  # the fourth estimate, which the package `bayesian` sums
-HEADLINE = "sign_cut"  # the paper's statistic
-OTHER_ESTIMATES = tuple(name for name in ESTIMATES if name != HEADLINE)
+PAPER_STATISTIC = "sign_cut"  # the paper's statistic
+OTHER_ESTIMATES = tuple(name for name in ESTIMATES if name != PAPER_STATISTIC)

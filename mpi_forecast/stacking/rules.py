@@ -28,11 +28,11 @@ _THRESHOLD_MARGIN = 0.999  # allows for the rounding of single-precision sums th
 
 
 @dataclass(frozen=True)
-class Counted:
+class CountedEvents:
     """The events that count in one scenario. Each array has an entry for each of them."""
 
     events: Array  # indices into the events that `Rules.apply` was given
-    network: Array  # indices into `Rules.networks`
+    network_index: Array  # indices into `Rules.networks`
     time_step: Array  # indices of the steps, whose edges are `Rules.times`
     snr_squared: Snrs  # summed over the network's channels that are up
     sign_known: Array
@@ -112,7 +112,7 @@ class Rules:
                 np.copyto(up[channel_index], pair_up[pair], where=observing == network_index)
         return up
 
-    def apply(self, events: Events, snrs: Snrs, scenarios: Iterable[int] | None = None) -> list[Counted]:
+    def apply(self, events: Events, snrs: Snrs, scenarios: Iterable[int] | None = None) -> list[CountedEvents]:
         """Return the events that count in each of these scenarios, or of all. ``snrs`` are [channel, event].
 
         Sums over channels run in a fixed order, so they do not depend on how the events are batched.
@@ -128,7 +128,7 @@ class Rules:
             chosen = np.flatnonzero(enough_up[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
             snr_squared = network_snr_squared.select(flat[chosen])
             sign_known = snr_squared.odd > self.config.analysis.sign_threshold
-            counted.append(Counted(chosen, observing[chosen], time_steps[chosen], snr_squared, sign_known))
+            counted.append(CountedEvents(chosen, observing[chosen], time_steps[chosen], snr_squared, sign_known))
         return counted
 
     def detectable(self, snrs: Snrs) -> Array:
@@ -194,7 +194,7 @@ def _observing_at(years: Array, network_indices: list[int], bounds: list[tuple[f
     return by_interval[np.searchsorted(np.ravel(bounds), years)]
 
 
-def any_sign_known(counted: list[Counted], count: int) -> Array:
+def any_sign_known(counted: list[CountedEvents], count: int) -> Array:
     """Return, for each of ``count`` events, whether its sign is known in any scenario."""
     known = np.zeros(count, bool)
     for scenario in counted:

@@ -45,6 +45,6 @@ class Sums:
         """Return a view of the SNR squared of known sign, as [realization, replicate]."""
         return self.by_replicate[..., MEMORIES.index(memory), :, :]
 
-    def sources(self, memory: str) -> Array:
+    def by_source(self, memory: str) -> Array:
         """Return a view of the mean SNR squared of known sign, as [mass, redshift]."""
         return self.by_mass_and_redshift[..., MEMORIES.index(memory), :, :]

@@ -6,11 +6,11 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, views_of
 from mpi_forecast.population.events import Events
-from mpi_forecast.population.proposal import REPLICATES
+from mpi_forecast.population.shared_binaries import REPLICATES
 from mpi_forecast.snr.kinds import MEMORIES
 
 from .estimates import ESTIMATES, wrong_sign_chance
-from .rules import Counted, Rules
+from .rules import CountedEvents, Rules
 from .sums import Edges, Sums
 
 SNR_EDGES = 3 * 2 ** (np.arange(-18, 25) / 3)  # three cells an octave, with an edge at an SNR of 3
@@ -55,7 +55,9 @@ class Tally:
         redshifts = self.rules.config.population.z_max * np.linspace(0, 1, _REDSHIFT_CELLS + 1) ** 2
         return Edges(self.rules.times, SNR_EDGES, MASS_EDGES, redshifts)
 
-    def add(self, counted: list[Counted], events: Events, replicate: Array | int, weights: Array | None = None) -> None:
+    def add(
+        self, counted: list[CountedEvents], events: Events, replicate: Array | int, weights: Array | None = None
+    ) -> None:
         """Add the events that count in each scenario. A memory SNR that was not computed (NaN) adds nothing.
 
         ``replicate`` is that of each event's waveform. ``weights`` say how many events each stands for, and must be 1
@@ -91,7 +93,7 @@ class Tally:
                     add_at(sums.steps(memory, name), step_cell[chosen], rounded(terms))
                 known_squared = rounded(memory_squared[known])
                 add_at(sums.replicates(memory), known_replicate_cell, known_squared)
-                add_at(sums.sources(memory), known_source_cell, rounded(known_squared / config.realizations))
+                add_at(sums.by_source(memory), known_source_cell, rounded(known_squared / config.realizations))
 
     def _count_by_displacement_snr(self, sums: Sums, realization: Array, snr_squared: Array) -> None:
         add_at(sums.loud, realization[snr_squared > self.rules.config.analysis.loud_snr**2], 1.0)

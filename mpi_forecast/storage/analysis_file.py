@@ -10,7 +10,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, MEMORY_COLUMNS, Chains
-from mpi_forecast.bayesian.chains.sums import Surviving
+from mpi_forecast.bayesian.chains.sums import ChainSums
 from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.errors import InputError, unreadable
 from mpi_forecast.files import publish, temporary_name
@@ -33,7 +33,7 @@ class AnalysisFile:
     """The contents of an analysis file."""
 
     chains: dict[Setup, Chains]  # those of every question that was analysed
-    sums: Surviving  # for the run's own scenarios, which so need no pass over the events
+    sums: ChainSums  # for the run's own scenarios, which so need no pass over the events
     jobs: list[dict[str, Any]]  # the provenance of each job that added chains
     format_version: int = FORMAT_VERSION
 
@@ -67,7 +67,7 @@ class AnalysisFile:
             name: arranged(dataset[()], ("scenarios", "memories"), stored, wanted)
             for name, dataset in file["stacked"].items()
         }
-        sums = Surviving(stacked["information"], stacked["optimal"])
+        sums = ChainSums(stacked["information"], stacked["optimal"])
         return cls(chains, sums, json.loads(file.attrs["provenance"]), int(file.attrs["format_version"]))
 
     def save(self, path: Path, result: ResultFile, scratch: Path) -> None:

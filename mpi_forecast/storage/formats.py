@@ -13,7 +13,7 @@ MEMORIES_IN_FORMAT_2 = ["displacement", "spin"]  # its analysis files do not nam
 SHIPPED_IN_FORMAT_1 = {"quickstart": {"realizations": 30}}
 
 
-def as_meant_in(version: int, config: Config) -> Config:
+def with_defaults_of_format(version: int, config: Config) -> Config:
     """Return the config with the defaults of that format version. Format 1 had only the paper's band."""
     if version > 1 or "band" in config.snr.model_fields_set:
         return config

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
-from mpi_forecast.config.load import flatten, shareable, without_folders
+from mpi_forecast.config.load import flatten, path_without_folders, without_folders
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.channels import networks_in_use
-from mpi_forecast.errors import brief
+from mpi_forecast.errors import short_repr
 
 from . import formats
 
@@ -37,18 +37,22 @@ class Identity:
     @classmethod
     def from_dict(cls, data: dict[str, Any], format_version: int) -> Self:
         """Return the identity that a file of this format version stored."""
-        return cls(Config.model_validate(data["config"]), data["inputs"]).as_meant_in(format_version)
+        return cls(Config.model_validate(data["config"]), data["inputs"]).with_defaults_of_format(format_version)
 
     def without_folders(self) -> Self:
         """Return the identity as a result file holds it, with files named without their folders."""
-        files = {key: entry | {"name": shareable(entry["name"])} for key, entry in self.inputs.items() if "." in key}
+        files = {
+            key: entry | {"name": path_without_folders(entry["name"])}
+            for key, entry in self.inputs.items()
+            if "." in key
+        }
         return type(self)(without_folders(self.config), self.inputs | files)
 
-    def as_meant_in(self, format_version: int) -> Self:
+    def with_defaults_of_format(self, format_version: int) -> Self:
         """Return the identity with the config's defaults as they were in that format version."""
-        return replace(self, config=formats.as_meant_in(format_version, self.config))
+        return replace(self, config=formats.with_defaults_of_format(format_version, self.config))
 
-    def essence(self) -> dict[str, Any]:
+    def values_affecting_result(self) -> dict[str, Any]:
         """Return the config's values that affect the result, under dotted keys. They enter a run's id."""
         data = self.config.model_dump()
         networks = {name: data["networks"][name] for name in networks_in_use(self.config)}
@@ -60,9 +64,9 @@ class Identity:
 
     def changes_since(self, earlier: "Identity") -> list[str]:
         """Return a phrase for each difference that makes this another run than the ``earlier`` one."""
-        old, new = earlier.essence(), self.essence()
+        old, new = earlier.values_affecting_result(), self.values_affecting_result()
         changes = [
-            f"{key} was {brief(old.get(key))} and is now {brief(new.get(key))}"
+            f"{key} was {short_repr(old.get(key))} and is now {short_repr(new.get(key))}"
             for key in old | new
             if old.get(key) != new.get(key)
         ]

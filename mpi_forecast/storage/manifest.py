@@ -13,7 +13,7 @@ from mpi_forecast.checkpoints.pieces import read_piece
 from mpi_forecast.checkpoints.reading import read_archive
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import atomic_write
-from mpi_forecast.population.plan import Plan
+from mpi_forecast.population.plan import PopulationPlan
 
 from .formats import FORMAT_VERSION
 from .identity import Identity
@@ -25,7 +25,7 @@ class Manifest:
 
     run_id: str
     identity: Identity
-    plan: Plan
+    plan: PopulationPlan
     overwrite: bool  # whether the run may replace an existing output
     versions: dict[str, str]  # of the software
     began_in_format: int
@@ -50,7 +50,7 @@ class Manifest:
         content, version = read_manifest(checkpoints)
         try:
             header = json.loads(str(content["header"]))
-            plan = Plan.from_arrays(content)
+            plan = PopulationPlan.from_arrays(content)
             identity = Identity.from_dict(header["identity"], version)
             began = header.get("began_in_format", version)
             calibration = Calibration.from_json(header["calibration"]) if header.get("calibration") else None

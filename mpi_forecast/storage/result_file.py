@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.calibration.sums import Calibrated
+from mpi_forecast.bayesian.calibration.sums import CalibrationSums
 from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.detectors.channels import Channel, Instruments
@@ -57,7 +57,7 @@ class ResultFile:
             # For each model that takes its early inspiral from another, the name of that other.
             lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names
             pairs = zip(self.model_names, lenders, strict=True)
-            self.borrowers = {name: lender for name, lender in pairs if lender != name}
+            self.early_inspiral_from = {name: lender for name, lender in pairs if lender != name}
             self.calibration = read_calibration(file)
             # The signals, memories and estimates that both this release and the file have.
             self.kinds = [kind for kind in KINDS if kind in file["events/snr"]]
@@ -102,7 +102,7 @@ class ResultFile:
         if current != self._run_and_versions:
             raise InputError(f"{self.path} has been replaced by another run since it was opened; open it again")
 
-    def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, Calibrated | None]:
+    def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, CalibrationSums | None]:
         """Return the sums that the run made, with its scenarios in this order."""
         with self._open() as file:
             return *read_sums(file, scenarios), read_calibrated(file, scenarios)

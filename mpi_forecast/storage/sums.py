@@ -11,7 +11,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.calibration.curve import Calibration
-from mpi_forecast.bayesian.calibration.sums import Calibrated
+from mpi_forecast.bayesian.calibration.sums import CalibrationSums
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
@@ -62,7 +62,7 @@ def read_sums(file: h5py.File, scenarios: list[str]) -> tuple[Sums, Edges]:
     return Sums(**_read(group, _SUMS_AXES, _axis_names(scenarios, estimates=ESTIMATES))), edges
 
 
-def write_calibrated(file: h5py.File, scenarios: list[str], calibrated: Calibrated) -> None:
+def write_calibrated(file: h5py.File, scenarios: list[str], calibrated: CalibrationSums) -> None:
     """Write the group ``calibrated`` of a result file."""
     group = file.create_group("calibrated")
     calibration = calibrated.calibration
@@ -75,13 +75,13 @@ def read_calibration(file: h5py.File) -> Calibration | None:
     return Calibration.from_json(file["calibrated"].attrs["calibration"]) if "calibrated" in file else None
 
 
-def read_calibrated(file: h5py.File, scenarios: list[str]) -> Calibrated | None:
+def read_calibrated(file: h5py.File, scenarios: list[str]) -> CalibrationSums | None:
     """Read the group ``calibrated``, with the scenarios in the order given, or return None if the file lacks it."""
     calibration = read_calibration(file)
     if calibration is None:
         return None
     names = _axis_names(scenarios, quantities=calibration.ranges)
-    return Calibrated(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, names))
+    return CalibrationSums(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, names))
 
 
 def _axis_names(scenarios: list[str], **others: Sequence[str] | Mapping[str, object]) -> dict[str, list[str]]:

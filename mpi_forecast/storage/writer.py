@@ -16,12 +16,12 @@ import h5py
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
-from mpi_forecast.bayesian.calibration.sums import Calibrated
+from mpi_forecast.bayesian.calibration.sums import CalibrationSums
 from mpi_forecast.checkpoints.in_place import LINE_TYPE, Target
 from mpi_forecast.checkpoints.pieces import Piece, read_rows
 from mpi_forecast.detectors.channels import Channel, Instruments, interferometers_of
 from mpi_forecast.files import read_ahead
-from mpi_forecast.population.plan import Plan
+from mpi_forecast.population.plan import PopulationPlan
 from mpi_forecast.stacking.tally import Tally
 from mpi_forecast.waveforms.approximants import ORIGINS, Models
 
@@ -66,18 +66,18 @@ def spans(pieces: list[Piece]) -> tuple[list[Span], Array]:
 
 
 def reserve_tables(path: Path, layout: list[Column], rows: Array) -> Target:
-    """Create a file with only the space for so many ``rows`` of each table, at the offsets that `write_frame` uses."""
+    """Create a file with only the space for so many ``rows`` of each table, where `write_all_but_rows` puts it."""
     with writing(path, "x") as file:
         return Target(path, _reserve_all(file, layout, rows))
 
 
-def write_frame(
+def write_all_but_rows(
     path: Path,
     manifest: Manifest,
     instruments: Instruments,
     models: Models,
     tally: Tally,
-    calibrated: Calibrated | None,
+    calibrated: CalibrationSums | None,
     rows: Array,
 ) -> Target:
     """Create a result file that lacks only the rows of its tables and its provenance, and is marked as unfinished."""
@@ -107,7 +107,7 @@ def write_frame(
     return target
 
 
-def _write_realizations(file: h5py.File, plan: Plan) -> None:
+def _write_realizations(file: h5py.File, plan: PopulationPlan) -> None:
     for name in plan.hyperparameters.dtype.names or ():
         file[f"realizations/hyperparameters/{name}"] = plan.hyperparameters[name]
     file["realizations/event_count"] = plan.counts.sum(axis=0, dtype=np.int64)
@@ -117,7 +117,9 @@ def _write_realizations(file: h5py.File, plan: Plan) -> None:
 
 def _label_columns(file: h5py.File, models: Models, channels: list[Channel]) -> None:
     file["waveforms/model"].attrs["names"] = models.names
-    file["waveforms/model"].attrs["early_inspiral_from"] = [models.borrowers.get(name, name) for name in models.names]
+    file["waveforms/model"].attrs["early_inspiral_from"] = [
+        models.early_inspiral_from.get(name, name) for name in models.names
+    ]
     file["waveforms/origin"].attrs["names"] = ORIGINS
     file["events/duty"].attrs["interferometers"] = interferometers_of(channels)
     for name, unit in _UNITS.items():

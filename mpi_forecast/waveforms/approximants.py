@@ -14,7 +14,7 @@ from mpi_forecast.errors import InputError, WaveformError, describe
 
 from . import phenom_x, reference, surrogates, time_domain
 from .inspiral import EARLY_INSPIRAL_MODEL, Inspiral
-from .lal_units import outdated, quiet_lal
+from .lal_units import quiet_lal, why_outdated
 from .model import Domain, Model
 from .modes import Modes, standard_modes
 from .whole_band import WholeWaveform
@@ -36,7 +36,7 @@ class _FrequencyDomain(_BuiltIn):
 
 
 def _built_in(name: str, config: WaveformsConfig) -> Model:
-    if cause := outdated(name):
+    if cause := why_outdated(name):
         raise InputError(cause)
     if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
         return _FrequencyDomain(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
@@ -91,7 +91,7 @@ class Models:
         return list(dict.fromkeys(model.name for model in self.chosen + self.fallback))
 
     @property
-    def borrowers(self) -> dict[str, str]:
+    def early_inspiral_from(self) -> dict[str, str]:
         """Return, for each model that has no early inspiral of its own, the name of the model that supplies one."""
         models = self.chosen + self.fallback if self.whole_band else ()
         return {model.name: EARLY_INSPIRAL_MODEL for model in models if not isinstance(model, _FrequencyDomain)}
@@ -165,6 +165,6 @@ def _describe_failure(error: Exception) -> str:
     return describe(error) + (f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else "")
 
 
-def borrowing_notes(borrowers: dict[str, str]) -> list[str]:
-    """Return a sentence for each entry of `Models.borrowers`."""
-    return [f"{name} borrows its early inspiral from {lender}" for name, lender in borrowers.items()]
+def early_inspiral_notes(early_inspiral_from: dict[str, str]) -> list[str]:
+    """Return a sentence for each entry of `Models.early_inspiral_from`."""
+    return [f"{name} borrows its early inspiral from {lender}" for name, lender in early_inspiral_from.items()]

@@ -48,7 +48,7 @@ class Units:
 STELLAR = Units(50.0)  # the mass at which LAL is asked for a waveform, unless there is a reason for another
 
 
-def outdated(model: str) -> str | None:
+def why_outdated(model: str) -> str | None:
     """Return why the installed LAL must not make this model, with the remedy, or None if it may."""
     version = lalsimulation.__version__  # not lalsuite's, which a conda installation lacks
     if model != "IMRPhenomXO4a" or int(version.partition(".")[0]) >= 7:

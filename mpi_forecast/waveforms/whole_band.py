@@ -29,7 +29,7 @@ class WholeWaveform:
     late: Array  # [mode, frequency]: the transforms of the source-frame modes, from -f to f and zero beyond
     duration: int  # in M: one over the step in frequency
     inspiral: Inspiral
-    early_share: Array  # at `FREQUENCIES`: the fraction of the inspiral's power that ``late`` lacks
+    early_fraction: Array  # at `FREQUENCIES`: the fraction of the inspiral's power that ``late`` lacks
 
     @classmethod
     def joined(cls, modes: Modes, inspiral: Inspiral) -> Self:

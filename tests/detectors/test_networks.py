@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.detectors.listing import members_of
+from mpi_forecast.detectors.listing import noise_groups
 from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.report.noise_figure import noise_curves
 from support.studies import SMALL, reference_events, set_flags
@@ -92,13 +92,13 @@ def test_a_run_logs_the_ranges_that_are_listed_so_a_wrong_column_shows(cli, tmp_
 
 def test_a_band_that_costs_range_says_so():
     config = load_config(None, {"noise.cosmic_explorer.f_min": 20})
-    (member,) = members_of(config.networks["2CE"], Instruments.load(config, ["2CE"]).curves)
+    (member,) = noise_groups(config.networks["2CE"], Instruments.load(config, ["2CE"]).curves)
     assert re.fullmatch(r"CE-US, CE-AU 617\d.\d Mpc \(.*20 to 4096 Hz; 494\d.\d Mpc in that band\)", str(member))
 
 
 def test_the_plot_shows_each_curve_over_its_band_and_replaces_nothing(cli, refused, tmp_path):
     config = load_config()
-    members = members_of(config.networks["O5a"], Instruments.load(config, ["O5a"]).curves)
+    members = noise_groups(config.networks["O5a"], Instruments.load(config, ["O5a"]).curves)
     (axes,) = noise_curves({"$\\bad{": members}).axes
     frequency, asd = axes.lines[1].get_xydata().T
     assert frequency[0] == 20

@@ -35,7 +35,7 @@ def drafted_events(folder):
 def test_a_run_stops_after_the_event_in_hand_and_repeats_none(settings, damaged, tmp_path, monkeypatch, caplog):
     need_package("py3nj")
     mf.run_forecast("paper", tmp_path / "unbroken.h5", settings, model=TOY)
-    calls = signal_at_call(monkeypatch, Calculator, "one", 2)
+    calls = signal_at_call(monkeypatch, Calculator, "event_snrs", 2)
     with pytest.raises(mf.Interrupted):
         mf.run_forecast("paper", tmp_path / "out.h5", settings, model=TOY)
     assert drafted_events(tmp_path) == [len(calls)] == [2]
@@ -49,7 +49,7 @@ def test_a_run_stops_after_the_event_in_hand_and_repeats_none(settings, damaged,
 
 
 def test_a_draft_of_another_config_is_not_used(tmp_path, monkeypatch):
-    signal_at_call(monkeypatch, Calculator, "one", 2)
+    signal_at_call(monkeypatch, Calculator, "event_snrs", 2)
     with pytest.raises(mf.Interrupted):
         mf.run_forecast("paper", tmp_path / "out.h5", PER_EVENT | {"seed": 5}, model=TOY)
     (tmp_path / "out.h5.checkpoints" / "run.npz").unlink()
@@ -127,7 +127,7 @@ def test_ranks_checkpoint_by_the_clock_and_all_stop_for_a_signal_to_one(tmp_path
 
 def test_a_dry_run_times_only_a_few_events_of_the_papers_method(tmp_path, monkeypatch, cli):
     need_package("py3nj")
-    calls = signal_at_call(monkeypatch, Calculator, "one", None)
+    calls = signal_at_call(monkeypatch, Calculator, "event_snrs", None)
     assert " on one core" in cli("run", "paper", "-o", tmp_path / "out.h5", "--dry-run", *set_flags(ENDLESS)).err
     assert 0 < len(calls) < 20
 

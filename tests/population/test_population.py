@@ -13,13 +13,13 @@ from mpi_forecast.population import mcmc
 from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS
 from mpi_forecast.population.hyperparameters import beta_shapes
-from mpi_forecast.population.masses import Masses
+from mpi_forecast.population.masses import MassDistribution
 from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.population.posterior import load_posterior
 from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.population.redshift import Cosmology, expansion_rate, rate_evolution
-from mpi_forecast.population.spins import Spins
+from mpi_forecast.population.spins import SpinDistribution
 from support.needs import need_package
 
 PAPER, GWTC4 = load_config("paper").population, load_config("gwtc4").population
@@ -40,7 +40,7 @@ def assert_follow(samples, cdf):
 
 def mass_grid(population):
     mass, ratio = np.geomspace(2, 300, 3000), np.linspace(0.005, 1, 1000)
-    return mass, ratio, Masses(population, population.fixed).density(mass[:, None], ratio)
+    return mass, ratio, MassDistribution(population, population.fixed).density(mass[:, None], ratio)
 
 
 def assert_masses_follow(population, mass_1, mass_ratio):
@@ -58,7 +58,9 @@ def test_power_law_peak_against_gwpopulation():
     names = ("alpha", "beta", "mmin", "mmax", "lam", "mpp", "sigpp", "delta_m")
     model = SinglePeakSmoothedMassDistribution(normalization_shape=(1500, 1500))
     expected = model(data, **{name: PAPER.fixed[name] for name in names})
-    np.testing.assert_allclose(Masses(PAPER, PAPER.fixed).density(*data.values()), expected, rtol=0.005, atol=1e-12)
+    np.testing.assert_allclose(
+        MassDistribution(PAPER, PAPER.fixed).density(*data.values()), expected, rtol=0.005, atol=1e-12
+    )
 
 
 def test_gwtc4_masses_against_gwpopulations_parts():
@@ -86,7 +88,9 @@ def test_the_printed_normalization_leaves_the_taper_out_of_the_norm():
     power = (1 - h["alpha"]) * mass ** -h["alpha"] / (h["mmax"] ** (1 - h["alpha"]) - h["mmin"] ** (1 - h["alpha"]))
     pairing = (h["beta"] + 1) * ratio ** h["beta"] / (1 - (h["mmin"] / mass) ** (h["beta"] + 1))
     tapers = planck_taper(np.array([mass, ratio * mass]), h["mmin"], h["delta_m"]).prod(axis=0)
-    scale = Masses(PRINTED, h).density(mass, ratio) / (pairing * ((1 - h["lam"]) * power + h["lam"] * peak) * tapers)
+    scale = MassDistribution(PRINTED, h).density(mass, ratio) / (
+        pairing * ((1 - h["lam"]) * power + h["lam"] * peak) * tapers
+    )
     np.testing.assert_allclose(scale, scale[0], rtol=1e-6)
 
 
@@ -98,11 +102,13 @@ def test_mass_densities_integrate_to_one(population):
 
 @pytest.mark.parametrize("population", [PAPER, PRINTED, GWTC4], ids=["paper", "printed", "gwtc4"])
 def test_mass_draws_follow_the_density(population):
-    assert_masses_follow(population, *Masses(population, population.fixed).draw(np.random.default_rng(2), 50_000))
+    assert_masses_follow(
+        population, *MassDistribution(population, population.fixed).draw(np.random.default_rng(2), 50_000)
+    )
 
 
 def test_no_mass_is_drawn_outside_sharp_limits():
-    mass_1, ratio = Masses(SHARP, SHARP.fixed | {"lam": 0}).draw(np.random.default_rng(3), 100_000)
+    mass_1, ratio = MassDistribution(SHARP, SHARP.fixed | {"lam": 0}).draw(np.random.default_rng(3), 100_000)
     assert 4.59 <= (mass_1 * ratio).min() < 4.6
     assert 85 < mass_1.max() <= 86.22 * 1.001
 
@@ -116,11 +122,11 @@ def test_spin_densities_against_gwpopulation():
     data = dict(zip(("a_1", "a_2", "cos_tilt_1", "cos_tilt_2"), (*magnitudes, *cosines), strict=True))
     shapes = mu_var_max_to_alpha_beta_max(h["mu_chi"], h["sigma_chi"], 1)[:2]
     expected = iid_spin(data, h["xi_spin"], h["sigma_spin"], 1, *shapes)
-    np.testing.assert_allclose(Spins(PAPER, h).density(magnitudes, cosines), expected, rtol=1e-9)
+    np.testing.assert_allclose(SpinDistribution(PAPER, h).density(magnitudes, cosines), expected, rtol=1e-9)
     h = GWTC4.fixed
     tilts = iid_spin_orientation_gaussian_isotropic(data, h["xi_spin"], h["sigma_spin"], h["mu_spin"])
     sizes = stats.truncnorm.pdf(magnitudes, -0.1 / 0.32, 0.9 / 0.32, 0.1, 0.32).prod(axis=0)
-    np.testing.assert_allclose(Spins(GWTC4, h).density(magnitudes, cosines), tilts * sizes, rtol=1e-9)
+    np.testing.assert_allclose(SpinDistribution(GWTC4, h).density(magnitudes, cosines), tilts * sizes, rtol=1e-9)
 
 
 @given(st.floats(0.05, 0.95), st.floats(0.05, 0.95))
@@ -131,7 +137,7 @@ def test_sigma_chi_is_the_variance(mean, share):
 
 @pytest.mark.parametrize("population", [PAPER, GWTC4], ids=["paper", "gwtc4"])
 def test_spin_draws_follow_the_density(population):
-    spins = Spins(population, population.fixed | {"sigma_spin": 0.4})
+    spins = SpinDistribution(population, population.fixed | {"sigma_spin": 0.4})
     magnitudes, cosines = spins.draw(np.random.default_rng(4), 30_000)
     grid = np.linspace(-1, 1, 401)
     assert_follow(magnitudes[1], cdf_of((grid + 1) / 2, spins.magnitude_density((grid + 1) / 2)))
@@ -187,7 +193,7 @@ def test_events_follow_the_population(name, count):
     assert_follow(z, cdf_of(grid, per_year))
     expected = 2 * 5 * 4e-9 * np.pi * population.fixed["rate"] * np.trapezoid(per_year, grid)
     assert abs(len(z) - expected) < 4 * np.sqrt(expected)
-    spins, unit = Spins(population, population.fixed), np.linspace(0, 1, 400)
+    spins, unit = SpinDistribution(population, population.fixed), np.linspace(0, 1, 400)
     some = np.random.default_rng(0).choice(binaries[:, 1:4], 2000)
     assert_follow(np.linalg.norm(some, axis=1), cdf_of(unit, spins.magnitude_density(unit)))
     assert_follow(
@@ -215,8 +221,8 @@ def test_shared_waveforms_serve_each_realization_its_own_population():
     assert np.ptp(plan.hyperparameters["beta"]) > 1
     for index, hyper in enumerate(plan.hypers):
         own, rng = events["realization"] == index, np.random.default_rng(index)
-        mass_1, ratio = Masses(config.population, hyper).draw(rng, 200_000)
-        magnitudes, _ = Spins(config.population, hyper).draw(rng, 200_000)
+        mass_1, ratio = MassDistribution(config.population, hyper).draw(rng, 200_000)
+        magnitudes, _ = SpinDistribution(config.population, hyper).draw(rng, 200_000)
         assert binaries[own, 0].mean() == pytest.approx(ratio.mean(), abs=0.008)
         assert np.linalg.norm(binaries[own, 4:], axis=1).mean() == pytest.approx(magnitudes.mean(), abs=0.008)
         assert (events["mass_1"] / (1 + events["redshift"]))[own].mean() == pytest.approx(mass_1.mean(), rel=0.025)
@@ -230,7 +236,7 @@ def test_a_waveform_with_many_events_is_split_into_batches_that_differ():
 
 
 def test_emcee_agrees_with_the_exact_draws_and_is_thinned_and_seeded():
-    masses, mergers = Masses(PAPER, PAPER.fixed), Cosmology.up_to(1).mergers(PAPER.fixed)
+    masses, mergers = MassDistribution(PAPER, PAPER.fixed), Cosmology.up_to(1).mergers(PAPER.fixed)
     chains = [
         *mcmc.draw_masses(masses, np.random.default_rng(5), 4096),
         mcmc.draw_redshifts(mergers, np.random.default_rng(6), 4096),

@@ -142,12 +142,12 @@ def test_an_analysis_is_found_whatever_follows_its_model(label, tmp_path):
         return read_events(tmp_path / "release.h5", Options(analyses=analyses, reference_frequency=20))
 
     add(label, "C01:Mixed", "C01:IMRPhenomXPHM_NRTidal")
-    assert read("IMRPhenomXPHM", "Mixed").analysis == label
+    assert read("IMRPhenomXPHM", "Mixed").pe_run == label
     assert "it has no IMRPhenomXP, so C01:Mixed is used" in read("IMRPhenomXP", "Mixed").warnings[0]
     add("C01:IMRPhenomXPHM:LowSpin")
     with pytest.raises(mf.InputError, match=r"IMRPhenomXPHM fits .* and .*LowSpin; choose one with --analysis"):
         read("IMRPhenomXPHM", "Mixed")
-    assert read("IMRPhenomXPHM:LowSpin").analysis == read("LowSpin").analysis == "C01:IMRPhenomXPHM:LowSpin"
+    assert read("IMRPhenomXPHM:LowSpin").pe_run == read("LowSpin").pe_run == "C01:IMRPhenomXPHM:LowSpin"
 
 
 def test_a_metallicity_is_not_the_redshift(tmp_path):

@@ -102,11 +102,11 @@ def test_shared_waveforms_give_each_event_its_own_snrs(seed, band):
     calculator = calculator_for(band)
     binary, events = random_case(np.random.default_rng(seed), 25, (10, 400))
     waveform = calculator.waveform(binary)
-    direct = Snrs.joined(calculator.one(waveform, events[i : i + 1]) for i in range(len(events)))
-    shared = calculator.many(waveform, events)
+    direct = Snrs.joined(calculator.event_snrs(waveform, events[i : i + 1]) for i in range(len(events)))
+    shared = calculator.shared_snrs(waveform, events)
     assert_close(shared, direct, 0.01)
     order = np.random.default_rng(seed).permutation(len(events))
-    assert_close(calculator.many(waveform, events[order]), shared.select(order), 1e-3)
+    assert_close(calculator.shared_snrs(waveform, events[order]), shared.select(order), 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -121,10 +121,10 @@ def test_the_fast_path_agrees_with_the_papers_recipe(masses, hertz, tolerance, m
     binary, event = random_case(np.random.default_rng(masses[0]), 1, masses)
     waveform = calculator.waveform(binary)
     expected = paper.paper_snrs(calculator.instruments, waveform.modes, binary.mass_ratio, event)
-    assert_close(calculator.one(waveform, event), expected, tolerance)
+    assert_close(calculator.event_snrs(waveform, event), expected, tolerance)
 
 
-@pytest.mark.parametrize("loop", [vector_kernel.sum_series, kernel._sum_series], ids=["vector", "plain"])
+@pytest.mark.parametrize("loop", [vector_kernel.sum_series, kernel.plain_sum_series], ids=["vector", "plain"])
 @pytest.mark.parametrize("count", [1, 31, 33, 200])
 @pytest.mark.parametrize("kind", SIGNALS)
 def test_the_kernel_gives_the_quadratic_form(kind, count, loop):
@@ -192,7 +192,7 @@ def test_broken_vector_code_gives_way_to_the_plain_loop_with_one_warning(damage,
         np.random.default_rng(0), 600, (60, 66)
     )  # more at one mass than the loop takes at once
     waveform = calculator.waveform(binary)
-    expected = calculator.many(waveform, events)
+    expected = calculator.shared_snrs(waveform, events)
 
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))  # or the broken code would be kept for real jobs
     monkeypatch.setattr(kernel, "fastest_loop", cache(kernel.fastest_loop.__wrapped__))
@@ -200,8 +200,8 @@ def test_broken_vector_code_gives_way_to_the_plain_loop_with_one_warning(damage,
     monkeypatch.delitem(sys.modules, vector_kernel.__name__)
     with monkeypatch.context() as patch, warnings.catch_warnings(record=True, action="always") as caught:
         damage(patch)
-        calculator.many(waveform, events)
-        snrs = calculator.many(waveform, events)
+        calculator.shared_snrs(waveform, events)
+        snrs = calculator.shared_snrs(waveform, events)
     (warning,) = caught
     assert cause in str(warning.message)
     assert "a slower loop is used" in str(warning.message)

@@ -15,8 +15,8 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import ScenarioConfig, StageConfig
 from mpi_forecast.config.timeline import day_after
-from mpi_forecast.results.crossings import Stage, crossing_years, out_of_gaps
-from mpi_forecast.results.past_the_end import Gains
+from mpi_forecast.results.crossings import Stage, crossing_years, skip_gap
+from mpi_forecast.results.past_the_end import LastStageGains
 from support.needs import need_package
 from support.studies import PER_EVENT, SMALL, TOY, contents, rows
 
@@ -179,7 +179,7 @@ def test_a_stage_ends_on_the_day_that_it_names(first_day, lengths):
 
 def test_a_percentile_never_falls_in_a_gap():
     stages = [Stage(StageConfig(network="O4", years=1), first, first + 1) for first in (0, 2)]
-    assert [out_of_gaps(years, np.array([0, 1, 4, 5.0]), stages) for years in (0.5, 1, 2, 4.5)] == [0.5, 1, 4, 4.5]
+    assert [skip_gap(years, np.array([0, 1, 4, 5.0]), stages) for years in (0.5, 1, 2, 4.5)] == [0.5, 1, 4, 4.5]
 
 
 @pytest.mark.parametrize("level", [12, 30])
@@ -190,8 +190,10 @@ def test_the_further_years_are_those_of_a_longer_run(level):
     stages = [Stage(StageConfig(network="O4", years=1), 0, 1)]
     expected = np.median(crossing_years(times, squared, level)) - 1
     lacking = level**2 - squared[:, 1]
-    assert Gains.within(times[:2], squared[:, :2], stages).years_for(lacking) == pytest.approx(expected, rel=0.05)
-    assert Gains.within(times[:2], 0 * squared[:, :2], stages).years_for(lacking) is None
+    assert LastStageGains.within(times[:2], squared[:, :2], stages).median_wait_years(lacking) == pytest.approx(
+        expected, rel=0.05
+    )
+    assert LastStageGains.within(times[:2], 0 * squared[:, :2], stages).median_wait_years(lacking) is None
 
 
 @pytest.mark.parametrize("estimate", ["sign_cut", "all_signs"])

@@ -120,7 +120,7 @@ def test_rows_in_place_and_drafts_resume(source, tmp_path, monkeypatch):
     assert resume(tmp_path, "placed.h5").provenance["ranks"][0]["batches"] == 2
     assert_is_the_sample(tmp_path / "placed.h5")
 
-    events = signal_at_call(monkeypatch, Calculator, "one", None)
+    events = signal_at_call(monkeypatch, Calculator, "event_snrs", None)
     own = resume(tmp_path, "own.h5", {"waveforms.count": "per-event", "population.z_max": 0.07})
     assert len(events) == own.stack().as_dict()["events"] - 2
 

@@ -24,5 +24,5 @@ def both_paths(event, name="IMRPhenomXO4a", length=4300, band="whole"):
     calculator, event = _calculator(name, length, band), user_event(event)
     *others, time = astuple(event.extrinsic)
     waveform, as_drawn = calculator.waveform(event.binary), Extrinsic(*np.float32(others), time)
-    found = calculator.one(waveform, event.extrinsic), calculator.many(waveform, as_drawn)
+    found = calculator.event_snrs(waveform, event.extrinsic), calculator.shared_snrs(waveform, as_drawn)
     return [{column: snr.item() for column, snr in each.columns(list(DETECTORS)).items()} for each in found]

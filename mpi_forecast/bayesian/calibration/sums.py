@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpi_forecast.arrays import Array, views_of
-from mpi_forecast.bayesian.setups import detected
+from mpi_forecast.bayesian.setups import detected_events
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
 from mpi_forecast.population.events import Events
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.stacking.rules import Counted, Rules
+from mpi_forecast.stacking.rules import CountedEvents, Rules
 from mpi_forecast.stacking.tally import add_at, rounded
 
 from .curve import Calibration, Predictors
 
 
 @dataclass(frozen=True)
-class Calibrated:
+class CalibrationSums:
     """Sums of the memories' SNR squared over detected events, with the shares from a calibration."""
 
     calibration: Calibration
@@ -59,23 +59,23 @@ def intrinsic_predictors(binaries: Binaries) -> Array:
 
 
 def detected_predictors(
-    counted: Counted, events: Events, intrinsic: Array, bands: Array, merger_snr: float
+    counted: CountedEvents, events: Events, intrinsic: Array, bands: Array, merger_snr: float
 ) -> tuple[Array, Predictors]:
     """Return the positions of a scenario's detected events among those that count, and their predictors.
 
     ``intrinsic`` is from `intrinsic_predictors`, with a column for each event, and ``bands`` is from `network_bands`.
     """
-    chosen, total_snr = detected(counted, merger_snr)
+    chosen, total_snr = detected_events(counted, merger_snr)
     rows = counted.events[chosen]
     mass_ratio, chi_p = intrinsic.take(rows, axis=1)
     total_mass = events.mass_1[rows] * (1 + mass_ratio)
     distance = events.luminosity_distance[rows]
     iota = events.iota[rows]
-    lower_end, upper_end = bands.take(counted.network[chosen], axis=1)
+    lower_end, upper_end = bands.take(counted.network_index[chosen], axis=1)
     return chosen, Predictors(total_snr, mass_ratio, chi_p, total_mass, distance, iota, lower_end, upper_end)
 
 
-class CalibratedTally:
+class CalibrationTally:
     """Adds events to sums in a flat buffer of ``size`` numbers, with a result that does not depend on their order."""
 
     def __init__(self, rules: Rules, curves: Mapping[str, NoiseCurve], calibration: Calibration) -> None:
@@ -91,11 +91,11 @@ class CalibratedTally:
         }
         self.size = int(sum(map(np.prod, self._shapes.values())))
 
-    def sums_in(self, buffer: Array) -> Calibrated:
+    def sums_in(self, buffer: Array) -> CalibrationSums:
         """Return sums that are views of this buffer."""
-        return Calibrated(self._calibration, **views_of(buffer, self._shapes))
+        return CalibrationSums(self._calibration, **views_of(buffer, self._shapes))
 
-    def add(self, sums: Calibrated, counted: list[Counted], events: Events, intrinsic: Array) -> None:
+    def add(self, sums: CalibrationSums, counted: list[CountedEvents], events: Events, intrinsic: Array) -> None:
         """Add each scenario's detected events. ``intrinsic`` is as for `detected_predictors`."""
         merger_snr = self._config.analysis.merger_snr
         first_cell = events.realization.astype(np.intp) * sums.information.shape[-1]

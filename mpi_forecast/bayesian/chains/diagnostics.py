@@ -10,7 +10,7 @@ from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.snr.kinds import MEMORIES
 
 from .records import EARLY_DRAWS, FEW_EVENTS, Chains
-from .shares import Shares, kept, usable
+from .shares import Shares, chain_shares, successful_chains
 
 _LEAST_INDEPENDENT_DRAWS = 3.0  # in the median chain
 _MOST_DRIFT_SIGMAS = 3.0
@@ -38,7 +38,7 @@ def network_summary(
     titles: list[str], setup: Setup, chains: Chains, comparisons: dict[str, CalibrationComparison]
 ) -> dict[str, Any]:
     """Return one entry of ``analysis.networks`` in `Answers.as_dict`. ``titles`` name the setups with these chains."""
-    records = usable(chains.records)
+    records = successful_chains(chains.records)
     memories = {memory: _memory_summary(records, setup, memory, comparisons.get(memory)) for memory in MEMORIES}
     agreements = [comparison.agrees for comparison in comparisons.values()]
     independent_draws = float(np.median(records["independent_draws"])) if len(records) else math.nan
@@ -70,12 +70,12 @@ def _memory_summary(
     """
     index = MEMORIES.index(memory)
     weights = records["weight"][:, index]
-    late_shares = kept(records, memory)
+    late_shares = chain_shares(records, memory)
     squares = records["square"][:, index, EARLY_DRAWS:]
     both = records["detected"][:, EARLY_DRAWS:] & np.isfinite(squares)
     means = {
         "share": ratio_of_sums(weights * late_shares, weights),
-        "drift": ratio_of_sums(weights * (kept(records, memory, early=True) - late_shares), weights),
+        "drift": ratio_of_sums(weights * (chain_shares(records, memory, early=True) - late_shares), weights),
         "prior_check": ratio_of_sums(weights * np.sum(squares, axis=1, where=both), weights * both.sum(axis=1)),
     }
     summary: dict[str, Any] = {}

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.errors import InputError, brief
+from mpi_forecast.errors import InputError, short_repr
 from mpi_forecast.snr.kinds import MEMORIES
 
 DRAWS = 16  # the draws from the posterior that a record holds, evenly spaced along its chain
@@ -44,7 +44,7 @@ class Chains:
 def checked_count(name: str, value: object, least: int, most: int) -> int:
     """Return the option ``name`` as an int. Raises InputError unless it is a whole number within the limits."""
     if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} is {brief(value)}; it must be a whole number from {least} to {most:,}")
+        raise InputError(f"{name} is {short_repr(value)}; it must be a whole number from {least} to {most:,}")
     return int(value)
 
 

@@ -20,14 +20,14 @@ from .records import EARLY_DRAWS
 _LEAST_CHAINS_IN_BIN = 24
 
 
-def usable(records: Array) -> Array:
+def successful_chains(records: Array) -> Array:
     """Return the records of the chains that did not fail: the model made a memory for an early draw and a late one."""
     made = np.isfinite(records["overlap"]).all(axis=1)  # [chain, draw]
     return records[made[:, :EARLY_DRAWS].any(axis=1) & made[:, EARLY_DRAWS:].any(axis=1)]
 
 
-def kept(records: Array, memory: str, early: bool = False) -> Array:
-    """Return the share s_i of each `usable` chain, as a mean over its late draws, or else its early ones.
+def chain_shares(records: Array, memory: str, early: bool = False) -> Array:
+    """Return the share s_i of each `successful_chains` chain, as a mean over its late draws, or else its early ones.
 
     That is the event's information over its optimal SNR squared, in one draw of the noise. It may lie outside [0, 1].
     """
@@ -48,13 +48,13 @@ class Shares:
     @classmethod
     def of(cls, records: Array, merger_snr: float, memory: str) -> Self:
         """Average the records of one setup's chains. Without any, there is one bin with a share of 0."""
-        records = usable(records)
+        records = successful_chains(records)
         if not len(records):
             return cls(np.zeros(SNR_CELLS, np.intp), np.zeros(1), np.zeros(1), np.zeros(1, int), np.full(1, merger_snr))
         cells = snr_cells(records["total_snr"], merger_snr)
         bin_of_cell = _pool_cells(np.bincount(cells, minlength=SNR_CELLS))
         weights = records["weight"][:, MEMORIES.index(memory)]
-        weighted_shares = weights * kept(records, memory)
+        weighted_shares = weights * chain_shares(records, memory)
         masks = [bin_of_cell[cells] == index for index in range(bin_of_cell[-1] + 1)]  # [bin, chain]
         values, errors = np.transpose([ratio_of_sums(weighted_shares[mask], weights[mask]) for mask in masks])
         total_snrs = np.exp([np.log(records["total_snr"][mask]).mean() for mask in masks])

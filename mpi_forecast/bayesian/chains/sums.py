@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.setups import SNR_CELLS, Setup, detected, scenario_setups, snr_cells
+from mpi_forecast.bayesian.setups import SNR_CELLS, Setup, detected_events, scenario_setups, snr_cells
 from mpi_forecast.population.events import Events
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.stacking.rules import Counted, Rules
+from mpi_forecast.stacking.rules import CountedEvents, Rules
 from mpi_forecast.stacking.tally import add_at
 
 from .records import Chains
@@ -17,7 +17,7 @@ from .shares import Shares
 
 
 @dataclass(frozen=True)
-class Surviving:
+class ChainSums:
     """Sums of the memories' SNR squared over detected events, with the shares from chains.
 
     A network that has no chains adds no information. The names of the fields are those in the analysis file.
@@ -31,13 +31,13 @@ class Surviving:
         return self.information[scenario, MEMORIES.index(memory)]
 
 
-class SurvivingTally:
+class ChainTally:
     """Adds events to ``sums``, each with the share of its setup and total SNR. ``owners`` are from `chain_owners`."""
 
     def __init__(self, rules: Rules, chains: Mapping[Setup, Chains], owners: Mapping[Setup, Setup]) -> None:
         self._config = rules.config
         leading_axes = len(rules.config.scenarios), len(MEMORIES)
-        self.sums = Surviving(
+        self.sums = ChainSums(
             information=np.zeros((*leading_axes, rules.config.realizations, len(rules.times) - 1)),
             optimal=np.zeros((*leading_axes, len(rules.networks), SNR_CELLS)),
         )
@@ -49,12 +49,12 @@ class SurvivingTally:
                     by_memory = [Shares.of(records, setup.merger_snr, memory).by_cell for memory in MEMORIES]
                     shares[:, network_index] = by_memory
 
-    def add(self, counted: list[Counted], events: Events) -> None:
+    def add(self, counted: list[CountedEvents], events: Events) -> None:
         """Add the detected events among those that count in each scenario."""
         merger_snr = self._config.analysis.merger_snr
         for index, scenario in enumerate(counted):
-            chosen, total_snr = detected(scenario, merger_snr)
-            snr_cell = scenario.network[chosen] * SNR_CELLS + snr_cells(total_snr, merger_snr)
+            chosen, total_snr = detected_events(scenario, merger_snr)
+            snr_cell = scenario.network_index[chosen] * SNR_CELLS + snr_cells(total_snr, merger_snr)
             realization = events.realization[scenario.events[chosen]].astype(np.intp)
             step_cell = realization * self.sums.information.shape[-1] + scenario.time_step[chosen]
             for memory in MEMORIES:

@@ -61,7 +61,7 @@ class Observation:
         return float(np.linalg.norm(self.zero_noise.strain))
 
     @property
-    def mirror_snr(self) -> float:
+    def odd_snr(self) -> float:
         """The odd SNR of the co-precessing modes: half the distance to the signal after a quarter turn."""
         weights = (1 + (-1j) ** np.arange(1, len(self.harmonics) + 1)) / 2
         return float(np.linalg.norm(np.tensordot(weights, self.harmonics, 1)))

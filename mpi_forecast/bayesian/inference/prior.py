@@ -10,9 +10,9 @@ from mpi_forecast.compiled import compiled
 from mpi_forecast.config.schema import Config, PopulationConfig
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.hyperparameters import Hyper
-from mpi_forecast.population.masses import Masses
+from mpi_forecast.population.masses import MassDistribution
 from mpi_forecast.population.redshift import Cosmology, rate_evolution
-from mpi_forecast.population.spins import Spins
+from mpi_forecast.population.spins import SpinDistribution
 
 _CELLS = 4096
 _SPIN_CELLS = 512
@@ -64,8 +64,8 @@ class SpinPrior(NamedTuple):
 class Prior(NamedTuple):
     """One population's density of mergers. The tables of masses are in the source frame, and distances are in Mpc."""
 
-    primary: Interpolant  # against ln m1: ln of (m1 times the first of `Masses.factors`)
-    secondary: Interpolant  # against ln m2: ln of the second of `Masses.factors`
+    primary: Interpolant  # against ln m1: ln of (m1 times the first of `MassDistribution.factors`)
+    secondary: Interpolant  # against ln m2: ln of the second of `MassDistribution.factors`
     stretch: Interpolant  # against ln of the luminosity distance: ln(1 + z)
     distance: Interpolant  # against ln of the luminosity distance: ln of the mergers per unit of that
     pairing: float  # the slope of ln density in ln q, apart from the taper
@@ -73,7 +73,7 @@ class Prior(NamedTuple):
 
     @classmethod
     def of(cls, config: PopulationConfig, hyper: Hyper, cosmology: Cosmology) -> Self:
-        masses = Masses(config, hyper)
+        masses = MassDistribution(config, hyper)
         log_mass = np.linspace(math.log(masses.secondary_taper[0] / 1.01), math.log(masses.edges[-1] * 1.01), _CELLS)
         mass = np.exp(log_mass)
         primary, secondary = masses.factors(mass)
@@ -96,11 +96,11 @@ class Prior(NamedTuple):
             Interpolant(near, float(log_distance[-1]), np.log1p(redshift)),
             Interpolant.logarithmic(log_distance, mergers),
             hyper["beta"] + 1,
-            _spin_prior(Spins(config, hyper)),
+            _spin_prior(SpinDistribution(config, hyper)),
         )
 
 
-def _spin_prior(spins: Spins) -> SpinPrior:
+def _spin_prior(spins: SpinDistribution) -> SpinPrior:
     magnitudes = midpoints(np.linspace(0, 1, _SPIN_CELLS + 1))
     cosines = midpoints(np.linspace(-1, 1, _SPIN_CELLS + 1))
     density = spins.magnitude_density(magnitudes)

@@ -107,7 +107,7 @@ def event_information(
     except WaveformError as error:
         raise WaveformError(f"no waveform for {source.binary} ({MODEL}: {error})") from None
 
-    answer: dict[str, Any] = {"total_snr": observation.snr, "odd_snr": observation.mirror_snr}
+    answer: dict[str, Any] = {"total_snr": observation.snr, "odd_snr": observation.odd_snr}
     answer["independent_draws"] = float(np.median([chain.independent_draws for chain in chains])) if moves else None
     return answer | {memory: _summary(chains, index) for index, memory in enumerate(MEMORIES)}
 

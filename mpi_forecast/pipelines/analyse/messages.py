@@ -17,7 +17,7 @@ from mpi_forecast.bayesian.setups import Setup, distinct_setups, title_of
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.report.text import calibration_text, share_text
 from mpi_forecast.results.questions import new_rules
-from mpi_forecast.results.stacks import Stacks
+from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
@@ -39,13 +39,13 @@ _VERDICTS = {
 def _titles(plan: ChainPlan, owner: Setup) -> list[str]:
     """Return the titles of the requested setups that use the chains of ``owner``."""
     among = distinct_setups(plan.rules)
-    return [title_of(setup, among) for setup in plan.served[owner]]
+    return [title_of(setup, among) for setup in plan.setups_by_owner[owner]]
 
 
 def announce_plan(plan: ChainPlan, batches: list[ChainBatch]) -> None:
     announce_additions(plan, batches)
     growing = {batch.setup for batch in batches}
-    for owner in plan.served:
+    for owner in plan.setups_by_owner:
         if owner in growing:
             continue
         title = " and ".join(_titles(plan, owner))
@@ -90,8 +90,8 @@ def announce_costs(worker: ChainWorker, plan: ChainPlan, batches: list[ChainBatc
 def announce_result(file: ResultFile, output: Path, plan: ChainPlan, seconds: float) -> None:
     """Log the shares that the requested networks' chains find, beside the calibration's."""
     rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), plan.request.settings)
-    bayesian = Stacks.of(file, rules, bool(changed), AnalysisFile.load(output, file)).bayesian
-    asked = {title for owner in plan.served for title in _titles(plan, owner)}
+    bayesian = QuestionSums.of(file, rules, bool(changed), AnalysisFile.load(output, file)).bayesian
+    asked = {title for owner in plan.setups_by_owner for title in _titles(plan, owner)}
     for network in bayesian.summary()["networks"]:
         titles = [network["network"], *network["shared_with"]]
         if asked.isdisjoint(titles):

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, Chains
-from mpi_forecast.bayesian.chains.sums import Surviving, SurvivingTally
+from mpi_forecast.bayesian.chains.sums import ChainSums, ChainTally
 from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.checkpoints.pieces import Piece, read_in_order
 from mpi_forecast.files import read_ahead
@@ -44,10 +44,10 @@ def write_analysis(
     analysis.save(checkpoints.output, file, checkpoints.folder)
 
 
-def _sums_of_the_run(file: ResultFile, chains: dict[Setup, Chains]) -> Surviving:
+def _sums_of_the_run(file: ResultFile, chains: dict[Setup, Chains]) -> ChainSums:
     """Apply the chains' shares to all events under the run's own settings, so that `stack` need not read them."""
     rules = Rules(file.identity.config, file.channels)
-    tally = SurvivingTally(rules, chains, chain_owners(distinct_setups(rules), chains, file.instruments().curves))
+    tally = ChainTally(rules, chains, chain_owners(distinct_setups(rules), chains, file.instruments().curves))
     for counted, events in read_ahead((rules.apply(events, snrs), events) for events, snrs in file.chunks()):
         tally.add(counted, events)
     return tally.sums

@@ -18,15 +18,15 @@ from mpi_forecast.bayesian.chains.records import (
     checked_steps,
 )
 from mpi_forecast.bayesian.inference.prior import require_model
-from mpi_forecast.bayesian.precision import Served, chains_needed, next_round, steps_for
+from mpi_forecast.bayesian.precision import SetupsByOwner, chains_needed, next_round, steps_for
 from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups, scenario_setups
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.names import look_up
 from mpi_forecast.detectors.channels import networks_in_use
-from mpi_forecast.errors import InputError, Unreadable
+from mpi_forecast.errors import InputError, SystemReadError
 from mpi_forecast.files import atomic_write, check_outputs
 from mpi_forecast.results.questions import new_rules
-from mpi_forecast.results.stacks import Stacks
+from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS, FORMAT_VERSION
@@ -64,7 +64,7 @@ class ChainPlan:
     scenarios: list[int]  # the indices of the scenarios that were asked for
     earlier: AnalysisFile | None  # the file that this round adds to
     kept: dict[Setup, Chains]  # the earlier chains that stay
-    served: Served  # under each setup that gets chains, the requested setups that use them
+    setups_by_owner: SetupsByOwner  # under each setup that gets chains, the requested setups that use them
     wanted: dict[Setup, range]  # the numbers of the events to add
     foreseen: dict[Setup, int]  # the number of chains that each setup is expected to have after the last round
     steps: dict[Setup, int]  # the length of each setup's chains
@@ -80,21 +80,23 @@ class ChainPlan:
         scenarios = _scenarios(rules, request.scenarios, str(file.path))
         setups = _setups(rules, scenarios, request.networks, str(file.path))
         earlier = _earlier(file, output, request.overwrite)
-        kept, served = _kept_and_served(file, rules, setups, earlier.chains if earlier else {}, request)
+        kept, setups_by_owner = _kept_and_served(file, rules, setups, earlier.chains if earlier else {}, request)
 
-        counts = {owner: len(kept[owner].records) if owner in kept else 0 for owner in served}
-        steps = dict.fromkeys(served, DEFAULT_STEPS)
-        foreseen = dict.fromkeys(served, request.events or 0)
+        counts = {owner: len(kept[owner].records) if owner in kept else 0 for owner in setups_by_owner}
+        steps = dict.fromkeys(setups_by_owner, DEFAULT_STEPS)
+        foreseen = dict.fromkeys(setups_by_owner, request.events or 0)
         after_round = foreseen
         if request.precision is not None:
-            bayesian = Stacks.of(file, rules, bool(changed), earlier).bayesian
-            steps = {owner: steps_for(bayesian, scenarios, each) for owner, each in served.items()}
-            needed = chains_needed(bayesian, scenarios, served, counts, request.precision)
-            after_round = {owner: max(next_round(counts[owner], needed[owner]), foreseen[owner]) for owner in served}
-            foreseen = {owner: max(needed[owner], foreseen[owner]) for owner in served}
+            bayesian = QuestionSums.of(file, rules, bool(changed), earlier).bayesian
+            steps = {owner: steps_for(bayesian, scenarios, each) for owner, each in setups_by_owner.items()}
+            needed = chains_needed(bayesian, scenarios, setups_by_owner, counts, request.precision)
+            after_round = {
+                owner: max(next_round(counts[owner], needed[owner]), foreseen[owner]) for owner in setups_by_owner
+            }
+            foreseen = {owner: max(needed[owner], foreseen[owner]) for owner in setups_by_owner}
 
         wanted = {}
-        for owner in served:
+        for owner in setups_by_owner:
             steps[owner] = request.steps or (kept[owner].steps if owner in kept else steps[owner])
             if owner not in kept:
                 wanted[owner] = range(after_round[owner])
@@ -109,7 +111,9 @@ class ChainPlan:
         work = [(setup.as_json(), numbers.start, numbers.stop, steps[setup]) for setup, numbers in wanted.items()]
         job_id = hashlib.sha256(json.dumps([file.run_id, work]).encode()).hexdigest()
         whole = replace(request, settings=rules.config.model_dump(include=set(_QUESTION)))
-        return cls(whole, rules, scenarios, earlier, kept, served, wanted, foreseen, steps, job_id, file.run_id)
+        return cls(
+            whole, rules, scenarios, earlier, kept, setups_by_owner, wanted, foreseen, steps, job_id, file.run_id
+        )
 
     def save(self, checkpoints: Checkpoints) -> None:
         """Write the manifest, from which --resume alone recovers the options."""
@@ -186,7 +190,7 @@ def _earlier(file: ResultFile, output: Path, overwrite: bool) -> AnalysisFile | 
     check_outputs([output], overwrite=True, inputs=[file.path])
     try:
         return AnalysisFile.load(output, file)
-    except Unreadable:
+    except SystemReadError:
         raise
     except InputError as error:
         if not overwrite:
@@ -196,7 +200,7 @@ def _earlier(file: ResultFile, output: Path, overwrite: bool) -> AnalysisFile | 
 
 def _kept_and_served(
     file: ResultFile, rules: Rules, setups: list[Setup], chains: dict[Setup, Chains], request: AnalyseRequest
-) -> tuple[dict[Setup, Chains], Served]:
+) -> tuple[dict[Setup, Chains], SetupsByOwner]:
     """Return the earlier chains that stay, and the setups that get chains on behalf of the requested ``setups``."""
     curves = file.instruments().curves
     if request.twins_apart:
@@ -205,11 +209,11 @@ def _kept_and_served(
     replaced = chain_owners(list(chains), setups, curves) if request.overwrite else {}
     kept = {setup: each for setup, each in chains.items() if setup not in replaced}
     owners = chain_owners(setups, kept, curves)
-    served: dict[Setup, list[Setup]] = {}
+    setups_by_owner: dict[Setup, list[Setup]] = {}
     for setup in setups:
         first_twin = next(each for each in distinct_setups(rules) if each.is_twin(setup, curves))
-        served.setdefault(owners.get(setup, first_twin), []).append(setup)
-    return kept, served
+        setups_by_owner.setdefault(owners.get(setup, first_twin), []).append(setup)
+    return kept, setups_by_owner
 
 
 class _Unfinished(NamedTuple):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpi_forecast.arrays import Array, golden_sequence, running_sum
-from mpi_forecast.bayesian.setups import SNR_CELLS, Setup, always_observing, detected, snr_cells
+from mpi_forecast.bayesian.setups import SNR_CELLS, Setup, always_observing, detected_events, snr_cells
 from mpi_forecast.binaries import BINARY_COLUMNS, Binary
 from mpi_forecast.files import read_ahead
 from mpi_forecast.population.events import Events
@@ -82,7 +82,7 @@ def _scan(file: ResultFile, rules: Rules) -> Iterator[tuple[int, Events, list[_D
     for events, snrs in file.chunks():
         found = []
         for counted in rules.apply(events, snrs):
-            chosen, totals = detected(counted, merger_snr)
+            chosen, totals = detected_events(counted, merger_snr)
             cells = snr_cells(totals, merger_snr)
             order = np.argsort(cells, kind="stable")
             squares = np.array([counted.snr_squared[memory][chosen[order]] for memory in MEMORIES], float)

@@ -10,7 +10,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.population.batches import Batch, EventSource, SharedBatch
-from mpi_forecast.population.plan import Plan
+from mpi_forecast.population.plan import PopulationPlan
 from mpi_forecast.population.streams import stream
 from mpi_forecast.storage.columns import EVENTS, WAVEFORMS, row_bytes
 
@@ -45,7 +45,7 @@ class Costs:
     """Estimates of a run's time and size, from a few of its batches that are computed when first needed."""
 
     source: EventSource
-    plan: Plan
+    plan: PopulationPlan
     batch_sizes: Array
     worker: RunWorker
 

@@ -30,11 +30,11 @@ def worth_computing(
     rules: Rules, snrs: TabulatedSnrs, events: Events, rng: np.random.Generator
 ) -> tuple[Events, Array]:
     """Return all events that could count with a sample of the rest, and the number of events that each stands for."""
-    bounds = snrs.bounds(events, from_sky=False)
+    bounds = snrs.bounds(events, with_antenna_patterns=False)
     could_count = rules.could_count(**bounds)
     near = np.flatnonzero(could_count)
     if len(near):
-        tighter = snrs.bounds(events[near], from_sky=True)
+        tighter = snrs.bounds(events[near], with_antenna_patterns=True)
         could_count[near] = rules.could_count(**tighter)
         bounds["total"][near] = tighter["total"]
     chance = np.minimum(bounds["total"] / _SAMPLED_SNR**2, 1)

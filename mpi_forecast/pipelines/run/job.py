@@ -83,9 +83,9 @@ class _WorkerInputs:
 
 def _load_numba() -> None:
     """Load the compiler. That takes a second or two, which the other ranks have to spare while rank 0 plans."""
-    from mpi_forecast.compiled import get_ready
+    from mpi_forecast.compiled import load_numba
 
-    get_ready()
+    load_numba()
 
 
 def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:

@@ -11,10 +11,10 @@ from mpi_forecast.detectors.listing import ranges_note
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.population.batches import EventSource
 from mpi_forecast.population.catalogue import CataloguePopulation
-from mpi_forecast.population.plan import Plan
-from mpi_forecast.population.proposal import effective_count_warnings
+from mpi_forecast.population.plan import PopulationPlan
+from mpi_forecast.population.shared_binaries import effective_count_warnings
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.waveforms.approximants import Models, borrowing_notes
+from mpi_forecast.waveforms.approximants import Models, early_inspiral_notes
 
 from .costs import Costs, size_text
 from .writers import DESCRIPTIONS, Writer
@@ -42,14 +42,14 @@ def announce_catalogue(source: EventSource) -> None:
             log.warning("%s", warning)
 
 
-def announce_plan(config: Config, plan: Plan, models: Models) -> None:
+def announce_plan(config: Config, plan: PopulationPlan, models: Models) -> None:
     waveforms = "each with its own waveform"
     if config.waveforms.count != "per-event":
         count = len(plan.binaries) if config.population.catalogue else config.waveforms.count
         worth = f"worth {np.median(plan.effective_count):,.0f} with their uneven weights"
         waveforms = f"on {count:,} shared waveforms ({worth})"
     log.info("%s events in %d realizations, %s", f"{plan.event_count:,}", config.realizations, waveforms)
-    for note in borrowing_notes(models.borrowers):
+    for note in early_inspiral_notes(models.early_inspiral_from):
         log.info("%s", note)
     few = [] if config.population.catalogue else effective_count_warnings(plan.effective_count)
     for warning in (*models.warnings(), *few):

@@ -44,7 +44,9 @@ def write_result(
     path = temporary_name(leader.checkpoints.folder)
     try:
         calculator = worker.calculator
-        frame = writer.write_frame(path, manifest, calculator.instruments, calculator.models, tally, calibrated, rows)
+        frame = writer.write_all_but_rows(
+            path, manifest, calculator.instruments, calculator.models, tally, calibrated, rows
+        )
         # Another version of HDF5 may have reserved other places. The rows are then copied like any others.
         target = common_target(finished.pieces)
         if target is None or not np.array_equal(target.lines, frame.lines):

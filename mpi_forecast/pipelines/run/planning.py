@@ -15,12 +15,12 @@ from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.load import ConfigSource, Settings, load_config, shipped_name
 from mpi_forecast.conversions.population_table import read_catalogue
 from mpi_forecast.detectors.channels import Instruments, interferometers_of, networks_in_use
-from mpi_forecast.errors import InputError, Unreadable
+from mpi_forecast.errors import InputError, SystemReadError
 from mpi_forecast.files import check_outputs
 from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.catalogue import CataloguePopulation
 from mpi_forecast.population.mergers import ModelPopulation, Population
-from mpi_forecast.population.plan import Plan, SizeCheck, catalogue_plan, draw_plan, fits_plan
+from mpi_forecast.population.plan import PopulationPlan, SizeCheck, catalogue_plan, draw_plan, fits_plan
 from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.software import versions
@@ -31,7 +31,7 @@ from mpi_forecast.storage.formats import (
     FIRST_FORMAT_WITH_MODEL_PARTS,
     FORMAT_VERSION,
     SHIPPED_IN_FORMAT_1,
-    as_meant_in,
+    with_defaults_of_format,
 )
 from mpi_forecast.storage.identity import OWN_MODEL, Identity
 from mpi_forecast.storage.manifest import Manifest, began_in_format
@@ -86,7 +86,7 @@ def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
     is_old = began == 1 or _finished_in_format_1(request, checkpoints)
     once_shipped = SHIPPED_IN_FORMAT_1.get(shipped_name(request.config) or "", {}) if is_old else {}
     asked = load_config(request.config, once_shipped | dict(request.settings or {}))
-    config = as_meant_in(began, asked)
+    config = with_defaults_of_format(began, asked)
     if not config.scenarios:
         raise InputError(f"{request.config}: no [scenarios.NAME] table; mpi-forecast init quickstart prints an example")
     if config.output.writer == "parallel" and not has_parallel_hdf5():
@@ -149,7 +149,7 @@ def plan_run(inputs: RunInputs, checkpoints: Checkpoints, check_size: SizeCheck)
     return RunPlan(manifest, source, batch_sizes(config, manifest.plan), request.resume)
 
 
-def _new_manifest(inputs: RunInputs, plan: Plan, overwrite: bool) -> Manifest:
+def _new_manifest(inputs: RunInputs, plan: PopulationPlan, overwrite: bool) -> Manifest:
     for binary in plan.binaries:
         inputs.calculator.models.check_domain(binary)
     identity = inputs.identity
@@ -168,10 +168,10 @@ def _is_finished(identity: Identity, checkpoints: Checkpoints, overwrite: bool) 
     try:
         result = ResultFile(checkpoints.output)
         # If there are checkpoints, they have settled what the config means.
-        meant = identity if checkpoints.hold_work else identity.as_meant_in(result.began_in_format)
+        meant = identity if checkpoints.hold_work else identity.with_defaults_of_format(result.began_in_format)
         _refuse_changes(result.path, result.identity, meant)
     except InputError as error:
-        if overwrite and not isinstance(error, Unreadable):
+        if overwrite and not isinstance(error, SystemReadError):
             return False
         raise
     if meant.config.snr.band != identity.config.snr.band:
@@ -187,13 +187,13 @@ def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:
         log.warning("%s: %s; if its waveforms are not the same as before, start again with overwrite", where, doubt)
 
 
-def _run_id(identity: Identity, plan: Plan, began_in_format: int) -> str:
+def _run_id(identity: Identity, plan: PopulationPlan, began_in_format: int) -> str:
     """Return a digest that two attempts have in common only if they compute the same numbers."""
     digests = {key: source["sha256"] for key, source in identity.inputs.items()}
     if OWN_MODEL in digests and began_in_format >= FIRST_FORMAT_WITH_MODEL_PARTS:
         digests[OWN_MODEL] += identity.inputs[OWN_MODEL]["firm_parts"]
-    essence = identity.essence()
-    if essence["snr.band"] == "paper":  # so that the pieces of format 1, which had no such key, are recognized
-        del essence["snr.band"]
-    text = json.dumps([essence, digests], sort_keys=True)
+    values = identity.values_affecting_result()
+    if values["snr.band"] == "paper":  # so that the pieces of format 1, which had no such key, are recognized
+        del values["snr.band"]
+    text = json.dumps([values, digests], sort_keys=True)
     return hashlib.sha256(text.encode() + np.ascontiguousarray(plan.counts).tobytes()).hexdigest()

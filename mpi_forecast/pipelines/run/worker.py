@@ -8,17 +8,17 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.calibration.curve import Calibration
-from mpi_forecast.bayesian.calibration.sums import Calibrated, CalibratedTally, intrinsic_predictors
-from mpi_forecast.bayesian.setups import detected
+from mpi_forecast.bayesian.calibration.sums import CalibrationSums, CalibrationTally, intrinsic_predictors
+from mpi_forecast.bayesian.setups import detected_events
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
-from mpi_forecast.population.batches import PART_EVENTS, Batch, EventSource, OwnBatch, SharedBatch
+from mpi_forecast.population.batches import PART_EVENTS, Batch, EventSource, PerEventBatch, SharedBatch
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import KINDS, Snrs
-from mpi_forecast.stacking.rules import Counted, Rules, any_sign_known
+from mpi_forecast.stacking.rules import CountedEvents, Rules, any_sign_known
 from mpi_forecast.stacking.tally import Tally, sum_count
 from mpi_forecast.storage.columns import columns, rows_of
 from mpi_forecast.waveforms.approximants import Waveform
@@ -33,7 +33,7 @@ class _Part:
     events: Events
     intrinsic: Array  # [2, event]: the calibration's predictors that come from the binary
     weights: Array | None  # the number of events that each stands for; None if all stand for themselves
-    counted: list[Counted]  # for each scenario, the events that count in it
+    counted: list[CountedEvents]  # for each scenario, the events that count in it
     stored: Events  # those that ``output.keep`` keeps
     stored_snrs: Snrs
 
@@ -52,8 +52,8 @@ class RunOutcome:
         tally, calibrated = self.worker.tallies_in(sums)
         for part in self.parts:
             tally.add(part.counted, part.events, self.replicate, part.weights)
-            if self.worker.calibrated_tally and calibrated:
-                self.worker.calibrated_tally.add(calibrated, part.counted, part.events, part.intrinsic)
+            if self.worker.calibration_tally and calibrated:
+                self.worker.calibration_tally.add(calibrated, part.counted, part.events, part.intrinsic)
 
 
 class RunWorker:
@@ -63,15 +63,17 @@ class RunWorker:
         self.calculator = calculator
         self.rules = Rules(source.config, calculator.instruments.channels)
         self.layout = columns(self.rules.channels)
-        self.calibrated_tally = calibration and CalibratedTally(self.rules, calculator.instruments.curves, calibration)
-        self.sum_count = sum_count(self.rules) + (self.calibrated_tally.size if self.calibrated_tally else 0)
+        self.calibration_tally = calibration and CalibrationTally(
+            self.rules, calculator.instruments.curves, calibration
+        )
+        self.sum_count = sum_count(self.rules) + (self.calibration_tally.size if self.calibration_tally else 0)
         self._source = source
         self._keep = source.config.output.keep
 
-    def tallies_in(self, sums: Array) -> tuple[Tally, Calibrated | None]:
+    def tallies_in(self, sums: Array) -> tuple[Tally, CalibrationSums | None]:
         """Return views of the job's flat sums. The calibration's come last, so that older checkpoints fit the rest."""
         plain, rest = np.split(sums, [sum_count(self.rules)])
-        return Tally(self.rules, plain), self.calibrated_tally.sums_in(rest) if self.calibrated_tally else None
+        return Tally(self.rules, plain), self.calibration_tally.sums_in(rest) if self.calibration_tally else None
 
     def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> RunOutcome:
         return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)
@@ -103,7 +105,7 @@ class RunWorker:
             parts.append(self._part(events[rows], batch.binaries, snrs_of(events[rows]), part_weights))
         return parts
 
-    def _own(self, batch: OwnBatch, pauses: Pauses) -> RunOutcome:
+    def _own(self, batch: PerEventBatch, pauses: Pauses) -> RunOutcome:
         failure = None
 
         def waveform_of(row: int) -> Waveform:
@@ -129,7 +131,7 @@ class RunWorker:
             waveform = waveform_of(done)
             event = events[done : done + 1]
             needs_memory = None if self._keep == "all" else partial(self._needs_memory, event)
-            event_snrs = self.calculator.one(waveform, event, needs_memory)
+            event_snrs = self.calculator.event_snrs(waveform, event, needs_memory)
             snrs[..., done : done + 1] = [event_snrs[kind] for kind in KINDS]
             made_by[done] = self._maker(waveform)
             done += 1
@@ -149,7 +151,7 @@ class RunWorker:
         merger_snr = self.rules.config.analysis.merger_snr
         if any_sign_known(counted, 1).item():
             return True
-        return any(len(detected(in_scenario, merger_snr)[0]) for in_scenario in counted)
+        return any(len(detected_events(in_scenario, merger_snr)[0]) for in_scenario in counted)
 
     def _part(self, events: Events, binaries: Binaries, snrs: Snrs, weights: Array | None = None) -> _Part:
         """See which events count and which are stored. ``binaries`` has a row for each event, or one for all."""

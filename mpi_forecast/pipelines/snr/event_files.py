@@ -9,18 +9,18 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
-from mpi_forecast.conversions.angles import Draws
-from mpi_forecast.conversions.events import Advice, event_columns
+from mpi_forecast.conversions.angles import MissingDraws
+from mpi_forecast.conversions.events import TableContext, event_columns
 from mpi_forecast.conversions.metadata import FLAG_NAME, PeRun, common_value
 from mpi_forecast.conversions.names import VOCABULARY
-from mpi_forecast.conversions.reading import Reading
+from mpi_forecast.conversions.quantity_reader import QuantityReader
 from mpi_forecast.conversions.user_events import UserEvents
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS
 from mpi_forecast.population.streams import stream
 from mpi_forecast.readers.bad_rows import RowFilter
-from mpi_forecast.readers.columns import Table, column_key
-from mpi_forecast.readers.samples import Found, open_table
+from mpi_forecast.readers.table import Table, column_key
+from mpi_forecast.readers.table_files import TableFile, open_table
 from mpi_forecast.readers.vocabulary import Vocabulary
 
 DEFAULT_SAMPLES = 200
@@ -77,80 +77,80 @@ def read_events(
 ) -> EventFile:
     """Read and check the events of a file. ``index`` is its place among several, so that each has its own draws."""
     bad_rows = RowFilter(options.skip_bad_rows, "--skip-bad-rows")
-    with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
-        rows, repeats = _chosen_rows(found, options, index, bad_rows)
-        pe_runs = PeRun.all_in(found)
+    with open_table(path, options.vocabulary, options.analyses, "--analysis") as file:
+        rows, repeats = _chosen_rows(file, options, index, bad_rows)
+        pe_runs = PeRun.all_in(file)
 
-        def events_in(table: Table) -> tuple[Reading, Draws, UserEvents]:
-            reading = Reading(table, "--ignore", found.is_posterior)
-            frequencies = _frequencies(reading, pe_runs, options)
-            _borrow_time(reading, pe_runs)
-            draws = Draws(options.seed if options.draw_missing else None, index, "--draw-missing")
-            advice = Advice(frequencies, "--reference-frequency", options.mass_frame, "--mass-frame", draws)
-            events = UserEvents(event_columns(reading, advice))
+        def events_in(table: Table) -> tuple[QuantityReader, MissingDraws, UserEvents]:
+            reader = QuantityReader(table, "--ignore", file.is_posterior)
+            frequencies = _frequencies(reader, pe_runs, options)
+            _borrow_time(reader, pe_runs)
+            draws = MissingDraws(options.seed if options.draw_missing else None, index, "--draw-missing")
+            context = TableContext(frequencies, "--reference-frequency", options.mass_frame, "--mass-frame", draws)
+            events = UserEvents(event_columns(reader, context))
             if check_domain:
                 table.check_rows(range(len(events)), lambda row: check_domain(events.binary(row)))
-            return reading, draws, events
+            return reader, draws, events
 
-        (reading, draws, events), sound = bad_rows.read(found.rows(rows, None), events_in)
-        approximant = reading.text("waveform_approximant") or pe_runs[0].approximant
-        flags = [*pe_runs[0].flags, *filter(FLAG_NAME.fullmatch, found.header)]
-        titles = [*found.header, *(title for pe_run in pe_runs for title in pe_run.columns)]
+        (reader, draws, events), sound = bad_rows.read(file.read_rows(rows, None), events_in)
+        approximant = reader.text("waveform_approximant") or pe_runs[0].approximant
+        flags = [*pe_runs[0].flags, *filter(FLAG_NAME.fullmatch, file.header)]
+        titles = [*file.header, *(title for pe_run in pe_runs for title in pe_run.columns)]
     seen = (match[1] for title in titles if (match := _SEEN_BY.fullmatch(title)))
-    if reading.table.find("logwt") is not None and found.is_posterior:
-        reading.warn("its samples are taken to have equal weight, as in pycbc's posterior files; logwt is not used")
+    if reader.table.find("logwt") is not None and file.is_posterior:
+        reader.warn("its samples are taken to have equal weight, as in pycbc's posterior files; logwt is not used")
     if options.are_samples:
-        _check_one_event(reading, draws)
+        _check_one_event(reader, draws)
     return EventFile(
-        table=reading.table,
+        table=reader.table,
         events=events,
         rows=rows[sound],
         repeats=repeats[sound],
-        count=found.count,
-        is_subset=len(rows) < found.count,
-        pe_run=found.label,
+        count=file.count,
+        is_subset=len(rows) < file.count,
+        pe_run=file.label,
         approximant=approximant,
         flags=flags,
-        detectors=list(dict.fromkeys(seen)) if found.is_posterior or options.are_samples else [],
+        detectors=list(dict.fromkeys(seen)) if file.is_posterior or options.are_samples else [],
         drawn=draws.made,
-        warnings=[*found.warnings, *bad_rows.warnings(path), *reading.warnings],
+        warnings=[*file.warnings, *bad_rows.warnings(path), *reader.warnings],
     )
 
 
-def _chosen_rows(found: Found, options: Options, index: int, bad_rows: RowFilter) -> tuple[Array, Array]:
+def _chosen_rows(file: TableFile, options: Options, index: int, bad_rows: RowFilter) -> tuple[Array, Array]:
     """Return the rows to take and how often each was drawn: by default, all of a table and a subset of a posterior."""
-    by_default = DEFAULT_SAMPLES if found.is_posterior or options.are_samples else found.count
+    by_default = DEFAULT_SAMPLES if file.is_posterior or options.are_samples else file.count
     wanted = options.samples or by_default
     rng = stream(options.seed, "samples", index)
-    weights = found.weights(bad_rows) if options.are_samples or wanted < found.count else None
+    weights = file.weights(bad_rows) if options.are_samples or wanted < file.count else None
     if weights is not None and np.ptp(weights) > 0:
-        return np.unique(rng.choice(found.count, wanted, p=weights / weights.sum()), return_counts=True)
-    rows = np.sort(rng.choice(found.count, wanted, replace=False)) if wanted < found.count else np.arange(found.count)
+        return np.unique(rng.choice(file.count, wanted, p=weights / weights.sum()), return_counts=True)
+    rows = np.sort(rng.choice(file.count, wanted, replace=False)) if wanted < file.count else np.arange(file.count)
     return rows, np.ones(len(rows), int)
 
 
-def _frequencies(reading: Reading, pe_runs: list[PeRun], options: Options) -> dict[str, float]:
+def _frequencies(reader: QuantityReader, pe_runs: list[PeRun], options: Options) -> dict[str, float]:
     """Return the reference frequencies in Hz that are stated outside the table, each under the name of its source."""
     stated = {} if options.reference_frequency is None else {"--reference-frequency": options.reference_frequency}
     if "reference_frequency" in map(column_key, options.ignored):
         return stated
     if own := pe_runs[0].reference_frequency:
         return {"the file's metadata": own} | stated
-    if not stated and "reference_frequency" not in reading and (others := common_value(pe_runs, "reference_frequency")):
-        reading.warn(f"{pe_runs[0].name} states no reference frequency, so it takes the other analyses' {others:g} Hz")
+    if not stated and "reference_frequency" not in reader and (others := common_value(pe_runs, "reference_frequency")):
+        reader.warn(f"{pe_runs[0].name} states no reference frequency, so it takes the other analyses' {others:g} Hz")
         return {"the other analyses": others}
     return stated
 
 
-def _borrow_time(reading: Reading, pe_runs: list[PeRun]) -> None:
-    if "geocent_time" not in reading and (time := common_value(pe_runs, "time")) is not None:
-        reading.warn(f"{pe_runs[0].name} has no geocent_time, so it takes the other analyses' {time:.0f}")
-        reading["geocent_time"] = np.full(len(reading), time)
+def _borrow_time(reader: QuantityReader, pe_runs: list[PeRun]) -> None:
+    if "geocent_time" not in reader and (time := common_value(pe_runs, "time")) is not None:
+        reader.warn(f"{pe_runs[0].name} has no geocent_time, so it takes the other analyses' {time:.0f}")
+        reader["geocent_time"] = np.full(len(reader), time)
 
 
-def _check_one_event(reading: Reading, draws: Draws) -> None:
-    if "geocent_time" not in draws.made and (span := np.ptp(reading["geocent_time"])) > _ONE_EVENT_SECONDS:
+def _check_one_event(reader: QuantityReader, draws: MissingDraws) -> None:
+    if "geocent_time" not in draws.made and (span := np.ptp(reader["geocent_time"])) > _ONE_EVENT_SECONDS:
         raise InputError(
-            f"{reading.table.path}: its times span {span:,.0f} s, so its rows are not samples of one event; "
+            f"{reader.table.path}: its times span {span:,.0f} s, so its rows are not samples of one event; "
             "leave out --summary"
         )

@@ -14,7 +14,7 @@ from mpi_forecast.detectors.listing import ranges_note
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.readers.vocabulary import columns_named
 from mpi_forecast.snr.single_event import NetworkCalculator
-from mpi_forecast.waveforms.approximants import borrowing_notes
+from mpi_forecast.waveforms.approximants import early_inspiral_notes
 
 from .event_files import EventFile
 from .planning import SnrPlan, SnrRequest
@@ -69,7 +69,7 @@ def _notes(file: EventFile, calculator: NetworkCalculator, network: str | None, 
     instruments = calculator.instruments
     noise_names = {channel.detector: channel.noise for channel in instruments.channels}
     notes = [ranges_note(network or str(path), noise_names, instruments.curves)]
-    notes += borrowing_notes(calculator.models.borrowers)
+    notes += early_inspiral_notes(calculator.models.early_inspiral_from)
     if file.is_subset:
         notes.append(f"{path}: {file.repeats.sum():,} of its {file.count:,} rows, with seed {seed}; see --samples")
     if file.drawn:

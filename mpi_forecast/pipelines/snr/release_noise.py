@@ -11,8 +11,8 @@ from mpi_forecast.detectors.channels import Channel, Instruments
 from mpi_forecast.detectors.geometry import response_tensors
 from mpi_forecast.detectors.noise_files import curve_of
 from mpi_forecast.errors import InputError
-from mpi_forecast.readers.samples import open_table
 from mpi_forecast.readers.spectra import spectrum_of
+from mpi_forecast.readers.table_files import open_table
 
 from .event_files import Options
 
@@ -26,8 +26,8 @@ def release_instruments(path: Path, options: Options, config: Config) -> tuple[I
 
     A PE run that has no PSDs, as a mixture of others may not, takes those of the first that has some.
     """
-    with open_table(path, options.vocabulary, options.analyses, "--analysis") as found:
-        pe_runs = PeRun.all_in(found)
+    with open_table(path, options.vocabulary, options.analyses, "--analysis") as file:
+        pe_runs = PeRun.all_in(file)
         source = next((pe_run for pe_run in pe_runs if pe_run.psds), None)
         if source is None:
             raise InputError(f"{path}: it holds no PSDs; name a --network in place of --release-psds")

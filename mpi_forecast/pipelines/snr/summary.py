@@ -13,7 +13,7 @@ from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.noise import band_ends
 from mpi_forecast.population.streams import stream
-from mpi_forecast.readers.columns import as_text
+from mpi_forecast.readers.table import as_text
 from mpi_forecast.snr.kinds import KINDS, MEMORIES, Snrs
 from mpi_forecast.snr.single_event import NetworkCalculator
 

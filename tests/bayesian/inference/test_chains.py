@@ -30,10 +30,10 @@ from mpi_forecast.bayesian.inference.survival import corrections, independent_dr
 from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
-from mpi_forecast.population.masses import Masses
+from mpi_forecast.population.masses import MassDistribution
 from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.population.redshift import Cosmology
-from mpi_forecast.population.spins import Spins
+from mpi_forecast.population.spins import SpinDistribution
 from mpi_forecast.snr.kinds import SIGNALS
 from mpi_forecast.waveforms.harmonics import wigner_column, wigner_d, wigner_polynomial
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
@@ -174,10 +174,10 @@ def test_a_memory_has_the_time_and_phase_of_its_signal(event, monkeypatch):
 
 def population_draws(config, count):
     hyper, rng = draw_hyperparameters(config)[0], np.random.default_rng(1)
-    mass_1, ratio = Masses(config.population, hyper).draw(rng, count)
+    mass_1, ratio = MassDistribution(config.population, hyper).draw(rng, count)
     cosmology = Cosmology.up_to(config.population.z_max)
     redshift = cosmology.mergers(hyper).quantile(rng.random(count))
-    sizes, cosines = Spins(config.population, hyper).draw(rng, count)
+    sizes, cosines = SpinDistribution(config.population, hyper).draw(rng, count)
     return {
         "mass": mass_1 * (1 + ratio) * (1 + redshift),
         "ratio": ratio,
@@ -257,7 +257,7 @@ def test_with_only_the_sign_unknown_the_chance_of_each_follows_the_closed_form(o
     snrs = mf.event_snrs(ALIGNED, "O5", XPHM)
     scale = np.linalg.norm([value for key, value in snrs.items() if key.startswith("odd")]) / odd_snr
     observation = observed(ALIGNED | {"luminosity_distance": scale * ALIGNED["luminosity_distance"]})
-    assert observation.mirror_snr == pytest.approx(odd_snr, rel=0.01)
+    assert observation.odd_snr == pytest.approx(odd_snr, rel=0.01)
     rng, prior, signs = np.random.default_rng(3), typical_prior(load_config("paper")), []
     for _ in range(2500):
         source, _ = Chain(observation, observation.noisy(rng), prior, "sign", rng).draw(rng.random())

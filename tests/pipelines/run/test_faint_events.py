@@ -25,11 +25,15 @@ def test_the_bounds_hold_and_the_loudest_orientations_come_near_them(binary):
     columns = np.array([np.geomspace(3, 1000, count), np.full(count, 100), iota, phase, ra, dec - np.pi / 2, psi], "f4")
     events = Extrinsic(*columns, np.full(count, 1.4e9))
     tabulated = calculator.shared.tabulated(calculator.waveform(binary), events)
-    snrs, anywhere, from_sky = tabulated(events), tabulated.bounds(events, False), tabulated.bounds(events, True)
+    snrs, anywhere, with_antenna_patterns = (
+        tabulated(events),
+        tabulated.bounds(events, False),
+        tabulated.bounds(events, True),
+    )
     for kind, least in (("total", 0.7), ("odd", 0.3)):
         best = sum(snrs[kind][rows].max(axis=0) ** 2 for rows in instruments.rows_by_interferometer)
-        assert least < (best / from_sky[kind]).max() <= 1
-        assert (from_sky[kind] <= anywhere[kind]).all()
+        assert least < (best / with_antenna_patterns[kind]).max() <= 1
+        assert (with_antenna_patterns[kind] <= anywhere[kind]).all()
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.errors import InputError, brief, listed, shortened
+from mpi_forecast.errors import InputError, listed, short_repr, shortened
 
 from .units import conversion_factor, note_of_other_unit
 
@@ -126,13 +126,15 @@ class Table(ABC):
         stated_units = self.meanings[column].units if self.meanings else ()
         remedy = f"; NAME[UNIT] in {self.column_option} says what it is in" if self.column_option else ""
         if not stated_units and (note := note_of_other_unit(self.notes, title, unit)):
-            raise InputError(f"{self.path}: {title} would be read in {unit}, but the file says {brief(note)}{remedy}")
+            raise InputError(
+                f"{self.path}: {title} would be read in {unit}, but the file says {short_repr(note)}{remedy}"
+            )
         factors = []
         for stated in stated_units:
             try:
                 factors.append(conversion_factor(stated, unit))
             except ValueError as error:
-                raise InputError(f"{self.path}: {title} is in {brief(stated)}, {error}{remedy}") from None
+                raise InputError(f"{self.path}: {title} is in {short_repr(stated)}, {error}{remedy}") from None
         if factors and not np.allclose(factors, factors[0], atol=0):
             raise InputError(f"{self.path}: {title} is said to be in {' and in '.join(stated_units)}{remedy}")
         return self.numbers(column, needed) * (factors[0] if factors else 1.0)
@@ -146,7 +148,7 @@ class Table(ABC):
             raise InputError(f"{self.path}: {len(matches)} columns are named {name}: {places}; {remedy}")
         return matches[0] if matches else None
 
-    def offer(self, unused: Sequence[str]) -> str:
+    def unused_hint(self, unused: Sequence[str]) -> str:
         """Return the end of a message about a missing quantity, which lists the ``unused`` columns that may hold it."""
         if not unused:
             return ""

@@ -16,9 +16,9 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.errors import InputError, brief, listed
+from mpi_forecast.errors import InputError, listed, short_repr
 
-from .columns import MAX_ROWS, ColumnMeaning, Table, column_key
+from .table import MAX_ROWS, ColumnMeaning, Table, column_key
 from .text import is_unicode
 from .units import is_common_unit, is_no_unit, is_unit, split_unit, units_in_yaml
 from .vocabulary import Vocabulary
@@ -115,7 +115,7 @@ class CellTable(Table):
 def _fault(cell: str) -> str:
     if is_number(cell):
         return f"{cell}, not a finite number"
-    return f"{brief(cell)}, not a number" if cell else "empty"
+    return f"{short_repr(cell)}, not a number" if cell else "empty"
 
 
 def named_table(text: str, path: Path, vocabulary: Vocabulary) -> Table:

@@ -14,8 +14,8 @@ from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
 
 from .densities import Histogram
-from .masses import Masses
-from .spins import Spins, binaries_of
+from .masses import MassDistribution
+from .spins import SpinDistribution, binaries_of
 from .streams import stream
 
 # The points form this many independent sets, whose disagreement measures the error of a finite number of them.
@@ -39,7 +39,9 @@ class SharedBinaries:
     weights: Array  # [binary, realization], each column summing to 1
 
 
-def choose_shared_binaries(config: Config, masses: list[Masses], spins: list[Spins], count: int) -> SharedBinaries:
+def choose_shared_binaries(
+    config: Config, masses: list[MassDistribution], spins: list[SpinDistribution], count: int
+) -> SharedBinaries:
     """Choose ``count`` binaries, and weigh them for realizations with these distributions.
 
     The proposal is the product of each parameter's distribution, averaged over the realizations.

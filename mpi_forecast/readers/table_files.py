@@ -13,10 +13,10 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError, listed
 
 from .bad_rows import RowFilter
-from .columns import MAX_ROWS, ArrayTable, ColumnMeaning, Table, column_key
 from .layouts import POSTERIOR_GROUPS, names_in, tables_in
 from .ligo_lw import injections, is_ligo_lw
-from .tables import named_table
+from .table import MAX_ROWS, ArrayTable, ColumnMeaning, Table, column_key
+from .text_tables import named_table
 from .tree_units import notes_in, units_in
 from .trees import Tree, attributes, branch, opened
 from .vocabulary import Vocabulary
@@ -33,18 +33,18 @@ _LABEL_PATTERNS = (
 
 
 @dataclass(frozen=True)
-class Found:
+class TableFile:
     """An open file and the table in it.
 
-    ``rows(indices, titles)`` returns a `Table` of the rows with these ascending indices. Unless ``titles`` is None,
-    it may leave out the other columns. A large HDF5 table can thus be sampled without being held whole.
+    ``read_rows(indices, titles)`` returns a `Table` of the rows with these ascending indices. Unless ``titles`` is
+    None, it may leave out the other columns. A large HDF5 table can thus be sampled without being held whole.
     """
 
     path: Path
     header: list[str]
     meanings: Sequence[ColumnMeaning]
     count: int  # the number of rows
-    rows: Callable[[Array, Collection[str] | None], Table]
+    read_rows: Callable[[Array, Collection[str] | None], Table]
     tree: Tree = field(default_factory=dict)  # the whole file; empty for a text file
     where: tuple[str, ...] = ()  # the names of the groups that lead to the table
     warnings: Sequence[str] = ()
@@ -76,7 +76,7 @@ class Found:
         titles = self.titles(WEIGHT_NAMES)
         if not titles:
             return None
-        kept_weights, kept = bad_rows.read(self.rows(np.arange(self.count), titles), _weights)
+        kept_weights, kept = bad_rows.read(self.read_rows(np.arange(self.count), titles), _weights)
         weights = np.zeros(self.count)
         weights[kept] = kept_weights
         return weights
@@ -106,7 +106,7 @@ def _weights_in(table: Table, column: int) -> Array:
 
 
 @contextmanager
-def open_table(path: Path, vocabulary: Vocabulary, labels: Sequence[str] = (), option: str = "") -> Iterator[Found]:
+def open_table(path: Path, vocabulary: Vocabulary, labels: Sequence[str] = (), option: str = "") -> Iterator[TableFile]:
     """Open a file, and find the table whose columns have the vocabulary's names.
 
     Among several tables, the first of the ``labels`` that fits one chooses it. ``option`` is the flag with which the
@@ -119,10 +119,10 @@ def open_table(path: Path, vocabulary: Vocabulary, labels: Sequence[str] = (), o
             yield _table_in_tree(path, injections(path, contents), vocabulary, labels, option)
         else:
             table = named_table(contents, path, vocabulary)
-            yield Found(path, table.header, table.meanings, len(table), lambda rows, _: table.take(rows))
+            yield TableFile(path, table.header, table.meanings, len(table), lambda rows, _: table.take(rows))
 
 
-def _table_in_tree(path: Path, tree: Tree, vocabulary: Vocabulary, labels: Sequence[str], option: str) -> Found:
+def _table_in_tree(path: Path, tree: Tree, vocabulary: Vocabulary, labels: Sequence[str], option: str) -> TableFile:
     layouts = dict(tables_in(path, tree, (), vocabulary))
     if not layouts:
         remedy = f"; {vocabulary.column_option} can give others" if vocabulary.column_option else ""
@@ -153,7 +153,7 @@ def _table_in_tree(path: Path, tree: Tree, vocabulary: Vocabulary, labels: Seque
             column_option=vocabulary.column_option,
         )
 
-    return Found(path, header, meanings, layout.row_count, read_rows, tree, where, warnings)
+    return TableFile(path, header, meanings, layout.row_count, read_rows, tree, where, warnings)
 
 
 def _constant_columns(tree: Tree, where: tuple[str, ...], header: list[str], vocabulary: Vocabulary) -> dict[str, Any]:

@@ -11,9 +11,9 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS
-from mpi_forecast.readers.columns import Table, column_key
 from mpi_forecast.readers.metallicity import METALLICITY, is_metallicity_by_values
-from mpi_forecast.readers.samples import WEIGHT_NAMES
+from mpi_forecast.readers.table import Table, column_key
+from mpi_forecast.readers.table_files import WEIGHT_NAMES
 from mpi_forecast.readers.units import is_no_unit
 
 from .names import (
@@ -32,7 +32,7 @@ _SHORT_NAME_LETTERS = 4  # a name with no more letters could mean anything
 _ERROR_BAR_SUFFIXES = ("lower", "upper", "plus", "minus", "low", "high", "err", "error")
 
 
-class Reading:
+class QuantityReader:
     """A reader of the quantities in a table of mergers, which collects warnings about what it guesses or leaves out.
 
     ``reader[name]`` is a quantity as [row], in our unit, checked against its range and its other columns.
@@ -83,7 +83,7 @@ class Reading:
 
     def unused_hint(self) -> str:
         """Return the end of a message about a missing quantity, which lists the columns that were not used."""
-        return self.table.offer([*self.unused_columns(), *self.unread])
+        return self.table.unused_hint([*self.unused_columns(), *self.unread])
 
     def __len__(self) -> int:
         return len(self.table)

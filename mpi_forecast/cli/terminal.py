@@ -2,8 +2,6 @@
 
 import shutil
 
-from mpi_forecast.report.csv_text import write_csv  # noqa: F401
-
 _NARROWEST = 60
 _WIDEST = 150
 
