@@ -14,7 +14,7 @@ import numpy as np
 
 import mpi_forecast as mf
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, EARLY_DRAWS
+from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS
 from mpi_forecast.bayesian.chains.shares import chain_shares
 from mpi_forecast.bayesian.inference.chain import Chain
 from mpi_forecast.bayesian.inference.likelihood import quarter_turned
@@ -28,7 +28,7 @@ from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
-PROTOTYPE_EDGES = (8, 15, 30, 60, 200)
+SNR_EDGES = (8, 15, 30, 60, 200)
 
 
 def aligned_study(bench: Bench) -> Path:
@@ -45,14 +45,6 @@ def mean(records: Array, memory: str, values: Array) -> str:
     return "{:.3f} +- {:.3f}".format(*ratio_of_sums(weights * values, weights))
 
 
-def as_the_prototype(records: Array, bins: list[Array], memory: str, weighted_as: str) -> list[str]:
-    """The first term of the information: over all events, over all of the prototype's bins, and in each of those."""
-    return [
-        mean(some, weighted_as, np.nanmean(some["overlap"][:, MEMORIES.index(memory), EARLY_DRAWS:], axis=1))
-        for some in (records, np.concatenate(bins), *bins)
-    ]
-
-
 def analyse(bench: Bench, path: Path, events: dict[str, int]) -> dict:
     """Print each network's shares and checks, and return the answers."""
     for network, count in events.items():
@@ -64,8 +56,7 @@ def analyse(bench: Bench, path: Path, events: dict[str, int]) -> dict:
         )
         records = records_of(path, each["network"])
         bins = [
-            records[(low < records["total_snr"]) & (records["total_snr"] <= high)]
-            for low, high in pairwise(PROTOTYPE_EDGES)
+            records[(low < records["total_snr"]) & (records["total_snr"] <= high)] for low, high in pairwise(SNR_EDGES)
         ]
         for memory in MEMORIES:
             part = each[memory]
@@ -73,8 +64,6 @@ def analyse(bench: Bench, path: Path, events: dict[str, int]) -> dict:
                 f"{key} {part[key]:.3f} +- {part[f'{key}_error']:.3f}" for key in ("share", "drift", "prior_check")
             )
             row("", memory, *checks, "by total SNR", *(mean(some, memory, chain_shares(some, memory)) for some in bins))
-            row("", "", "<m(a)|m(b)> alone", *as_the_prototype(records, bins, memory, memory))
-        row("", "", "and weighted as the displacement", *as_the_prototype(records, bins, "spin", "displacement"))
     return summary
 
 
@@ -112,7 +101,7 @@ def forecasts(bench: Bench) -> None:
 
 
 def aligned(bench: Bench) -> None:
-    """With aligned spins, as in the independent prototype."""
+    """The shares with aligned spins."""
     analyse(bench, aligned_study(bench), {"O5": 400, "3CE": 100})
 
 

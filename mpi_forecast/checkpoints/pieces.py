@@ -199,7 +199,7 @@ def read_rows(path: Path, offset: int, destinations: Sequence[Array]) -> None:
                 raise CutShort(f"{path} is cut short; --resume will recompute it")
             offset += size
         if offset > start and hasattr(os, "posix_fadvise"):
-            # They are read only once; the result file can have their share of the page cache.
+            # They are read only once; the result file can have their place in the page cache.
             os.posix_fadvise(descriptor, start, offset - start, os.POSIX_FADV_DONTNEED)
     finally:
         os.close(descriptor)

@@ -15,7 +15,7 @@ from .modes import Samples
 
 
 def model_from_file(path: str | os.PathLike[str], binary: Binary, *, holds_memory: bool = False) -> Model:
-    """A model that serves one binary from a file, and fails for any other.
+    """Return a model that reads one binary's modes from a file, and fails for any other binary.
 
     Parameters
     ----------

@@ -43,6 +43,7 @@ def _titles(plan: ChainPlan, owner: Setup) -> list[str]:
 
 
 def announce_plan(plan: ChainPlan, batches: list[ChainBatch]) -> None:
+    """Log the chains of the first round, and why any requested setup gets none."""
     announce_additions(plan, batches)
     growing = {batch.setup for batch in batches}
     for owner in plan.setups_by_owner:
@@ -62,6 +63,7 @@ def announce_plan(plan: ChainPlan, batches: list[ChainBatch]) -> None:
 
 
 def announce_additions(plan: ChainPlan, batches: list[ChainBatch]) -> None:
+    """Log how many chains each setup gets in a round, and their length."""
     for owner, count in Counter(batch.setup for batch in batches).items():
         events = "events more" if owner in plan.kept else "events"
         title = " and ".join(_titles(plan, owner))

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def announce_networks(config: Config, instruments: Instruments) -> None:
+    """Log each network's ranges, and any doubts about its noise files."""
     for name in networks_in_use(config):
         log.info("%s", ranges_note(name, config.networks[name], instruments.curves))
     for warning in instruments.warnings:
@@ -30,6 +31,7 @@ def announce_networks(config: Config, instruments: Instruments) -> None:
 
 
 def announce_catalogue(source: EventSource) -> None:
+    """Log the rows and the merger rate of the population's catalogue, if it has one."""
     if isinstance(source.population, CataloguePopulation):
         catalogue = source.population.catalogue
         log.info(
@@ -43,6 +45,7 @@ def announce_catalogue(source: EventSource) -> None:
 
 
 def announce_plan(config: Config, plan: PopulationPlan, models: Models) -> None:
+    """Log the numbers of events and waveforms, and warn of what in the plan weakens the forecast."""
     waveforms = "each with its own waveform"
     if config.waveforms.count != "per-event":
         count = len(plan.binaries) if config.population.catalogue else config.waveforms.count
@@ -71,6 +74,7 @@ def announce_ranks(hosts: list[str], writer: Writer) -> None:
 
 
 def announce_result(path: Path, seconds: float) -> None:
+    """Log the result's size, and warn if the fallback model made any of its waveforms."""
     file = ResultFile(path)
     _, origins = file.model_use()
     if count := np.count_nonzero(origins):

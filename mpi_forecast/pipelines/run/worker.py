@@ -154,7 +154,7 @@ class RunWorker:
         return any(len(detected_events(in_scenario, merger_snr)[0]) for in_scenario in counted)
 
     def _part(self, events: Events, binaries: Binaries, snrs: Snrs, weights: Array | None = None) -> _Part:
-        """See which events count and which are stored. ``binaries`` has a row for each event, or one for all."""
+        """Find which events count and which are stored. ``binaries`` has a row for each event, or one for all."""
         counted = self.rules.apply(events, snrs)
         kept: slice | Array = slice(None if self._keep == "all" else 0)
         if self._keep == "detectable":
