@@ -52,6 +52,7 @@ def kept(package):
     return set(package.parent.glob("cache/*/*"))
 
 
+@pytest.mark.slow
 def test_an_edit_in_another_folder_is_seen_even_if_it_came_between_the_import_and_the_compiling(package):
     assert [call(package), call(package)] == [(2, False), (2, True)]
     edit = "import mpi_forecast.memory.constant as old; print('SCALE = 3.0', file=open(old.__file__, 'w'), flush=True)"
@@ -59,6 +60,7 @@ def test_an_edit_in_another_folder_is_seen_even_if_it_came_between_the_import_an
     assert len(kept(package)) == 1
 
 
+@pytest.mark.slow
 def test_each_kind_of_processor_has_its_own_file_and_never_runs_the_others(package):
     call(package)
     (own,) = kept(package)
@@ -68,6 +70,7 @@ def test_each_kind_of_processor_has_its_own_file_and_never_runs_the_others(packa
     assert [call(package), call(package)] == [(2, False), (2, True)]
 
 
+@pytest.mark.slow
 def test_a_full_disk_or_a_file_that_cannot_be_read_only_costs_a_compilation(package):
     assert call(package, _FULL) == (2, False)
     assert not kept(package)
@@ -78,6 +81,7 @@ def test_a_full_disk_or_a_file_that_cannot_be_read_only_costs_a_compilation(pack
     assert call(package) == (2, False)
 
 
+@pytest.mark.slow
 def test_ranks_that_share_a_cold_or_damaged_cache_give_the_result_of_one_process(small_run, tmp_path, monkeypatch):
     monkeypatch.setitem(ENVIRONMENT, "NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     for _ in ("cold", "damaged"):

@@ -48,6 +48,7 @@ def test_the_first_forecast(cli, tmp_path, monkeypatch):
     assert Path("today.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*lacks the")
 def test_the_worked_examples(cli, tmp_path, monkeypatch):
     need_package("popsummary")
@@ -84,6 +85,7 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
     assert "quadrupole" in json.loads(cli("stack", "quadrupole.h5", "--json").out)["waveforms"]["by_model"]
 
 
+@pytest.mark.slow
 def test_each_command_has_an_example_with_the_output_that_it_gives(cli, tmp_path, monkeypatch):
     """Apart from the digits. Those of analyse and doctor take too long, or depend on the machine."""
     monkeypatch.chdir(tmp_path)
@@ -110,6 +112,7 @@ def test_the_citation_has_this_version():
     assert f"\nversion: {mf.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
+@pytest.mark.slow
 def test_the_script_makes_all_eight_figures_of_the_paper(tmp_path):
     need_package("py3nj")
     script = [sys.executable, ROOT / "jobs" / "paper_figures.py", "--quick", "-o", tmp_path]

@@ -70,6 +70,7 @@ def test_the_benchmarks_and_scripts_import_only_names_that_exist():
                 exec(compile(ast.Module([node], []), path, "exec"), {})
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_outside_the_checkout_with_no_mpi_library(tmp_path):
     """Its dependencies come from this environment, whose editable install is kept out with -S."""
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)

@@ -11,6 +11,8 @@ import mpi_forecast as mf
 from support.mpi import PATIENCE, descendants, kill, own_messages, ranks_of, stack, wait_until
 from support.studies import assert_same_contents, set_flags
 
+pytestmark = pytest.mark.slow
+
 STUDY = {"realizations": 16, "waveforms.count": 24, "output.checkpoint_seconds": 0.2}
 KILLS = int(os.environ.get("MPI_FORECAST_KILLS", "2"))
 

@@ -108,6 +108,7 @@ def stopped(tmp_path_factory):
     return folder, options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [errno.ESTALE, errno.EIO, errno.ENOENT])
 @pytest.mark.parametrize(
     ("owner", "name", "pattern"),
@@ -180,6 +181,7 @@ def interrupted(path, generate, monkeypatch):
             mf.run_forecast("paper", path, STUDY, model=mf.Model("mine", generate))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_a_changed_model_is_refused_and_the_same_one_resumes(kind, tmp_path, monkeypatch, caplog):
     interrupted(tmp_path / "out.h5", MODELS[kind](1.0), monkeypatch)
@@ -239,6 +241,7 @@ mf.run_forecast("paper", "out.h5", SMALL | {"waveforms.fallback": "IMRPhenomXPHM
 """
 
 
+@pytest.mark.slow
 def test_the_first_failure_on_any_rank_is_shown_once_and_stays_with_the_result(tmp_path):
     log = stack("wheel").run(2, "-c", _PICKY, cwd=tmp_path)
     assert log.count("a model failed: picky: KeyError: 'uneven'") == 1
@@ -297,6 +300,7 @@ def test_a_refusal_does_not_dump_the_value(setting, refused, tmp_path):
     assert len(refused("run", "paper", "-o", tmp_path / "out.h5", "--set", setting)) < 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [

@@ -71,6 +71,7 @@ def flip(path):
     path.write_bytes(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", ["piece-*.rows", "piece-*.npz", "run.npz"])
 @pytest.mark.parametrize(
     "damage", [flip, os.unlink, lambda path: os.truncate(path, 100)], ids=["flip", "delete", "cut"]

@@ -166,6 +166,7 @@ def test_a_repeated_run_has_the_same_outcome(outcome):
     assert outcome({}) == outcome({"output.checkpoint_seconds": 0})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("key", CHANGES)
 def test_each_key_changes_the_result(key, outcome):
     change, context = CHANGES[key]
@@ -176,6 +177,7 @@ def test_each_key_changes_the_result(key, outcome):
     assert outcome(context | (change if isinstance(change, dict) else {key: change}), model) != outcome(context, model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", ["paper", "gwtc4"])
 def test_each_hyperparameter_changes_the_result(config, outcome):
     turnover = {"population.fixed.kappa": 5.0, "population.fixed.z_peak": 0.2}

@@ -127,6 +127,7 @@ def test_aligned_and_absent_spins(spins, z, warning, snr):
     assert re.search(warning, log) if warning else "warning" not in log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "hertz"), [("IMRPhenomXO4a", 20.0), ("IMRPhenomXO4a", 50.0), ("IMRPhenomXPHM", 20.0)]
 )
@@ -142,6 +143,7 @@ def test_total_snrs_equal_bilbys_own(model, hertz, cli, tmp_path):
         assert [each[f"total_{name}"] for each in found] == pytest.approx(list(expected[f"{name}_optimal_snr"]), 0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "masses", "hertz", "source"),
     [
@@ -341,6 +343,7 @@ def test_a_catalogue_in_hdf5(layout, cli, snr, tmp_path):
     assert layout in ("records", "pandas") or [row["name"] for row in rows(printed)] == ["'=a", "b"]
 
 
+@pytest.mark.slow
 def test_copies_that_a_launcher_gives_different_files_each_do_their_own():
     files = [str(CASES / name) for name in ("event.csv", "events_light.csv", "absent.csv")]
     command = f"['snr', {files}[int(os.environ['PMI_RANK'])], '--network', 'O4a']"
@@ -357,6 +360,7 @@ def test_the_extremes_of_spin_in_one_table(cli, tmp_path):
     assert found[2] == pytest.approx(mf.event_snrs(aligned, "O4a"), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_under_mpi_every_row_comes_once_and_in_order(cli, tmp_path):
     events = [{"row": row} | MASSES | SPINS | PLACE | {"mass_2": 30 + row / 10} for row in range(51)]
     command = "snr", saved(tmp_path, *events), "--network", "O4a", "--set", "waveforms.model=IMRPhenomXPHM"

@@ -12,6 +12,8 @@ from support.mpi import own_messages, stack, wait_until
 from support.slurm import cluster, job_of
 from support.studies import assert_same_contents
 
+pytestmark = pytest.mark.slow
+
 STUDY = "realizations = 2\nwaveforms.count = 4\npopulation.z_max = 0.2\n"
 STUDY += 'scenarios.five.timeline = [{ network = "O5", years = 5 }]\n'
 

@@ -15,6 +15,8 @@ from support.mpi import PATIENCE, own_messages, ranks_of, stack, wait_until
 from support.slurm import cluster, job_of
 from support.studies import assert_same_contents, contents
 
+pytestmark = pytest.mark.slow
+
 # Its events fill two spans, so that both hosts have rows to write.
 STUDY = """
 realizations = 30

@@ -30,6 +30,7 @@ def drafted_events(folder):
     return [int(np.load(path)["events"]) for path in drafts(folder)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damaged", [False, True])
 @pytest.mark.parametrize("settings", [BRIEF, PER_EVENT], ids=["paper", "per-event"])
 def test_a_run_stops_after_the_event_in_hand_and_repeats_none(settings, damaged, tmp_path, monkeypatch, caplog):
@@ -65,6 +66,7 @@ def one_chain(small_run, tmp_path_factory):
     return contents(f"{path}.analysis")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 41, 64 + 64])
 def test_a_chain_stops_after_the_step_in_hand_and_is_redone_to_the_same_numbers(
     step, small_run, one_chain, tmp_path, monkeypatch
@@ -105,6 +107,7 @@ def test_a_full_disk_at_a_signal_is_not_taken_for_a_failure_of_the_model(tmp_pat
     assert not list(tmp_path.glob("*.checkpoints/piece-*"))
 
 
+@pytest.mark.slow
 def test_ranks_checkpoint_by_the_clock_and_all_stop_for_a_signal_to_one(tmp_path):
     need_package("py3nj")
     command = "-m", "mpi_forecast", "run", "paper", "-o", tmp_path / "out.h5", "--resume"
@@ -147,6 +150,7 @@ mf.run_forecast("paper", "out.h5", SMALL | {"waveforms.count": 32}, model=mf.Mod
 """
 
 
+@pytest.mark.slow
 def test_ctrl_c_to_open_mpi_saves_the_finished_batches_before_it_kills(tmp_path):
     with stack("openmpi").start(2, "-c", _STUCK, cwd=tmp_path) as job:
         wait_until(lambda: len(list(tmp_path.glob("stuck-*"))) == 2)

@@ -34,6 +34,7 @@ def test_any_ranks_and_either_writer_give_the_file_of_one_process(name, ranks, w
     assert [path.name for path in tmp_path.iterdir()] == ["out.h5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -48,6 +49,7 @@ def test_more_ranks_than_batches(name, settings, tmp_path):
     assert 0 in [each["batches"] for each in mf.open_result(tmp_path / "four.h5").provenance["ranks"]]
 
 
+@pytest.mark.slow
 def test_every_rank_writes_its_share_of_a_large_table(tmp_path):
     path = script(
         tmp_path,
@@ -62,6 +64,7 @@ def test_every_rank_writes_its_share_of_a_large_table(tmp_path):
     assert_same_contents(tmp_path / "parallel.h5", tmp_path / "serial.h5")
 
 
+@pytest.mark.slow
 def test_a_slow_rank_0_does_not_starve_the_others(tmp_path):
     path = script(
         tmp_path,
@@ -118,6 +121,7 @@ def test_a_failure_on_any_ranks_ends_the_job_with_one_message(name, failing, tmp
     assert not (tmp_path / "out.h5").exists()
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_in_mid_run_costs_no_checkpoint(tmp_path, cli):
     settings = SMALL | {"realizations": 40, "output.checkpoint_seconds": 0, "output.writer": "serial"}
     command = ["run", "paper", "-o", tmp_path / "out.h5", *set_flags(settings)]
@@ -139,6 +143,7 @@ def test_a_write_that_fails_in_mid_run_costs_no_checkpoint(tmp_path, cli):
     assert mf.open_result(tmp_path / "out.h5").provenance["ranks"][0]["batches"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "args", "named"),
     [
@@ -158,6 +163,7 @@ def test_bad_input_gives_one_message_and_status_2(name, args, named, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("launcher", "library"), [("mpich", "openmpi"), ("openmpi", "wheel")])
 def test_a_launcher_of_another_mpi_is_refused(launcher, library, tmp_path):
     mismatched = Stack(stack(launcher).launcher, stack(library).python)
@@ -169,6 +175,7 @@ def test_a_launcher_of_another_mpi_is_refused(launcher, library, tmp_path):
     assert "FAULT" not in mismatched.forecast(1, "doctor")
 
 
+@pytest.mark.slow
 def test_doctor_under_a_launcher():
     output = stack("openmpi").forecast(2, "doctor")
     for expected in ("Open MPI v", "2 on 1 host(s)", "parallel: all ranks write", "threads", "NRSur7dq4.h5"):

@@ -41,6 +41,7 @@ def events_of(path):
     return events
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [16, "per-event"])
 def test_realizations_resample_the_rows_by_weight_with_new_angles(count, study):
     mf.run_forecast(study, path := study.with_name("out.h5"), {"waveforms.count": count}, model=TOY)
@@ -92,6 +93,7 @@ def test_cells_keep_a_correlation_of_mass_and_spin_and_the_nearest_rows_own_bina
     assert cells.representatives[cells.cell_of_row].tolist() == list(range(99))
 
 
+@pytest.mark.slow
 def test_ranks_and_stops_change_nothing_but_another_catalogue_cannot_resume(study, tmp_path):
     (tmp_path / "mergers.csv").write_text(MERGERS + "".join(f"{20 + n},15,0.3,0,0,0.01\n" for n in range(30)))
     mf.run_forecast(study, tmp_path / "alone.h5")

@@ -183,6 +183,7 @@ def drawn(name, settings):
     return config, plan, binaries[columns["waveform"]], columns
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [4096, "per-event"])
 @pytest.mark.parametrize("name", ["paper", "gwtc4"])
 def test_events_follow_the_population(name, count):
@@ -235,6 +236,7 @@ def test_a_waveform_with_many_events_is_split_into_batches_that_differ():
     assert len(np.unique(events["geocent_time"])) > 0.9999 * plan.event_count
 
 
+@pytest.mark.slow
 def test_emcee_agrees_with_the_exact_draws_and_is_thinned_and_seeded():
     masses, mergers = MassDistribution(PAPER, PAPER.fixed), Cosmology.up_to(1).mergers(PAPER.fixed)
     chains = [

@@ -6,6 +6,8 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
 
+pytestmark = pytest.mark.slow
+
 TABLES = 1500
 MASS = {"Msun": 1, "solMass": 1, "M_sun": 1, "kg": 1 / 1.988409870698051e30}
 ANGLE = {"rad": 1, "deg": np.pi / 180, "degrees": np.pi / 180}

@@ -82,6 +82,7 @@ def test_scenarios_with_dates_get_a_calendar_of_their_own(small_run):
         assert str(num2date(dated.lines[0].get_xdata()[-1]).date()) == "2034-01-01"
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_figures_and_csv(awkward_run, cli, tmp_path):
     cli("plot", awkward_run, "-o", tmp_path)
     legend = figures.loud_events(mf.open_result(awkward_run).stack()).axes[0].get_legend()
@@ -101,6 +102,7 @@ def test_a_name_is_drawn_in_a_font_that_has_it_or_spelled_out(tmp_path, caplog):
     assert ["O5 \u8a08\u753b" in message for message in caplog.messages] == [True]
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):
     need_package("selenium")
     from selenium import webdriver

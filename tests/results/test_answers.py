@@ -128,6 +128,7 @@ def test_the_finite_count_error_recovers_a_known_common_error():
     assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(0.08 / np.sqrt(8) / 2, rel=0.06)
 
 
+@pytest.mark.slow
 def test_shared_and_per_event_runs_agree_within_their_errors(tmp_path):
     """On the mean of ln SNR, which lacks the heavy tail that nearby events give to the stacked SNR."""
 
@@ -231,6 +232,7 @@ def test_a_triangle_counts_as_three_detectors_or_as_one_site(tmp_path):
         share(count_by="site")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [SMALL, PER_EVENT], ids=["shared", "per-event"])
 def test_keeping_fewer_events_changes_no_headline(study, tmp_path):
     study = study | {"analysis.sign_threshold": 2000}
@@ -323,6 +325,7 @@ def test_the_loudest_are_the_loudest_however_the_file_is_chunked(small_run, monk
     assert np.isnan(loudest["odd_I1"]).tolist() == (loudest["network"] != "O5+India").tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [4, "per-event"])
 def test_a_run_without_any_event_gives_empty_answers(count, tmp_path, cli):
     path = toy_run(tmp_path / "out.h5", SMALL | {"population.z_max": 0.001, "waveforms.count": count}).path

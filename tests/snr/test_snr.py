@@ -178,6 +178,7 @@ def with_instruction(name):
     return broken
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [

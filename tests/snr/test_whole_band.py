@@ -26,6 +26,7 @@ def assert_both_paths_give(expected, event, name):
             assert found[column] == pytest.approx(snr, rel=TOLERANCES[column.partition("_")[0]]), column
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "count"), [("IMRPhenomXO4a", 30), ("IMRPhenomXPHM", 10)])
 def test_random_binaries_of_6_to_2000_solar_masses_against_lal(name, count):
     rng, edges = np.random.default_rng(count), np.geomspace(6, 2000, count + 1)
@@ -76,6 +77,7 @@ def test_the_papers_method_implies_its_band(refused):
     assert "snr.band" in refused("snr", DATA / "reference_events.csv", "--network", "O5", *flags)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_time_domain_model_against_its_own_long_waveform(seed):
     event = random_event(np.random.default_rng(seed), [(45, 60), (60, 100), (100, 400), (400, 1000)][seed], 0.3)
@@ -97,6 +99,7 @@ def test_a_users_model_borrows_the_inspiral_in_the_right_frame(index):
     assert {column: found[column] for column in expected} == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [SMALL, PER_EVENT | {"population.z_max": 0.04}], ids=["shared", "per-event"])
 def test_a_borrowed_inspiral_is_recorded_and_its_events_reproduce(study, cli, tmp_path):
     path, note = tmp_path / "out.h5", "IMRPhenomTPHM borrows its early inspiral from IMRPhenomXPHM"

@@ -55,6 +55,7 @@ def test_a_new_estimate_breaks_no_old_file(small_run, monkeypatch):
     np.testing.assert_allclose(anew.snr("3CE", "spin", "halved") * 2**0.5, anew.snr("3CE", "spin", "all_signs"), 1e-4)
 
 
+@pytest.mark.slow
 def test_a_file_that_lacks_a_memory_answers_for_the_other(path, small_run, cli, refused, tmp_path, monkeypatch):
     rearrange(path, "memories", [0])
     with h5py.File(path, "r+") as file:

@@ -17,6 +17,7 @@ def test_a_result_opens_while_the_script_has_it_open_too(small_run):
         assert mf.open_result(small_run).stack().as_dict()["events"] == file.attrs["event_count"]
 
 
+@pytest.mark.slow
 def test_a_result_and_its_report_name_files_without_their_folders(cli, tmp_path):
     (tmp_path / "mine.txt").write_text("10 1e-23\n5000 1e-23\n")
     settings = SMALL | {"noise.mine.file": tmp_path / "mine.txt", "networks.O5.H1": "mine"}

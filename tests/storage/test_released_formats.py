@@ -114,6 +114,7 @@ def test_the_checkpoints_resume_to_the_result_without_losing_their_work(sample):
     np.testing.assert_allclose(resumed["stacked/by_replicate"][..., done], expected["stacked/by_replicate"][..., done])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", sorted(DATA.glob("format-*/under_way")), ids=lambda path: path.parent.name)
 def test_rows_in_place_and_drafts_resume(source, tmp_path, monkeypatch):
     shutil.copytree(source, unpacked(source.parent, tmp_path), dirs_exist_ok=True)
@@ -158,6 +159,7 @@ def test_the_analysis_gives_its_answers_and_its_checkpoints_resume(source, tmp_p
     assert [each["events"] for each in mf.open_result(path).stack().as_dict()["analysis"]["networks"]] == [2, 4]
 
 
+@pytest.mark.slow
 def test_twin_networks_of_format_2_keep_their_answers_and_their_unfinished_job(tmp_path):
     path = unpacked(DATA / "twins-in-format-2", tmp_path) / "result.h5"
     expected, result = json.loads((tmp_path / "answers.json").read_text()), mf.open_result(path)
@@ -184,6 +186,7 @@ def test_a_run_of_format_2_without_events_resumes_and_has_no_partial_bayesian_es
     np.testing.assert_allclose(resumed.stack().snr("both", "spin"), whole.stack().snr("both", "spin"), 1e-3, 1e-5)
 
 
+@pytest.mark.slow
 def test_format_1_is_analysed_and_left_as_it_is(format_1, cli):
     path = format_1 / "result.h5"
     before = path.read_bytes()
@@ -245,6 +248,7 @@ def test_a_band_that_was_chosen_has_to_be_named_again(format_1):
         resume(format_1, "new.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("finished", [True, False])
 def test_the_shipped_quickstart_resumes_a_run_of_format_1_with_the_realizations_of_then(
     finished, tmp_path, monkeypatch

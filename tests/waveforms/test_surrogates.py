@@ -62,6 +62,7 @@ def test_spins_are_in_the_source_frame_with_the_heavier_body_first(spin_1, spin_
     assert at_reference(modes, modes[2, 1] / files.envelope(modes.times)) == pytest.approx(1j * expected, abs=4e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [SMALL, PER_EVENT], ids=["shared", "per-event"])
 @pytest.mark.parametrize("name", ["NRSur7dq4", "NRHybSur3dq8"])
 def test_a_run_counts_its_models_and_fallbacks(study, name, paths, tmp_path):
@@ -81,6 +82,7 @@ def test_a_run_counts_its_models_and_fallbacks(study, name, paths, tmp_path):
     assert outside.any() or name == "NRHybSur3dq8"
 
 
+@pytest.mark.slow
 def test_the_papers_rule_takes_seobnr_below_a_quarter(paths, cli, tmp_path):
     header, row = (DATA / "reference_events.csv").read_text().splitlines()[:2]
     rest = row.split(",", 2)[2]

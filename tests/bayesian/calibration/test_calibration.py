@@ -141,6 +141,7 @@ def test_stack_leads_with_it_and_says_where_it_is_from(result, cli):
 HEAVY = {f"population.fixed.{name}": value for name, value in {"mmin": 99, "mmax": 2000, "alpha": 0, "lam": 0}.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
@@ -160,6 +161,7 @@ def test_evidence_outside_the_calibration_gets_a_warning(settings, cause, keep, 
         mf.open_result(tmp_path / "out.h5").stack().snr("O4", "displacement", "bayesian")
 
 
+@pytest.mark.slow
 def test_a_file_and_an_unfinished_run_keep_the_calibration_that_they_began_with(tmp_path, monkeypatch):
     (tmp_path / "study.toml").write_text('scenarios.O5.timeline = [{ network = "O5", years = 1 }]')
     options = {"settings": STUDY, "model": TOY}
@@ -178,6 +180,7 @@ def test_a_file_and_an_unfinished_run_keep_the_calibration_that_they_began_with(
     assert mf.open_result(tmp_path / "new.h5").stack({"analysis.duty_cycle": 0.5}).as_dict() != before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", ["all", "detectable", "sign-known", "none"])
 def test_a_file_without_its_sums_has_it_if_it_holds_the_events(keep, tmp_path, cli):
     path = tmp_path / "out.h5"

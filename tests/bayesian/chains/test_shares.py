@@ -82,6 +82,7 @@ def test_the_estimate_is_the_sum_of_what_each_detected_event_keeps(memory, path)
     assert answers.estimates == ["sign_cut", "sign_weighted", "all_signs", "bayesian"]
 
 
+@pytest.mark.slow
 def test_the_monte_carlo_error_is_the_scatter_between_analyses(path, computed):
     found = []
     for seed in range(30):
@@ -189,6 +190,7 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
     assert sorted(each.name for each in tmp_path.iterdir()) == ["curves.csv", "out.h5", "out.h5.analysis"]
 
 
+@pytest.mark.slow
 def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     cli("analyse", path, "--network", "O5", "--events", 100)
     answers = mf.open_result(path).stack()
@@ -208,6 +210,7 @@ def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     assert "mpi-forecast analyse out.h5 --precision 0.03 --network O4" in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -277,6 +280,7 @@ def test_events_without_a_waveform_are_counted_and_never_taken_as_zero(path, cli
     )
 
 
+@pytest.mark.slow
 def test_a_network_that_detects_nothing_adds_nothing(path, cli, tmp_path):
     flags = "--set", "analysis.merger_snr=1e6"
     assert "O4 detects none of the run's events" in cli("analyse", path, *flags).err
@@ -327,6 +331,7 @@ def test_other_steps_are_not_mixed_in(path, cli, refused):
     assert [(each["events"], each["steps"]) for each in networks] == [(2, 64), (3, 32), (3, 32)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["another run", "cut short", "foreign", "newer"])
 def test_an_analysis_that_does_not_belong_is_neither_used_nor_replaced(fault, path, cli, refused):
     cli("analyse", path, "--events", 2)

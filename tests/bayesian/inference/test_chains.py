@@ -205,6 +205,7 @@ def in_silence(config, members, unknown, steps, every):
     return sources
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 4])
 def test_the_extrinsic_moves_keep_an_isotropic_prior(count):
     sources = in_silence(load_config("paper"), network("O5")[-count:], "extrinsic", 12_000, 4)
@@ -219,6 +220,7 @@ def test_the_extrinsic_moves_keep_an_isotropic_prior(count):
         assert stats.kstest(values, "uniform").statistic < 0.04, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "aligned"), [("paper", False), ("paper", True), ("gwtc4", False)])
 def test_all_moves_together_keep_the_population(name, aligned):
     config = load_config(name, {"population.aligned_spins": aligned, "population.z_max": 0.8})
@@ -251,6 +253,7 @@ def closed_form(odd_snr):
     return weights @ np.tanh(odd_snr**2 + odd_snr * z) / weights.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd_snr", [0.5, 1.0, 1.8])
 def test_with_only_the_sign_unknown_the_chance_of_each_follows_the_closed_form(odd_snr):
     """The odd SNR is a run's, which knows nothing of chains. The sign of a draw is read from its psi."""
@@ -265,6 +268,7 @@ def test_with_only_the_sign_unknown_the_chance_of_each_follows_the_closed_form(o
     assert np.mean(signs) == pytest.approx(closed_form(odd_snr), abs=3 * stats.sem(signs))
 
 
+@pytest.mark.slow
 def test_with_only_the_sign_unknown_the_share_follows_the_closed_form():
     event = ALIGNED | {"luminosity_distance": 4000, "iota": 1.3}
     found = mf.event_information(event, "O5", config="paper", unknown="sign", noise_draws=150, steps=16)
@@ -296,6 +300,7 @@ def test_the_three_terms_are_the_fisher_information_of_a_marginal_likelihood(spr
     assert abs(overlaps.mean() - expected) > 5 * stats.sem(found)
 
 
+@pytest.mark.slow
 def test_a_loud_event_keeps_its_memory_and_a_faint_one_does_not():
     def share(distance, draws):
         event = EVENT | {"luminosity_distance": distance}

@@ -46,6 +46,7 @@ def test_any_ranks_give_the_chains_of_one_process(name, ranks, analysed, path):
     np.testing.assert_equal(chains(path), chains(analysed))
 
 
+@pytest.mark.slow
 def test_a_kill_harms_no_file_and_the_analysis_resumes_to_the_same_chains(analysed, path):
     mf.analyse_result(path, events=2, networks=["O5"], steps=32)
     before = {each: each.read_bytes() for each in path.parent.iterdir()}
@@ -59,6 +60,7 @@ def test_a_kill_harms_no_file_and_the_analysis_resumes_to_the_same_chains(analys
     assert sorted(path.parent.iterdir()) == sorted(before)
 
 
+@pytest.mark.slow
 def test_bad_input_gets_one_message_from_all_ranks(path):
     (message,) = own_messages(stack("wheel").forecast(2, "analyse", path, "--network", "O6", status=2))
     assert "unknown network 'O6'" in message

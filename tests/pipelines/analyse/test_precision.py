@@ -102,6 +102,7 @@ def test_only_networks_with_loud_events_get_the_longer_chains(small_run, tmp_pat
     assert [each["steps"] for each in summary_of(path)["analysis"]["networks"]] == [300, 1000]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [5, 48, 200])
 @pytest.mark.parametrize("repeated", [True, False])
 def test_a_job_that_is_stopped_in_any_round_resumes_to_the_same_chains(stop, repeated, path, computed, cli, tmp_path):
@@ -117,6 +118,7 @@ def test_a_job_that_is_stopped_in_any_round_resumes_to_the_same_chains(stop, rep
     np.testing.assert_equal(contents(sidecar(path)), contents(sidecar(unbroken)))
 
 
+@pytest.mark.slow
 def test_real_ranks_go_through_the_rounds_of_one_process(path, cli, tmp_path):
     alone = shutil.copyfile(path, tmp_path / "alone.h5")
     cli("analyse", alone, "--precision", 0.04)

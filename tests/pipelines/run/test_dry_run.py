@@ -2,6 +2,8 @@
 
 import logging
 
+import pytest
+
 import mpi_forecast as mf
 from mpi_forecast.pipelines.run import costs
 from mpi_forecast.waveforms import time_domain
@@ -16,6 +18,7 @@ def test_a_dry_run_estimates_the_real_one_and_writes_nothing(small_run, cli, tmp
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_dry_run_weighs_a_rare_and_costly_model_by_its_share(tmp_path, monkeypatch, caplog):
     """On a clock that only the costly model moves. Its binaries are the first to be handed out."""
     calls = []

@@ -43,6 +43,7 @@ def everything(tmp_path_factory):
     return mf.open_result(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keep", ["detectable", "sign-known", "none"])
 def test_most_events_are_passed_over_and_the_answers_stay(keep, everything, tmp_path, monkeypatch):
     computed, compute = [], TabulatedSnrs.__call__
@@ -74,6 +75,7 @@ def test_the_sample_is_unbiased_even_if_no_event_can_count(everything, tmp_path)
     assert found.sum() == pytest.approx(expected.sum(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_batches_of_several_parts_give_the_events_of_single_ones_and_resume(tmp_path, monkeypatch):
     for module in ("population.batches", "pipelines.run.worker"):
         monkeypatch.setattr(f"mpi_forecast.{module}.PART_EVENTS", 100)

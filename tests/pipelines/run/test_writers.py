@@ -43,6 +43,7 @@ def copied(tmp_path_factory):
     return path, batches
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "then", "used"),
     [("auto", "auto", "in place"), ("auto", "serial", "serial"), ("serial", "auto", "serial")],
@@ -55,6 +56,7 @@ def test_a_run_resumes_with_any_writer(first, then, used, copied, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["out.h5"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("damage", "kept"), [("flip", 1), ("cut", 0), ("delete", 0)])
 def test_damage_to_rows_in_place_is_found(damage, kept, copied, tmp_path):
     stop(tmp_path / "out.h5", 2)
@@ -71,6 +73,7 @@ def test_damage_to_rows_in_place_is_found(damage, kept, copied, tmp_path):
     assert_same_contents(tmp_path / "out.h5", copied[0])
 
 
+@pytest.mark.slow
 def test_a_crash_while_the_rows_get_their_frame_costs_no_batch(copied, tmp_path, monkeypatch):
     def spoil(target, *_):
         with target.path.open("r+b") as file:
@@ -87,6 +90,7 @@ def test_a_crash_while_the_rows_get_their_frame_costs_no_batch(copied, tmp_path,
     assert_same_contents(tmp_path / "out.h5", copied[0])
 
 
+@pytest.mark.slow
 def test_rows_are_copied_if_another_hdf5_lays_the_file_out_otherwise(copied, tmp_path, monkeypatch):
     def shifted(path, layout, rows):
         with h5py.File(path, "w-") as file:
@@ -147,6 +151,7 @@ REFUSING(fcntl) REFUSING(fcntl64)
 """
 
 
+@pytest.mark.slow
 def test_mpi_io_is_not_used_where_it_would_abort_for_want_of_locks(small_run, tmp_path, monkeypatch):
     """MPICH is told that the folder is on NFS, where it locks whatever it writes."""
     library = tmp_path / "no_locks.so"

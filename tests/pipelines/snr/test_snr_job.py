@@ -58,6 +58,7 @@ def test_a_stopped_job_repeats_no_event_and_writes_what_snr_prints(damaged, cli,
     assert names(folder) == ["events.csv", "out.csv"]
 
 
+@pytest.mark.slow
 def test_a_summary_of_releases_with_their_own_psds_resumes_within_a_file(cli, stop, folder, monkeypatch):
     paths = [release(folder / f"{count}.h5", count, time=EVENT["geocent_time"] + 1e4 * count) for count in (2, 3, 4)]
     command = "snr", *paths, "--summary", "--release-psds", "--analysis", "IMRPhenomXO4a"
@@ -69,6 +70,7 @@ def test_a_summary_of_releases_with_their_own_psds_resumes_within_a_file(cli, st
     assert stack("wheel").forecast(2, *command).startswith(printed)
 
 
+@pytest.mark.slow
 def test_killed_ranks_resume_on_others(cli, folder):
     saved(folder, *EVENTS)
     flags = "--set", "output.checkpoint_seconds=0"
