@@ -4,7 +4,6 @@
 name: mpi-forecast
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python>=3.11,<3.14  # the versions that have been run
   - h5py=*=mpi_mpich_*

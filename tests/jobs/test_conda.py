@@ -29,8 +29,9 @@ def test_ranks_in_that_environment_write_in_parallel_and_give_our_answers(small_
         pytest.skip("needs micromamba or conda")
     prefix = tmp_path / "env"
     no_compiler = dict.fromkeys(("CC", "CXX", "FC"), "false")
+    environment = os.environ | no_compiler | {"CONDA_CHANNELS": "conda-forge"}  # and none of the user's own channels
     try:
-        output_of(*create, "--prefix", prefix, "--file", ROOT / "environment.yml", env=os.environ | no_compiler)
+        output_of(*create, "--prefix", prefix, "--file", ROOT / "environment.yml", env=environment)
 
         # Without the checkout on its path, so that it runs what was installed.
         options = {"cwd": tmp_path, "env": ENVIRONMENT | {"PATH": f"{prefix}/bin:/usr/bin:/bin", "PYTHONPATH": ""}}
