@@ -109,6 +109,18 @@ def _against(release: str, bench: Bench, config: str, *settings: str) -> list[Pa
     return [script.with_name("out.h5") for script in scripts]
 
 
+def jobs(bench: Bench) -> None:
+    """The three jobs of docs/speed.md, at full size on 2 ranks."""
+    small, _ = bench.run("gwtc3", "small", "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
+    bench.command("analyse", small.path, "--network", "O5", "--events", 2, "--dry-run")
+    row("job", "seconds", "MB a rank")
+    for config in ("gwtc3", "today"):
+        result, cost = bench.run(config, config)
+        row(f"run {config}", round(cost.seconds), round(cost.megabytes))
+    cost = bench.command("analyse", result.path, "--scenario", "plan", "--precision", 0.03, ranks=2)
+    row("analyse", round(cost.seconds), round(cost.megabytes))
+
+
 def gwtc3(bench: Bench) -> None:
     """gwtc3 at full size on 2 ranks, all events written, against the last release."""
     _against(LAST_RELEASE, bench, "gwtc3")
@@ -307,6 +319,7 @@ if __name__ == "__main__":
     main(
         __doc__,
         start_up,
+        jobs,
         gwtc3,
         today,
         analyse,
