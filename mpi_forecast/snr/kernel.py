@@ -32,8 +32,8 @@ def squared_on_grid(
     patterns: Pair,
     curves: Array,
     loop: Loop | None = None,
-) -> Array:
-    """Return SNR^2 at each event's ``grid_index`` and the next, as [family, kind, 2, channel, event and padding].
+) -> list[Array]:
+    """Return each family's SNR^2 at the events' ``grid_index`` and the next, as [kind, 2, channel, event and padding].
 
     Each family has its ``terms``, and a table [mass, curve, kind, term x real or imaginary]. ``angles`` are iota and
     phase, ``patterns`` are F+ and Fx as [channel, event], and ``curves`` holds the index of each channel's curve.
@@ -46,7 +46,7 @@ def squared_on_grid(
     trigonometry[:, :count] = np.cos(iota / 2), np.sin(iota / 2), np.cos(iota), np.sin(phase), np.cos(phase)
     antenna = np.zeros((3, len(curves), count + PADDING), np.float32)  # the factors of A, Re B and Im B
     antenna[..., :count] = plus**2 + cross**2, plus**2 - cross**2, -2 * plus * cross
-    out = np.zeros((len(tables), tables[0].shape[2], 2, len(curves), count + PADDING), np.float32)
+    out = [np.zeros((table.shape[2], 2, len(curves), count + PADDING), np.float32) for table in tables]
     for table, family_terms, family_out in zip(tables, terms, out, strict=True):
         loop(table, family_terms, grid_index, trigonometry, antenna, curves, family_out)
     return out
@@ -82,9 +82,9 @@ def _check(loop: Loop) -> None:
     angular.series_coefficients("total", np.multiply.outer(scales, np.outer(x, x)), table[:, 0, 0])
     grid_index = np.zeros(count, int)
     patterns = plus[None], cross[None]  # one channel
-    squared = squared_on_grid([table], [terms], grid_index, (iota, phase), patterns, np.zeros(1, int), loop)
+    (squared,) = squared_on_grid([table], [terms], grid_index, (iota, phase), patterns, np.zeros(1, int), loop)
     expected = np.outer(scales, ((plus + 1j * cross) * (c @ x)).real ** 2)
-    if not np.allclose(squared[0, 0, :, 0, :count], expected, rtol=0, atol=1e-4 * expected.max()):
+    if not np.allclose(squared[0, :, 0, :count], expected, rtol=0, atol=1e-4 * expected.max()):
         raise ArithmeticError("wrong numbers in a check")
 
 

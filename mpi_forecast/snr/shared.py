@@ -123,10 +123,10 @@ class TabulatedSnrs:
         snrs = Snrs.of({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in KINDS})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
-            squared = self._squared_on_grid(grid_index[chunk], events[chunk])
-            np.maximum(squared, _TINY, out=squared)
-            on_grid = np.sqrt(squared, out=squared)[..., : len(grid_index[chunk])]
-            for kind, (lower, upper) in zip(chain(*FAMILIES), chain(*on_grid), strict=True):
+            by_family = self._squared_on_grid(grid_index[chunk], events[chunk])
+            for kind, squared in zip(chain(*FAMILIES), chain(*by_family), strict=True):
+                np.maximum(squared, _TINY, out=squared)
+                lower, upper = np.sqrt(squared, out=squared)[..., : len(grid_index[chunk])]
                 # lower (upper / lower)^fraction. Without AVX-512, NumPy has vector code for log and exp, not for power.
                 snr = np.log(upper / lower)
                 snr *= fraction[chunk]
@@ -135,7 +135,7 @@ class TabulatedSnrs:
                 np.divide(snr, events.luminosity_distance[chunk], out=snrs[kind][:, chunk])
         return snrs
 
-    def _squared_on_grid(self, grid_index: Array, events: Extrinsic) -> Array:
+    def _squared_on_grid(self, grid_index: Array, events: Extrinsic) -> list[Array]:
         from . import kernel  # numba takes a while to load, and single events do not need it
 
         series = [terms(SIGNALS[kinds[0]].order) for kinds in FAMILIES]

@@ -139,12 +139,13 @@ def test_the_kernel_gives_the_quadratic_form(kind, count, loop):
     iota[1::7], iota[2::7] = 0, np.pi
     plus, cross = rng.normal(size=(2, 3, count)).astype(np.float32)
 
-    tables = [table.reshape(4, 2, 1, -1)]
-    found = kernel.squared_on_grid(tables, [terms], grid_index, (iota, phase), (plus, cross), curves, loop)
+    tables = [table.reshape(4, 2, 1, -1).repeat(kinds, axis=2) for kinds in (1, 3)]  # families may differ in size
+    found, thrice = kernel.squared_on_grid(tables, [terms] * 2, grid_index, (iota, phase), (plus, cross), curves, loop)
+    np.testing.assert_array_equal(thrice[..., :count], found[..., :count].repeat(3, axis=0))
     seen = ((plus + 1j * cross)[..., None] * coefficients(iota.astype(float), phase.astype(float))[kind]).real
     for side in (0, 1):
         expected = np.einsum("cej,ecjk,cek->ce", seen, products[grid_index + side][:, curves], seen)
-        np.testing.assert_allclose(found[0, 0, side, :, :count], expected, rtol=1e-4, atol=1e-5 * expected.max())
+        np.testing.assert_allclose(found[0, side, :, :count], expected, rtol=1e-4, atol=1e-5 * expected.max())
 
 
 def test_the_vector_code_works_with_the_installed_numba():
