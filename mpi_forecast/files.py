@@ -87,6 +87,17 @@ def publish(temporary: Path, path: Path, overwrite: bool) -> None:
     sync(path.parent)
 
 
+@contextmanager
+def publishing(path: Path, scratch: Path, overwrite: bool) -> Iterator[Path]:
+    """Yield a name in ``scratch``, and `publish` the file of that name if the block ends without an error."""
+    temporary = temporary_name(scratch)
+    try:
+        yield temporary
+        publish(temporary, path, overwrite)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def check_folder(folder: Path) -> None:
     """Refuse a folder in which no file can be written."""
     if not folder.is_dir():

@@ -10,7 +10,7 @@ from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.setups import Setup, always_observing, scenario_setups
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES
-from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.rules import GAP, Rules
 from mpi_forecast.storage.result_file import ResultFile
 
 from .crossings import Stage
@@ -101,7 +101,7 @@ def _short_last_stages(rules: Rules) -> dict[int, Setup]:
     short = {}
     for index, (scenario, setups) in enumerate(zip(config.scenarios.values(), scenario_setups(rules), strict=True)):
         network_indices = rules.stages[index]
-        last_index = next(network_index for network_index in reversed(network_indices) if network_index >= 0)
+        last_index = next(network_index for network_index in reversed(network_indices) if network_index != GAP)
         stages = zip(network_indices, scenario.bounds, strict=True)
         years = sum(end - start for network_index, (start, end) in stages if network_index == last_index)
         has_enough_detectors = len(rules.networks[last_index].units) >= config.analysis.min_detectors

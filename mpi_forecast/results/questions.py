@@ -6,7 +6,7 @@ from mpi_forecast.config.load import Settings, differences, with_settings
 from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import InputError
 from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
-from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.rules import GAP, Rules
 
 _CHANGEABLE_SECTIONS = ("analysis.", "scenarios.", "networks.")
 
@@ -87,8 +87,8 @@ def _any_duty_cycle_rose(old: Rules, new: Rules) -> bool:
 
 
 def _duty_cycles(rules: Rules, network_index: int) -> dict[int, float]:
-    """Return a network's duty cycles by channel. A gap, whose index is -1, has none."""
-    if network_index < 0:
+    """Return a network's duty cycles by channel. A gap has none."""
+    if network_index == GAP:
         return {}
     network = rules.networks[network_index]
     return dict(zip(network.members, network.duty_cycles, strict=True))

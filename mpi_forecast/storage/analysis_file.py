@@ -13,11 +13,11 @@ from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, MEMORY_COLUMNS, Cha
 from mpi_forecast.bayesian.chains.sums import ChainSums
 from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.errors import InputError, unreadable
-from mpi_forecast.files import publish, temporary_name
+from mpi_forecast.files import publishing
 from mpi_forecast.readers.trees import open_hdf5
 from mpi_forecast.snr.kinds import MEMORIES
 
-from .formats import ANALYSIS_FORMAT, FORMAT_VERSION, MEMORIES_IN_FORMAT_2
+from .formats import ANALYSIS_FORMAT, FORMAT_VERSION, MEMORIES_IN_FORMAT_2, check_format
 from .hdf5 import writing
 from .result_file import ResultFile
 from .sums import AxisNames, arranged
@@ -72,27 +72,19 @@ class AnalysisFile:
 
     def save(self, path: Path, result: ResultFile, scratch: Path) -> None:
         """Write the file, replacing any at ``path`` in one step. ``scratch`` is a folder on the same file system."""
-        temporary = temporary_name(scratch)
-        try:
-            with writing(temporary, "x") as file:
-                file.attrs.update(format=ANALYSIS_FORMAT, format_version=FORMAT_VERSION, run_id=result.run_id)
-                file.attrs.update(_axis_names(result), provenance=json.dumps(self.jobs, indent=1))
-                tables = file.create_group("chains")
-                for index, (setup, chains) in enumerate(self.chains.items()):
-                    table = tables.create_dataset(str(index), data=chains.records, fletcher32=True)
-                    table.attrs.update(setup=setup.as_json(), steps=chains.steps)
-                for name, values in vars(self.sums).items():
-                    file.create_dataset(f"stacked/{name}", data=values, fletcher32=True)
-            publish(temporary, path, overwrite=True)
-        finally:
-            temporary.unlink(missing_ok=True)
+        with publishing(path, scratch, overwrite=True) as temporary, writing(temporary, "x") as file:
+            file.attrs.update(format=ANALYSIS_FORMAT, format_version=FORMAT_VERSION, run_id=result.run_id)
+            file.attrs.update(_axis_names(result), provenance=json.dumps(self.jobs, indent=1))
+            tables = file.create_group("chains")
+            for index, (setup, chains) in enumerate(self.chains.items()):
+                table = tables.create_dataset(str(index), data=chains.records, fletcher32=True)
+                table.attrs.update(setup=setup.as_json(), steps=chains.steps)
+            for name, values in vars(self.sums).items():
+                file.create_dataset(f"stacked/{name}", data=values, fletcher32=True)
 
 
 def _check_header(file: h5py.File, path: Path, result: ResultFile) -> None:
-    if file.attrs.get("format") != ANALYSIS_FORMAT:
-        raise InputError(f"{path}: not an mpi-forecast analysis")
-    if file.attrs["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path}: format version {file.attrs['format_version']} needs a newer mpi-forecast")
+    check_format(file.attrs, path, ANALYSIS_FORMAT)
     if file.attrs["run_id"] != result.run_id:
         raise InputError(f"{path}: it is the analysis of another run than {result.path.name}")
 

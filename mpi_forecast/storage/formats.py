@@ -1,6 +1,11 @@
 """The version that result files, analyses and checkpoints carry, and what earlier versions meant."""
 
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
 from mpi_forecast.config.schema import Config
+from mpi_forecast.errors import InputError
 
 RESULT_FORMAT = "mpi-forecast result"
 ANALYSIS_FORMAT = "mpi-forecast analysis"
@@ -11,6 +16,14 @@ FIRST_FORMAT_THAT_SHARES_CHAINS = 3  # before it, setups that differed in names 
 MEMORIES_IN_FORMAT_2 = ["displacement", "spin"]  # its analysis files do not name their memories
 # The keys of shipped configs that have changed since format 1, as they were then.
 SHIPPED_IN_FORMAT_1 = {"quickstart": {"realizations": 30}}
+
+
+def check_format(attributes: Mapping[str, Any], path: Path, expected: str) -> None:
+    """Refuse an HDF5 file whose attributes name another format than ``expected``, or a later version of it."""
+    if attributes.get("format") != expected:
+        raise InputError(f"{path}: not an {expected}")
+    if attributes["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path}: format version {attributes['format_version']} needs a newer mpi-forecast")
 
 
 def with_defaults_of_format(version: int, config: Config) -> Config:

@@ -40,9 +40,7 @@ class Manifest:
             "began_in_format": self.began_in_format,
             "calibration": self.calibration.as_json() if self.calibration else None,
         }
-        with atomic_write(checkpoints.manifest) as file:
-            arrays: dict[str, Any] = self.plan.as_arrays()
-            np.savez(file, format_version=FORMAT_VERSION, header=json.dumps(header), **arrays)
+        write_manifest(checkpoints, header, **self.plan.as_arrays())
 
     @classmethod
     def load(cls, checkpoints: Checkpoints) -> Self | None:
@@ -57,6 +55,12 @@ class Manifest:
             return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began, calibration)
         except (KeyError, TypeError, ValueError):
             return None
+
+
+def write_manifest(checkpoints: Checkpoints, header: dict[str, Any], **arrays: Any) -> None:
+    """Write any job's manifest: the format version, the ``header`` as JSON, and any arrays."""
+    with atomic_write(checkpoints.manifest) as file:
+        np.savez(file, format_version=FORMAT_VERSION, header=json.dumps(header), **arrays)
 
 
 def read_manifest(checkpoints: Checkpoints) -> tuple[dict[str, Array], int]:

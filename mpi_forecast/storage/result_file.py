@@ -23,7 +23,7 @@ from mpi_forecast.snr.kinds import KINDS, MEMORIES, Snrs
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
 
-from .formats import FORMAT_VERSION, RESULT_FORMAT
+from .formats import RESULT_FORMAT, check_format
 from .identity import Identity
 from .sums import read_calibrated, read_calibration, read_sums
 
@@ -87,10 +87,7 @@ class ResultFile:
             raise unreadable(self.path, "mpi-forecast result", error) from None
 
     def _check_header(self, file: h5py.File) -> None:
-        if file.attrs.get("format") != RESULT_FORMAT:
-            raise InputError(f"{self.path}: not an mpi-forecast result")
-        if file.attrs["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{self.path}: format version {file.attrs['format_version']} needs a newer mpi-forecast")
+        check_format(file.attrs, self.path, RESULT_FORMAT)
         if not file.attrs["complete"]:
             raise InputError(f"{self.path}: its run did not finish; finish it with run --resume")
 

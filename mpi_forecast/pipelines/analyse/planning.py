@@ -7,8 +7,6 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from mpi_forecast.bayesian.chains.records import (
     DEFAULT_EVENTS,
     DEFAULT_STEPS,
@@ -24,13 +22,13 @@ from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.names import look_up
 from mpi_forecast.detectors.channels import networks_in_use
 from mpi_forecast.errors import InputError, SystemReadError
-from mpi_forecast.files import atomic_write, check_outputs
+from mpi_forecast.files import check_outputs
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
-from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS, FORMAT_VERSION
-from mpi_forecast.storage.manifest import read_manifest
+from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
+from mpi_forecast.storage.manifest import read_manifest, write_manifest
 from mpi_forecast.storage.result_file import ResultFile
 
 from .selection import draw_events
@@ -117,9 +115,7 @@ class ChainPlan:
 
     def save(self, checkpoints: Checkpoints) -> None:
         """Write the manifest, from which --resume alone recovers the options."""
-        header = json.dumps({"job_id": self.job_id, "run_id": self.run_id, "request": asdict(self.request)})
-        with atomic_write(checkpoints.manifest) as file:
-            np.savez(file, format_version=FORMAT_VERSION, header=header)
+        write_manifest(checkpoints, {"job_id": self.job_id, "run_id": self.run_id, "request": asdict(self.request)})
 
 
 def batches_of(file: ResultFile, plan: ChainPlan) -> list[ChainBatch]:

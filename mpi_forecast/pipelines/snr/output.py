@@ -3,13 +3,9 @@
 import logging
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import IO, Any
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.checkpoints.folder import Checkpoints
-from mpi_forecast.files import publish, temporary_name
 from mpi_forecast.report.csv_text import write_csv
 from mpi_forecast.snr.kinds import KINDS
 
@@ -122,15 +118,3 @@ class _SummaryRows(SnrTable):
 def table_for(request: SnrRequest, stream: IO[str]) -> SnrTable:
     """Return the kind of table that the request asks for."""
     return _SummaryRows(request, stream) if request.options.are_samples else _EventRows(request, stream)
-
-
-@contextmanager
-def published_text(checkpoints: Checkpoints, overwrite: bool) -> Iterator[IO[str]]:
-    """Yield a text file that becomes the job's output only once it is complete and on the disk."""
-    temporary = temporary_name(checkpoints.folder)
-    try:
-        with temporary.open("x", encoding="utf-8", newline="") as stream:
-            yield stream
-        publish(temporary, checkpoints.output, overwrite)
-    finally:
-        temporary.unlink(missing_ok=True)

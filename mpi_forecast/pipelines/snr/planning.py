@@ -14,19 +14,17 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.load import data_path, flatten
-from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
-from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import InputError, listed
-from mpi_forecast.files import atomic_write, check_outputs
+from mpi_forecast.files import check_outputs
 from mpi_forecast.readers.text import file_digest
+from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.software import versions
-from mpi_forecast.storage.formats import FORMAT_VERSION
-from mpi_forecast.storage.manifest import read_manifest
+from mpi_forecast.storage.manifest import read_manifest, write_manifest
 
 from .event_files import EventFile, Options
 from .release_noise import release_instruments
-from .worker import SnrBatch, SnrInputs, SnrWorker
+from .worker import SnrBatch
 
 log = logging.getLogger(__name__)
 
@@ -42,29 +40,6 @@ class SnrRequest:
     options: Options
     resume: bool
     overwrite: bool
-
-
-class Workers:
-    """Makes rank 0's worker for each file: the named network's, or one with the file's own PSDs."""
-
-    def __init__(self, request: SnrRequest) -> None:
-        self._request = request
-        self.detectors: set[str] = set()  # of all workers so far
-        self.common = None
-        if request.network is not None:
-            name = look_up(request.network, request.config.networks, "network", "--network")
-            instruments = Instruments.load(request.config, [name])
-            self.common = SnrWorker(SnrInputs(request.config, instruments))
-
-    def for_file(self, path: Path) -> tuple[SnrWorker, list[str]]:
-        """Return the worker and any warnings. PSDs are read anew each time, since hundreds would fill the memory."""
-        worker = self.common
-        warnings: list[str] = []
-        if worker is None:
-            instruments, warnings = release_instruments(path, self._request.options, self._request.config)
-            worker = SnrWorker(SnrInputs(self._request.config, instruments))
-        self.detectors |= {channel.detector for channel in worker.inputs.instruments.channels}
-        return worker, warnings
 
 
 @dataclass(frozen=True)
@@ -99,9 +74,20 @@ class SnrPlan:
 
     def save(self, checkpoints: Checkpoints) -> None:
         """Write the manifest, by which a later attempt knows this job."""
-        header = json.dumps({"snr": self.identity, "overwrite": self.overwrite, "versions": versions()})
-        with atomic_write(checkpoints.manifest) as file:
-            np.savez(file, format_version=FORMAT_VERSION, header=header)
+        write_manifest(checkpoints, {"snr": self.identity, "overwrite": self.overwrite, "versions": versions()})
+
+
+def calculator_for(
+    path: Path, request: SnrRequest, common: NetworkCalculator | None
+) -> tuple[NetworkCalculator, list[str]]:
+    """Return the ``common`` calculator of a named network, or else one with the file's own PSDs; and any warnings.
+
+    PSDs are read anew each time, since those of hundreds of files would fill the memory.
+    """
+    if common:
+        return common, []
+    instruments, warnings = release_instruments(path, request.options, request.config)
+    return NetworkCalculator(request.config, instruments), warnings
 
 
 def batch_of(file: EventFile, indices: range, row: int) -> SnrBatch:
@@ -116,11 +102,11 @@ def refuse_repeats(paths: list[Path]) -> None:
             raise InputError(f"{other} is given twice, and would count twice in the stack")
 
 
-def input_files(request: SnrRequest, workers: Workers) -> dict[str, Path]:
+def input_files(request: SnrRequest, common: NetworkCalculator | None) -> dict[str, Path]:
     """Return the files whose contents decide the SNRs, under the words by which a message names them."""
     config = request.config
     files = {f"event file {number}": path for number, path in enumerate(request.paths, 1)}
-    for name in workers.common.inputs.instruments.curves if workers.common else ():
+    for name in common.instruments.curves if common else ():
         files[f"noise.{name}.file"] = data_path(config.noise[name].file)
     for name, path in config.waveforms.files.items():
         if Path(path).is_file():  # an entry for a model that is not in use may point to nothing
@@ -128,11 +114,11 @@ def input_files(request: SnrRequest, workers: Workers) -> dict[str, Path]:
     return files
 
 
-def check_output(request: SnrRequest, inputs: dict[str, Path], checkpoints: Checkpoints) -> None:
+def check_output(request: SnrRequest, common: NetworkCalculator | None, checkpoints: Checkpoints) -> None:
     """Refuse an output that cannot be written, or that would replace something unasked."""
     config_files = [Path(request.config_file)] if request.config_file else []
     may_exist = request.overwrite or (request.resume and checkpoints.hold_work)
-    check_outputs([checkpoints.output], may_exist, [*inputs.values(), *config_files])
+    check_outputs([checkpoints.output], may_exist, [*input_files(request, common).values(), *config_files])
     checkpoints.refuse_unasked("job", request.resume, request.overwrite)
 
 
@@ -156,22 +142,25 @@ def plan_with_checkpoints(
 
 
 def identity_of(
-    request: SnrRequest, files: list[EventFile], workers: Workers, inputs: dict[str, Path]
+    request: SnrRequest, files: list[EventFile], common: NetworkCalculator | None, detectors: set[str]
 ) -> dict[str, Any]:
-    """Return all that decides the SNRs, under dotted keys. A file counts by its contents, and so may move."""
+    """Return all that decides the SNRs, under dotted keys. ``detectors`` are the names of those in use, for any file.
+
+    A file counts by its contents, and so may move.
+    """
     config = request.config.model_dump()
-    channels = workers.common.inputs.instruments.channels if workers.common else []
-    detectors = {name.casefold() for name in workers.detectors}
+    channels = common.instruments.channels if common else []
+    in_use = {name.casefold() for name in detectors}
     identity = {
         "the network": [[channel.interferometer, channel.noise] for channel in channels],
         "the options for reading": asdict(request.options),
         "the number of events": [len(file.events) for file in files],
         "waveforms": config["waveforms"] | {"files": None},
         "snr": config["snr"],
-        "detectors": {name: site for name, site in config["detectors"].items() if name.casefold() in detectors},
+        "detectors": {name: site for name, site in config["detectors"].items() if name.casefold() in in_use},
         "noise": {channel.noise: config["noise"][channel.noise] | {"file": None} for channel in channels},
     }
-    for name, path in inputs.items():
+    for name, path in input_files(request, common).items():
         if not path.is_file():
             raise InputError(f"{path} is not a regular file, so -o could not tell on resuming whether it has changed")
         identity[f"the contents of {name}"] = file_digest(path)

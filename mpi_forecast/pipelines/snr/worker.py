@@ -1,6 +1,7 @@
 """What a rank does with one of a user's events."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -60,12 +61,15 @@ class SnrWorker:
 
     sum_count = 0
 
-    def __init__(self, inputs: SnrInputs) -> None:
-        self.inputs = inputs
-        self.calculator = NetworkCalculator(inputs.config, inputs.instruments)
+    def __init__(self, calculator: NetworkCalculator) -> None:
+        self.calculator = calculator
         self.titles = [f"{kind}_{name}" for name in self.calculator.interferometers for kind in KINDS]
         # An event's SNRs in the order of ``titles``, and the position of its model in `Models.names`.
         self.record_type = np.dtype([("snrs", "<f8", (len(self.titles),)), ("model", "u1")])
+
+    @classmethod
+    def of(cls, inputs: SnrInputs) -> Self:
+        return cls(NetworkCalculator(inputs.config, inputs.instruments))
 
     def compute(self, batch: SnrBatch, pauses: Pauses = NO_PAUSES) -> SnrOutcome:
         try:

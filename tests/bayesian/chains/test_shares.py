@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpi_forecast as mf
+from mpi_forecast import files
 from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, EARLY_DRAWS
 from mpi_forecast.bayesian.chains.shares import Shares
 from mpi_forecast.report import figures
-from mpi_forecast.storage import analysis_file as storage
 from support.stand_in import sidecar, stand_in_for_chains, true_share
 from support.studies import SMALL, TOY, contents, rows
 
@@ -372,14 +372,14 @@ def test_a_stopped_analysis_resumes_with_its_own_options_and_no_others(path, cli
 
 @pytest.mark.parametrize("moment", ["before", "after"])
 def test_a_failure_around_the_last_rename_loses_nothing(moment, path, cli, computed, monkeypatch):
-    def failing(*arguments, publish=storage.publish, **options):
+    def failing(*arguments, publish=files.publish, **options):
         if moment == "after":
             publish(*arguments, **options)
         raise OSError("the disk is full")
 
     cli("analyse", path, "--events", 2)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "publish", failing)
+        patch.setattr(files, "publish", failing)
         cli("analyse", path, "--events", 4, status=1)
 
     def events():
