@@ -15,8 +15,8 @@ from support.studies import SMALL, set_flags
 PACKAGE = ROOT / "mpi_forecast"
 # Each imports only from those before it.
 ROOMS = [
-    *("checkpoints", "parallel", "readers", "config"),
-    *("population", "waveforms", "memory", "detectors", "conversions", "snr"),
+    *("checkpoints", "parallel", "readers", "waveforms", "config"),
+    *("population", "memory", "detectors", "conversions", "snr"),
     *("stacking", "bayesian", "storage", "results", "report", "pipelines", "cli"),
 ]
 

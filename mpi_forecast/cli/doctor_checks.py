@@ -5,14 +5,15 @@ import socket
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
-from mpi_forecast.config.schema import Config, SurrogateName
+from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import InputError, describe
 from mpi_forecast.files import check_folder
 from mpi_forecast.parallel import launcher
 from mpi_forecast.parallel.world import World, load_mpi
 from mpi_forecast.software import package_version, versions
+from mpi_forecast.waveforms.registry import NAMES_WITH_FILES
 
 
 class Finding(NamedTuple):
@@ -121,7 +122,7 @@ def _numba_cache() -> Finding:
 
 def _needed_surrogates(config: Config) -> set[str]:
     named: set[str] = {config.waveforms.model, config.waveforms.fallback}
-    return {"NRSur7dq4" if name == "paper" else name for name in named} & set(get_args(SurrogateName))
+    return {"NRSur7dq4" if name == "paper" else name for name in named} & set(NAMES_WITH_FILES)
 
 
 def _optional_packages(config: Config) -> Iterator[Finding]:
@@ -140,7 +141,7 @@ def _optional_packages(config: Config) -> Iterator[Finding]:
 def _model_files(config: Config) -> Iterator[Finding]:
     from mpi_forecast.waveforms import surrogates
 
-    for name in get_args(SurrogateName):
+    for name in NAMES_WITH_FILES:
         path = config.waveforms.files.get(name)
         if path is None and name not in _needed_surrogates(config):
             yield Finding("note", name, "no data file set; needed only for this model", surrogates.where_to_get(name))

@@ -13,6 +13,7 @@ from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
+from mpi_forecast import user_code
 from mpi_forecast.errors import InputError, short_repr, shortened, suggestion
 from mpi_forecast.readers.text import DATA_FOLDER, read_text
 
@@ -23,6 +24,8 @@ from .shipped import shipped_configs
 
 Settings = Mapping[str, Any]
 ConfigSource = str | os.PathLike[str]
+
+CODE_KEYS = ("waveforms.model", "waveforms.fallback")  # those that may name a user's code
 
 _MAX_CONFIG_BYTES = 1 << 20
 _BUILT_IN = "built-in:"
@@ -91,6 +94,8 @@ def without_folders(config: Config) -> Config:
     for table, key in _path_slots(data):
         if key in table:
             table[key] = path_without_folders(table[key])
+    for table, key in _references(data):
+        table[key] = user_code.without_folder(table[key])
     return Config.model_validate(data)
 
 
@@ -193,7 +198,17 @@ def _path_slots(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
         yield _table_under(curves, name), "file"
 
 
+def _references(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Yield the table and the key of each place in a config that names a user's code."""
+    for section, key in (dotted.split(".") for dotted in CODE_KEYS):
+        table = _table_under(data, section)
+        if user_code.is_reference(table.get(key)):
+            yield table, key
+
+
 def _make_paths_absolute(data: dict[str, Any], folder: Path) -> None:
+    for table, key in _references(data):
+        table[key] = user_code.located(table[key], folder)
     for table, key in _path_slots(data):
         value = table.get(key)
         if not isinstance(value, str) or value.startswith(_BUILT_IN):

@@ -1,12 +1,14 @@
 """Every config key, with its type, default and limits. docs/config.md says what each means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
 
+from mpi_forecast import user_code
 from mpi_forecast.errors import short_repr, suggestion
+from mpi_forecast.waveforms.registry import MODEL_NAMES, NAMES_WITH_FILES
 
 from .timeline import iso_day, stage_bounds
 
@@ -22,22 +24,26 @@ _LEAST_ARM_DEGREES = 5  # how far from parallel a detector's arms have to be
 
 def _one_of(literal: Any) -> BeforeValidator:
     """Accept the members of a Literal in any letter case."""
-    choices = get_args(literal)
+    return _among(get_args(literal))
+
+
+def _among(choices: Collection[str], or_own: bool = False) -> BeforeValidator:
+    """Accept these names in any letter case; with ``or_own``, also a reference to a user's code, which is not run."""
 
     def match(value: Any) -> str:
+        if or_own and user_code.is_reference(value):
+            return value
         for choice in choices:
             if isinstance(value, str) and value.casefold() == choice.casefold():
                 return choice
-        raise ValueError(f"{short_repr(value)} is unknown; {suggestion(str(value), choices)}")
+        advice = suggestion(str(value), choices)
+        if or_own and not advice.endswith("?"):
+            advice += f", or name your own as {user_code.FORM}"
+        raise ValueError(f"{short_repr(value)} is unknown; {advice}")
 
     return BeforeValidator(match)
 
 
-ModelName = Literal[
-    "IMRPhenomXO4a", "IMRPhenomXPHM", "IMRPhenomTPHM", "SEOBNRv4PHM", "NRSur7dq4", "NRHybSur3dq8", "paper"
-]
-FallbackName = Literal["none", ModelName]
-SurrogateName = Literal["NRSur7dq4", "NRHybSur3dq8"]
 PopulationModel = Literal["power-law-peak", "gwtc4"]
 RedshiftModel = Literal["power-law", "madau-dickinson"]
 HyperparameterSource = Literal["kde", "resample", "fixed"]
@@ -119,11 +125,11 @@ class PopulationConfig(Section):
 class WaveformsConfig(Section):
     """The section [waveforms] gives the waveform model, and the number of shared waveforms."""
 
-    model: Annotated[ModelName, _one_of(ModelName)] = "IMRPhenomXO4a"
-    fallback: Annotated[FallbackName, _one_of(FallbackName)] = "none"
+    model: Annotated[str, _among(MODEL_NAMES, or_own=True)] = "IMRPhenomXO4a"
+    fallback: Annotated[str, _among(("none", *MODEL_NAMES), or_own=True)] = "none"
     count: int | Literal["per-event"] = 1024
     length: int = Field(4300, ge=40, le=200_000)  # the time before the peak, in units of the total mass
-    files: dict[Annotated[SurrogateName, _one_of(SurrogateName)], str] = {}
+    files: dict[Annotated[str, _among(NAMES_WITH_FILES)], str] = {}
 
     @field_validator("count", mode="before")
     @classmethod

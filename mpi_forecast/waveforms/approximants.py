@@ -1,16 +1,16 @@
 """The built-in models, and the choice among them for each binary."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from traceback import extract_tb
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
+from mpi_forecast import user_code
 from mpi_forecast.binaries import Binary
-from mpi_forecast.config.schema import WaveformsConfig
-from mpi_forecast.errors import InputError, WaveformError, describe
+from mpi_forecast.errors import InputError, WaveformError
 
 from . import phenom_x, reference, surrogates, time_domain
 from .inspiral import EARLY_INSPIRAL_MODEL, Inspiral
@@ -27,6 +27,19 @@ _PHENOM_DOMAIN = Domain(min_mass_ratio=1 / 200)
 _FAULTS = (NameError, ImportError, SyntaxError, MemoryError)
 
 
+class WaveformKeys(Protocol):
+    """The keys of a config's section [waveforms] that choose the models."""
+
+    @property
+    def model(self) -> str: ...
+    @property
+    def fallback(self) -> str: ...
+    @property
+    def length(self) -> int: ...
+    @property
+    def files(self) -> Mapping[str, str]: ...
+
+
 class _BuiltIn(Model):
     """A model that heeds a binary's reference frequency."""
 
@@ -35,7 +48,7 @@ class _FrequencyDomain(_BuiltIn):
     """A model that LAL makes as spectra, and that reaches back to any frequency."""
 
 
-def _built_in(name: str, config: WaveformsConfig) -> Model:
+def _built_in(name: str, config: WaveformKeys) -> Model:
     if cause := why_outdated(name):
         raise InputError(cause)
     if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
@@ -49,6 +62,16 @@ def _built_in(name: str, config: WaveformsConfig) -> Model:
     paths: dict[str, Path] = {model: Path(file) for model, file in config.files.items()}
     domain = Domain(min_mass_ratio=1 / 4) if name == "NRSur7dq4" else Domain(min_mass_ratio=1 / 8, precessing=False)
     return _BuiltIn(name, surrogates.load(name, paths.get(name)), domain=domain)
+
+
+def _users_model(reference: str, key: str) -> Model:
+    model = user_code.load(reference, key)
+    if not isinstance(model, Model):
+        raise InputError(
+            f"{key}: {user_code.without_folder(reference)} is a {type(model).__name__}, not a Model; "
+            'name a variable that holds mpi_forecast.Model("NAME", generate)'
+        )
+    return model
 
 
 class Waveform(NamedTuple):
@@ -75,16 +98,19 @@ class Models:
     whole_band: bool  # whether waveforms come with their early inspiral
 
     @classmethod
-    def from_config(cls, config: WaveformsConfig, own: Model | None = None, whole_band: bool = False) -> Self:
+    def from_config(cls, config: WaveformKeys, own: Model | None = None, whole_band: bool = False) -> Self:
         """Load the models. A user's ``own`` model replaces ``waveforms.model``."""
 
-        def named(name: str) -> tuple[Model, ...]:
+        def named(name: str, key: str) -> tuple[Model, ...]:
             if name == "none":
                 return ()
+            if user_code.is_reference(name):
+                return (_users_model(name, key),)
             names = _PAPER_RULE if name == "paper" else (name,)
             return tuple(_built_in(approximant, config) for approximant in names)
 
-        return cls((own,) if own else named(config.model), named(config.fallback), config.length, whole_band)
+        chosen = (own,) if own else named(config.model, "waveforms.model")
+        return cls(chosen, named(config.fallback, "waveforms.fallback"), config.length, whole_band)
 
     @property
     def names(self) -> list[str]:
@@ -157,12 +183,7 @@ class Models:
 
 def _describe_failure(error: Exception) -> str:
     """Describe a model's error, with its line in the user's code. A plain ValueError is the model's own message."""
-    if type(error) is ValueError:
-        return str(error)
-    package = Path(__file__).parents[1]
-    frames = [frame for frame in extract_tb(error.__traceback__) if not Path(frame.filename).is_relative_to(package)]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    return describe(error) + (f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else "")
+    return str(error) if type(error) is ValueError else user_code.describe_failure(error)
 
 
 def early_inspiral_notes(early_inspiral_from: dict[str, str]) -> list[str]:

@@ -4,17 +4,16 @@ import logging
 import time
 from itertools import pairwise
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 
-from mpi_forecast.config.schema import ModelName
 from mpi_forecast.conversions.angles import EARLIEST_REAL_GPS
 from mpi_forecast.detectors.listing import ranges_note
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.readers.vocabulary import columns_named
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.waveforms.approximants import early_inspiral_notes
+from mpi_forecast.waveforms.registry import MODEL_NAMES
 
 from .event_files import EventFile
 from .planning import SnrPlan, SnrRequest
@@ -84,7 +83,7 @@ def _mismatches(file: EventFile, calculator: NetworkCalculator) -> list[str]:
     ours = [model.name for model in calculator.models.chosen]
     warnings = [*calculator.instruments.warnings, *calculator.models.warnings()]
     if theirs and theirs not in ours:
-        remedy = f"; add --set waveforms.model={theirs}" if theirs in get_args(ModelName) else ""
+        remedy = f"; add --set waveforms.model={theirs}" if theirs in MODEL_NAMES else ""
         warnings.append(
             f"{path}: it was made with {theirs}, but these SNRs are {ours[0]}'s, in which the same phase and spins "
             f"are a somewhat different signal{remedy}"

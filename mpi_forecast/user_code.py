@@ -1,0 +1,121 @@
+"""Users' own Python objects, which a config names by a *reference* of the form "package.module:name".
+
+To import a module is to run it. So `load` is only for a reference that the user has given, in a config or a setting,
+and never for one that was read from a result or a checkpoint.
+"""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from importlib import import_module, invalidate_caches
+from pathlib import Path
+from traceback import extract_tb
+from types import ModuleType
+from typing import Any, NamedTuple, Self
+
+from mpi_forecast.errors import InputError, describe, suggestion
+
+FORM = '"package.module:name"'
+_IDENTIFIER = r"[^\W\d]\w*"
+_REFERENCE = re.compile(rf"(.*/)?({_IDENTIFIER}(?:\.{_IDENTIFIER})*):({_IDENTIFIER})")
+
+
+class Reference(NamedTuple):
+    """The parts of "folder/package.module:name". Without a folder, the module is wherever Python finds it."""
+
+    folder: str  # with its final slash, or empty
+    module: str
+    name: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = _REFERENCE.fullmatch(text)
+        if match is None:
+            raise ValueError(f"{text!r} is not of the form {FORM}")
+        return cls(match[1] or "", match[2], match[3])
+
+    def is_in(self, folder: Path) -> bool:
+        """Return whether the module's file is in this folder, or in a package there."""
+        stem = folder.joinpath(*self.module.split("."))
+        return stem.with_suffix(".py").is_file() or (stem / "__init__.py").is_file()
+
+
+def is_reference(text: object) -> bool:
+    """Return whether a config's value has the form of a reference. The names of built-in models do not."""
+    return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
+
+
+def without_folder(text: str) -> str:
+    """Return a reference as a result may publish it, and any other text unchanged."""
+    return text.removeprefix(Reference.parse(text).folder) if is_reference(text) else text
+
+
+def located(text: str, folder: Path) -> str:
+    """Return a reference with the absolute folder of its module, if that lies in ``folder``. "mine.py" is "mine"."""
+    reference = Reference.parse(text.replace(".py:", ":"))
+    folder = (folder / Path(reference.folder).expanduser()).absolute()
+    if reference.folder or reference.is_in(folder):
+        return f"{folder}/{reference.module}:{reference.name}"
+    return f"{reference.module}:{reference.name}"
+
+
+def load(text: str, key: str) -> Any:
+    """Import and return the object that a reference names. ``key`` is its config key, for messages."""
+    reference = Reference.parse(text)
+    module = _imported(reference, key)
+    if not hasattr(module, reference.name):
+        own = [name for name, value in vars(module).items() if name[0] != "_" and not isinstance(value, ModuleType)]
+        advice = f"; {suggestion(reference.name, own)}" if own else ""
+        raise InputError(f"{key}: the module {reference.module} has no {reference.name}{advice}")
+    return getattr(module, reference.name)
+
+
+def _imported(reference: Reference, key: str) -> ModuleType:
+    if reference.folder and not reference.is_in(Path(reference.folder)):
+        raise InputError(f"{key}: there is no module {reference.module} in {reference.folder}")
+    invalidate_caches()  # the file may be newer than this process
+    try:
+        # What the module prints must not get into a table on the standard output.
+        with _searched_first(reference.folder), redirect_stdout(sys.stderr):
+            module = import_module(reference.module)
+    except (Exception, SystemExit) as error:  # a user's module may do anything
+        if isinstance(error, ModuleNotFoundError) and f"{reference.module}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"{key}: there is no module {error.name}; install it, or put its file beside the config "
+                "(for --set, in the working folder)"
+            ) from None
+        raise InputError(f"{key}: importing {reference.module} failed with {describe_failure(error)}") from None
+    file = getattr(module, "__file__", None) or "Python itself"
+    if reference.folder and not Path(file).resolve().is_relative_to(Path(reference.folder).resolve()):
+        linked = Path(reference.folder, *reference.module.split(".")).with_suffix(".py")
+        if Path(file).resolve() != linked.resolve():
+            raise InputError(f"{key}: another module {reference.module} is in use already, from {file}; rename yours")
+    return module
+
+
+@contextmanager
+def _searched_first(folder: str) -> Iterator[None]:
+    """Put a folder first on Python's path. Afterwards it comes last, for what the user's code imports later."""
+    if not folder:
+        yield
+        return
+    sys.path.insert(0, folder)
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)
+        if folder not in sys.path:
+            sys.path.append(folder)
+
+
+def describe_failure(error: BaseException) -> str:
+    """Describe an error, with its line in the first file outside this package that the call went through."""
+    package = Path(__file__).parent
+    frames = [
+        frame
+        for frame in extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_relative_to(package) and "importlib" not in frame.filename
+    ]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    return describe(error) + (f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else "")
