@@ -6,6 +6,7 @@ from common import Bench
 
 # isort: split
 from mpi_forecast.pipelines.analyse.planning import AnalyseRequest, ChainPlan, batches_of
+from mpi_forecast.pipelines.analyse.population import population_of
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
 from mpi_forecast.storage.analysis_file import analysis_path
 from mpi_forecast.storage.result_file import ResultFile
@@ -21,4 +22,5 @@ def study(bench: Bench, name: str = "gwtc3", *settings: str) -> Path:
 def drawn(path: Path, network: str, events: int) -> tuple[ChainWorker, list[ChainBatch]]:
     file = ResultFile(path)
     request = AnalyseRequest(events=events, networks=[network], overwrite=True)
-    return ChainWorker.of(file), batches_of(file, ChainPlan.of(file, analysis_path(path), request))
+    population, _ = population_of(file, {})
+    return ChainWorker.of(file), batches_of(file, ChainPlan.of(file, analysis_path(path), request), population)

@@ -27,8 +27,8 @@ from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import survival
 from mpi_forecast.bayesian.inference.templates import memory_templates
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
-from mpi_forecast.population.masses import MassDistribution
-from mpi_forecast.population.spins import SpinDistribution
+from mpi_forecast.population.model import PopulationModel
+from mpi_forecast.population.redshift import mergers_per_year
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 
 CHAINS = 16  # for each event
@@ -55,11 +55,14 @@ class Posterior:
         self._hertz.data = data.frequencies
         self._shifts = np.exp(-2j * np.pi * np.outer(TIMES, data.frequencies)).astype(np.complex64).view(np.float32)
         self._to_earth = Rotation.align_vectors([data.positions[1]], [[0, 0, 1]])[0].as_matrix()
-        self._masses = MassDistribution(worker.config.population, task.hyper)
-        self._spins = SpinDistribution(worker.config.population, task.hyper)
+        self._masses = task.masses
+        model = PopulationModel(worker.config.population)
+        self._spins = model.spins(task.hyper)
         redshifts = worker.cosmology.redshifts[1:]
         distances = worker.cosmology.luminosity_distance(redshifts)
-        mergers = worker.cosmology.mergers(task.hyper).density(redshifts) * np.gradient(redshifts, np.log(distances))
+        mergers = mergers_per_year(worker.cosmology, model.redshifts(task.hyper)).density(redshifts) * np.gradient(
+            redshifts, np.log(distances)
+        )
         self._distances = np.geomspace(NEAREST_MPC, distances[-1], DISTANCES)
         self._redshifts = np.interp(self._distances, distances, redshifts)
         self._mergers = np.interp(self._distances, distances, mergers)

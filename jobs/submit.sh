@@ -18,22 +18,31 @@ if [ ! -x "$MPI_FORECAST_ENV/bin/mpi-forecast" ]; then
     exit 2
 fi
 
+value_of() {
+    "$MPI_FORECAST_ENV/bin/python" -c '
+import operator, sys
+from mpi_forecast.config.load import load_config
+print(operator.attrgetter(sys.argv[2])(load_config(sys.argv[1])) or "")' "$config" "$1" | tail -n 1
+}
+
 # Find mistakes now, and not after hours in the queue.
 "$MPI_FORECAST_ENV/bin/mpi-forecast" run "$config" -o "$output" --resume --dry-run
 if $analyse; then
-    keep=$("$MPI_FORECAST_ENV/bin/python" -c \
-        'import sys; from mpi_forecast.config.load import load_config; print(load_config(sys.argv[1]).output.keep)' "$config")
+    keep=$(value_of output.keep)
     if [ "$keep" != all ] && [ "$keep" != detectable ]; then
         echo "submit.sh: $config has output.keep = \"$keep\"; --analyse needs \"all\" or \"detectable\"" >&2
         exit 2
     fi
+    # analyse runs no code that only the result names, so the config's mass model is named again.
+    mass_model=$(value_of population.mass_model)
 fi
 
 submit() { sbatch --parsable "$@" | cut -d ';' -f 1; }
 last=$(submit "$@" "$jobs/forecast.sbatch" "$config" "$output")
 submitted="the forecast as job $last"
 if $analyse; then
-    last=$(submit "$@" --dependency="afterok:$last" --kill-on-invalid-dep=yes "$jobs/forecast.sbatch" --analyse "$output")
+    last=$(submit "$@" --dependency="afterok:$last" --kill-on-invalid-dep=yes "$jobs/forecast.sbatch" --analyse "$output" \
+        ${mass_model:+--set "population.mass_model=$mass_model"})
     submitted+=", its analysis as job $last"
 fi
 post=$(submit --dependency="afterok:$last" "$jobs/postprocess.sbatch" "$output")

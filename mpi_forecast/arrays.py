@@ -60,3 +60,13 @@ def running_sum(values: Array) -> Array:
     total = np.zeros((*values.shape[:-1], values.shape[-1] + 1), np.result_type(values, np.int64))
     np.cumsum(values, axis=-1, out=total[..., 1:])
     return total
+
+
+def interpolate_evenly(table: Array, position: Array, row: Array | int = 0) -> Array:
+    """Interpolate linearly in the given rows of a table whose columns are evenly spaced in ``position``, 0 to 1."""
+    steps = table.shape[-1] - 1
+    scaled = position * steps
+    column = np.minimum(scaled.astype(np.intp), steps - 1)
+    index = column + row * (steps + 1)
+    lower = table.take(index)
+    return lower + (scaled - column) * (table.take(index + 1) - lower)

@@ -35,10 +35,11 @@ class Reference(NamedTuple):
             raise ValueError(f"{text!r} is not of the form {FORM}")
         return cls(match[1] or "", match[2], match[3])
 
-    def is_in(self, folder: Path) -> bool:
-        """Return whether the module's file is in this folder, or in a package there."""
-        stem = folder.joinpath(*self.module.split("."))
-        return stem.with_suffix(".py").is_file() or (stem / "__init__.py").is_file()
+
+def _file_of(module: str, folder: Path) -> Path | None:
+    """Return a module's file if it is in this folder, or in a package there."""
+    stem = folder.joinpath(*module.split("."))
+    return next((file for file in (stem / "__init__.py", stem.with_suffix(".py")) if file.is_file()), None)
 
 
 def is_reference(text: object) -> bool:
@@ -55,7 +56,7 @@ def located(text: str, folder: Path) -> str:
     """Return a reference with the absolute folder of its module, if that lies in ``folder``. "mine.py" is "mine"."""
     reference = Reference.parse(text.replace(".py:", ":"))
     folder = (folder / Path(reference.folder).expanduser()).absolute()
-    if reference.folder or reference.is_in(folder):
+    if reference.folder or _file_of(reference.module, folder):
         return f"{folder}/{reference.module}:{reference.name}"
     return f"{reference.module}:{reference.name}"
 
@@ -63,7 +64,7 @@ def located(text: str, folder: Path) -> str:
 def load(text: str, key: str) -> Any:
     """Import and return the object that a reference names. ``key`` is its config key, for messages."""
     reference = Reference.parse(text)
-    module = _imported(reference, key)
+    module = imported(reference.module, key, reference.folder)
     if not hasattr(module, reference.name):
         own = [name for name, value in vars(module).items() if name[0] != "_" and not isinstance(value, ModuleType)]
         advice = f"; {suggestion(reference.name, own)}" if own else ""
@@ -71,26 +72,26 @@ def load(text: str, key: str) -> Any:
     return getattr(module, reference.name)
 
 
-def _imported(reference: Reference, key: str) -> ModuleType:
-    if reference.folder and not reference.is_in(Path(reference.folder)):
-        raise InputError(f"{key}: there is no module {reference.module} in {reference.folder}")
+def imported(name: str, key: str, folder: str = "") -> ModuleType:
+    """Import a module, from ``folder`` if there is one. ``key`` is the config key that names it, for messages."""
+    file = _file_of(name, Path(folder)) if folder else None
+    if folder and file is None:
+        raise InputError(f"{key}: there is no module {name} in {folder}")
     invalidate_caches()  # the file may be newer than this process
     try:
         # What the module prints must not get into a table on the standard output.
-        with _searched_first(reference.folder), redirect_stdout(sys.stderr):
-            module = import_module(reference.module)
+        with _searched_first(folder), redirect_stdout(sys.stderr):
+            module = import_module(name)
     except (Exception, SystemExit) as error:  # a user's module may do anything
-        if isinstance(error, ModuleNotFoundError) and f"{reference.module}.".startswith(f"{error.name}."):
+        if not folder and isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
             raise InputError(
-                f"{key}: there is no module {error.name}; install it, or put its file beside the config "
-                "(for --set, in the working folder)"
+                f"{key}: there is no module {error.name}; install it or, if it is your own, put its file beside the "
+                "config or in the working folder"
             ) from None
-        raise InputError(f"{key}: importing {reference.module} failed with {describe_failure(error)}") from None
-    file = getattr(module, "__file__", None) or "Python itself"
-    if reference.folder and not Path(file).resolve().is_relative_to(Path(reference.folder).resolve()):
-        linked = Path(reference.folder, *reference.module.split(".")).with_suffix(".py")
-        if Path(file).resolve() != linked.resolve():
-            raise InputError(f"{key}: another module {reference.module} is in use already, from {file}; rename yours")
+        raise InputError(f"{key}: importing {name} failed with {describe_failure(error)}") from None
+    origin = getattr(module, "__file__", None) or "Python itself"
+    if file and Path(origin).resolve() != file.resolve():
+        raise InputError(f"{key}: another module {name} is in use already, from {origin}; rename {file}")
     return module
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mpi_forecast as mf
@@ -48,15 +49,14 @@ def test_the_first_forecast(cli, tmp_path, monkeypatch):
     assert Path("today.html").exists()
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*lacks the")
-def test_the_worked_examples(cli, tmp_path, monkeypatch):
-    need_package("popsummary")
-    need_package("bilby")
-    monkeypatch.chdir(tmp_path)
+def follow(cli, *pages):
+    """Do what these pages show, in the working folder, and return what each command printed."""
     names, printed = {}, {}
-    for language, block in code_blocks("study.md", "examples.md"):
-        if language == "python":
+    for language, block in code_blocks(*pages):
+        if block.startswith("# file: "):
+            heading, _, text = block.partition("\n")
+            Path(heading.removeprefix("# file: ")).write_text(text)
+        elif language == "python":
             exec(block, names)
         elif language == "sh":
             for line in block.splitlines():
@@ -64,10 +64,30 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
                 printed[line] = cli(*shlex.split(command)[1:]).out
                 if target:
                     Path(target).write_text(printed[line])
-        elif block.startswith("# file: "):
-            heading, _, text = block.partition("\n")
-            Path(heading.removeprefix("# file: ")).write_text(text)
+    return printed
 
+
+@pytest.mark.slow
+def test_the_examples_of_ones_own_physics(cli, tmp_path, monkeypatch):
+    need_package("gwpopulation")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    follow(cli, "own-physics.md")
+    results = {name: mf.open_result(f"{name}.h5") for name in ("quadrupole", "truncated", "lognormal", "wmap")}
+    assert len({result.stack().snr("O5", "displacement")[0, -1] for result in results.values()}) == 4
+    assert set(results["quadrupole"].stack().as_dict()["waveforms"]["by_model"]) == {"quadrupole", "IMRPhenomXPHM"}
+    assert results["lognormal"].stack().bayesian_source("O5") == "chains"
+    (events,) = results["lognormal"].events()
+    assert np.median(events["mass_1"] / (1 + events["redshift"])) == pytest.approx(20, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*lacks the")
+def test_the_worked_examples(cli, tmp_path, monkeypatch):
+    need_package("popsummary")
+    need_package("bilby")
+    monkeypatch.chdir(tmp_path)
+    printed = follow(cli, "study.md", "examples.md")
     stacks = [text for line, text in printed.items() if line.startswith("mpi-forecast stack")]
     assert len(set(stacks)) == len(stacks) == 8
     assert "as a Bayesian analysis" in printed["mpi-forecast stack study.h5 --full"]

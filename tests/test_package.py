@@ -15,7 +15,7 @@ from support.studies import SMALL, set_flags
 PACKAGE = ROOT / "mpi_forecast"
 # Each imports only from those before it.
 ROOMS = [
-    *("checkpoints", "parallel", "readers", "waveforms", "config"),
+    *("checkpoints", "parallel", "readers", "distributions", "waveforms", "config"),
     *("population", "memory", "detectors", "conversions", "snr"),
     *("stacking", "bayesian", "storage", "results", "report", "pipelines", "cli"),
 ]

@@ -116,6 +116,7 @@ def _request(options: Namespace) -> "SnrRequest":
         are_samples=options.summary,
         columns=_columns(options.column),
         skip_bad_rows=options.skip_bad_rows or bool(config.population.skip_bad_rows),
+        cosmology=config.population.cosmology,
     )
     return SnrRequest(
         options.events, config, options.config, options.network, reading, options.resume, options.overwrite

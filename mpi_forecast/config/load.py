@@ -14,6 +14,9 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from mpi_forecast import user_code
+from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY, cosmology_named
+from mpi_forecast.distributions.masses import MASS_MODELS
+from mpi_forecast.distributions.own_masses import gwpopulation_reference
 from mpi_forecast.errors import InputError, short_repr, shortened, suggestion
 from mpi_forecast.readers.text import DATA_FOLDER, read_text
 
@@ -25,7 +28,8 @@ from .shipped import shipped_configs
 Settings = Mapping[str, Any]
 ConfigSource = str | os.PathLike[str]
 
-CODE_KEYS = ("waveforms.model", "waveforms.fallback")  # those that may name a user's code
+# The keys that may name a user's code.
+CODE_KEYS = ("waveforms.model", "waveforms.fallback", "population.mass_model")
 
 _MAX_CONFIG_BYTES = 1 << 20
 _BUILT_IN = "built-in:"
@@ -51,6 +55,7 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
     data = _assigned(data, settings)
     warn_of_replaced_runs(networks_before, _table_under(data, "networks"))
     complete_definitions(data)
+    _spell_as_libraries_do(_table_under(data, "population"))
     _make_paths_absolute(data, Path())
     return _validated(data, settings, "" if source is None else f"{source}: ")
 
@@ -215,6 +220,16 @@ def _make_paths_absolute(data: dict[str, Any], folder: Path) -> None:
             continue
         is_shipped = key == "posterior" and value.casefold() == "gwtc3"
         table[key] = "gwtc3" if is_shipped else str((folder / Path(value).expanduser()).absolute())
+
+
+def _spell_as_libraries_do(population: dict[str, Any]) -> None:
+    """Look up a cosmology in astropy, and the bare name of a mass model in gwpopulation. Each loads only if needed."""
+    cosmology = population.get("cosmology", DEFAULT_COSMOLOGY)
+    if isinstance(cosmology, str) and cosmology != DEFAULT_COSMOLOGY:
+        population["cosmology"] = cosmology_named(cosmology)
+    masses = population.get("mass_model")
+    if isinstance(masses, str) and masses.isidentifier() and masses.casefold() not in MASS_MODELS:
+        population["mass_model"] = gwpopulation_reference(masses)
 
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:

@@ -7,6 +7,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
 
 from mpi_forecast import user_code
+from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
+from mpi_forecast.distributions.masses import MASS_MODELS
+from mpi_forecast.distributions.redshifts import REDSHIFT_MODELS
+from mpi_forecast.distributions.spins import SPIN_MODELS
 from mpi_forecast.errors import short_repr, suggestion
 from mpi_forecast.waveforms.registry import MODEL_NAMES, NAMES_WITH_FILES
 
@@ -44,8 +48,9 @@ def _among(choices: Collection[str], or_own: bool = False) -> BeforeValidator:
     return BeforeValidator(match)
 
 
-PopulationModel = Literal["power-law-peak", "gwtc4"]
-RedshiftModel = Literal["power-law", "madau-dickinson"]
+# Each value of population.model names a mass model, and comes with this spin model.
+_SPIN_MODEL_WITH = {"power-law-peak": "beta", "gwtc4": "gaussian"}
+
 HyperparameterSource = Literal["kde", "resample", "fixed"]
 Normalization = Literal["tapered", "paper"]
 Sampler = Literal["exact", "emcee"]
@@ -84,8 +89,11 @@ class Section(BaseModel):
 class PopulationConfig(Section):
     """The section [population] gives the model of the mergers and its hyperparameters, or a catalogue of them."""
 
-    model: Annotated[PopulationModel, _one_of(PopulationModel)] = "power-law-peak"
-    redshift_model: Annotated[RedshiftModel, _one_of(RedshiftModel)] = "power-law"
+    model: Annotated[str, _among(_SPIN_MODEL_WITH)] = "power-law-peak"
+    mass_model: Annotated[str, _among(MASS_MODELS, or_own=True)] | None = None
+    spin_model: Annotated[str, _among(SPIN_MODELS)] | None = None
+    redshift_model: Annotated[str, _among(REDSHIFT_MODELS)] = "power-law"
+    cosmology: Name = DEFAULT_COSMOLOGY  # `load_config` checks it, so that reading a result does not load astropy
     z_max: Redshift = 1.0
     hyperparameters: Annotated[HyperparameterSource, _one_of(HyperparameterSource)] = "kde"
     posterior: str = "gwtc3"
@@ -103,6 +111,8 @@ class PopulationConfig(Section):
     skip_bad_rows: bool | None = None
 
     _optional = (
+        "mass_model",
+        "spin_model",
         "catalogue",
         "catalogue_years",
         "catalogue_frame",
@@ -112,8 +122,19 @@ class PopulationConfig(Section):
         "skip_bad_rows",
     )
 
+    @property
+    def chosen_mass_model(self) -> str:
+        """The name of a built-in mass model, or the reference to another."""
+        return self.mass_model or self.model
+
+    @property
+    def chosen_spin_model(self) -> str:
+        return self.spin_model or _SPIN_MODEL_WITH[self.model]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.mass_normalization == "paper" and user_code.is_reference(self.mass_model):
+            raise ValueError('mass_normalization = "paper" is for the built-in mass models, and not for mass_model')
         if self.catalogue is not None and self.catalogue_years is None:
             raise ValueError("a catalogue needs catalogue_years: the time at the detectors that its mergers stand for")
         given = [key for key in self._optional if key.startswith("catalogue") and getattr(self, key) not in (None, {})]

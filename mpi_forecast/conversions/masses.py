@@ -8,7 +8,7 @@ With the component masses m1 and m2, in solar masses:
     chirp mass              Mc = M eta^(3/5) = m1 q^(3/5) / (1 + q)^(1/5)
 
 A mass in the detector frame, or redshifted, is (1 + z) times that in the source frame. Where a table has only one of
-the redshift z and the luminosity distance, the other is that of the Planck15 cosmology.
+the redshift z and the luminosity distance, the other is that of the reader's cosmology.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import MAX_REDSHIFT
-from mpi_forecast.population.redshift import Cosmology
+from mpi_forecast.distributions.cosmology import Cosmology
 
 from .names import DISTANCE, MASS
 from .quantity_reader import QuantityReader
@@ -47,21 +47,21 @@ class _Components(NamedTuple):
 
 
 @cache
-def _distance_table() -> tuple[Array, Array]:
+def _distance_table(cosmology: str) -> tuple[Array, Array]:
     """Return ln z on a grid, and ln of the luminosity distance in Mpc at each z."""
     redshifts = np.geomspace(1e-10, MAX_REDSHIFT, 20_000)
-    return np.log(redshifts), np.log(Cosmology.up_to(MAX_REDSHIFT).luminosity_distance(redshifts))
+    return np.log(redshifts), np.log(Cosmology.up_to(MAX_REDSHIFT, cosmology).luminosity_distance(redshifts))
 
 
-def _distance_at(redshift: Array) -> Array:
-    """Return the luminosity distance in Mpc at a redshift, in Planck15."""
-    log_redshifts, log_distances = _distance_table()
+def _distance_at(redshift: Array, cosmology: str) -> Array:
+    """Return the luminosity distance in Mpc at a redshift, in the cosmology of this name."""
+    log_redshifts, log_distances = _distance_table(cosmology)
     return np.exp(np.interp(np.log(np.maximum(redshift, 1e-300)), log_redshifts, log_distances))
 
 
-def redshift_at(distance_mpc: Array) -> Array:
-    """Return the redshift at a luminosity distance, in Planck15."""
-    log_redshifts, log_distances = _distance_table()
+def redshift_at(distance_mpc: Array, cosmology: str) -> Array:
+    """Return the redshift at a luminosity distance, in the cosmology of this name."""
+    log_redshifts, log_distances = _distance_table(cosmology)
     return np.exp(np.interp(np.log(distance_mpc), log_distances, log_redshifts))
 
 
@@ -87,7 +87,7 @@ def masses_and_distance(reader: QuantityReader, frame: str | None, frame_option:
             _check_frame_is_clear(reader, frame_option)
     elif source:
         if "redshift" not in reader:
-            reader["redshift"] = redshift_at(distance)
+            reader["redshift"] = redshift_at(distance, reader.cosmology)
         mass_1 = source.mass_1 * (1 + reader["redshift"])
         mass_2 = source.mass_2 * (1 + reader["redshift"])
         titles = source.titles
@@ -198,7 +198,7 @@ def _is_dl_in_gpc(reader: QuantityReader, values: Array) -> bool:
     if "luminosity_distance" in reader:
         return np.median(reader["luminosity_distance"]) > _GPC_THRESHOLD * np.median(values)
     if "redshift" in reader:
-        return np.median(_distance_at(reader["redshift"])) > _GPC_THRESHOLD * np.median(values)
+        return np.median(_distance_at(reader["redshift"], reader.cosmology)) > _GPC_THRESHOLD * np.median(values)
     if reader.is_gwfast or reader.is_gwbench:
         return reader.is_gwfast
     remedy = f", as {reader.table.column_option} can" if reader.table.column_option else ""
@@ -221,16 +221,16 @@ def _luminosity_distance(reader: QuantityReader) -> Array:
         (redshift == 0) | (redshift > MAX_REDSHIFT),
         lambda row: f"the redshift is {redshift[row]:g}; to give a distance it must be above 0, and at most 100",
     )
-    return _distance_at(redshift)
+    return _distance_at(redshift, reader.cosmology)
 
 
 def _cross_check_distance(reader: QuantityReader, distance: Array, redshift: Array) -> None:
-    nearest = _distance_at(redshift - _REDSHIFT_ROUNDING) * (1 - _DISTANCE_TOLERANCE)
-    farthest = _distance_at(redshift + _REDSHIFT_ROUNDING) * (1 + _DISTANCE_TOLERANCE)
+    nearest = _distance_at(redshift - _REDSHIFT_ROUNDING, reader.cosmology) * (1 - _DISTANCE_TOLERANCE)
+    farthest = _distance_at(redshift + _REDSHIFT_ROUNDING, reader.cosmology) * (1 + _DISTANCE_TOLERANCE)
     wrong = (distance < nearest) | ((distance > farthest) & (redshift < MAX_REDSHIFT))
 
     def cause(row: int) -> str:
-        expected = _distance_at(redshift[row])
+        expected = _distance_at(redshift[row], reader.cosmology)
         return f"the redshift {redshift[row]:.4g} is at {expected:.5g} Mpc, not {distance[row]:.5g}"
 
     if not reader.has_own_columns:

@@ -28,6 +28,8 @@ from .spins import Spin, azimuth, has_azimuth, read_spins
 # The keys of [population] that describe a model, and that a catalogue replaces.
 _MODEL_KEYS = (
     "model",
+    "mass_model",
+    "spin_model",
     "redshift_model",
     "hyperparameters",
     "posterior",
@@ -74,7 +76,8 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     ]
 
     def convert(part: Table) -> _ConvertedRows:
-        return _convert_rows(QuantityReader(part, "population.catalogue_ignore", unread=unread), config, check_domain)
+        reader = QuantityReader(part, population.cosmology, "population.catalogue_ignore", unread=unread)
+        return _convert_rows(reader, config, check_domain)
 
     mergers, good_rows = bad_rows.read(table, convert)
     rates = weights[rows[good_rows]] / population.catalogue_years
@@ -105,7 +108,7 @@ class _ConvertedRows(NamedTuple):
 def _convert_rows(reader: QuantityReader, config: Config, check_domain: Callable[[Binary], None]) -> _ConvertedRows:
     population = config.population
     mass_1, mass_2, distance = masses_and_distance(reader, population.catalogue_frame, "population.catalogue_frame")
-    redshift = reader["redshift"] if "redshift" in reader else redshift_at(distance)
+    redshift = reader["redshift"] if "redshift" in reader else redshift_at(distance, population.cosmology)
     spin_1, spin_2 = read_spins(reader, mass_2 / mass_1)
     vectors = _spin_vectors(reader, spin_1, spin_2, config.seed)
     spins = np.array(heavier_first(mass_2 > mass_1, *vectors)) + 0.0  # [body, axis, row]; -0.0 + 0.0 is 0.0

@@ -36,12 +36,15 @@ class QuantityReader:
     """A reader of the quantities in a table of mergers, which collects warnings about what it guesses or leaves out.
 
     ``reader[name]`` is a quantity as [row], in our unit, checked against its range and its other columns.
-    ``option`` is the flag or key with which the user can have a column ignored. ``unread`` has the titles of the
-    file's columns that were left out of ``table``.
+    ``cosmology`` names the one that links redshifts and distances. ``option`` is the flag or key with which the user
+    can have a column ignored. ``unread`` has the titles of the file's columns that were left out of ``table``.
     """
 
-    def __init__(self, table: Table, option: str = "", is_posterior: bool = False, unread: Sequence[str] = ()) -> None:
+    def __init__(
+        self, table: Table, cosmology: str, option: str = "", is_posterior: bool = False, unread: Sequence[str] = ()
+    ) -> None:
         self.table = table
+        self.cosmology = cosmology
         self.ignore_option = option
         self.unread = unread
         self.warnings: list[str] = []

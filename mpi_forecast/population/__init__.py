@@ -1,5 +1,6 @@
-"""Populations of binary black holes: their densities, their hyperparameters, and the events drawn from them.
+"""The mergers of binary black holes that are drawn from a population's distributions, or from a catalogue.
 
-`realizations` draws hyperparameters, `plan` the shared waveforms and the numbers of events, and `batches` the events.
+`model` puts the config's distributions together, `realizations` draws their hyperparameters, `plan` the shared
+waveforms and the numbers of events, and `batches` the events.
 Equation numbers are those of Grant & Nichols (arXiv:2210.16266). Hyperparameters have gwpopulation's names.
 """

@@ -7,8 +7,8 @@ import emcee
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.distributions.densities import Histogram
 
-from .densities import Histogram
 from .masses import MassDistribution
 from .streams import legacy_seed
 
@@ -62,7 +62,7 @@ def draw_masses(masses: MassDistribution, rng: np.random.Generator, count: int) 
 
 
 def draw_redshifts(mergers: Histogram, rng: np.random.Generator, count: int) -> Array:
-    """Draw redshifts from the histogram of `Cosmology.mergers`."""
+    """Draw redshifts from the histogram of `mergers_per_year`."""
     z_max = mergers.edges[-1]
 
     def density(points: Array) -> Array:

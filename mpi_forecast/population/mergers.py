@@ -8,10 +8,14 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import PopulationConfig
+from mpi_forecast.distributions.cosmology import Cosmology
+from mpi_forecast.distributions.redshifts import RedshiftModel
+from mpi_forecast.distributions.spins import SpinModel
 
-from .masses import MassDistribution, PrimaryMasses
-from .redshift import Cosmology, Redshifts
-from .spins import SpinDistribution, binaries_of
+from .model import PopulationModel
+from .primaries import MassDistributions
+from .redshift import Redshifts, mergers_per_year
+from .spins import binaries_of
 
 
 class Mergers(NamedTuple):
@@ -34,36 +38,41 @@ class Population(Protocol):
 
 @dataclass(frozen=True)
 class ModelPopulation:
-    """A `Population` of parametric densities, with one set of hyperparameters for each realization."""
+    """A `Population` of parametric densities, with one set of hyperparameters for each realization.
+
+    It holds numbers and built-in models alone, so a rank that gets it imports no code of the user's.
+    """
 
     config: PopulationConfig
-    hypers: list[dict[str, float]]
     cosmology: Cosmology
+    spins: list[SpinModel]  # [realization]
+    rates: list[RedshiftModel]  # [realization]
+    masses: MassDistributions
     redshifts: Redshifts
-    primary_masses: PrimaryMasses
 
     @classmethod
-    def of(cls, config: PopulationConfig, hypers: list[dict[str, float]], cosmology: Cosmology) -> Self:
-        masses = PrimaryMasses.of(MassDistribution(config, hyper) for hyper in hypers)
-        return cls(config, hypers, cosmology, Redshifts.of(cosmology, hypers), masses)
+    def of(cls, model: PopulationModel, hypers: list[dict[str, float]]) -> Self:
+        spins = [model.spins(hyper) for hyper in hypers]
+        rates = [model.redshifts(hyper) for hyper in hypers]
+        masses = MassDistributions.of([model.masses(hyper) for hyper in hypers])
+        return cls(model.config, model.cosmology, spins, rates, masses, Redshifts.of(model.cosmology, rates))
 
     def draw_for_waveform(self, rng: np.random.Generator, waveform: int, mass_ratio: float, counts: Array) -> Mergers:
-        mass_1_source = self.primary_masses.draw(rng, mass_ratio, counts)
+        mass_1_source = self.masses.draw_primaries(rng, mass_ratio, counts)
         realization = np.repeat(np.arange(len(counts)), counts)
         return self._redshifted(mass_1_source, self.redshifts.draw(rng, realization))
 
     def draw_realization(self, rng: np.random.Generator, realization: int, count: int) -> tuple[Binaries, Mergers]:
-        hyper = self.hypers[realization]
-        masses = MassDistribution(self.config, hyper)
+        masses = self.masses[realization]
         if self.config.sampler == "emcee":
             from . import mcmc
 
             mass_1_source, mass_ratio = mcmc.draw_masses(masses, rng, count)
-            redshift = mcmc.draw_redshifts(self.cosmology.mergers(hyper), rng, count)
+            redshift = mcmc.draw_redshifts(mergers_per_year(self.cosmology, self.rates[realization]), rng, count)
         else:
             mass_1_source, mass_ratio = masses.draw(rng, count)
             redshift = self.redshifts.draw(rng, np.full(count, realization))
-        magnitudes, cosines = SpinDistribution(self.config, hyper).draw(rng, count)
+        magnitudes, cosines = self.spins[realization].draw(rng, count)
         binaries = binaries_of(self.config, mass_ratio, magnitudes, cosines, rng.random((2, count)))
         return binaries, self._redshifted(mass_1_source, redshift)
 

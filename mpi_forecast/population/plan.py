@@ -13,11 +13,11 @@ from mpi_forecast.errors import InputError
 
 from .catalogue import Catalogue
 from .cells import choose_cells
-from .masses import MassDistribution
+from .masses import TaperedMasses
+from .model import PopulationModel
 from .realizations import hyperparameter_draws
-from .redshift import Cosmology
+from .redshift import mergers_per_year
 from .shared_binaries import REPLICATES, SharedBinaries, choose_shared_binaries
-from .spins import SpinDistribution
 from .streams import stream
 
 MAX_EVENTS = 20_000_000_000
@@ -38,8 +38,9 @@ SizeCheck = Callable[[list[dict[str, float]], float], None]
 
 @dataclass(frozen=True)
 class PopulationPlan:
-    """The draws that all batches of a run depend on. On the per-event path, the arrays from ``binaries`` on are empty.
+    """The draws that all batches of a run depend on.
 
+    On the per-event path, the arrays from ``binaries`` to ``cells`` are empty.
     The fields' names are keys in checkpoints.
     """
 
@@ -51,6 +52,7 @@ class PopulationPlan:
     effective_count: Array  # [realization]: 1 / sum of the squared weights
     cells: Array = field(default_factory=lambda: np.empty(0, np.int32))  # [row of a catalogue]: its waveform, or -1
     parts_per_batch: int = 1  # how many parts of a shared waveform's events make a batch; this changes no event
+    mass_moments: Array = field(default_factory=lambda: np.empty(0))  # see `PopulationModel.mass_moments`
 
     def as_arrays(self) -> dict[str, Any]:
         """Return the fields by name, for a checkpoint to hold."""
@@ -74,16 +76,16 @@ class PopulationPlan:
         return int(self.counts.sum(dtype=np.int64))
 
 
-def draw_plan(config: Config, cosmology: Cosmology, check_size: SizeCheck = lambda *_: None) -> PopulationPlan:
+def draw_plan(config: Config, model: PopulationModel, check_size: SizeCheck = lambda *_: None) -> PopulationPlan:
     """Draw the plan of a population model.
 
     Planning thousands of realizations takes half a minute, so a run that is too large is refused before that.
     """
     hypers = []
     expected = []
-    for hyper in hyperparameter_draws(config):
+    for hyper in hyperparameter_draws(config, model):
         hypers.append(hyper)
-        expected.append(config.years * cosmology.mergers(hyper).weights.sum())
+        expected.append(config.years * mergers_per_year(model.cosmology, model.redshifts(hyper)).weights.sum())
         if len(hypers) == _FIRST_REALIZATIONS and config.realizations > _QUICK_REALIZATIONS:
             capped = np.minimum(expected, np.quantile(expected, 0.9))
             at_least = np.full(config.realizations, _MARGIN * capped.mean())
@@ -93,23 +95,22 @@ def draw_plan(config: Config, cosmology: Cosmology, check_size: SizeCheck = lamb
     count = config.waveforms.count
     if config.realizations > _QUICK_REALIZATIONS or (isinstance(count, int) and count > _QUICK_WAVEFORMS):
         check_size(hypers, sum(expected))
-    return plan_of(config, hypers, np.array(expected))
+    model.check_table_count(hypers)
+    return replace(plan_of(config, model, hypers, np.array(expected)), mass_moments=model.mass_moments(hypers))
 
 
-def plan_of(config: Config, hypers: list[dict[str, float]], expected: Array) -> PopulationPlan:
+def plan_of(config: Config, model: PopulationModel, hypers: list[dict[str, float]], expected: Array) -> PopulationPlan:
     """Draw the plan for realizations with these hyperparameters, and these mean numbers of events."""
     records = np.array([tuple(hyper.values()) for hyper in hypers], [(name, float) for name in hypers[0]])
-    masses = [MassDistribution(config.population, hyper) for hyper in hypers]
+    masses = [model.masses(hyper) for hyper in hypers]
     for index, distribution in enumerate(masses):
-        if not distribution.has_support:
+        if isinstance(distribution, TaperedMasses) and not distribution.has_support:
             raise InputError(f"population: the tapers leave realization {index} no masses below mmax")
 
     count = config.waveforms.count
     if count == "per-event":
         return _per_event_plan(config, records, expected)
-    shared = choose_shared_binaries(
-        config, masses, [SpinDistribution(config.population, hyper) for hyper in hypers], count
-    )
+    shared = choose_shared_binaries(config, masses, [model.spins(hyper) for hyper in hypers], count)
     if not shared.weights.any(axis=0).all():
         raise InputError(f"waveforms.count: none of the {count} waveforms suits one of the realizations; raise it")
     return _shared_plan(config, records, expected, shared)[0]

@@ -17,6 +17,7 @@ from mpi_forecast.readers.table import Table, column_key
 from mpi_forecast.readers.table_files import WEIGHT_NAMES, open_table
 from mpi_forecast.readers.text import DATA_FOLDER
 from mpi_forecast.readers.trees import Tree, single_text
+from mpi_forecast.readers.units import is_no_unit
 from mpi_forecast.readers.vocabulary import Vocabulary
 
 _Check = Callable[[dict[str, float]], str | None]
@@ -73,10 +74,12 @@ def load_posterior(
     skip_bad_rows: bool = False,
     fixed: dict[str, float] | None = None,
     why_invalid: _Check = lambda _: None,
+    own: Mapping[str, float | None] | None = None,
 ) -> Posterior:
     """Read the samples of ``names``, which are those of the model's ``all_names`` that are not ``fixed``.
 
     ``columns`` has the user's choice of column for a name. ``why_invalid`` says why a sample describes no population.
+    ``own`` has the hyperparameters of a user's mass model, each with the value to take if the file lacks it, or None.
     """
     path = posterior_path(reference)
     other_names = {other for others in _OTHER_NAMES.values() for other in others}
@@ -96,7 +99,11 @@ def load_posterior(
             f"{path}: it has z_peak, so its rate turns over; "
             'set population.redshift_model = "madau-dickinson", and population.z_max as far as it should go'
         )
-    (samples, hypers), kept = bad_rows.read(table, partial(_checked_samples, names, known, fixed or {}, why_invalid))
+    own = own or {}
+    defaults = {name: value for name, value in own.items() if value is not None and table.find(name) is None}
+    names = [name for name in names if name not in defaults]
+    check = partial(_checked_samples, names, known, defaults | (fixed or {}), why_invalid, own)
+    (samples, hypers), kept = bad_rows.read(table, check)
     if weights is not None:
         weights = weights[rows[kept]]
         weights = None if np.ptp(weights) == 0 else weights / weights.sum()
@@ -105,18 +112,25 @@ def load_posterior(
 
 
 def _checked_samples(
-    names: Collection[str], known: set[str], fixed: dict[str, float], why_invalid: _Check, table: Table
+    names: Collection[str],
+    known: set[str],
+    fixed: dict[str, float],
+    why_invalid: _Check,
+    own: Collection[str],
+    table: Table,
 ) -> tuple[dict[str, Array], list[dict[str, float]]]:
     """Return a table's `Posterior.samples` and `Posterior.hypers`, and refuse the rows that describe no population."""
     amax = table.find("amax")
     if amax is not None and (table.numbers(amax) != 1).any():
         raise InputError(f"{table.path}: amax is not 1, but spin magnitudes here reach 1")
-    samples = {name: values for name in names if (values := _samples(table, name)) is not None}
+    samples = {name: values for name in names if (values := _samples(table, name, name in own)) is not None}
     if missing := [name for name in names if name not in samples]:
         raise InputError(
             f"{table.path}: no samples of {', '.join(missing)}{table.unused_hint(_unused_titles(table, known))}; "
             f"check population.model, or set population.fixed.{missing[0]}"
         )
+    if not samples:
+        raise InputError(f"{table.path}: it has samples of no hyperparameter that population.fixed leaves free")
     hypers = [fixed | dict(zip(names, row, strict=True)) for row in np.transpose([*samples.values()]).tolist()]
     causes = [why_invalid(hyper) for hyper in hypers]
     table.refuse_rows_or_all(np.array([cause is not None for cause in causes]), lambda row: str(causes[row]))
@@ -129,10 +143,13 @@ def _unused_titles(table: Table, known: set[str]) -> list[str]:
     return [title for title in titles if not _BOOKKEEPING.fullmatch(column_key(title))]
 
 
-def _samples(table: Table, name: str) -> Array | None:
+def _samples(table: Table, name: str, is_own: bool) -> Array | None:
     """Return a hyperparameter's samples, from its own column or from those of `_OTHER_NAMES`, or else None."""
     if (column := table.find(name)) is not None:
-        return table.values(column, _unit_of(name))
+        # Nothing says which of a user's hyperparameters are masses, so the column's own unit does.
+        units = table.meanings[column].units
+        is_mass = is_own and any(not is_no_unit(unit) for unit in units)
+        return table.values(column, "solMass" if is_mass else _unit_of(name))
     columns = [table.find(other) for other in _OTHER_NAMES.get(name, ())]
     if not columns or None in columns:
         return None

@@ -12,7 +12,7 @@ import numpy as np
 from mpi_forecast.config.schema import Config, PopulationConfig
 from mpi_forecast.errors import InputError, suggestion
 
-from .hyperparameters import beta_shapes, ranges, why_invalid
+from .model import PopulationModel
 from .posterior import Posterior, load_posterior, posterior_path
 from .streams import legacy_seed, stream
 
@@ -27,31 +27,41 @@ Draw = Callable[[np.random.Generator], dict[str, float]]
 
 def draw_hyperparameters(config: Config) -> list[dict[str, float]]:
     """Return the hyperparameters of all realizations at once; see `hyperparameter_draws`."""
-    return list(hyperparameter_draws(config))
+    return list(hyperparameter_draws(config, PopulationModel(config.population)))
 
 
-def hyperparameter_draws(config: Config) -> Iterator[dict[str, float]]:
+def hyperparameter_draws(config: Config, model: PopulationModel) -> Iterator[dict[str, float]]:
     """Yield each realization's hyperparameters, drawn when asked for. ``population.fixed`` overrides a posterior."""
     population = config.population
-    names = ranges(population)
-    fixed = _checked_fixed(population)
+    names = model.ranges
+    fixed = _checked_fixed(model)
     free = [name for name in names if name not in fixed]
-    if population.hyperparameters == "fixed" or not free:
-        if free:
-            raise InputError(f"population.fixed: needs {', '.join(free)} too, since no posterior is used")
-        if cause := why_invalid(population, fixed):
+    if not model.uses_posterior:
+        fixed = model.defaults | fixed
+        if missing := [name for name in names if name not in fixed]:
+            raise InputError(f"population.fixed: needs {', '.join(missing)} too, since no posterior is used")
+        if cause := model.why_invalid(fixed):
             raise InputError(f"population.fixed: {cause}")
         _warn_of_unused_posterior(population)
         return repeat({name: fixed[name] for name in names}, config.realizations)
 
     def why_invalid_sample(hyper: dict[str, float]) -> str | None:
-        cause = why_invalid(population, hyper)
+        cause = model.why_invalid(hyper)
         return f"with population.fixed, {cause}" if cause and any(name in cause for name in fixed) else cause
 
     columns = population.posterior_columns
     skip_bad_rows = bool(population.skip_bad_rows)
-    posterior = load_posterior(population.posterior, free, names, columns, skip_bad_rows, fixed, why_invalid_sample)
-    draw = _kde(config, posterior) if population.hyperparameters == "kde" else partial(_resample, posterior)
+    own = dict.fromkeys(model.own_masses.spellings if model.own_masses else ()) | model.defaults
+    posterior = load_posterior(
+        population.posterior, free, names, columns, skip_bad_rows, fixed, why_invalid_sample, own
+    )
+    if population.posterior == "gwtc3" and population.chosen_spin_model != "beta" and "sigma_chi" in free:
+        log.warning(
+            'population.posterior: in "gwtc3", sigma_chi is the variance of the spin model "beta", but "%s" takes it '
+            "for a width; name another posterior, or set population.fixed.sigma_chi",
+            population.chosen_spin_model,
+        )
+    draw = _kde(config, model, posterior) if population.hyperparameters == "kde" else partial(_resample, posterior)
     for warning in posterior.warnings:
         log.warning("%s", warning)
     if posterior.weights is not None and (effective := 1 / (posterior.weights**2).sum()) < _FEW_SAMPLES:
@@ -80,9 +90,9 @@ def _warn_of_unused_posterior(population: PopulationConfig) -> None:
     log.warning("population.posterior (%s) is not used, since %s", population.posterior, cause)
 
 
-def _checked_fixed(population: PopulationConfig) -> dict[str, float]:
-    names = ranges(population)
-    fixed = {name.casefold(): value for name, value in population.fixed.items()}
+def _checked_fixed(model: PopulationModel) -> dict[str, float]:
+    names = model.ranges
+    fixed = {name.casefold(): value for name, value in model.config.fixed.items()}
     for name, value in fixed.items():
         if name not in names:
             raise InputError(f"unknown config key population.fixed.{name} for this model; {suggestion(name, names)}")
@@ -103,7 +113,7 @@ def _global_random_state(rng: np.random.Generator) -> Iterator[None]:
         np.random.set_state(saved)  # noqa: NPY002
 
 
-def _kde(config: Config, posterior: Posterior) -> Draw:
+def _kde(config: Config, model: PopulationModel, posterior: Posterior) -> Draw:
     """Return a function that draws from kombine's Gaussian KDE of the posterior, as Grant & Nichols do.
 
     The rate enters by its logarithm. Draws outside the prior are rejected; where the file states no prior, the
@@ -126,11 +136,8 @@ def _kde(config: Config, posterior: Posterior) -> Draw:
         kde: Any = ClusteredKDE(data, population.kde_clusters)
     bounds = {name: posterior.prior.get(name, (values.min(), values.max())) for name, values in varied.items()}
 
-    def spins_peak(hyper: dict[str, float]) -> bool:
-        return population.model == "power-law-peak" and min(beta_shapes(hyper["mu_chi"], hyper["sigma_chi"])) >= 1
-
-    # The collaborations' priors keep both shapes of the spin distribution above 1; the samples show if this one did.
-    must_peak = all(map(spins_peak, posterior.hypers))
+    # The collaborations' priors keep the density of the spins bounded; the samples show if this one did.
+    may_diverge = not all(model.spins(hyper).is_bounded for hyper in posterior.hypers)
 
     def draw(rng: np.random.Generator) -> dict[str, float]:
         with _global_random_state(rng):
@@ -140,7 +147,7 @@ def _kde(config: Config, posterior: Posterior) -> Draw:
                     for name, value in zip(varied, point, strict=True):
                         hyper[name] = float(np.exp(value) if name == "rate" else value)
                     inside = all(low <= hyper[name] <= high for name, (low, high) in bounds.items())
-                    if inside and not why_invalid(population, hyper) and (spins_peak(hyper) or not must_peak):
+                    if inside and not model.why_invalid(hyper) and (may_diverge or model.spins(hyper).is_bounded):
                         return hyper
         raise InputError(
             f'{posterior.path}: its KDE falls outside its prior; set population.hyperparameters = "resample"'

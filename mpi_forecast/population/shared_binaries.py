@@ -12,10 +12,11 @@ import numpy as np
 from mpi_forecast.arrays import Array, midpoints
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
+from mpi_forecast.distributions.densities import Histogram
+from mpi_forecast.distributions.spins import SpinModel
 
-from .densities import Histogram
 from .masses import MassDistribution
-from .spins import SpinDistribution, binaries_of
+from .spins import binaries_of
 from .streams import stream
 
 # The points form this many independent sets, whose disagreement measures the error of a finite number of them.
@@ -40,13 +41,13 @@ class SharedBinaries:
 
 
 def choose_shared_binaries(
-    config: Config, masses: list[MassDistribution], spins: list[SpinDistribution], count: int
+    config: Config, masses: list[MassDistribution], spins: list[SpinModel], count: int
 ) -> SharedBinaries:
     """Choose ``count`` binaries, and weigh them for realizations with these distributions.
 
     The proposal is the product of each parameter's distribution, averaged over the realizations.
     """
-    least_q = min(distribution.secondary_taper[0] / distribution.edges[-1] for distribution in masses)
+    least_q = min(distribution.least_mass / distribution.edges[-1] for distribution in masses)
     # The nodes crowd towards q = 1, where the lightest primaries all sit.
     nodes = 1 - (1 - least_q) * np.sin(np.linspace(np.pi / 2, 0, _MASS_RATIO_NODES)) ** 2
     q_densities = [distribution.mass_ratio_densities(nodes, (0, _HEAVY_POWER)) for distribution in masses]

@@ -101,8 +101,9 @@ def event_snrs(
     >>> print(f"{snrs['total_H1']:.1f} {snrs['displacement_H1']:.2f}")
     80.5 0.45
     """
-    calculator = NetworkCalculator.of(load_config(config, settings), network, model)
-    checked = user_event(event)
+    loaded = load_config(config, settings)
+    calculator = NetworkCalculator.of(loaded, network, model)
+    checked = user_event(event, loaded.population.cosmology)
     snrs, used, failure = calculator.snrs(checked)
     _warn(calculator.models, used, failure, *checked.warnings, *calculator.instruments.warnings)
     return snrs

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any, Self
 
-from mpi_forecast.config.load import flatten, path_without_folders, without_folders
+from mpi_forecast import user_code
+from mpi_forecast.config.load import CODE_KEYS, flatten, path_without_folders, without_folders
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.channels import networks_in_use
 from mpi_forecast.errors import short_repr
@@ -26,10 +27,10 @@ OWN_MODEL = "the model passed from Python"  # the key of a user's model in `Iden
 
 @dataclass(frozen=True)
 class Identity:
-    """A run's config, with digests of the files that it reads and of any model that was passed from Python."""
+    """A run's config, with digests of the files that it reads and of any code of the user's."""
 
     config: Config
-    inputs: dict[str, dict[str, str]]  # under a file's config key, or OWN_MODEL: its "name" and digests
+    inputs: dict[str, dict[str, str]]  # under the config key of a file or of code, or OWN_MODEL: its "name" and digests
 
     def as_dict(self) -> dict[str, Any]:
         return {"config": self.config.model_dump(), "inputs": self.inputs}
@@ -60,7 +61,8 @@ class Identity:
         data["detectors"] = {name: data["detectors"][name] for members in networks.values() for name in members}
         data["noise"] = {name: data["noise"][name] for members in networks.values() for name in members.values()}
         data["the order of scenarios"] = list(data["scenarios"])
-        return {key: value for key, value in flatten(data).items() if not _is_ignored(key)}
+        values = {key: value for key, value in flatten(data).items() if not _is_ignored(key)}
+        return values | {key: user_code.without_folder(values[key]) for key in CODE_KEYS if key in values}
 
     def changes_since(self, earlier: "Identity") -> list[str]:
         """Return a phrase for each difference that makes this another run than the ``earlier`` one."""
@@ -73,27 +75,23 @@ class Identity:
         for key, entry in (earlier.inputs | self.inputs).items():
             if earlier.inputs.get(key, {}).get("sha256") != self.inputs.get(key, {}).get("sha256"):
                 changes.append(f"{entry['name']} ({key}) has changed")
-            elif key == OWN_MODEL:
-                parts = self._changed_parts(earlier, "firm_parts")
-                if parts:
-                    changes.append(f"{entry['name']} ({key}) has changed in {', '.join(parts)}")
+            elif parts := self._changed_parts(earlier, key, "firm_parts"):
+                changes.append(f"{entry['name']} ({key}) has changed in {', '.join(parts)}")
         return changes
 
     def doubt_since(self, earlier: "Identity") -> str | None:
         """Return why a user's model might have changed though `changes_since` finds nothing, or else None."""
-        if OWN_MODEL not in self.inputs:
-            return None
-        if "firm_parts" not in earlier.inputs[OWN_MODEL]:
+        if OWN_MODEL in self.inputs and "firm_parts" not in earlier.inputs[OWN_MODEL]:
             return f"an earlier version began it, which kept no record of the values in {OWN_MODEL}"
-        parts = self._changed_parts(earlier, "loose_parts")
-        return f"{OWN_MODEL} has changed in {', '.join(parts)}" if parts else None
+        changed = {key: self._changed_parts(earlier, key, "loose_parts") for key in self.inputs}
+        return "; ".join(f"{key} has changed in {', '.join(parts)}" for key, parts in changed.items() if parts) or None
 
-    def _changed_parts(self, earlier: "Identity", kind: str) -> list[str]:
+    def _changed_parts(self, earlier: "Identity", key: str, kind: str) -> list[str]:
         """Return the names of the changed "firm_parts" or "loose_parts" of a user's model; see `Fingerprint`."""
-        if kind not in earlier.inputs[OWN_MODEL]:
+        if kind not in earlier.inputs[key]:
             return []
-        old = json.loads(earlier.inputs[OWN_MODEL][kind])
-        new = json.loads(self.inputs[OWN_MODEL][kind])
+        old = json.loads(earlier.inputs[key][kind])
+        new = json.loads(self.inputs[key][kind])
         return [name for name in old | new if old.get(name) != new.get(name)]
 
 

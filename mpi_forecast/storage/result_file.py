@@ -53,6 +53,8 @@ class ResultFile:
             self.hyperparameters = {name: data[()] for name, data in file["realizations/hyperparameters"].items()}
             self.effective_count: Array = file["realizations/effective_waveforms"][()]
             self.replicate_shares: Array = file["realizations/replicate_shares"][()]
+            # Only the run of a user's mass model has these; see `PopulationModel.mass_moments`.
+            self.mass_moments = np.array(file.get("realizations/mass_moments", []))
             self.model_names = list(file["waveforms/model"].attrs["names"])
             # For each model that takes its early inspiral from another, the name of that other.
             lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names

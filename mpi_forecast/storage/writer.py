@@ -113,6 +113,8 @@ def _write_realizations(file: h5py.File, plan: PopulationPlan) -> None:
     file["realizations/event_count"] = plan.counts.sum(axis=0, dtype=np.int64)
     file["realizations/effective_waveforms"] = plan.effective_count
     file["realizations/replicate_shares"] = plan.replicate_shares
+    if plan.mass_moments.size:
+        file["realizations/mass_moments"] = plan.mass_moments
 
 
 def _label_columns(file: h5py.File, models: Models, channels: list[Channel]) -> None:

@@ -15,7 +15,7 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.bayesian.inference import basis
 from mpi_forecast.pipelines.analyse.worker import ChainWorker
-from mpi_forecast.pipelines.run.fingerprint import Fingerprint
+from mpi_forecast.pipelines.fingerprint import Fingerprint
 from mpi_forecast.pipelines.run.worker import RunWorker
 from mpi_forecast.population import plan
 from mpi_forecast.report import figures

@@ -10,9 +10,10 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import Config, Section
-from mpi_forecast.population.hyperparameters import ranges
+from mpi_forecast.population.model import PopulationModel
 from support import ROOT
 from support.needs import need_package
+from support.own_code import TWINS
 from support.studies import TOY, contents, toy_modes
 
 BASE = {
@@ -42,6 +43,9 @@ CHANGES = {
         {"population.redshift_model": "madau-dickinson", "population.fixed.kappa": 9, "population.fixed.z_peak": 0.1},
         {},
     ),
+    "population.mass_model": (TWINS, {}),
+    "population.spin_model": ({"population.spin_model": "gaussian", "population.fixed.mu_spin": 1}, {}),
+    "population.cosmology": ("WMAP9", {}),
     "population.z_max": (0.25, {}),
     "population.hyperparameters": ("resample", POSTERIOR),
     "population.posterior": ("other.csv", POSTERIOR | {"population.hyperparameters": "resample"}),
@@ -156,7 +160,9 @@ def test_the_table_of_changes_and_the_reference_page_cover_every_key():
     assert set(keys(Config)) == set(CHANGES) | set(TESTED_ELSEWHERE)
     page = (ROOT / "docs" / "config.md").read_text()
     hyperparameters = [
-        name for config in ("paper", "gwtc4", "high-redshift") for name in ranges(load_config(config).population)
+        name
+        for config in ("paper", "gwtc4", "high-redshift")
+        for name in PopulationModel(load_config(config).population).ranges
     ]
     built_in = [name for section in ("networks", "detectors", "noise") for name in getattr(load_config(), section)]
     assert [key for key in (*keys(Config), *hyperparameters, *built_in) if f"`{key}`" not in page] == []

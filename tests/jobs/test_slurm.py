@@ -74,6 +74,32 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["analysis"]["networks"][0]["events"] == 8
 
 
+def test_models_that_a_config_names_are_requeued_and_analysed(slurm, tmp_path):
+    (tmp_path / "my study").mkdir()
+    shutil.copy(ROOT / "tests" / "support" / "named_physics.py", tmp_path / "my study" / "slurm_physics.py")
+    config = tmp_path / "my study" / "study.toml"
+    named = 'waveforms.model = "slurm_physics:model"\npopulation.mass_model = "slurm_physics:density"\n'
+    config.write_text(STUDY.replace("count = 4", "count = 48") + named)
+    options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(stack("openmpi").python.parents[1])}
+    printed = slurm(ROOT / "jobs" / "submit.sh", "--analyse", "my study/study.toml", "out.h5", **options)
+    job, analysis = job_of(printed), job_of(printed, "analysis")
+
+    wait_until(lambda: list(tmp_path.glob("out.h5.checkpoints/*.rows")))
+    slurm("scancel", "--signal=USR1", job)
+    slurm.wait_for_requeue(job)
+    # The manifest is written once the mass model has been named again and checked. All chains would take minutes.
+    wait_until((tmp_path / "out.h5.analysis.checkpoints" / "run.npz").exists)
+    slurm("scancel", analysis)
+    slurm.wait_for_all_jobs()
+
+    log = (tmp_path / f"slurm-{job}.out").read_text()
+    for expected in ("ranks: 2", "stopped by a signal", "Requeueing", "resuming"):
+        assert expected in log
+    mf.run_forecast(config, tmp_path / "unbroken.h5")
+    assert_same_contents(tmp_path / "out.h5", tmp_path / "unbroken.h5")
+    assert list(mf.open_result(tmp_path / "out.h5").stack().as_dict()["waveforms"]["by_model"]) == ["even modes"]
+
+
 def test_the_snrs_of_a_table_requeue_themselves_too(slurm, cli, tmp_path):
     header, *events = (DATA / "reference_events.csv").read_text().splitlines()
     (tmp_path / "events.csv").write_text("\n".join([header, *events[:1] * 300]))

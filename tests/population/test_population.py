@@ -5,42 +5,31 @@ import pytest
 from astropy.cosmology import Planck15
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import stats
 
 from mpi_forecast.arrays import planck_taper
 from mpi_forecast.config.load import load_config
+from mpi_forecast.distributions.cosmology import Cosmology
+from mpi_forecast.distributions.redshifts import MadauDickinsonRate, PowerLawRate
+from mpi_forecast.distributions.spins import BetaSpins
 from mpi_forecast.population import mcmc
-from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS
-from mpi_forecast.population.hyperparameters import beta_shapes
-from mpi_forecast.population.masses import MassDistribution
-from mpi_forecast.population.mergers import ModelPopulation
-from mpi_forecast.population.plan import draw_plan
+from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.posterior import load_posterior
 from mpi_forecast.population.realizations import draw_hyperparameters
-from mpi_forecast.population.redshift import Cosmology, expansion_rate, rate_evolution
-from mpi_forecast.population.spins import SpinDistribution
+from mpi_forecast.population.redshift import mergers_per_year
+from support.draws import UNLIKELY, assert_follow, cdf_of, drawn
 from support.needs import need_package
 
 PAPER, GWTC4 = load_config("paper").population, load_config("gwtc4").population
 PRINTED = load_config("paper", {"population.mass_normalization": "paper"}).population
 SHARP = load_config("paper", {"population.fixed.delta_m": 0, "population.fixed.beta": -1}).population
-UNLIKELY = 1e-3  # a p-value; the seeds are fixed
 POINTS = np.random.default_rng(1).random((4, 400))
-
-
-def cdf_of(grid, density):
-    cumulative = integrate.cumulative_trapezoid(density, grid, initial=0)
-    return lambda x: np.interp(x, grid, cumulative / cumulative[-1])
-
-
-def assert_follow(samples, cdf):
-    assert stats.kstest(samples, cdf).pvalue > UNLIKELY
 
 
 def mass_grid(population):
     mass, ratio = np.geomspace(2, 300, 3000), np.linspace(0.005, 1, 1000)
-    return mass, ratio, MassDistribution(population, population.fixed).density(mass[:, None], ratio)
+    return mass, ratio, PopulationModel(population).masses(population.fixed).density(mass[:, None], ratio)
 
 
 def assert_masses_follow(population, mass_1, mass_ratio):
@@ -59,7 +48,7 @@ def test_power_law_peak_against_gwpopulation():
     model = SinglePeakSmoothedMassDistribution(normalization_shape=(1500, 1500))
     expected = model(data, **{name: PAPER.fixed[name] for name in names})
     np.testing.assert_allclose(
-        MassDistribution(PAPER, PAPER.fixed).density(*data.values()), expected, rtol=0.005, atol=1e-12
+        PopulationModel(PAPER).masses(PAPER.fixed).density(*data.values()), expected, rtol=0.005, atol=1e-12
     )
 
 
@@ -88,7 +77,7 @@ def test_the_printed_normalization_leaves_the_taper_out_of_the_norm():
     power = (1 - h["alpha"]) * mass ** -h["alpha"] / (h["mmax"] ** (1 - h["alpha"]) - h["mmin"] ** (1 - h["alpha"]))
     pairing = (h["beta"] + 1) * ratio ** h["beta"] / (1 - (h["mmin"] / mass) ** (h["beta"] + 1))
     tapers = planck_taper(np.array([mass, ratio * mass]), h["mmin"], h["delta_m"]).prod(axis=0)
-    scale = MassDistribution(PRINTED, h).density(mass, ratio) / (
+    scale = PopulationModel(PRINTED).masses(h).density(mass, ratio) / (
         pairing * ((1 - h["lam"]) * power + h["lam"] * peak) * tapers
     )
     np.testing.assert_allclose(scale, scale[0], rtol=1e-6)
@@ -103,12 +92,12 @@ def test_mass_densities_integrate_to_one(population):
 @pytest.mark.parametrize("population", [PAPER, PRINTED, GWTC4], ids=["paper", "printed", "gwtc4"])
 def test_mass_draws_follow_the_density(population):
     assert_masses_follow(
-        population, *MassDistribution(population, population.fixed).draw(np.random.default_rng(2), 50_000)
+        population, *PopulationModel(population).masses(population.fixed).draw(np.random.default_rng(2), 50_000)
     )
 
 
 def test_no_mass_is_drawn_outside_sharp_limits():
-    mass_1, ratio = MassDistribution(SHARP, SHARP.fixed | {"lam": 0}).draw(np.random.default_rng(3), 100_000)
+    mass_1, ratio = PopulationModel(SHARP).masses(SHARP.fixed | {"lam": 0}).draw(np.random.default_rng(3), 100_000)
     assert 4.59 <= (mass_1 * ratio).min() < 4.6
     assert 85 < mass_1.max() <= 86.22 * 1.001
 
@@ -122,22 +111,24 @@ def test_spin_densities_against_gwpopulation():
     data = dict(zip(("a_1", "a_2", "cos_tilt_1", "cos_tilt_2"), (*magnitudes, *cosines), strict=True))
     shapes = mu_var_max_to_alpha_beta_max(h["mu_chi"], h["sigma_chi"], 1)[:2]
     expected = iid_spin(data, h["xi_spin"], h["sigma_spin"], 1, *shapes)
-    np.testing.assert_allclose(SpinDistribution(PAPER, h).density(magnitudes, cosines), expected, rtol=1e-9)
+    np.testing.assert_allclose(PopulationModel(PAPER).spins(h).density(magnitudes, cosines), expected, rtol=1e-9)
     h = GWTC4.fixed
     tilts = iid_spin_orientation_gaussian_isotropic(data, h["xi_spin"], h["sigma_spin"], h["mu_spin"])
     sizes = stats.truncnorm.pdf(magnitudes, -0.1 / 0.32, 0.9 / 0.32, 0.1, 0.32).prod(axis=0)
-    np.testing.assert_allclose(SpinDistribution(GWTC4, h).density(magnitudes, cosines), tilts * sizes, rtol=1e-9)
+    np.testing.assert_allclose(PopulationModel(GWTC4).spins(h).density(magnitudes, cosines), tilts * sizes, rtol=1e-9)
 
 
 @given(st.floats(0.05, 0.95), st.floats(0.05, 0.95))
 def test_sigma_chi_is_the_variance(mean, share):
     variance = share * mean * (1 - mean)
-    assert stats.beta.stats(*beta_shapes(mean, variance)) == pytest.approx((mean, variance))
+    assert stats.beta.stats(*BetaSpins({"mu_chi": mean, "sigma_chi": variance}).shapes) == pytest.approx(
+        (mean, variance)
+    )
 
 
 @pytest.mark.parametrize("population", [PAPER, GWTC4], ids=["paper", "gwtc4"])
 def test_spin_draws_follow_the_density(population):
-    spins = SpinDistribution(population, population.fixed | {"sigma_spin": 0.4})
+    spins = PopulationModel(population).spins(population.fixed | {"sigma_spin": 0.4})
     magnitudes, cosines = spins.draw(np.random.default_rng(4), 30_000)
     grid = np.linspace(-1, 1, 401)
     assert_follow(magnitudes[1], cdf_of((grid + 1) / 2, spins.magnitude_density((grid + 1) / 2)))
@@ -150,37 +141,9 @@ def test_rate_evolution_against_gwpopulation():
     from gwpopulation.models.redshift import MadauDickinsonRedshift, PowerLawRedshift
 
     z = 10 * POINTS[0]
-    np.testing.assert_allclose(rate_evolution({"lamb": 2.9}, z), PowerLawRedshift().psi_of_z(z, lamb=2.9))
+    np.testing.assert_allclose(PowerLawRate({"lamb": 2.9}).evolution(z), PowerLawRedshift().psi_of_z(z, lamb=2.9))
     expected = MadauDickinsonRedshift().psi_of_z(z, gamma=2.7, kappa=5.6, z_peak=1.9)
-    np.testing.assert_allclose(rate_evolution({"lamb": 2.7, "kappa": 5.6, "z_peak": 1.9}, z), expected)
-
-
-@pytest.mark.parametrize("z_max", [0.3, 20])
-def test_distances_and_the_number_of_mergers_against_astropy(z_max):
-    everywhere = np.geomspace(1e-4, 1000)
-    np.testing.assert_allclose(expansion_rate(everywhere), Planck15.efunc(everywhere), rtol=1e-9)
-    cosmology, z = Cosmology.up_to(z_max), z_max * POINTS[0] ** 3
-    np.testing.assert_allclose(cosmology.luminosity_distance(z), Planck15.luminosity_distance(z).value, rtol=2e-5)
-    expected, _ = integrate.quad(lambda z: (1 + z) ** 0.5 * Planck15.differential_comoving_volume(z).value, 0, z_max)
-    assert cosmology.mergers({"lamb": 1.5, "rate": 20}).weights.sum() == pytest.approx(
-        80e-9 * np.pi * expected, rel=1e-4
-    )
-
-
-def drawn(name, settings):
-    """Binaries and events, as the ranks would get them."""
-    config = load_config(name, settings)
-    cosmology = Cosmology.up_to(config.population.z_max)
-    plan = draw_plan(config, cosmology)
-    source = EventSource(config, ["H1", "L1"], ModelPopulation.of(config.population, plan.hypers, cosmology))
-    sizes = batch_sizes(config, plan)
-    batches = sorted(source.batches(plan, np.zeros(len(sizes), bool)), key=lambda batch: batch.index)
-    assert [len(batch) for batch in batches] == sizes.tolist()
-    shared = config.waveforms.count != "per-event"
-    parts = [source.events_of(batch) if shared else batch.events for batch in batches]
-    columns = {name: np.concatenate([getattr(part, name) for part in parts], -1) for name in vars(parts[0])}
-    binaries = plan.binaries.rows if shared else np.concatenate([batch.binaries.rows for batch in batches])
-    return config, plan, binaries[columns["waveform"]], columns
+    np.testing.assert_allclose(MadauDickinsonRate({"lamb": 2.7, "kappa": 5.6, "z_peak": 1.9}).evolution(z), expected)
 
 
 @pytest.mark.slow
@@ -194,7 +157,7 @@ def test_events_follow_the_population(name, count):
     assert_follow(z, cdf_of(grid, per_year))
     expected = 2 * 5 * 4e-9 * np.pi * population.fixed["rate"] * np.trapezoid(per_year, grid)
     assert abs(len(z) - expected) < 4 * np.sqrt(expected)
-    spins, unit = SpinDistribution(population, population.fixed), np.linspace(0, 1, 400)
+    spins, unit = PopulationModel(population).spins(population.fixed), np.linspace(0, 1, 400)
     some = np.random.default_rng(0).choice(binaries[:, 1:4], 2000)
     assert_follow(np.linalg.norm(some, axis=1), cdf_of(unit, spins.magnitude_density(unit)))
     assert_follow(
@@ -222,8 +185,8 @@ def test_shared_waveforms_serve_each_realization_its_own_population():
     assert np.ptp(plan.hyperparameters["beta"]) > 1
     for index, hyper in enumerate(plan.hypers):
         own, rng = events["realization"] == index, np.random.default_rng(index)
-        mass_1, ratio = MassDistribution(config.population, hyper).draw(rng, 200_000)
-        magnitudes, _ = SpinDistribution(config.population, hyper).draw(rng, 200_000)
+        mass_1, ratio = PopulationModel(config.population).masses(hyper).draw(rng, 200_000)
+        magnitudes, _ = PopulationModel(config.population).spins(hyper).draw(rng, 200_000)
         assert binaries[own, 0].mean() == pytest.approx(ratio.mean(), abs=0.008)
         assert np.linalg.norm(binaries[own, 4:], axis=1).mean() == pytest.approx(magnitudes.mean(), abs=0.008)
         assert (events["mass_1"] / (1 + events["redshift"]))[own].mean() == pytest.approx(mass_1.mean(), rel=0.025)
@@ -238,7 +201,10 @@ def test_a_waveform_with_many_events_is_split_into_batches_that_differ():
 
 @pytest.mark.slow
 def test_emcee_agrees_with_the_exact_draws_and_is_thinned_and_seeded():
-    masses, mergers = MassDistribution(PAPER, PAPER.fixed), Cosmology.up_to(1).mergers(PAPER.fixed)
+    masses, mergers = (
+        PopulationModel(PAPER).masses(PAPER.fixed),
+        mergers_per_year(Cosmology.up_to(1, "Planck15"), PowerLawRate(PAPER.fixed)),
+    )
     chains = [
         *mcmc.draw_masses(masses, np.random.default_rng(5), 4096),
         mcmc.draw_redshifts(mergers, np.random.default_rng(6), 4096),
@@ -261,7 +227,7 @@ def test_the_kde_stays_inside_the_prior_and_near_the_posterior():
         assert low <= values.min() < values.max() <= high
         assert abs(np.median(values) - np.median(samples)) < 0.35 * samples.std()
         assert not np.isin(values, samples).any()
-    assert min(min(beta_shapes(hyper["mu_chi"], hyper["sigma_chi"])) for hyper in hypers) >= 1
+    assert min(min(BetaSpins(hyper).shapes) for hyper in hypers) >= 1
     assert draw_hyperparameters(load_config("gwtc3", {"realizations": 3})) == hypers[:3]
 
 

@@ -112,7 +112,7 @@ class FisherProposal(NamedTuple):
     steps: Array  # [move, coordinate, coordinate]: the matrices from unit normal numbers to a step
     chances: Array  # [move], cumulative
     trusted: Array  # [move]; see `_Move`
-    pairing: float  # see `Prior`
+    pairing: float  # see `MassPrior`
     spins: SpinPrior
 
     @classmethod
@@ -144,7 +144,7 @@ class FisherProposal(NamedTuple):
             steps=np.array([_step_matrix(precision, move.coordinates) for move in moves]),
             chances=np.cumsum([move.chance for move in moves]),
             trusted=np.array([move.trusted for move in moves]),
-            pairing=prior.pairing,
+            pairing=prior.masses.pairing,
             spins=prior.spins,
         )
 

@@ -8,11 +8,13 @@ import numpy as np
 from mpi_forecast.arrays import Array, midpoints
 from mpi_forecast.compiled import compiled
 from mpi_forecast.config.schema import Config, PopulationConfig
+from mpi_forecast.distributions.cosmology import Cosmology
+from mpi_forecast.distributions.hyperparameters import Hyper
+from mpi_forecast.distributions.redshifts import REDSHIFT_MODELS
+from mpi_forecast.distributions.spins import SPIN_MODELS, SpinModel
 from mpi_forecast.errors import InputError
-from mpi_forecast.population.hyperparameters import Hyper
-from mpi_forecast.population.masses import MassDistribution
-from mpi_forecast.population.redshift import Cosmology, rate_evolution
-from mpi_forecast.population.spins import SpinDistribution
+from mpi_forecast.population.mass_table import MassTable
+from mpi_forecast.population.masses import MassDistribution, TaperedMasses
 
 _CELLS = 4096
 _SPIN_CELLS = 512
@@ -41,9 +43,14 @@ class Interpolant(NamedTuple):
 
     @classmethod
     def logarithmic(cls, grid: Array, density: Array) -> Self:
-        """Tabulate ln of a density over its maximum, and no less than `OUTSIDE`."""
-        with np.errstate(divide="ignore"):
-            return cls(float(grid[0]), float(grid[-1]), np.maximum(np.log(density / density.max()), OUTSIDE))
+        """Tabulate the `_logarithm` of a density."""
+        return cls(float(grid[0]), float(grid[-1]), _logarithm(density))
+
+
+def _logarithm(density: Array) -> Array:
+    """Return ln of a density over its maximum, and no less than `OUTSIDE`."""
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(density / density.max()), OUTSIDE)
 
 
 class SpinPrior(NamedTuple):
@@ -61,23 +68,44 @@ class SpinPrior(NamedTuple):
     widths: tuple[float, float]  # the standard deviations of a spin's z component, and of its x or y
 
 
-class Prior(NamedTuple):
-    """One population's density of mergers. The tables of masses are in the source frame, and distances are in Mpc."""
+class MassPrior(NamedTuple):
+    """The density of the source-frame masses: two factors for a built-in model, and a ``table`` for any other."""
 
-    primary: Interpolant  # against ln m1: ln of (m1 times the first of `MassDistribution.factors`)
-    secondary: Interpolant  # against ln m2: ln of the second of `MassDistribution.factors`
+    primary: Interpolant  # against ln m1: ln of (m1 times the first of `TaperedMasses.factors`)
+    secondary: Interpolant  # against ln m2: ln of the second of `TaperedMasses.factors`
+    table: Array  # ln of `MassTable.values`, whose masses run from ``primary.first`` to ``primary.last``; or empty
+    pairing: float  # the slope of ln density in ln q, roughly
+
+    @classmethod
+    def of(cls, masses: MassDistribution) -> Self:
+        if isinstance(masses, MassTable):
+            limits = Interpolant(math.log(masses.low), math.log(masses.high), np.zeros(2))
+            # If the density in ln q went as q^k, the mean of ln q would be -1 / k.
+            slope = -1 / float(masses.moments[1])
+            return cls(limits, limits, _logarithm(masses.values.astype(float)), slope)
+        assert isinstance(masses, TaperedMasses)
+        log_mass = np.linspace(math.log(masses.least_mass / 1.01), math.log(masses.edges[-1] * 1.01), _CELLS)
+        mass = np.exp(log_mass)
+        primary, secondary = masses.factors(mass)
+        return cls(
+            Interpolant.logarithmic(log_mass, primary * mass),
+            Interpolant.logarithmic(log_mass, secondary),
+            np.empty((0, 0)),
+            masses.model.hyper["beta"] + 1,
+        )
+
+
+class Prior(NamedTuple):
+    """One population's density of mergers. Distances are in Mpc."""
+
+    masses: MassPrior
     stretch: Interpolant  # against ln of the luminosity distance: ln(1 + z)
     distance: Interpolant  # against ln of the luminosity distance: ln of the mergers per unit of that
-    pairing: float  # the slope of ln density in ln q, apart from the taper
     spins: SpinPrior
 
     @classmethod
-    def of(cls, config: PopulationConfig, hyper: Hyper, cosmology: Cosmology) -> Self:
-        masses = MassDistribution(config, hyper)
-        log_mass = np.linspace(math.log(masses.secondary_taper[0] / 1.01), math.log(masses.edges[-1] * 1.01), _CELLS)
-        mass = np.exp(log_mass)
-        primary, secondary = masses.factors(mass)
-
+    def of(cls, config: PopulationConfig, hyper: Hyper, masses: MassDistribution, cosmology: Cosmology) -> Self:
+        """Tabulate the prior. The ``masses`` are given, since a user's density is called on rank 0 alone."""
         # Nearer than the cosmology's first cells, space is Euclidean; the last cell of the table lies past z_max.
         redshifts = midpoints(cosmology.redshifts)
         log_distances = np.log(cosmology.luminosity_distance(redshifts))
@@ -88,19 +116,17 @@ class Prior(NamedTuple):
         comoving = np.exp(log_distance) / (1 + redshift)
         # The comoving volume per unit of ln distance, over 4 pi.
         volume = comoving**3 * (1 - np.gradient(np.log1p(redshift), log_distance))
-        mergers = volume * rate_evolution(hyper, redshift) / (1 + redshift)
+        mergers = volume * REDSHIFT_MODELS[config.redshift_model](hyper).evolution(redshift) / (1 + redshift)
         mergers[-1] = 0
         return cls(
-            Interpolant.logarithmic(log_mass, primary * mass),
-            Interpolant.logarithmic(log_mass, secondary),
+            MassPrior.of(masses),
             Interpolant(near, float(log_distance[-1]), np.log1p(redshift)),
             Interpolant.logarithmic(log_distance, mergers),
-            hyper["beta"] + 1,
-            _spin_prior(SpinDistribution(config, hyper)),
+            _spin_prior(SPIN_MODELS[config.chosen_spin_model](hyper), config.aligned_spins),
         )
 
 
-def _spin_prior(spins: SpinDistribution) -> SpinPrior:
+def _spin_prior(spins: SpinModel, aligned: bool) -> SpinPrior:
     magnitudes = midpoints(np.linspace(0, 1, _SPIN_CELLS + 1))
     cosines = midpoints(np.linspace(-1, 1, _SPIN_CELLS + 1))
     density = spins.magnitude_density(magnitudes)
@@ -118,12 +144,12 @@ def _spin_prior(spins: SpinDistribution) -> SpinPrior:
 
     def table(tilt_density: Array, fraction: float) -> Interpolant:
         values = tilt_density
-        if spins.config.aligned_spins:
+        if aligned:
             values, _ = np.histogram(along, _SPIN_CELLS, (-1, 1), weights=np.outer(density, tilt_density), density=True)
         return Interpolant(cosines[0], cosines[-1], values * math.sqrt(fraction))
 
     return SpinPrior(
-        aligned=spins.config.aligned_spins,
+        aligned=aligned,
         magnitude=Interpolant.logarithmic(magnitudes, density),
         gaussian=table(gaussian, chance),
         isotropic=table(isotropic, 1 - chance),
@@ -141,11 +167,28 @@ def _at(table: Interpolant, x: float) -> float:
 
 
 @compiled
+def _log_tabulated(masses: MassPrior, log_mass_1: float, log_mass_ratio: float) -> float:
+    """Return ln of `MassTable.density` in ln m1 and ln q, with m1 in the source frame."""
+    span = masses.primary.last - masses.primary.first
+    reach = log_mass_1 - masses.primary.first
+    if not 0 < reach < span or not -log_mass_ratio < reach:
+        return OUTSIDE
+    rows, columns = masses.table.shape
+    angle = math.asin(math.sqrt(max(-log_mass_ratio, 0.0) / reach))
+    row = min(int(reach / span * rows), rows - 1)
+    column = min(int(2 / math.pi * angle * columns), columns - 1)
+    return masses.table[row, column] - math.log(reach)
+
+
+@compiled
 def log_mass_prior(prior: Prior, log_mass_1: float, log_mass_ratio: float, log_distance: float) -> float:
     """Return ln of the density in ln m1 (redshifted), ln q and ln of the luminosity distance."""
     log_source_mass = log_mass_1 - _at(prior.stretch, log_distance)
-    primary = _at(prior.primary, log_source_mass)
-    secondary = _at(prior.secondary, log_source_mass + log_mass_ratio)
+    masses = prior.masses
+    if masses.table.size:
+        return _log_tabulated(masses, log_source_mass, log_mass_ratio) + _at(prior.distance, log_distance)
+    primary = _at(masses.primary, log_source_mass)
+    secondary = _at(masses.secondary, log_source_mass + log_mass_ratio)
     return primary + secondary + log_mass_ratio + _at(prior.distance, log_distance)
 
 

@@ -16,8 +16,8 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import InputError, WaveformError
-from mpi_forecast.population.realizations import draw_hyperparameters
-from mpi_forecast.population.redshift import Cosmology
+from mpi_forecast.population.model import PopulationModel
+from mpi_forecast.population.realizations import hyperparameter_draws
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.waveforms.lal_units import quiet_lal
@@ -81,7 +81,7 @@ def event_information(
     odd SNR 8, share 1.00
     """
     loaded = load_config(config, settings)
-    parsed = user_event(event)
+    parsed = user_event(event, loaded.population.cosmology)
     unknown = cast(Unknown, look_up(unknown, get_args(Unknown), "choice", "unknown"))
     noise_draws = checked_count("noise_draws", noise_draws, 1, _MOST_NOISE_DRAWS)
     steps = checked_steps("steps", steps)
@@ -128,9 +128,10 @@ def _summary(chains: list[Survival], memory: int) -> dict[str, float]:
 def typical_prior(config: Config) -> Prior:
     """Return the config's population as a prior, with each hyperparameter at its median over the realizations."""
     require_model(config, "config")
-    hypers = draw_hyperparameters(config)
+    model = PopulationModel(config.population)
+    hypers = list(hyperparameter_draws(config, model))
     median = {name: float(np.median([hyper[name] for hyper in hypers])) for name in hypers[0]}
-    return Prior.of(config.population, median, Cosmology.up_to(config.population.z_max))
+    return Prior.of(config.population, median, model.masses(median), model.cosmology)
 
 
 def _check_inside(prior: Prior, source: Source) -> None:

@@ -23,6 +23,7 @@ from mpi_forecast.storage.result_file import ResultFile
 from . import messages
 from .output import write_analysis
 from .planning import AnalyseRequest, ChainPlan, batches_of, plan_for
+from .population import population_of
 from .worker import ChainBatch, ChainWorker
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,8 @@ def analyse_result(
     result
         A finished run that kept all events. It is only read.
     settings
-        A new question, as for `Result.stack`.
+        A new question, as for `Result.stack`. If the run had a ``population.mass_model`` that is not built in, that key
+        has to name it again.
     events
         How many each network is to have in all, those of earlier calls included. By default 500, unless there is a
         ``precision``.
@@ -115,7 +117,8 @@ class AnalyseJob(Job[ChainPlan]):
 
     def __init__(self, path: Path, request: AnalyseRequest, resume: bool, leader: Leader) -> None:
         self._file = ResultFile(path)
-        self._request = request
+        self._population, question = population_of(self._file, request.settings or {})
+        self._request = replace(request, settings=dict(question) or None)
         self._resume = resume
         self._leader = leader
         try:
@@ -126,7 +129,7 @@ class AnalyseJob(Job[ChainPlan]):
     def plan(self) -> ChainPlan:
         plan = plan_for(self._file, self._request, self._resume, self._leader.checkpoints)
         self._worker = ChainWorker.of(self._file)
-        self._first_batches = batches_of(self._file, plan)
+        self._first_batches = batches_of(self._file, plan, self._population)
         messages.announce_plan(plan, self._first_batches)
         return plan
 
@@ -149,7 +152,7 @@ class AnalyseJob(Job[ChainPlan]):
             plan = ChainPlan.of(self._file, leader.checkpoints.output, replace(plan.request, overwrite=False))
             if not plan.wanted:
                 return
-            batches = batches_of(self._file, plan)
+            batches = batches_of(self._file, plan, self._population)
             messages.announce_additions(plan, batches)
             self._run_round(plan, batches)
 

@@ -15,7 +15,6 @@ from mpi_forecast.bayesian.chains.records import (
     checked_count,
     checked_steps,
 )
-from mpi_forecast.bayesian.inference.prior import require_model
 from mpi_forecast.bayesian.precision import SetupsByOwner, chains_needed, next_round, steps_for
 from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups, scenario_setups
 from mpi_forecast.checkpoints.folder import Checkpoints
@@ -23,6 +22,7 @@ from mpi_forecast.config.names import look_up
 from mpi_forecast.detectors.channels import networks_in_use
 from mpi_forecast.errors import InputError, SystemReadError
 from mpi_forecast.files import check_outputs
+from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
@@ -31,6 +31,7 @@ from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
 from mpi_forecast.storage.manifest import read_manifest, write_manifest
 from mpi_forecast.storage.result_file import ResultFile
 
+from .population import realization_of
 from .selection import draw_events
 from .worker import ChainBatch
 
@@ -118,16 +119,15 @@ class ChainPlan:
         write_manifest(checkpoints, {"job_id": self.job_id, "run_id": self.run_id, "request": asdict(self.request)})
 
 
-def batches_of(file: ResultFile, plan: ChainPlan) -> list[ChainBatch]:
+def batches_of(file: ResultFile, plan: ChainPlan, population: PopulationModel) -> list[ChainBatch]:
     """Draw the events that a round adds, and return a batch for each."""
     if not plan.wanted:
         return []
     batches: list[ChainBatch] = []
     for setup, picks in draw_events(file, plan.rules, plan.wanted).items():
         for number, pick in enumerate(picks, plan.wanted[setup].start):
-            realization = pick.event.realization[0]
-            hyper = {name: float(values[realization]) for name, values in file.hyperparameters.items()}
-            batches.append(ChainBatch(len(batches), setup, number, pick, hyper, plan.steps[setup]))
+            hyper, masses = realization_of(file, population, pick.event.realization[0])
+            batches.append(ChainBatch(len(batches), setup, number, pick, hyper, masses, plan.steps[setup]))
     return batches
 
 
@@ -136,7 +136,6 @@ def _checked(file: ResultFile, request: AnalyseRequest) -> AnalyseRequest:
     config = file.identity.config
     events = request.events
     precision = request.precision
-    require_model(config, str(file.path))
     if not config.output.keeps_detected:
         raise InputError(
             f'{file.path} was run with output.keep = "{config.output.keep}"; '

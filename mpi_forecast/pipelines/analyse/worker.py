@@ -16,9 +16,10 @@ from mpi_forecast.bayesian.inference.templates import MODEL
 from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.config.schema import Config
+from mpi_forecast.distributions.cosmology import Cosmology
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
-from mpi_forecast.population.redshift import Cosmology
+from mpi_forecast.population.masses import MassDistribution
 from mpi_forecast.population.streams import stream
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.waveforms.lal_units import quiet_lal
@@ -35,6 +36,7 @@ class ChainBatch:
     number: int  # the event's place in its setup's sequence
     pick: DrawnEvent
     hyper: dict[str, float]  # the hyperparameters of the event's realization, which set the prior
+    masses: MassDistribution  # of that realization
     steps: int
 
     def __len__(self) -> int:
@@ -68,7 +70,8 @@ class ChainWorker:
     @classmethod
     def of(cls, file: ResultFile) -> Self:
         config = file.identity.config
-        return cls(config, Cosmology.up_to(config.population.z_max), interferometers(config, file.instruments()))
+        cosmology = Cosmology.up_to(config.population.z_max, config.population.cosmology)
+        return cls(config, cosmology, interferometers(config, file.instruments()))
 
     def observation(self, pick: DrawnEvent) -> Observation:
         """Return the event's signal in the interferometers that were up."""
@@ -78,7 +81,7 @@ class ChainWorker:
 
     def prior(self, batch: ChainBatch) -> Prior:
         """Return the population of the event's realization, as a prior."""
-        return Prior.of(self.config.population, batch.hyper, self.cosmology)
+        return Prior.of(self.config.population, batch.hyper, batch.masses, self.cosmology)
 
     def warm_up(self, batch: ChainBatch) -> None:
         """Compile the chain's code, or load it."""

@@ -12,7 +12,6 @@ from mpi_forecast.errors import InputError
 from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.plan import plan_of
-from mpi_forecast.population.redshift import Cosmology
 
 from .costs import Costs, size_text
 from .planning import RunInputs
@@ -59,11 +58,13 @@ class Disk:
 def _pilot_costs(inputs: RunInputs, hypers: list[dict[str, float]]) -> Costs:
     config = inputs.identity.config
     calculator = inputs.calculator
+    model = inputs.population
+    assert model is not None
     waveforms = config.waveforms.model_copy(update={"count": _PILOT_WAVEFORMS})
     if config.waveforms.count == "per-event":
         waveforms = config.waveforms
     small = config.model_copy(update={"realizations": len(hypers), "waveforms": waveforms})
-    population = ModelPopulation.of(small.population, hypers, Cosmology.up_to(small.population.z_max))
+    population = ModelPopulation.of(model, hypers)
     source = EventSource(small, interferometers_of(calculator.instruments.channels), population)
-    plan = plan_of(small, hypers, np.full(len(hypers), _PILOT_EVENTS))
+    plan = plan_of(small, model, hypers, np.full(len(hypers), _PILOT_EVENTS))
     return Costs(source, plan, batch_sizes(small, plan), RunWorker(source, calculator, None))

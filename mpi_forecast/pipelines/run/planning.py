@@ -15,13 +15,14 @@ from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.load import ConfigSource, Settings, load_config, shipped_name
 from mpi_forecast.conversions.population_table import read_catalogue
 from mpi_forecast.detectors.channels import Instruments, interferometers_of, networks_in_use
+from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.errors import InputError, SystemReadError
 from mpi_forecast.files import check_outputs
 from mpi_forecast.population.batches import EventSource, batch_sizes
-from mpi_forecast.population.catalogue import CataloguePopulation
+from mpi_forecast.population.catalogue import Catalogue, CataloguePopulation
 from mpi_forecast.population.mergers import ModelPopulation, Population
+from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import PopulationPlan, SizeCheck, catalogue_plan, draw_plan, fits_plan
-from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.software import versions
 from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
@@ -33,14 +34,14 @@ from mpi_forecast.storage.formats import (
     SHIPPED_IN_FORMAT_1,
     with_defaults_of_format,
 )
-from mpi_forecast.storage.identity import OWN_MODEL, Identity
+from mpi_forecast.storage.identity import Identity
 from mpi_forecast.storage.manifest import Manifest, began_in_format
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.writer import has_parallel_hdf5
 from mpi_forecast.waveforms.model import Model
 
 from .faint_events import PARTS_PER_BATCH, skips_faint_events
-from .provenance import identify, input_files
+from .provenance import code_inputs, file_inputs, input_files
 
 log = logging.getLogger(__name__)
 
@@ -67,6 +68,7 @@ class RunInputs:
     request: RunRequest
     identity: Identity
     calculator: Calculator
+    population: PopulationModel | None  # None for a catalogue
     began_in_format: int
 
 
@@ -94,12 +96,14 @@ def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
     instruments = Instruments.load(config, networks_in_use(config), first_of_several=is_old)
     Rules(config, instruments.channels).check()
     calculator = Calculator(config, instruments, request.model)
-    files = input_files(config, instruments, calculator.models.names)
+    population = PopulationModel(config.population) if config.population.catalogue is None else None
+    files = input_files(config, instruments, calculator.models.names, population)
     check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
     warn_of_own_duty_cycles(config, request.settings or ())
     if config.snr.band != asked.snr.band:
         log.warning("%s began in format 1, and so goes on with %s", request.output, _PAPER_BAND)
-    return RunInputs(request, identify(config, files, request.model), calculator, began)
+    identity = Identity(config, file_inputs(files) | code_inputs(config, calculator.models, request.model, population))
+    return RunInputs(request, identity, calculator, population, began)
 
 
 def _finished_in_format_1(request: RunRequest, checkpoints: Checkpoints) -> bool:
@@ -124,29 +128,36 @@ def plan_run(inputs: RunInputs, checkpoints: Checkpoints, check_size: SizeCheck)
         return None
     check_outputs([request.output], overwrite)
 
-    cosmology = Cosmology.up_to(config.population.z_max)
-    catalogue = None
-    if config.population.catalogue is not None:
-        catalogue = read_catalogue(config, inputs.calculator.models.check_domain)
+    origin = inputs.population or read_catalogue(config, inputs.calculator.models.check_domain)
     if saved is None:
-        plan = catalogue_plan(config, catalogue) if catalogue else draw_plan(config, cosmology, check_size)
+        plan = (
+            catalogue_plan(config, origin) if isinstance(origin, Catalogue) else draw_plan(config, origin, check_size)
+        )
         manifest = _new_manifest(inputs, plan, overwrite)
     else:
         manifest = replace(saved, identity=identity, overwrite=overwrite)
-        if catalogue and not fits_plan(catalogue, saved.plan):
-            cause = "an earlier version read other rows from its catalogue"
+        if cause := _why_plan_is_stale(origin, saved.plan):
             raise InputError(f"cannot resume {checkpoints.folder}: {cause}; start again with --overwrite alone")
         if saved.versions != versions():
             log.warning("the software has changed since this run began; the result records both sets of versions")
 
     interferometers = interferometers_of(inputs.calculator.instruments.channels)
     population: Population = (
-        CataloguePopulation(catalogue, manifest.plan.cells)
-        if catalogue
-        else ModelPopulation.of(config.population, manifest.plan.hypers, cosmology)
+        CataloguePopulation(origin, manifest.plan.cells)
+        if isinstance(origin, Catalogue)
+        else ModelPopulation.of(origin, manifest.plan.hypers)
     )
     source = EventSource(config, interferometers, population)
     return RunPlan(manifest, source, batch_sizes(config, manifest.plan), request.resume)
+
+
+def _why_plan_is_stale(origin: Catalogue | PopulationModel, plan: PopulationPlan) -> str | None:
+    """Return why a saved plan is not one of these mergers, though the config and the digests agree; or else None."""
+    if isinstance(origin, Catalogue):
+        return None if fits_plan(origin, plan) else "an earlier version read other rows from its catalogue"
+    if not origin.has_mass_moments(plan.hypers, plan.mass_moments):
+        return "population.mass_model now gives another density"
+    return None
 
 
 def _new_manifest(inputs: RunInputs, plan: PopulationPlan, overwrite: bool) -> Manifest:
@@ -184,16 +195,18 @@ def _refuse_changes(where: Path, earlier: Identity, now: Identity) -> None:
         more = f"; and {len(changes) - _CHANGES_NAMED} more" if len(changes) > _CHANGES_NAMED else ""
         raise InputError(f"cannot resume {where}: {'; '.join(changes[:_CHANGES_NAMED])}{more}")
     if doubt := now.doubt_since(earlier):
-        log.warning("%s: %s; if its waveforms are not the same as before, start again with overwrite", where, doubt)
+        log.warning("%s: %s; if it does not give the same as before, start again with overwrite", where, doubt)
 
 
 def _run_id(identity: Identity, plan: PopulationPlan, began_in_format: int) -> str:
     """Return a digest that two attempts have in common only if they compute the same numbers."""
     digests = {key: source["sha256"] for key, source in identity.inputs.items()}
-    if OWN_MODEL in digests and began_in_format >= FIRST_FORMAT_WITH_MODEL_PARTS:
-        digests[OWN_MODEL] += identity.inputs[OWN_MODEL]["firm_parts"]
+    if began_in_format >= FIRST_FORMAT_WITH_MODEL_PARTS:
+        digests = {key: digest + identity.inputs[key].get("firm_parts", "") for key, digest in digests.items()}
     values = identity.values_affecting_result()
-    if values["snr.band"] == "paper":  # so that the pieces of format 1, which had no such key, are recognized
-        del values["snr.band"]
+    # So that the pieces of earlier formats, which had no such keys, are recognized.
+    for key, value_before in (("snr.band", "paper"), ("population.cosmology", DEFAULT_COSMOLOGY)):
+        if values[key] == value_before:
+            del values[key]
     text = json.dumps([values, digests], sort_keys=True)
     return hashlib.sha256(text.encode() + np.ascontiguousarray(plan.counts).tobytes()).hexdigest()

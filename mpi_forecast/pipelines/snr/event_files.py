@@ -15,6 +15,7 @@ from mpi_forecast.conversions.metadata import FLAG_NAME, PeRun, common_value
 from mpi_forecast.conversions.names import VOCABULARY
 from mpi_forecast.conversions.quantity_reader import QuantityReader
 from mpi_forecast.conversions.user_events import UserEvents
+from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS
 from mpi_forecast.population.streams import stream
@@ -42,6 +43,7 @@ class Options:
     are_samples: bool = False  # whether each file is to be one event's posterior
     columns: Mapping[str, str] = field(default_factory=dict)  # for each quantity, the column that --column names
     skip_bad_rows: bool = False
+    cosmology: str = DEFAULT_COSMOLOGY
 
     @property
     def vocabulary(self) -> Vocabulary:
@@ -82,7 +84,7 @@ def read_events(
         pe_runs = PeRun.all_in(file)
 
         def events_in(table: Table) -> tuple[QuantityReader, MissingDraws, UserEvents]:
-            reader = QuantityReader(table, "--ignore", file.is_posterior)
+            reader = QuantityReader(table, options.cosmology, "--ignore", file.is_posterior)
             frequencies = _frequencies(reader, pe_runs, options)
             _borrow_time(reader, pe_runs)
             draws = MissingDraws(options.seed if options.draw_missing else None, index, "--draw-missing")

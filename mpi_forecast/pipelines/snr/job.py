@@ -72,7 +72,7 @@ class SnrJob(Job[SnrPlan]):
             files[0].other_columns()  # which refuses any that cannot be passed on as text
 
         if self._leader.output:
-            identity = planning.identity_of(request, files, common, detectors)
+            identity = planning.identity_of(request, files, common, models, detectors)
             plan = planning.plan_with_checkpoints(request, files, identity, self._leader.checkpoints)
         else:
             plan = SnrPlan(files, identity={}, resumes=False, overwrite=False)

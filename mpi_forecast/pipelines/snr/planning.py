@@ -15,12 +15,16 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.load import data_path, flatten
 from mpi_forecast.config.schema import Config
+from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.files import check_outputs
+from mpi_forecast.pipelines.fingerprint import named_model_digests
 from mpi_forecast.readers.text import file_digest
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.software import versions
 from mpi_forecast.storage.manifest import read_manifest, write_manifest
+from mpi_forecast.user_code import without_folder
+from mpi_forecast.waveforms.approximants import Models
 
 from .event_files import EventFile, Options
 from .release_noise import release_instruments
@@ -142,7 +146,7 @@ def plan_with_checkpoints(
 
 
 def identity_of(
-    request: SnrRequest, files: list[EventFile], common: NetworkCalculator | None, detectors: set[str]
+    request: SnrRequest, files: list[EventFile], common: NetworkCalculator | None, models: Models, detectors: set[str]
 ) -> dict[str, Any]:
     """Return all that decides the SNRs, under dotted keys. ``detectors`` are the names of those in use, for any file.
 
@@ -151,15 +155,21 @@ def identity_of(
     config = request.config.model_dump()
     channels = common.instruments.channels if common else []
     in_use = {name.casefold() for name in detectors}
+    options = asdict(request.options)
+    if options["cosmology"] == DEFAULT_COSMOLOGY:  # as in checkpoints that name none
+        del options["cosmology"]
+    named = {key: without_folder(config["waveforms"][key]) for key in ("model", "fallback")}
     identity = {
         "the network": [[channel.interferometer, channel.noise] for channel in channels],
-        "the options for reading": asdict(request.options),
+        "the options for reading": options,
         "the number of events": [len(file.events) for file in files],
-        "waveforms": config["waveforms"] | {"files": None},
+        "waveforms": config["waveforms"] | named | {"files": None},
         "snr": config["snr"],
         "detectors": {name: site for name, site in config["detectors"].items() if name.casefold() in in_use},
         "noise": {channel.noise: config["noise"][channel.noise] | {"file": None} for channel in channels},
     }
+    for key, digests in named_model_digests(request.config.waveforms, models).items():
+        identity[f"the code of {key}"] = [digests["sha256"], digests["firm_parts"], digests["loose_parts"]]
     for name, path in input_files(request, common).items():
         if not path.is_file():
             raise InputError(f"{path} is not a regular file, so -o could not tell on resuming whether it has changed")

@@ -30,14 +30,14 @@ from mpi_forecast.bayesian.inference.survival import corrections, independent_dr
 from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
-from mpi_forecast.population.masses import MassDistribution
+from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.realizations import draw_hyperparameters
-from mpi_forecast.population.redshift import Cosmology
-from mpi_forecast.population.spins import SpinDistribution
+from mpi_forecast.population.redshift import mergers_per_year
 from mpi_forecast.snr.kinds import SIGNALS
 from mpi_forecast.waveforms.harmonics import wigner_column, wigner_d, wigner_polynomial
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 from support.chains import ALIGNED, EVENT, XPHM, network, observed, source_of
+from support.own_code import TWINS
 
 AGAINST_THE_ORBIT = ALIGNED | {"mass_2": 5, "spin_1z": -0.9}  # so that J is opposite to L
 
@@ -174,10 +174,11 @@ def test_a_memory_has_the_time_and_phase_of_its_signal(event, monkeypatch):
 
 def population_draws(config, count):
     hyper, rng = draw_hyperparameters(config)[0], np.random.default_rng(1)
-    mass_1, ratio = MassDistribution(config.population, hyper).draw(rng, count)
-    cosmology = Cosmology.up_to(config.population.z_max)
-    redshift = cosmology.mergers(hyper).quantile(rng.random(count))
-    sizes, cosines = SpinDistribution(config.population, hyper).draw(rng, count)
+    model = PopulationModel(config.population)
+    mass_1, ratio = model.masses(hyper).draw(rng, count)
+    cosmology = model.cosmology
+    redshift = mergers_per_year(cosmology, model.redshifts(hyper)).quantile(rng.random(count))
+    sizes, cosines = model.spins(hyper).draw(rng, count)
     return {
         "mass": mass_1 * (1 + ratio) * (1 + redshift),
         "ratio": ratio,
@@ -221,9 +222,12 @@ def test_the_extrinsic_moves_keep_an_isotropic_prior(count):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "aligned"), [("paper", False), ("paper", True), ("gwtc4", False)])
-def test_all_moves_together_keep_the_population(name, aligned):
-    config = load_config(name, {"population.aligned_spins": aligned, "population.z_max": 0.8})
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("paper", {}), ("paper", {"population.aligned_spins": True}), ("gwtc4", {}), ("paper", TWINS)],
+)
+def test_all_moves_together_keep_the_population(name, settings):
+    config = load_config(name, settings | {"population.z_max": 0.8})
     sources = in_silence(config, network("O5")[:2], "all", 12_000, 10)
     found = {
         "mass": [each.total_mass for each in sources],

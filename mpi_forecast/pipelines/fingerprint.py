@@ -1,4 +1,4 @@
-"""Digests of all that a user's waveform function is made of, so that a changed model is noticed on resuming.
+"""Digests of all that a user's function is made of, so that a changed model is noticed on resuming.
 
 A change in its *firm* parts makes it another model: the code, its own helpers' code, a partial's arguments, and the
 values that it is bound to. Its *loose* parts may be mere bookkeeping, such as a count of calls: the global variables
@@ -8,6 +8,7 @@ that it reads and, if it keeps state, its bound values too. Files that it reads 
 import dis
 import hashlib
 import inspect
+import json
 import sysconfig
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -19,10 +20,48 @@ from uuid import uuid4
 
 import numpy as np
 
-_PACKAGE = Path(__file__).parents[2]
+from mpi_forecast import user_code
+from mpi_forecast.config.schema import WaveformsConfig
+from mpi_forecast.waveforms.approximants import Models
+from mpi_forecast.waveforms.model import Model
+
+_PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = (_PACKAGE, *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")))
 _PLAIN = (type(None), Number, str, bytes, PurePath, np.generic)
 _ASSIGNMENTS = {"STORE_ATTR", "STORE_GLOBAL"}
+
+
+def named_model_digests(config: WaveformsConfig, models: Models, chosen: bool = True) -> dict[str, dict[str, str]]:
+    """Return `model_digests` by config key, for the user's models that a config names.
+
+    Without ``chosen``, only the fallback counts.
+    """
+    digests = {}
+    if chosen and user_code.is_reference(config.model):
+        digests["waveforms.model"] = model_digests(models.chosen[0])
+    if user_code.is_reference(config.fallback):
+        digests["waveforms.fallback"] = model_digests(models.fallback[0])
+    return digests
+
+
+def model_digests(model: Model) -> dict[str, str]:
+    """Return `code_digests` of a user's waveform model."""
+    return code_digests(model.name, model.generate, f"{model.domain} {model.holds_memory}")
+
+
+def code_digests(name: str, function: Any, settings: str = "") -> dict[str, str]:
+    """Return the entry of a user's function in `Identity.inputs`. ``settings`` is all else that decides its results."""
+    try:
+        code = inspect.getsource(function)
+    except (OSError, TypeError):
+        code = ""
+    parts = Fingerprint(function)
+    return {
+        "name": name,
+        "sha256": hashlib.sha256(f"{name} {settings} {code}".encode()).hexdigest(),  # all that formats 1 and 2 have
+        "firm_parts": json.dumps(parts.firm, sort_keys=True),
+        "loose_parts": json.dumps(parts.loose, sort_keys=True),
+    }
 
 
 class Fingerprint:

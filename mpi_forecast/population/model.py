@@ -1,0 +1,125 @@
+"""The models that a config chooses for the masses, the spins and the redshifts, put together."""
+
+import logging
+from functools import cached_property
+
+import numpy as np
+
+from mpi_forecast import user_code
+from mpi_forecast.arrays import Array
+from mpi_forecast.config.schema import PopulationConfig
+from mpi_forecast.distributions.cosmology import Cosmology
+from mpi_forecast.distributions.hyperparameters import Hyper, Ranges
+from mpi_forecast.distributions.masses import MASS_MODELS
+from mpi_forecast.distributions.own_masses import KEY, OwnMassModel
+from mpi_forecast.distributions.redshifts import REDSHIFT_MODELS
+from mpi_forecast.distributions.spins import SPIN_MODELS
+from mpi_forecast.errors import InputError, listed
+
+from .mass_table import X_CELLS, MassTable
+from .masses import MassDistribution, TaperedMasses
+
+log = logging.getLogger(__name__)
+
+MAX_TABLES = 2000  # of a user's density; each takes 0.13 MB on every rank
+_RATE = (1e-6, 1e6)  # Gpc^-3 yr^-1
+_NORM_TOLERANCE = 0.02
+_MOMENT_TOLERANCE = 1e-3
+
+
+class PopulationModel:
+    """A population's models, which give its distributions for any hyperparameters.
+
+    To make one is to import any mass model that ``config`` names. So the config of a result file is no input for it,
+    until the user has named that model again.
+    """
+
+    def __init__(self, config: PopulationConfig) -> None:
+        self.config = config
+        self.spins = SPIN_MODELS[config.chosen_spin_model]
+        self.redshifts = REDSHIFT_MODELS[config.redshift_model]
+        masses = config.chosen_mass_model
+        self.own_masses = OwnMassModel.load(masses) if user_code.is_reference(masses) else None
+        self._tables: dict[tuple[float, ...], MassTable] = {}
+        self._has_warned_of_norm = False
+
+        others = self.spins.ranges | self.redshifts.ranges | {"rate": _RATE}
+        if self.own_masses is None:
+            of_masses = MASS_MODELS[masses].ranges
+        else:
+            of_masses = dict.fromkeys(self.own_masses.spellings, (-np.inf, np.inf))
+            if both := [name for name in of_masses if name in others]:
+                log.warning(
+                    "%s: its %s also sets the spins or the rate; rename it if that is not meant", KEY, listed(both)
+                )
+        self.ranges: Ranges = of_masses | others
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The values of the hyperparameters that need be neither fixed nor in the posterior."""
+        defaults = self.own_masses.defaults if self.own_masses else {}
+        return {name: value for name, value in defaults.items() if np.isinf(self.ranges[name][1])}
+
+    @property
+    def uses_posterior(self) -> bool:
+        """Whether any hyperparameter is drawn from ``population.posterior``."""
+        known = {name.casefold() for name in self.config.fixed}
+        if self.config.posterior == "gwtc3":  # it is there by default, and so is not read for optional ones alone
+            known |= set(self.defaults)
+        return self.config.hyperparameters != "fixed" and any(name not in known for name in self.ranges)
+
+    @cached_property
+    def cosmology(self) -> Cosmology:
+        return Cosmology.up_to(self.config.z_max, self.config.cosmology)
+
+    def why_invalid(self, hyper: Hyper) -> str | None:
+        """Return why these hyperparameters describe no population, or None if they describe one."""
+        for name, (low, high) in self.ranges.items():
+            if not low <= hyper[name] <= high:
+                return f"{name} is {hyper[name]:g}, outside {low:g} to {high:g}"
+        of_masses = None if self.own_masses else MASS_MODELS[self.config.chosen_mass_model](hyper).why_invalid()
+        return of_masses or self.spins(hyper).why_invalid() or self.redshifts(hyper).why_invalid()
+
+    def masses(self, hyper: Hyper) -> MassDistribution:
+        """Return the distribution of the masses. A user's density is tabulated once for each set of its values."""
+        if self.own_masses is None:
+            return TaperedMasses(MASS_MODELS[self.config.chosen_mass_model](hyper), self.config.mass_normalization)
+        return self._table(self.own_masses, hyper)
+
+    def check_table_count(self, hypers: list[dict[str, float]]) -> None:
+        """Refuse realizations that would need too many tables of a user's density."""
+        if self.own_masses and (count := len({_values(self.own_masses, hyper) for hyper in hypers})) > MAX_TABLES:
+            raise InputError(
+                f"{KEY}: {count:,} realizations differ in its hyperparameters, and each needs a table on every rank; "
+                f"the limit is {MAX_TABLES:,}, so lower realizations"
+            )
+
+    def mass_moments(self, hypers: list[dict[str, float]]) -> Array:
+        """Return `MassTable.moments` as [realization, moment] for a user's density, and else an empty array."""
+        own = self.own_masses
+        return np.array([self._table(own, hyper).moments for hyper in hypers] if own else [])
+
+    def has_mass_moments(self, hypers: list[dict[str, float]], moments: Array) -> bool:
+        """Return whether the masses are distributed as they were when `mass_moments` gave these."""
+        now = self.mass_moments(hypers)
+        return now.shape == moments.shape and np.allclose(now, moments, rtol=0, atol=_MOMENT_TOLERANCE)
+
+    def _table(self, own: OwnMassModel, hyper: Hyper) -> MassTable:
+        values = _values(own, hyper)
+        if values not in self._tables:
+            self._tables[values] = MassTable.of(own, hyper)
+            self._warn_of_norm(own, self._tables[values])
+        return self._tables[values]
+
+    def _warn_of_norm(self, own: OwnMassModel, table: MassTable) -> None:
+        if abs(table.integral - 1) > _NORM_TOLERANCE and not self._has_warned_of_norm:
+            self._has_warned_of_norm = True
+            log.warning(
+                "%s: %s integrates to %.3g, and is scaled to 1, so that rate counts all mergers. If it is meant to be "
+                "normalized already, see whether it has features narrower than the table's cells, %.1f%% in mass",
+                *(KEY, own.name, table.integral, 100 * table.span / X_CELLS),
+            )
+
+
+def _values(own: OwnMassModel, hyper: Hyper) -> tuple[float, ...]:
+    return tuple(hyper[name] for name in own.spellings)
