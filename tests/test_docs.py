@@ -73,9 +73,9 @@ def test_the_examples_of_ones_own_physics(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path])
     follow(cli, "own-physics.md")
-    results = {name: mf.open_result(f"{name}.h5") for name in ("quadrupole", "truncated", "lognormal", "wmap")}
+    results = {name: mf.open_result(f"{name}.h5") for name in ("octupole", "truncated", "lognormal", "wmap")}
     assert len({result.stack().snr("O5", "displacement")[0, -1] for result in results.values()}) == 4
-    assert set(results["quadrupole"].stack().as_dict()["waveforms"]["by_model"]) == {"quadrupole", "IMRPhenomXPHM"}
+    assert set(results["octupole"].stack().as_dict()["waveforms"]["by_model"]) == {"octupole", "IMRPhenomXPHM"}
     assert results["lognormal"].stack().bayesian_source("O5") == "chains"
     (events,) = results["lognormal"].events()
     assert np.median(events["mass_1"] / (1 + events["redshift"])) == pytest.approx(20, rel=0.05)

@@ -14,7 +14,7 @@ from support import DATA
 from support.mpi import stack
 from support.stand_in import stand_in_for_chains
 from support.stopping import signal_at_call, stop_at_once
-from support.studies import TOY, assert_same_contents, rows
+from support.studies import TOY, assert_same_contents, reference_events, rows
 
 CODE = """
 from pathlib import Path
@@ -91,7 +91,7 @@ def test_no_command_runs_what_a_result_names_until_the_user_does(module, cli, re
         file["config"][()] = json.dumps(config)
 
     cli("stack", "out.h5", "--full", "--duty-cycle", 0.5)
-    cli("events", "out.h5", "--loudest", 2)
+    cli("events", "out.h5", "--scenario", "O5", "--loudest", 2)
     cli("plot", "out.h5", "-o", "figures")
     cli("report", "out.h5")
     naming = "--set", f"population.mass_model={module}:density"
@@ -106,7 +106,7 @@ def test_no_command_runs_what_a_result_names_until_the_user_does(module, cli, re
         "analyse", "out.h5", "--set", "population.mass_model=support.own_code:twins"
     )
     edit(witness.with_name(f"{module}.py"), "HEAVIEST = 40", "HEAVIEST = 41")
-    assert "gives another density than it did" in refused("analyse", "out.h5", "--events", 4, *naming)
+    assert "gives another density than it did" in cli("analyse", "out.h5", *naming, status=2).err
 
 
 def test_a_run_resumes_after_its_folder_has_moved_but_not_after_its_code_has_changed(module, cli, refused, tmp_path):
@@ -136,8 +136,8 @@ def test_snr_takes_it_keeps_its_table_clean_and_notices_a_change(module, cli, tm
     command = *events, "--set", f"waveforms.model=study/{module}.py:rest"
     printed = cli(*command)
     assert "hello" in printed.err
-    first = {name: float(value) for name, value in rows(printed.out)[0].items()}
-    assert first["spin_H1"] == pytest.approx(mf.event_snrs(first, "O5", model=TOY)["spin_H1"], rel=1e-5)
+    expected = mf.event_snrs(reference_events()[0], "O5", model=TOY)["spin_H1"]
+    assert float(rows(printed.out)[0]["spin_H1"]) == pytest.approx(expected, rel=1e-5)
 
     with monkeypatch.context() as patch:
         signal_at_call(patch, SnrWorker, "compute", 2)

@@ -5,6 +5,7 @@ weight p_r(x_k) / g(x_k), normalized over k. See docs/method.md.
 """
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.distributions.densities import Histogram
 from mpi_forecast.distributions.spins import SpinModel
 
+from .mass_table import MassTable
 from .masses import MassDistribution
 from .spins import binaries_of
 from .streams import stream
@@ -25,6 +27,7 @@ _POOR_EFFECTIVE_COUNT = 50
 _SPIN_BINS = 256
 _DIMENSIONS = 7  # q; the magnitude and tilt of spin 1; those of spin 2; both azimuths
 _MASS_RATIO_NODES = 160
+_POINTS_AT_ONCE = 1024  # in a table, to bound the memory
 # Memory comes mostly from heavy binaries, which reach smaller mass ratios than the many light ones. So a part of the
 # points follows the population weighted by this power of m1.
 _HEAVY_POWER = 2.0
@@ -68,11 +71,31 @@ def choose_shared_binaries(
     proposal = q_proposal.density(mass_ratio) * spin_proposal
 
     weights = np.empty((count, len(masses)), np.float32)
-    for index, (q_density, spin) in enumerate(zip(by_number, spins, strict=True)):
-        ratio = np.interp(mass_ratio, nodes, q_density) * spin.density(magnitudes, cosines) / proposal
+    at_points = _mass_ratio_densities(masses, mass_ratio, nodes, by_number)
+    for index, (q_density, spin) in enumerate(zip(at_points, spins, strict=True)):
+        ratio = q_density * spin.density(magnitudes, cosines) / proposal
         weights[:, index] = ratio / max(ratio.sum(), 1e-300)
     binaries = binaries_of(config.population, mass_ratio, magnitudes, cosines, uniform[5:])
     return SharedBinaries(binaries, replicates, weights)
+
+
+def _mass_ratio_densities(
+    masses: list[MassDistribution], mass_ratio: Array, nodes: Array, at_nodes: Array
+) -> Iterator[Array]:
+    """Yield each realization's p(q) at these mass ratios. ``at_nodes`` has it as [realization, node].
+
+    A built-in model is smooth, and is interpolated. A table may step between two nodes, and a waveform past the step
+    must get no events.
+    """
+    of_tables: dict[int, Array] = {}  # realizations may have one and the same table
+    for distribution, values in zip(masses, at_nodes, strict=True):
+        if not isinstance(distribution, MassTable):
+            yield np.interp(mass_ratio, nodes, values)
+            continue
+        if id(distribution) not in of_tables:
+            parts = np.split(mass_ratio, range(_POINTS_AT_ONCE, len(mass_ratio), _POINTS_AT_ONCE))
+            of_tables[id(distribution)] = np.hstack([distribution.mass_ratio_densities(q, (0,))[0] for q in parts])
+        yield of_tables[id(distribution)]
 
 
 def _mean_bins(nodes: Array, densities: Array) -> Array:

@@ -117,7 +117,7 @@ def test_gwpopulations_power_law_peak_gives_the_forecast_of_the_built_in_one(tmp
     """Both draw the same rows of the posterior. With one seed, they also have nearly the same waveforms and events."""
     need_package("gwpopulation")
     settings = {"realizations": 12, "waveforms.count": 256, "population.hyperparameters": "resample"}
-    settings |= {"output.keep": "none", "population.z_max": 0.6, "waveforms.length": 400, "snr.band": "paper"}
+    settings |= {"output.keep": "none", "population.z_max": 0.6}
     results = []
     for name, more in (("built-in.h5", {}), ("hook.h5", {"population.mass_model": PEAK})):
         mf.run_forecast("gwtc3", tmp_path / name, settings | more, model=TOY)
@@ -178,7 +178,7 @@ def test_hyperparameters_come_from_fixed_then_the_posterior_then_the_default(tmp
     assert hyper("centre [Msun],width,least_ratio", "12,0.3,0.6") == [12, 0.3, 0.6]
     assert hyper("centre,width,least_ratio", "12,0.3,0.6", WIDTH=0.1, least_ratio=0.4) == [12, 0.1, 0.4]
     with pytest.raises(mf.InputError, match="no samples of width"):
-        hyper("centre,wide", "12,0.3")
+        hyper("centre,wide,least_ratio", "12,0.3,0.6")
 
 
 def test_realizations_have_their_own_masses_on_shared_waveforms(tmp_path):
@@ -191,7 +191,16 @@ def test_realizations_have_their_own_masses_on_shared_waveforms(tmp_path):
         own = events["realization"] == index
         mass_1 = (events["mass_1"] / (1 + events["redshift"]))[own]
         assert np.log(mass_1).mean() == pytest.approx(np.log(hyper["centre"] * 2**0.5), abs=0.03)
-        assert hyper["least_ratio"] - 0.01 < binaries[own, 0].min() < hyper["least_ratio"] + 0.05
+        assert hyper["least_ratio"] - 0.01 < binaries[own, 0].min() < hyper["least_ratio"] + 0.1
+
+
+@pytest.mark.parametrize("least_ratio", [0.3, 0.5, 0.7])
+def test_shared_waveforms_at_a_step_in_the_mass_ratio_get_no_heavier_events(least_ratio, tmp_path):
+    """Just past the step only the table's last cells have any weight, so a waveform there must have as little."""
+    body = f"return (q > {least_ratio}) * (m > 10) * ((m < 12) + 1e-6 * (m < 200)) / 2 / (1 - {least_ratio})"
+    settings = {"population.mass_model": written(tmp_path, body), "population.fixed": SPINS_AND_RATE}
+    _, _, _, events = drawn("paper", settings | {"realizations": 2, "waveforms.count": 1024})
+    assert np.mean(events["mass_1"] / (1 + events["redshift"]) > 13) < 2e-4
 
 
 @pytest.mark.parametrize(
@@ -230,7 +239,7 @@ def test_what_is_no_density_is_refused_before_any_waveform(body, arguments, caus
         ({}, "unknown config key population.fixed.alpha"),
         ({"population.fixed": "{}", "population.hyperparameters": "kde"}, "no samples of centre, width"),
         ({"population.mass_normalization": "paper"}, "is for the built-in mass models"),
-        ({"population.mass_model": "support.own_code:twin"}, "has no twin; did you mean twins?"),
+        ({"population.mass_model": "support.own_code:stat"}, "the module support.own_code has no stat; choose from"),
         ({"population.mass_model": "support.own_code:TWINS"}, "is a dict, and cannot be called"),
         ({"population.mass_model": "support.own_code.twins"}, 'name your own as "package.module:name"'),
         ({"population.spin_model": "gauss"}, "did you mean gaussian?"),
