@@ -36,6 +36,17 @@ def timeline_of(scenario: str) -> list[dict]:
     return load_config("today").scenarios[scenario].model_dump()["timeline"]
 
 
+def plan_without_gaps(years: float) -> tuple[list[dict], float]:
+    """The plan's stages end to end, with O5c going on until ``years``; and the years that the plan itself observes."""
+    plan = load_config("today").scenarios["plan"]
+    packed = [
+        {key: value for key, value in stage.items() if key not in ("start", "end")} | {"years": end - start}
+        for stage, (start, end) in zip(timeline_of("plan"), plan.bounds, strict=True)
+    ]
+    observed = sum(stage["years"] for stage in packed)
+    return [*packed, {"network": "O5c", "years": years - observed}], observed
+
+
 def redshift(bench: Bench) -> None:
     """The share that lies past each redshift, in a run to z = 4."""
     result, _ = bench.run("today", "deep", "population.z_max=4", "realizations=10")
@@ -138,12 +149,8 @@ def forecast(bench: Bench) -> None:
 
     # Without its gaps, the plan leaves room among the run's events for years more of its last stage.
     plan = load_config("today").scenarios["plan"]
-    packed = [
-        {key: value for key, value in stage.items() if key not in ("start", "end")} | {"years": end - start}
-        for stage, (start, end) in zip(timeline_of("plan"), plan.bounds, strict=True)
-    ]
-    observed = sum(stage["years"] for stage in packed)
-    longer = only("longer", [*packed, {"network": "O5c", "years": plan.years - observed}])
+    timeline, observed = plan_without_gaps(plan.years)
+    longer = only("longer", timeline)
     scenario = result.stack(longer).as_dict()["scenarios"]["longer"]["displacement"]
     for estimate, part in (("bayesian", scenario["bayesian"]), ("sign_cut", scenario)):
         for each in part["milestones"][1:]:
