@@ -22,6 +22,7 @@ from mpi_forecast.results.summary import percentiles
 
 REALIZATIONS = 200
 YEARS = 14  # of observing, in which O5c goes on for over 7
+Z_MAX = 1.5  # which takes a third of the time of today's 2.5
 ESTIMATES = ("bayesian", "sign_cut")
 TODAY = load_config("today")
 LIMITS = {"mmin": TODAY.population.fixed["mlow_2"], "mmax": TODAY.population.fixed["mmax"]}
@@ -49,7 +50,7 @@ def answers_with(bench: Bench, name: str, settings: dict) -> mf.Answers:
     """Today's plan, in which O5c goes on."""
     timeline, _ = plan_without_gaps(YEARS)
     study = {"scenarios": {"plan": {"timeline": timeline}}, "realizations": REALIZATIONS, "output.keep": "none"}
-    return finished(bench, "today", name, study | settings).stack()
+    return finished(bench, "today", name, study | {"population.z_max": Z_MAX} | settings).stack()
 
 
 def compare(bench: Bench, choices: dict[str, dict]) -> None:
