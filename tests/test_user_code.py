@@ -154,8 +154,8 @@ def test_snr_takes_it_keeps_its_table_clean_and_notices_a_change(module, cli, tm
     [
         ("other.py", "", "absent.part:model", "there is no module absent; install it"),
         ("other.py", "", "folder/absent:model", "there is no module absent in "),
-        ("other.py", "", "other.model", 'or name your own as "package.module:name"'),
-        ("other.py", "", "other:model()", "is unknown"),
+        ("other.py", "", "other.model", "did you mean other:model?"),
+        ("other.py", "", "other:model()", 'or name your own as "package.module:name"'),
         ("needy.py", "import absent", "needy:model", "failed with ModuleNotFoundError: No module named 'absent'"),
         ("broken.py", "x = 1\n1 / 0", "broken:model", "ZeroDivisionError: division by zero (broken.py, line 2)"),
         ("garbled.py", "x = (", "garbled:model", "importing garbled failed with SyntaxError"),

@@ -11,7 +11,7 @@ from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.distributions.masses import MASS_MODELS
 from mpi_forecast.distributions.redshifts import REDSHIFT_MODELS
 from mpi_forecast.distributions.spins import SPIN_MODELS
-from mpi_forecast.errors import short_repr, suggestion
+from mpi_forecast.errors import short_repr, shortened, suggestion
 from mpi_forecast.waveforms.registry import MODEL_NAMES, NAMES_WITH_FILES
 
 from .timeline import iso_day, stage_bounds
@@ -41,7 +41,9 @@ def _among(choices: Collection[str], or_own: bool = False) -> BeforeValidator:
             if isinstance(value, str) and value.casefold() == choice.casefold():
                 return choice
         advice = suggestion(str(value), choices)
-        if or_own and not advice.endswith("?"):
+        if or_own and user_code.is_reference(with_colon := ":".join(str(value).rsplit(".", 1))):
+            advice = f"did you mean {shortened(with_colon)}?"
+        elif or_own and not advice.endswith("?"):
             advice += f", or name your own as {user_code.FORM}"
         raise ValueError(f"{short_repr(value)} is unknown; {advice}")
 

@@ -82,6 +82,8 @@ def load_posterior(
     ``own`` has the hyperparameters of a user's mass model, each with the value to take if the file lacks it, or None.
     """
     path = posterior_path(reference)
+    if taken := [name for name in names if name in WEIGHT_NAMES]:
+        raise InputError(f"{path}: a column {taken[0]} weighs the samples, so that hyperparameter needs another name")
     other_names = {other for others in _OTHER_NAMES.values() for other in others}
     column_names = dict.fromkeys([*all_names, "amax", *sorted(other_names)])
     known = {*column_names, *WEIGHT_NAMES}
@@ -127,7 +129,7 @@ def _checked_samples(
     if missing := [name for name in names if name not in samples]:
         raise InputError(
             f"{table.path}: no samples of {', '.join(missing)}{table.unused_hint(_unused_titles(table, known))}; "
-            f"check population.model, or set population.fixed.{missing[0]}"
+            f"check the population's models, or set population.fixed.{missing[0]}"
         )
     if not samples:
         raise InputError(f"{table.path}: it has samples of no hyperparameter that population.fixed leaves free")

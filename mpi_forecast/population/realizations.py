@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpi_forecast.config.schema import Config, PopulationConfig
+from mpi_forecast.distributions.masses import MASS_MODELS
 from mpi_forecast.errors import InputError, suggestion
 
 from .model import PopulationModel
@@ -95,7 +96,10 @@ def _checked_fixed(model: PopulationModel) -> dict[str, float]:
     fixed = {name.casefold(): value for name, value in model.config.fixed.items()}
     for name, value in fixed.items():
         if name not in names:
-            raise InputError(f"unknown config key population.fixed.{name} for this model; {suggestion(name, names)}")
+            advice = suggestion(name, names)
+            if any(name in other.ranges for other in MASS_MODELS.values()):
+                advice = "it is another mass model's, so remove it, or empty the table with --set population.fixed={}"
+            raise InputError(f"unknown config key population.fixed.{name} for this model; {advice}")
         low, high = names[name]
         if not low <= value <= high:
             raise InputError(f"population.fixed.{name}: {value:g} is outside {low:g} to {high:g}")

@@ -181,6 +181,22 @@ def test_hyperparameters_come_from_fixed_then_the_posterior_then_the_default(tmp
         hyper("centre,wide,least_ratio", "12,0.3,0.6")
 
 
+def test_a_hyperparameter_is_not_taken_for_the_weights_of_the_samples(tmp_path):
+    (tmp_path / "samples.csv").write_text("weight,rate\n0.1,20\n0.9,20\n")
+    settings = {"population.mass_model": written(tmp_path, "return box", "dataset, weight")}
+    settings |= {"population.posterior": tmp_path / "samples.csv", "population.hyperparameters": "resample"}
+    with pytest.raises(mf.InputError, match="a column weight weighs the samples"):
+        draw_hyperparameters(load_config("paper", settings | {"population.fixed": SPINS_AND_RATE}))
+
+
+def test_spins_of_another_model_than_the_shipped_posteriors_get_a_warning(cli, tmp_path):
+    command = "run", "gwtc3", "-o", tmp_path / "out.h5", "--dry-run"
+    settings = {"population.spin_model": "gaussian", "population.fixed.mu_spin": 1, "realizations": 1}
+    settings |= {"waveforms.count": 2, "waveforms.model": "support.own_code:TOY", "population.z_max": 0.1}
+    assert "sigma_chi is the variance" in cli(*command, *set_flags(settings)).err
+    assert "sigma_chi" not in cli(*command, *set_flags(settings | {"population.fixed.sigma_chi": 0.2})).err
+
+
 def test_realizations_have_their_own_masses_on_shared_waveforms(tmp_path):
     (tmp_path / "samples.csv").write_text("centre,least_ratio\n8,0.3\n30,0.7\n")
     settings = {"population.posterior": tmp_path / "samples.csv", "population.hyperparameters": "resample"}
@@ -236,12 +252,12 @@ def test_what_is_no_density_is_refused_before_any_waveform(body, arguments, caus
     ("settings", "cause"),
     [
         ({"population.fixed": "{}"}, "population.fixed: needs centre, width, mu_chi"),
-        ({}, "unknown config key population.fixed.alpha"),
+        ({}, "population.fixed.alpha for this model; it is another mass model's"),
         ({"population.fixed": "{}", "population.hyperparameters": "kde"}, "no samples of centre, width"),
         ({"population.mass_normalization": "paper"}, "is for the built-in mass models"),
         ({"population.mass_model": "support.own_code:stat"}, "the module support.own_code has no stat; choose from"),
         ({"population.mass_model": "support.own_code:TWINS"}, "is a dict, and cannot be called"),
-        ({"population.mass_model": "support.own_code.twins"}, 'name your own as "package.module:name"'),
+        ({"population.mass_model": "support.own_code.twins"}, "did you mean support.own_code:twins?"),
         ({"population.spin_model": "gauss"}, "did you mean gaussian?"),
     ],
 )

@@ -121,6 +121,7 @@ class RunJob(Job[RunPlan]):
         self._disk.check(self._costs)
         messages.announce_networks(plan.source.config, inputs.calculator.instruments)
         messages.announce_catalogue(plan.source)
+        messages.announce_own_masses(inputs.population, plan.manifest.plan)
         messages.announce_plan(plan.source.config, plan.manifest.plan, inputs.calculator.models)
         return plan
 

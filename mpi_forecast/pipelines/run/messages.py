@@ -11,6 +11,7 @@ from mpi_forecast.detectors.listing import ranges_note
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.population.batches import EventSource
 from mpi_forecast.population.catalogue import CataloguePopulation
+from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import PopulationPlan
 from mpi_forecast.population.shared_binaries import effective_count_warnings
 from mpi_forecast.storage.result_file import ResultFile
@@ -42,6 +43,15 @@ def announce_catalogue(source: EventSource) -> None:
         )
         for warning in catalogue.warnings:
             log.warning("%s", warning)
+
+
+def announce_own_masses(model: PopulationModel | None, plan: PopulationPlan) -> None:
+    """Log the masses that a user's density spans, if there is one."""
+    if model and model.own_masses:
+        distributions = [model.masses(hyper) for hyper in plan.hypers]
+        least = min(masses.least_mass for masses in distributions)
+        greatest = max(masses.edges[-1] for masses in distributions)
+        log.info("%s has mergers from %.3g to %.4g solar masses", model.own_masses.name, least, greatest)
 
 
 def announce_plan(config: Config, plan: PopulationPlan, models: Models) -> None:
