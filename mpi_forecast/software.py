@@ -4,6 +4,7 @@ import platform
 from importlib import metadata
 
 from mpi_forecast import __version__
+from mpi_forecast.waveforms.registry import PACKAGES
 
 _PACKAGES = (
     "numpy",
@@ -15,7 +16,7 @@ _PACKAGES = (
     "mpi4py",
     "kombine",
     "emcee",
-    "gwsurrogate",
+    *(package.name for package in PACKAGES),
     "py3nj",
 )
 

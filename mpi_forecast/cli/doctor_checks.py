@@ -4,7 +4,6 @@ import os
 import socket
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 from mpi_forecast.config.schema import Config
@@ -13,7 +12,7 @@ from mpi_forecast.files import check_folder
 from mpi_forecast.parallel import launcher
 from mpi_forecast.parallel.world import World, load_mpi
 from mpi_forecast.software import package_version, versions
-from mpi_forecast.waveforms.registry import NAMES_WITH_FILES
+from mpi_forecast.waveforms.registry import BUILT_IN, CHOICES, PACKAGES, Package
 
 
 class Finding(NamedTuple):
@@ -42,8 +41,8 @@ def diagnose(config: Config) -> tuple[bool, list[Finding]]:
         findings.append(Finding("FAULT", "launcher", *str(error).split("; ", 1)))
     else:
         findings.append(Finding("ok", "launcher", launch.name if launch else "none; this is a single process"))
-    findings += [_mpi(), *_ranks(world), _hdf5(), _lal(config), _numba_cache()]
-    findings += [*_optional_packages(config), *_model_files(config)]
+    findings += [_mpi(), *_ranks(world), _hdf5(), *_lal(config), _numba_cache()]
+    findings += [*_optional_packages(config), *_optional_models(config)]
     return world.rank == 0 and (launch is None or launch.rank == 0), findings
 
 
@@ -95,15 +94,23 @@ def _hdf5() -> Finding:
     return Finding("note", "HDF5", text, "for parallel HDF5, build an environment with jobs/build_env.sh")
 
 
-def _lal(config: Config) -> Finding:
+def _configured_models(config: Config) -> dict[str, str]:
+    """Return the names of the built-in models that a config uses, each with a key that names it."""
+    named = {"waveforms.fallback": config.waveforms.fallback, "waveforms.model": config.waveforms.model}
+    return {entry.name: key for key, name in named.items() for entry in CHOICES.get(name, ())}
+
+
+def _lal(config: Config) -> list[Finding]:
     import lalsimulation
 
-    from mpi_forecast.waveforms.lal_units import why_outdated
+    from mpi_forecast.waveforms.loading import why_outdated
 
-    if cause := why_outdated("IMRPhenomXO4a"):
-        needed = "IMRPhenomXO4a" in (config.waveforms.model, config.waveforms.fallback)
-        return Finding("FAULT" if needed else "note", "LAL", *cause.split("; ", 1))
-    return Finding("ok", "LAL", f"lalsimulation {lalsimulation.__version__}")
+    outdated = [
+        Finding("FAULT" if name in _configured_models(config) else "note", "LAL", *cause.split("; ", 1))
+        for name, entry in BUILT_IN.items()
+        if (cause := why_outdated(entry))
+    ]
+    return outdated or [Finding("ok", "LAL", f"lalsimulation {lalsimulation.__version__}")]
 
 
 def _numba_cache() -> Finding:
@@ -120,36 +127,38 @@ def _numba_cache() -> Finding:
     return Finding("note", "numba", f"{cause}, so every job compiles anew", "set NUMBA_CACHE_DIR to a folder with room")
 
 
-def _needed_surrogates(config: Config) -> set[str]:
-    named: set[str] = {config.waveforms.model, config.waveforms.fallback}
-    return {"NRSur7dq4" if name == "paper" else name for name in named} & set(NAMES_WITH_FILES)
-
-
 def _optional_packages(config: Config) -> Iterator[Finding]:
-    uses = {
-        "py3nj": ('snr.method = "paper"', "gfortran", config.snr.method == "paper"),
-        "gwsurrogate": ("the NR surrogates", "a C++ compiler", bool(_needed_surrogates(config))),
-    }
-    for name, (purpose, compiler, needed) in uses.items():
-        if version := package_version(name):
-            yield Finding("ok", name, f"{version}, for {purpose}")
-        else:
-            remedy = f'install the extra "paper", which needs {compiler}'
-            yield Finding("FAULT" if needed else "note", name, f"not installed; needed only for {purpose}", remedy)
+    py3nj = Package("py3nj", 'install the extra "paper", which needs gfortran')
+    yield _package(py3nj, 'snr.method = "paper"', needed=config.snr.method == "paper")
+    for package in PACKAGES:
+        models = [name for name, entry in BUILT_IN.items() if entry.package == package]
+        yield _package(package, " and ".join(models), needed=not _configured_models(config).keys().isdisjoint(models))
 
 
-def _model_files(config: Config) -> Iterator[Finding]:
-    from mpi_forecast.waveforms import surrogates
+def _package(package: Package, purpose: str, needed: bool) -> Finding:
+    if version := package_version(package.name):
+        return Finding("ok", package.name, f"{version}, for {purpose}")
+    text = f"not installed; needed only for {purpose}"
+    return Finding("FAULT" if needed else "note", package.name, text, package.remedy)
 
-    for name in NAMES_WITH_FILES:
-        path = config.waveforms.files.get(name)
-        if path is None and name not in _needed_surrogates(config):
-            yield Finding("note", name, "no data file set; needed only for this model", surrogates.where_to_get(name))
+
+def _optional_models(config: Config) -> Iterator[Finding]:
+    """Load each model whose file is set, and each that the config uses and that needs a file or a package."""
+    from mpi_forecast.waveforms.loading import load_model
+
+    configured = _configured_models(config)
+    for name, entry in BUILT_IN.items():
+        file = config.waveforms.files.get(name)
+        if file is None and name not in configured:
+            if entry.file_url:
+                yield Finding("note", name, "no data file set; needed only for this model", entry.where_to_get_file)
             continue
-        try:
-            surrogates.load(name, Path(path) if path else None)
-        except InputError as error:
-            cause, _, remedy = str(error).rpartition("; ")
-            yield Finding("FAULT", name, cause, remedy)
-        else:
-            yield Finding("ok", name, f"{path} loads")
+        # `_optional_packages` reports a package that is not there at all.
+        if entry.file_url or (entry.package and package_version(entry.package.name)):
+            try:
+                load_model(entry, file, configured.get(name, f"waveforms.files.{name}"))
+            except InputError as error:
+                cause, _, remedy = str(error).rpartition("; ")
+                yield Finding("FAULT", name, cause, remedy)
+            else:
+                yield Finding("ok", name, f"{file or 'the model'} loads")

@@ -1,10 +1,8 @@
-"""The built-in models, and the choice among them for each binary."""
+"""The models that a config names, and the choice among them for each binary."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol, Self, cast
 
 import numpy as np
 
@@ -12,17 +10,15 @@ from mpi_forecast import user_code
 from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import InputError, WaveformError
 
-from . import phenom_x, reference, surrogates, time_domain
+from . import reference
 from .inspiral import EARLY_INSPIRAL_MODEL, Inspiral
-from .lal_units import quiet_lal, why_outdated
-from .model import Domain, Model
+from .lal_units import quiet_lal
+from .loading import BuiltInModel, load_model
+from .model import Model
 from .modes import Modes, standard_modes
-from .whole_band import WholeWaveform
+from .registry import CHOICES, PAPER_SPLIT_MASS_RATIO, Entry
+from .whole_band import WholeBandSource, WholeWaveform
 
-# Grant & Nichols use the first model from this mass ratio up, and the second below it.
-_PAPER_RULE = ("NRSur7dq4", "SEOBNRv4PHM")
-_PAPER_SPLIT_MASS_RATIO = 0.25
-_PHENOM_DOMAIN = Domain(min_mass_ratio=1 / 200)
 # These errors are no property of a binary, so a fallback would only hide them.
 _FAULTS = (NameError, ImportError, SyntaxError, MemoryError)
 
@@ -40,28 +36,14 @@ class WaveformKeys(Protocol):
     def files(self) -> Mapping[str, str]: ...
 
 
-class _BuiltIn(Model):
-    """A model that heeds a binary's reference frequency."""
+def _built_in(entry: Entry, config: WaveformKeys, key: str) -> Model:
+    if config.length > entry.longest:
+        raise InputError(f"waveforms.length: {entry.name} is only {entry.longest} M long")
+    return load_model(entry, config.files.get(entry.name), key)
 
 
-class _FrequencyDomain(_BuiltIn):
-    """A model that LAL makes as spectra, and that reaches back to any frequency."""
-
-
-def _built_in(name: str, config: WaveformKeys) -> Model:
-    if cause := why_outdated(name):
-        raise InputError(cause)
-    if name in ("IMRPhenomXO4a", "IMRPhenomXPHM"):
-        return _FrequencyDomain(name, partial(phenom_x.generate, name), domain=_PHENOM_DOMAIN)
-    if name == "IMRPhenomTPHM":
-        return _BuiltIn(name, time_domain.phenom_tphm, domain=_PHENOM_DOMAIN, has_32_mode=False)
-    if name == "SEOBNRv4PHM":
-        return _BuiltIn(name, time_domain.seobnr_v4phm, domain=Domain(min_mass_ratio=1 / 100), has_32_mode=False)
-    if name == "NRSur7dq4" and config.length > surrogates.NRSUR7DQ4_LENGTH:
-        raise InputError(f"waveforms.length: NRSur7dq4 is only {surrogates.NRSUR7DQ4_LENGTH} M long")
-    paths: dict[str, Path] = {model: Path(file) for model, file in config.files.items()}
-    domain = Domain(min_mass_ratio=1 / 4) if name == "NRSur7dq4" else Domain(min_mass_ratio=1 / 8, precessing=False)
-    return _BuiltIn(name, surrogates.load(name, paths.get(name)), domain=domain)
+def _has_own_inspiral(model: Model) -> bool:
+    return isinstance(model, BuiltInModel) and model.entry.has_own_inspiral
 
 
 def _users_model(reference: str, key: str) -> Model:
@@ -106,8 +88,7 @@ class Models:
                 return ()
             if user_code.is_reference(name):
                 return (_users_model(name, key),)
-            names = _PAPER_RULE if name == "paper" else (name,)
-            return tuple(_built_in(approximant, config) for approximant in names)
+            return tuple(_built_in(entry, config, key) for entry in CHOICES[name])
 
         chosen = (own,) if own else named(config.model, "waveforms.model")
         return cls(chosen, named(config.fallback, "waveforms.fallback"), config.length, whole_band)
@@ -120,7 +101,7 @@ class Models:
     def early_inspiral_from(self) -> dict[str, str]:
         """Return, for each model that has no early inspiral of its own, the name of the model that supplies one."""
         models = self.chosen + self.fallback if self.whole_band else ()
-        return {model.name: EARLY_INSPIRAL_MODEL for model in models if not isinstance(model, _FrequencyDomain)}
+        return {model.name: EARLY_INSPIRAL_MODEL for model in models if not _has_own_inspiral(model)}
 
     def warnings(self) -> list[str]:
         lacking = dict.fromkeys(model.name for model in self.chosen + self.fallback if not model.has_32_mode)
@@ -161,19 +142,19 @@ class Models:
         raise WaveformError(self._message(binary, causes))
 
     def _objection(self, model: Model, binary: Binary) -> str | None:
-        name = model.name if isinstance(model, _BuiltIn) else None
-        return model.domain.objection(binary) or reference.objection(name, binary, self.length)
+        entry = model.entry if isinstance(model, BuiltInModel) else None
+        return model.domain.objection(binary) or reference.objection(entry, binary, self.length)
 
     def _generate(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
-        if self.whole_band and isinstance(model, _FrequencyDomain):
-            spectra = phenom_x.JFrameSpectra.of(model.name, binary, self.length)
+        if self.whole_band and _has_own_inspiral(model):
+            spectra = cast(WholeBandSource, model.generate).spectra(binary, self.length)
             return standard_modes(spectra.samples(), self.length), spectra.whole()
         modes = standard_modes(model.generate(binary, self.length), self.length)
         whole = WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None
         return modes, whole
 
     def _candidates(self, binary: Binary) -> list[Model]:
-        index = 0 if binary.mass_ratio >= _PAPER_SPLIT_MASS_RATIO else -1
+        index = 0 if binary.mass_ratio >= PAPER_SPLIT_MASS_RATIO else -1
         return [models[index] for models in (self.chosen, self.fallback) if models]
 
     def _message(self, binary: Binary, causes: list[str]) -> str:

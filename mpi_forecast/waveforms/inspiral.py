@@ -76,12 +76,11 @@ class Inspiral:
     amplitudes: dict[tuple[int, int], Array]  # of the transforms of r h / M, with the phases between modes of one m'
 
     @classmethod
-    def of(cls, name: str, binary: Binary, frame: JFrame, phase_32: Array) -> Self:
-        """Return the approximant's inspiral. ``phase_32`` is the phase of its (3,2) mode, less that of (2,2)."""
-        is_xo4a = name == "IMRPhenomXO4a"
-        amplitudes = _amplitudes(binary, is_xo4a)
+    def of(cls, binary: Binary, frame: JFrame, phase_32: Array, *, tuned: bool) -> Self:
+        """Return XO4a's inspiral if ``tuned``, or else XPHM's. ``phase_32`` is (3,2)'s phase less (2,2)'s."""
+        amplitudes = _amplitudes(binary, tuned)
         amplitudes[3, 2] = amplitudes[3, 2] * np.exp(1j * phase_32)
-        alpha, beta = _xo4a_angles(binary, FREQUENCIES) if is_xo4a else _xphm_angles(binary, FREQUENCIES)
+        alpha, beta = _xo4a_angles(binary, FREQUENCIES) if tuned else _xphm_angles(binary, FREQUENCIES)
         return cls(frame, alpha, beta, amplitudes)
 
     @classmethod
@@ -91,13 +90,13 @@ class Inspiral:
         L is along z at the reference frequency, and (3,2) is in phase with (2,2).
         """
         _, beta = _xphm_angles(binary, np.array([binary.reference_frequency]))
-        return cls.of(EARLY_INSPIRAL_MODEL, binary, JFrame(azimuth_of_j(binary), beta[0]), np.zeros(len(FREQUENCIES)))
+        return cls.of(binary, JFrame(azimuth_of_j(binary), beta[0]), np.zeros(len(FREQUENCIES)), tuned=False)
 
 
-def _amplitudes(binary: Binary, is_xo4a: bool) -> dict[tuple[int, int], Array]:
+def _amplitudes(binary: Binary, tuned: bool) -> dict[tuple[int, int], Array]:
     """Return |h_lm'(f)| in units of M from IMRPhenomXHM, the aligned-spin model that both approximants twist up."""
     options = lal.CreateDict()
-    if is_xo4a:
+    if tuned:
         lalsimulation.SimInspiralWaveformParamsInsertPhenomXHMReleaseVersion(options, _XO4A_AMPLITUDES)
     aligned = *STELLAR.bodies(binary)[:2], binary.spin_1[2], binary.spin_2[2]
     distance_phase_reference = STELLAR.metres, 0.0, REFERENCE_FREQUENCY / STELLAR.seconds

@@ -48,17 +48,6 @@ class Units:
 STELLAR = Units(50.0)  # the mass at which LAL is asked for a waveform, unless there is a reason for another
 
 
-def why_outdated(model: str) -> str | None:
-    """Return why the installed LAL must not make this model, with the remedy, or None if it may."""
-    version = lalsimulation.__version__  # not lalsuite's, which a conda installation lacks
-    if model != "IMRPhenomXO4a" or int(version.partition(".")[0]) >= 7:
-        return None
-    return (
-        f"lalsimulation {version} has an earlier {model}, which moves single binaries' spin memory SNRs by factors "
-        'of 0.5 to 2.4; install lalsuite 8 (lalsimulation 7), or use "IMRPhenomXPHM"'
-    )
-
-
 def time_to_merger(binary: Binary, frequency: float) -> float:
     """Return the time in M from a (2,2) frequency M f to the signal's end, according to IMRPhenomXAS."""
     aligned = *STELLAR.bodies(binary)[:2], binary.spin_1[2], binary.spin_2[2]

@@ -1,13 +1,14 @@
 """The modes of a binary, in units of its total mass M."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binary
 
 from .harmonics import harmonics, mode_numbers, mode_row
 
@@ -19,6 +20,7 @@ _MIN_RINGDOWN = 40  # M
 
 # What a model returns: times in M, and r h_lm / M by (l, m).
 Samples = tuple[ArrayLike, Mapping[tuple[int, int], ArrayLike]]
+Generate = Callable[[Binary, int], Samples]  # the ``generate`` of a `Model`
 
 
 @dataclass(frozen=True)

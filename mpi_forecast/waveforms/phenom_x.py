@@ -29,6 +29,7 @@ from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of
 from .inspiral import FREQUENCIES, Inspiral, JFrame, azimuth_of_j, tilt_of_j
 from .lal_units import STELLAR, Units
 from .modes import ELL_MAX, Samples
+from .registry import BUILT_IN
 from .whole_band import WholeWaveform, centred
 
 # For each co-precessing mode, the J-frame values of m that LAL computes.
@@ -50,10 +51,24 @@ _STEPS_TO_REFERENCE = 256
 
 
 @dataclass(frozen=True)
-class _LalModel:
-    """One of LAL's two approximants for one binary, called at the total mass of ``units``."""
+class Approximant:
+    """One of LAL's precessing IMRPhenomX models. It is a `WholeBandSource`, and the ``generate`` of a `Model`."""
 
-    approximant: int
+    name: str  # LAL's
+    tuned: bool = False  # whether its precession and its (2,2) mode are tuned to numerical relativity
+
+    def __call__(self, binary: Binary, length: int) -> Samples:
+        return self.spectra(binary, length).samples()
+
+    def spectra(self, binary: Binary, length: int) -> "JFrameSpectra":
+        return JFrameSpectra.of(self, binary, length)
+
+
+@dataclass(frozen=True)
+class _LalModel:
+    """An approximant for one binary, called at the total mass of ``units``."""
+
+    approximant: Approximant
     binary: Binary
     units: Units
 
@@ -98,15 +113,15 @@ class _LalModel:
             self.units.metres,
             math.pi / 2,
             options,
-            self.approximant,
+            getattr(lalsimulation, self.approximant.name),
         )
         return lal_units.linked_modes(head)
 
     def tilt_of_j(self, frequencies: Array, quadrupole: Array) -> float:
         """Return the angle between J and the source frame's z, in radians, as the approximant defines it."""
-        if self.approximant == lalsimulation.IMRPhenomXPHM:
+        if not self.approximant.tuned:
             return tilt_of_j(self.binary)
-        # XO4a takes its own co-precessing axis at the reference frequency: that of the (2,2) contribution.
+        # A tuned model takes its own co-precessing axis at the reference frequency: that of the (2,2) contribution.
         reference = self.binary.reference_frequency
         if reference != REFERENCE_FREQUENCY:  # and so not on the grid
             frequencies, quadrupole = self.spectra(2, 2, _STEPS_TO_REFERENCE / reference, reference / 2, 2 * reference)
@@ -185,7 +200,7 @@ def _phase_32(frequencies: Array, quadrupole: Array, octupole: Array, low: float
 class JFrameSpectra:
     """A binary's J-frame modes, as the sum of two FFTs of different lengths."""
 
-    name: str
+    approximant: Approximant
     binary: Binary
     length: int  # in M before the peak
     frame: JFrame
@@ -195,9 +210,9 @@ class JFrameSpectra:
     phase_32: Array  # see `_phase_32`
 
     @classmethod
-    def of(cls, name: str, binary: Binary, length: int) -> Self:
-        """Ask LAL for the spectra of the approximant ``name``, with no taper from ``length`` before the peak on."""
-        model = _LalModel(getattr(lalsimulation, name), binary, STELLAR)
+    def of(cls, approximant: Approximant, binary: Binary, length: int) -> Self:
+        """Ask LAL for the spectra of an approximant, with no taper from ``length`` before the peak on."""
+        model = _LalModel(approximant, binary, STELLAR)
         # A taper in frequency blurs over about 1 / sqrt(df/dt) in time, so it has to end well before the part kept.
         taper_start = min(lal_units.frequency_before_merger(binary, 2.0 * length + 2000), 0.009)
         taper_end = min(lal_units.frequency_before_merger(binary, 1.15 * length + 700), 0.012)
@@ -229,7 +244,8 @@ class JFrameSpectra:
 
         frame = JFrame(azimuth_of_j(binary), model.tilt_of_j(frequencies, inspirals[2, 2]))
         phase_32 = _phase_32(frequencies, inspirals[2, 2], inspirals[3, 2], taper_start)
-        return cls(name, binary, length, frame, long_fft, short_fft, (taper_start, taper_end - taper_start), phase_32)
+        taper = taper_start, taper_end - taper_start
+        return cls(approximant, binary, length, frame, long_fft, short_fft, taper, phase_32)
 
     def samples(self) -> Samples:
         """Return the source-frame modes in time, every 1 M, with room for the search for their peak."""
@@ -251,10 +267,10 @@ class JFrameSpectra:
         late = fft.fft(padded, overwrite_x=True)
         late += self.long_fft
         late = rotate(centred(late, int(_MODEL_END * duration)), *self.frame.to_source)
-        inspiral = Inspiral.of(self.name, self.binary, self.frame, self.phase_32)
+        inspiral = Inspiral.of(self.binary, self.frame, self.phase_32, tuned=self.approximant.tuned)
         return WholeWaveform(late, duration, inspiral, 1 - planck_taper(FREQUENCIES, *self.taper) ** 2)
 
 
 def generate(name: str, binary: Binary, length: int) -> Samples:
-    """Return the modes of the approximant ``name``, as `Model` asks of its ``generate``."""
-    return JFrameSpectra.of(name, binary, length).samples()
+    """Return the modes of the built-in approximant ``name``, as `Model` asks of its ``generate``."""
+    return BUILT_IN[name].load(None)(binary, length)

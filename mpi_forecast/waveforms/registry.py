@@ -1,13 +1,152 @@
-"""The built-in waveform models. Importing this file must not load LAL, since every config is checked against it."""
+"""The built-in waveform models, one entry each. Configs, messages, ``doctor`` and the recorded versions follow these.
 
-# The values of waveforms.model, and the keys of waveforms.files.
-MODEL_NAMES = (
-    "IMRPhenomXO4a",
-    "IMRPhenomXPHM",
-    "IMRPhenomTPHM",
-    "SEOBNRv4PHM",
-    "NRSur7dq4",
-    "NRHybSur3dq8",
-    "paper",
+Every config is checked against this file, so importing it must load neither NumPy nor LAL. An entry reaches its code
+through `_late`.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
+
+from .domain import Domain
+
+if TYPE_CHECKING:
+    from mpi_forecast.binaries import Binary
+
+    from .modes import Generate
+
+
+class Package(NamedTuple):
+    """An optional package that a model needs."""
+
+    name: str  # as pip knows it
+    remedy: str  # how to install it
+
+
+class LeastLal(NamedTuple):
+    """The first release of LAL that may make a model."""
+
+    lalsuite: int
+    lalsimulation: int
+    otherwise: str  # what is wrong with an earlier one, as the end of a sentence that begins "lalsimulation 6.2.1"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """All that the program knows of a built-in model. Times are in units of the total mass M, and frequencies are M f.
+
+    Parameters
+    ----------
+    name
+        Its value of ``waveforms.model``.
+    load
+        Returns its ``generate`` (see `Model`), given the path of its data file if it has one.
+    domain, has_32_mode
+        As in `Model`.
+    has_own_inspiral
+        Whether what ``load`` returns is also a `WholeBandSource`. If not, the early inspiral is borrowed.
+    file_url
+        Where users fetch its data file, for the key ``waveforms.files.<name>``.
+    longest
+        The largest ``waveforms.length`` that it can give.
+    lowest_reference
+        The lowest reference frequency that it takes.
+    earliest_reference
+        The longest time from the reference frequency to the merger.
+    start_frequency
+        Only for a model whose spins hold where it starts: the highest start, given the binary and the length.
+    """
+
+    name: str
+    load: "Callable[[Path | None], Generate]"
+    _: KW_ONLY
+    domain: Domain
+    has_32_mode: bool = True
+    has_own_inspiral: bool = False
+    package: Package | None = None
+    file_url: str | None = None
+    least_lal: LeastLal | None = None
+    longest: float = math.inf
+    lowest_reference: float = 2e-5  # 2 Hz at two solar masses
+    earliest_reference: float = math.inf
+    start_frequency: "Callable[[Binary, int], float] | None" = None
+
+    @property
+    def where_to_get_file(self) -> str:
+        """The advice on fetching the model's data file."""
+        return f"download {self.file_url} and set waveforms.files.{self.name} to its path"
+
+
+def _late(module: str) -> ModuleType:
+    """Import a module of this folder."""
+    return import_module(f".{module}", __package__)
+
+
+_GWSURROGATE = Package("gwsurrogate", 'install the extra "paper", which needs a C++ compiler')
+
+_ENTRIES = (
+    Entry(
+        "IMRPhenomXO4a",
+        lambda _: _late("phenom_x").Approximant("IMRPhenomXO4a", tuned=True),
+        domain=Domain(min_mass_ratio=1 / 200),
+        has_own_inspiral=True,
+        least_lal=LeastLal(
+            lalsuite=8,
+            lalsimulation=7,
+            otherwise="has an earlier IMRPhenomXO4a, which moves single binaries' spin memory SNRs by factors of "
+            "0.5 to 2.4",
+        ),
+    ),
+    Entry(
+        "IMRPhenomXPHM",
+        lambda _: _late("phenom_x").Approximant("IMRPhenomXPHM"),
+        domain=Domain(min_mass_ratio=1 / 200),
+        has_own_inspiral=True,
+    ),
+    Entry(
+        "IMRPhenomTPHM",
+        lambda _: _late("time_domain").phenom_tphm,
+        domain=Domain(min_mass_ratio=1 / 200),
+        has_32_mode=False,
+        earliest_reference=3e6,
+    ),
+    Entry(
+        "SEOBNRv4PHM",
+        lambda _: _late("time_domain").seobnr_v4phm,
+        domain=Domain(min_mass_ratio=1 / 100),
+        has_32_mode=False,
+        earliest_reference=3e6,
+        start_frequency=lambda binary, length: _late("time_domain").seobnr_start(binary, length),
+    ),
+    Entry(
+        "NRSur7dq4",
+        lambda file: _late("surrogates").from_gwsurrogate("NRSur7dq4", file),
+        domain=Domain(min_mass_ratio=1 / 4),
+        package=_GWSURROGATE,
+        file_url="https://zenodo.org/record/3348115/files/NRSur7dq4.h5",
+        longest=4300,
+        earliest_reference=4300,
+    ),
+    Entry(
+        "NRHybSur3dq8",
+        lambda file: _late("surrogates").from_gwsurrogate("NRHybSur3dq8", file, hybrid=True),
+        domain=Domain(min_mass_ratio=1 / 8, precessing=False),
+        package=_GWSURROGATE,
+        file_url="https://zenodo.org/record/3348115/files/NRHybSur3dq8.h5",
+    ),
 )
-NAMES_WITH_FILES = ("NRSur7dq4", "NRHybSur3dq8")
+BUILT_IN = {entry.name: entry for entry in _ENTRIES}
+
+# Grant & Nichols use the first model from this mass ratio up, and the second below it.
+_PAPER_RULE = (BUILT_IN["NRSur7dq4"], BUILT_IN["SEOBNRv4PHM"])
+PAPER_SPLIT_MASS_RATIO = 0.25
+
+# The entries that each value of waveforms.model stands for.
+CHOICES: dict[str, tuple[Entry, ...]] = {entry.name: (entry,) for entry in _ENTRIES} | {"paper": _PAPER_RULE}
+MODEL_NAMES = tuple(CHOICES)
+NAMES_WITH_FILES = tuple(entry.name for entry in _ENTRIES if entry.file_url)  # the keys of waveforms.files
+PACKAGES = tuple(dict.fromkeys(entry.package for entry in _ENTRIES if entry.package))

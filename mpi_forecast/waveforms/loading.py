@@ -1,0 +1,55 @@
+"""From an entry of the registry to a model, with one clear message for whatever the installation lacks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import lalsimulation
+
+from mpi_forecast.errors import InputError
+
+from .model import Model
+from .registry import Entry
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuiltInModel(Model):
+    """A model that comes from the registry. Unlike a user's own, it heeds a binary's reference frequency."""
+
+    entry: Entry
+
+
+def why_outdated(entry: Entry) -> str | None:
+    """Return why the installed LAL must not make this model, with the remedy, or None if it may."""
+    version = lalsimulation.__version__  # not lalsuite's, which a conda installation lacks
+    least = entry.least_lal
+    if least is None or int(version.partition(".")[0]) >= least.lalsimulation:
+        return None
+    remedy = f'install lalsuite {least.lalsuite} (lalsimulation {least.lalsimulation}), or use "IMRPhenomXPHM"'
+    return f"lalsimulation {version} {least.otherwise}; {remedy}"
+
+
+def load_model(entry: Entry, file: str | None, key: str) -> BuiltInModel:
+    """Return an entry's model, or raise InputError("cause; remedy"). ``key`` is the config key that names it."""
+    if cause := why_outdated(entry):
+        raise InputError(cause)
+    path = _data_file(entry, file) if entry.file_url else None
+    try:
+        generate = entry.load(path)
+    except ImportError as error:
+        if entry.package is None:
+            raise
+        raise InputError(f"{key}: {entry.name} needs {entry.package.name} ({error}); {entry.package.remedy}") from None
+    except OSError as error:
+        if path is None:
+            raise
+        raise InputError(f"{path}: not a {entry.name} file ({error}); {entry.where_to_get_file}") from None
+    return BuiltInModel(entry.name, generate, domain=entry.domain, has_32_mode=entry.has_32_mode, entry=entry)
+
+
+def _data_file(entry: Entry, file: str | None) -> Path:
+    if file is None:
+        raise InputError(f"waveforms.files.{entry.name}: the model needs its data file; {entry.where_to_get_file}")
+    path = Path(file)
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; {entry.where_to_get_file}")
+    return path
