@@ -1,4 +1,4 @@
-"""The early inspiral of IMRPhenomXO4a and IMRPhenomXPHM, without its orbital phase.
+"""The early inspiral of the precessing IMRPhenomX models, without its orbital phase.
 
 A light binary spends up to 10^10 M in the band, far too long for a time series. But that early, co-precessing modes of
 different m' pass each frequency so far apart in time that they do not interfere. Their power then needs only their
@@ -7,7 +7,7 @@ amplitudes and the direction of the orbital angular momentum L, which LAL gives 
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import lal
 import lalsimulation
@@ -25,13 +25,13 @@ FREQUENCIES = 2.0 ** (np.arange(-23 * 64, -3 * 64 + 1) / 64)
 HALF_STEP = math.sqrt(FREQUENCIES[1] / FREQUENCIES[0])  # the factor from a frequency to the edge of its bin
 
 _MSA_WITHOUT_FALLBACK = 222  # LAL's PhenomXPrecVersion
-_XO4A_AMPLITUDES = 122019  # LAL's PhenomXHMReleaseVersion
+_TUNED_AMPLITUDES = 122019  # LAL's PhenomXHMReleaseVersion
 _TUNING_STEP = 1e-4  # in M f
 
 
 @dataclass(frozen=True)
 class JFrame:
-    """The frame whose z is the total angular momentum J. In it, L has the azimuth pi/2 at the reference frequency."""
+    """The frame whose z is the total angular momentum J. In it, the source frame's z has the azimuth pi/2."""
 
     azimuth: float  # of J in the source frame, in radians
     tilt: float  # the angle between J and the source frame's z, in radians
@@ -49,8 +49,14 @@ def azimuth_of_j(binary: Binary) -> float:
     return math.atan2(y, x) if max(abs(x), abs(y)) > 1e-15 else 0.0
 
 
-def tilt_of_j(binary: Binary) -> float:
-    """Return the angle between J and the source frame's z, in radians, as XPHM defines it: theta_JN seen face-on."""
+def tilt_of_j(binary: Binary, version: int | None = None) -> float:
+    """Return the angle between J and the source frame's z, in radians, as XPHM defines it: theta_JN seen face-on.
+
+    The size of L in it depends on ``version``, LAL's PhenomXPrecVersion.
+    """
+    options = lal.CreateDict()
+    if version:
+        lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, version)
     face_on = lalsimulation.SimIMRPhenomXPCalculateModelParametersFromSourceFrame(
         *STELLAR.bodies(binary)[:2],
         binary.reference_frequency / STELLAR.seconds,
@@ -58,30 +64,47 @@ def tilt_of_j(binary: Binary) -> float:
         0.0,
         *binary.spin_1,
         *binary.spin_2,
-        lal.CreateDict(),
+        options,
     )
     return face_on[3]
 
 
+class Precession(NamedTuple):
+    """The direction of L at `FREQUENCIES`, as angles in radians."""
+
+    frame: JFrame
+    alpha: Array  # the azimuth of L in ``frame``, unwrapped
+    beta: Array  # the angle between L and J
+
+
+def xphm_precession(binary: Binary, frame: JFrame) -> Precession:
+    """Return the precession of IMRPhenomXPHM, given the frame of J that its late waveform has."""
+    return Precession(frame, *_xphm_angles(binary, FREQUENCIES))
+
+
+def tuned_precession(binary: Binary, frame: JFrame) -> Precession:
+    """Return the precession of IMRPhenomXO4a, given the frame of J that its late waveform has."""
+    return Precession(frame, *_xo4a_angles(binary, FREQUENCIES))
+
+
 @dataclass(frozen=True)
 class Inspiral:
-    """The precession angles and the co-precessing modes' amplitudes, which give the early inspiral's power.
+    """The `Precession` and the co-precessing modes' amplitudes, which give the early inspiral's power.
 
     Every array runs over `FREQUENCIES`, at which the mode (l, m') has the frequency m'/2 times that.
     """
 
     frame: JFrame
-    alpha: Array  # the azimuth of L in ``frame``, unwrapped
-    beta: Array  # the angle between L and J
+    alpha: Array
+    beta: Array
     amplitudes: dict[tuple[int, int], Array]  # of the transforms of r h / M, with the phases between modes of one m'
 
     @classmethod
-    def of(cls, binary: Binary, frame: JFrame, phase_32: Array, *, tuned: bool) -> Self:
-        """Return XO4a's inspiral if ``tuned``, or else XPHM's. ``phase_32`` is (3,2)'s phase less (2,2)'s."""
+    def of(cls, binary: Binary, precession: Precession, phase_32: Array, *, tuned: bool) -> Self:
+        """Return the inspiral of a ``tuned`` approximant, or of XPHM. ``phase_32`` is (3,2)'s phase less (2,2)'s."""
         amplitudes = _amplitudes(binary, tuned)
         amplitudes[3, 2] = amplitudes[3, 2] * np.exp(1j * phase_32)
-        alpha, beta = _xo4a_angles(binary, FREQUENCIES) if tuned else _xphm_angles(binary, FREQUENCIES)
-        return cls(frame, alpha, beta, amplitudes)
+        return cls(*precession, amplitudes)
 
     @classmethod
     def borrowed(cls, binary: Binary) -> Self:
@@ -90,14 +113,15 @@ class Inspiral:
         L is along z at the reference frequency, and (3,2) is in phase with (2,2).
         """
         _, beta = _xphm_angles(binary, np.array([binary.reference_frequency]))
-        return cls.of(binary, JFrame(azimuth_of_j(binary), beta[0]), np.zeros(len(FREQUENCIES)), tuned=False)
+        precession = xphm_precession(binary, JFrame(azimuth_of_j(binary), beta[0]))
+        return cls.of(binary, precession, np.zeros(len(FREQUENCIES)), tuned=False)
 
 
 def _amplitudes(binary: Binary, tuned: bool) -> dict[tuple[int, int], Array]:
-    """Return |h_lm'(f)| in units of M from IMRPhenomXHM, the aligned-spin model that both approximants twist up."""
+    """Return |h_lm'(f)| in units of M from IMRPhenomXHM, the aligned-spin model that the approximants twist up."""
     options = lal.CreateDict()
     if tuned:
-        lalsimulation.SimInspiralWaveformParamsInsertPhenomXHMReleaseVersion(options, _XO4A_AMPLITUDES)
+        lalsimulation.SimInspiralWaveformParamsInsertPhenomXHMReleaseVersion(options, _TUNED_AMPLITUDES)
     aligned = *STELLAR.bodies(binary)[:2], binary.spin_1[2], binary.spin_2[2]
     distance_phase_reference = STELLAR.metres, 0.0, REFERENCE_FREQUENCY / STELLAR.seconds
     amplitudes = {}

@@ -1,4 +1,4 @@
-"""IMRPhenomXO4a and IMRPhenomXPHM: from LAL's spectra in the frame of J to time series in the source frame.
+"""The precessing IMRPhenomX models: from LAL's spectra in the frame of J to time series in the source frame.
 
 LAL is asked for one co-precessing mode (l, m') at a time. Each can then start at its own frequency, m'/2 times
 that of the (2,2) mode, so that none is cut short and none wraps around the time window.
@@ -6,9 +6,10 @@ that of the (2,2) mode, so that none is cut short and none wraps around the time
 It is also asked for two bands. The inspiral is long but narrow in frequency, and the merger broad but short, so
 together they need a fifth of the frequencies of one uniform grid. The bands are cross-faded around M f = 0.03.
 LAL needs the reference frequency inside both, so for any other it is asked for more than is kept.
+IMRPhenomXPNR is made in one band, since LAL leaves out the tuning of its precession if it starts near the merger.
 
 LAL recomputes the precession angles for each J-frame mode, so it is asked only for those that do not follow from
-the Wigner matrices. Equatorial symmetry gives m < 0 from m > 0, up to one factor in XO4a's asymmetric (2,2) mode;
+the Wigner matrices. Equatorial symmetry gives m < 0 from m > 0, up to one factor in a tuned, asymmetric (2,2) mode;
 and for m' = l, the modes are a geometric sequence in m, times sqrt(binomial(2l, l + m)).
 """
 
@@ -26,7 +27,16 @@ from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
 
 from . import lal_units
 from .harmonics import angular_momentum, mode_numbers, mode_row, rotate, rows_of, wigner_column
-from .inspiral import FREQUENCIES, Inspiral, JFrame, azimuth_of_j, tilt_of_j
+from .inspiral import (
+    FREQUENCIES,
+    Inspiral,
+    JFrame,
+    Precession,
+    azimuth_of_j,
+    tilt_of_j,
+    tuned_precession,
+    xphm_precession,
+)
 from .lal_units import STELLAR, Units
 from .modes import ELL_MAX, Samples
 from .registry import BUILT_IN
@@ -46,6 +56,8 @@ _ANGLE_TOLERANCE = 1e-4
 # also stops scaling with mass: mostly above 2000 solar masses, and far earlier with spin against a light companion.
 _INSPIRAL_UNITS = Units(1800.0)
 _BAND_TOLERANCE = 1e-3  # the relative difference of the two bands above which the inspiral is made again
+_SPIN_TAYLOR_START = 0.006  # M f: below the tuning of the precession, which starts at about 0.01 or later
+_SPIN_TAYLOR_UNITS = Units(20.0)  # LAL integrates from 0.5 Hz below the band, which costs less at a small mass
 _PHASE_SAMPLES = 16
 _STEPS_TO_REFERENCE = 256
 
@@ -56,12 +68,21 @@ class Approximant:
 
     name: str  # LAL's
     tuned: bool = False  # whether its precession and its (2,2) mode are tuned to numerical relativity
+    spin_taylor: bool = False  # whether its precession is integrated numerically
 
     def __call__(self, binary: Binary, length: int) -> Samples:
         return self.spectra(binary, length).samples()
 
     def spectra(self, binary: Binary, length: int) -> "JFrameSpectra":
         return JFrameSpectra.of(self, binary, length)
+
+    def precession(self, binary: Binary, frame: JFrame) -> Precession:
+        """Return the precession of the early inspiral, given the frame of J that the late waveform has."""
+        if self.spin_taylor:
+            from .spin_taylor import spin_taylor_precession  # which loads much of SciPy
+
+            return spin_taylor_precession(binary, frame)
+        return tuned_precession(binary, frame) if self.tuned else xphm_precession(binary, frame)
 
 
 @dataclass(frozen=True)
@@ -104,6 +125,8 @@ class _LalModel:
         reference = self.binary.reference_frequency
         if high > _FADE_END or reference != REFERENCE_FREQUENCY:
             lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRInterpTolerance(options, _ANGLE_TOLERANCE)
+        if self.approximant.spin_taylor:
+            low = min(low, min(_SPIN_TAYLOR_START, reference) * m_prime / 2)
         band = min(low, reference), max(high, reference + 2 / duration)
         head = lalsimulation.SimInspiralChooseFDModes(
             *self.units.bodies(self.binary),
@@ -169,6 +192,12 @@ def _fade(frequencies: Array) -> Array:
     return planck_taper(abs(frequencies), _FADE_START, _FADE_END - _FADE_START)
 
 
+def _below_fade_end(frequencies: Array, spectra: Array) -> tuple[Array, Array]:
+    """Return the part of spectra that lies in the inspiral band, with its frequencies."""
+    kept = abs(frequencies) <= _FADE_END
+    return frequencies[kept], spectra[:, kept]
+
+
 def _bands_agree(inspiral: Array, merger: Array, duration: int) -> bool:
     """Return whether two bands on one grid are the same over the cross-fade, where both are given."""
     overlap = np.arange(int(_FADE_START * duration) + 2, int(_FADE_END * duration) - 2)
@@ -212,7 +241,7 @@ class JFrameSpectra:
     @classmethod
     def of(cls, approximant: Approximant, binary: Binary, length: int) -> Self:
         """Ask LAL for the spectra of an approximant, with no taper from ``length`` before the peak on."""
-        model = _LalModel(approximant, binary, STELLAR)
+        model = _LalModel(approximant, binary, _SPIN_TAYLOR_UNITS if approximant.spin_taylor else STELLAR)
         # A taper in frequency blurs over about 1 / sqrt(df/dt) in time, so it has to end well before the part kept.
         taper_start = min(lal_units.frequency_before_merger(binary, 2.0 * length + 2000), 0.009)
         taper_end = min(lal_units.frequency_before_merger(binary, 1.15 * length + 700), 0.012)
@@ -226,6 +255,13 @@ class JFrameSpectra:
         inspiral_model = replace(model, units=_INSPIRAL_UNITS)
         inspirals = {}
         for ell, m_prime in _COMPUTED_BY_LAL:
+            low, full = taper_start * m_prime / 2, taper_end * m_prime / 2  # the taper, in this mode's frequency
+            if approximant.spin_taylor:
+                frequencies, spectra = model.spectra(ell, m_prime, long, low, _HIGHEST_FREQUENCY[ell])
+                _add_in_fft_order(long_fft, ell, spectra * planck_taper(abs(frequencies), low, full - low))
+                frequencies, inspirals[ell, m_prime] = _below_fade_end(frequencies, spectra)
+                continue
+
             # XO4a smooths the asymmetry of its (2,2) mode over 80 frequencies, however far apart they are. On the
             # short window's grid, that would change a spin memory SNR by up to 7%.
             dominant = (ell, m_prime) == (2, 2)
@@ -233,7 +269,6 @@ class JFrameSpectra:
             frequencies, merger = model.spectra(ell, m_prime, window.shape[1], _FADE_START, _HIGHEST_FREQUENCY[ell])
             _add_in_fft_order(window, ell, merger * _fade(frequencies))
 
-            low, full = taper_start * m_prime / 2, taper_end * m_prime / 2  # the taper, in this mode's frequency
             frequencies, inspiral = inspiral_model.spectra(ell, m_prime, long, low, _FADE_END)
             if dominant and not _bands_agree(inspiral, merger, long):
                 inspiral_model = model
@@ -267,7 +302,8 @@ class JFrameSpectra:
         late = fft.fft(padded, overwrite_x=True)
         late += self.long_fft
         late = rotate(centred(late, int(_MODEL_END * duration)), *self.frame.to_source)
-        inspiral = Inspiral.of(self.binary, self.frame, self.phase_32, tuned=self.approximant.tuned)
+        precession = self.approximant.precession(self.binary, self.frame)
+        inspiral = Inspiral.of(self.binary, precession, self.phase_32, tuned=self.approximant.tuned)
         return WholeWaveform(late, duration, inspiral, 1 - planck_taper(FREQUENCIES, *self.taper) ** 2)
 
 

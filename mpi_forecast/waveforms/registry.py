@@ -102,6 +102,15 @@ _ENTRIES = (
         ),
     ),
     Entry(
+        "IMRPhenomXPNR",
+        lambda _: _late("phenom_x").Approximant("IMRPhenomXPNR", tuned=True, spin_taylor=True),
+        domain=Domain(min_mass_ratio=1 / 200),
+        has_own_inspiral=True,
+        least_lal=LeastLal(lalsuite=8, lalsimulation=7, otherwise="has an earlier IMRPhenomXPNR, or none"),
+        lowest_reference=5e-4,  # LAL's cost grows as its power -8/3
+        earliest_reference=1e7,
+    ),
+    Entry(
         "IMRPhenomXPHM",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXPHM"),
         domain=Domain(min_mass_ratio=1 / 200),
