@@ -118,15 +118,19 @@ class _LalModel:
         self, ell: int, m_prime: int, asked: tuple[int, ...], duration: float, low: float, high: float
     ) -> dict[tuple[int, int], Array]:
         options = lal.CreateDict()
-        coprecessing = lal_units.mode_array([(ell, m_prime), (ell, -m_prime)])
+        active = [(ell, m_prime), (ell, -m_prime)]
+        if self.approximant.spin_taylor:
+            low = min(low, _SPIN_TAYLOR_START)
+            if m_prime == 1:
+                # For m' = 1 alone, LAL may start its integration too late, and fail. These add nothing to l = 2.
+                active += [(3, 2), (3, -2)]
+        coprecessing = lal_units.mode_array(active)
         inertial = lal_units.mode_array([(ell, m) for m in asked])
         lalsimulation.SimInspiralWaveformParamsInsertModeArray(options, coprecessing)
         lalsimulation.SimInspiralWaveformParamsInsertModeArrayJframe(options, inertial)
         reference = self.binary.reference_frequency
         if high > _FADE_END or reference != REFERENCE_FREQUENCY:
             lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRInterpTolerance(options, _ANGLE_TOLERANCE)
-        if self.approximant.spin_taylor:
-            low = min(low, min(_SPIN_TAYLOR_START, reference) * m_prime / 2)
         band = min(low, reference), max(high, reference + 2 / duration)
         head = lalsimulation.SimInspiralChooseFDModes(
             *self.units.bodies(self.binary),
