@@ -5,8 +5,6 @@ from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
 from . import lal_units
 from .registry import Entry
 
-_HIGHEST = 0.2  # M f: past every ringdown
-
 
 def objection(entry: Entry | None, binary: Binary, length: int) -> str | None:
     """Return why a model cannot take this binary's reference frequency, or None. A user's model has no ``entry``."""
@@ -15,8 +13,8 @@ def objection(entry: Entry | None, binary: Binary, length: int) -> str | None:
         return None
     if entry is None:
         return f"it takes spins and phase only at M f = {REFERENCE_FREQUENCY}"
-    if not entry.lowest_reference <= frequency <= _HIGHEST:
-        return f"it takes reference frequencies from M f = {entry.lowest_reference} to {_HIGHEST}"
+    if not entry.lowest_reference <= frequency <= entry.highest_reference:
+        return f"it takes reference frequencies from M f = {entry.lowest_reference} to {entry.highest_reference}"
     if entry.start_frequency and frequency > (start := entry.start_frequency(binary, length)):
         return f"it takes spins and phase where it starts, which has to be below M f = {start:.3g}"
     if lal_units.time_to_merger(binary, min(frequency, REFERENCE_FREQUENCY)) > entry.earliest_reference:

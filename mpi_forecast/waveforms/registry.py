@@ -24,7 +24,7 @@ class Package(NamedTuple):
     """An optional package that a model needs."""
 
     name: str  # as pip knows it
-    remedy: str  # how to install it
+    remedy: str  # how to install it, with no "; " in it
 
 
 class LeastLal(NamedTuple):
@@ -53,8 +53,8 @@ class Entry:
         Where users fetch its data file, for the key ``waveforms.files.<name>``.
     longest
         The largest ``waveforms.length`` that it can give.
-    lowest_reference
-        The lowest reference frequency that it takes.
+    lowest_reference, highest_reference
+        The range of reference frequencies that it takes.
     earliest_reference
         The longest time from the reference frequency to the merger.
     start_frequency
@@ -72,6 +72,7 @@ class Entry:
     least_lal: LeastLal | None = None
     longest: float = math.inf
     lowest_reference: float = 2e-5  # 2 Hz at two solar masses
+    highest_reference: float = 0.2  # past every ringdown
     earliest_reference: float = math.inf
     start_frequency: "Callable[[Binary, int], float] | None" = None
 
@@ -87,6 +88,16 @@ def _late(module: str) -> ModuleType:
 
 
 _GWSURROGATE = Package("gwsurrogate", 'install the extra "paper", which needs a C++ compiler')
+# pip's isolated build fails for both: NRSur7dq2 does not declare NumPy, and pygsl_lite needs an earlier setuptools.
+_NRSUR7DQ2 = Package(
+    "NRSur7dq2",
+    "with a C compiler, run: pip install -U setuptools && pip install --no-build-isolation NRSur7dq2",
+)
+_PYSEOBNR = Package(
+    "pyseobnr",
+    "with GSL, swig and a C++ compiler, run: pip install 'setuptools>=75,<81' setuptools_scm && "
+    "pip install --no-build-isolation pygsl_lite && pip install 'pyseobnr>=0.3.7'",
+)
 
 _ENTRIES = (
     Entry(
@@ -130,6 +141,22 @@ _ENTRIES = (
         has_32_mode=False,
         earliest_reference=3e6,
         start_frequency=lambda binary, length: _late("time_domain").seobnr_start(binary, length),
+    ),
+    Entry(
+        "SEOBNRv5PHM",
+        lambda _: _late("other_packages").seobnr_v5phm(),
+        domain=Domain(min_mass_ratio=1 / 100),
+        package=_PYSEOBNR,
+        earliest_reference=1e6,  # which takes 2 GB
+    ),
+    Entry(
+        "NRSur7dq2",
+        lambda _: _late("other_packages").nrsur7dq2(),
+        domain=Domain(min_mass_ratio=1 / 2, max_spin=0.8),
+        package=_NRSUR7DQ2,
+        longest=4490,
+        highest_reference=0.063,
+        earliest_reference=4300,
     ),
     Entry(
         "NRSur7dq4",

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import lal
 import lalsimulation
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from mpi_forecast.arrays import Array
@@ -28,7 +29,7 @@ _POST_NEWTONIAN = 102
 _LEAST_IN_PLANE_SPIN = 1e-6  # below which LAL does not integrate
 
 _TUNED_FROM = 1e-3  # there the tuning changes beta by about 2%, and less the lower the frequency
-_TUNING_STEP = 1e-5
+_TUNING_STEP = 2**-5  # in Hz at `STELLAR`: with any but a power of two, rounding can make LAL fail
 _HIGHEST = 0.014  # the late waveform has taken over by then
 _SAMPLES_AN_OCTAVE = 4000
 _AVERAGING_ANGLE = 200  # once L turns this far round J in an octave, only the mean opening angle matters
@@ -72,16 +73,14 @@ def _tuned_angles(binary: Binary, version: int) -> tuple[Array, Array]:
     options = lal.CreateDict()
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRUseTunedCoprec(options, 1)
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, version)
-    reference = binary.reference_frequency
-    # The reference frequency lies next to a sample. LAL may fail if it lies exactly on one.
-    step = reference / (math.ceil(reference / _TUNING_STEP) + 1e-3)
-    low = min(reference, _TUNED_FROM) - step / 2
-    high = max(reference, _HIGHEST) + 2 * step
+    reference = binary.reference_frequency / STELLAR.seconds
+    low = min(reference, _TUNED_FROM / STELLAR.seconds) - _TUNING_STEP
+    high = max(reference, _HIGHEST / STELLAR.seconds) + 2 * _TUNING_STEP
     alpha, beta, _, hertz, *_ = lalsimulation.SimIMRPhenomX_PNR_GeneratePNRAngles(
-        *STELLAR.bodies(binary), 0.0, *np.array([step, low, high, reference]) / STELLAR.seconds, options
+        *STELLAR.bodies(binary), 0.0, _TUNING_STEP, low, high, reference, options
     )
-    grid = hertz.data * STELLAR.seconds
-    return grid, np.array([alpha.data - np.interp(reference, grid, alpha.data) + math.pi / 2, beta.data])
+    offset = math.pi / 2 - CubicSpline(hertz.data, alpha.data)(reference)
+    return hertz.data * STELLAR.seconds, np.array([alpha.data + offset, beta.data])
 
 
 def _angles(frame: JFrame, directions: Array) -> tuple[Array, Array]:

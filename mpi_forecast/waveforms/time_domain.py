@@ -1,6 +1,7 @@
 """LAL's time-domain models: IMRPhenomTPHM and SEOBNRv4PHM."""
 
 import math
+from collections.abc import Callable
 
 import lal
 import lalsimulation
@@ -14,12 +15,13 @@ from .harmonics import angular_momentum, mode_numbers, rotate, rows_of
 from .lal_units import STELLAR
 from .modes import ELL_MAX, Samples, mode_rows, quadrupole_frequency
 
-_TPHM_ATTEMPTS = 6
-_TPHM_LOWERING = 0.85  # the factor in the starting frequency from one attempt to the next
+_ATTEMPTS = 6
+_LOWERING = 0.85  # the factor in the starting frequency from one attempt to the next
 _SEOBNR_HIGHEST_START = 0.0093  # LAL refuses to start it above M f = 0.009355
 
 
-def _start_frequency(binary: Binary, length: int) -> float:
+def start_frequency(binary: Binary, length: int) -> float:
+    """Return a frequency M f from which a binary should take more than ``length`` M to merge."""
     # The margin allows for the models' differences from IMRPhenomXAS, which grow with in-plane spin.
     return lal_units.frequency_before_merger(binary, 1.3 * length + 300)
 
@@ -39,24 +41,33 @@ def _modes(approximant: int, binary: Binary, start: float, reference: float) -> 
     return lal_units.linked_modes(head)
 
 
-def phenom_tphm(binary: Binary, length: int) -> Samples:
-    """Return the modes of IMRPhenomTPHM, as `Model` asks of its ``generate``.
+def long_enough(make: Callable[[float], Samples], start: float, length: int) -> Samples:
+    """Return ``make(start)``, the modes from the frequency M f = ``start`` on, sampled every 1 M.
 
-    With a companion of a few percent, the binary may merge far sooner than in IMRPhenomXAS. It is then made again, from
-    a lower frequency.
+    With a companion of a few percent, a binary may merge far sooner than in IMRPhenomXAS. If the peak comes before
+    ``length``, the modes are made again, from a lower frequency.
     """
-    start = min(_start_frequency(binary, length), REFERENCE_FREQUENCY / 2, binary.reference_frequency)
-    for attempt in range(_TPHM_ATTEMPTS):
-        lowered = start * _TPHM_LOWERING**attempt
-        modes = _modes(lalsimulation.IMRPhenomTPHM, binary, lowered, binary.reference_frequency)
-        if np.argmax(sum(abs(mode) ** 2 for mode in modes.values())) >= length:
+    for attempt in range(_ATTEMPTS):
+        times, modes = make(start * _LOWERING**attempt)
+        if np.argmax(sum(np.abs(mode) ** 2 for mode in modes.values())) >= length:
             break
-    return np.arange(len(modes[2, 2])), modes
+    return times, modes
+
+
+def phenom_tphm(binary: Binary, length: int) -> Samples:
+    """Return the modes of IMRPhenomTPHM, as `Model` asks of its ``generate``."""
+
+    def from_start(start: float) -> Samples:
+        modes = _modes(lalsimulation.IMRPhenomTPHM, binary, start, binary.reference_frequency)
+        return np.arange(len(modes[2, 2])), modes
+
+    start = min(start_frequency(binary, length), REFERENCE_FREQUENCY / 2, binary.reference_frequency)
+    return long_enough(from_start, start, length)
 
 
 def seobnr_start(binary: Binary, length: int) -> float:
     """Return the highest frequency M f at which SEOBNRv4PHM can start and still be ``length`` long."""
-    return min(_start_frequency(binary, length), _SEOBNR_HIGHEST_START)
+    return min(start_frequency(binary, length), _SEOBNR_HIGHEST_START)
 
 
 def seobnr_v4phm(binary: Binary, length: int) -> Samples:
