@@ -24,7 +24,13 @@ class Package(NamedTuple):
     """An optional package that a model needs."""
 
     name: str  # as pip knows it
-    remedy: str  # how to install it, with no "; " in it
+    advice: str  # on how to install it
+    command: str = ""  # for a shell, if no extra is enough; the tests' environment is made with it
+
+    @property
+    def remedy(self) -> str:
+        """What to tell a user who lacks the package."""
+        return f"{self.advice}: {self.command}" if self.command else self.advice
 
 
 class LeastLal(NamedTuple):
@@ -91,12 +97,14 @@ _GWSURROGATE = Package("gwsurrogate", 'install the extra "paper", which needs a 
 # pip's isolated build fails for both: NRSur7dq2 does not declare NumPy, and pygsl_lite needs an earlier setuptools.
 _NRSUR7DQ2 = Package(
     "NRSur7dq2",
-    "with a C compiler, run: pip install -U setuptools && pip install --no-build-isolation NRSur7dq2",
+    "with a C compiler, run",
+    "pip install 'setuptools>=75' && pip install --no-build-isolation NRSur7dq2",
 )
 _PYSEOBNR = Package(
     "pyseobnr",
-    "with GSL, swig and a C++ compiler, run: pip install 'setuptools>=75,<81' setuptools_scm && "
-    "pip install --no-build-isolation pygsl_lite && pip install 'pyseobnr>=0.3.7'",
+    "with GSL, swig and a C++ compiler, run",
+    "pip install 'setuptools>=75,<81' setuptools_scm && pip install --no-build-isolation pygsl_lite && "
+    "pip install 'pyseobnr>=0.3.7'",
 )
 
 _ENTRIES = (

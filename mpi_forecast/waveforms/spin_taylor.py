@@ -74,8 +74,9 @@ def _tuned_angles(binary: Binary, version: int) -> tuple[Array, Array]:
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRUseTunedCoprec(options, 1)
     lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, version)
     reference = binary.reference_frequency / STELLAR.seconds
-    low = min(reference, _TUNED_FROM / STELLAR.seconds) - _TUNING_STEP
-    high = max(reference, _HIGHEST / STELLAR.seconds) + 2 * _TUNING_STEP
+    # LAL fails if the reference frequency lies near an end.
+    low = min(0.9 * reference, _TUNED_FROM / STELLAR.seconds)
+    high = max(1.1 * reference, _HIGHEST / STELLAR.seconds)
     alpha, beta, _, hertz, *_ = lalsimulation.SimIMRPhenomX_PNR_GeneratePNRAngles(
         *STELLAR.bodies(binary), 0.0, _TUNING_STEP, low, high, reference, options
     )
