@@ -12,9 +12,12 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
 
+import mpi_forecast as mf
+from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.waveforms.lal_units import STELLAR
+from mpi_forecast.waveforms.spin_taylor import is_integrated
 from support.both_paths import both_paths
-from support.lal_snrs import DETECTORS, lal_snrs, random_event, spectra
+from support.lal_snrs import DETECTORS, lal_snrs, random_event, spectra, xpnr_snrs
 
 KINDS = ("total", "odd")
 STELLAR_MASS = STELLAR.solar_masses
@@ -61,6 +64,34 @@ def against_lal(bench: Bench) -> None:
             row(name, draw.__name__, count, title, *(f"{error:.2%}" for error in each.max(axis=0)), masses)
 
 
+def early_reference(rng: np.random.Generator) -> dict:
+    """A binary whose spins hold at 10 to 50 Hz, as in a catalogue."""
+    return random_event(rng, (12, 400), most_spin=0.99) | {"reference_frequency": rng.choice([10, 20, 50])}
+
+
+def _xpnr(draw: Callable[[np.random.Generator], dict], seed: int) -> list[float]:
+    """Return the largest errors in the total and odd SNRs, and whether the precession is integrated."""
+    event = draw(np.random.default_rng(seed))
+    try:
+        found = both_paths(event, "IMRPhenomXPNR")
+        return [*largest_errors(found, xpnr_snrs(event)), is_integrated(user_event(event).binary)]
+    except (mf.WaveformError, RuntimeError) as error:  # the second is from LAL's polarizations
+        print(f"{draw.__name__} {seed}: {error!r}", file=sys.stderr)
+        return [np.nan] * 3
+
+
+def xpnr(bench: Bench) -> None:
+    """Both paths against the polarizations of LAL's IMRPhenomXPNR."""
+    row("binaries", "count", "failed", "integrated", "largest: total", "odd", "seeds past 1% or 2%")
+    for draw, count in ((any_binary, 80), (early_reference, 20), (against_the_orbit, 20)):
+        with ProcessPoolExecutor(2) as pool:
+            found = np.array(list(pool.map(partial(_xpnr, draw), range(count))))
+        errors, integrated = found[:, :2], found[:, 2]
+        largest = (f"{error:.2%}" for error in np.nanmax(errors, axis=0))
+        past = np.flatnonzero((errors > [0.01, 0.02]).any(axis=1))
+        row(draw.__name__, count, np.isnan(integrated).sum(), (integrated == 1).sum(), *largest, past)
+
+
 def _borrowed(name: str, masses: tuple[float, float], seed: int) -> list[list[float]]:
     event = random_event(np.random.default_rng(seed), masses, least_mass_ratio=0.3)
     if name == "SEOBNRv4PHM":  # Its spins hold at its start, so a longer precessing waveform is of another binary.
@@ -93,4 +124,4 @@ def paper_band(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, paper_band, against_lal, borrowed)
+    main(__doc__, paper_band, against_lal, xpnr, borrowed)

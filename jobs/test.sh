@@ -6,8 +6,10 @@ set -euo pipefail
 source "$(dirname "$0")/venv.sh"
 
 options=(--numprocesses 2 -m "not slow")
+all=false
 if [ "${1:-}" = --all ]; then
     options=(--numprocesses 3) # which keep two cores busy while one waits for SLURM
+    all=true
     shift
 fi
 
@@ -18,6 +20,13 @@ else
     echo 'No gfortran or no C++ compiler: the tests that need the extra "paper" will be skipped.' >&2
 fi
 install_checkout "$root/.venv" "$extras"
+if $all; then
+    if command -v gsl-config >/dev/null && command -v swig >/dev/null && command -v c++ >/dev/null; then
+        install_models "$root/.venv"
+    else
+        echo 'No GSL, swig or C++ compiler: the tests of NRSur7dq2 and SEOBNRv5PHM will be skipped.' >&2
+    fi
+fi
 cd "$root"
 # tests/conftest.py orders the files.
 PATH="$root/.venv/bin:$PATH" exec pytest "${options[@]}" --dist loadfile --no-loadscope-reorder "$@"

@@ -30,6 +30,24 @@ install_checkout() {
     cp "$root/pyproject.toml" "$stamp"
 }
 
+# install_models FOLDER: the optional waveform models that it lacks, by the commands that the program gives its users.
+# They are compiled without optimization, which is quicker and will do for tests.
+install_models() (
+    export PATH="$1/bin:$PATH" PIP_QUIET=1 PIP_COMPILE=0 PIP_NO_CACHE_DIR=1
+    commands=$(python -c '
+from mpi_forecast.software import package_version
+from mpi_forecast.waveforms.registry import PACKAGES
+print(" && ".join(each.command for each in PACKAGES if each.command and not package_version(each.name)))')
+    [ -n "$commands" ] || exit 0
+    echo "Installing the optional waveform models into $1" >&2
+    # The packages put -O3 after CFLAGS, so only the compiler's own last option overrides it.
+    for compiler in cc c++; do
+        printf '#!/bin/sh\nexec %s "$@" -O0 -g0\n' "$compiler" >"$1/bin/quick-$compiler"
+        chmod +x "$1/bin/quick-$compiler"
+    done
+    CC=quick-cc CXX=quick-c++ bash -c "$commands"
+)
+
 # cores: how many this process may use. It needs the environment's python on the PATH.
 cores() {
     python -c 'import os; print(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count())'

@@ -102,7 +102,7 @@ _NRSUR7DQ2 = Package(
 )
 _PYSEOBNR = Package(
     "pyseobnr",
-    "with GSL, swig and a C++ compiler, run",
+    "with GSL, a C++ compiler and swig 4.3 or earlier, run",
     "pip install 'setuptools>=75,<81' setuptools_scm && pip install --no-build-isolation pygsl_lite && "
     "pip install 'pyseobnr>=0.3.7'",
 )

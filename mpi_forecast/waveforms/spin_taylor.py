@@ -9,6 +9,7 @@ Frequencies are M f of the (2,2) mode, angles are in radians, and angular moment
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import lal
 import lalsimulation
@@ -39,17 +40,23 @@ _VELOCITY, _STATE = 0, slice(2, 14)
 _SPIN_1, _SPIN_2, _DIRECTION = slice(2, 5), slice(5, 8), slice(8, 11)
 
 
-def spin_taylor_precession(binary: Binary, frame: JFrame) -> Precession:
-    """Return XPNR's precession, given the frame of J that its late waveform has.
+def is_integrated(binary: Binary) -> bool:
+    """Return whether LAL integrates this binary's precession.
 
-    Where LAL cannot integrate from the reference frequency, it takes the angles of IMRPhenomXO4a, and so does this.
+    It does not if the reference frequency lies past the end of the post-Newtonian inspiral, as M f = 0.03 does for
+    spins against the orbit. It then takes the angles of IMRPhenomXO4a, and tells its caller nothing.
     """
     if math.hypot(*binary.spin_1[:2], *binary.spin_2[:2]) < _LEAST_IN_PLANE_SPIN:
-        return tuned_precession(binary, frame)
-    grid, tuned = _tuned_angles(binary, _SPIN_TAYLOR)
-    if np.array_equal(tuned, _tuned_angles(binary, _MSA)[1]):
+        return False
+    return not np.array_equal(_tuned_angles(binary, _SPIN_TAYLOR)[1], _tuned_angles(binary, _MSA)[1])
+
+
+def spin_taylor_precession(binary: Binary, frame: JFrame) -> Precession:
+    """Return XPNR's precession, given the frame of J that its late waveform has."""
+    if not is_integrated(binary):
         return tuned_precession(binary, frame)
 
+    grid, tuned = _tuned_angles(binary, _SPIN_TAYLOR)
     orbit = _Orbit.of(binary)
     # LAL measures the angles from the J of the reference frequency, and then puts their pole on the z of ``frame``.
     untuned_frame = JFrame(azimuth_of_j(binary), tilt_of_j(binary, _POST_NEWTONIAN))
@@ -68,6 +75,7 @@ def spin_taylor_precession(binary: Binary, frame: JFrame) -> Precession:
     return Precession(early_frame, *orbit.extended(*_angles(early_frame, _directions(frame, alpha, beta))))
 
 
+@lru_cache(maxsize=2)
 def _tuned_angles(binary: Binary, version: int) -> tuple[Array, Array]:
     """Return an even grid of frequencies, and LAL's tuned [alpha or beta, frequency] there, in the `JFrame`."""
     options = lal.CreateDict()

@@ -9,21 +9,11 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from support import DATA
-from support.both_paths import both_paths
+from support.both_paths import TOLERANCES, assert_both_paths_give
 from support.lal_snrs import NETWORK, lal_snrs, random_event, time_domain_spectra
 from support.studies import PER_EVENT, SMALL, binary_of, reference_events, rows, set_flags
 
-TOLERANCES = {"total": 0.01, "odd": 0.02}
 TPHM = {"waveforms.model": "IMRPhenomTPHM"}
-
-
-def assert_both_paths_give(expected, event, name):
-    """Where the SNR is above 1."""
-    audible = {column: snr for column, snr in expected.items() if snr > 1}
-    assert audible
-    for found in both_paths(event, name):
-        for column, snr in audible.items():
-            assert found[column] == pytest.approx(snr, rel=TOLERANCES[column.partition("_")[0]]), column
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ from dataclasses import astuple
 from functools import cache
 
 import numpy as np
+import pytest
 
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
@@ -11,6 +12,8 @@ from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.snr.single_event import NetworkCalculator
 
 from .lal_snrs import DETECTORS, NETWORK
+
+TOLERANCES = {"total": 0.01, "odd": 0.02}
 
 
 @cache
@@ -26,3 +29,12 @@ def both_paths(event, name="IMRPhenomXO4a", length=4300, band="whole"):
     waveform, as_drawn = calculator.waveform(event.binary), Extrinsic(*np.float32(others), time)
     found = calculator.event_snrs(waveform, event.extrinsic), calculator.shared_snrs(waveform, as_drawn)
     return [{column: snr.item() for column, snr in each.columns(list(DETECTORS)).items()} for each in found]
+
+
+def assert_both_paths_give(expected, event, name):
+    """Where the SNR is above 1."""
+    audible = {column: snr for column, snr in expected.items() if snr > 1}
+    assert audible
+    for found in both_paths(event, name):
+        for column, snr in audible.items():
+            assert found[column] == pytest.approx(snr, rel=TOLERANCES[column.partition("_")[0]]), column

@@ -1,6 +1,6 @@
 """Total and odd SNRs over the whole band, from LAL's polarizations and NumPy alone."""
 
-from functools import cache
+from functools import cache, partial
 
 import lal
 import lalsimulation
@@ -45,19 +45,20 @@ def _reference(event, seconds):
     return event.get("reference_frequency", 0.03 / own) * own / seconds
 
 
-def spectra(event, phase, name, at_mass=None):
+def spectra(event, phase, name, at_mass=None, lowest=2, start=0.02, options=None):
     """Frequencies, h+ and hx. With ``at_mass``, LAL is asked for that total mass, and its answer is scaled.
 
-    The grid is fine enough that XO4a's smoothing over 80 samples does next to nothing.
+    They begin at ``lowest`` Hz or M f = ``start``, whichever is lower. The grid is fine enough that XO4a's smoothing
+    over 80 samples does next to nothing.
     """
     total_mass, metres = event["mass_1"] + event["mass_2"], event["luminosity_distance"] * 1e6 * lal.PC_SI
     seconds, scale = total_mass * lal.MTSUN_SI, (at_mass or total_mass) / total_mass
-    hertz = np.geomspace(min(2, 0.02 / seconds), 0.3 / seconds, 30_000)
+    hertz = np.geomspace(min(lowest, start / seconds), 0.3 / seconds, 30_000)
     asked = lal.CreateREAL8Vector(len(hertz))
     asked.data = hertz / scale
     plus, cross = lalsimulation.SimInspiralChooseFDWaveformSequence(
         phase, *_source(event, scale), _reference(event, scale * seconds), metres, event["iota"],
-        None, getattr(lalsimulation, name), asked,
+        options, getattr(lalsimulation, name), asked,
     )  # fmt: skip
     return hertz, plus.data.data / scale**2, cross.data.data / scale**2
 
@@ -98,3 +99,24 @@ def lal_snrs(event, name="IMRPhenomXO4a", spectra=spectra, detectors=DETECTORS):
         for kind, signal in (("total", seen), ("odd", (seen - mirrored) / 2)):
             snrs[f"{kind}_{detector}"] = np.sqrt(4 * np.trapezoid(abs(signal) ** 2 * weights, hertz))
     return snrs
+
+
+def xpnr_snrs(event, detectors=DETECTORS, coarse=True):
+    """`lal_snrs` for IMRPhenomXPNR, which LAL can make only with some care.
+
+    It has to start well before the merger, or LAL leaves out its tuning, and above 1 Hz, or LAL cannot integrate its
+    precession. So a binary above 500 solar masses is scaled from that mass. LAL also stores the precession every 30 M,
+    which for a light binary takes minutes and many GB. With ``coarse``, it stores it up to 200 times less often.
+    """
+    total_mass = event["mass_1"] + event["mass_2"]
+    at_mass = min(total_mass, 500)
+    lowest = min(event.get("reference_frequency", np.inf), *(DETECTORS[name][2] for name in detectors))
+    integrated_from = (lowest * total_mass / 2 - 0.5 * at_mass) * lal.MTSUN_SI  # M f: 0.5 Hz below where (4,4) starts
+    eta = event["mass_1"] * event["mass_2"] / total_mass**2
+    duration = 5 / (256 * eta) * (np.pi * integrated_from) ** (-8 / 3)  # in M
+    options = lal.CreateDict()
+    if coarse and duration > 1e7:
+        factor = min(int(duration / 1e6), 2000)
+        lalsimulation.SimInspiralWaveformParamsInsertPhenomXPSpinTaylorCoarseFactor(options, factor)
+    source = partial(spectra, at_mass=at_mass, lowest=lowest, start=0.006, options=options)
+    return lal_snrs(event, "IMRPhenomXPNR", source, detectors)

@@ -44,7 +44,9 @@ def test_rotation_carries_the_field_with_it(alpha, beta, gamma):
     assert abs(turned) == pytest.approx(abs(harmonics(-2, 4, 1.0, 0.0) @ modes))
 
 
-@pytest.mark.parametrize("name", ["IMRPhenomXO4a", "IMRPhenomXPHM"])
+@pytest.mark.parametrize(
+    "name", ["IMRPhenomXO4a", "IMRPhenomXPHM", pytest.param("IMRPhenomXPNR", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize(
     "binary",
     [
@@ -106,6 +108,8 @@ def test_an_earlier_xo4a_is_refused_and_the_other_models_are_not(monkeypatch, tm
     assert "lalsimulation 6.2.1 has an earlier IMRPhenomXO4a" in refused("run", "quickstart", "-o", tmp_path / "out.h5")
     with pytest.raises(mf.InputError, match="install lalsuite 8"):
         mf.event_snrs(reference_events()[0], "O5")
+    with pytest.raises(mf.InputError, match="an earlier IMRPhenomXPNR, or none; install lalsuite 8"):
+        mf.binary_modes(PRECESSING, {"waveforms.model": "IMRPhenomXPNR"})
     assert "FAULT LAL" in cli("doctor", status=1).out
     assert "note  LAL" in cli("doctor", "--set", "waveforms.model=IMRPhenomXPHM").out
     assert mf.event_snrs(reference_events()[0], "O5", {"waveforms.model": "IMRPhenomXPHM"})["spin_H1"] > 0
