@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Install into .venv, with the peer packages that the tests compare against, and run the tests.
 # Usage: jobs/test.sh [--all] [PYTEST OPTION]...
-# By default this is the quick set, which needs no root. --all adds the tests that are marked slow.
+# By default this is the quick set, which needs no root. --all adds the tests that are marked slow, and
+# the optional waveform models that some of them need.
 set -euo pipefail
 source "$(dirname "$0")/venv.sh"
 
@@ -21,10 +22,10 @@ else
 fi
 install_checkout "$root/.venv" "$extras"
 if $all; then
-    if command -v gsl-config >/dev/null && command -v swig >/dev/null && command -v c++ >/dev/null; then
-        install_models "$root/.venv"
-    else
+    if ! { command -v gsl-config && command -v swig && command -v c++; } >/dev/null; then
         echo 'No GSL, swig or C++ compiler: the tests of NRSur7dq2 and SEOBNRv5PHM will be skipped.' >&2
+    elif ! install_models "$root/.venv"; then
+        echo 'An optional waveform model did not build: its tests will be skipped. See docs/install.md.' >&2
     fi
 fi
 cd "$root"
