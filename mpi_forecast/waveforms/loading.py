@@ -5,7 +5,7 @@ from pathlib import Path
 
 import lalsimulation
 
-from mpi_forecast.errors import InputError
+from mpi_forecast.errors import InputError, describe
 
 from .model import Model
 from .registry import Entry
@@ -35,14 +35,15 @@ def load_model(entry: Entry, file: str | None, key: str) -> BuiltInModel:
     path = _data_file(entry, file) if entry.file_url else None
     try:
         generate = entry.load(path)
-    except ImportError as error:
+    except InputError:
+        raise
+    except Exception as error:  # a package that is installed but broken may raise anything
+        if path and isinstance(error, OSError):
+            raise InputError(f"{path}: not a {entry.name} file ({error}); {entry.where_to_get_file}") from None
         if entry.package is None:
             raise
-        raise InputError(f"{key}: {entry.name} needs {entry.package.name} ({error}); {entry.package.remedy}") from None
-    except OSError as error:
-        if path is None:
-            raise
-        raise InputError(f"{path}: not a {entry.name} file ({error}); {entry.where_to_get_file}") from None
+        cause = f"{entry.name} needs {entry.package.name} ({describe(error)})"
+        raise InputError(f"{key}: {cause}; {entry.package.remedy}") from None
     return BuiltInModel(entry.name, generate, domain=entry.domain, has_32_mode=entry.has_32_mode, entry=entry)
 
 
