@@ -26,8 +26,8 @@ from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.detectors.geometry import antenna_patterns
 from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.mergers import ModelPopulation
+from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import draw_plan
-from mpi_forecast.population.redshift import Cosmology
 from mpi_forecast.results.summary import percentiles
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import MEMORIES
@@ -279,10 +279,10 @@ def per_event(bench: Bench) -> None:
 def drawing(bench: Bench) -> None:
     """What rank 0 spends to draw and pack a per-event batch, when realizations have their full size."""
     config = load_config("gwtc3", {"waveforms.count": "per-event", "realizations": 2})
-    cosmology = Cosmology.up_to(config.population.z_max)
-    plan = draw_plan(config, cosmology)
+    model = PopulationModel(config.population)
+    plan = draw_plan(config, model)
     done = np.zeros(len(batch_sizes(config, plan)), bool)
-    population = ModelPopulation.of(config.population, plan.hypers, cosmology)
+    population = ModelPopulation.of(model, plan.hypers)
     batches = EventSource(config, list("abcdefgh"), population).batches(plan, done)
     row("ms a batch", 1e3 * seconds(lambda: [len(pickle.dumps(batch, -1)) for batch in batches]) / len(done))
 

@@ -10,6 +10,7 @@ _PACKAGES = (
     "numpy",
     "scipy",
     "numba",
+    "astropy",
     "lalsuite",
     "lalsimulation",
     "h5py",
@@ -18,6 +19,7 @@ _PACKAGES = (
     "emcee",
     *(package.name for package in PACKAGES),
     "py3nj",
+    "gwpopulation",
 )
 
 

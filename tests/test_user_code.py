@@ -130,6 +130,12 @@ def test_a_run_resumes_after_its_folder_has_moved_but_not_after_its_code_has_cha
     assert "has changed" in cli(*command, status=2).err
 
 
+def test_doctor_loads_it(module, cli):
+    assert cli("doctor", "--config", "study/study.toml").out.count("your code") == 3
+    printed = cli("doctor", "--set", "population.mass_model=absent:density", status=1).out
+    assert "FAULT your code      population.mass_model: there is no module absent" in printed
+
+
 def test_snr_takes_it_keeps_its_table_clean_and_notices_a_change(module, cli, tmp_path, monkeypatch):
     code = tmp_path / "study" / f"{module}.py"
     events = "snr", DATA / "reference_events.csv", "--network", "O5"

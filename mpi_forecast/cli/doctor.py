@@ -6,7 +6,7 @@ from . import options as shared
 
 
 def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="CONFIG", help="also check the model files that this config names")
+    parser.add_argument("--config", metavar="CONFIG", help="also check the models that this config names")
     shared.add_set(parser)
 
 

@@ -3,9 +3,11 @@
 import os
 import socket
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Literal, NamedTuple
 
+from mpi_forecast import user_code
 from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import InputError, describe
 from mpi_forecast.files import check_folder
@@ -42,7 +44,7 @@ def diagnose(config: Config) -> tuple[bool, list[Finding]]:
     else:
         findings.append(Finding("ok", "launcher", launch.name if launch else "none; this is a single process"))
     findings += [_mpi(), *_ranks(world), _hdf5(), *_lal(config), _numba_cache()]
-    findings += [*_optional_packages(config), *_optional_models(config)]
+    findings += [*_optional_packages(config), *_optional_models(config), *_named_code(config)]
     return world.rank == 0 and (launch is None or launch.rank == 0), findings
 
 
@@ -162,3 +164,23 @@ def _optional_models(config: Config) -> Iterator[Finding]:
                 yield Finding("FAULT", name, cause, remedy)
             else:
                 yield Finding("ok", name, f"{file or 'the model'} loads")
+
+
+def _named_code(config: Config) -> Iterator[Finding]:
+    """Import each model of the user's that the config names."""
+    from mpi_forecast.distributions.own_masses import OwnMassModel
+    from mpi_forecast.waveforms.approximants import users_model
+
+    named: list[tuple[str, Callable[[str], object]]] = [
+        (config.waveforms.model, partial(users_model, key="waveforms.model")),
+        (config.waveforms.fallback, partial(users_model, key="waveforms.fallback")),
+        (config.population.chosen_mass_model, OwnMassModel.load),
+    ]
+    for reference, load in named:
+        if user_code.is_reference(reference):
+            try:
+                load(reference)
+            except InputError as error:
+                yield Finding("FAULT", "your code", *str(error).split("; ", 1))
+            else:
+                yield Finding("ok", "your code", f"{user_code.without_folder(reference)} loads")

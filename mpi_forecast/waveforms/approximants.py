@@ -46,7 +46,8 @@ def _has_own_inspiral(model: Model) -> bool:
     return isinstance(model, BuiltInModel) and model.entry.has_own_inspiral
 
 
-def _users_model(reference: str, key: str) -> Model:
+def users_model(reference: str, key: str) -> Model:
+    """Import the `Model` that the user names under this config key."""
     model = user_code.load(reference, key)
     if not isinstance(model, Model):
         raise InputError(
@@ -87,7 +88,7 @@ class Models:
             if name == "none":
                 return ()
             if user_code.is_reference(name):
-                return (_users_model(name, key),)
+                return (users_model(name, key),)
             return tuple(_built_in(entry, config, key) for entry in CHOICES[name])
 
         chosen = (own,) if own else named(config.model, "waveforms.model")
