@@ -16,6 +16,8 @@ pytestmark = pytest.mark.slow
 
 STUDY = "realizations = 2\nwaveforms.count = 4\npopulation.z_max = 0.2\n"
 STUDY += 'scenarios.five.timeline = [{ network = "O5", years = 5 }]\n'
+OWN_MODELS = ROOT / "tests" / "support" / "named_physics.py"
+OWN_MASSES = 'population.mass_model = "named_physics:density"\n'
 
 
 @pytest.fixture(scope="module")
@@ -24,8 +26,10 @@ def slurm():
         yield running
 
 
-def test_a_job_checkpoints_requeues_itself_and_is_post_processed(slurm, tmp_path):
-    (tmp_path / "my study.toml").write_text(STUDY.replace("count = 4", "count = 48"))
+def test_a_job_with_a_users_models_checkpoints_requeues_itself_and_is_post_processed(slurm, tmp_path):
+    shutil.copy(OWN_MODELS, tmp_path)
+    named = 'waveforms.model = "named_physics:model"\n' + OWN_MASSES
+    (tmp_path / "my study.toml").write_text(STUDY.replace("count = 4", "count = 48") + named)
     environment = str(stack("openmpi").python.parents[1])
     printed = slurm(ROOT / "jobs" / "submit.sh", "my study.toml", "out.h5", cwd=tmp_path, MPI_FORECAST_ENV=environment)
     job = job_of(printed)
@@ -41,17 +45,20 @@ def test_a_job_checkpoints_requeues_itself_and_is_post_processed(slurm, tmp_path
     mf.run_forecast(tmp_path / "my study.toml", tmp_path / "unbroken.h5")
     assert_same_contents(tmp_path / "out.h5", tmp_path / "unbroken.h5")
     answers = json.loads((tmp_path / "out-results" / "answers.json").read_text())
+    assert list(answers["waveforms"]["by_model"]) == ["even modes"]
     assert answers == mf.open_result(tmp_path / "unbroken.h5").stack().as_dict()
     assert (tmp_path / "out-results" / "report.html").stat().st_size > 100_000
 
 
 def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     (tmp_path / "lean.toml").write_text(STUDY + 'output.keep = "none"')
-    (tmp_path / "study.toml").write_text(STUDY)
+    (tmp_path / "my study").mkdir()
+    shutil.copy(OWN_MODELS, tmp_path / "my study")
+    (tmp_path / "my study" / "study.toml").write_text(STUDY + OWN_MASSES)  # which the script has to name again
     options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(stack("openmpi").python.parents[1])}
     submit = ROOT / "jobs" / "submit.sh", "--analyse"
     assert '--analyse needs "all"' in slurm(*submit, "lean.toml", "out.h5", status=2, **options)
-    printed = slurm(*submit, "study.toml", "out.h5", MPI_FORECAST_MAX_REQUEUES="0", **options)
+    printed = slurm(*submit, "my study/study.toml", "out.h5", MPI_FORECAST_MAX_REQUEUES="0", **options)
     first = job_of(printed, "analysis")
 
     # The default would take minutes. Stopped for good, it takes its post-processing with it.
@@ -63,6 +70,7 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
 
     shutil.rmtree(tmp_path / "out.h5.analysis.checkpoints")
     script = ROOT / "jobs" / "forecast.sbatch", "--analyse", "out.h5", "--events", "8", "--steps", "32"
+    script += "--set", "population.mass_model=my study/named_physics:density"
     job = slurm("sbatch", "--parsable", *script, **options).strip()
     wait_until((tmp_path / "out.h5.analysis.checkpoints" / "run.npz").exists)
     slurm("scancel", "--signal=USR1", job)
@@ -72,32 +80,6 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     for expected in ("ranks: 2", "stopped by a signal", "Requeueing", "O5 keeps these shares"):
         assert expected in log
     assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["analysis"]["networks"][0]["events"] == 8
-
-
-def test_models_that_a_config_names_are_requeued_and_analysed(slurm, tmp_path):
-    (tmp_path / "my study").mkdir()
-    shutil.copy(ROOT / "tests" / "support" / "named_physics.py", tmp_path / "my study" / "slurm_physics.py")
-    config = tmp_path / "my study" / "study.toml"
-    named = 'waveforms.model = "slurm_physics:model"\npopulation.mass_model = "slurm_physics:density"\n'
-    config.write_text(STUDY.replace("count = 4", "count = 48") + named)
-    options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(stack("openmpi").python.parents[1])}
-    printed = slurm(ROOT / "jobs" / "submit.sh", "--analyse", "my study/study.toml", "out.h5", **options)
-    job, analysis = job_of(printed), job_of(printed, "analysis")
-
-    wait_until(lambda: list(tmp_path.glob("out.h5.checkpoints/*.rows")))
-    slurm("scancel", "--signal=USR1", job)
-    slurm.wait_for_requeue(job)
-    # The manifest is written once the mass model has been named again and checked. All chains would take minutes.
-    wait_until((tmp_path / "out.h5.analysis.checkpoints" / "run.npz").exists)
-    slurm("scancel", analysis)
-    slurm.wait_for_all_jobs()
-
-    log = (tmp_path / f"slurm-{job}.out").read_text()
-    for expected in ("ranks: 2", "stopped by a signal", "Requeueing", "resuming"):
-        assert expected in log
-    mf.run_forecast(config, tmp_path / "unbroken.h5")
-    assert_same_contents(tmp_path / "out.h5", tmp_path / "unbroken.h5")
-    assert list(mf.open_result(tmp_path / "out.h5").stack().as_dict()["waveforms"]["by_model"]) == ["even modes"]
 
 
 def test_the_snrs_of_a_table_requeue_themselves_too(slurm, cli, tmp_path):
