@@ -33,6 +33,7 @@ _TUNED_FROM = 1e-3  # there the tuning changes beta by about 2%, and less the lo
 _TUNING_STEP = 2**-5  # in Hz at `STELLAR`: with any but a power of two, rounding can make LAL fail
 _HIGHEST = 0.014  # the late waveform has taken over by then
 _SAMPLES_AN_OCTAVE = 4000
+_EARLIER_START = 0.98  # as a fraction of the reference frequency
 _AVERAGING_ANGLE = 200  # once L turns this far round J in an octave, only the mean opening angle matters
 
 # The rows of LAL's output. All but the first two are also its initial state.
@@ -164,7 +165,18 @@ class _Orbit:
 
     @classmethod
     def of(cls, binary: Binary) -> "_Orbit":
-        velocity = (math.pi * binary.reference_frequency) ** (1 / 3)
+        """Integrate from the reference frequency or, if the inspiral ends right there, from just below it.
+
+        XPNR's own inspiral ends a little later than this one. The tuned angles make up for the shifted start.
+        """
+        try:
+            return cls._starting_at(binary, binary.reference_frequency)
+        except ValueError:
+            return cls._starting_at(binary, _EARLIER_START * binary.reference_frequency)
+
+    @classmethod
+    def _starting_at(cls, binary: Binary, start: float) -> "_Orbit":
+        velocity = (math.pi * start) ** (1 / 3)
         state = [velocity, 0, *binary.spin_1, *binary.spin_2, *(0, 0, 1), *(1, 0, 0)]
         octaves = [_Octave(binary, np.array(state)[:, None])]
         while (frequency := octaves[-1].frequencies[-1]) < _HIGHEST:

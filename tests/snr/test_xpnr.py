@@ -58,6 +58,13 @@ def test_special_spins_against_lal_whether_or_not_it_integrates_them(spins, inte
 
 
 @pytest.mark.slow
+def test_a_binary_whose_inspiral_ends_right_at_the_reference_frequency_against_lal():
+    event = event_with((-0.357, 0.03, -0.606, 0.03, -0.025, 0.003), mass_1=15, mass_2=13.6)
+    assert is_integrated(binary_of(event))
+    assert_both_paths_give(xpnr_snrs(event, ["H1", "L1"]), event, XPNR)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("mass_1", "hertz"), [(7, 20), (30, 10), (60, 50), (200, 50)])
 def test_other_reference_frequencies_against_lal(mass_1, hertz):
     event = event_with((0.5, -0.4, -0.3, 0.2, 0.6, 0.1), mass_1=mass_1, mass_2=0.4 * mass_1, reference_frequency=hertz)
