@@ -110,7 +110,6 @@ class OwnMassModel:
         arguments = {own: hyper[name] for name, own in self.spellings.items() if hyper[name] != self.defaults.get(name)}
         try:
             with np.errstate(all="ignore"):  # values that are not finite are refused
-                # gwpopulation's classes keep tables for the first dataset that they see, so each call gets a copy.
                 return np.asarray(_fresh(self.function)(dataset, **arguments))
         except (Exception, SystemExit) as error:  # a user's code may fail in any way
             if isinstance(error, KeyError) and (unknown := sorted(dataset.read - set(dataset.data))):
@@ -124,10 +123,14 @@ class OwnMassModel:
 
 
 def _fresh(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a copy of a callable object, since gwpopulation's keep tables for the first dataset that they see."""
     try:
-        return deepcopy(function)
+        copy: Any = deepcopy(function)
     except TypeError:  # it holds something like an open file
         return function
+    if copy is not function and getattr(copy, "cache", None) is True:
+        copy.cache = False  # gwpopulation normalizes twice if it looks for those tables in vain
+    return copy
 
 
 def _hyperparameters_of(function: Callable[..., Any], name: str) -> tuple[list[str], dict[str, float]]:

@@ -22,6 +22,7 @@ from .masses import MassDistribution, TaperedMasses
 log = logging.getLogger(__name__)
 
 MAX_TABLES = 2000  # of a user's density; each takes 0.13 MB on every rank
+_MANY_TABLES = 50
 _RATE = (1e-6, 1e6)  # Gpc^-3 yr^-1
 _NORM_TOLERANCE = 0.02
 _MOMENT_TOLERANCE = 1e-3
@@ -86,13 +87,19 @@ class PopulationModel:
             return TaperedMasses(MASS_MODELS[self.config.chosen_mass_model](hyper), self.config.mass_normalization)
         return self._table(self.own_masses, hyper)
 
-    def check_table_count(self, hypers: list[dict[str, float]]) -> None:
-        """Refuse realizations that would need too many tables of a user's density."""
-        if self.own_masses and (count := len({_values(self.own_masses, hyper) for hyper in hypers})) > MAX_TABLES:
+    def begin_tables(self, hypers: list[dict[str, float]]) -> None:
+        """Refuse realizations that would need too many tables of a user's density, or say that they take a while."""
+        if self.own_masses is None:
+            return
+        count = len({_values(self.own_masses, hyper) for hyper in hypers})
+        if count > MAX_TABLES:
             raise InputError(
                 f"{KEY}: {count:,} realizations differ in its hyperparameters, and each needs a table on every rank; "
                 f"the limit is {MAX_TABLES:,}, so lower realizations"
             )
+        self.masses(hypers[0])  # so that most faults show at once
+        if count >= _MANY_TABLES:
+            log.info("tabulating %s for %d sets of hyperparameters", self.own_masses.name, count)
 
     def mass_moments(self, hypers: list[dict[str, float]]) -> Array:
         """Return `MassTable.moments` as [realization, moment] for a user's density, and else an empty array."""

@@ -95,7 +95,7 @@ def draw_plan(config: Config, model: PopulationModel, check_size: SizeCheck = la
     count = config.waveforms.count
     if config.realizations > _QUICK_REALIZATIONS or (isinstance(count, int) and count > _QUICK_WAVEFORMS):
         check_size(hypers, sum(expected))
-    model.check_table_count(hypers)
+    model.begin_tables(hypers)
     return replace(plan_of(config, model, hypers, np.array(expected)), mass_moments=model.mass_moments(hypers))
 
 
