@@ -85,7 +85,7 @@ def _panel_groups(answers: Answers, memory: str) -> list[list[str]]:
                 groups.append([])
                 least = 0.0
             groups[-1].append(name)
-            least = least or finals[name]
+            least = least or float(finals[name])
     return groups
 
 
