@@ -311,7 +311,7 @@ def test_a_refusal_does_not_dump_the_value(setting, refused, tmp_path):
 )
 def test_a_run_that_is_far_too_large_is_refused_before_it_is_planned(settings, cause, refused, tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _, usage=shutil.disk_usage: usage("/")._replace(free=10**10))
-    drawn = signal_at_call(monkeypatch, plan.Cosmology, "mergers", None)
+    drawn = signal_at_call(monkeypatch, plan, "mergers_per_year", None)
     flags = set_flags(settings | {"realizations": 10_000})
     assert re.search(cause, refused("run", "gwtc3", "-o", tmp_path / "out.h5", *flags))
     assert len(drawn) < 100
