@@ -31,13 +31,15 @@ install_checkout() {
 }
 
 # install_models FOLDER: the optional waveform models that it lacks, by the commands that the program gives its users.
-# They are compiled without optimization, which is quicker and will do for tests.
+# It passes over the packages in MPI_FORECAST_LEAVE_OUT, and compiles without optimization, which will do for tests.
 install_models() (
     export PATH="$1/bin:$PATH" PIP_QUIET=1 PIP_COMPILE=0 PIP_NO_CACHE_DIR=1
     commands=$(python -c '
+import os
 from mpi_forecast.software import package_version
 from mpi_forecast.waveforms.registry import PACKAGES
-print(" && ".join(each.command for each in PACKAGES if each.command and not package_version(each.name)))')
+wanted = [each for each in PACKAGES if each.name not in os.environ.get("MPI_FORECAST_LEAVE_OUT", "").split()]
+print(" && ".join(each.command for each in wanted if each.command and not package_version(each.name)))')
     [ -n "$commands" ] || exit 0
     echo "Installing the optional waveform models into $1" >&2
     # The packages put -O3 after CFLAGS, so only the compiler's own last option overrides it.

@@ -24,6 +24,8 @@ def need(found, what):
 
 
 def need_package(name):
+    if name in os.environ.get("MPI_FORECAST_LEAVE_OUT", "").split():
+        pytest.skip(f"MPI_FORECAST_LEAVE_OUT names {name}")
     need(importlib.util.find_spec(name), f"the package {name}")
 
 
