@@ -22,6 +22,7 @@ from mpi_forecast.distributions.own_masses import OwnMassModel
 X_CELLS = 256
 U_CELLS = 128
 U_EDGES = np.sin(np.linspace(0, np.pi / 2, U_CELLS + 1)) ** 2
+_X_CENTRES = midpoints(np.linspace(0, 1, X_CELLS + 1))
 _SCAN_POINTS = 65_536
 _TAIL = 1e-7  # the fraction of the mergers that the table may leave out at either end
 _HEAVY_POWER = 3  # heavy mergers have the most memory, so the upper tail is weighted by this power of m1
@@ -42,7 +43,7 @@ class MassTable:
         """Find where the density lies, and tabulate it there."""
         low, high = _limits(model, hyper)
         span = np.log(high / low)
-        reach = span * midpoints(np.linspace(0, 1, X_CELLS + 1))[:, None]  # ln(m1 / low)
+        reach = span * _X_CENTRES[:, None]  # ln(m1 / low)
         mass_1, mass_ratio = np.broadcast_arrays(low * np.exp(reach), np.exp(-reach * midpoints(U_EDGES)))
         density = model.density(hyper, mass_1.ravel(), mass_ratio.ravel()).reshape(mass_1.shape)
         values = density * mass_1 * span * mass_ratio * reach
@@ -64,10 +65,10 @@ class MassTable:
         """ln(high / low)."""
         return float(np.log(self.high / self.low))
 
-    @property
+    @cached_property
     def moments(self) -> Array:
         """The means of ln m1, ln q and their squares, by which a density is recognized."""
-        reach = self.span * midpoints(np.linspace(0, 1, X_CELLS + 1))[:, None]
+        reach = self.span * _X_CENTRES[:, None]
         logarithms = np.log(self.low) + reach, -reach * midpoints(U_EDGES)
         probabilities = self._probabilities
         return np.array([(probabilities * value**power).sum() for power in (1, 2) for value in logarithms])
@@ -107,7 +108,7 @@ def primary_weights(tables: Array, which: Array, span: Array | float, mass_ratio
 
     Each case has the table ``which``, and a ``span`` and a ``mass_ratio`` that may be one number for all.
     """
-    reach = np.reshape(span, (-1, 1)) * midpoints(np.linspace(0, 1, X_CELLS + 1))
+    reach = np.reshape(span, (-1, 1)) * _X_CENTRES
     u = -np.log(np.reshape(mass_ratio, (-1, 1))) / reach
     return (u <= 1) * tables[which[:, None], np.arange(X_CELLS), _column(u)] / (reach * X_CELLS)
 

@@ -26,11 +26,6 @@ _KDE_ATTEMPTS = 1000
 Draw = Callable[[np.random.Generator], dict[str, float]]
 
 
-def draw_hyperparameters(config: Config) -> list[dict[str, float]]:
-    """Return the hyperparameters of all realizations at once; see `hyperparameter_draws`."""
-    return list(hyperparameter_draws(config, PopulationModel(config.population)))
-
-
 def hyperparameter_draws(config: Config, model: PopulationModel) -> Iterator[dict[str, float]]:
     """Yield each realization's hyperparameters, drawn when asked for. ``population.fixed`` overrides a posterior."""
     population = config.population

@@ -16,8 +16,8 @@ from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.conversions.population_table import read_catalogue
 from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
-from mpi_forecast.population.realizations import draw_hyperparameters
 from support import CASES
+from support.draws import draw_hyperparameters
 from support.studies import rows, saved
 
 EVENT = {"mass_1": 36.0, "mass_2": 29.0, "chi_1": 0.3, "chi_2": -0.1, "luminosity_distance": 900.0, "iota": 0.05}

@@ -15,9 +15,9 @@ from mpi_forecast.bayesian.inference.single_event import typical_prior
 from mpi_forecast.config.load import load_config
 from mpi_forecast.population import mcmc
 from mpi_forecast.population.model import PopulationModel
-from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.waveforms.approximants import Models
-from support.draws import UNLIKELY, assert_follow, cdf_of, drawn
+from support import ROOT
+from support.draws import UNLIKELY, assert_follow, cdf_of, draw_hyperparameters, drawn
 from support.needs import need_package
 from support.own_code import SPINS_AND_RATE, TWINS, twins
 from support.python import python
@@ -147,10 +147,10 @@ def test_the_draws_from_a_posterior_do_not_depend_on_the_order_of_a_set():
     need_package("gwpopulation")
     script = f"""
 from mpi_forecast.config.load import load_config
-from mpi_forecast.population.realizations import draw_hyperparameters
+from support.draws import draw_hyperparameters
 print(draw_hyperparameters(load_config("gwtc3", {{"realizations": 1, "population.mass_model": "{PEAK}"}})))
 """
-    one, other = (python("-c", script, env={"PYTHONHASHSEED": seed}) for seed in "12")
+    one, other = (python("-c", script, env={"PYTHONHASHSEED": seed}, cwd=ROOT / "tests") for seed in "12")
     assert "sigpp" in one
     assert one == other
 

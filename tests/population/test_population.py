@@ -16,9 +16,8 @@ from mpi_forecast.population import mcmc
 from mpi_forecast.population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.posterior import load_posterior
-from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.population.redshift import mergers_per_year
-from support.draws import UNLIKELY, assert_follow, cdf_of, drawn
+from support.draws import UNLIKELY, assert_follow, cdf_of, draw_hyperparameters, drawn
 from support.needs import need_package
 
 PAPER, GWTC4 = load_config("paper").population, load_config("gwtc4").population

@@ -6,8 +6,8 @@ import pytest
 
 from mpi_forecast.config.load import load_config
 from mpi_forecast.population.posterior import load_posterior
-from mpi_forecast.population.realizations import draw_hyperparameters
 from support import CASES
+from support.draws import draw_hyperparameters
 from support.needs import outside_file
 from support.studies import SMALL, set_flags
 

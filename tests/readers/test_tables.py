@@ -16,10 +16,10 @@ from mpi_forecast.config.shipped import shipped_configs
 from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
 from mpi_forecast.population.posterior import load_posterior, posterior_path
-from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.readers.text_tables import named_table
 from mpi_forecast.readers.vocabulary import Vocabulary
 from support import DATA
+from support.draws import draw_hyperparameters
 from support.needs import need_package, outside_file
 from support.studies import rows
 

@@ -8,6 +8,7 @@ from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import draw_plan
+from mpi_forecast.population.realizations import hyperparameter_draws
 
 UNLIKELY = 1e-3  # a p-value; the seeds are fixed
 
@@ -19,6 +20,10 @@ def cdf_of(grid, density):
 
 def assert_follow(samples, cdf):
     assert stats.kstest(samples, cdf).pvalue > UNLIKELY
+
+
+def draw_hyperparameters(config):
+    return list(hyperparameter_draws(config, PopulationModel(config.population)))
 
 
 def drawn(name, settings):

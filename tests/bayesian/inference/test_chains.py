@@ -31,12 +31,12 @@ from mpi_forecast.bayesian.inference.templates import memory_templates, signal_t
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
 from mpi_forecast.population.model import PopulationModel
-from mpi_forecast.population.realizations import draw_hyperparameters
 from mpi_forecast.population.redshift import mergers_per_year
 from mpi_forecast.snr.kinds import SIGNALS
 from mpi_forecast.waveforms.harmonics import wigner_column, wigner_d, wigner_polynomial
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 from support.chains import ALIGNED, EVENT, XPHM, network, observed, source_of
+from support.draws import draw_hyperparameters
 from support.own_code import TWINS
 
 AGAINST_THE_ORBIT = ALIGNED | {"mass_2": 5, "spin_1z": -0.9}  # so that J is opposite to L
