@@ -26,6 +26,7 @@ _HOMES = {
     "binary_modes": "snr.single_event",
     "event_information": "bayesian.inference.single_event",
     "event_snrs": "snr.single_event",
+    "measure_systematics": "pipelines.systematics.job",
     "model_from_file": "waveforms.from_file",
     "open_result": "results.result",
     "run_forecast": "pipelines.run.job",
@@ -45,6 +46,7 @@ __all__ = [
     "binary_modes",
     "event_information",
     "event_snrs",
+    "measure_systematics",
     "model_from_file",
     "open_result",
     "run_forecast",
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from mpi_forecast.errors import InputError, Interrupted, WaveformError
     from mpi_forecast.pipelines.analyse.job import analyse_result
     from mpi_forecast.pipelines.run.job import run_forecast
+    from mpi_forecast.pipelines.systematics.job import measure_systematics
     from mpi_forecast.results.answers import Answers
     from mpi_forecast.results.result import Result, open_result
     from mpi_forecast.snr.single_event import binary_modes, event_snrs

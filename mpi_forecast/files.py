@@ -109,6 +109,14 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot write there ({error.strerror})") from None
 
 
+def check_output_folder(output: Path, contents: str) -> None:
+    """Refuse an output whose folder cannot be written, with the advice to put these ``contents`` elsewhere."""
+    try:
+        check_folder(output.parent)
+    except InputError as error:
+        raise InputError(f"{error}; -o FILE writes {contents} elsewhere") from None
+
+
 def has_range_locks(folder: Path) -> bool:
     """Return whether byte ranges of files in a folder can be locked. Lustre and NFS may be mounted without that."""
     with tempfile.TemporaryFile(dir=folder) as probe:

@@ -89,6 +89,11 @@ class BayesianEstimate:
         optimal, information = calibrated.totals(scenario, memory, time_steps)
         return Contribution(optimal, information, (optimal * calibrated.calibration.curves[memory].error) ** 2)
 
+    def information(self, scenario: int, memory: str, setup: Setup) -> float:
+        """Return the information from the scenario's stages with this setup, by the scenario's own source."""
+        contribution = self.by_chains if self.source(scenario) == CHAINS else self.by_calibration
+        return contribution(scenario, memory, [setup]).information
+
     def details(self, scenario: int, memory: str) -> dict[str, Any]:
         """Return the estimate's source, share, error and fractions outside the calibration, under their JSON keys.
 

@@ -16,15 +16,15 @@ from mpi_forecast.errors import InputError, Interrupted, WaveformError, describe
 from mpi_forecast.parallel import launcher
 from mpi_forecast.parallel.signals import ignore_stop_requests, stop_requests
 
-from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack
+from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack, systematics
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
 _EXIT_CTRL_C = 130
 EXIT_INTERRUPTED = 75  # EX_TEMPFAIL: try again, with --resume
 
-_COMMANDS = (run, analyse, stack, plot, report, events, snr, networks, init, doctor)
-_MPI_COMMANDS = ("run", "analyse", "snr")
+_COMMANDS = (run, analyse, systematics, stack, plot, report, events, snr, networks, init, doctor)
+_MPI_COMMANDS = ("run", "analyse", "systematics", "snr")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -19,10 +19,7 @@ def configure(parser: ArgumentParser) -> None:
         metavar="N",
         help="for each network, earlier ones included (default: 500, or what --precision needs)",
     )
-    parser.add_argument("--scenario", action="append", metavar="NAME", help="may be repeated (default: all)")
-    parser.add_argument(
-        "--network", action="append", metavar="NAME", help="may be repeated (default: all of the scenarios')"
-    )
+    shared.add_selection(parser)
     parser.add_argument(
         "--steps",
         type=int,

@@ -17,7 +17,10 @@ def configure(parser: ArgumentParser) -> None:
         "--loudest", type=int, default=10, metavar="N", help="how many, from all realizations (default: 10)"
     )
     parser.add_argument(
-        "--by", default="displacement", metavar="KIND", help="rank by displacement (default), spin, odd or total SNR"
+        "--by",
+        default="displacement",
+        metavar="KIND",
+        help="the SNR to rank by: displacement (default), spin, spin_secular, odd or total",
     )
 
 

@@ -56,18 +56,28 @@ def add_result(parser: ArgumentParser) -> None:
     add_set(parser)
 
 
+def add_selection(parser: ArgumentParser) -> None:
+    """Add the flags that choose the networks whose events are drawn."""
+    parser.add_argument("--scenario", action="append", metavar="NAME", help="may be repeated (default: all)")
+    parser.add_argument(
+        "--network", action="append", metavar="NAME", help="may be repeated (default: all of the scenarios')"
+    )
+
+
 def add_analysis(parser: ArgumentParser) -> None:
+    """Add the flags that name the files of `analyse` and `systematics`."""
     parser.add_argument(
         "--analysis",
         type=Path,
         metavar="FILE",
         help="the chains, if analyse wrote them elsewhere than beside the result",
     )
+    parser.add_argument("--systematics", type=Path, metavar="FILE", help="likewise for the fits of systematics")
 
 
 def inputs(options: Namespace) -> list[Path]:
-    """Return the result and the analysis file that were named, which no output may replace."""
-    return list(filter(None, [options.result, options.analysis]))
+    """Return the result and the files beside it that were named, which no output may replace."""
+    return list(filter(None, [options.result, options.analysis, options.systematics]))
 
 
 def settings(options: Namespace) -> dict[str, Any]:

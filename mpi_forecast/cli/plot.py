@@ -23,10 +23,11 @@ def configure(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     from mpi_forecast.files import check_outputs
     from mpi_forecast.report.figures import FIGURES, figures_for
+    from mpi_forecast.report.sentences import lacking_note
     from mpi_forecast.report.style import save
     from mpi_forecast.results.result import open_result
 
-    result = open_result(options.result, analysis=options.analysis)
+    result = open_result(options.result, analysis=options.analysis, systematics=options.systematics)
     folder = options.output
 
     def checked_paths(names: Iterable[str]) -> dict[str, list[Path]]:
@@ -46,5 +47,8 @@ def execute(options: Namespace) -> None:
     for name, (draw, _) in figures.items():
         save(draw(answers), *paths[name])
     log.info("wrote %s to %s, as PNG and PDF", ", ".join(figures), folder)
-    for warning in answers.as_dict()["warnings"]:
+    summary = answers.as_dict()
+    if note := lacking_note(summary):
+        log.info("%s", note)
+    for warning in summary["warnings"]:
         log.warning("%s", warning)

@@ -22,7 +22,7 @@ def execute(options: Namespace) -> None:
     from mpi_forecast.report.page import render_report
     from mpi_forecast.results.result import open_result
 
-    result = open_result(options.result, analysis=options.analysis)
+    result = open_result(options.result, analysis=options.analysis, systematics=options.systematics)
     path = options.output or options.result.with_suffix(".html")
     check_outputs([path], options.overwrite, shared.inputs(options))
     page = render_report(result, shared.settings(options), options.analysis)

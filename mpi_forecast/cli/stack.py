@@ -28,9 +28,10 @@ def execute(options: Namespace) -> None:
     from mpi_forecast.files import atomic_write, check_outputs
     from mpi_forecast.report.csv_text import write_csv
     from mpi_forecast.report.curves import curve_rows
+    from mpi_forecast.report.sentences import lacking_note
     from mpi_forecast.results.result import open_result
 
-    result = open_result(options.result, analysis=options.analysis)
+    result = open_result(options.result, analysis=options.analysis, systematics=options.systematics)
     if options.curves:
         check_outputs([options.curves], options.overwrite, shared.inputs(options))
     settings = shared.settings(options)
@@ -42,6 +43,8 @@ def execute(options: Namespace) -> None:
             write_csv(text, curve_rows(answers, with_mergers))
     if options.json:
         print(json.dumps(summary, indent=1, allow_nan=False))
+        if note := lacking_note(summary):
+            log.info("%s", note)
     else:
         _print_answers(summary, options, bool(settings))
     for warning in summary["warnings"]:

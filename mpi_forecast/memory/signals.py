@@ -14,9 +14,13 @@ from mpi_forecast.waveforms.harmonics import mode_numbers, mode_row
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 
 from .couplings import MEMORY_ELL_MAX, couplings
+from .orbit_average import axis_harmonics, flux_axis
 
 # The stored modes, grouped by m.
 HALF_MODES = [(ell, m) for m in range(MEMORY_ELL_MAX + 1) for ell in range(max(2, m), MEMORY_ELL_MAX + 1)]
+# Those of the secular spin memory. The co-precessing modes (l, 0) with even l come from the asymmetry between the modes
+# m and -m, which changes sign with every half orbit, as the recoil does. So they average to 0.
+SECULAR_MODES = [(ell, m) for ell in range(3, MEMORY_ELL_MAX + 1, 2) for m in range(ell + 1)]
 # The sign in the relation between the modes m and -m, above.
 DISPLACEMENT_PARITY = 1
 SPIN_PARITY = -1
@@ -27,11 +31,12 @@ _BLOCK = 448  # samples whose products stay in the cache
 
 @dataclass(frozen=True)
 class Memory:
-    """Both memories as r h_lm / M in the source frame, at the times of the oscillatory modes."""
+    """The memories as r h_lm / M in the source frame, at the times of the oscillatory modes."""
 
     start: int  # the time of the first sample, in M from the peak
     displacement_rate: Array  # [HALF_MODES, time]: the time derivative of the displacement memory, per M
     spin_signal: Array  # [HALF_MODES, time]
+    secular_signal: Array  # [SECULAR_MODES, time]: the average of ``spin_signal`` over the orbital phase
 
     @property
     def displacement(self) -> Modes:
@@ -40,14 +45,20 @@ class Memory:
         # The trapezoidal rule, with the first Euler-Maclaurin correction for the modes that oscillate.
         integral = np.cumsum(rate, axis=1) - rate / 2 - time_derivative(rate) / 12
         integral -= integral[:, :1]
-        return Modes(self.start, all_modes_matrix(DISPLACEMENT_PARITY) @ np.vstack([integral.real, integral.imag]))
+        return self._all_modes(all_modes_matrix(DISPLACEMENT_PARITY), integral)
 
     @property
     def spin(self) -> Modes:
         """Return all modes of the spin memory's signal, whose time integral is the lasting effect."""
-        return Modes(
-            self.start, all_modes_matrix(SPIN_PARITY) @ np.vstack([self.spin_signal.real, self.spin_signal.imag])
-        )
+        return self._all_modes(all_modes_matrix(SPIN_PARITY), self.spin_signal)
+
+    @property
+    def spin_secular(self) -> Modes:
+        """Return all modes of the part of the spin memory's signal that does not oscillate with the orbit."""
+        return self._all_modes(secular_modes_matrix(), self.secular_signal)
+
+    def _all_modes(self, matrix: Array, stored: Array) -> Modes:
+        return Modes(self.start, matrix @ np.vstack([stored.real, stored.imag]))
 
 
 @cache
@@ -63,6 +74,13 @@ def all_modes_matrix(parity: int) -> Array:
             matrix[mode_row(ell, m), :, index] = [1, 1j]
             matrix[mode_row(ell, -m), :, index] = mirror
     return matrix.reshape(-1, 2 * count)
+
+
+@cache
+def secular_modes_matrix() -> Array:
+    """Return the columns of the spin memory's `all_modes_matrix` that belong to `SECULAR_MODES`."""
+    rows = np.array([HALF_MODES.index(mode) for mode in SECULAR_MODES])
+    return all_modes_matrix(SPIN_PARITY)[:, np.concatenate([rows, rows + len(HALF_MODES)])]
 
 
 def time_derivative(series: Array) -> Array:
@@ -104,13 +122,13 @@ def _terms() -> list[tuple[slice, Array, Array, Array, Array]]:
 
 
 def compute_memory(modes: Modes) -> Memory:
-    """Return both memories, up to l = 6, as sums over all pairs (a, b) of oscillatory modes.
+    """Return the memories, up to l = 6, as sums over all pairs (a, b) of oscillatory modes.
 
         d/dt h^disp_lm = sum of D[lm, a, b] dh_a/dt conj(dh_b/dt)
         h^spin_lm = sum of S[lm, a, b] (h_a conj(dh_b/dt) - dh_a/dt conj(h_b))
 
     These are Grant & Nichols, Eq. (2.19) and Eqs. (2.23) to (2.25), with h standing for r h / M and t in units of M.
-    `couplings` gives D and S.
+    `couplings` gives D and S. The secular spin memory is the average of h^spin over the orbital phase.
     """
     rates = time_derivative(modes.data)
     displacement, spin = np.empty((2, len(HALF_MODES), rates.shape[1]), np.complex64)
@@ -130,7 +148,18 @@ def compute_memory(modes: Modes) -> Memory:
             news_b *= strain.take(a, 0)
             news_b -= news_a
             spin[rows, block] = (to_spin @ news_b.view(np.float32)).view(np.complex64)
-    return Memory(modes.start, displacement, spin)
+    return Memory(modes.start, displacement, spin, _secular_part(spin, flux_axis(modes.data, rates)))
+
+
+def _secular_part(spin: Array, axis: Array) -> Array:
+    """Return the spin memory's average over turns about ``axis``, as [SECULAR_MODES, time]; see `orbit_average`."""
+    parts = []
+    for ell in dict(SECULAR_MODES):
+        harmonics = axis_harmonics(ell, axis)
+        terms = (harmonics * spin[[HALF_MODES.index((ell, m)) for m in range(ell + 1)]]).imag
+        # In the sum over m', the term -m is minus the conjugate of the term m.
+        parts.append(harmonics.conj() * (1j * (2 * terms.sum(axis=0) - terms[0])))
+    return np.concatenate(parts)
 
 
 def without_memory(modes: Modes) -> Modes:

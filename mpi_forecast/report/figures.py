@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.markers import CARETDOWNBASE
 
 from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.results.answers import Answers
 from mpi_forecast.results.summary import PERCENTILES
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.snr.kinds import MEMORIES, memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC
 
 from .style import keep_visible, legend, line_style, panels, plain_log_ticks
@@ -24,6 +25,10 @@ _MOST_LEGEND_COLUMNS = 5
 _GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": (0, (4, 3)), "linewidth": 0.9}
 _DOTTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 1.1}  # the paper's statistic, beside the Bayesian
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "elinewidth": 0.7}
+
+_FLOOR_DASHES = ((0, (5, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
+_LEAST_FLOOR = 1e-3
+_FLOOR_TIME_RANGE = 3000  # the last time over the first, on a logarithmic axis
 
 Draw = Callable[[Answers], Figure]
 
@@ -106,7 +111,7 @@ def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None =
                     drawn[name][estimate] = _plot_median(axes, time_axis.x(name), snr, style)
             threshold = {f"SNR {answers.threshold:g}": axes.axhline(answers.threshold, **_GUIDE)}
             time_axis.label(axes)
-            axes.set_ylabel(f"Accumulated {memory} memory SNR")
+            axes.set_ylabel(f"Accumulated {memory_title(memory)} SNR")
             # Leave room for the legend, which the threshold's line would otherwise cross.
             top = axes.get_ylim()[1]
             axes.set_ylim(0, max(top, min(1.5 * answers.threshold, 1.5 * top)))
@@ -162,7 +167,7 @@ def detection_probability(answers: Answers) -> Figure:
             else:
                 time_axis.label(axes)
             axes.set(ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.04, 1.04))
-            axes.set_title(f"{memory.capitalize()} memory", pad=22 if axes.texts else None)  # above the stages' names
+            axes.set_title(memory_title(memory).capitalize(), pad=22 if axes.texts else None)  # above the stages' names
             _stripe_overlaps(axes, drawn)
             lines |= _scenario_entries(drawn, sources)
         _legend_below(figure, lines, _estimate_entries(sources))
@@ -191,7 +196,7 @@ def evidence(answers: Answers) -> Figure:
                 by_redshift.set_xlim(0, redshifts[-1])
             by_redshift.set_xlabel("Redshift")
             for axes in (by_mass, by_redshift):
-                axes.set(ylim=(0, 1.04), ylabel="Cumulative share of SNR$^2$", title=f"{memory.capitalize()} memory")
+                axes.set(ylim=(0, 1.04), ylabel="Cumulative share of SNR$^2$", title=memory_title(memory).capitalize())
                 keep_visible(axes, list(axes.lines))
         if lines:
             _legend_below(figure, lines)
@@ -212,9 +217,60 @@ def shares(answers: Answers) -> Figure:
                 lines[network["network"]] = axes.errorbar(snrs, values, errors, **line_style(index), **_POINTS)
             axes.axhline(1, **_GUIDE)
             axes.set(xscale="log", xlabel="Total SNR of the event", ylim=(-0.05, 1.1))
-            axes.set(ylabel="Share of SNR$^2$ that survives", title=f"{memory.capitalize()} memory")
+            axes.set(ylabel="Share of SNR$^2$ that survives", title=memory_title(memory).capitalize())
             plain_log_ticks(axes.xaxis)
         _legend_below(figure, lines)
+    return figure
+
+
+def _draw_bias(axes: Axes, entry: dict[str, Any], colour: str, dashes: object) -> float:
+    """Draw the size of a bias with its error or, if it is not resolved, its upper limit. Return the line's height."""
+    if entry["bias_error"] is None:
+        return 1.0
+    size = abs(entry["bias"])
+    error = entry["bias_error"]
+    style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1}
+    if entry["resolved"]:
+        axes.axhspan(size - error, size + error, color=colour, alpha=0.15, linewidth=0)
+    else:
+        size = max(size + 2 * error, _LEAST_FLOOR)
+        style |= {"marker": CARETDOWNBASE, "markersize": 4}
+    axes.plot(np.linspace(0, 1, 7), np.full(7, size), transform=axes.get_yaxis_transform(), **style)
+    return size
+
+
+def floors(answers: Answers) -> Figure:
+    """Draw the error on each memory's amplitude against time, and its biases, in a panel for each scenario with any."""
+    scenarios = answers.as_dict()["scenarios"]
+    biases = {
+        name: [(memory, entry) for memory in answers.memories for entry in scenario[memory]["systematics"]]
+        for name, scenario in scenarios.items()
+    }
+    biases = {name: entries for name, entries in biases.items() if entries}
+    titles = list(dict.fromkeys(entry["title"] for entries in biases.values() for _, entry in entries))
+    dashes = {title: _FLOOR_DASHES[index % len(_FLOOR_DASHES)] for index, title in enumerate(titles)}
+    colours = {memory: line_style(index)["color"] for index, memory in enumerate(answers.memories)}
+    with panels(len(biases), wide=True) as (figure, all_axes):
+        for axes, (name, entries) in zip(all_axes, biases.items(), strict=True):
+            time_axis = TimeAxis.of(answers, [name])
+            x = time_axis.x(name)[1:]  # a logarithmic axis has no time 0
+            least = 1.0
+            for memory, colour in colours.items():
+                snr = np.median(answers.snr(name, memory, BAYESIAN), axis=0)[1:]
+                axes.plot(x[snr > 0], 1 / snr[snr > 0], color=colour)
+                least = min(least, 1 / max(snr[-1], 1))
+            for memory, entry in entries:
+                least = min(least, _draw_bias(axes, entry, colours[memory], dashes[entry["title"]]))
+            if time_axis.dated:
+                time_axis.label(axes)
+            else:
+                time_axis.label_logarithmic(axes, x[-1] / _FLOOR_TIME_RANGE)
+            axes.set(yscale="log", ylim=(min(least / 3, 0.03), 30), ylabel="Error on the amplitude")
+            axes.set_title(name, pad=22 if axes.texts else None, parse_math=False)  # above the stages' names
+            plain_log_ticks(axes.yaxis)
+        memories = {memory_title(memory): Line2D([], [], color=colour) for memory, colour in colours.items()}
+        cases = {f"bias with {title}": Line2D([], [], color="black", lw=1, ls=style) for title, style in dashes.items()}
+        legend(figure, memories, cases, loc="outside lower center", ncols=2)
     return figure
 
 
@@ -224,8 +280,10 @@ _BANDS = (
 )
 # By a figure's file name: the function that draws it, and its caption.
 FIGURES: dict[str, tuple[Draw, str]] = {
-    "displacement": (partial(accumulated_snr, memory="displacement"), f"Accumulated displacement memory SNR. {_BANDS}"),
-    "spin": (partial(accumulated_snr, memory="spin"), f"Accumulated spin memory SNR. {_BANDS}"),
+    **{
+        memory: (partial(accumulated_snr, memory=memory), f"Accumulated {memory_title(memory)} SNR. {_BANDS}")
+        for memory in MEMORIES
+    },
     "loud_events": (loud_events, f"The rate of events of known sign above a displacement memory SNR. {_BANDS}"),
     "probability": (detection_probability, "The share of realizations that have detected each memory."),
     "evidence": (evidence, "The share of the mean SNR squared from sources below a mass or a redshift."),
@@ -233,10 +291,20 @@ FIGURES: dict[str, tuple[Draw, str]] = {
 ANALYSIS_FIGURES: dict[str, tuple[Draw, str]] = {
     "shares": (shares, "The share of an event's optimal SNR squared that a Bayesian analysis keeps, with its error."),
 }
+SYSTEMATICS_FIGURES: dict[str, tuple[Draw, str]] = {
+    "systematics": (
+        floors,
+        "The median statistical error on each memory's amplitude (solid), and the size of its bias (broken) with the "
+        "Monte Carlo error of that (shaded). Once the error falls below the bias, more observing does not help. "
+        "Arrowheads mark a bias that is not resolved, and so an upper limit: its size plus twice its error.",
+    ),
+}
 
 
 def figures_for(answers: Answers) -> dict[str, tuple[Draw, str]]:
-    """Return the entries of `FIGURES` and `ANALYSIS_FIGURES` that these answers can fill."""
-    analysed = any(network["events"] for network in answers.as_dict()["analysis"]["networks"])
+    """Return the entries of the three tables of figures that these answers can fill."""
+    summary = answers.as_dict()
+    analysed = any(network["events"] for network in summary["analysis"]["networks"])
+    fitted = any(scenario[answers.memories[0]]["systematics"] for scenario in summary["scenarios"].values())
     figures = {name: entry for name, entry in FIGURES.items() if name in answers.memories or name not in MEMORIES}
-    return figures | (ANALYSIS_FIGURES if analysed else {})
+    return figures | (ANALYSIS_FIGURES if analysed else {}) | (SYSTEMATICS_FIGURES if fitted else {})

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
+from mpi_forecast.errors import listed
+from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN
+from mpi_forecast.storage.formats import lacking_text
 from mpi_forecast.waveforms.approximants import early_inspiral_notes
 
-from .text import TimeFormat, fitting_unit, rough
+from .text import TimeFormat, bias_text, fitting_unit, rough
 
 _PAPER_BAND = 'Total and odd SNRs lack the early inspiral (snr.band = "paper"), so light binaries are undercounted.'
 _STATISTIC = (
@@ -22,6 +25,10 @@ _SOURCES = {
     CALIBRATION: "the calibration, a curve that was fitted to the Markov chains of many networks and populations",
     CHAINS: "Markov chains of this run's own events",
 }
+_SECULAR = (
+    "The secular spin memory is the part that does not oscillate with the orbit. Errors of waveform models can mimic "
+    "the rest; mpi-forecast systematics says by how much."
+)
 _NO_PRIOR = "A catalogue has no density to serve as the prior, so one like those of the calibration stands in for it."
 _ADVISED_PRECISION = "0.03"
 
@@ -42,14 +49,35 @@ def still_needed(part: dict[str, Any]) -> str | None:
     return f"{rough(years / length)} more {unit}"
 
 
+def floor_text(scenario: dict[str, Any], entry: dict[str, Any]) -> str:
+    """Format the time at which the statistical error falls below a bias, such as "after 3.1 days"."""
+    if not entry["resolved"]:
+        return "bias not resolved"
+    wait = still_needed(entry)
+    return f"needs {wait}" if wait else TimeFormat.of(scenario).when(entry["years_to_floor"])
+
+
+def _bias_clause(scenario: dict[str, Any], memory: str) -> str:
+    """Return the end of a headline: the largest bias that is resolved, or else the one that is least well bounded."""
+    entries = [entry for entry in scenario[memory]["systematics"] if entry["bias"] is not None]
+    if not entries:
+        return ""
+    entry = max(entries, key=lambda entry: (entry["resolved"], abs(entry["bias"]) + (entry["bias_error"] or 0)))
+    clause = f"; its bias is {bias_text(entry)} with {entry['title']}"
+    if entry["resolved"] and entry["years_to_floor"] is not None:
+        clause += f", which limits it {floor_text(scenario, entry)}"
+    return clause
+
+
 def headlines(summary: dict[str, Any]) -> dict[str, dict[str, str]]:
     """Return when the median realization detects each memory: under a heading for each, a sentence by scenario."""
     names_source = len(set(_sources(summary).values())) > 1
     by_heading = {}
     for memory in summary["memories"]:
-        heading = f"When is the {memory} memory detected, at SNR {summary['threshold']:g}?"
+        heading = f"When is the {memory_title(memory)} detected, at SNR {summary['threshold']:g}?"
         by_heading[heading] = {
-            name: _headline(scenario, memory, names_source) for name, scenario in summary["scenarios"].items()
+            name: _headline(scenario, memory, names_source) + _bias_clause(scenario, memory)
+            for name, scenario in summary["scenarios"].items()
         }
     return by_heading
 
@@ -77,15 +105,17 @@ def _headline(scenario: dict[str, Any], memory: str, names_source: bool) -> str:
 
 def meaning(summary: dict[str, Any]) -> str:
     """Return a paragraph on what the headlines mean, and what they assume."""
+    secular = [_SECULAR] if "spin_secular" in summary["memories"] else []
     start = f"These are medians over {summary['realizations']:,} realizations (simulated universes)"
     used = [text for source, text in _SOURCES.items() if source in _sources(summary).values()]
     if not used:
-        return f"{start}. The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis."
+        return " ".join([f"{start}. The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis.", *secular])
     sentences = [
         f"{start}, for a Bayesian analysis, which has to fit each merger's 15 parameters.",
         f"What it loses by that is from {'; or from '.join(used)}.",
         f"The {_STATISTIC}.",
         "Both assume Gaussian noise and exact waveforms, and the first a known population.",
+        *secular,
     ]
     if summary["catalogue"]:
         sentences.append(_NO_PRIOR)
@@ -105,7 +135,25 @@ def about_the_run(summary: dict[str, Any]) -> str:
     text += f" Waveforms: {'; '.join([models, *notes])}."
     if summary["band"] == "paper":
         text += f" {_PAPER_BAND}"
-    return text
+    if note := lacking_note(summary):
+        text += f" {note.capitalize()}."
+    return " ".join([text, *_unfitted_notes(summary)])
+
+
+def lacking_note(summary: dict[str, Any]) -> str | None:
+    """Return a remark on the memories that the file of an earlier release lacks, or None if it has all."""
+    lacking = lacking_text(summary["memories"])
+    return lacking and f"an earlier release began this run, so it lacks {lacking}; for that, run again"
+
+
+def _unfitted_notes(summary: dict[str, Any]) -> list[str]:
+    """Return a sentence for each case of `systematics` that lacks fits for some network, and so for its scenarios."""
+    return [
+        f"With {case['title']}, the bias is not known in scenarios that use {listed(case['missing'])}: systematics has "
+        "not fitted those networks with these settings."
+        for case in summary["systematics"]
+        if case["missing"]
+    ]
 
 
 def advice(summary: dict[str, Any], path: Path, asked_anew: bool, analysis_path: Path | None = None) -> str | None:

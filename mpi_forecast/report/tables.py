@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
+from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES
 
-from .sentences import still_needed
-from .text import TextTable, TimeFormat, calibration_text, interval, number, share_text
+from .sentences import floor_text, still_needed
+from .text import TextTable, TimeFormat, bias_text, calibration_text, events_text, interval, number, share_text
 
 _BANDS = "Values are the median [16th, 84th percentile] over realizations."
 _CHANCE = "chance: the share of realizations that reach that SNR by the end."
@@ -31,6 +32,12 @@ _OTHERS = (
     "weighted: every event counts, less so if its sign may be wrong.",
     "all signs known: the bound that no analysis can pass.",
 )
+_BIASES = (
+    "bias: the measured amplitude less 1, with its Monte Carlo error, if the data follow the truth and are fitted with "
+    "IMRPhenomXPHM. More observing does not shrink it.",
+    "fitted, and so on: the events drawn, with their part of the evidence. Only the fitted ones enter the bias. Of "
+    "those, the faint ones do not show the memory's sign, and for them it is only a guide.",
+)
 _SOURCES = "The masses (of the heavier body) and redshifts are those below which 50% [16%, 84%] of SNR squared lies."
 
 
@@ -44,6 +51,7 @@ def answer_tables(summary: dict[str, Any], full: bool) -> list[TextTable]:
     tables: list[TextTable] = []
     for memory in summary["memories"]:
         tables += _forecasts(scenarios, memory, summary["threshold"])
+        tables.append(_biases(scenarios, memory))
         if full or memory == "displacement":
             tables += [_milestones(detailed, memory), _stages(detailed, memory)]
         if full:
@@ -86,7 +94,7 @@ def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list
             cells = [interval(bayesian["ln_bayes_factor"]), bayesian["source"], _percent(bayesian["relative_error"])]
             bayesian_rows.append([*first_cells(name, bayesian), *cells])
             error_notes.append(_ERRORS[bayesian["source"]])
-    title = f"{memory.capitalize()} memory"
+    title = memory_title(memory).capitalize()
     notes = (_BANDS, _CHANCE, _AMPLITUDE)
     header = ["scenario", f"reaches SNR {threshold:g}", "final SNR", "chance", "amplitude error"]
     return [
@@ -98,6 +106,25 @@ def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list
         ),
         TextTable(f"{title}, by the paper's statistic", [*header, "sampling error"], paper_rows, (*notes, _SAMPLING)),
     ]
+
+
+def _biases(scenarios: dict[str, Any], memory: str) -> TextTable:
+    """Return the table of one memory's bias in each scenario and case, with the events that it rests on."""
+    counts = ("fitted", "faint", "outside_domain", "no_waveform", "not_converged")
+    rows = [
+        [
+            name,
+            entry["title"],
+            bias_text(entry),
+            floor_text(scenario, entry),
+            *(events_text(entry[key]) for key in counts),
+        ]
+        for name, scenario in scenarios.items()
+        for entry in scenario[memory]["systematics"]
+    ]
+    header = ["scenario", "truth", "bias", "error falls below it", *(key.replace("_", " ") for key in counts)]
+    title = f"{memory_title(memory).capitalize()}: the bias from errors of the waveforms or the calibration"
+    return TextTable(title, header, rows, _BIASES, keys=2)
 
 
 def _by_estimate(part: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -117,7 +144,7 @@ def _milestones(scenarios: dict[str, Any], memory: str) -> TextTable:
         for estimate, part in _by_estimate(scenario[memory]):
             levels = [f"{milestone['snr']:g} sigma" for milestone in part["milestones"]]
             rows.append([name, estimate, *(cell(scenario, milestone) for milestone in part["milestones"])])
-    title = f"{memory.capitalize()} memory: milestones"
+    title = f"{memory_title(memory).capitalize()}: milestones"
     return TextTable(title, ["scenario", "estimate", *levels], rows, (_MORE,), keys=2)
 
 
@@ -137,7 +164,7 @@ def _stages(scenarios: dict[str, Any], memory: str) -> TextTable:
     estimates = ["Bayesian SNR by then", "the paper's SNR by then"] if any_bayesian else ["SNR by then"]
     header = ["scenario", "stage", "ends", "mergers detected", *estimates]
     return TextTable(
-        f"{memory.capitalize()} memory, stage by stage",
+        f"{memory_title(memory).capitalize()}, stage by stage",
         header,
         [[name, *row] for row, name in rows.items()],
         ("Mergers are those of the stage alone. A stage that scenarios share is listed once.",),
@@ -160,7 +187,7 @@ def _details(scenarios: dict[str, Any], memory: str, threshold: float) -> list[T
     header = ["scenario"]
     for estimate in OTHER_ESTIMATES:
         header += [f"{ESTIMATES[estimate].title}: final SNR", f"{ESTIMATES[estimate].title}: SNR {threshold:g}"]
-    title = f"{memory.capitalize()} memory"
+    title = memory_title(memory).capitalize()
     return [
         TextTable(f"{title}, keeping events of uncertain sign", header, other_rows, _OTHERS),
         TextTable(

@@ -47,6 +47,33 @@ def share_text(part: dict[str, Any], key: str = "share") -> str:
     return f"{value:.2f}" if error is None else f"{value:.2f} +- {max(error, 0.01):.2f}"
 
 
+def bias_text(part: dict[str, Any]) -> str:
+    """Format a bias with its error, such as "+0.95 +- 0.10". An error below 0.01 gets a third decimal."""
+    bias, error = part["bias"], part["bias_error"]
+    if bias is None:
+        return "-"
+    if error is None:
+        return f"{bias:+z.2f}"
+    decimals = 3 if error < 0.0095 else 2
+    return f"{bias:+z.{decimals}f} +- {max(error, 0.001):.{decimals}f}"
+
+
+def events_text(part: dict[str, Any]) -> str:
+    """Format a number of events with their fraction of the evidence, such as "31 (5%)"."""
+    return f"{part['events']:,} ({part['evidence']:.0%})" if part["events"] else "0"
+
+
+def left_out_text(part: dict[str, Any]) -> str:
+    """Format the events that a bias leaves out, by cause."""
+    causes = {
+        "outside_domain": "outside the domain",
+        "no_waveform": "with no waveform",
+        "not_converged": "not converged",
+    }
+    texts = [f"{events_text(part[key])} {cause}" for key, cause in causes.items() if part[key]["events"]]
+    return ", ".join(texts) or "none"
+
+
 def calibration_text(network: dict[str, Any], memories: list[str]) -> str:
     """Format the calibration's share of each memory, for an entry of ``analysis.networks``."""
     parts = (network[memory]["calibration"] for memory in memories)

@@ -13,7 +13,7 @@ from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import ScenarioConfig
 from mpi_forecast.config.timeline import ROUNDING_YEARS
 from mpi_forecast.errors import InputError
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.snr.kinds import MEMORIES, memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES, PAPER_STATISTIC
 from mpi_forecast.stacking.sums import Sums
 
@@ -22,6 +22,7 @@ from .finite_count import finite_count_error, sampling_warnings
 from .past_the_end import ExtendedStages, LastStageGains
 from .stacks import QuestionSums
 from .summary import ScenarioSummary, histogram_percentiles, percentiles
+from .systematics import Systematics, systematics_warnings
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,14 @@ class FileContents:
     missing: dict[str, str]  # for an estimate, or for "detected", why there is no answer
     analysis_fault: str | None  # why the file of chains could not be used
     chain_failure: str | None  # why the first event without a chain had no waveform
+    systematics_fault: str | None  # why the file of fits could not be used
 
 
 class Answers:
     """The stacked SNRs of every scenario, as `Result.stack` returns them.
 
-    In the methods, ``scenario`` is one of ``scenarios``, ``memory`` is "displacement" or "spin", and ``estimate`` says
-    what an event with the memory SNR squared x adds to the stacked SNR squared:
+    In the methods, ``scenario`` is one of ``scenarios``, ``memory`` is "displacement", "spin" or "spin_secular", and
+    ``estimate`` says what an event with the memory SNR squared x adds to the stacked SNR squared:
 
     - "sign_cut": x if its sign is known, else nothing. This is the paper's statistic.
     - "sign_weighted": ln[(1 - alpha) exp(x) + alpha exp(-x)], where alpha is the chance that its sign is wrong.
@@ -82,7 +84,12 @@ class Answers:
     """
 
     def __init__(
-        self, stacks: QuestionSums, contents: FileContents, waveforms: WaveformUsage, onward: ExtendedStages | None
+        self,
+        stacks: QuestionSums,
+        contents: FileContents,
+        waveforms: WaveformUsage,
+        onward: ExtendedStages | None,
+        systematics: Systematics,
     ) -> None:
         self._config = stacks.rules.config
         self._sums = stacks.sums
@@ -91,6 +98,7 @@ class Answers:
         self._contents = contents
         self._waveforms = waveforms
         self._extended_stages = onward
+        self._systematics = systematics
         self._warns = True  # until `as_dict` has given all warnings
         self.scenarios: list[str] = list(self._config.scenarios)
         self.memories: list[str] = list(contents.memories)
@@ -200,8 +208,10 @@ class Answers:
             },
             "scenarios": scenarios,
             "analysis": self._bayesian.summary(),
+            "systematics": self._systematics.summary(self.memories),
         }
         caveats += bayesian_warnings(self._config, summary, self._contents.analysis_fault, self._contents.chain_failure)
+        caveats += systematics_warnings(summary, self._contents.systematics_fault)
         return summary | {"warnings": caveats}
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
@@ -219,10 +229,13 @@ class Answers:
 
     def _memory_summary(self, name: str, memory: str, summary: ScenarioSummary) -> dict[str, Any]:
         bayesian = None
+        biases = []
         if self.bayesian_source(name):
             snr, gains = self._snr_and_gains(name, memory, BAYESIAN)
             bayesian = summary.in_full(snr, gains) | self._bayesian.details(self._index(name), memory)
             bayesian["ln_bayes_factor"] = percentiles(snr[:, -1] ** 2 / 2)
+            for entry in self._systematics.biases(self._index(name), memory):
+                biases.append(entry | summary.floor(snr, gains, entry["bias"]))
         by_replicate = self._sums_of(name).replicates(memory)
         masses, redshifts, cells = self.evidence(name, memory)
         others = [estimate for estimate in OTHER_ESTIMATES if estimate in self.estimates]
@@ -236,6 +249,7 @@ class Answers:
             },
             **dict.fromkeys(OTHER_ESTIMATES),
             **{estimate: summary.in_brief(*self._snr_and_gains(name, memory, estimate)) for estimate in others},
+            "systematics": biases,
         }
 
     def _snr_and_gains(self, name: str, memory: str, estimate: str) -> tuple[Array, LastStageGains]:
@@ -276,4 +290,9 @@ class Answers:
         return self._scenario(scenario).years
 
     def _memory(self, memory: str) -> str:
-        return look_up(memory, self.memories, "memory", "memory")
+        memory = look_up(memory, MEMORIES, "memory", "memory")
+        if memory not in self.memories:
+            raise InputError(
+                f"the result lacks the {memory_title(memory)}, since an earlier release began it; run again"
+            )
+        return memory

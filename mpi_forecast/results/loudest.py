@@ -8,7 +8,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import interferometers_of, network_channels
 from mpi_forecast.population.events import EVENT_COLUMNS, START_UTC, Events
-from mpi_forecast.snr.kinds import KINDS, Snrs
+from mpi_forecast.snr.kinds import KINDS, PAPER_KINDS, Snrs, later_kinds
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 
@@ -55,11 +55,12 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
     parameters, others = parameter_columns(file, events, scenario_config.first_day)
     return {
         **parameters,
-        **interferometer_snrs.columns(names, file.kinds),
+        **interferometer_snrs.columns(names, [kind for kind in PAPER_KINDS if kind in file.kinds]),
         "network": np.array([network.name for network in rules.networks])[counted.network_index],
         "detectors_up": np.array([" ".join(np.array(names)[up]) for up in interferometer_up.T], str),
         "sign_known": counted.sign_known,
         **others,
+        **interferometer_snrs.columns(names, later_kinds(file.kinds)),
     }
 
 

@@ -1,18 +1,20 @@
 """The public `Result`: a finished run's file, from which answers and events are read."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import Settings
 from mpi_forecast.config.names import look_up
 from mpi_forecast.errors import InputError
+from mpi_forecast.snr.kinds import KINDS
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
 from mpi_forecast.waveforms.approximants import ORIGINS
 
 from .answers import Answers, FileContents, WaveformUsage
@@ -20,12 +22,15 @@ from .loudest import loudest_events, parameter_columns
 from .past_the_end import ExtendedStages
 from .questions import new_rules
 from .stacks import QuestionSums
+from .systematics import Systematics
 
 MAX_LOUDEST = 1_000_000
 
+T = TypeVar("T")
+
 
 class Result:
-    """A result file, with its analysis if it has one. `open_result` makes one; it keeps no file open.
+    """A result file, with its analysis and systematics if it has any. `open_result` makes one; it keeps no file open.
 
     Attributes
     ----------
@@ -53,8 +58,15 @@ class Result:
     (2,)
     """
 
-    def __init__(self, path: str | os.PathLike[str], *, analysis: str | os.PathLike[str] | None = None) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        analysis: str | os.PathLike[str] | None = None,
+        systematics: str | os.PathLike[str] | None = None,
+    ) -> None:
         self.path = Path(path)
+        self._systematics_path = None if systematics is None else Path(systematics)
         self._analysis_path = None if analysis is None else Path(analysis)
         self._file = file = ResultFile(self.path)
         self._rules = Rules(file.identity.config, file.channels)
@@ -71,13 +83,19 @@ class Result:
         """
         file = self._file
         rules, changed = new_rules(self.path, self._rules, settings)
-        analysis, fault = self._load_analysis()
+        analysis, fault = self._beside(AnalysisFile.load, self._analysis_path, analysis_path(self.path), "analysis")
+        fits, fits_fault = self._beside(
+            SystematicsFile.load, self._systematics_path, systematics_path(self.path), "file"
+        )
         stacks = QuestionSums.of(file, rules, bool(changed), analysis)
         extended = ExtendedStages.of(file, rules, analysis.chains if analysis else {})
         chain_failures = [job.get("first_failure") for job in analysis.jobs] if analysis else []
         chain_failure = next(filter(None, chain_failures), None)
-        contents = FileContents(file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure)
-        return Answers(stacks, contents, self._waveform_usage(), extended)
+        contents = FileContents(
+            file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure, fits_fault
+        )
+        systematics = Systematics.of(stacks.bayesian, fits.cases if fits else [], file.instruments().curves)
+        return Answers(stacks, contents, self._waveform_usage(), extended, systematics)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
@@ -87,12 +105,14 @@ class Result:
         The columns are those that ``mpi-forecast events`` prints, each as [event]. The parameters have the units and
         frames of `event_snrs`. An SNR, such as "spin_H1", is NaN if the event's stage lacks that interferometer.
 
-        Events are ranked ``by`` the "displacement", "spin", "odd" or "total" SNR of the interferometers that were up.
-        ``settings`` are as in `stack`.
+        Events are ranked ``by`` the "displacement", "spin", "spin_secular", "odd" or "total" SNR of the interferometers
+        that were up. ``settings`` are as in `stack`.
         """
         rules, _ = new_rules(self.path, self._rules, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
-        kind = look_up(by, self._file.kinds, "kind of SNR", "by")
+        kind = look_up(by, KINDS, "kind of SNR", "by")
+        if kind not in self._file.kinds:
+            raise InputError(f"{self.path} lacks the SNR {kind}, since an earlier release began it; run again")
         if not 1 <= count <= MAX_LOUDEST:
             raise InputError(f"--loudest is {count}; it must be from 1 to {MAX_LOUDEST:,}")
         self._require_events()
@@ -102,9 +122,9 @@ class Result:
         """Yield all stored events, a chunk at a time, as columns by name.
 
         The parameters, in the units and frames of `event_snrs`, and "realization", "redshift" and "model" are [event].
-        The SNRs "odd", "displacement", "spin" and "total" are [channel, event], in the order of `channels`, and so is
-        "up", the draw against the duty cycle, which a channel has even outside its own stages. Times follow the dates
-        of ``scenario``, by default the longest, and "up" follows the duty cycles of its stages.
+        The SNRs "odd", "displacement", "spin", "total" and "spin_secular" are [channel, event], in the order of
+        `channels`, and so is "up", the draw against the duty cycle, which a channel has even outside its own stages.
+        Times follow the dates of ``scenario``, by default the longest, and "up" follows the duty cycles of its stages.
         """
         self._require_events()
         scenarios = self._rules.config.scenarios
@@ -119,15 +139,17 @@ class Result:
         if self._rules.config.output.keep == "none":
             raise InputError(f'{self.path} holds only stacked curves; events need a run with output.keep = "all"')
 
-    def _load_analysis(self) -> tuple[AnalysisFile | None, str | None]:
-        """Return the analysis, if any, and why the one beside the result is unusable. A bad named one is an error."""
-        if self._analysis_path is not None:
-            analysis = AnalysisFile.load(self._analysis_path, self._file)
-            if analysis is None:
-                raise InputError(f"{self._analysis_path}: no such analysis")
-            return analysis, None
+    def _beside(
+        self, load: Callable[[Path, ResultFile], T | None], named: Path | None, default: Path, what: str
+    ) -> tuple[T | None, str | None]:
+        """Return the chains or fits, if any, and why the ``default`` file is unusable. A bad named one is an error."""
+        if named is not None:
+            contents = load(named, self._file)
+            if contents is None:
+                raise InputError(f"{named}: no such {what}")
+            return contents, None
         try:
-            return AnalysisFile.load(analysis_path(self.path), self._file), None
+            return load(default, self._file), None
         except InputError as error:
             return None, str(error)
 
@@ -161,10 +183,16 @@ class Result:
         )
 
 
-def open_result(path: str | os.PathLike[str], *, analysis: str | os.PathLike[str] | None = None) -> Result:
+def open_result(
+    path: str | os.PathLike[str],
+    *,
+    analysis: str | os.PathLike[str] | None = None,
+    systematics: str | os.PathLike[str] | None = None,
+) -> Result:
     """Open the finished result file at ``path``, of any released format. Raises InputError for anything else.
 
     ``analysis`` is the file of its chains, if `analyse_result` wrote that elsewhere than beside it.
+    ``systematics`` is likewise that of the fits of `measure_systematics`.
 
     Examples
     --------
@@ -174,4 +202,4 @@ def open_result(path: str | os.PathLike[str], *, analysis: str | os.PathLike[str
     >>> mf.open_result("small.h5").config["realizations"]
     4
     """
-    return Result(path, analysis=analysis)
+    return Result(path, analysis=analysis, systematics=systematics)

@@ -86,6 +86,18 @@ class ScenarioSummary:
             "snr_by_stage": [percentiles(snr[:, stage.last]) for stage in self._stages],
         }
 
+    def floor(self, snr: Array, gains: LastStageGains, bias: float | None) -> dict[str, Any]:
+        """Return when the median realization's error on the amplitude, 1 / SNR, falls below the size of a ``bias``."""
+        if not bias:
+            return dict.fromkeys(("years_to_floor", "date_of_floor", "more_years"))
+        reaching = self._reaching(snr**2, gains, 1 / abs(bias))
+        dates = reaching["date_of_threshold"]
+        return {
+            "years_to_floor": reaching["years_to_threshold"][1],
+            "date_of_floor": dates and dates[1],
+            "more_years": reaching["more_years"],
+        }
+
     @cached_property
     def _stages(self) -> list[Stage]:
         return observing_stages(self.scenario, self.times)

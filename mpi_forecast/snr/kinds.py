@@ -1,8 +1,8 @@
-"""The four kinds of signal whose SNRs are computed, and a container for those SNRs.
+"""The kinds of signal whose SNRs are computed, and a container for those SNRs.
 
 Every signal is written r (h+ - i hx) / M = sum over j of c_j(iota, phase) x_j(t), with real x_j: the real parts of its
-modes, then their imaginary parts. To add a kind, give it a field in `Snrs`, an entry in `SIGNALS`, and its recipe in
-`paper.signals`.
+modes, then their imaginary parts. To add a kind, give it a last field in `Snrs`, an entry in `SIGNALS`, and its recipe
+in `paper.signals`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
-from mpi_forecast.memory.signals import DISPLACEMENT_PARITY, SPIN_PARITY, Memory, all_modes_matrix
+from mpi_forecast.memory.signals import DISPLACEMENT_PARITY, SPIN_PARITY, Memory, all_modes_matrix, secular_modes_matrix
 from mpi_forecast.waveforms.harmonics import harmonics, mode_numbers
 from mpi_forecast.waveforms.modes import ELL_MAX
 
@@ -29,6 +29,7 @@ class Snrs:
     displacement: Array
     spin: Array
     total: Array
+    spin_secular: Array
 
     @classmethod
     def of(cls, by_kind: Mapping[str, Array]) -> Self:
@@ -58,19 +59,26 @@ class Snrs:
         """Return the SNRs in single precision, as a result file holds them."""
         return self.map(lambda values: values.astype(np.float32))
 
-    def columns(self, interferometers: list[str], kinds: Sequence[str] = ()) -> dict[str, Array]:
-        """Return each channel's SNRs under names like odd_H1, for the given ``kinds`` or else for all."""
+    def columns(self, interferometers: list[str], kinds: Sequence[str]) -> dict[str, Array]:
+        """Return each channel's SNRs of these ``kinds``, under names like odd_H1."""
         rows = enumerate(interferometers)
-        return {f"{kind}_{name}": self[kind][row] for row, name in rows for kind in kinds or KINDS}
+        return {f"{kind}_{name}": self[kind][row] for row, name in rows for kind in kinds}
 
 
 KINDS = tuple(field.name for field in fields(Snrs))  # in the order of files and tables
+PAPER_KINDS = KINDS[:4]  # those of Grant & Nichols
+
+
+def later_kinds(kinds: Iterable[str]) -> list[str]:
+    """Return those of the kinds that the paper lacks. A table has their columns last, so that no other column moves."""
+    return [kind for kind in kinds if kind not in PAPER_KINDS]
 
 
 @dataclass(frozen=True, eq=False)
 class Signal:
     """The recipe for one kind of signal."""
 
+    title: str  # its name in a sentence
     to_modes: Array  # [mode, j]: the matrix from the series x_j to the modes
     from_memory: Callable[[Memory], Array] | None = None  # picks a memory's modes; None for an oscillatory kind
     is_rate: bool = False  # whether `from_memory` gives the modes of dh/dt, and not those of h
@@ -81,24 +89,35 @@ class Signal:
         return 2 * (isqrt(len(self.to_modes) + 4) - 1)
 
 
-def _oscillatory(weight: Callable[[Array], Array]) -> Signal:
+def _oscillatory(title: str, weight: Callable[[Array], Array]) -> Signal:
     """Return the signal that has the oscillatory modes, each times ``weight(m)``."""
     weights = np.diag(weight(np.array([m for _, m in mode_numbers(ELL_MAX)])))
-    return Signal(np.hstack([weights, 1j * weights]))
+    return Signal(title, np.hstack([weights, 1j * weights]))
 
 
 # The odd part is (h - h') / 2, where h' has the azimuth and psi turned by pi/2. That turn multiplies the mode m by
 # -(i^m): Grant & Nichols (arXiv:2210.16266), Eqs. (2.38) to (2.43).
 SIGNALS = {
-    "odd": _oscillatory(lambda m: (1 + 1j**m) / 2),
+    "odd": _oscillatory("odd", lambda m: (1 + 1j**m) / 2),
     "displacement": Signal(
-        all_modes_matrix(DISPLACEMENT_PARITY), lambda memory: memory.displacement_rate, is_rate=True
+        "displacement", all_modes_matrix(DISPLACEMENT_PARITY), lambda memory: memory.displacement_rate, is_rate=True
     ),
-    "spin": Signal(all_modes_matrix(SPIN_PARITY), lambda memory: memory.spin_signal),
-    "total": _oscillatory(lambda m: np.ones(len(m))),
+    "spin": Signal("spin", all_modes_matrix(SPIN_PARITY), lambda memory: memory.spin_signal),
+    "total": _oscillatory("total", lambda m: np.ones(len(m))),
+    "spin_secular": Signal("secular spin", secular_modes_matrix(), lambda memory: memory.secular_signal),
 }
 MEMORIES = tuple(kind for kind in KINDS if SIGNALS[kind].from_memory)
 OSCILLATORY = tuple(kind for kind in KINDS if kind not in MEMORIES)
+
+
+def memories_among(kinds: Iterable[str]) -> list[str]:
+    """Return those of the kinds that are memories."""
+    return [kind for kind in kinds if kind in MEMORIES]
+
+
+def memory_title(memory: str) -> str:
+    """Return the words for a memory in a sentence, such as "secular spin memory"."""
+    return f"{SIGNALS[memory].title} memory"
 
 
 def coefficients(iota: ArrayLike, phase: ArrayLike) -> dict[str, Array]:

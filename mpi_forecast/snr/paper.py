@@ -18,7 +18,7 @@ from mpi_forecast.detectors.geometry import sidereal_time
 from mpi_forecast.errors import InputError
 from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
 from mpi_forecast.population.events import Extrinsic
-from mpi_forecast.waveforms.harmonics import mode_numbers
+from mpi_forecast.waveforms.harmonics import angular_momentum, mode_numbers
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 
 from .kinds import KINDS, MEMORIES, Snrs
@@ -84,6 +84,33 @@ def memory_modes(times: Array, h: ModeDict, news: ModeDict) -> tuple[ModeDict, M
     return {lm: scipy.integrate.cumulative_trapezoid(rate[lm], times, initial=0) for lm in rate}, spin
 
 
+def secular_modes(h: ModeDict, news: ModeDict, spin: ModeDict) -> ModeDict:
+    """Return the secular spin memory, which is not in the paper: the modes of odd l with m = 0 about the flux of J.
+
+    With L the angular momentum operator on modes and n the direction of that flux, the product of 1 - (n . L / m)^2
+    over m from 1 to l removes all other modes.
+    """
+
+    def rows(modes: ModeDict, ell: int) -> Array:
+        return np.array([modes[ell, m] for m in range(-ell, ell + 1)])
+
+    flux = np.zeros((3, len(h[2, 2])))
+    for ell in range(2, ELL_MAX + 1):
+        flux += np.sum(rows(news, ell).conj() * (angular_momentum(ell) @ rows(h, ell)), axis=1).imag
+    axis = flux / np.linalg.norm(flux, axis=0).clip(np.finfo(float).tiny)
+
+    def along_axis(values: Array) -> Array:
+        return np.sum(axis[:, None] * (angular_momentum(len(values) // 2) @ values), axis=0)
+
+    secular: ModeDict = {}
+    for ell in range(3, MEMORY_ELL_MAX + 1, 2):
+        part = rows(spin, ell)
+        for m in range(1, ell + 1):
+            part = part - along_axis(along_axis(part)) / m**2
+        secular |= {(ell, m): part[ell + m] for m in range(-ell, ell + 1)}
+    return secular
+
+
 def strain(modes: ModeDict, iota: float, phi_ref: float) -> Array:
     """Return h+ - i hx, the sum of h_lm -2Y_lm(iota, phi_ref): Eq. (2.18)."""
     terms = [h * lal.SpinWeightedSphericalHarmonic(iota, phi_ref, -2, *lm) for lm, h in modes.items()]
@@ -114,6 +141,7 @@ def signals(modes: Modes, total_mass: float, distance_mpc: float, iota: float, p
         "displacement": strain(displacement, iota, phi_ref),
         "spin": strain(spin, iota, phi_ref),
         "total": total,
+        "spin_secular": strain(secular_modes(h, news, spin), iota, phi_ref),
     }
     amplitude = total_mass * lal.MRSUN_SI / (distance_mpc * 1e6 * lal.PC_SI)
     return {kind: amplitude * signal for kind, signal in kinds.items()}

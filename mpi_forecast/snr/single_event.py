@@ -16,6 +16,7 @@ from mpi_forecast.waveforms.model import Model
 from mpi_forecast.waveforms.modes import Modes
 
 from .calculator import Calculator, oscillatory_waveform
+from .kinds import KINDS, MEMORIES, PAPER_KINDS, later_kinds
 
 
 class EventSnrs(NamedTuple):
@@ -41,7 +42,10 @@ class NetworkCalculator(Calculator):
 
     def snrs(self, event: UserEvent) -> EventSnrs:
         waveform = self.waveform(event.binary)
-        columns = self.event_snrs(waveform, event.extrinsic).columns(self.interferometers)
+        snrs = self.event_snrs(waveform, event.extrinsic)
+        columns = snrs.columns(self.interferometers, PAPER_KINDS) | snrs.columns(
+            self.interferometers, later_kinds(KINDS)
+        )
         return EventSnrs({name: snr.item() for name, snr in columns.items()}, waveform.model.name, waveform.failure)
 
 
@@ -89,7 +93,8 @@ def event_snrs(
 
     Returns
     -------
-    SNRs, not squared and with no duty cycle: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, ...
+    SNRs, not squared and with no duty cycle: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, and so on
+    for each interferometer; then ``spin_secular_H1``, ...
 
     Examples
     --------
@@ -123,7 +128,9 @@ def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Mod
 
     Returns
     -------
-    `Modes` under the keys "oscillatory" (l <= 4), "displacement" and "spin" (l <= 6).
+    `Modes` under the keys "oscillatory" (l <= 4), and "displacement", "spin" and "spin_secular" (l <= 6). The
+    built-in models' oscillatory modes have LAL's overall sign, and the memories the opposite one, in which h20 grows.
+    So a whole signal is the oscillatory modes less the memories.
 
     Examples
     --------
@@ -136,4 +143,4 @@ def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Mod
     waveform = oscillatory_waveform(models, binary)
     _warn(models, waveform.model.name, waveform.failure)
     memory = compute_memory(waveform.modes)
-    return {"oscillatory": waveform.modes, "displacement": memory.displacement, "spin": memory.spin}
+    return {"oscillatory": waveform.modes} | {kind: getattr(memory, kind) for kind in MEMORIES}

@@ -1,5 +1,6 @@
 """Adding events to the `Sums`, with a result that does not depend on their order."""
 
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -22,33 +23,37 @@ _TINY_SNR = 1e-20  # keeps the logarithm of an SNR of 0 finite
 _ROUNDER = 1.5 * 2.0**20
 
 
-def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
+def _shapes(rules: Rules, memories: Sequence[str]) -> dict[str, tuple[int, ...]]:
     """Return the shape of each field of `Sums`, in the order in which the buffer, and so a checkpoint, holds them."""
     realizations = rules.config.realizations
     steps = len(rules.times) - 1
     shapes = {
-        "snr_squared": (realizations, steps, len(MEMORIES), len(ESTIMATES)),
+        "snr_squared": (realizations, steps, len(memories), len(ESTIMATES)),
         "detected": (realizations, steps),
         "loud": (realizations,),
         "displacement_histogram": (realizations, len(SNR_EDGES) + 1),
-        "by_replicate": (len(MEMORIES), realizations, REPLICATES),
-        "by_mass_and_redshift": (len(MEMORIES), len(MASS_EDGES) - 1, _REDSHIFT_CELLS),
+        "by_replicate": (len(memories), realizations, REPLICATES),
+        "by_mass_and_redshift": (len(memories), len(MASS_EDGES) - 1, _REDSHIFT_CELLS),
     }
     return {name: (len(rules.config.scenarios), *shape) for name, shape in shapes.items()}
 
 
-def sum_count(rules: Rules) -> int:
-    """Return the length of the buffer of a `Tally` with these rules."""
-    return sum(map(prod, _shapes(rules).values()))
+def sum_count(rules: Rules, memories: Sequence[str]) -> int:
+    """Return the length of the buffer of a `Tally` with these rules and memories."""
+    return sum(map(prod, _shapes(rules, memories).values()))
 
 
 class Tally:
-    """The running ``sums`` of all scenarios. They are views of one flat ``buffer``, of zeros unless it is given."""
+    """The running ``sums`` of all scenarios. They are views of one flat ``buffer``, of zeros unless it is given.
 
-    def __init__(self, rules: Rules, buffer: Array | None = None) -> None:
+    ``memories`` are all, or only the first ones for a run that began in an earlier format.
+    """
+
+    def __init__(self, rules: Rules, buffer: Array | None = None, memories: Sequence[str] = MEMORIES) -> None:
         self.rules = rules
-        self.buffer = np.zeros(sum_count(rules)) if buffer is None else buffer
-        self.sums = Sums(**views_of(self.buffer, _shapes(rules)))
+        self.memories = memories
+        self.buffer = np.zeros(sum_count(rules, memories)) if buffer is None else buffer
+        self.sums = Sums(**views_of(self.buffer, _shapes(rules, memories)))
 
     @property
     def edges(self) -> Edges:
@@ -83,7 +88,7 @@ class Tally:
             known_replicate_cell = replicate_cell[known_events]
             known_source_cell = source_cell[known_events]
             alpha = wrong_sign_chance(squared.odd)
-            for memory in MEMORIES:
+            for memory in self.memories:
                 memory_squared = np.fmax(squared[memory], 0)
                 for name, estimate in ESTIMATES.items():
                     chosen = known if estimate.known_signs_only else slice(None)

@@ -1,26 +1,27 @@
 """The analysis file, in which `analyse` keeps its chains. It is a separate file, so the result never changes."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import h5py
-import numpy as np
 
-from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, MEMORY_COLUMNS, Chains
+from mpi_forecast.bayesian.chains.records import Chains, chain_type
 from mpi_forecast.bayesian.chains.sums import ChainSums
 from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.errors import InputError, unreadable
 from mpi_forecast.files import publishing
 from mpi_forecast.readers.trees import open_hdf5
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.snr.kinds import MEMORIES, memory_title
 
 from .formats import ANALYSIS_FORMAT, FORMAT_VERSION, MEMORIES_IN_FORMAT_2, check_format
 from .hdf5 import writing
 from .result_file import ResultFile
-from .sums import AxisNames, arranged
+from .sums import arranged, with_memories
+
+_SUMS_AXES = ("scenarios", "memories")
 
 
 def analysis_path(result: Path) -> Path:
@@ -53,34 +54,36 @@ class AnalysisFile:
 
     @classmethod
     def _read(cls, file: h5py.File, path: Path, result: ResultFile) -> Self:
-        wanted = _axis_names(result)
+        wanted = _axis_names(result, MEMORIES)
         stored = file.attrs if "memories" in file.attrs else wanted | {"memories": MEMORIES_IN_FORMAT_2}
         for memory in result.memories:
             if memory not in stored["memories"]:
-                raise InputError(f"{path}: its chains lack the {memory} memory")
+                raise InputError(f"{path}: its chains lack the {memory_title(memory)}")
         chains = {}
         for index in range(len(file["chains"])):
             table = file[f"chains/{index}"]
             setup = Setup.from_json(table.attrs["setup"])
-            chains[setup] = Chains(int(table.attrs["steps"]), _records(table, stored))
-        stacked = {
-            name: arranged(dataset[()], ("scenarios", "memories"), stored, wanted)
-            for name, dataset in file["stacked"].items()
-        }
+            chains[setup] = Chains(
+                int(table.attrs["steps"]), with_memories(table[()], stored["memories"], MEMORIES, chain_type)
+            )
+        stacked = {name: arranged(dataset[()], _SUMS_AXES, stored, wanted) for name, dataset in file["stacked"].items()}
         sums = ChainSums(stacked["information"], stacked["optimal"])
         return cls(chains, sums, json.loads(file.attrs["provenance"]), int(file.attrs["format_version"]))
 
     def save(self, path: Path, result: ResultFile, scratch: Path) -> None:
         """Write the file, replacing any at ``path`` in one step. ``scratch`` is a folder on the same file system."""
+        held = _axis_names(result, MEMORIES)
+        stored = _axis_names(result, result.memories)
         with publishing(path, scratch, overwrite=True) as temporary, writing(temporary, "x") as file:
             file.attrs.update(format=ANALYSIS_FORMAT, format_version=FORMAT_VERSION, run_id=result.run_id)
-            file.attrs.update(_axis_names(result), provenance=json.dumps(self.jobs, indent=1))
+            file.attrs.update(stored, provenance=json.dumps(self.jobs, indent=1))
             tables = file.create_group("chains")
             for index, (setup, chains) in enumerate(self.chains.items()):
-                table = tables.create_dataset(str(index), data=chains.records, fletcher32=True)
+                records = with_memories(chains.records, MEMORIES, result.memories, chain_type)
+                table = tables.create_dataset(str(index), data=records, fletcher32=True)
                 table.attrs.update(setup=setup.as_json(), steps=chains.steps)
             for name, values in vars(self.sums).items():
-                file.create_dataset(f"stacked/{name}", data=values, fletcher32=True)
+                file.create_dataset(f"stacked/{name}", data=arranged(values, _SUMS_AXES, held, stored), fletcher32=True)
 
 
 def _check_header(file: h5py.File, path: Path, result: ResultFile) -> None:
@@ -89,15 +92,5 @@ def _check_header(file: h5py.File, path: Path, result: ResultFile) -> None:
         raise InputError(f"{path}: it is the analysis of another run than {result.path.name}")
 
 
-def _axis_names(result: ResultFile) -> dict[str, list[str]]:
-    return {"scenarios": list(result.identity.config.scenarios), "memories": list(MEMORIES)}
-
-
-def _records(table: h5py.Dataset, stored: AxisNames) -> Array:
-    """Return a table of chains as `CHAIN_TYPE`, with the memories in this release's order."""
-    rows = table[()]
-    records = np.zeros(len(rows), CHAIN_TYPE)
-    for name in CHAIN_TYPE.names or ():
-        axes = (None, "memories") if name in MEMORY_COLUMNS else ()
-        records[name] = arranged(rows[name], axes, stored, {"memories": MEMORIES})
-    return records
+def _axis_names(result: ResultFile, memories: Sequence[str]) -> dict[str, list[str]]:
+    return {"scenarios": list(result.identity.config.scenarios), "memories": list(memories)}

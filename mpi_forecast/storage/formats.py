@@ -1,19 +1,25 @@
-"""The version that result files, analyses and checkpoints carry, and what earlier versions meant."""
+"""The version that results, the files beside them and checkpoints carry, and what earlier versions meant."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import InputError
+from mpi_forecast.snr.kinds import KINDS, MEMORIES, memory_title
+
+log = logging.getLogger(__name__)
 
 RESULT_FORMAT = "mpi-forecast result"
 ANALYSIS_FORMAT = "mpi-forecast analysis"
-FORMAT_VERSION = 3
+SYSTEMATICS_FORMAT = "mpi-forecast file of fits"
+FORMAT_VERSION = 4
 FIRST_FORMAT_WITH_MODEL_PARTS = 3  # from this on, a run's id covers the values in a user's model
 FIRST_CALIBRATED_FORMAT = 3  # a run that began earlier has no sums from the calibration, and one part in each batch
 FIRST_FORMAT_THAT_SHARES_CHAINS = 3  # before it, setups that differed in names alone each had their own
 MEMORIES_IN_FORMAT_2 = ["displacement", "spin"]  # its analysis files do not name their memories
+_FIRST_FORMAT_WITH_KIND = {"spin_secular": 4}  # of SNR, for the kinds that format 1 lacks
 # The keys of shipped configs that have changed since format 1, as they were then.
 SHIPPED_IN_FORMAT_1 = {"quickstart": {"realizations": 30}}
 
@@ -24,6 +30,23 @@ def check_format(attributes: Mapping[str, Any], path: Path, expected: str) -> No
         raise InputError(f"{path}: not an {expected}")
     if attributes["format_version"] > FORMAT_VERSION:
         raise InputError(f"{path}: format version {attributes['format_version']} needs a newer mpi-forecast")
+
+
+def kinds_in_format(version: int) -> list[str]:
+    """Return the kinds of SNR that a job has if it began in this format. They are the first of `KINDS`."""
+    return [kind for kind in KINDS if _FIRST_FORMAT_WITH_KIND.get(kind, 1) <= version]
+
+
+def lacking_text(kinds: Collection[str]) -> str | None:
+    """Return words such as "the secular spin memory" for the memories that are not among ``kinds``, if any."""
+    lacking = [f"the {memory_title(memory)}" for memory in MEMORIES if memory not in kinds]
+    return " and ".join(lacking) or None
+
+
+def warn_if_lacking(output: Path, kinds: Collection[str]) -> None:
+    """Warn that a resumed job goes on with fewer kinds of SNR than a new one would have."""
+    if lacking := lacking_text(kinds):
+        log.warning("%s was begun by an earlier release, and so goes on without %s", output, lacking)
 
 
 def with_defaults_of_format(version: int, config: Config) -> Config:

@@ -76,5 +76,10 @@ def began_in_format(checkpoints: Checkpoints) -> int:
     """Return the format version in which the run of these checkpoints began, or the current one if there are none."""
     if manifest := Manifest.load(checkpoints):
         return manifest.began_in_format
+    return format_of_pieces(checkpoints)
+
+
+def format_of_pieces(checkpoints: Checkpoints) -> int:
+    """Return the earliest format version among a job's pieces, or the current one if there are none."""
     versions = [piece.stamp.format_version for piece in map(read_piece, checkpoints.pieces()) if piece]
     return min([*versions, FORMAT_VERSION])

@@ -3,7 +3,7 @@
 So a file may lack a memory or an estimate that this version has, hold one that it does not know, or reorder them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
 
 import h5py
@@ -15,6 +15,7 @@ from mpi_forecast.bayesian.calibration.sums import CalibrationSums
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
+from mpi_forecast.stacking.tally import Tally
 
 AxisNames = Mapping[str, Sequence[str]]  # under the title of an axis, the names of what lies along it
 # For each dataset, the titles of its axes up to the last one that has names. None stands for an axis without names.
@@ -47,26 +48,42 @@ def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wante
     return values
 
 
-def write_sums(file: h5py.File, scenarios: list[str], sums: Sums, edges: Edges) -> None:
+def with_memories(
+    rows: Array, held: Sequence[str], wanted: Sequence[str], type_of: Callable[[Sequence[str]], np.dtype]
+) -> Array:
+    """Return records with the ``wanted`` memories in place of those ``held``. A new memory gets zeros.
+
+    ``type_of`` gives the type of a record with some memories, which lie along the first axis of their fields.
+    """
+    records = np.zeros(len(rows), type_of(wanted))
+    without = type_of([])
+    for name in without.names or ():
+        axes = (None, "memories") if without[name].shape[:1] == (0,) else ()
+        records[name] = arranged(rows[name], axes, {"memories": held}, {"memories": wanted})
+    return records
+
+
+def write_sums(file: h5py.File, scenarios: list[str], tally: Tally) -> None:
     """Write the group ``stacked`` of a result file."""
     group = file.create_group("stacked")
-    group.attrs.update(_axis_names(scenarios, estimates=ESTIMATES))
-    group.update(vars(sums))
-    group.update({f"{name}_edges": values for name, values in vars(edges).items()})
+    group.attrs.update(_axis_names(scenarios, tally.memories, estimates=ESTIMATES))
+    group.update(vars(tally.sums))
+    group.update({f"{name}_edges": values for name, values in vars(tally.edges).items()})
 
 
 def read_sums(file: h5py.File, scenarios: list[str]) -> tuple[Sums, Edges]:
     """Read the group ``stacked`` of a result file, with the scenarios in the order given."""
     group = file["stacked"]
     edges = Edges(**{field.name: group[f"{field.name}_edges"][()] for field in fields(Edges)})
-    return Sums(**_read(group, _SUMS_AXES, _axis_names(scenarios, estimates=ESTIMATES))), edges
+    return Sums(**_read(group, _SUMS_AXES, _axis_names(scenarios, MEMORIES, estimates=ESTIMATES))), edges
 
 
 def write_calibrated(file: h5py.File, scenarios: list[str], calibrated: CalibrationSums) -> None:
     """Write the group ``calibrated`` of a result file."""
     group = file.create_group("calibrated")
     calibration = calibrated.calibration
-    group.attrs.update(_axis_names(scenarios, quantities=calibration.ranges), calibration=calibration.as_json())
+    names = _axis_names(scenarios, calibration.curves, quantities=calibration.ranges)
+    group.attrs.update(names, calibration=calibration.as_json())
     group.update({name: getattr(calibrated, name) for name in _CALIBRATED_AXES})
 
 
@@ -80,13 +97,13 @@ def read_calibrated(file: h5py.File, scenarios: list[str]) -> CalibrationSums | 
     calibration = read_calibration(file)
     if calibration is None:
         return None
-    names = _axis_names(scenarios, quantities=calibration.ranges)
+    names = _axis_names(scenarios, MEMORIES, quantities=calibration.ranges)
     return CalibrationSums(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, names))
 
 
-def _axis_names(scenarios: list[str], **others: Sequence[str] | Mapping[str, object]) -> dict[str, list[str]]:
+def _axis_names(scenarios: list[str], memories: Iterable[str], **others: Iterable[str]) -> dict[str, list[str]]:
     other_names = {title: list(names) for title, names in others.items()}
-    return {"scenarios": scenarios, "memories": list(MEMORIES)} | other_names
+    return {"scenarios": scenarios, "memories": list(memories)} | other_names
 
 
 def _read(group: h5py.Group, axes: Mapping[str, Sequence[str | None]], wanted: AxisNames) -> dict[str, Array]:

@@ -26,7 +26,7 @@ from mpi_forecast.stacking.tally import Tally
 from mpi_forecast.waveforms.approximants import ORIGINS, Models
 
 from .columns import Column, columns
-from .formats import FORMAT_VERSION, RESULT_FORMAT
+from .formats import FORMAT_VERSION, RESULT_FORMAT, kinds_in_format
 from .hdf5 import writing
 from .manifest import Manifest
 from .sums import write_calibrated, write_sums
@@ -84,8 +84,9 @@ def write_all_but_rows(
     identity = manifest.identity.without_folders()
     plan = manifest.plan
     config = identity.config
+    layout = columns(instruments.channels, kinds_in_format(manifest.began_in_format))
     with writing(path, "x") as file:
-        target = Target(path, _reserve_all(file, columns(instruments.channels), rows))
+        target = Target(path, _reserve_all(file, layout, rows))
         file.attrs.update(
             format=RESULT_FORMAT,
             format_version=FORMAT_VERSION,
@@ -99,7 +100,7 @@ def write_all_but_rows(
         file["inputs"] = json.dumps(identity.inputs, indent=1)
         _write_realizations(file, plan)
         _write_instruments(file, instruments)
-        write_sums(file, list(config.scenarios), tally.sums, tally.edges)
+        write_sums(file, list(config.scenarios), tally)
         if calibrated:
             write_calibrated(file, list(config.scenarios), calibrated)
         file["waveforms/replicate"] = plan.replicates.astype(np.uint8)

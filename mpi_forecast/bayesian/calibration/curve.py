@@ -8,6 +8,7 @@ once the merger nears the lower end of the band, where a change of parameters ca
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import NamedTuple, Self
@@ -17,7 +18,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import Config
 from mpi_forecast.readers.text import DATA_FOLDER
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.snr.kinds import MEMORIES, memory_title
 
 CURVES_FILE = DATA_FOLDER / "calibration.json"
 MUCH_OUTSIDE = 0.1  # a larger fraction of the optimal SNR squared outside the calibration's ranges gets a warning
@@ -124,6 +125,10 @@ class Calibration:
         least = _LEAST_IN_PAPER_BAND * (config.waveforms.length / _PAPER_LENGTH) ** (-3 / 8)
         return replace(self, ranges=self.ranges | {"mass_times_lower_end": (max(low, least), high)})
 
+    def of_memories(self, memories: Collection[str]) -> Self:
+        """Return the calibration with only the curves of these memories."""
+        return replace(self, curves={memory: curve for memory, curve in self.curves.items() if memory in memories})
+
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
 
@@ -144,6 +149,7 @@ def outside_text(memory: str, by_quantity: dict[str, float]) -> str:
     """Return the text of a warning, from the fraction of a memory's optimal SNR squared outside each range."""
     cause = RANGED_QUANTITIES[max(by_quantity, key=by_quantity.__getitem__)]
     return (
-        f"{sum(by_quantity.values()):.0%} of the {memory} memory's SNR squared lies outside what the calibration has "
-        f"seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error does not cover"
+        f"{sum(by_quantity.values()):.0%} of the {memory_title(memory)}'s SNR squared lies outside what the "
+        f"calibration has seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error "
+        "does not cover"
     )

@@ -2,7 +2,7 @@
 
 The share s_i of chain i is noisy, but with its weight w_i it is an unbiased sample of its network's mean share. So each
 memory's curve is the fit to single chains that minimizes the sum of w_i (s_i - curve_i)^2. A study is one run, with its
-own population and networks.
+own population and networks. A chain whose weight for a memory is NaN did not measure that memory.
 """
 
 import csv
@@ -30,10 +30,11 @@ _TAIL = 0.001  # a range leaves out this fraction of the chains at each end, sin
 # Factors that widen a range. Each network has one band, and a band just past the outermost needs no warning.
 _RANGE_MARGINS = {"lower_end": 1.1, "upper_end": 1.1}
 # A memory has a term only if that lessens its misses in studies that are left out of the fit.
-_TERMS_NOT_IN_RISE = {"displacement": (), "spin": ("chi_p - 0.3", "ln(D / 1500)")}
+_TERMS_NOT_IN_RISE = {"displacement": (), "spin": ("chi_p - 0.3", "ln(D / 1500)"), "spin_secular": ()}
 _CEILING_TERMS = {
     "displacement": ("1", "sin^2(iota) - 0.6", "ln(M / 60)", "ln(f_low / 30)"),
     "spin": ("1", "ln(M / 60)", "ln(f_low / 30)"),
+    "spin_secular": ("1", "ln(M / 60)", "ln(f_low / 30)"),
 }
 
 
@@ -77,7 +78,8 @@ def fit(chains: Array) -> Calibration:
     curves = {}
     for memory, curve in calibration.curves.items():
         differences = [miss.curve - miss.chains for miss in left_out[memory] if miss.outside <= MUCH_OUTSIDE]
-        scatter = _root_mean_square(chains[f"{memory}_weight"] * _residuals(curve, chains, memory))
+        own = measuring(chains, memory)
+        scatter = _root_mean_square(own[f"{memory}_weight"] * _residuals(curve, own, memory))
         curves[memory] = replace(curve, error=_root_mean_square(differences), scatter=scatter)
     return replace(calibration, curves=curves)
 
@@ -95,6 +97,7 @@ def left_out_misses(chains: Array) -> dict[str, list[Miss]]:
 
 def misses(calibration: Calibration, chains: Array, memory: str) -> list[Miss]:
     """Return how far the calibration is from the chains' mean share, in each network of each study."""
+    chains = measuring(chains, memory)
     by_network = []
     for study, network in dict.fromkeys(chains[["study", "network"]].tolist()):
         own = chains[(chains["study"] == study) & (chains["network"] == network)]
@@ -107,6 +110,11 @@ def misses(calibration: Calibration, chains: Array, memory: str) -> list[Miss]:
     return by_network
 
 
+def measuring(chains: Array, memory: str) -> Array:
+    """Return the chains that measured this memory."""
+    return chains[np.isfinite(chains[f"{memory}_weight"])]
+
+
 def _predictors_of(chains: Array) -> Predictors:
     return Predictors(*(chains[name] for name in Predictors._fields))
 
@@ -115,7 +123,7 @@ def _fit_without_errors(chains: Array) -> Calibration:
     predictors = _predictors_of(chains)
     ranges = {name: _range(predictors.quantity(name), _RANGE_MARGINS.get(name, 1)) for name in RANGED_QUANTITIES}
     ranges["mass_ratio"] = ranges["mass_ratio"][0], 1.0  # there is nothing past equal masses
-    return Calibration({memory: _fit_curve(chains, memory) for memory in MEMORIES}, ranges)
+    return Calibration({memory: _fit_curve(measuring(chains, memory), memory) for memory in MEMORIES}, ranges)
 
 
 def _fit_curve(chains: Array, memory: str) -> Curve:

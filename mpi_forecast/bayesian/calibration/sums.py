@@ -82,7 +82,7 @@ class CalibrationTally:
         self._config = rules.config
         self._calibration = calibration.for_band(rules.config)
         self._bands = network_bands(rules, curves)
-        leading_axes = len(rules.config.scenarios), len(MEMORIES)
+        leading_axes = len(rules.config.scenarios), len(calibration.curves)
         steps = len(rules.times) - 1
         self._shapes = {  # in the order in which the buffer, and so a checkpoint, holds them
             "information": (*leading_axes, rules.config.realizations, steps),

@@ -1,5 +1,6 @@
 """The record that is stored of each chain through an event's posterior. docs/files.md explains its fields."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -18,19 +19,24 @@ DEFAULT_STEPS = 1000  # in each chain
 LEAST_STEPS = DRAWS
 _MOST_STEPS = 1_000_000
 
-CHAIN_TYPE = np.dtype(
-    [
-        ("event", "<i8"),
-        ("total_snr", "<f8"),
-        ("weight", "<f8", (len(MEMORIES),)),
-        ("overlap", "<f8", (len(MEMORIES), DRAWS)),
-        ("correction", "<f8", (len(MEMORIES), DRAWS)),
-        ("square", "<f8", (len(MEMORIES), DRAWS)),
-        ("detected", "?", (DRAWS,)),
-        ("independent_draws", "<f8"),
-    ]
-)
-MEMORY_COLUMNS = ("weight", "overlap", "correction", "square")  # the fields whose first axis is the memory
+
+def chain_type(memories: Sequence[str]) -> np.dtype:
+    """Return the type of a record that has these memories."""
+    return np.dtype(
+        [
+            ("event", "<i8"),
+            ("total_snr", "<f8"),
+            ("weight", "<f8", (len(memories),)),
+            ("overlap", "<f8", (len(memories), DRAWS)),
+            ("correction", "<f8", (len(memories), DRAWS)),
+            ("square", "<f8", (len(memories), DRAWS)),
+            ("detected", "?", (DRAWS,)),
+            ("independent_draws", "<f8"),
+        ]
+    )
+
+
+CHAIN_TYPE = chain_type(MEMORIES)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from .sources import Source
 
 PER_OCTAVE = 24  # bins of the data
 _FINER = 8  # bins of the finer grid in each of those
-_TOP = 0.85 * MODEL_END  # M f: past every ringdown, and inside the model for somewhat heavier binaries too
+HIGHEST_FREQUENCY = 0.85 * MODEL_END  # M f: past every ringdown, and inside the model for somewhat heavier binaries too
 
 
 @dataclass(frozen=True)
@@ -40,17 +40,17 @@ class Observation:
         """Simulate a source in these interferometers. Raises WaveformError if the model has no waveform for it."""
         bands = [interferometer.curve.band for interferometer in interferometers]
         low = min(band[0] for band in bands)
-        high = min(max(band[1] for band in bands), _TOP / Units(truth.total_mass).seconds)
+        high = min(max(band[1] for band in bands), HIGHEST_FREQUENCY / Units(truth.total_mass).seconds)
         bins = max(math.ceil(per_octave * math.log2(high / low)), 2)
         edges = low * np.exp2(np.arange(bins + 1) / per_octave)
-        unsorted = _blank(interferometers, edges)
+        unsorted = blank_data(interferometers, edges)
         basis = basis_of(truth.binary, truth.total_mass, unsorted.frequencies)
         snrs = np.linalg.norm(harmonics_at(unsorted, basis.rows, truth.extrinsic).sum(0), axis=1)
         if not np.isfinite(snrs).all():
             raise WaveformError("the waveform is not finite")
         members = [interferometers[index] for index in np.argsort(-snrs, kind="stable")]
-        data = _blank(members, edges)
-        fine = _blank(members, np.geomspace(edges[0], edges[-1], _FINER * bins + 1))
+        data = blank_data(members, edges)
+        fine = blank_data(members, np.geomspace(edges[0], edges[-1], _FINER * bins + 1))
         harmonics = harmonics_at(data, basis.rows, truth.extrinsic)
         signal = harmonics.sum(0)
         return cls(truth, basis, data._replace(strain=np.stack([signal.real, signal.imag], 1)), harmonics, fine)
@@ -77,7 +77,7 @@ class Observation:
         return self.zero_noise._replace(strain=strain + rng.standard_normal(strain.shape))
 
 
-def _blank(members: list[Interferometer], edges: Array) -> Data:
+def blank_data(members: list[Interferometer], edges: Array) -> Data:
     """Return data with no strain, in the bins between ``edges``, which are in Hz."""
     return Data(
         frequencies=np.sqrt(edges[1:] * edges[:-1]),

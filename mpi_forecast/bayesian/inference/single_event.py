@@ -63,10 +63,10 @@ def event_information(
 
     Returns
     -------
-    Under "displacement" and "spin": the ``optimal`` SNR squared, the ``information`` that is left of it, its ``share``
-    of that, and the ``share_error`` from the finite draws. The information is mostly the mean overlap of the true
-    memory with the posterior's. Over a population it adds up to the right total, but one event's may be below 0 or
-    above the optimal.
+    Under "displacement", "spin" and "spin_secular": the ``optimal`` SNR squared, the ``information`` that is left of
+    it, its ``share`` of that, and the ``share_error`` from the finite draws. The information is mostly the mean overlap
+    of the true memory with the posterior's. Over a population it adds up to the right total, but one event's may be
+    below 0 or above the optimal.
     Also the network's ``total_snr``; the ``odd_snr`` of the co-precessing modes, which tells the sign; and the median
     number of ``independent_draws`` in a chain, which is None if no parameter moves.
 

@@ -65,7 +65,7 @@ def survival(
     with quiet_lal():
         # c and b alternate. The quarter turns of b are spread evenly, but those of c must be independent.
         quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
-        traces, draws = _walk(Chain(observation, data, prior, unknown, rng), steps, quantiles, between_steps)
+        traces, draws = walk(Chain(observation, data, prior, unknown, rng), steps, quantiles, between_steps)
         sources_c = [source for source, _ in draws[::2]]
         sources_b, snrs = zip(*draws[1::2], strict=True)
 
@@ -95,7 +95,7 @@ def survival(
     )
 
 
-def _walk(
+def walk(
     chain: Chain, steps: int, quantiles: Array, between_steps: Callable[[], None]
 ) -> tuple[Array, list[tuple[Source, float]]]:
     """Return the chain's trace as [step, parameter], and evenly spaced draws, one for each quantile."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import compute_memory
 from mpi_forecast.snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
@@ -25,13 +26,18 @@ def signal_template(source: Source, data: Data) -> Array:
     return harmonics_at(data, basis.rows, source.extrinsic).sum(0)
 
 
+def template_modes(binary: Binary, length: int) -> Modes:
+    """Return the model's modes from ``length`` M before the merger, in the times of `basis_of`: 0 is not the peak."""
+    times, modes = refusals_as_waveform_errors(phenom_x.generate)(MODEL, binary, length)
+    return Modes(int(np.asarray(times)[0]), mode_rows(modes))
+
+
 def memory_templates(source: Source, data: Data) -> Array:
     """Return the source's whitened memories on the grid of ``data``, as [memory, interferometer, frequency].
 
     A memory's transform is that of dh/dt over 2 pi i f. Raises WaveformError if the model has no waveform.
     """
-    times, modes = refusals_as_waveform_errors(phenom_x.generate)(MODEL, source.binary, _LENGTH)
-    memory = compute_memory(Modes(int(np.asarray(times)[0]), mode_rows(modes)))
+    memory = compute_memory(template_modes(source.binary, _LENGTH))
     units = Units(source.total_mass)
     size = 2 * transform_length(_LENGTH)
     grid = np.fft.rfftfreq(size)  # M f

@@ -11,8 +11,7 @@ import numpy as np
 
 from mpi_forecast.checkpoints.contents import Stamp
 from mpi_forecast.config.load import Settings
-from mpi_forecast.errors import InputError
-from mpi_forecast.files import check_folder, file_path
+from mpi_forecast.files import check_output_folder, file_path
 from mpi_forecast.parallel.job import Job, run_job
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.work import Work
@@ -24,6 +23,7 @@ from . import messages
 from .output import write_analysis
 from .planning import AnalyseRequest, ChainPlan, batches_of, plan_for
 from .population import population_of
+from .request import names_or_none
 from .worker import ChainBatch, ChainWorker
 
 log = logging.getLogger(__name__)
@@ -93,20 +93,14 @@ def analyse_result(
     request = AnalyseRequest(
         settings=dict(settings) if settings else None,
         events=events,
-        networks=_names(networks),
+        networks=names_or_none(networks),
         steps=steps,
         overwrite=overwrite,
-        scenarios=_names(scenarios),
+        scenarios=names_or_none(scenarios),
         precision=precision,
     )
     output = analysis_path(path) if output is None else file_path(output)
     run_job(output, partial(AnalyseJob, path, request, resume), lambda worker: worker, dry_run=dry_run)
-
-
-def _names(names: Iterable[str] | None) -> list[str] | None:
-    if names is None:
-        return None
-    return [names] if isinstance(names, str) else list(names)
 
 
 class AnalyseJob(Job[ChainPlan]):
@@ -121,10 +115,7 @@ class AnalyseJob(Job[ChainPlan]):
         self._request = replace(request, settings=dict(question) or None)
         self._resume = resume
         self._leader = leader
-        try:
-            check_folder(leader.checkpoints.output.parent)
-        except InputError as error:
-            raise InputError(f"{error}; -o FILE writes the analysis elsewhere") from None
+        check_output_folder(leader.checkpoints.output, "the analysis")
 
     def plan(self) -> ChainPlan:
         plan = plan_for(self._file, self._request, self._resume, self._leader.checkpoints)

@@ -4,16 +4,18 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, Chains
+from mpi_forecast.bayesian.chains.records import Chains, chain_type
 from mpi_forecast.bayesian.chains.sums import ChainSums, ChainTally
 from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.checkpoints.pieces import Piece, read_in_order
 from mpi_forecast.files import read_ahead
 from mpi_forecast.parallel.leader import Leader
+from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.software import versions
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.storage.sums import with_memories
 
 from .planning import ChainPlan
 from .worker import ChainBatch
@@ -23,7 +25,9 @@ def write_analysis(
     leader: Leader, file: ResultFile, plan: ChainPlan, batches: list[ChainBatch], pieces: list[Piece]
 ) -> None:
     """Add a round's chains to those that the plan keeps, and replace the analysis file in one step."""
-    records = np.concatenate([np.zeros(0, CHAIN_TYPE), *read_in_order(pieces, range(len(batches)), CHAIN_TYPE)])
+    row_type = chain_type(file.memories)
+    rows = np.concatenate([np.zeros(0, row_type), *read_in_order(pieces, range(len(batches)), row_type)])
+    records = with_memories(rows, file.memories, MEMORIES, chain_type)
     chains = dict(plan.kept)
     for setup in plan.wanted:
         new = records[[batch.index for batch in batches if batch.setup == setup]]

@@ -16,15 +16,14 @@ from mpi_forecast.bayesian.chains.records import (
     checked_steps,
 )
 from mpi_forecast.bayesian.precision import SetupsByOwner, chains_needed, next_round, steps_for
-from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups, scenario_setups
+from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.checkpoints.folder import Checkpoints
-from mpi_forecast.config.names import look_up
-from mpi_forecast.detectors.channels import networks_in_use
 from mpi_forecast.errors import InputError, SystemReadError
 from mpi_forecast.files import check_outputs
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.stacks import QuestionSums
+from mpi_forecast.snr.kinds import later_kinds
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
@@ -32,6 +31,7 @@ from mpi_forecast.storage.manifest import read_manifest, write_manifest
 from mpi_forecast.storage.result_file import ResultFile
 
 from .population import realization_of
+from .request import require_detected, scenarios_named, setups_named
 from .selection import draw_events
 from .worker import ChainBatch
 
@@ -76,8 +76,8 @@ class ChainPlan:
         """Return the round that brings the analysis file ``output`` nearer to the request."""
         request = _checked(file, request)
         rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), request.settings)
-        scenarios = _scenarios(rules, request.scenarios, str(file.path))
-        setups = _setups(rules, scenarios, request.networks, str(file.path))
+        scenarios = scenarios_named(rules, request.scenarios, file.path)
+        setups = setups_named(rules, scenarios, request.networks, file.path)
         earlier = _earlier(file, output, request.overwrite)
         kept, setups_by_owner = _kept_and_served(file, rules, setups, earlier.chains if earlier else {}, request)
 
@@ -108,7 +108,7 @@ class ChainPlan:
                 wanted[owner] = range(counts[owner], after_round[owner])
 
         work = [(setup.as_json(), numbers.start, numbers.stop, steps[setup]) for setup, numbers in wanted.items()]
-        job_id = hashlib.sha256(json.dumps([file.run_id, work]).encode()).hexdigest()
+        job_id = hashlib.sha256(json.dumps([file.run_id, work, *later_kinds(file.kinds)]).encode()).hexdigest()
         whole = replace(request, settings=rules.config.model_dump(include=set(_QUESTION)))
         return cls(
             whole, rules, scenarios, earlier, kept, setups_by_owner, wanted, foreseen, steps, job_id, file.run_id
@@ -133,14 +133,9 @@ def batches_of(file: ResultFile, plan: ChainPlan, population: PopulationModel) -
 
 def _checked(file: ResultFile, request: AnalyseRequest) -> AnalyseRequest:
     """Return the request with plain numbers, and with the default number of events unless it asks for a precision."""
-    config = file.identity.config
     events = request.events
     precision = request.precision
-    if not config.output.keeps_detected:
-        raise InputError(
-            f'{file.path} was run with output.keep = "{config.output.keep}"; '
-            'an analysis draws from all detected events, and so needs a run with "all" or "detectable"'
-        )
+    require_detected(file)
     if precision is None:
         events = DEFAULT_EVENTS if events is None else events
     elif not (isinstance(precision, Real) and _BEST_PRECISION <= precision <= _WORST_PRECISION):
@@ -154,30 +149,6 @@ def _checked(file: ResultFile, request: AnalyseRequest) -> AnalyseRequest:
         steps=None if request.steps is None else checked_steps("--steps", request.steps),
         precision=None if precision is None else float(precision),
     )
-
-
-def _scenarios(rules: Rules, names: list[str] | None, where: str) -> list[int]:
-    """Return the indices of the scenarios with these names, or of all."""
-    known = list(rules.config.scenarios)
-    if names == []:
-        raise InputError("scenarios: the list is empty; leave it out to analyse all")
-    return sorted({known.index(look_up(name, known, "scenario", f"--scenario, in {where}")) for name in names or known})
-
-
-def _setups(rules: Rules, scenarios: list[int], networks: list[str] | None, where: str) -> list[Setup]:
-    """Return the setups of these scenarios; if ``networks`` are named, only theirs."""
-    if networks == []:
-        raise InputError("networks: the list is empty; leave it out to analyse all")
-    by_scenario = scenario_setups(rules)
-    stages = [
-        (rules.networks[index].name, setup) for scenario in scenarios for index, setup in by_scenario[scenario].items()
-    ]
-    known = [name for name in networks_in_use(rules.config) if name in dict(stages)]
-    names = {
-        look_up(name, known, "network", f"--network, among the scenarios of {where}") for name in networks or known
-    }
-    asked = {setup for name, setup in stages if name in names}
-    return [setup for setup in distinct_setups(rules) if setup in asked]
 
 
 def _earlier(file: ResultFile, output: Path, overwrite: bool) -> AnalysisFile | None:

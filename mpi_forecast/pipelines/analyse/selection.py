@@ -1,7 +1,8 @@
 """Drawing the events to analyse: in proportion to their memory SNR squared, and stratified by total SNR.
 
-All detected events are lined up by total SNR, each as long as its fraction of the two memories' SNR squared. Points of
-the golden-ratio sequence along that line choose them. Any number of those is evenly spread, so more can be added.
+All detected events are lined up by total SNR, each as long as its fraction of the displacement and spin memories' SNR
+squared. Points of the golden-ratio sequence along that line choose them. Any number of those is evenly spread, so more
+can be added.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,9 @@ from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 
+# Which memories make up the line. Another choice would not continue the sequence that an earlier analysis began.
+_LINED_UP = np.isin(MEMORIES, ("displacement", "spin"))
+
 
 @dataclass(frozen=True)
 class DrawnEvent:
@@ -30,6 +34,7 @@ class DrawnEvent:
     channels: list[int]  # the network's channels that were up
     total_snr: float
     weights: Array  # [memory]: its SNR squared over its chance of being drawn, with a mean of 1
+    scales: Array  # [memory]: the weights over its SNRs squared
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ def draw_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> d
     picks: dict[Setup, dict[int, DrawnEvent]] = {setup: {} for setup in setups}
     for first, events, by_setup in read_ahead(_scan(file, rules)):
         for scenario, (setup, line, found) in enumerate(zip(setups, lines, by_setup, strict=True)):
-            numbers, hits, weights = line.advance(found)
+            numbers, hits, weights, scales = line.advance(found)
             if not len(hits):
                 continue
             chosen = events[found.positions[hits]]
@@ -71,6 +76,7 @@ def draw_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> d
                     [channel for channel in members if up[channel, index]],
                     float(found.snrs[hit]),
                     weights[:, index],
+                    scales[:, index],
                 )
     return {setup: [by_number[number] for number in range(len(by_number))] for setup, by_number in picks.items()}
 
@@ -100,16 +106,16 @@ class _Line:
     def __init__(self, sums: Array, points: Array) -> None:
         totals = sums.sum(axis=1)
         self._scales = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
-        self._unit = 1 / max(int(np.count_nonzero(totals)), 1)
-        edges = running_sum(self._unit * self._scales @ sums)
+        self._unit = 1 / max(int(np.count_nonzero(totals[_LINED_UP])), 1)
+        edges = running_sum(self._unit * self._scales[_LINED_UP] @ sums[_LINED_UP])
         self._reached = edges[:-1].copy()  # [cell]: how far along the line the chunks so far have come
         self._points = points
         self._cells = np.searchsorted(edges[1:-1], points, "right")
 
-    def advance(self, found: _Detected) -> tuple[Array, Array, Array]:
-        """Return which points fall on a chunk's events, the event of each, and its weights as [memory, point]."""
+    def advance(self, found: _Detected) -> tuple[Array, Array, Array, Array]:
+        """Return the points that fall on a chunk's events, those events, and their weights and scales by memory."""
         fractions = self._scales[:, None] * found.squares
-        lengths = self._unit * fractions.sum(axis=0)
+        lengths = self._unit * fractions[_LINED_UP].sum(axis=0)
         ends = running_sum(lengths)
         bounds = np.searchsorted(found.cells, np.arange(SNR_CELLS + 1))
         before = self._reached
@@ -120,4 +126,4 @@ class _Line:
         last = bounds[cells[numbers] + 1] - 1
         along = self._points[numbers] - before[cells[numbers]] + ends[first]
         hits = (np.searchsorted(ends, along, "right") - 1).clip(first, last)
-        return numbers, hits, fractions[:, hits] / lengths[hits]
+        return numbers, hits, fractions[:, hits] / lengths[hits], self._scales[:, None] / lengths[hits]

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, LEAST_STEPS
+from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, LEAST_STEPS, chain_type
 from mpi_forecast.bayesian.inference.instruments import Interferometer, interferometers
 from mpi_forecast.bayesian.inference.observation import Observation
 from mpi_forecast.bayesian.inference.prior import Prior
@@ -21,7 +21,9 @@ from mpi_forecast.errors import WaveformError
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
 from mpi_forecast.population.masses import MassDistribution
 from mpi_forecast.population.streams import stream
+from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.storage.sums import with_memories
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 from .selection import DrawnEvent
@@ -48,11 +50,12 @@ class ChainOutcome:
     """What is kept of one chain."""
 
     record: Array  # one row of `CHAIN_TYPE`
+    memories: list[str]  # those that the run has, and so its checkpoints
     failure: str | None = None
 
     @property
     def rows(self) -> Rows:
-        return Rows((1,), [self.record])
+        return Rows((1,), [with_memories(self.record, MEMORIES, self.memories, chain_type)])
 
     def add_to(self, sums: Array) -> None:
         """Do nothing, since this job has no sums."""
@@ -65,13 +68,14 @@ class ChainWorker:
     config: Config
     cosmology: Cosmology
     interferometers: list[Interferometer]  # for each channel
+    memories: list[str]  # those that the run has
     sum_count: int = 0
 
     @classmethod
     def of(cls, file: ResultFile) -> Self:
         config = file.identity.config
         cosmology = Cosmology.up_to(config.population.z_max, config.population.cosmology)
-        return cls(config, cosmology, interferometers(config, file.instruments()))
+        return cls(config, cosmology, interferometers(config, file.instruments()), file.memories)
 
     def observation(self, pick: DrawnEvent) -> Observation:
         """Return the event's signal in the interferometers that were up."""
@@ -103,7 +107,7 @@ class ChainWorker:
         except WaveformError as error:  # the answers count such events, and warn
             for field in ("overlap", "correction", "square", "independent_draws"):
                 record[field] = np.nan
-            return ChainOutcome(record, f"{MODEL}: {error}, for {pick.binary}")
+            return ChainOutcome(record, self.memories, f"{MODEL}: {error}, for {pick.binary}")
 
         optimal = chain.optimal[:, None]
         record["overlap"] = chain.overlaps / optimal
@@ -113,4 +117,4 @@ class ChainWorker:
         loud_enough = np.minimum(chain.snrs, observation.snr) > batch.setup.merger_snr
         near_enough = chain.distances <= self.cosmology.luminosity_distance(np.array(batch.setup.z_max))
         record["detected"] = loud_enough & near_enough
-        return ChainOutcome(record)
+        return ChainOutcome(record, self.memories)

@@ -15,6 +15,7 @@ from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.work import Work
 from mpi_forecast.population.batches import EventSource
 from mpi_forecast.snr.calculator import Calculator
+from mpi_forecast.storage.formats import warn_if_lacking
 from mpi_forecast.waveforms.model import Model
 
 from . import messages, planning, writers
@@ -79,6 +80,7 @@ class _WorkerInputs:
     source: EventSource
     instruments: Instruments
     calibration: Calibration | None
+    kinds: list[str]  # of SNR
 
 
 def _load_numba() -> None:
@@ -90,7 +92,7 @@ def _load_numba() -> None:
 
 def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:
     calculator = Calculator(inputs.source.config, inputs.instruments, model)
-    return RunWorker(inputs.source, calculator, inputs.calibration)
+    return RunWorker(inputs.source, calculator, inputs.calibration, inputs.kinds)
 
 
 class RunJob(Job[RunPlan]):
@@ -116,9 +118,10 @@ class RunJob(Job[RunPlan]):
             log.info("%s is already finished", checkpoints.output)
             return None
 
-        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.calibration)
+        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.calibration, plan.kinds)
         self._costs = Costs(plan.source, plan.manifest.plan, plan.batch_sizes, self._worker)
         self._disk.check(self._costs)
+        warn_if_lacking(checkpoints.output, plan.kinds)
         messages.announce_networks(plan.source.config, inputs.calculator.instruments)
         messages.announce_catalogue(plan.source)
         messages.announce_own_masses(inputs.population, plan.manifest.plan)
@@ -132,7 +135,9 @@ class RunJob(Job[RunPlan]):
         leader = self._leader
         worker = self._worker
         manifest = plan.manifest
-        leader.start_workers(_WorkerInputs(plan.source, worker.calculator.instruments, manifest.calibration))
+        leader.start_workers(
+            _WorkerInputs(plan.source, worker.calculator.instruments, manifest.calibration, plan.kinds)
+        )
         messages.announce_ranks(leader.hosts, self._writer)
         work = Work(
             Stamp(manifest.run_id, manifest.began_in_format),  # the format sets the batches and the sums

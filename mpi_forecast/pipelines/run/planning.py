@@ -32,6 +32,8 @@ from mpi_forecast.storage.formats import (
     FIRST_FORMAT_WITH_MODEL_PARTS,
     FORMAT_VERSION,
     SHIPPED_IN_FORMAT_1,
+    kinds_in_format,
+    lacking_text,
     with_defaults_of_format,
 )
 from mpi_forecast.storage.identity import Identity
@@ -80,6 +82,11 @@ class RunPlan:
     source: EventSource
     batch_sizes: Array  # [batch]: the number of events
     resumes: bool
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of SNR that the run stores."""
+        return kinds_in_format(self.manifest.began_in_format)
 
 
 def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
@@ -167,7 +174,7 @@ def _new_manifest(inputs: RunInputs, plan: PopulationPlan, overwrite: bool) -> M
     began = inputs.began_in_format
     calibration = None
     if began >= FIRST_CALIBRATED_FORMAT:
-        calibration = shipped_calibration()
+        calibration = shipped_calibration().of_memories(kinds_in_format(began))
         plan = replace(plan, parts_per_batch=PARTS_PER_BATCH if skips_faint_events(identity.config) else 1)
     return Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, calibration)
 
@@ -187,6 +194,8 @@ def _is_finished(identity: Identity, checkpoints: Checkpoints, overwrite: bool) 
         raise
     if meant.config.snr.band != identity.config.snr.band:
         log.warning("%s began in format 1, and so has %s", result.path, _PAPER_BAND)
+    if lacking := lacking_text(result.kinds):
+        log.warning("%s lacks %s; --overwrite without --resume runs it again with that", result.path, lacking)
     return True
 
 

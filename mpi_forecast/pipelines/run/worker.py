@@ -1,6 +1,6 @@
 """What a rank does with a batch of a run: make its waveforms, compute its SNRs, and sum them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +17,7 @@ from mpi_forecast.population.batches import PART_EVENTS, Batch, EventSource, Per
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.snr.kinds import KINDS, Snrs
+from mpi_forecast.snr.kinds import KINDS, Snrs, memories_among
 from mpi_forecast.stacking.rules import CountedEvents, Rules, any_sign_known
 from mpi_forecast.stacking.tally import Tally, sum_count
 from mpi_forecast.storage.columns import columns, rows_of
@@ -57,23 +57,28 @@ class RunOutcome:
 
 
 class RunWorker:
-    """Computes the batches of a run. ``calibration`` is None for a run that began in a format without one."""
+    """Computes the batches of a run. One that began in an earlier format may lack a calibration, or some ``kinds``."""
 
-    def __init__(self, source: EventSource, calculator: Calculator, calibration: Calibration | None) -> None:
+    def __init__(
+        self, source: EventSource, calculator: Calculator, calibration: Calibration | None, kinds: Sequence[str] = KINDS
+    ) -> None:
         self.calculator = calculator
         self.rules = Rules(source.config, calculator.instruments.channels)
-        self.layout = columns(self.rules.channels)
+        self.layout = columns(self.rules.channels, kinds)
         self.calibration_tally = calibration and CalibrationTally(
             self.rules, calculator.instruments.curves, calibration
         )
-        self.sum_count = sum_count(self.rules) + (self.calibration_tally.size if self.calibration_tally else 0)
+        self._memories = memories_among(kinds)
+        self._plain_count = sum_count(self.rules, self._memories)
+        self.sum_count = self._plain_count + (self.calibration_tally.size if self.calibration_tally else 0)
         self._source = source
         self._keep = source.config.output.keep
 
     def tallies_in(self, sums: Array) -> tuple[Tally, CalibrationSums | None]:
         """Return views of the job's flat sums. The calibration's come last, so that older checkpoints fit the rest."""
-        plain, rest = np.split(sums, [sum_count(self.rules)])
-        return Tally(self.rules, plain), self.calibration_tally.sums_in(rest) if self.calibration_tally else None
+        plain, rest = np.split(sums, [self._plain_count])
+        calibrated = self.calibration_tally.sums_in(rest) if self.calibration_tally else None
+        return Tally(self.rules, plain, self._memories), calibrated
 
     def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> RunOutcome:
         return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)
@@ -120,12 +125,12 @@ class RunWorker:
 
     def _one_by_one(self, events: Events, waveform_of: Callable[[int], Waveform], pauses: Pauses) -> tuple[Snrs, Array]:
         """Compute events singly, with pauses between them. Return their SNRs, and the `_maker` of each waveform."""
-        snrs = np.empty((len(KINDS), len(self.rules.channels), len(events)), np.float32)
+        snrs = np.zeros((len(KINDS), len(self.rules.channels), len(events)), np.float32)
         made_by = np.empty((len(events), 2), np.uint8)
         done = 0
         if pauses.saved:
             done = len(pauses.saved["made_by"])
-            snrs[..., :done] = pauses.saved["snrs"]
+            snrs[: len(pauses.saved["snrs"]), :, :done] = pauses.saved["snrs"]
             made_by[:done] = pauses.saved["made_by"]
         while done < len(events):
             waveform = waveform_of(done)

@@ -17,7 +17,7 @@ from mpi_forecast.parallel.progress import Progress
 from mpi_forecast.parallel.work import Work
 from mpi_forecast.parallel.world import World
 from mpi_forecast.snr.single_event import NetworkCalculator
-from mpi_forecast.storage.formats import FORMAT_VERSION
+from mpi_forecast.storage.formats import warn_if_lacking
 from mpi_forecast.waveforms.approximants import Models
 
 from . import messages, planning
@@ -74,6 +74,7 @@ class SnrJob(Job[SnrPlan]):
         if self._leader.output:
             identity = planning.identity_of(request, files, common, models, detectors)
             plan = planning.plan_with_checkpoints(request, files, identity, self._leader.checkpoints)
+            warn_if_lacking(self._leader.output, plan.kinds)
         else:
             plan = SnrPlan(files, identity={}, resumes=False, overwrite=False)
         remarks.announce(files)
@@ -100,8 +101,8 @@ class SnrJob(Job[SnrPlan]):
         """
         for file, indices in plan.files_with_indices():
             calculator, _ = calculator_for(file.table.path, self._request, self._common)
-            self._leader.start_workers(SnrInputs(self._request.config, calculator.instruments))
-            worker = SnrWorker(calculator)
+            self._leader.start_workers(SnrInputs(self._request.config, calculator.instruments, plan.kinds))
+            worker = SnrWorker(calculator, plan.kinds)
             table.begin_file(file, worker)
             yield file, indices, worker
             table.end_file()
@@ -122,7 +123,7 @@ class SnrJob(Job[SnrPlan]):
         leader = self._leader
         checkpoints = leader.checkpoints
         sizes = np.ones(plan.event_count, np.uint8)
-        stamp = Stamp(plan.job_id, FORMAT_VERSION)
+        stamp = Stamp(plan.job_id, plan.began_in_format)
         work = Work(stamp, sizes, plan.batches, self._request.config.output.checkpoint_seconds)
         old = leader.recover(work)
         plan.save(checkpoints)

@@ -76,7 +76,7 @@ class _EventRows(SnrTable):
         cells = [(title, renewed.get(title, values[self._row])) for title, values in self._columns]
         cells += [(title, float(f"{snr:.6g}")) for title, snr in snrs.items()]
         if self._adds_model:
-            cells.append(("model", model))
+            cells.insert(len(cells) - len(self._worker.later_titles), ("model", model))
         if self._row == 0:
             write_csv(self._stream, [[title for title, _ in cells]])
         write_csv(self._stream, [[value for _, value in cells]])
@@ -105,7 +105,9 @@ class _SummaryRows(SnrTable):
     def end_file(self) -> None:
         if self._fallbacks:
             log.warning("%s: %d of its waveforms are from waveforms.fallback", self._file.table.path, self._fallbacks)
-        self._events.append(PosteriorSnrs.of_file(self._file, self._samples, self._worker.calculator))
+        self._events.append(
+            PosteriorSnrs.of_file(self._file, self._samples, self._worker.calculator, self._worker.kinds)
+        )
         self._samples = []
         self._fallbacks = 0
 

@@ -22,7 +22,8 @@ from mpi_forecast.pipelines.fingerprint import named_model_digests
 from mpi_forecast.readers.text import file_digest
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.software import versions
-from mpi_forecast.storage.manifest import read_manifest, write_manifest
+from mpi_forecast.storage.formats import FORMAT_VERSION, kinds_in_format
+from mpi_forecast.storage.manifest import format_of_pieces, read_manifest, write_manifest
 from mpi_forecast.user_code import without_folder
 from mpi_forecast.waveforms.approximants import Models
 
@@ -54,6 +55,12 @@ class SnrPlan:
     identity: dict[str, Any]  # all that the SNRs depend on; empty for a job that prints
     resumes: bool
     overwrite: bool
+    began_in_format: int = FORMAT_VERSION
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of SNR in the table."""
+        return kinds_in_format(self.began_in_format)
 
     @property
     def event_count(self) -> int:
@@ -142,7 +149,8 @@ def plan_with_checkpoints(
             log.warning("the software has changed since this job began")
         overwrite = overwrite or saved["overwrite"]
     check_outputs([checkpoints.output], overwrite)
-    return SnrPlan(files, identity, request.resume, overwrite)
+    began = format_of_pieces(checkpoints) if request.resume else FORMAT_VERSION
+    return SnrPlan(files, identity, request.resume, overwrite, began)
 
 
 def identity_of(

@@ -1,7 +1,7 @@
 """From the SNRs of posterior samples to those of their events, and of the stack of events."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.noise import band_ends
 from mpi_forecast.population.streams import stream
 from mpi_forecast.readers.table import as_text
-from mpi_forecast.snr.kinds import KINDS, MEMORIES, Snrs
+from mpi_forecast.snr.kinds import later_kinds, memories_among
 from mpi_forecast.snr.single_event import NetworkCalculator
 
 from .event_files import EventFile
@@ -22,7 +22,7 @@ from .event_files import EventFile
 log = logging.getLogger(__name__)
 
 _PERCENTILES = (5, 50, 95)  # as in the collaborations' catalogues
-_COLUMN_ORDER = (*MEMORIES, "total", "odd")
+_FIRST_COLUMNS = ("displacement", "spin", "total", "odd")  # those of later kinds follow sign_known
 _LEAST_SNR = 1e-6  # so that a sample which no detector hears has a logarithm
 _STACKS = 10_000  # each with one sample of every event
 
@@ -34,11 +34,13 @@ class PosteriorSnrs:
     name: str
     pe_run: str  # the label of the samples in their release
     interferometers: list[str]
-    squared: Snrs  # [sample]: the network's SNR squared
+    squared: dict[str, Array]  # by kind, [sample]: the network's SNR squared
     predictors: Predictors  # [sample]: the calibration's inputs
 
     @classmethod
-    def of_file(cls, file: EventFile, snrs: list[dict[str, float]], calculator: NetworkCalculator) -> Self:
+    def of_file(
+        cls, file: EventFile, snrs: list[dict[str, float]], calculator: NetworkCalculator, kinds: Sequence[str]
+    ) -> Self:
         """Combine a file's events with their ``snrs``. A row counts as often as it was drawn."""
         samples = []
         for row, repeats in enumerate(file.repeats):
@@ -54,11 +56,17 @@ class PosteriorSnrs:
         instruments = calculator.instruments
         curves = [instruments.curves[channel.noise] for channel in instruments.channels]
         band = band_ends(curves, [1] * len(curves))
-        return cls.of(as_text(bytes(file.table.path)), file.pe_run, calculator.interferometers, samples, band)
+        return cls.of(as_text(bytes(file.table.path)), file.pe_run, calculator.interferometers, samples, band, kinds)
 
     @classmethod
     def of(
-        cls, name: str, pe_run: str, interferometers: list[str], samples: list[dict[str, float]], band: Array
+        cls,
+        name: str,
+        pe_run: str,
+        interferometers: list[str],
+        samples: list[dict[str, float]],
+        band: Array,
+        kinds: Sequence[str],
     ) -> Self:
         """Combine samples that have their SNRs under their columns' names, and their parameters as in `Predictors`.
 
@@ -82,13 +90,17 @@ class PosteriorSnrs:
             lower_end=np.full(len(samples), band[0]),
             upper_end=np.full(len(samples), band[1]),
         )
-        return cls(name, pe_run, interferometers, Snrs.of({kind: squared(kind) for kind in KINDS}), predictors)
+        return cls(name, pe_run, interferometers, {kind: squared(kind) for kind in kinds}, predictors)
+
+    @property
+    def memories(self) -> list[str]:
+        return memories_among(self.squared)
 
     @property
     def information(self) -> Array:
         """The SNR squared that survives parameter estimation, by the calibration, as [memory, sample]."""
         shares = shipped_calibration().shares(self.predictors)
-        return np.array([self.squared[memory] * shares[memory] for memory in MEMORIES])
+        return np.array([self.squared[memory] * shares[memory] for memory in self.memories])
 
 
 def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) -> Iterator[list[Any]]:
@@ -97,41 +109,51 @@ def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) 
     The stacked SNR is sqrt(sum of the events' SNR squared) (Grant & Nichols, Eq. 2.13). Its percentiles are over many
     stacks that take one sample of each event, since the events' posteriors are independent.
     """
-    titles = [f"{kind}_{percentile}" for kind in _COLUMN_ORDER for percentile in _PERCENTILES]
-    yield ["event", "analysis", "detectors", "samples", *titles, "sign_known"]
-    all_signs, sign_cut, bayesian = np.zeros((3, len(MEMORIES), _STACKS))
+    memories = events[0].memories
+    later = later_kinds(events[0].squared)
+
+    def row(names: list[Any], cells: dict[str, list[Any]], sign_known: Any) -> list[Any]:
+        blank = [""] * len(_PERCENTILES)
+        before, after = (
+            [cell for kind in kinds for cell in cells.get(kind, blank)] for kinds in (_FIRST_COLUMNS, later)
+        )
+        return [*names, *before, sign_known, *after]
+
+    titles = {kind: [f"{kind}_{percentile}" for percentile in _PERCENTILES] for kind in events[0].squared}
+    yield row(["event", "analysis", "detectors", "samples"], titles, "sign_known")
+    all_signs, sign_cut, bayesian = np.zeros((3, len(memories), _STACKS))
     known_events = np.zeros(_STACKS)
     for index, event in enumerate(events):
-        known = event.squared.odd > sign_threshold
-        snrs = _percentiles(np.array([event.squared[kind] for kind in _COLUMN_ORDER]))
-        yield [event.name, event.pe_run, " ".join(event.interferometers), len(known), *snrs, round(known.mean(), 4)]
+        known = event.squared["odd"] > sign_threshold
+        names = [event.name, event.pe_run, " ".join(event.interferometers), len(known)]
+        yield row(names, _percentiles(event.squared, event.squared.values()), round(known.mean(), 4))
 
         drawn = stream(seed, "stack", index).permutation(np.resize(np.arange(len(known)), _STACKS))
-        memories = np.array([event.squared[memory][drawn] for memory in MEMORIES])
-        all_signs += memories
-        sign_cut += memories * known[drawn]
+        squared = np.array([event.squared[memory][drawn] for memory in memories])
+        all_signs += squared
+        sign_cut += squared * known[drawn]
         bayesian += event.information[:, drawn]
         known_events += known[drawn]
-    blanks = [""] * (len(titles) - len(MEMORIES) * len(_PERCENTILES))
-    yield ["stack", "all_signs", "", "", *_percentiles(all_signs), *blanks, ""]
-    yield ["stack", "sign_cut", "", "", *_percentiles(sign_cut), *blanks, round(known_events.mean(), 4)]
-    yield ["stack", "bayesian", "", "", *_percentiles(bayesian), *blanks, ""]
+    yield row(["stack", "all_signs", "", ""], _percentiles(memories, all_signs), "")
+    yield row(["stack", "sign_cut", "", ""], _percentiles(memories, sign_cut), round(known_events.mean(), 4))
+    yield row(["stack", "bayesian", "", ""], _percentiles(memories, bayesian), "")
 
 
 def announce_calibration(events: list[PosteriorSnrs], config: Config) -> None:
     """Say where the Bayesian stack is from and how good it is, and warn if the calibration has not seen such events."""
     calibration = shipped_calibration().for_band(config)
-    optimal = np.zeros(len(MEMORIES))
-    information = np.zeros(len(MEMORIES))
-    outside = np.zeros((len(MEMORIES), len(calibration.ranges)))  # the SNR squared beyond each predictor's range
+    memories = events[0].memories
+    optimal = np.zeros(len(memories))
+    information = np.zeros(len(memories))
+    outside = np.zeros((len(memories), len(calibration.ranges)))  # the SNR squared beyond each predictor's range
     for event in events:
-        squared = np.array([event.squared[memory] for memory in MEMORIES]) / len(event.predictors.total_snr)
+        squared = np.array([event.squared[memory] for memory in memories]) / len(event.predictors.total_snr)
         unseen, cause = calibration.outside(event.predictors)
         optimal += squared.sum(axis=1)
         information += event.information.mean(axis=1)
         outside += [np.bincount(cause, of_memory[unseen], len(calibration.ranges)) for of_memory in squared]
     errors = []
-    for memory, whole, kept, beyond in zip(MEMORIES, optimal, information, outside, strict=True):
+    for memory, whole, kept, beyond in zip(memories, optimal, information, outside, strict=True):
         if kept > 0:
             errors.append(f"{memory} {calibration.curves[memory].error * whole / (2 * kept):.0%}")
         if beyond.sum() > MUCH_OUTSIDE * whole:
@@ -144,6 +166,9 @@ def announce_calibration(events: list[PosteriorSnrs], config: Config) -> None:
     )
 
 
-def _percentiles(squared: Array) -> list[float]:
-    """Return the percentiles of the SNR for each row of SNRs squared, in one list and to four digits."""
-    return [float(f"{snr:.4g}") for snr in np.percentile(np.sqrt(squared), _PERCENTILES, axis=1).T.ravel()]
+def _percentiles(kinds: Iterable[str], squared: Iterable[Array]) -> dict[str, list[float]]:
+    """Return, by kind, the percentiles of the SNR to four digits, from a row of SNRs squared for each kind."""
+    return {
+        kind: [float(f"{snr:.4g}") for snr in np.percentile(np.sqrt(row), _PERCENTILES)]
+        for kind, row in zip(kinds, squared, strict=True)
+    }

@@ -1,0 +1,39 @@
+"""From the pieces of a job to the file of fits."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+
+from mpi_forecast.checkpoints.pieces import Piece, read_in_order
+from mpi_forecast.parallel.leader import Leader
+from mpi_forecast.software import versions
+from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.storage.systematics_file import SystematicsFile
+from mpi_forecast.systematics.records import FIT_TYPE, CaseFits
+
+from .planning import FitPlan
+
+
+def write_fits(leader: Leader, file: ResultFile, plan: FitPlan, pieces: list[Piece]) -> None:
+    """Add the job's fits to those that the plan keeps, and replace the file in one step."""
+    none = np.zeros(0, FIT_TYPE)
+    rows = np.concatenate([none, *read_in_order(pieces, range(len(plan.batches)), FIT_TYPE)])
+    records = dict(plan.kept.records)
+    for setup in plan.wanted:
+        new = rows[[batch.index for batch in plan.batches if batch.setup == setup]]
+        records[setup] = np.concatenate([records.get(setup, none), new])
+
+    checkpoints = leader.checkpoints
+    case = plan.kept.case
+    fits = CaseFits(case, plan.kept.digests, records, plan.kept.first_failure or checkpoints.first_failure())
+    cases = [fits if other.case == case else other for other in plan.earlier.cases]
+    if all(other.case != case for other in cases):
+        cases.append(fits)
+    this_job = {
+        "id": plan.job_id,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions(),
+        "ranks": leader.world.size,
+        "events": len(plan.batches),
+    }
+    SystematicsFile(cases, [*plan.earlier.jobs, this_job]).save(checkpoints.output, file, checkpoints.folder)

@@ -1,0 +1,109 @@
+"""The biases of one question's scenarios, from the fits that `systematics` has stored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.estimate import BayesianEstimate
+from mpi_forecast.bayesian.setups import chain_owners, distinct_setups, scenario_setups, title_of
+from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.systematics.bias import Sample, bias_summary
+from mpi_forecast.systematics.records import FITTED, NO_WAVEFORM, OUTCOMES, Case, CaseFits
+
+FEW_FITS = 100  # with fewer, the large terms that set a bias's error may well be missing
+_MUCH_LEFT_OUT = 0.5  # of the evidence
+_MUCH_FAILED = 0.1
+
+
+@dataclass(frozen=True)
+class Systematics:
+    """The stored cases, as they apply to one question."""
+
+    bayesian: BayesianEstimate
+    cases: list[CaseFits]  # with the records under the question's own setups, which may be twins of the stored ones
+
+    @classmethod
+    def of(cls, bayesian: BayesianEstimate, stored: list[CaseFits], curves: Mapping[str, NoiseCurve]) -> Self:
+        cases = []
+        for fits in stored:
+            owners = chain_owners(distinct_setups(bayesian.rules), fits.records, curves)
+            records = {setup: fits.records[owner] for setup, owner in owners.items()}
+            cases.append(CaseFits(fits.case, fits.digests, records, fits.first_failure))
+        return cls(bayesian, cases)
+
+    def biases(self, scenario: int, memory: str) -> list[dict[str, Any]]:
+        """Return the bias in each case that has fits for all networks of the scenario, under its JSON keys."""
+        setups = list(dict.fromkeys(scenario_setups(self.bayesian.rules)[scenario].values()))
+        entries = []
+        for fits in self.cases:
+            if all(setup in fits.records for setup in setups):
+                information = self.bayesian.information
+                samples = [Sample(fits.records[setup], information(scenario, memory, setup)) for setup in setups]
+                entries.append(_names(fits.case) | bias_summary(samples, memory))
+        return entries
+
+    def summary(self, memories: list[str]) -> list[dict[str, Any]]:
+        """Return each case's biases by network, and the networks that it lacks: the key ``systematics`` of the JSON."""
+        setups = distinct_setups(self.bayesian.rules)
+        return [
+            {
+                **_names(fits.case),
+                "networks": [
+                    network_summary(title_of(setup, setups), records, memories)
+                    for setup, records in fits.records.items()
+                ],
+                "missing": list(dict.fromkeys(setup.network for setup in setups if setup not in fits.records)),
+                "first_failure": fits.first_failure,
+            }
+            for fits in self.cases
+        ]
+
+
+def _names(case: Case) -> dict[str, Any]:
+    return {"truth": case.truth, "calibration": case.calibration, "length": case.length, "title": case.title}
+
+
+def network_summary(title: str, records: Array, memories: list[str]) -> dict[str, Any]:
+    """Return the bias of each memory in one network alone, with the median mismatch of its fits."""
+    mismatches = records["mismatch"][records["outcome"] == FITTED]
+    return {
+        "network": title,
+        "events": len(records),
+        "mismatch": float(np.median(mismatches)) if len(mismatches) else None,
+        **{memory: bias_summary([Sample(records, 1.0)], memory) for memory in memories},
+    }
+
+
+def bias_warnings(title: str, network: dict[str, Any], memories: list[str], first_failure: str | None) -> list[str]:
+    """Return the warnings about one `network_summary` of the case with this ``title``."""
+    if not network["events"]:
+        return []
+    start = f"with {title} in {network['network']}"
+    warnings = []
+    fitted = max(network[memory]["fitted"]["events"] for memory in memories)
+    if fitted < FEW_FITS:
+        warnings.append(f"{start}, only {fitted} events are fitted, too few to know the bias's error; raise --events")
+    worst = min(memories, key=lambda memory: network[memory]["fitted"]["evidence"])
+    left_out = 1 - network[worst]["fitted"]["evidence"]
+    failed = left_out - network[worst]["outside_domain"]["evidence"]
+    if left_out > _MUCH_LEFT_OUT or failed > _MUCH_FAILED:
+        warnings.append(
+            f"{start}, the bias leaves out {left_out:.0%} of the {memory_title(worst)}'s evidence: "
+            f"{left_out - failed:.0%} is outside the model's domain, and for {failed:.0%} the fit failed"
+        )
+    if first_failure and (count := network[worst][OUTCOMES[NO_WAVEFORM]]["events"]):
+        warnings.append(f"{start}, {count} events had no waveform; the first failure was {first_failure}")
+    return warnings
+
+
+def systematics_warnings(summary: dict[str, Any], fault: str | None) -> list[str]:
+    """Return the warnings about the fits for a ``summary`` from `Answers.as_dict`. ``fault`` is that of their file."""
+    warnings = [f"{fault}, so it is not used"] if fault else []
+    for case in summary["systematics"]:
+        for network in case["networks"]:
+            warnings += bias_warnings(case["title"], network, summary["memories"], case["first_failure"])
+    return warnings

@@ -1,0 +1,76 @@
+"""The file beside a result in which `systematics` keeps its fits. docs/files.md describes its layout."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+
+from mpi_forecast.bayesian.setups import Setup
+from mpi_forecast.errors import InputError, unreadable
+from mpi_forecast.files import publishing
+from mpi_forecast.readers.trees import open_hdf5
+from mpi_forecast.snr.kinds import MEMORIES, memory_title
+from mpi_forecast.systematics.records import Case, CaseFits, fit_type
+
+from .formats import FORMAT_VERSION, SYSTEMATICS_FORMAT, check_format
+from .hdf5 import writing
+from .result_file import ResultFile
+from .sums import with_memories
+
+
+def systematics_path(result: Path) -> Path:
+    """Return the path of a result's file of fits, for a user who names no other."""
+    return result.with_name(result.name + ".systematics")
+
+
+@dataclass(frozen=True)
+class SystematicsFile:
+    """The contents of a file of fits."""
+
+    cases: list[CaseFits]
+    jobs: list[dict[str, Any]]  # the provenance of each job that added fits
+
+    @classmethod
+    def load(cls, path: Path, result: ResultFile) -> Self | None:
+        """Read the file, or return None if there is none. Raises InputError if it is unsound, or of another run."""
+        try:
+            if not path.exists():
+                return None
+            with open_hdf5(path) as file:
+                check_format(file.attrs, path, SYSTEMATICS_FORMAT)
+                if file.attrs["run_id"] != result.run_id:
+                    raise InputError(f"{path}: it has the fits of another run than {result.path.name}")
+                memories = list(file.attrs["memories"])
+                for memory in result.memories:
+                    if memory not in memories:
+                        raise InputError(f"{path}: its fits lack the {memory_title(memory)}")
+                cases = [_read_case(file[f"cases/{index}"], memories) for index in range(len(file["cases"]))]
+                return cls(cases, json.loads(file.attrs["provenance"]))
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+            raise unreadable(path, SYSTEMATICS_FORMAT, error) from None
+
+    def save(self, path: Path, result: ResultFile, scratch: Path) -> None:
+        """Write the file, replacing any at ``path`` in one step. ``scratch`` is a folder on the same file system."""
+        with publishing(path, scratch, overwrite=True) as temporary, writing(temporary, "x") as file:
+            file.attrs.update(format=SYSTEMATICS_FORMAT, format_version=FORMAT_VERSION, run_id=result.run_id)
+            file.attrs.update(memories=result.memories, provenance=json.dumps(self.jobs, indent=1))
+            for index, fits in enumerate(self.cases):
+                group = file.create_group(f"cases/{index}")
+                header = {"case": asdict(fits.case), "digests": fits.digests, "first_failure": fits.first_failure}
+                group.attrs.update({name: json.dumps(value) for name, value in header.items()})
+                for number, (setup, records) in enumerate(fits.records.items()):
+                    rows = with_memories(records, MEMORIES, result.memories, fit_type)
+                    group.create_dataset(str(number), data=rows, fletcher32=True).attrs["setup"] = setup.as_json()
+
+
+def _read_case(group: h5py.Group, memories: list[str]) -> CaseFits:
+    case, digests, first_failure = (json.loads(group.attrs[name]) for name in ("case", "digests", "first_failure"))
+    records = {}
+    for number in range(len(group)):
+        table = group[str(number)]
+        records[Setup.from_json(table.attrs["setup"])] = with_memories(table[()], memories, MEMORIES, fit_type)
+    return CaseFits(Case(**case), digests, records, first_failure)

@@ -1,0 +1,96 @@
+"""From the fits of sampled events to the bias on a memory's amplitude, with its Monte Carlo error.
+
+In each setup, the bias is b = sum of y / sum of x over the fitted events, where y and x are an event's shift and
+information (see `terms`) over its chance of being drawn. A scenario's bias is the mean of its setups', each weighted by
+the fraction p of the Bayesian information that it gives.
+
+An event moves that mean by u = p (y - b x) / sum of x. Events with one binary are alike, so their u are added up first.
+With those sums U for n binaries, the standard error is sqrt(n / (n - 1) sum of U^2). A few large terms make it
+uncertain itself. So it is widened as for Student's t, with the degrees of freedom that match the terms' kurtosis:
+
+    nu = 2 / (sum of U^4 / (sum of U^2)^2 - 1 / n),    at most n - 1.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.chains.diagnostics import finite_or_none
+from mpi_forecast.snr.kinds import MEMORIES
+
+from .records import FITTED, OUTCOMES
+
+# Below this odd SNR of the co-precessing modes, the mirror solution is open and the bias need not be linear.
+FAINT_ODD_SNR = 3.0
+_ROUNDING = 1e-3  # a smaller bias may be no more than that
+
+
+class Sample(NamedTuple):
+    """The fits of one setup, and its part in a scenario."""
+
+    records: Array  # of `FIT_TYPE`
+    information: float  # in any unit that the scenario's setups have in common
+
+
+def bias_summary(samples: Sequence[Sample], memory: str) -> dict[str, Any]:
+    """Return a memory's bias, its error, and the events that it leaves out or is unsure of, under their JSON keys.
+
+    A setup in which no event was fitted adds nothing to the bias, and all its events count as left out.
+    """
+    index = MEMORIES.index(memory)
+    samples = [sample for sample in samples if sample.information > 0 and sample.records["weight"][:, index].any()]
+    records = [sample.records for sample in samples]
+    total = sum(sample.information for sample in samples)
+
+    def counted(masks: list[Array]) -> dict[str, float]:
+        """Return the number of the events in the masks, and their fraction of the memory's SNR squared."""
+        fraction = 0.0
+        for sample, mask in zip(samples, masks, strict=True):
+            fraction += sample.information / total * np.average(mask, weights=sample.records["weight"][:, index])
+        return {"events": sum(int(mask.sum()) for mask in masks), "evidence": float(fraction)}
+
+    bias, error = bias_and_error(samples, memory)
+    return {
+        "bias": finite_or_none(bias),
+        "bias_error": finite_or_none(error),
+        "resolved": abs(bias) > max(2 * error, _ROUNDING),
+        **{name: counted([each["outcome"] == code for each in records]) for code, name in enumerate(OUTCOMES)},
+        "faint": counted([(each["outcome"] == FITTED) & (each["odd_snr"] < FAINT_ODD_SNR) for each in records]),
+    }
+
+
+def bias_and_error(samples: Sequence[Sample], memory: str) -> tuple[float, float]:
+    """Return the bias on a memory's amplitude, and its error. Either is NaN if too few events were fitted."""
+    index = MEMORIES.index(memory)
+    fitted = [Sample(records[records["outcome"] == FITTED], information) for records, information in samples]
+    fitted = [sample for sample in fitted if sample.information > 0 and sample.records["information"][:, index].any()]
+    if not fitted:
+        return math.nan, math.nan
+    total = sum(sample.information for sample in fitted)
+    bias = 0.0
+    moves = []
+    for records, information in fitted:
+        y = records["shift"][:, index]
+        x = records["information"][:, index]
+        own_bias = y.sum() / x.sum()
+        bias += information / total * own_bias
+        moves.append(information / total * (y - own_bias * x) / x.sum())
+    _, binary = np.unique(np.concatenate([records["waveform"] for records, _ in fitted]), return_inverse=True)
+    return float(bias), widened_error(np.bincount(binary, np.concatenate(moves)))
+
+
+def widened_error(moves: Array) -> float:
+    """Return the error of a sum of independent terms U whose mean has been taken out, as in the module's docstring."""
+    count = len(moves)
+    squares = np.square(moves)
+    if count < 2:
+        return math.nan
+    if not squares.any():
+        return 0.0
+    excess = np.square(squares / squares.sum()).sum() - 1 / count
+    freedom = 2 / max(excess, 2 / (count - 1))
+    return float(stdtrit(freedom, ndtr(1)) * math.sqrt(squares.sum() * count / (count - 1)))

@@ -1,0 +1,47 @@
+"""The record that is stored of each event's fit, and the cases that such records belong to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.setups import Setup
+from mpi_forecast.snr.kinds import MEMORIES
+
+OUTCOMES = ("fitted", "outside_domain", "no_waveform", "not_converged")  # a record holds the index of one
+FITTED, OUTSIDE_DOMAIN, NO_WAVEFORM, NOT_CONVERGED = range(len(OUTCOMES))
+
+
+def fit_type(memories: Sequence[str]) -> np.dtype:
+    """Return the type of a record that has these memories. docs/files.md explains its fields."""
+    by_memory = [(name, "<f8", (len(memories),)) for name in ("weight", "shift", "information")]
+    numbers = [(name, "<f8") for name in ("total_snr", "odd_snr", "mismatch")]
+    return np.dtype([("event", "<i8"), ("waveform", "<i8"), ("outcome", "u1"), *numbers, *by_memory])
+
+
+FIT_TYPE = fit_type(MEMORIES)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One choice of what nature and the detectors do. The fields are stored by name."""
+
+    truth: str  # the name of the waveform model that makes the data
+    calibration: dict[str, str]  # for each detector that has a calibration error, the name of its file
+    length: int  # of the data, in M before the peak
+
+    @property
+    def title(self) -> str:
+        """The case in a few words, such as "NRSur7dq2, H1 off by h1.txt"."""
+        return ", ".join([self.truth, *(f"{name} off by {file}" for name, file in self.calibration.items())])
+
+
+@dataclass(frozen=True)
+class CaseFits:
+    """All fits of one case."""
+
+    case: Case
+    digests: dict[str, str]  # of a user's model and of each calibration error, under the words that name them
+    records: dict[Setup, Array]  # of `FIT_TYPE`, in the order in which their events were drawn
+    first_failure: str | None = None  # why the first event without a waveform had none

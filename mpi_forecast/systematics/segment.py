@@ -1,0 +1,159 @@
+"""The stretch of data that is fitted: the end of a merger, as far back as the true waveform reaches.
+
+Data and templates get the same window in time, and are then whitened on a geometric grid of frequencies, so that
+<a|b> = Re sum of conj(a) b. The window fades in slowly, and so adds no frequencies at which the signal has no power.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mpi_forecast.arrays import Array, planck_taper
+from mpi_forecast.bayesian.inference.basis import MEGAPARSEC
+from mpi_forecast.bayesian.inference.instruments import Interferometer
+from mpi_forecast.bayesian.inference.likelihood import Data, antenna_pattern, arrivals
+from mpi_forecast.bayesian.inference.observation import HIGHEST_FREQUENCY, blank_data
+from mpi_forecast.bayesian.inference.sources import Source
+from mpi_forecast.detectors.geometry import Vector
+from mpi_forecast.memory.orbit_average import flux_axis, zonal_part
+from mpi_forecast.memory.signals import compute_memory, time_derivative
+from mpi_forecast.snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
+from mpi_forecast.waveforms.lal_units import Units, frequency_before_merger
+from mpi_forecast.waveforms.modes import ELL_MAX, Modes
+
+_FADE_IN = 0.25  # as a fraction of the time before the peak
+_FADE_OUT = 0.3  # as a fraction of the time after it
+# The bins an octave that resolve a waveform of this length in M. Its cycles, and so the bins, go as the power 5/8.
+_BINS_AN_OCTAVE, _AT_LENGTH = 80, 4300
+_PAST_THE_FADE = 2.3  # times the (2,2) frequency at the fade's end: above this, even m' = 4 has the whole window
+_CROSSOVER = 0.4  # the relative width in frequency over which `_windowing` ends
+# With the sign of the modes in which the displacement memory is positive, h44 / h22^2 is positive too, both in
+# post-Newtonian theory and in numerical relativity. In LAL's modes it is negative, so their memory has the other sign.
+MEMORY_SIGN = -1
+
+
+class Signals(NamedTuple):
+    """A source's whitened signals in a segment."""
+
+    oscillatory: Array  # [interferometer, frequency]
+    memories: Array  # [memory, interferometer, frequency]
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The window and the frequencies of one event's data. Time 0 is the true peak at the first interferometer."""
+
+    grid: Data  # with no strain
+    start_seconds: float
+    end_seconds: float
+    template_grid: Data  # the frequencies that a template needs, with no noise and no delay between interferometers
+    tapers: Array  # [m' - 1, template's frequency]: they end each co-precessing harmonic well before the window starts
+    windowing: Array  # [template's low frequency, frequency]: what the window adds to a transform
+
+    @classmethod
+    def of(cls, modes: Modes, truth: Source, interferometers: list[Interferometer]) -> Self:
+        """Return the segment that the true ``modes`` fill."""
+        start, end = modes.times[[0, -1]]
+        seconds = Units(truth.total_mass).seconds
+        # M f of the (2,2) mode at three times. A taper in frequency blurs over 1 / sqrt(df/dt) in time, as in phenom_x.
+        taper_start, taper_end, fade_end = (
+            frequency_before_merger(truth.binary, time)
+            for time in (2000 - 2 * start, 700 - 1.15 * start, (_FADE_IN - 1) * start)
+        )
+        per_octave = math.ceil(_BINS_AN_OCTAVE * (-start / _AT_LENGTH) ** (5 / 8))
+        lowest = min(taper_start / 2, *(member.curve.band[0] * seconds for member in interferometers))
+        edges = lowest * np.exp2(np.arange(per_octave * math.log2(HIGHEST_FREQUENCY / lowest)) / per_octave)
+        grid = blank_data(interferometers, edges / seconds)
+
+        scaled = grid.frequencies * seconds
+        used = scaled > taper_start / 2
+        template_grid = grid._replace(
+            frequencies=grid.frequencies[used],
+            gains=np.ones((len(interferometers), used.sum())),
+            positions=np.zeros_like(grid.positions),
+        )
+        harmonics = np.arange(1, ELL_MAX + 1)[:, None]
+        tapers = planck_taper(scaled[used] * 2 / harmonics, taper_start, taper_end - taper_start)
+        windowing = _windowing(scaled, np.diff(edges), start, _PAST_THE_FADE * fade_end)[used.argmax() :]
+        return cls(grid, start * seconds, end * seconds, template_grid, tapers, windowing)
+
+    def windowed(self, transforms: Array, sky: Vector) -> Array:
+        """Return the whitened signal [..., interferometer, frequency], from its transforms on the ``template_grid``.
+
+        This is much faster than `signals`, and differs from it by about a thousandth.
+        """
+        windowed = transforms[..., : len(self.windowing)] @ self.windowing
+        windowed[..., -transforms.shape[-1] :] += transforms
+        return windowed * (self.grid.gains * arrivals(self.grid, sky, 0.0))
+
+    def signals(self, modes: Modes, source: Source) -> Signals:
+        """Return the signals of a source whose ``modes`` have LAL's sign.
+
+        The co-precessing modes with m = 0 are left out first. Few models have them, and those that do hold an unknown
+        part of the memory in them.
+        """
+        axis = flux_axis(modes.data, time_derivative(modes.data))
+        modes = Modes(modes.start, modes.data - zonal_part(modes.data, axis))
+        memory = compute_memory(modes)
+        c = coefficients(source.iota, source.phase)
+        strains = [modes.strain(source.iota, source.phase)]
+        for kind in MEMORIES:
+            signal = SIGNALS[kind]
+            assert signal.from_memory
+            strain = c[kind] @ real_series(signal.from_memory(memory))
+            # A memory's transform is that of dh/dt over 2 pi i f, as for its SNR.
+            strains.append(strain if signal.is_rate else time_derivative(strain))
+
+        grid = self.grid
+        units = Units(source.total_mass)
+        window = _window(source.time + modes.times * units.seconds, self.start_seconds, self.end_seconds)
+        scaled = grid.frequencies * units.seconds  # M f
+        real, imaginary = (
+            _transform(part * window, modes.start, scaled) for part in (np.real(strains), np.imag(strains))
+        )
+        patterns = np.array([antenna_pattern(tensor, source.sky, source.psi) for tensor in grid.tensors])[:, None]
+        scale = units.seconds * units.metres / (MEGAPARSEC * source.distance_mpc)
+        whitened = (patterns.real * real[:, None] - patterns.imag * imaginary[:, None]) * scale
+        whitened *= grid.gains * arrivals(grid, source.sky, source.time)
+        return Signals(whitened[0], MEMORY_SIGN * whitened[1:] / (2j * np.pi * scaled))
+
+
+def _window(times: Array, start: float, end: float) -> Array:
+    """Return the window at these times from the peak. It rises from ``start``, and has fallen to 0 at ``end``."""
+    return planck_taper(times, start, -_FADE_IN * start) * planck_taper(-times, -end, _FADE_OUT * end)
+
+
+def _windowing(frequencies: Array, widths: Array, start: float, highest: float) -> Array:
+    """Return the matrix [f', f] that takes a transform h(f') to its change by the window's rise from ``start`` M.
+
+    The ``frequencies`` are M f, in bins of these ``widths``. Only the part below about ``highest`` is brought into the
+    time domain, windowed and brought back. The rest comes after the rise, and its bins are too wide for that.
+    """
+    width = _CROSSOVER * highest
+    count = int(np.searchsorted(frequencies, highest + width))
+    low_part = 1 - planck_taper(frequencies[:count], highest, width)
+    step = 1 / (highest + 2 * width)  # in M
+    times = np.arange(start, -_FADE_IN * start, step)
+    waves = np.exp(2j * np.pi * np.outer(frequencies[:count], times))
+    change = ((widths[:count, None] * waves) * (step * _window(times, start, -_FADE_IN * start))) @ waves.conj().T
+    change = low_part[:, None] * (change - np.eye(count))
+    return np.pad(change, ((0, 0), (0, len(frequencies) - count)))
+
+
+def _transform(series: Array, start: int, frequencies: Array) -> Array:
+    """Return the sum over t of x(t) exp(-2 pi i f t) as [row, f], for real series [row, t] sampled every 1 M.
+
+    Each t is split into a whole number of blocks and a rest, so that few exponentials are needed.
+    """
+    block = math.isqrt(series.shape[1]) + 1
+    blocks = np.pad(series, ((0, 0), (0, block**2 - series.shape[1]))).reshape(-1, block)
+    phases = -2j * np.pi * np.outer(np.arange(block), frequencies)
+    within = (blocks @ np.exp(phases).view(float)).view(complex).reshape(len(series), block, -1)
+    return np.einsum("rbf,bf->rf", within, np.exp(block * phases - 2j * np.pi * start * frequencies))
+
+
+def as_vector(signal: Array) -> Array:
+    """Return a whitened signal as a real vector, so that <a|b> is a dot product."""
+    return signal.reshape(-1).view(float)

@@ -1,0 +1,65 @@
+"""What one event adds to the bias on each memory's amplitude.
+
+The data are d = C (h_true + m_true), where C is the calibration's error. Observers fit them with h + A m, where the
+amplitude A should be 1. The memory is too faint to move the other parameters, so h is fitted alone. Let m' be the part
+of its memory m that no change of those parameters can mimic. Then, to first order in the residual,
+
+    shift = <d - h - m|m'>,    information = <m'|m'>,    A - 1 = sum of shifts / sum of information,
+
+with the sums over events. Each memory is fitted alone, as in the Bayesian estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.bayesian.inference.instruments import Interferometer
+from mpi_forecast.bayesian.inference.sources import Source
+from mpi_forecast.detectors.envelopes import Envelope
+from mpi_forecast.waveforms.modes import Modes
+
+from .fit import Fit, best_fit
+from .segment import Segment, Signals, as_vector
+from .templates import Templates
+
+
+class EventTerms(NamedTuple):
+    """The outcome of one event's fit."""
+
+    shift: Array  # [memory]
+    information: Array  # [memory]
+    mismatch: float  # |d - h|^2 / (2 |d|^2), without the memory
+    converged: bool
+
+
+def simulate(
+    modes: Modes, source: Source, interferometers: list[Interferometer], envelopes: list[Envelope | None]
+) -> tuple[Segment, Signals]:
+    """Return the data of a source with these true ``modes``. ``envelopes`` has an entry for each interferometer."""
+    segment = Segment.of(modes, source, interferometers)
+    signals = segment.signals(modes, source)
+    frequencies = segment.grid.frequencies
+    errors = np.array(
+        [envelope.factor(frequencies) if envelope else np.ones(len(frequencies)) for envelope in envelopes]
+    )
+    return segment, Signals(errors * signals.oscillatory, errors * signals.memories)
+
+
+def event_terms(source: Source, segment: Segment, data: Signals, precessing: bool) -> EventTerms:
+    """Fit the ``data`` of a source. Raises WaveformError if the fit's model has no waveform for it."""
+    return terms_of(best_fit(Templates(source, segment), data.oscillatory, precessing), data)
+
+
+def terms_of(fit: Fit, data: Signals) -> EventTerms:
+    """Return the terms of the ``data``, from their best fit."""
+
+    def padded(memories: Array) -> Array:
+        rows = np.array([as_vector(memory) for memory in memories])
+        return np.pad(rows, ((0, 0), (0, len(fit.residual) - rows.shape[1])))
+
+    templates = padded(fit.signals.memories)
+    unmimicked = templates - templates @ fit.tangents @ fit.tangents.T
+    residuals = fit.residual + padded(data.memories) - templates
+    mismatch = (np.linalg.norm(data.oscillatory - fit.signals.oscillatory) / np.linalg.norm(data.oscillatory)) ** 2 / 2
+    return EventTerms((residuals * unmimicked).sum(1), np.square(unmimicked).sum(1), float(mismatch), fit.converged)
