@@ -18,7 +18,7 @@ hypothesis.settings.load_profile("seeded")
 # The long files go first, so that the workers finish together. Only the first of those that start at once has chains,
 # whose code is then compiled once.
 _FIRST = ("analyse", "memory", "mpi", "kills", "hosts", "slurm", "docs", "conda", "writers", "whole_band", "shares")
-_FIRST += ("other_packages", "own_masses", "xpnr")
+_FIRST += ("other_packages", "own_masses", "xpnr", "systematics", "fits")
 _FIRST += ("snr", "answers", "event_files", "random_tables", "keys", "population", "figures", "chains", "long_batches")
 _FIRST += ("released_formats", "resume", "faint_events", "compiled")
 

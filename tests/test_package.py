@@ -17,7 +17,7 @@ PACKAGE = ROOT / "mpi_forecast"
 ROOMS = [
     *("checkpoints", "parallel", "readers", "distributions", "waveforms", "config"),
     *("population", "memory", "detectors", "conversions", "snr"),
-    *("stacking", "bayesian", "storage", "results", "report", "pipelines", "cli"),
+    *("stacking", "bayesian", "systematics", "storage", "results", "report", "pipelines", "cli"),
 ]
 
 
@@ -56,7 +56,7 @@ def test_every_room_has_its_folder_of_tests_and_its_line_in_the_map():
     assert re.findall(r"^\| `(\w+)/`", (ROOT / "CONTRIBUTING.md").read_text(), re.MULTILINE) == ROOMS
 
 
-@pytest.mark.parametrize("job", ["run", "analyse", "snr"])
+@pytest.mark.parametrize("job", ["run", "analyse", "systematics", "snr"])
 def test_the_jobs_have_one_shape(job):
     files = {path.stem for path in (PACKAGE / "pipelines" / job).glob("*.py")}
     assert {"job", "planning", "worker", "output", "messages"} <= files

@@ -17,7 +17,20 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.errors import WaveformError
 
 from .segment import Signals, as_vector
-from .templates import ANGLES, CHIRP, COORDINATES, DISTANCE, IN_PLANE, PHASE, RATIO, SPINS, STEPS, TIME, Templates
+from .templates import (
+    ANGLES,
+    CHIRP,
+    COORDINATES,
+    DISTANCE,
+    HIGHEST_RATIO,
+    IN_PLANE,
+    PHASE,
+    RATIO,
+    SPINS,
+    STEPS,
+    TIME,
+    Templates,
+)
 
 WIDTHS = np.ones(COORDINATES)  # of the prior; they are assumed
 WIDTHS[[CHIRP, RATIO]] = 0.5, 0.3
@@ -55,7 +68,7 @@ def best_fit(templates: Templates, data: Array, precessing: bool) -> Fit:
     start = templates.aligned_with(data)
     free = np.array([index for index in range(COORDINATES) if precessing or index not in IN_PLANE])
     widths = WIDTHS[free]
-    upper = np.where(free == RATIO, -start[RATIO], np.inf) / widths
+    upper = np.where(free == RATIO, HIGHEST_RATIO - start[RATIO], np.inf) / widths
     samples = as_vector(data)
 
     def x_at(y: Array) -> Array:

@@ -50,7 +50,7 @@ class Segment:
     end_seconds: float
     template_grid: Data  # the frequencies that a template needs, with no noise and no delay between interferometers
     tapers: Array  # [m' - 1, template's frequency]: they end each co-precessing harmonic well before the window starts
-    windowing: Array  # [template's low frequency, frequency]: what the window adds to a transform
+    windowing: Array  # [template's frequency, frequency], for the low ones: what the window adds to a transform
 
     @classmethod
     def of(cls, modes: Modes, truth: Source, interferometers: list[Interferometer]) -> Self:
@@ -84,7 +84,9 @@ class Segment:
 
         This is much faster than `signals`, and differs from it by about a thousandth.
         """
-        windowed = transforms[..., : len(self.windowing)] @ self.windowing
+        given, changed = self.windowing.shape
+        windowed = np.zeros((*transforms.shape[:-1], len(self.grid.frequencies)), complex)
+        windowed[..., :changed] = transforms[..., :given] @ self.windowing
         windowed[..., -transforms.shape[-1] :] += transforms
         return windowed * (self.grid.gains * arrivals(self.grid, sky, 0.0))
 
@@ -138,8 +140,7 @@ def _windowing(frequencies: Array, widths: Array, start: float, highest: float) 
     times = np.arange(start, -_FADE_IN * start, step)
     waves = np.exp(2j * np.pi * np.outer(frequencies[:count], times))
     change = ((widths[:count, None] * waves) * (step * _window(times, start, -_FADE_IN * start))) @ waves.conj().T
-    change = low_part[:, None] * (change - np.eye(count))
-    return np.pad(change, ((0, 0), (0, len(frequencies) - count)))
+    return low_part[:, None] * (change - np.eye(count))
 
 
 def _transform(series: Array, start: int, frequencies: Array) -> Array:

@@ -1,7 +1,7 @@
 """The IMRPhenomXPHM templates with which one event is fitted, as functions of 15 coordinates x."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .segment import Segment, Signals, as_vector
 
 # The coordinates. The line of sight keeps its azimuth about J, since the spins and the orbital phase can turn instead.
 CHIRP = 0  # ln of the redshifted chirp mass
-RATIO = 1  # ln q, at most 0
+RATIO = 1  # ln q
 SPINS = slice(2, 8)  # a vector u for each body, whose spin is u / sqrt(1 + |u|^2)
 IN_PLANE = [2, 3, 5, 6]
 ANGLES = slice(8, 12)  # theta_JN, psi, and the source's longitude and latitude, in radians
@@ -33,6 +33,7 @@ STEPS = np.full(COORDINATES, 1e-5)
 STEPS[RATIO] = -3e-3
 STEPS[SPINS] = 3e-3
 
+HIGHEST_RATIO = -1e-6  # of ln q. At equal masses themselves, LAL's modes of odd m may have the other sign
 _LARGEST_SPIN = 0.99  # from which a fit starts
 _SEARCH_TIMES = np.arange(-150.0, 151.0)  # in M: models do not agree on where t = 0 is
 _SEARCH_PHASES = np.linspace(0, 2 * np.pi, 120, endpoint=False)
@@ -49,10 +50,10 @@ class Templates:
         self._seconds = Units(source.total_mass).seconds
         self._azimuth = source.extrinsic.geometry.azimuth
         self.truth = _coordinates_of(source)
-        self._basis = lru_cache(2)(self._new_basis)
+        frequencies = segment.template_grid.frequencies
+        self._basis = lru_cache(2)(partial(_basis_at, frequencies))
 
         # The weighted linear fit that takes a change in the dominant mode's phase to an orbital phase and a time.
-        frequencies = segment.template_grid.frequencies
         self._carrier_bar = self._basis(*self.truth[: SPINS.stop]).carrier.conj()
         self._to_shifts = np.zeros((2, len(frequencies)))
         weights = np.linalg.norm(self._harmonics(self.truth)[1], axis=0)[-len(frequencies) :]
@@ -86,19 +87,14 @@ class Templates:
         harmonics = self._harmonics(self.truth)
         delays = np.exp(-2j * np.pi * np.outer(self._segment.grid.frequencies * self._seconds, _SEARCH_TIMES))
         turns = np.exp(1j * np.outer(_SEARCH_PHASES, np.arange(1, len(harmonics) + 1)))
-        overlaps = (turns @ (data.conj() * harmonics).sum(axis=1) @ delays).real
+        norms = np.linalg.norm(turns @ harmonics.reshape(len(harmonics), -1), axis=1, keepdims=True)
+        overlaps = (turns @ (data.conj() * harmonics).sum(axis=1) @ delays).real / norms
         phase, time = np.unravel_index(overlaps.argmax(), overlaps.shape)
         x = self.truth.copy()
         x[PHASE] = _SEARCH_PHASES[phase]
         x[TIME] = _SEARCH_TIMES[time]
         x[DISTANCE] += math.log(np.linalg.norm(self.approximate(x)) / np.linalg.norm(data))
         return x
-
-    def _new_basis(self, *intrinsic: float) -> Basis:
-        basis = basis_of(*_binary_at(np.array(intrinsic)), self._segment.template_grid.frequencies)
-        if not np.isfinite(basis.rows).all():
-            raise WaveformError("the waveform is not finite")
-        return basis
 
     def _rows_and_extrinsic(self, x: Array) -> tuple[Array, ExtrinsicPoint]:
         """Return the rows of the `Basis` at x, and how they are seen.
@@ -133,16 +129,23 @@ def _coordinates_of(source: Source) -> Array:
     sky_x, sky_y, sky_z = source.sky
     x = np.zeros(COORDINATES)
     x[CHIRP] = math.log(source.total_mass * (q / (1 + q) ** 2) ** 0.6)
-    x[RATIO] = math.log(q)
+    x[RATIO] = min(math.log(q), HIGHEST_RATIO)
     x[SPINS] = (spins / np.sqrt(1 - sizes**2)).ravel()
     x[ANGLES] = math.acos(geometry.cosine), geometry.psi, math.atan2(sky_y, sky_x), math.asin(sky_z)
     x[DISTANCE] = log_distance
     return x
 
 
+def _basis_at(frequencies: Array, *intrinsic: float) -> Basis:
+    basis = basis_of(*_binary_at(np.array(intrinsic)), frequencies)
+    if not np.isfinite(basis.rows).all():
+        raise WaveformError("the waveform is not finite")
+    return basis
+
+
 def _binary_at(x: Array) -> tuple[Binary, float]:
     """Return the binary at these coordinates, and its redshifted total mass in solar masses."""
-    q = math.exp(min(x[RATIO], 0))
+    q = math.exp(x[RATIO])
     unbounded = x[SPINS].reshape(2, 3)
     spins = unbounded / np.sqrt(1 + np.square(unbounded).sum(axis=1, keepdims=True))
     return Binary(q, *spins.tolist()), math.exp(x[CHIRP]) * (q / (1 + q) ** 2) ** -0.6

@@ -82,6 +82,21 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["analysis"]["networks"][0]["events"] == 8
 
 
+def test_systematics_requeue_themselves_too(slurm, small_run, tmp_path):
+    shutil.copyfile(small_run, tmp_path / "out.h5")
+    options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(stack("openmpi").python.parents[1])}
+    script = ROOT / "jobs" / "forecast.sbatch", "--systematics", "out.h5", "--truth", "IMRPhenomXO4a"
+    job = slurm("sbatch", "--parsable", *script, "--network", "3CE", "--events", "12", **options).strip()
+    wait_until(lambda: list(tmp_path.glob("out.h5.systematics.checkpoints/*.rows")))
+    slurm("scancel", "--signal=USR1", job)
+    slurm.wait_for_requeue(job)
+    slurm.wait_for_all_jobs()
+    log = (tmp_path / f"slurm-{job}.out").read_text()
+    for expected in ("ranks: 2", "stopped by a signal", "Requeueing", "resuming", "3CE has these biases"):
+        assert expected in log
+    assert mf.open_result(tmp_path / "out.h5").stack().as_dict()["systematics"][0]["networks"][0]["events"] == 12
+
+
 def test_the_snrs_of_a_table_requeue_themselves_too(slurm, cli, tmp_path):
     header, *events = (DATA / "reference_events.csv").read_text().splitlines()
     (tmp_path / "events.csv").write_text("\n".join([header, *events[:1] * 300]))

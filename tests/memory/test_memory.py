@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 import mpi_forecast as mf
 from mpi_forecast.memory.signals import compute_memory, time_derivative, without_memory
@@ -64,6 +65,53 @@ def test_post_newtonian_limit():
     np.testing.assert_allclose(memory.displacement[4, 0][100:], h20[100:] / (60 * np.sqrt(3)), rtol=1e-3)
     h30 = 16j / 5 * np.sqrt(6 * np.pi / 35) * eta**2 * x**3.5
     np.testing.assert_allclose(memory.spin[3, 0][10:-10], h30[10:-10], rtol=1e-3)
+    np.testing.assert_allclose(memory.spin_secular[3, 0][10:-10], h30[10:-10], rtol=1e-3)
+
+
+@pytest.fixture(scope="module")
+def aligned():
+    return mf.binary_modes(mf.Binary(0.4, (0, 0, 0.4), (0, 0, -0.6)), {"waveforms.length": 600})
+
+
+def test_with_aligned_spins_the_secular_spin_memory_is_the_modes_with_m_0(aligned):
+    with_m_0 = aligned["spin"].data * np.array([[m == 0] for _, m in mode_numbers(6)])
+    assert relative_difference(aligned["spin_secular"].data, with_m_0) < 1e-3
+    assert relative_difference(aligned["spin"].data, with_m_0) > 1
+
+
+def twisted(coprecessing, turn):
+    """The modes with the orbit turned by ``turn``, in a frame that goes round a cone once in 30 orbits."""
+    opening = 0.4
+    alpha = -np.unwrap(np.angle(coprecessing[2, 2])) / 60
+    gamma = turn - np.cos(opening) * alpha
+    m = np.array([[m] for _, m in mode_numbers(4)])
+    data = np.exp(-1j * m * alpha) * rotate(np.exp(-1j * m * gamma) * coprecessing.data, 0, opening, 0)
+    return mf.Modes(coprecessing.start, data.astype(np.complex64))
+
+
+def test_the_secular_spin_memory_is_the_mean_over_the_orbital_phase_whatever_that_is(aligned):
+    """Nine phases average every product of two modes exactly."""
+    memories = [compute_memory(twisted(aligned["oscillatory"], turn)) for turn in np.arange(9) * 2 * np.pi / 9]
+    mean = np.mean([memory.spin.data for memory in memories], axis=0)
+    for memory in memories:
+        assert relative_difference(memory.spin_secular.data, mean) < 0.01
+        assert relative_difference(memory.spin.data, mean) > 1
+
+
+def test_the_asymmetry_of_a_real_model_is_not_secular():
+    """Turning the spins about the orbit's axis, and the result back, turns only the orbital phase."""
+    spin, secular = [], []
+    for turn in np.arange(8) * np.pi / 4:
+        spins = Rotation.from_euler("z", turn).apply([PRECESSING.spin_1, PRECESSING.spin_2])
+        modes = mf.binary_modes(mf.Binary(PRECESSING.mass_ratio, *spins), {"waveforms.length": 600})
+        spin.append(rotate(modes["spin"].data, -turn, 0, 0))
+        secular.append(rotate(modes["spin_secular"].data, -turn, 0, 0))
+    mean = np.mean(spin, axis=0)
+    assert max(np.linalg.norm(each - mean) for each in secular) < 0.08 * np.linalg.norm(mean)
+
+
+def test_modes_that_vanish_have_no_secular_memory():
+    assert not compute_memory(mf.Modes(0, np.zeros((21, 50), np.complex64))).spin_secular.data.any()
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +151,7 @@ def test_added_memory_is_taken_out_again(merger):
 def test_memory_turns_with_the_source(merger, euler):
     modes = merger["oscillatory"]
     memory = compute_memory(mf.Modes(modes.start, rotate(modes.data, *euler)))
-    for name in ("displacement", "spin"):
+    for name in ("displacement", "spin", "spin_secular"):
         assert relative_difference(getattr(memory, name).data, rotate(merger[name].data, *euler)) < 1e-4
 
 

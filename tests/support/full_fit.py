@@ -11,35 +11,43 @@ from scipy.optimize import least_squares
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.systematics.fit import WIDTHS
 from mpi_forecast.systematics.segment import as_vector
-from mpi_forecast.systematics.templates import COORDINATES, IN_PLANE, RATIO, STEPS
+from mpi_forecast.systematics.templates import COORDINATES, HIGHEST_RATIO, IN_PLANE, RATIO, STEPS
 
 
-def fitted_amplitudes(templates, data, start, precessing, most_steps=8):
-    """By memory, the amplitude that fits best, from the coordinates ``start`` and the amplitude 1."""
+def fitted_amplitudes(templates, data, start, precessing, most_steps=12):
+    """By memory, the amplitude that fits best, from the coordinates ``start`` on.
+
+    The template is linear in the amplitude, so each point of the other parameters is tried with its best one.
+    """
     centre = templates.aligned_with(data.oscillatory)
     free = np.array([index for index in range(COORDINATES) if precessing or index not in IN_PLANE])
-    steps = np.append(np.where(abs(STEPS) < 1e-3, 3e-4, 3 * STEPS)[free], 1)  # exact templates have single precision
-    upper = np.append(np.where(free == RATIO, 0, np.inf), np.inf)
+    widths = WIDTHS[free]
+    steps = np.where(abs(STEPS) < 1e-3, 3e-4, abs(STEPS))[free] / widths  # exact templates have single precision
+    upper = np.where(free == RATIO, HIGHEST_RATIO - start[RATIO], np.inf) / widths
 
-    @lru_cache(100)
-    def exact(values):
+    @lru_cache(200)
+    def exact(*y):
         x = start.copy()
-        x[free] = values
+        x[free] += y * widths
         return templates.exact(x)
 
-    def misfit(values, memory):
-        signals = exact(tuple(values[:-1]))
-        template = signals.oscillatory + values[-1] * signals.memories[memory]
-        difference = template - data.oscillatory - data.memories[memory]
-        return np.concatenate([as_vector(difference), (values[:-1] - centre[free]) / WIDTHS[free]])
+    def amplitude_and_rest(y, memory):
+        signals = exact(*y)
+        rest = as_vector(data.oscillatory + data.memories[memory] - signals.oscillatory)
+        template = as_vector(signals.memories[memory])
+        amplitude = rest @ template / (template @ template)
+        return amplitude, rest - amplitude * template
 
-    def jacobian(values, memory):
-        ends = [(np.minimum(values + step, upper), np.minimum(values - step, upper)) for step in np.diag(steps)]
+    def misfit(y, memory):
+        return np.concatenate([amplitude_and_rest(y, memory)[1], y + (start - centre)[free] / widths])
+
+    def jacobian(y, memory):
+        ends = [(np.minimum(y + step, upper), y - step) for step in np.diag(steps)]
         return np.transpose([(misfit(a, memory) - misfit(b, memory)) / (a - b).sum() for a, b in ends])
 
-    first = np.append(start[free], 1)
-    options = {"bounds": (-np.inf, upper), "x_scale": np.append(WIDTHS[free], 100), "max_nfev": most_steps}
-    fits = (
-        least_squares(misfit, first, jacobian, ftol=1e-4, args=(index,), **options) for index in range(len(MEMORIES))
-    )
-    return {memory: fit.x[-1] for memory, fit in zip(MEMORIES, fits, strict=True)}
+    amplitudes = {}
+    for index, memory in enumerate(MEMORIES):
+        options = {"args": (index,), "ftol": 1e-5, "max_nfev": most_steps}
+        fit = least_squares(misfit, np.zeros(len(free)), jacobian, (-np.inf, upper), **options)
+        amplitudes[memory], _ = amplitude_and_rest(fit.x, index)
+    return amplitudes

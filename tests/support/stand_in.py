@@ -29,10 +29,10 @@ def stand_in_for_chains(monkeypatch):
         tasks.append(task)
         record, rng = np.zeros(1, CHAIN_TYPE), np.random.default_rng([worker.config.seed, task.number, task.pick.row])
         record["event"], record["total_snr"], record["weight"] = task.pick.row, task.pick.total_snr, task.pick.weights
-        record["overlap"] = true_share(task.pick.total_snr) + rng.normal(0, 0.1, (2, 1)) + rng.normal(0, 0.1, (2, 16))
+        record["overlap"] = true_share(task.pick.total_snr) + rng.normal(0, 0.1, (3, 1)) + rng.normal(0, 0.1, (3, 16))
         record["square"], record["detected"], record["independent_draws"] = 1, True, 50
         tasks.tamper(record, rng)
-        return ChainOutcome(record)
+        return ChainOutcome(record, worker.memories)
 
     monkeypatch.setattr(ChainWorker, "compute", compute)
     monkeypatch.setattr(ChainWorker, "warm_up", lambda *_: None)
@@ -41,7 +41,7 @@ def stand_in_for_chains(monkeypatch):
 
 def scatter(record, rng):
     """A ``tamper`` that gives about the scatter of real chains."""
-    record["overlap"] += rng.normal(0, 0.3, (2, 1))
+    record["overlap"] += rng.normal(0, 0.3, (3, 1))
 
 
 def sidecar(path):
