@@ -9,7 +9,7 @@ from common import Bench, main, row
 import numpy as np
 
 from mpi_forecast.bayesian.calibration.curve import MUCH_OUTSIDE, shipped_calibration
-from mpi_forecast.bayesian.calibration.fitting import Miss, left_out_misses, misses, read_chains
+from mpi_forecast.bayesian.calibration.fitting import Miss, left_out_misses, measuring, misses, read_chains
 from mpi_forecast.snr.kinds import MEMORIES
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -38,7 +38,7 @@ def fitted(_: Bench) -> None:
     """Its misses in the mean share of each network of the fit: with that study in the fit, and left out."""
     chains = read_chains()
     chains = chains[chains["held_out"] == 0]
-    row("chains", len(chains))
+    row("chains", *(f"{memory} {len(measuring(chains, memory))}" for memory in MEMORIES))
     row("", "set-ups", "rms miss", "rms of the chains' own errors", "largest miss", "chi squared")
     for memory, left_out in left_out_misses(chains).items():
         _summarize(f"{memory}, in the fit", misses(shipped_calibration(), chains, memory))
@@ -51,9 +51,10 @@ def unseen(_: Bench) -> None:
     calibration, chains = shipped_calibration(), read_chains()
     row("study", "network", *(f"{m}: {each}" for m in MEMORIES for each in ("share", "miss in SNR", "stated error")))
     for table in (chains[chains["held_out"] == 1], reference_chains()):
-        for pair in zip(*(misses(calibration, table, memory) for memory in MEMORIES), strict=True):
+        memories = [memory for memory in MEMORIES if len(measuring(table, memory))]
+        for pair in zip(*(misses(calibration, table, memory) for memory in memories), strict=True):
             cells = []
-            for memory, miss in zip(MEMORIES, pair, strict=True):
+            for memory, miss in zip(memories, pair, strict=True):
                 in_snr = f"{np.sqrt(miss.curve / miss.chains) - 1:+.1%} +- {miss.error / (2 * miss.chains):.1%}"
                 cells += [f"{miss.chains:.2f}", in_snr, f"{calibration.curves[memory].error / (2 * miss.curve):.1%}"]
             row(pair[0].study, pair[0].network, *cells, f"outside: {max(miss.outside for miss in pair):.0%}")

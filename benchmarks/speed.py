@@ -30,12 +30,13 @@ from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.results.summary import percentiles
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.snr.paper import pad_and_window
+from mpi_forecast.storage.formats import MEMORIES_IN_FORMAT_2
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")
 LAST_RELEASE = "3cd1fe2"  # version 1.1, which has no calibration
+_TWO_MEMORIES = "02fecb1"  # the last commit without the secular spin memory
 _PAIRS = int(os.environ.get("PAIRS", "3"))
 _ANALYSED_EVENTS = int(os.environ.get("EVENTS", "250"))
 
@@ -130,9 +131,15 @@ def today(bench: Bench) -> None:
     """today at full size on 2 ranks, against the last release; and how far their final SNRs differ."""
     old, new = (mf.open_result(path).stack() for path in _against(LAST_RELEASE, bench, "today"))
     row("scenario", "memory", "estimate", "the release", "this checkout", "most in one realization")
-    for name, memory, estimate in product(new.scenarios, MEMORIES, new.estimates):
+    for name, memory, estimate in product(new.scenarios, old.memories, new.estimates):
         before, now = (answers.snr(name, memory, estimate)[:, -1] for answers in (old, new))
         row(name, memory, estimate, band(percentiles(before)), band(percentiles(now)), abs(now / before - 1).max())
+
+
+def third_memory(bench: Bench) -> None:
+    """What the secular spin memory costs gwtc3 and today, at an eighth of their size."""
+    for config, realizations in (("gwtc3", 38), ("today", 13)):
+        _against(_TWO_MEMORIES, bench, config, f"realizations={realizations}", "waveforms.count=128")
 
 
 def analyse(bench: Bench) -> None:
@@ -150,13 +157,13 @@ def analyse(bench: Bench) -> None:
         )  # compiles
         cost = bench.python(script, "analyse", result, "--overwrite", *flags, ranks=2)
         summary = mf.open_result(result, analysis=analysis).stack().as_dict()
-        parts = [summary["scenarios"]["plan"][memory]["bayesian"] for memory in MEMORIES]
+        parts = [summary["scenarios"]["plan"][memory]["bayesian"] for memory in MEMORIES_IN_FORMAT_2]
         chains = {each["network"]: each["events"] for each in summary["analysis"]["networks"]}
         snrs = (f"{band(part['snr_final'])}, error {part['relative_error']:.2%}" for part in parts)
         row(script.parent.name, round(cost.seconds), round(cost.megabytes), *snrs, chains)
         return cost.seconds, max(part["relative_error"] for part in parts)
 
-    row("", "seconds", "MB a rank", *MEMORIES, "chains")
+    row("", "seconds", "MB a rank", *MEMORIES_IN_FORMAT_2, "chains")
     before, error = analysed(old, None, "--events", _ANALYSED_EVENTS)
     now, _ = analysed(new, mine, "--precision", error, "--scenario", "plan", "-o", mine)
     row("times as fast", before / now)
@@ -322,6 +329,7 @@ if __name__ == "__main__":
         jobs,
         gwtc3,
         today,
+        third_memory,
         analyse,
         forecast,
         writers,

@@ -44,11 +44,11 @@ _ONLY_ET = 'scenarios={ET-triangle = {timeline = [{network = "ET-triangle", year
 _SMALL = (_ONLY_3CE, "realizations=4", "waveforms.count=256", "waveforms.model=IMRPhenomXPHM")
 # By scenario: its config with any settings, and the events for each of its networks.
 _STUDIES = {
-    "3CE": (("gwtc3",), 1200),
-    "ET-triangle": (("high-redshift", _ONLY_ET, "realizations=20", "output.keep=detectable"), 600),
-    "plan": (("today", "realizations=50"), 100),
+    "3CE": (("gwtc3",), 3400),
+    "ET-triangle": (("high-redshift", _ONLY_ET, "realizations=10", "output.keep=detectable"), 300),
+    "plan": (("today", "realizations=32"), 50),
 }
-_SEEDS = 12
+_SEEDS = 10
 _ODD_SNR_EDGES = (0, 1.5, 3, 6, np.inf)
 
 
@@ -70,7 +70,8 @@ def _rows(path: Path, name: str) -> None:
         spin = entries[MEMORIES.index("spin")]
         counts = (f"{key} {events_text(spin[key])}" for key in ("fitted", "faint", "outside_domain", "not_converged"))
         biases = (f"{bias_text(entry)} ({floor_text(scenario, entry)})" for entry in entries)
-        row(name, spin["title"], *biases, ", ".join(counts))
+        own = ", ".join(f"{entry['bias_from_memory']:+.3f}" for entry in entries)
+        row(name, spin["title"], *biases, own, ", ".join(counts))
 
 
 def speed(bench: Bench) -> None:
@@ -85,11 +86,11 @@ def speed(bench: Bench) -> None:
 
 def truths(bench: Bench) -> None:
     """The biases in three scenarios, for three truths."""
-    row("scenario", "truth", *MEMORIES, "the spin memory's events")
+    row("scenario", "truth", *MEMORIES, "of which from the memories themselves", "the spin memory's events")
     for name, (study, events) in _STUDIES.items():
         path = _run(bench, name, *study)
         for truth in TRUTHS:
-            _fit(bench, path, name, truth, events if truth == TRUTHS[0] else events // 2)
+            _fit(bench, path, name, truth, events if truth == TRUTHS[0] else min(events, 500))
         _rows(path, name)
 
 
@@ -97,7 +98,7 @@ def aligned(bench: Bench) -> None:
     """The biases in 3CE with aligned spins, from the last 3300 M."""
     path = _run(bench, "aligned", "gwtc3", *_SMALL, "population.aligned_spins=true")
     for truth in ("NRSur7dq2", "IMRPhenomTPHM"):
-        _fit(bench, path, "3CE", truth, 400, "--set", "waveforms.length=3300")
+        _fit(bench, path, "3CE", truth, 300, "--set", "waveforms.length=3300")
     _rows(path, "3CE")
 
 
@@ -109,7 +110,7 @@ def calibration(bench: Bench) -> None:
     file = bench.folder / "two-percent.txt"
     np.savetxt(file, np.column_stack([frequency, 1 + 0.02 * roll_off, 0.02 * roll_off]))
     flags = [part for name in ("CE-US", "CE-AU", "CE-EU") for part in ("--calibration", f"{name}={file}")]
-    _fit(bench, path, "3CE", "IMRPhenomXPHM", 150, *flags)
+    _fit(bench, path, "3CE", "IMRPhenomXPHM", 100, *flags)
     _rows(path, "3CE")
 
 
@@ -118,7 +119,7 @@ def seeds(bench: Bench) -> None:
     entries = []  # [seed, memory]
     for seed in range(1, _SEEDS + 1):
         path = _run(bench, f"seed-{seed}", "gwtc3", *_SMALL, f"seed={seed}")
-        _fit(bench, path, "3CE", TRUTHS[0], 100)
+        _fit(bench, path, "3CE", TRUTHS[0], 80)
         scenario = mf.open_result(path).stack().as_dict()["scenarios"]["3CE"]
         by_memory = (scenario[memory]["systematics"] for memory in MEMORIES)
         entries.append([next(each for each in found if each["truth"] == TRUTHS[0]) for found in by_memory])
@@ -173,7 +174,7 @@ def _by_chain(worker: FitWorker, pick: DrawnEvent, prior: Prior, rng: np.random.
         raise WaveformError("no fit")
 
     quantiles = np.column_stack([rng.random(DRAWS), golden_sequence(rng.random(), range(DRAWS))]).ravel()
-    _, draws = walk(Chain(observation, observation.noisy(rng), prior, "all", rng), 500, quantiles, lambda: None)
+    _, draws = walk(Chain(observation, observation.noisy(rng), prior, "all", rng), 300, quantiles, lambda: None)
     sources_b = [source for source, _ in draws[1::2]]
     sources = [observation.truth, *sources_b, *(source for source, _ in draws[::2])]
     signals = np.array([signal_template(source, segment.grid).ravel() for source in sources])
@@ -192,7 +193,7 @@ def faint(bench: Bench) -> None:
     plan = _run(bench, "plan", *_STUDIES["plan"][0])
     rng = np.random.default_rng(1)
     found = []
-    for path, network, count in ((plan, "O5c", 220), (_run(bench, "seed-1", "gwtc3", *_SMALL, "seed=1"), "3CE", 40)):
+    for path, network, count in ((plan, "O5c", 160), (_run(bench, "seed-1", "gwtc3", *_SMALL, "seed=1"), "3CE", 25)):
         for worker, pick, prior in _events(path, network, count):
             try:
                 with quiet_lal():

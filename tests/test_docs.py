@@ -90,6 +90,7 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
     printed = follow(cli, "study.md", "examples.md")
     stacks = [text for line, text in printed.items() if line.startswith("mpi-forecast stack")]
     assert len(set(stacks)) == len(stacks) == 8
+    assert "ET-Meuse off by error.txt" in printed["mpi-forecast stack study.h5"]
     assert "as a Bayesian analysis" in printed["mpi-forecast stack study.h5 --full"]
     own = rows(printed["mpi-forecast snr events.csv --network upgraded --config study.toml"])
     assert [(row["Name"], float(row["displacement_South"]) > 0) for row in own] == [("near", True), ("uneven", True)]

@@ -58,13 +58,14 @@ def bias_summary(samples: Sequence[Sample], memory: str) -> dict[str, Any]:
         "bias": finite_or_none(bias),
         "bias_error": finite_or_none(error),
         "resolved": abs(bias) > max(2 * error, _ROUNDING),
+        "bias_from_memory": finite_or_none(bias_and_error(samples, memory, "memory_shift")[0]),
         **{name: counted([each["outcome"] == code for each in records]) for code, name in enumerate(OUTCOMES)},
         "faint": counted([(each["outcome"] == FITTED) & (each["odd_snr"] < FAINT_ODD_SNR) for each in records]),
     }
 
 
-def bias_and_error(samples: Sequence[Sample], memory: str) -> tuple[float, float]:
-    """Return the bias on a memory's amplitude, and its error. Either is NaN if too few events were fitted."""
+def bias_and_error(samples: Sequence[Sample], memory: str, field: str = "shift") -> tuple[float, float]:
+    """Return the bias that this ``field`` gives a memory, and its error. Too few fitted events give NaN."""
     index = MEMORIES.index(memory)
     fitted = [Sample(records[records["outcome"] == FITTED], information) for records, information in samples]
     fitted = [sample for sample in fitted if sample.information > 0 and sample.records["information"][:, index].any()]
@@ -74,7 +75,7 @@ def bias_and_error(samples: Sequence[Sample], memory: str) -> tuple[float, float
     bias = 0.0
     moves = []
     for records, information in fitted:
-        y = records["shift"][:, index]
+        y = records[field][:, index]
         x = records["information"][:, index]
         own_bias = y.sum() / x.sum()
         bias += information / total * own_bias

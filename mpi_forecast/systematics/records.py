@@ -15,7 +15,7 @@ FITTED, OUTSIDE_DOMAIN, NO_WAVEFORM, NOT_CONVERGED = range(len(OUTCOMES))
 
 def fit_type(memories: Sequence[str]) -> np.dtype:
     """Return the type of a record that has these memories. docs/files.md explains its fields."""
-    by_memory = [(name, "<f8", (len(memories),)) for name in ("weight", "shift", "information")]
+    by_memory = [(name, "<f8", (len(memories),)) for name in ("weight", "shift", "memory_shift", "information")]
     numbers = [(name, "<f8") for name in ("total_snr", "odd_snr", "mismatch")]
     return np.dtype([("event", "<i8"), ("waveform", "<i8"), ("outcome", "u1"), *numbers, *by_memory])
 

@@ -33,7 +33,7 @@ STEPS = np.full(COORDINATES, 1e-5)
 STEPS[RATIO] = -3e-3
 STEPS[SPINS] = 3e-3
 
-HIGHEST_RATIO = -1e-6  # of ln q. At equal masses themselves, LAL's modes of odd m may have the other sign
+HIGHEST_RATIO = -1e-6  # of ln q. LAL's modes of odd m jump at equal masses
 _LARGEST_SPIN = 0.99  # from which a fit starts
 _SEARCH_TIMES = np.arange(-150.0, 151.0)  # in M: models do not agree on where t = 0 is
 _SEARCH_PHASES = np.linspace(0, 2 * np.pi, 120, endpoint=False)

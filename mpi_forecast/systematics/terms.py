@@ -28,6 +28,7 @@ class EventTerms(NamedTuple):
     """The outcome of one event's fit."""
 
     shift: Array  # [memory]
+    memory_shift: Array  # [memory]: the part of the shift from <C m_true - m|m'>, where the two memories differ
     information: Array  # [memory]
     mismatch: float  # |d - h|^2 / (2 |d|^2), without the memory
     converged: bool
@@ -60,6 +61,7 @@ def terms_of(fit: Fit, data: Signals) -> EventTerms:
 
     templates = padded(fit.signals.memories)
     unmimicked = templates - templates @ fit.tangents @ fit.tangents.T
-    residuals = fit.residual + padded(data.memories) - templates
+    memory_shift = ((padded(data.memories) - templates) * unmimicked).sum(axis=1)
+    shift = unmimicked @ fit.residual + memory_shift
     mismatch = (np.linalg.norm(data.oscillatory - fit.signals.oscillatory) / np.linalg.norm(data.oscillatory)) ** 2 / 2
-    return EventTerms((residuals * unmimicked).sum(1), np.square(unmimicked).sum(1), float(mismatch), fit.converged)
+    return EventTerms(shift, memory_shift, np.square(unmimicked).sum(axis=1), float(mismatch), fit.converged)

@@ -1,6 +1,7 @@
 """The waveform model that plays the part of nature."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,8 @@ from mpi_forecast.binaries import Binary
 from mpi_forecast.snr.calculator import oscillatory_waveform
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.modes import Modes
+
+from .templates import HIGHEST_RATIO
 
 _PROBE_MASS_RATIO = 0.7
 # Modes h_lm, each with powers (a, b) such that h_lm^a conj(h_22)^b has no orbital phase and changes sign with h.
@@ -44,7 +47,9 @@ class Truth:
 
     def modes(self, binary: Binary) -> Modes:
         """Return the binary's oscillatory modes. Raises WaveformError if the model fails."""
-        modes = oscillatory_waveform(self.models, binary).modes
+        # No template has exactly equal masses, so the truth does not either.
+        unequal = replace(binary, mass_ratio=min(binary.mass_ratio, math.exp(HIGHEST_RATIO)))
+        modes = oscillatory_waveform(self.models, unequal if self.covers(unequal) else binary).modes
         return Modes(modes.start, self.sign * modes.data)
 
 

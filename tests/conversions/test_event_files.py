@@ -89,7 +89,7 @@ def without(event, *names):
 
 
 def snrs_in(text):
-    pattern = re.compile(r"(odd|displacement|spin|total)_[A-Z]\d")
+    pattern = re.compile(r"(odd|displacement|spin|total|spin_secular)_[A-Z]\d")
     return [{name: float(value) for name, value in row.items() if pattern.fullmatch(name)} for row in rows(text)]
 
 

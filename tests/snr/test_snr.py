@@ -195,6 +195,7 @@ def test_broken_vector_code_gives_way_to_the_plain_loop_with_one_warning(damage,
     )  # more at one mass than the loop takes at once
     waveform = calculator.waveform(binary)
     expected = calculator.shared_snrs(waveform, events)
+    kernel._check(kernel.plain_sum_series)  # which compiles it while numba is whole
 
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))  # or the broken code would be kept for real jobs
     monkeypatch.setattr(kernel, "fastest_loop", cache(kernel.fastest_loop.__wrapped__))

@@ -38,7 +38,7 @@ def rearrange(path, title, positions, rename=lambda names: names):
 
 def test_any_order_and_any_unknown_name_give_the_same_answers(path, small_run):
     rearrange(path, "scenarios", [4, 2, 0, 1, 3])
-    rearrange(path, "memories", [0, 1, 0], lambda names: ["centre_of_mass", *names[1:]])
+    rearrange(path, "memories", [0, 2, 1, 0], lambda names: ["centre_of_mass", *names[1:]])
     rearrange(path, "estimates", [1, 2, 1, 0], lambda names: ["unknown", *names[1:]])
     assert mf.open_result(path).stack().as_dict() == mf.open_result(small_run).stack().as_dict()
 
@@ -59,19 +59,20 @@ def test_a_new_estimate_breaks_no_old_file(small_run, monkeypatch):
 def test_a_file_that_lacks_a_memory_answers_for_the_other(path, small_run, cli, refused, tmp_path, monkeypatch):
     rearrange(path, "memories", [0])
     with h5py.File(path, "r+") as file:
-        del file["events/snr/spin"]
+        del file["events/snr/spin"], file["events/snr/spin_secular"]
     for flags in ((), ("--duty-cycle", 0.5)):
         found, expected = (json.loads(cli("stack", each, "--json", *flags).out) for each in (path, small_run))
         assert found["memories"] == ["displacement"]
-        assert found["scenarios"]["O4"] == expected["scenarios"]["O4"] | {"spin": None}
+        assert found["scenarios"]["O4"] == expected["scenarios"]["O4"] | {"spin": None, "spin_secular": None}
     stand_in_for_chains(monkeypatch)
     assert "spin" not in cli("analyse", path, "--precision", 0.2, "--scenario", "O4").err
-    assert "spin" not in cli("stack", path, "--full", "--curves", tmp_path / "curves.csv").out.casefold()
+    printed = " ".join(cli("stack", path, "--full", "--curves", tmp_path / "curves.csv").out.split())
+    assert "spin" not in printed.replace("it lacks the spin memory and the secular spin memory", "").casefold()
     assert "spin_H1" not in cli("events", path, "--scenario", "O4").out
     assert "spin" not in next(mf.open_result(path).events())
-    assert "unknown kind of SNR 'spin'" in refused("events", path, "--scenario", "O4", "--by", "spin")
+    assert "lacks the SNR spin" in refused("events", path, "--scenario", "O4", "--by", "spin")
     cli("report", path)
-    with pytest.raises(mf.InputError, match="unknown memory 'spin'"):
+    with pytest.raises(mf.InputError, match="lacks the spin memory"):
         mf.open_result(path).stack().snr("O4", "spin")
 
 
@@ -87,7 +88,7 @@ def test_an_analysis_is_read_by_its_names_and_scenarios_keep_their_answers_in_an
     result = mf.open_result(path)
     expected = result.stack().as_dict()["scenarios"]
     with h5py.File(sidecar(path), "r+") as file:
-        file.attrs["memories"] = ["spin", "displacement"]
+        file.attrs["memories"] = ["spin_secular", "spin", "displacement"]
         for dataset in file["stacked"].values():
             dataset[...] = dataset[()][:, ::-1]
         for table in file["chains"].values():

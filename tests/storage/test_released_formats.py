@@ -5,7 +5,8 @@ From format 2 on, its folder "analysed" holds an analysis of that result with it
 that was adding events to it; and "dated" holds a result with dates, duty cycles by stage and a scaled curve.
 "catalogue" holds a result and checkpoints of a run from a table of mergers. "under_way" holds checkpoints with rows
 in place, and the drafts of a per-event batch and of a chain. "snr" holds a table of events, its SNRs, and the
-checkpoints of the same job.
+checkpoints of the same job. "fitted" holds a file of fits with its answers, and the checkpoints of a job that was
+adding to it.
 
 "twins-in-format-2" is from a release in which networks that differ in names alone did not share their chains. It holds
 an analysis of one of two such networks, the checkpoints of a job on both, and those of a run that keeps no events.
@@ -139,8 +140,46 @@ def test_the_checkpoints_of_snr_resume(source, tmp_path, cli):
     shutil.copytree(source, tmp_path, dirs_exist_ok=True)
     printed = cli("snr", tmp_path / "events.csv", "--network", "O5", "-o", tmp_path / "stopped.csv", "--resume")
     assert "resuming: 1 events" in printed.err
+    assert ("goes on without the secular spin memory" in printed.err) == (source.parent.name == "format-3")
     resumed, expected = (np.loadtxt(tmp_path / name, delimiter=",", skiprows=1) for name in ("stopped.csv", "snrs.csv"))
     np.testing.assert_allclose(resumed, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("source", sorted(DATA.glob("format-*/fitted")), ids=lambda path: path.parent.name)
+def test_the_fits_give_their_answers_and_their_checkpoints_resume(source, tmp_path, cli):
+    path = shutil.copytree(source, unpacked(source.parent, tmp_path), dirs_exist_ok=True) / "result.h5"
+    expected = json.loads((source / "answers.json").read_text())
+    assert expected["scenarios"]["upgrade"]["spin"]["systematics"][0]["bias"]
+    assert_holds(mf.open_result(path).stack().as_dict(), expected, 1e-9)
+    flags = "--truth", "IMRPhenomXO4a", "--calibration", f"H1={tmp_path / 'error.txt'}", "--events", 3, "--resume"
+    assert "resuming: 1 events" in cli("systematics", path, *flags).err
+
+
+@pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
+def test_earlier_formats_go_on_without_the_secular_memory_and_say_so(name, tmp_path, cli, refused):
+    unpacked(DATA / name, tmp_path)
+    resuming = "run", tmp_path / "study.toml", "-o", tmp_path / "stopped.h5", "--resume"
+    assert "goes on without the secular spin memory" in cli(*resuming).err
+    assert "lacks the secular spin memory" in cli(*resuming).err
+    assert contents(tmp_path / "stopped.h5").keys() == contents(tmp_path / "result.h5").keys()
+    for path in (tmp_path / "stopped.h5", tmp_path / "result.h5"):
+        assert "it lacks the secular spin memory" in " ".join(cli("stack", path).out.split())
+        printed = cli("stack", path, "--json", "--duty-cycle", 0.5)
+        assert "it lacks the secular spin memory" in printed.err
+        assert json.loads(printed.out)["scenarios"]["upgrade"]["spin_secular"] is None
+        assert "lacks the SNR spin_secular" in refused("events", path, "--scenario", "upgrade", "--by", "spin_secular")
+    cli("systematics", path, "--truth", "IMRPhenomXPHM", "--events", 2)
+    assert mf.open_result(path).stack().as_dict()["scenarios"]["upgrade"]["spin"]["systematics"][0]["bias_error"] < 0.01
+
+
+def test_the_chains_of_a_run_without_the_secular_memory_do_not_serve_its_rerun(tmp_path):
+    path = shutil.copytree(DATA / "format-3" / "analysed", unpacked(DATA / "format-3", tmp_path), dirs_exist_ok=True)
+    mf.run_forecast(path / "study.toml", path / "result.h5", overwrite=True)
+    answers = mf.open_result(path / "result.h5").stack()
+    assert answers.bayesian_source("upgrade") == "calibration"
+    assert any("lack the secular spin memory" in warning for warning in answers.as_dict()["warnings"])
+    with pytest.raises(mf.InputError):
+        mf.analyse_result(path / "result.h5", resume=True)
 
 
 def test_a_finished_run_is_left_alone(sample):

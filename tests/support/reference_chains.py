@@ -57,5 +57,6 @@ def reference_chains():
         "held_out": np.ones(len(table)),
         "lower_end": lower_end,
         "upper_end": upper_end,
+        **dict.fromkeys(("spin_secular_weight", "spin_secular_share"), np.full(len(table), np.nan)),
     }
     return np.rec.fromarrays([others[name] if name in others else table[name] for name in COLUMNS], names=COLUMNS)

@@ -86,7 +86,8 @@ def test_an_error_below_the_oscillatory_signal_scales_only_that_part_of_the_memo
 @pytest.mark.parametrize("x", [0.2, -0.5])
 def test_a_memory_that_is_scaled_by_1_plus_x_has_the_bias_x(x):
     source, segment, data = simulated(PRECESSING, truth_of())
-    np.testing.assert_allclose(bias_of(source, segment, data._replace(memories=(1 + x) * data.memories)), x, atol=2e-3)
+    terms = event_terms(source, segment, data._replace(memories=(1 + x) * data.memories), precessing=True)
+    np.testing.assert_allclose([terms.shift, terms.memory_shift] / terms.information, x, atol=2e-3)
 
 
 def test_modes_that_are_scaled_by_1_plus_x_do_too():

@@ -110,5 +110,6 @@ class FitWorker:
         record["outcome"] = FITTED if terms.converged else NOT_CONVERGED
         record["mismatch"] = terms.mismatch
         record["shift"] = pick.scales * terms.shift
+        record["memory_shift"] = pick.scales * terms.memory_shift
         record["information"] = pick.scales * terms.information
         return FitOutcome(record)

@@ -25,8 +25,8 @@ from support.reference_chains import band_of, reference_chains
 from support.stopping import stop_at_once
 from support.studies import SMALL, TOY, assert_same_contents, reference_events, rows
 
-MEMORIES = ("displacement", "spin")
-TOLERANCES = {"displacement": 0.05, "spin": 0.08}  # of an SNR
+MEMORIES = ("displacement", "spin", "spin_secular")
+TOLERANCES = {"displacement": 0.05, "spin": 0.08, "spin_secular": 0.08}  # of an SNR
 STUDY = {"realizations": 3, "waveforms.count": 12, "population.z_max": 0.5}
 
 
@@ -40,7 +40,7 @@ def printed_share(memory, snr, q, chi_p, mass, distance, iota, f_low, f_high):
     values |= {"ln(f_low / 30)": math.log(f_low / 30), "ln(f_high / 150)": math.log(f_high / 150)}
     values["ln(SNR / 30) ln(f_low / 30)"] = values["ln(SNR / 30)"] * values["ln(f_low / 30)"]
     sums = sum(values[term] * np.array([float(x.strip() or 0) for x in cells.split("|")]) for term, cells in table)
-    return 1 / np.prod(1 + np.exp(-sums.reshape(2, 2)[MEMORIES.index(memory)]))
+    return 1 / np.prod(1 + np.exp(-sums.reshape(-1, 2)[MEMORIES.index(memory)]))
 
 
 def parameters_of(event):
@@ -62,9 +62,11 @@ def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
             assert asdict(found.curves[memory])[name] == pytest.approx(value, abs=0.0015)
 
 
-@pytest.mark.parametrize("memory", MEMORIES)
-@pytest.mark.parametrize("source", ["held out", "reference"])
+@pytest.mark.parametrize(
+    ("source", "memory"), [*(("held out", each) for each in MEMORIES), *(("reference", each) for each in MEMORIES[:2])]
+)
 def test_chains_that_it_never_saw(source, memory):
+    """The reference chains have no secular memory."""
     chains, calibration = read_chains(), shipped_calibration()
     found = misses(calibration, chains[chains["held_out"] == 1] if source == "held out" else reference_chains(), memory)
     assert len(found) >= 7

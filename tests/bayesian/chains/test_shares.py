@@ -182,9 +182,10 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
     summary = json.loads(cli("stack", path, "--json").out)
     first = [row for row in rows((tmp_path / "curves.csv").read_text()) if row["estimate"] == "bayesian"]
     assert first[0] == rows((tmp_path / "curves.csv").read_text())[0]
-    assert float(first[-1]["snr_50"]) == pytest.approx(summary["scenarios"]["far"]["spin"]["bayesian"]["snr_final"][1])
+    last = summary["scenarios"]["far"]["spin_secular"]["bayesian"]
+    assert float(first[-1]["snr_50"]) == pytest.approx(last["snr_final"][1])
     for part in (*summary["scenarios"].values(), *plain["scenarios"].values()):
-        part["displacement"]["bayesian"] = part["spin"]["bayesian"] = None
+        part["displacement"]["bayesian"] = part["spin"]["bayesian"] = part["spin_secular"]["bayesian"] = None
     assert summary["scenarios"] == plain["scenarios"]
     assert path.read_bytes() == before
     assert sorted(each.name for each in tmp_path.iterdir()) == ["curves.csv", "out.h5", "out.h5.analysis"]

@@ -32,7 +32,7 @@ from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.redshift import mergers_per_year
-from mpi_forecast.snr.kinds import SIGNALS
+from mpi_forecast.snr.kinds import MEMORIES, SIGNALS
 from mpi_forecast.waveforms.harmonics import wigner_column, wigner_d, wigner_polynomial
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 from support.chains import ALIGNED, EVENT, XPHM, network, observed, source_of
@@ -138,9 +138,9 @@ def test_coordinates_of_masses_and_spins_have_an_inverse():
 def test_the_grid_gives_the_snrs_of_a_run(name, mass):
     event = EVENT | {"mass_1": mass, "mass_2": 0.7 * mass}
     observation, snrs = observed(event, name), mf.event_snrs(event, name, XPHM)
-    displacement, spin = np.linalg.norm(memory_templates(observation.truth, observation.fine), axis=(1, 2))
-    for kind, snr in {"total": observation.snr, "displacement": displacement, "spin": spin}.items():
-        expected = np.linalg.norm([value for key, value in snrs.items() if key.startswith(kind)])
+    memories = np.linalg.norm(memory_templates(observation.truth, observation.fine), axis=(1, 2))
+    for kind, snr in [("total", observation.snr), *zip(MEMORIES, memories, strict=True)]:
+        expected = np.linalg.norm([value for key, value in snrs.items() if key.rpartition("_")[0] == kind])
         assert snr == pytest.approx(expected, rel=0.02), kind
 
 
@@ -246,9 +246,9 @@ def test_all_moves_together_keep_the_population(name, settings):
 def test_with_every_parameter_known_all_survives():
     found = mf.event_information(EVENT, "O5", config="paper", unknown="none", noise_draws=2, steps=16)
     snrs = mf.event_snrs(EVENT, "O5", XPHM)
-    for memory in ("displacement", "spin"):
+    for memory in MEMORIES:
         assert found[memory]["share"] == pytest.approx(1, abs=1e-3)
-        optimal = sum(value**2 for key, value in snrs.items() if key.startswith(memory))
+        optimal = sum(value**2 for key, value in snrs.items() if key.rpartition("_")[0] == memory)
         assert found[memory]["information"] == pytest.approx(optimal, rel=0.02)
 
 

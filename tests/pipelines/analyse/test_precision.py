@@ -59,7 +59,7 @@ def summary_of(path, **options):
 
 
 def worst_error(summary, scenario):
-    parts = [summary["scenarios"][scenario][memory]["bayesian"] for memory in ("displacement", "spin")]
+    parts = [summary["scenarios"][scenario][memory]["bayesian"] for memory in summary["memories"]]
     assert {part["source"] for part in parts} == {"chains"}
     return max(part["relative_error"] for part in parts)
 
@@ -186,7 +186,7 @@ def test_it_says_whether_the_chains_and_the_calibration_agree(offset, events, ag
         placed = event.mass_1[0] * (1 + q), event.luminosity_distance[0], event.iota[0]
         inputs = Predictors(pick.total_snr, q, Binaries(pick.binary.as_row()[None]).chi_p[0], *placed, *band)
         shares = np.array(list(shipped_calibration().shares(inputs).values()))
-        record["overlap"] = shares[:, None] + offset + rng.normal(0, 0.1, (2, 1))
+        record["overlap"] = shares[:, None] + offset + rng.normal(0, 0.1, (3, 1))
 
     computed.tamper = by_the_calibration
     log = cli("analyse", path, "--network", "O5", "--events", events).err

@@ -54,7 +54,7 @@ def test_most_events_are_passed_over_and_the_answers_stay(keep, everything, tmp_
     found, expected = mf.open_result(tmp_path / "out.h5").stack(), everything.stack()
     assert sum(computed) < 0.5 * found.as_dict()["events"]
     np.testing.assert_array_equal(found.detected_mergers("plan"), expected.detected_mergers("plan"))
-    for memory in ("displacement", "spin"):
+    for memory in ("displacement", "spin", "spin_secular"):
         for estimate in ("bayesian", "sign_cut"):
             np.testing.assert_allclose(
                 found.snr("plan", memory, estimate), expected.snr("plan", memory, estimate), 1e-5

@@ -37,7 +37,7 @@ def stand_in(monkeypatch):
 
     def terms(source, *_):
         fitted.append(source)
-        return EventTerms(BIASES * (1 + 0.1 * np.cos(9 * source.psi)), np.ones(3), 1e-4, source.iota < 2.9)
+        return EventTerms(BIASES * (1 + 0.1 * np.cos(9 * source.psi)), BIASES / 2, np.ones(3), 1e-4, source.iota < 2.9)
 
     monkeypatch.setattr(worker.FitWorker, "data_of", lambda _, pick: (worker.Source.of(pick.binary, pick.event), 0, 0))
     monkeypatch.setattr(worker.Observation, "of", lambda *_: type("Loud", (), {"odd_snr": 10}))
@@ -85,6 +85,7 @@ def test_the_floor_is_where_the_error_meets_the_bias(path, stand_in, cli):
         (entry,) = summary["scenarios"]["3CE"][memory]["systematics"]
         assert (entry["truth"], entry["resolved"]) == ("toy", True)
         assert entry["bias"] == pytest.approx(bias, abs=min(4 * entry["bias_error"], 0.1 * abs(bias)))
+        assert entry["bias_from_memory"] == pytest.approx(bias / 2)
         level = {"analysis.detection_snr": 1 / abs(entry["bias"])}
         years = mf.open_result(path).stack(level).years_to_threshold("3CE", memory, "bayesian")
         assert entry["years_to_floor"] == pytest.approx(np.median(years))
