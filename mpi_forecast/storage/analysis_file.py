@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,12 +12,11 @@ import h5py
 from mpi_forecast.bayesian.chains.records import Chains, chain_type
 from mpi_forecast.bayesian.chains.sums import ChainSums
 from mpi_forecast.bayesian.setups import Setup
-from mpi_forecast.errors import InputError, unreadable
 from mpi_forecast.files import publishing
-from mpi_forecast.readers.trees import open_hdf5
-from mpi_forecast.snr.kinds import MEMORIES, memory_title
+from mpi_forecast.snr.kinds import MEMORIES
 
-from .formats import ANALYSIS_FORMAT, FORMAT_VERSION, MEMORIES_IN_FORMAT_2, check_format
+from .beside import load_beside
+from .formats import ANALYSIS_FORMAT, FORMAT_VERSION
 from .hdf5 import writing
 from .result_file import ResultFile
 from .sums import arranged, with_memories
@@ -41,31 +41,17 @@ class AnalysisFile:
     @classmethod
     def load(cls, path: Path, result: ResultFile) -> Self | None:
         """Read the file, or return None if there is none. Raises InputError if it is unsound, or of another run."""
-        try:
-            if not path.exists():
-                return None
-            with open_hdf5(path) as file:
-                _check_header(file, path, result)
-                return cls._read(file, path, result)
-        except InputError:
-            raise
-        except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
-            raise unreadable(path, "mpi-forecast analysis", error) from None
+        return load_beside(path, result, ANALYSIS_FORMAT, partial(cls._read, result))
 
     @classmethod
-    def _read(cls, file: h5py.File, path: Path, result: ResultFile) -> Self:
+    def _read(cls, result: ResultFile, file: h5py.File, memories: list[str]) -> Self:
         wanted = _axis_names(result, MEMORIES)
-        stored = file.attrs if "memories" in file.attrs else wanted | {"memories": MEMORIES_IN_FORMAT_2}
-        for memory in result.memories:
-            if memory not in stored["memories"]:
-                raise InputError(f"{path}: its chains lack the {memory_title(memory)}")
+        stored = {"scenarios": list(file.attrs.get("scenarios", wanted["scenarios"])), "memories": memories}
         chains = {}
         for index in range(len(file["chains"])):
             table = file[f"chains/{index}"]
             setup = Setup.from_json(table.attrs["setup"])
-            chains[setup] = Chains(
-                int(table.attrs["steps"]), with_memories(table[()], stored["memories"], MEMORIES, chain_type)
-            )
+            chains[setup] = Chains(int(table.attrs["steps"]), with_memories(table[()], memories, MEMORIES, chain_type))
         stacked = {name: arranged(dataset[()], _SUMS_AXES, stored, wanted) for name, dataset in file["stacked"].items()}
         sums = ChainSums(stacked["information"], stacked["optimal"])
         return cls(chains, sums, json.loads(file.attrs["provenance"]), int(file.attrs["format_version"]))
@@ -84,12 +70,6 @@ class AnalysisFile:
                 table.attrs.update(setup=setup.as_json(), steps=chains.steps)
             for name, values in vars(self.sums).items():
                 file.create_dataset(f"stacked/{name}", data=arranged(values, _SUMS_AXES, held, stored), fletcher32=True)
-
-
-def _check_header(file: h5py.File, path: Path, result: ResultFile) -> None:
-    check_format(file.attrs, path, ANALYSIS_FORMAT)
-    if file.attrs["run_id"] != result.run_id:
-        raise InputError(f"{path}: it is the analysis of another run than {result.path.name}")
 
 
 def _axis_names(result: ResultFile, memories: Sequence[str]) -> dict[str, list[str]]:

@@ -8,13 +8,12 @@ from typing import Any, Self
 import h5py
 
 from mpi_forecast.bayesian.setups import Setup
-from mpi_forecast.errors import InputError, unreadable
 from mpi_forecast.files import publishing
-from mpi_forecast.readers.trees import open_hdf5
-from mpi_forecast.snr.kinds import MEMORIES, memory_title
+from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.systematics.records import Case, CaseFits, fit_type
 
-from .formats import FORMAT_VERSION, SYSTEMATICS_FORMAT, check_format
+from .beside import load_beside
+from .formats import FORMAT_VERSION, SYSTEMATICS_FORMAT
 from .hdf5 import writing
 from .result_file import ResultFile
 from .sums import with_memories
@@ -35,23 +34,12 @@ class SystematicsFile:
     @classmethod
     def load(cls, path: Path, result: ResultFile) -> Self | None:
         """Read the file, or return None if there is none. Raises InputError if it is unsound, or of another run."""
-        try:
-            if not path.exists():
-                return None
-            with open_hdf5(path) as file:
-                check_format(file.attrs, path, SYSTEMATICS_FORMAT)
-                if file.attrs["run_id"] != result.run_id:
-                    raise InputError(f"{path}: it has the fits of another run than {result.path.name}")
-                memories = list(file.attrs["memories"])
-                for memory in result.memories:
-                    if memory not in memories:
-                        raise InputError(f"{path}: its fits lack the {memory_title(memory)}")
-                cases = [_read_case(file[f"cases/{index}"], memories) for index in range(len(file["cases"]))]
-                return cls(cases, json.loads(file.attrs["provenance"]))
-        except InputError:
-            raise
-        except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
-            raise unreadable(path, SYSTEMATICS_FORMAT, error) from None
+        return load_beside(path, result, SYSTEMATICS_FORMAT, cls._read)
+
+    @classmethod
+    def _read(cls, file: h5py.File, memories: list[str]) -> Self:
+        cases = [_read_case(file[f"cases/{index}"], memories) for index in range(len(file["cases"]))]
+        return cls(cases, json.loads(file.attrs["provenance"]))
 
     def save(self, path: Path, result: ResultFile, scratch: Path) -> None:
         """Write the file, replacing any at ``path`` in one step. ``scratch`` is a folder on the same file system."""

@@ -80,10 +80,7 @@ class Segment:
         return cls(grid, start * seconds, end * seconds, template_grid, tapers, windowing)
 
     def windowed(self, transforms: Array, sky: Vector) -> Array:
-        """Return the whitened signal [..., interferometer, frequency], from its transforms on the ``template_grid``.
-
-        This is much faster than `signals`, and differs from it by about a thousandth.
-        """
+        """Return the whitened signal [..., interferometer, frequency], from its transforms on the ``template_grid``."""
         given, changed = self.windowing.shape
         windowed = np.zeros((*transforms.shape[:-1], len(self.grid.frequencies)), complex)
         windowed[..., :changed] = transforms[..., :given] @ self.windowing

@@ -72,7 +72,7 @@ class Templates:
         return self._segment.signals(template_modes(source.binary, length), source)
 
     def approximate(self, x: Array) -> Array:
-        """Return the template as a vector, 20 times faster than `exact`, and to a few parts in a thousand."""
+        """Return the template as a vector, many times faster than `exact`, and to within 1%."""
         harmonics, sky = self._tapered_harmonics(x)
         return as_vector(self._segment.windowed(harmonics.sum(axis=0), sky))
 

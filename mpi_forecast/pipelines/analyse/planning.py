@@ -18,7 +18,7 @@ from mpi_forecast.bayesian.chains.records import (
 from mpi_forecast.bayesian.precision import SetupsByOwner, chains_needed, next_round, steps_for
 from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.checkpoints.folder import Checkpoints
-from mpi_forecast.errors import InputError, SystemReadError
+from mpi_forecast.errors import InputError
 from mpi_forecast.files import check_outputs
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.results.questions import new_rules
@@ -26,6 +26,7 @@ from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.snr.kinds import later_kinds
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
+from mpi_forecast.storage.beside import load_to_add_to
 from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
 from mpi_forecast.storage.manifest import read_manifest, write_manifest
 from mpi_forecast.storage.result_file import ResultFile
@@ -78,7 +79,8 @@ class ChainPlan:
         rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), request.settings)
         scenarios = scenarios_named(rules, request.scenarios, file.path)
         setups = setups_named(rules, scenarios, request.networks, file.path)
-        earlier = _earlier(file, output, request.overwrite)
+        check_outputs([output], overwrite=True, inputs=[file.path])
+        earlier = load_to_add_to(AnalysisFile.load, output, file, request.overwrite)
         kept, setups_by_owner = _kept_and_served(file, rules, setups, earlier.chains if earlier else {}, request)
 
         counts = {owner: len(kept[owner].records) if owner in kept else 0 for owner in setups_by_owner}
@@ -149,19 +151,6 @@ def _checked(file: ResultFile, request: AnalyseRequest) -> AnalyseRequest:
         steps=None if request.steps is None else checked_steps("--steps", request.steps),
         precision=None if precision is None else float(precision),
     )
-
-
-def _earlier(file: ResultFile, output: Path, overwrite: bool) -> AnalysisFile | None:
-    """Return the analysis that is at ``output`` already. Any other file there is refused without ``overwrite``."""
-    check_outputs([output], overwrite=True, inputs=[file.path])
-    try:
-        return AnalysisFile.load(output, file)
-    except SystemReadError:
-        raise
-    except InputError as error:
-        if not overwrite:
-            raise InputError(f"{error}; move it, or add --overwrite") from None
-        return None
 
 
 def _kept_and_served(

@@ -9,12 +9,13 @@ from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, MOST_EVENTS, ch
 from mpi_forecast.bayesian.setups import Setup, chain_owners
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.load import Settings
-from mpi_forecast.errors import InputError, SystemReadError, listed
+from mpi_forecast.errors import InputError, listed
 from mpi_forecast.files import check_outputs
 from mpi_forecast.pipelines.analyse.request import require_detected, scenarios_named, setups_named
 from mpi_forecast.pipelines.analyse.selection import draw_events
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.storage.beside import load_to_add_to
 from mpi_forecast.storage.manifest import read_manifest, write_manifest
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile
@@ -70,7 +71,9 @@ def plan_for(file: ResultFile, request: SystematicsRequest, checkpoints: Checkpo
     checkpoints.refuse_unasked("job", request.resume, request.overwrite)
     loaded = load_case(file, setups, request.truth, request.calibration, truth_settings)
 
-    earlier = _earlier(file, checkpoints.output, request.overwrite)
+    earlier = load_to_add_to(SystematicsFile.load, checkpoints.output, file, request.overwrite) or SystematicsFile(
+        [], []
+    )
     kept = _kept(file, earlier, loaded, setups, request.overwrite, checkpoints.output)
     curves = file.instruments().curves
     owners = {setup: next(twin for twin in setups if twin.is_twin(setup, curves)) for setup in setups}
@@ -89,18 +92,6 @@ def plan_for(file: ResultFile, request: SystematicsRequest, checkpoints: Checkpo
     resumes = request.resume and _goes_on(checkpoints, job_id, earlier)
     batches = _batches(file, rules, wanted, loaded)
     return FitPlan(rules, loaded, earlier, kept, owners, wanted, batches, job_id, options, resumes)
-
-
-def _earlier(file: ResultFile, output: Path, overwrite: bool) -> SystematicsFile:
-    """Return the fits that are at ``output`` already. Any other file there is refused without ``overwrite``."""
-    try:
-        return SystematicsFile.load(output, file) or SystematicsFile([], [])
-    except SystemReadError:
-        raise
-    except InputError as error:
-        if not overwrite:
-            raise InputError(f"{error}; move it, or add --overwrite") from None
-        return SystematicsFile([], [])
 
 
 def _kept(
@@ -148,6 +139,8 @@ def _batches(file: ResultFile, rules: Rules, wanted: dict[Setup, range], loaded:
     truth = loaded.worker.truth
     is_first = all(numbers.start == 0 for numbers in wanted.values())
     if picks and is_first and not any(truth.covers(pick.binary) for _, pick in picks):
-        cause = truth.models.chosen[0].domain.objection(picks[0][1].binary)
+        cause = (
+            truth.models.chosen[0].domain.objection(picks[0][1].binary) or "it cannot give their spins at M f = 0.03"
+        )
         raise InputError(f"--truth: {loaded.case.truth} has none of the {len(picks):,} events that were drawn: {cause}")
     return [FitBatch(index, setup, pick) for index, (setup, pick) in enumerate(picks)]
