@@ -145,5 +145,5 @@ def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):
     for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "is from the calibration", "lalsuite"):
         assert expected in seen["text"]
     assert (seen["scripts"], seen["overflow"]) == (0, 0)
-    assert len(seen["images"]) == 5
+    assert len(seen["images"]) == 6
     assert min(seen["images"]) > 600

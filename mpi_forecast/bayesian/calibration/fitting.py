@@ -30,7 +30,11 @@ _TAIL = 0.001  # a range leaves out this fraction of the chains at each end, sin
 # Factors that widen a range. Each network has one band, and a band just past the outermost needs no warning.
 _RANGE_MARGINS = {"lower_end": 1.1, "upper_end": 1.1}
 # A memory has a term only if that lessens its misses in studies that are left out of the fit.
-_TERMS_NOT_IN_RISE = {"displacement": (), "spin": ("chi_p - 0.3", "ln(D / 1500)"), "spin_secular": ()}
+_TERMS_NOT_IN_RISE = {
+    "displacement": (),
+    "spin": ("chi_p - 0.3", "ln(D / 1500)"),
+    "spin_secular": ("ln(D / 1500)", "ln(f_high / 150)"),
+}
 _CEILING_TERMS = {
     "displacement": ("1", "sin^2(iota) - 0.6", "ln(M / 60)", "ln(f_low / 30)"),
     "spin": ("1", "ln(M / 60)", "ln(f_low / 30)"),
