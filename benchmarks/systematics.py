@@ -5,6 +5,7 @@ With --keep, runs and fits that are in the folder already are used as they are.
 
 import sys
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 from analysed import drawn
@@ -29,6 +30,8 @@ from mpi_forecast.report.sentences import floor_text
 from mpi_forecast.report.text import bias_text, events_text
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
+from mpi_forecast.systematics.bias import Sample, bias_summary
 from mpi_forecast.systematics.fit import best_fit
 from mpi_forecast.systematics.segment import MEMORY_SIGN
 from mpi_forecast.systematics.templates import Templates
@@ -44,7 +47,7 @@ _ONLY_ET = 'scenarios={ET-triangle = {timeline = [{network = "ET-triangle", year
 _SMALL = (_ONLY_3CE, "realizations=4", "waveforms.count=256", "waveforms.model=IMRPhenomXPHM")
 # By scenario: its config with any settings, and the events for each of its networks.
 _STUDIES = {
-    "3CE": (("gwtc3",), 3400),
+    "3CE": (("gwtc3",), 4200),
     "ET-triangle": (("high-redshift", _ONLY_ET, "realizations=10", "output.keep=detectable"), 300),
     "plan": (("today", "realizations=32"), 50),
 }
@@ -92,6 +95,23 @@ def truths(bench: Bench) -> None:
         for truth in TRUTHS:
             _fit(bench, path, name, truth, events if truth == TRUTHS[0] else min(events, 500))
         _rows(path, name)
+
+
+def by_spin(bench: Bench) -> None:
+    """The spin memory's bias in 3CE, by the total spin in the orbital plane, in units of m1 squared."""
+    study, events = _STUDIES["3CE"]
+    path = _run(bench, "3CE", *study)
+    _fit(bench, path, "3CE", TRUTHS[0], events)
+    file = ResultFile(path)
+    fits = next(
+        each for each in SystematicsFile.load(systematics_path(path), file).cases if each.case.truth == TRUTHS[0]
+    )
+    (records,) = fits.records.values()
+    binary = file.waveforms(records["waveform"])
+    in_plane = np.hypot(*(binary[f"spin_1{x}"] + binary["mass_ratio"] ** 2 * binary[f"spin_2{x}"] for x in "xy"))
+    for low, high in pairwise((0, 0.1, 0.2, 0.35, 2)):
+        chosen = records[(in_plane >= low) & (in_plane < high)]
+        row(f"{low} to {high}", len(chosen), bias_text(bias_summary([Sample(chosen, 1)], "spin")))
 
 
 def aligned(bench: Bench) -> None:
@@ -215,4 +235,4 @@ def faint(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, speed, truths, aligned, calibration, seeds, full_fits, faint)
+    main(__doc__, speed, truths, by_spin, aligned, calibration, seeds, full_fits, faint)

@@ -10,13 +10,14 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.bayesian.setups import chain_owners, distinct_setups, scenario_setups, title_of
 from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.errors import listed
 from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.systematics.bias import Sample, bias_summary
-from mpi_forecast.systematics.records import FITTED, NO_WAVEFORM, OUTCOMES, Case, CaseFits
+from mpi_forecast.systematics.records import FITTED, Case, CaseFits
 
 FEW_FITS = 100  # with fewer, the large terms that set a bias's error may well be missing
 _MUCH_LEFT_OUT = 0.5  # of the evidence
-_MUCH_FAILED = 0.1
+_MUCH_FAILED = 0.15
 
 
 @dataclass(frozen=True)
@@ -78,32 +79,36 @@ def network_summary(title: str, records: Array, memories: list[str]) -> dict[str
     }
 
 
-def bias_warnings(title: str, network: dict[str, Any], memories: list[str], first_failure: str | None) -> list[str]:
-    """Return the warnings about one `network_summary` of the case with this ``title``."""
-    if not network["events"]:
-        return []
-    start = f"with {title} in {network['network']}"
+def bias_warnings(
+    title: str, networks: list[dict[str, Any]], memories: list[str], first_failure: str | None
+) -> list[str]:
+    """Return the warnings about the case with this ``title``, from the `network_summary` of each of its networks."""
     warnings = []
-    fitted = max(network[memory]["fitted"]["events"] for memory in memories)
-    if fitted < FEW_FITS:
-        warnings.append(f"{start}, only {fitted} events are fitted, too few to know the bias's error; raise --events")
-    worst = min(memories, key=lambda memory: network[memory]["fitted"]["evidence"])
-    left_out = 1 - network[worst]["fitted"]["evidence"]
-    failed = left_out - network[worst]["outside_domain"]["evidence"]
-    if left_out > _MUCH_LEFT_OUT or failed > _MUCH_FAILED:
-        warnings.append(
-            f"{start}, the bias leaves out {left_out:.0%} of the {memory_title(worst)}'s evidence: "
-            f"{left_out - failed:.0%} is outside the model's domain, and for {failed:.0%} the fit failed"
-        )
-    if first_failure and (count := network[worst][OUTCOMES[NO_WAVEFORM]]["events"]):
-        warnings.append(f"{start}, {count} events had no waveform; the first failure was {first_failure}")
-    return warnings
+    too_few = []
+    without_waveform = 0
+    for network in (network for network in networks if network["events"]):
+        worst = min(memories, key=lambda memory: network[memory]["fitted"]["evidence"])
+        counts = network[worst]
+        without_waveform += counts["no_waveform"]["events"]
+        if counts["fitted"]["events"] < FEW_FITS:
+            too_few.append(f"{counts['fitted']['events']} in {network['network']}")
+        left_out = 1 - counts["fitted"]["evidence"]
+        failed = left_out - counts["outside_domain"]["evidence"]
+        if left_out > _MUCH_LEFT_OUT or failed > _MUCH_FAILED:
+            warnings.append(
+                f"in {network['network']}, the bias leaves out {left_out:.0%} of the {memory_title(worst)}'s evidence: "
+                f"{left_out - failed:.0%} is outside the model's domain, and for {failed:.0%} the fit failed"
+            )
+    if too_few:
+        warnings.append(f"the fitted events ({listed(too_few)}) are too few to know the bias's error; raise --events")
+    if first_failure and without_waveform:
+        warnings.append(f"{without_waveform} events had no waveform; the first failure was {first_failure}")
+    return [f"with {title}, {warning}" for warning in warnings]
 
 
 def systematics_warnings(summary: dict[str, Any], fault: str | None) -> list[str]:
     """Return the warnings about the fits for a ``summary`` from `Answers.as_dict`. ``fault`` is that of their file."""
     warnings = [f"{fault}, so it is not used"] if fault else []
     for case in summary["systematics"]:
-        for network in case["networks"]:
-            warnings += bias_warnings(case["title"], network, summary["memories"], case["first_failure"])
+        warnings += bias_warnings(case["title"], case["networks"], summary["memories"], case["first_failure"])
     return warnings

@@ -124,14 +124,14 @@ def test_the_memory_has_the_sign_beside_the_modes_that_numerical_relativity_has(
     assert sign_of(ours[2, 2][early], ours[4, 4][early]) * MEMORY_SIGN == theirs
 
 
-@pytest.mark.parametrize("event", [PRECESSING, HEAVY])
+@pytest.mark.parametrize("event", [PRECESSING, HEAVY | {"mass_2": 280}])
 def test_the_data_have_the_snrs_of_a_run(event):
     _, _, data = simulated(event, truth_of())
     snrs = mf.event_snrs(event, "3CE", OWN)
     names = "CE-US", "CE-AU", "CE-EU"
     for memory, signal in zip(MEMORIES, data.memories, strict=True):
         np.testing.assert_allclose(np.linalg.norm(signal, axis=1), [snrs[f"{memory}_{name}"] for name in names], 0.02)
-    if event is HEAVY:  # whose whole signal is in the segment
+    if event is not PRECESSING:  # whose whole signal is in the segment
         np.testing.assert_allclose(np.linalg.norm(data.oscillatory, axis=1), [snrs[f"total_{n}"] for n in names], 0.01)
 
 

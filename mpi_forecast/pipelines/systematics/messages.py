@@ -78,14 +78,14 @@ def announce_result(file: ResultFile, output: Path, plan: FitPlan, seconds: floa
     saved = SystematicsFile.load(output, file)
     assert saved is not None
     fits = next(fits for fits in saved.cases if fits.case == plan.loaded.case)
-    for owner, title in _titles(plan).items():
-        network = network_summary(title, fits.records[owner], file.memories)
+    networks = [network_summary(title, fits.records[owner], file.memories) for owner, title in _titles(plan).items()]
+    for network in networks:
         if network["events"]:
             biases = ", ".join(f"{memory} {bias_text(network[memory])}" for memory in file.memories)
-            log.info("%s has these biases on the amplitudes: %s", title, biases)
+            log.info("%s has these biases on the amplitudes: %s", network["network"], biases)
             log.info("  left out, with their part of the spin memory's evidence: %s", left_out_text(network["spin"]))
-        for warning in bias_warnings(fits.case.title, network, file.memories, fits.first_failure):
-            log.warning("%s", warning)
+    for warning in bias_warnings(fits.case.title, networks, file.memories, fits.first_failure):
+        log.warning("%s", warning)
     if plan.wanted:
         flag = "" if output == systematics_path(file.path) else f" --systematics {shlex.quote(str(output))}"
         log.info("wrote %s in %s; stack%s now shows its biases", output, duration(seconds), flag)
