@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import mpi_forecast as mf
+from mpi_forecast.memory.orbit_average import zonal_part
 from mpi_forecast.memory.signals import compute_memory, time_derivative, without_memory
 from mpi_forecast.waveforms.harmonics import mode_numbers, rotate
 from mpi_forecast.waveforms.modes import mode_rows, standard_modes
@@ -108,6 +109,15 @@ def test_the_asymmetry_of_a_real_model_is_not_secular():
         secular.append(rotate(modes["spin_secular"].data, -turn, 0, 0))
     mean = np.mean(spin, axis=0)
     assert max(np.linalg.norm(each - mean) for each in secular) < 0.08 * np.linalg.norm(mean)
+
+
+@given(st.floats(0, 6), st.floats(0, np.pi))
+def test_the_zonal_part_is_that_with_m_0_about_the_axis(azimuth, tilt):
+    modes = np.random.default_rng(0).normal(size=(21, 2)).view(complex)
+    with_m_0 = modes * np.array([[m == 0] for _, m in mode_numbers(4)])
+    axis = Rotation.from_euler("ZY", [azimuth, tilt]).apply([0, 0, 1])[:, None]
+    found = zonal_part(rotate(modes, azimuth, tilt, 0), axis)
+    np.testing.assert_allclose(found, rotate(with_m_0, azimuth, tilt, 0), atol=1e-5)
 
 
 def test_modes_that_vanish_have_no_secular_memory():
