@@ -89,7 +89,8 @@ def test_the_papers_rule_takes_seobnr_below_a_quarter(paths, cli, tmp_path):
     (tmp_path / "events.csv").write_text(f"{header}\n40,10.1,{rest}\n40,9.9,{rest}\n")
     flags = set_flags(paths | {"waveforms.model": "paper", "waveforms.length": 800})
     printed = cli("snr", tmp_path / "events.csv", "--network", "O5", *flags)
-    assert [line.rpartition(",")[2] for line in printed.out.splitlines()] == ["model", "NRSur7dq4", "SEOBNRv4PHM"]
+    before_the_secular = [line.split(",")[-5] for line in printed.out.splitlines()]  # O5 has four detectors
+    assert before_the_secular == ["model", "NRSur7dq4", "SEOBNRv4PHM"]
     assert "SEOBNRv4PHM lacks the (3,2) mode" in printed.err
 
 

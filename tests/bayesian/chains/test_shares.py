@@ -206,7 +206,7 @@ def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     assert (tmp_path / "figures" / "shares.pdf").exists()
     cli("report", path)
     page = (tmp_path / "out.html").read_text()
-    assert page.count("<img") == 6
+    assert page.count("<img") == 7
     assert page.index("as a Bayesian analysis") < page.index("Events a year")
     assert "mpi-forecast analyse out.h5 --precision 0.03 --network O4" in page
 
