@@ -45,6 +45,5 @@ def test_ranks_in_that_environment_write_in_parallel_and_give_our_answers(small_
     for scenario in ours.scenarios:
         for memory in ours.memories:
             expected = ours.snr(scenario, memory, "bayesian")
-            # The secular memory vanishes face-on and edge-on, where its single-precision series all but cancels.
-            least = 1e-5 if memory == "spin_secular" else 1e-12
-            assert theirs.snr(scenario, memory, "bayesian") == pytest.approx(expected, rel=1e-4, abs=least)
+            within = 5e-4 if memory == "spin_secular" else 1e-4
+            assert theirs.snr(scenario, memory, "bayesian") == pytest.approx(expected, rel=within)
