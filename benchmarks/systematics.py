@@ -221,7 +221,6 @@ def faint(bench: Bench) -> None:
             except WaveformError:
                 continue
     odd_snrs, values = (np.array(each) for each in zip(*found, strict=True))
-    np.savez(bench.folder / "faint.npz", odd_snrs=odd_snrs, values=values)
     row("odd SNR", "events", *(f"{memory}: information, shift" for memory in MEMORIES))
     bins = np.digitize(odd_snrs, _ODD_SNR_EDGES)
     for index in np.unique(bins):

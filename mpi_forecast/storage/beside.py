@@ -1,14 +1,16 @@
 """What the files beside a result have in common: each belongs to one run, and a job adds to it."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import h5py
 
 from mpi_forecast.errors import InputError, SystemReadError, unreadable
 from mpi_forecast.readers.trees import open_hdf5
 from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.software import versions
 
 from .formats import MEMORIES_IN_FORMAT_2, check_format
 from .result_file import ResultFile
@@ -51,3 +53,14 @@ def load_to_add_to(
         if not overwrite:
             raise InputError(f"{error}; move it, or add --overwrite") from None
         return None
+
+
+def job_record(job_id: str, *, ranks: int, events: int) -> dict[str, Any]:
+    """Return what a file beside a result keeps about a job that added to it, and that finishes now."""
+    return {
+        "id": job_id,
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions(),
+        "ranks": ranks,
+        "events": events,
+    }

@@ -72,6 +72,20 @@ def read_manifest(checkpoints: Checkpoints) -> tuple[dict[str, Array], int]:
     return content, version
 
 
+def saved_header(checkpoints: Checkpoints, command: str) -> dict[str, Any] | None:
+    """Return the header of a job of ``command``, "snr" or "systematics". That of another command is refused.
+
+    None means that the manifest is lost or damaged: the pieces then still name their job.
+    """
+    content, _ = read_manifest(checkpoints)
+    if "header" not in content:
+        return None
+    header = json.loads(str(content["header"]))
+    if command not in header:
+        raise InputError(f"{checkpoints.folder} holds an unfinished job of another command; choose another output")
+    return header
+
+
 def began_in_format(checkpoints: Checkpoints) -> int:
     """Return the format version in which the run of these checkpoints began, or the current one if there are none."""
     if manifest := Manifest.load(checkpoints):

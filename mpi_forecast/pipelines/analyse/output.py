@@ -1,7 +1,5 @@
 """From the pieces of a round of chains to the analysis file."""
 
-from datetime import UTC, datetime
-
 import numpy as np
 
 from mpi_forecast.bayesian.chains.records import Chains, chain_type
@@ -11,9 +9,9 @@ from mpi_forecast.checkpoints.pieces import Piece, read_in_order
 from mpi_forecast.files import read_ahead
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.software import versions
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
+from mpi_forecast.storage.beside import job_record
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.sums import with_memories
 
@@ -35,14 +33,8 @@ def write_analysis(
         chains[setup] = Chains(plan.steps[setup], joined)
 
     checkpoints = leader.checkpoints
-    this_job = {
-        "id": plan.job_id,
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": versions(),
-        "ranks": leader.world.size,
-        "events": len(batches),
-        "first_failure": checkpoints.first_failure(),
-    }
+    this_job = job_record(plan.job_id, ranks=leader.world.size, events=len(batches))
+    this_job["first_failure"] = checkpoints.first_failure()
     earlier_jobs = plan.earlier.jobs if plan.earlier else []
     analysis = AnalysisFile(chains, _sums_of_the_run(file, chains), [*earlier_jobs, this_job])
     analysis.save(checkpoints.output, file, checkpoints.folder)

@@ -23,7 +23,7 @@ from mpi_forecast.readers.text import file_digest
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.software import versions
 from mpi_forecast.storage.formats import FORMAT_VERSION, kinds_in_format
-from mpi_forecast.storage.manifest import format_of_pieces, read_manifest, write_manifest
+from mpi_forecast.storage.manifest import format_of_pieces, saved_header, write_manifest
 from mpi_forecast.user_code import without_folder
 from mpi_forecast.waveforms.approximants import Models
 
@@ -138,7 +138,7 @@ def plan_with_checkpoints(
 ) -> SnrPlan:
     """Return the plan of a job with an output. It resumes only if nothing that decides an SNR has changed."""
     overwrite = request.overwrite
-    if request.resume and (saved := _saved_header(checkpoints)):
+    if request.resume and (saved := saved_header(checkpoints, "snr")):
         changes = [key for key in saved["snr"] | identity if saved["snr"].get(key) != identity.get(key)]
         if changes:
             raise InputError(
@@ -183,14 +183,3 @@ def identity_of(
             raise InputError(f"{path} is not a regular file, so -o could not tell on resuming whether it has changed")
         identity[f"the contents of {name}"] = file_digest(path)
     return json.loads(json.dumps(flatten(identity)))
-
-
-def _saved_header(checkpoints: Checkpoints) -> dict[str, Any] | None:
-    """Return the manifest's header, or None if it is lost or damaged: the pieces then still name their job."""
-    content, _ = read_manifest(checkpoints)
-    if "header" not in content:
-        return None
-    header = json.loads(str(content["header"]))
-    if "snr" not in header:
-        raise InputError(f"{checkpoints.folder} holds an unfinished job of another command; choose another output")
-    return header

@@ -1,12 +1,10 @@
 """From the pieces of a job to the file of fits."""
 
-from datetime import UTC, datetime
-
 import numpy as np
 
 from mpi_forecast.checkpoints.pieces import Piece, read_in_order
 from mpi_forecast.parallel.leader import Leader
-from mpi_forecast.software import versions
+from mpi_forecast.storage.beside import job_record
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile
 from mpi_forecast.systematics.records import FIT_TYPE, CaseFits
@@ -29,11 +27,5 @@ def write_fits(leader: Leader, file: ResultFile, plan: FitPlan, pieces: list[Pie
     cases = [fits if other.case == case else other for other in plan.earlier.cases]
     if all(other.case != case for other in cases):
         cases.append(fits)
-    this_job = {
-        "id": plan.job_id,
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": versions(),
-        "ranks": leader.world.size,
-        "events": len(plan.batches),
-    }
+    this_job = job_record(plan.job_id, ranks=leader.world.size, events=len(plan.batches))
     SystematicsFile(cases, [*plan.earlier.jobs, this_job]).save(checkpoints.output, file, checkpoints.folder)

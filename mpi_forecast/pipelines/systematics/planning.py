@@ -16,7 +16,7 @@ from mpi_forecast.pipelines.analyse.selection import draw_events
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.beside import load_to_add_to
-from mpi_forecast.storage.manifest import read_manifest, write_manifest
+from mpi_forecast.storage.manifest import saved_header, write_manifest
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile
 from mpi_forecast.systematics.records import CaseFits
@@ -116,12 +116,9 @@ def _kept(
 
 def _goes_on(checkpoints: Checkpoints, job_id: str, earlier: SystematicsFile) -> bool:
     """Return whether the checkpoints are this job's. Those of another are refused, unless that one was finished."""
-    content, _ = read_manifest(checkpoints)
-    if "header" not in content:  # the pieces name their job, so they cannot be mistaken for another's
+    header = saved_header(checkpoints, "systematics")
+    if header is None:  # the pieces name their job, so they cannot be mistaken for another's
         return True
-    header = json.loads(str(content["header"]))
-    if "systematics" not in header:
-        raise InputError(f"{checkpoints.folder} holds an unfinished job of another command; choose another output")
     if header["systematics"] == job_id:
         return True
     if earlier.jobs and earlier.jobs[-1]["id"] == header["systematics"]:
