@@ -7,6 +7,7 @@ import numpy as np
 from mpi_forecast.binaries import Binary
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import without_memory
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.approximants import Models, Waveform
@@ -24,7 +25,13 @@ def oscillatory_waveform(models: Models, binary: Binary) -> Waveform:
     waveform = models.waveform(binary)
     if not waveform.model.holds_memory:
         return waveform
-    modes = without_memory(waveform.modes)
+    try:
+        modes = without_memory(waveform.modes)
+    except ValueError as error:
+        raise WaveformError(
+            f"{waveform.model.name} has holds_memory=True, but {error}, for {binary}; if they do hold it, it is lost "
+            "in their oscillation, so raise waveforms.length or the least mass ratio of the model's Domain"
+        ) from None
     whole = None if waveform.whole is None else WholeWaveform.joined(modes, waveform.whole.inspiral)
     return waveform._replace(modes=modes, whole=whole)
 

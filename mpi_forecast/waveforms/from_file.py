@@ -25,7 +25,7 @@ def model_from_file(path: str | os.PathLike[str], binary: Binary, *, holds_memor
     binary
         The binary that the file holds.
     holds_memory
-        Whether the modes hold memory already, as those of Cauchy-characteristic extraction do.
+        Whether the modes hold memory already, as those of Cauchy-characteristic extraction do. See `Model`.
 
     Examples
     --------

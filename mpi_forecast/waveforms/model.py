@@ -24,7 +24,8 @@ class Model:
     domain
         The binaries that it may be asked for.
     holds_memory
-        Whether the modes hold memory already. It is then taken out, so that it is not counted twice.
+        Whether the modes hold the displacement and spin memories already. These are then taken out, so that they are
+        not counted twice. The modes may have either overall sign.
     has_32_mode
         If not, there is a warning that the memory is underestimated.
 

@@ -1,5 +1,7 @@
 """The memory modes, against two peer packages, the post-Newtonian limit and numerical relativity."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,10 +11,10 @@ from scipy.spatial.transform import Rotation
 import mpi_forecast as mf
 from mpi_forecast.memory.orbit_average import zonal_part
 from mpi_forecast.memory.signals import compute_memory, time_derivative, without_memory
-from mpi_forecast.waveforms.harmonics import mode_numbers, rotate
+from mpi_forecast.waveforms.harmonics import mode_numbers, mode_row, rotate
 from mpi_forecast.waveforms.modes import mode_rows, standard_modes
 from support.needs import need_package, outside_file
-from support.studies import PRECESSING
+from support.studies import PRECESSING, reference_events
 
 
 @pytest.fixture(scope="module")
@@ -155,6 +157,54 @@ def test_added_memory_is_taken_out_again(merger):
     memory = (merger["displacement"].data + merger["spin"].data)[:21]
     recovered = without_memory(mf.Modes(-600, (merger["oscillatory"].data + memory + 0.01).astype(np.complex64)))
     assert abs(recovered.data - merger["oscillatory"].data).max() < 0.03 * abs(memory).max()
+
+
+def whole_signal(sign=1, memory_sign=-1, kept=None):
+    """By default the manual's whole signal: the oscillatory modes less the memories."""
+
+    def generate(binary, length):
+        full = mf.binary_modes(binary, {"waveforms.length": length})["oscillatory"]
+        numbers = kept or mode_numbers(4)
+        modes = mf.Modes(full.start, mode_rows({lm: full[lm] for lm in numbers}))
+        memory = compute_memory(modes)
+        held = memory_sign * (memory.displacement.data + memory.spin.data)
+        return modes.times, {lm: sign * (modes[lm] + held[mode_row(*lm)]) for lm in numbers}
+
+    return mf.Model("whole", generate, holds_memory=True)
+
+
+@pytest.mark.parametrize("memory_sign", [-1, 1])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_model_may_hold_its_memory_with_either_sign(sign, memory_sign):
+    event = reference_events()[0]
+    settings = {"waveforms.length": 600, "snr.band": "paper"}
+    found = mf.event_snrs(event, "O5", settings, model=whole_signal(sign, memory_sign))
+    expected = mf.event_snrs(event, "O5", settings, model=replace(whole_signal(memory_sign=0), holds_memory=False))
+    assert found == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_ringing_of_the_modes_with_m_0_outlives_the_memory(sign, aligned):
+    modes = aligned["oscillatory"]
+    ringing = np.exp(-abs(modes.times) / 11) * np.sin(0.39 * modes.times)
+    data = modes.data.copy()
+    data[[mode_row(2, 0), mode_row(3, 0)]] = np.outer([0.02, 0.002j], ringing)
+    memory = compute_memory(mf.Modes(modes.start, data))
+    found = without_memory(mf.Modes(modes.start, data + sign * (memory.displacement.data + memory.spin.data)[:21]))
+    for mode in ((2, 0), (3, 0)):
+        assert relative_difference(found[mode], data[mode_row(*mode)]) < 0.005
+
+
+def test_no_memory_is_taken_from_a_mode_that_the_model_lacks():
+    model = whole_signal(kept=[(2, 2), (2, 0)])
+    modes = mf.binary_modes(mf.Binary(1.0), {"waveforms.length": 600}, model=model)["oscillatory"]
+    assert abs(modes[2, 0]).max() < 0.002
+    assert not modes[4, 0].any()
+
+
+def test_a_model_that_lacks_the_memory_that_it_claims_is_refused():
+    with pytest.raises(mf.WaveformError, match=r"whole has holds_memory=True, but its modes show 0\.00 times"):
+        mf.binary_modes(mf.Binary(1.0), {"waveforms.length": 600}, model=whole_signal(memory_sign=0))
 
 
 @given(st.tuples(*[st.floats(0, np.pi)] * 3))
