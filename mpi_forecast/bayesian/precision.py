@@ -32,15 +32,15 @@ def chains_needed(
     setups_by_owner: SetupsByOwner,
     counts: Mapping[Setup, int],
     precision: float,
+    memories: list[str],
 ) -> dict[Setup, int]:
-    """Return how many chains each owner needs in all, for no SNR to have a relative error above ``precision``.
+    """Return how many chains each owner needs in all, for the SNRs of the ``memories`` to reach the ``precision``.
 
     ``counts`` are the numbers of chains that the owners already have.
     """
-    assert bayesian.calibrated is not None
     loads = []  # [scenario and memory, owner]: v_s over the largest V that the precision allows
     for scenario in scenarios:
-        for memory in bayesian.calibrated.calibration.curves:
+        for memory in memories:
             parts = [
                 _information_and_chain_variance(bayesian, scenario, memory, setups, counts[owner])
                 for owner, setups in setups_by_owner.items()

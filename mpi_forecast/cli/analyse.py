@@ -14,6 +14,12 @@ def configure(parser: ArgumentParser) -> None:
         help="add chains until each SNR has this relative error, such as 0.03",
     )
     parser.add_argument(
+        "--memory",
+        action="append",
+        metavar="NAME",
+        help="the memory that --precision is for, such as displacement; may be repeated (default: all)",
+    )
+    parser.add_argument(
         "--events",
         type=int,
         metavar="N",
@@ -46,6 +52,7 @@ def execute(options: Namespace) -> None:
             networks=options.network,
             steps=options.steps,
             precision=options.precision,
+            memories=options.memory,
             scenarios=options.scenario,
             output=options.output,
             **shared.job_flags(options),

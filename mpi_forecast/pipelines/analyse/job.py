@@ -37,6 +37,7 @@ def analyse_result(
     networks: Iterable[str] | None = None,
     steps: int | None = None,
     precision: float | None = None,
+    memories: Iterable[str] | None = None,
     scenarios: Iterable[str] | None = None,
     output: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -63,6 +64,8 @@ def analyse_result(
         The length of each chain, in moves of the masses and spins.
     precision
         Add chains, where they do the most, until the SNRs of the scenarios have at most this relative error.
+    memories
+        The names of those whose SNRs are to reach the ``precision``. By default, all. Each chain still measures all.
     scenarios
         Their names. By default, all.
     output
@@ -98,6 +101,7 @@ def analyse_result(
         overwrite=overwrite,
         scenarios=names_or_none(scenarios),
         precision=precision,
+        memories=names_or_none(memories),
     )
     output = analysis_path(path) if output is None else file_path(output)
     run_job(output, partial(AnalyseJob, path, request, resume), lambda worker: worker, dry_run=dry_run)

@@ -58,6 +58,9 @@ def announce_plan(plan: ChainPlan, batches: list[ChainBatch]) -> None:
     if batches and plan.request.precision is not None:
         total = sum(plan.foreseen[owner] for owner in growing)
         log.info("that is a first round; the precision should take these to about %s events in all", f"{total:,}")
+        if plan.alone:
+            each = ", ".join(f"{memory} {count:,}" for memory, count in plan.alone.items())
+            log.info("--memory NAME spares the chains for memories that you do not need; each alone takes: %s", each)
     if batches:
         log.info("the chains use %s; the shares that they find are applied to the run's own SNRs", MODEL)
 
@@ -107,7 +110,7 @@ def announce_result(file: ResultFile, output: Path, plan: ChainPlan, seconds: fl
         for warning in chain_warnings(network):
             log.warning("%s", warning)
     if plan.request.precision is not None:
-        _announce_errors(bayesian, plan, file.memories)
+        _announce_errors(bayesian, plan, plan.request.memories or file.memories)
     if plan.wanted:
         flag = "" if output == analysis_path(file.path) else f" --analysis {shlex.quote(str(output))}"
         log.info("wrote %s in %s; stack%s now uses its chains", output, duration(seconds), flag)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -18,6 +19,7 @@ from mpi_forecast.bayesian.chains.records import (
 from mpi_forecast.bayesian.precision import SetupsByOwner, chains_needed, next_round, steps_for
 from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.checkpoints.folder import Checkpoints
+from mpi_forecast.config.names import look_up
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import check_outputs
 from mpi_forecast.population.model import PopulationModel
@@ -52,6 +54,7 @@ class AnalyseRequest:
     overwrite: bool = False
     scenarios: list[str] | None = None
     precision: float | None = None
+    memories: list[str] | None = None  # those that the precision is for
     twins_apart: bool = False  # whether setups that differ in names alone get chains of their own, as in format 2
 
 
@@ -67,6 +70,7 @@ class ChainPlan:
     setups_by_owner: SetupsByOwner  # under each setup that gets chains, the requested setups that use them
     wanted: dict[Setup, range]  # the numbers of the events to add
     foreseen: dict[Setup, int]  # the number of chains that each setup is expected to have after the last round
+    alone: dict[str, int]  # if the user named no memory: the chains in all that the precision would take for each alone
     steps: dict[Setup, int]  # the length of each setup's chains
     job_id: str  # a digest of the run and of the chains to add
     run_id: str
@@ -87,10 +91,14 @@ class ChainPlan:
         steps = dict.fromkeys(setups_by_owner, DEFAULT_STEPS)
         foreseen = dict.fromkeys(setups_by_owner, request.events or 0)
         after_round = foreseen
+        alone = {}
         if request.precision is not None:
             bayesian = QuestionSums.of(file, rules, bool(changed), earlier).bayesian
             steps = {owner: steps_for(bayesian, scenarios, each) for owner, each in setups_by_owner.items()}
-            needed = chains_needed(bayesian, scenarios, setups_by_owner, counts, request.precision)
+            needed_for = partial(chains_needed, bayesian, scenarios, setups_by_owner, counts, request.precision)
+            needed = needed_for(request.memories or file.memories)
+            if not request.memories:
+                alone = {memory: sum(needed_for([memory]).values()) for memory in file.memories}
             after_round = {
                 owner: max(next_round(counts[owner], needed[owner]), foreseen[owner]) for owner in setups_by_owner
             }
@@ -113,7 +121,7 @@ class ChainPlan:
         job_id = hashlib.sha256(json.dumps([file.run_id, work, *later_kinds(file.kinds)]).encode()).hexdigest()
         whole = replace(request, settings=rules.config.model_dump(include=set(_QUESTION)))
         return cls(
-            whole, rules, scenarios, earlier, kept, setups_by_owner, wanted, foreseen, steps, job_id, file.run_id
+            whole, rules, scenarios, earlier, kept, setups_by_owner, wanted, foreseen, alone, steps, job_id, file.run_id
         )
 
     def save(self, checkpoints: Checkpoints) -> None:
@@ -150,7 +158,22 @@ def _checked(file: ResultFile, request: AnalyseRequest) -> AnalyseRequest:
         events=None if events is None else checked_count("--events", events, 2, MOST_EVENTS),
         steps=None if request.steps is None else checked_steps("--steps", request.steps),
         precision=None if precision is None else float(precision),
+        memories=_memories_named(file, request),
     )
+
+
+def _memories_named(file: ResultFile, request: AnalyseRequest) -> list[str] | None:
+    """Return the memories that the request names, in the file's order and spelling."""
+    if request.memories is None:
+        return None
+    if request.precision is None:
+        raise InputError(
+            "--memory says which SNRs --precision is for; give that too. Every chain measures all memories"
+        )
+    if not request.memories:
+        raise InputError("memories: the list is empty; leave it out to reach the precision in all")
+    named = {look_up(name, file.memories, "memory", f"--memory, in {file.path}") for name in request.memories}
+    return [memory for memory in file.memories if memory in named]
 
 
 def _kept_and_served(

@@ -96,6 +96,21 @@ def test_the_chains_go_to_the_networks_that_carry_the_scenario(path, computed):
     assert events_by_network(summary_of(path))["O4"] == 150
 
 
+def test_a_precision_for_one_memory_spares_the_chains_of_the_others(path, computed, cli):
+    def noisy_secular(record, rng):
+        scatter(record, rng)
+        record["overlap"][..., 2, :] += rng.normal()
+
+    computed.tamper = noisy_secular
+    advice = cli("analyse", path, "--precision", 0.03, "--dry-run").err
+    assert "--memory NAME spares the chains" in advice
+    log = cli("analyse", path, "--precision", 0.03, "--memory", "Displacement").err
+    plan = summary_of(path)["scenarios"]["plan"]
+    assert plan["displacement"]["bayesian"]["relative_error"] <= 0.03
+    assert plan["spin_secular"]["bayesian"]["relative_error"] > 0.06
+    assert ("short of the precision" in log, "--memory NAME" in log) == (False, False)
+
+
 def test_only_networks_with_loud_events_get_the_longer_chains(small_run, tmp_path):
     path = shutil.copyfile(small_run, tmp_path / "out.h5")
     mf.analyse_result(path, precision=0.3, scenarios=["O4", "3CE"])
@@ -140,6 +155,8 @@ def test_a_dry_run_foresees_all_rounds(path, cli, computed):
         (("--precision", 3), "such as 0.03 for 3%"),
         (("--precision", 0), "--precision is 0"),
         (("--precision", "nan"), "--precision is nan"),
+        (("--memory", "spin"), "--memory says which SNRs --precision is for"),
+        (("--precision", 0.1, "--memory", "spim"), "unknown memory 'spim'"),
         (("--scenario", "late"), "unknown scenario 'late'"),
         (("--scenario", "early", "--network", "O5"), "unknown network 'O5'"),
         (("-o", "{}"), "is also an input"),
