@@ -33,9 +33,9 @@ from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
 from mpi_forecast.systematics.bias import Sample, bias_summary
 from mpi_forecast.systematics.fit import best_fit
-from mpi_forecast.systematics.segment import MEMORY_SIGN
 from mpi_forecast.systematics.templates import Templates
 from mpi_forecast.systematics.terms import simulate, terms_of
+from mpi_forecast.systematics.zonal import MEMORY_SIGN
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -199,7 +199,7 @@ def _by_chain(worker: FitWorker, pick: DrawnEvent, prior: Prior, rng: np.random.
     sources = [observation.truth, *sources_b, *(source for source, _ in draws[::2])]
     signals = np.array([signal_template(source, segment.grid).ravel() for source in sources])
     memories = MEMORY_SIGN * np.array([memory_templates(source, segment.grid) for source in sources_b])
-    left_over = data.oscillatory - fit.signals.oscillatory + data.memories - fit.signals.memories
+    left_over = sum(data) - sum(fit.signals)
     by_chain = []
     for change in (left_over, fit.signals.memories):
         rows = np.concatenate([change[None], memories]).reshape(1 + DRAWS, len(MEMORIES), -1).swapaxes(0, 1)

@@ -1,7 +1,7 @@
 """The biases of one question's scenarios, from the fits that `systematics` has stored."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from mpi_forecast.bayesian.setups import chain_owners, distinct_setups, scenario
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import listed
 from mpi_forecast.snr.kinds import memory_title
-from mpi_forecast.systematics.bias import Sample, bias_summary
+from mpi_forecast.systematics.bias import Sample, bias_summary, lacks_ringdown
 from mpi_forecast.systematics.records import FITTED, Case, CaseFits
 
 FEW_FITS = 100  # with fewer, the large terms that set a bias's error may well be missing
@@ -33,7 +33,7 @@ class Systematics:
         for fits in stored:
             owners = chain_owners(distinct_setups(bayesian.rules), fits.records, curves)
             records = {setup: fits.records[owner] for setup, owner in owners.items()}
-            cases.append(CaseFits(fits.case, fits.digests, records, fits.first_failure))
+            cases.append(replace(fits, records=records))
         return cls(bayesian, cases)
 
     def biases(self, scenario: int, memory: str) -> list[dict[str, Any]]:
@@ -59,6 +59,7 @@ class Systematics:
                 ],
                 "missing": list(dict.fromkeys(setup.network for setup in setups if setup not in fits.records)),
                 "first_failure": fits.first_failure,
+                "warnings": _case_warnings(fits),
             }
             for fits in self.cases
         ]
@@ -66,6 +67,29 @@ class Systematics:
 
 def _names(case: Case) -> dict[str, Any]:
     return {"truth": case.truth, "calibration": case.calibration, "length": case.length, "title": case.title}
+
+
+def _case_warnings(fits: CaseFits) -> list[str]:
+    """Return the warnings about a case's inputs, and about what its biases lack."""
+    warnings = [f"with {fits.case.title}, {warning}" for warning in fits.warnings]
+    return [*warnings, lack] if (lack := ringdown_warning(fits)) else warnings
+
+
+def ringdown_warning(fits: CaseFits) -> str | None:
+    """Return a warning if a case's biases lack the ringing of the m = 0 modes, or else None."""
+    lack = (
+        f"with {fits.case.title}, the biases lack the ringing of the (2,0) mode, which can be the displacement "
+        "memory's largest"
+    )
+    if earlier := [setup.network for setup, records in fits.records.items() if lacks_ringdown(records)]:
+        return (
+            f"{lack}: an earlier release made fits in {listed(dict.fromkeys(earlier))}; for a truth that has that "
+            "mode, such as NRSur7dq2, run systematics with --overwrite"
+        )
+    fitted = [records[records["outcome"] == FITTED] for records in fits.records.values()]
+    if any(map(len, fitted)) and not any(records["ringdown_shift"].any() for records in fitted):
+        return f"{lack}: this truth has no such mode; NRSur7dq2 has"
+    return None
 
 
 def network_summary(title: str, records: Array, memories: list[str]) -> dict[str, Any]:
@@ -111,4 +135,4 @@ def systematics_warnings(summary: dict[str, Any], fault: str | None) -> list[str
     warnings = [f"{fault}, so it is not used"] if fault else []
     for case in summary["systematics"]:
         warnings += bias_warnings(case["title"], case["networks"], summary["memories"], case["first_failure"])
-    return warnings
+    return warnings + [warning for case in summary["systematics"] for warning in case["warnings"]]

@@ -54,12 +54,14 @@ def with_memories(
     """Return records with the ``wanted`` memories in place of those ``held``. A new memory gets zeros.
 
     ``type_of`` gives the type of a record with some memories, which lie along the first axis of their fields.
+    A field that the ``rows`` lack is NaN.
     """
     records = np.zeros(len(rows), type_of(wanted))
     without = type_of([])
     for name in without.names or ():
         axes = (None, "memories") if without[name].shape[:1] == (0,) else ()
-        records[name] = arranged(rows[name], axes, {"memories": held}, {"memories": wanted})
+        stored = name in (rows.dtype.names or ())
+        records[name] = arranged(rows[name], axes, {"memories": held}, {"memories": wanted}) if stored else np.nan
     return records
 
 

@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any, Self
 
 import h5py
+import numpy as np
 
+from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.setups import Setup
+from mpi_forecast.checkpoints.pieces import Piece, read_rows
 from mpi_forecast.files import publishing
 from mpi_forecast.snr.kinds import MEMORIES
-from mpi_forecast.systematics.records import Case, CaseFits, fit_type
+from mpi_forecast.systematics.records import FIT_TYPE, Case, CaseFits, fit_type
 
 from .beside import load_beside
-from .formats import FORMAT_VERSION, SYSTEMATICS_FORMAT
+from .formats import FIRST_FORMAT_WITH_RINGDOWN, FORMAT_VERSION, SYSTEMATICS_FORMAT
 from .hdf5 import writing
 from .result_file import ResultFile
 from .sums import with_memories
@@ -48,7 +51,8 @@ class SystematicsFile:
             file.attrs.update(memories=result.memories, provenance=json.dumps(self.jobs, indent=1))
             for index, fits in enumerate(self.cases):
                 group = file.create_group(f"cases/{index}")
-                header = {"case": asdict(fits.case), "digests": fits.digests, "first_failure": fits.first_failure}
+                header = {name: value for name, value in vars(fits).items() if name != "records"}
+                header["case"] = asdict(fits.case)
                 group.attrs.update({name: json.dumps(value) for name, value in header.items()})
                 for number, (setup, records) in enumerate(fits.records.items()):
                     rows = with_memories(records, MEMORIES, result.memories, fit_type)
@@ -61,4 +65,12 @@ def _read_case(group: h5py.Group, memories: list[str]) -> CaseFits:
     for number in range(len(group)):
         table = group[str(number)]
         records[Setup.from_json(table.attrs["setup"])] = with_memories(table[()], memories, MEMORIES, fit_type)
-    return CaseFits(Case(**case), digests, records, first_failure)
+    return CaseFits(Case(**case), digests, records, first_failure, json.loads(group.attrs.get("warnings", "[]")))
+
+
+def fits_in_piece(piece: Piece) -> Array:
+    """Return the record of each batch in a checkpoint of any format, as `FIT_TYPE`."""
+    lacking = () if piece.stamp.format_version >= FIRST_FORMAT_WITH_RINGDOWN else ("ringdown_shift",)
+    rows = np.zeros(len(piece.index), [field for field in FIT_TYPE.descr if field[0] not in lacking])
+    read_rows(piece.rows_path, 0, [rows])
+    return with_memories(rows, MEMORIES, MEMORIES, fit_type)

@@ -39,10 +39,13 @@ class Sample(NamedTuple):
 def bias_summary(samples: Sequence[Sample], memory: str) -> dict[str, Any]:
     """Return a memory's bias, its error, and the events that it leaves out or is unsure of, under their JSON keys.
 
-    A setup in which no event was fitted adds nothing to the bias, and all its events count as left out.
+    A setup in which no event was fitted adds nothing to the bias, and all its events count as left out. If any
+    fit `lacks_ringdown`, that part is left out of all, so that the bias has one meaning.
     """
     index = MEMORIES.index(memory)
     samples = [sample for sample in samples if sample.information > 0 and sample.records["weight"][:, index].any()]
+    if any(lacks_ringdown(sample.records) for sample in samples):
+        samples = [Sample(_without_ringdown(records), information) for records, information in samples]
     records = [sample.records for sample in samples]
     total = sum(sample.information for sample in samples)
 
@@ -54,14 +57,28 @@ def bias_summary(samples: Sequence[Sample], memory: str) -> dict[str, Any]:
         return {"events": sum(int(mask.sum()) for mask in masks), "evidence": float(fraction)}
 
     bias, error = bias_and_error(samples, memory)
+    rings = any(each["ringdown_shift"].any() for each in records)
     return {
         "bias": finite_or_none(bias),
         "bias_error": finite_or_none(error),
         "resolved": abs(bias) > max(2 * error, _ROUNDING),
         "bias_from_memory": finite_or_none(bias_and_error(samples, memory, "memory_shift")[0]),
+        "bias_from_ringdown": finite_or_none(bias_and_error(samples, memory, "ringdown_shift")[0]) if rings else None,
         **{name: counted([each["outcome"] == code for each in records]) for code, name in enumerate(OUTCOMES)},
         "faint": counted([(each["outcome"] == FITTED) & (each["odd_snr"] < FAINT_ODD_SNR) for each in records]),
     }
+
+
+def lacks_ringdown(records: Array) -> bool:
+    """Return whether any of these fits are from a release whose data had no modes with m = 0."""
+    return bool(np.isnan(records["ringdown_shift"]).any())
+
+
+def _without_ringdown(records: Array) -> Array:
+    records = records.copy()
+    records["shift"] -= np.nan_to_num(records["ringdown_shift"])
+    records["ringdown_shift"] = 0
+    return records
 
 
 def bias_and_error(samples: Sequence[Sample], memory: str, field: str = "shift") -> tuple[float, float]:

@@ -1,21 +1,24 @@
 """The record that is stored of each event's fit, and the cases that such records belong to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.setups import Setup
+from mpi_forecast.config.schema import WaveformsConfig
 from mpi_forecast.snr.kinds import MEMORIES
 
 OUTCOMES = ("fitted", "outside_domain", "no_waveform", "not_converged")  # a record holds the index of one
 FITTED, OUTSIDE_DOMAIN, NO_WAVEFORM, NOT_CONVERGED = range(len(OUTCOMES))
+_USUAL_LENGTH = WaveformsConfig().length
 
 
 def fit_type(memories: Sequence[str]) -> np.dtype:
     """Return the type of a record that has these memories. docs/files.md explains its fields."""
-    by_memory = [(name, "<f8", (len(memories),)) for name in ("weight", "shift", "memory_shift", "information")]
+    names = "weight", "shift", "memory_shift", "information", "ringdown_shift"
+    by_memory = [(name, "<f8", (len(memories),)) for name in names]
     numbers = [(name, "<f8") for name in ("total_snr", "odd_snr", "mismatch")]
     return np.dtype([("event", "<i8"), ("waveform", "<i8"), ("outcome", "u1"), *numbers, *by_memory])
 
@@ -33,8 +36,9 @@ class Case:
 
     @property
     def title(self) -> str:
-        """The case in a few words, such as "NRSur7dq2, H1 off by h1.txt"."""
-        return ", ".join([self.truth, *(f"{name} off by {file}" for name, file in self.calibration.items())])
+        """The case in a few words, such as "NRSur7dq2, H1 off by h1.txt". No two cases have the same."""
+        length = [] if self.length == _USUAL_LENGTH else [f"last {self.length} M"]
+        return ", ".join([self.truth, *length, *(f"{name} off by {file}" for name, file in self.calibration.items())])
 
 
 @dataclass(frozen=True)
@@ -45,3 +49,4 @@ class CaseFits:
     digests: dict[str, str]  # of a user's model and of each calibration error, under the words that name them
     records: dict[Setup, Array]  # of `FIT_TYPE`, in the order in which their events were drawn
     first_failure: str | None = None  # why the first event without a waveform had none
+    warnings: list[str] = field(default_factory=list)  # about its model and its calibration errors

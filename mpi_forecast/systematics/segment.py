@@ -17,11 +17,12 @@ from mpi_forecast.bayesian.inference.likelihood import Data, antenna_pattern, ar
 from mpi_forecast.bayesian.inference.observation import HIGHEST_FREQUENCY, blank_data
 from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.detectors.geometry import Vector
-from mpi_forecast.memory.orbit_average import flux_axis, zonal_part
-from mpi_forecast.memory.signals import compute_memory, time_derivative
+from mpi_forecast.memory.signals import time_derivative
 from mpi_forecast.snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
 from mpi_forecast.waveforms.lal_units import Units, frequency_before_merger
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
+
+from .zonal import MEMORY_SIGN, ZonalSplit
 
 _FADE_IN = 0.25  # as a fraction of the time before the peak
 _FADE_OUT = 0.3  # as a fraction of the time after it
@@ -29,15 +30,13 @@ _FADE_OUT = 0.3  # as a fraction of the time after it
 _BINS_AN_OCTAVE, _AT_LENGTH = 80, 4300
 _PAST_THE_FADE = 2.3  # times the (2,2) frequency at the fade's end: above this, even m' = 4 has the whole window
 _CROSSOVER = 0.4  # the relative width in frequency over which `_windowing` ends
-# With the sign of the modes in which the displacement memory is positive, h44 / h22^2 is positive too, both in
-# post-Newtonian theory and in numerical relativity. In LAL's modes it is negative, so their memory has the other sign.
-MEMORY_SIGN = -1
 
 
 class Signals(NamedTuple):
     """A source's whitened signals in a segment."""
 
-    oscillatory: Array  # [interferometer, frequency]
+    oscillatory: Array  # [interferometer, frequency]: of the co-precessing modes with m other than 0
+    ringing: Array  # [interferometer, frequency]: of those with m = 0
     memories: Array  # [memory, interferometer, frequency]
 
 
@@ -88,21 +87,18 @@ class Segment:
         return windowed * (self.grid.gains * arrivals(self.grid, sky, 0.0))
 
     def signals(self, modes: Modes, source: Source) -> Signals:
-        """Return the signals of a source whose ``modes`` have LAL's sign.
+        """Return the signals of a source whose ``modes`` have LAL's sign, and hold no memory.
 
-        The co-precessing modes with m = 0 are left out first. Few models have them, and those that do hold an unknown
-        part of the memory in them.
+        The ringing and the memories may end at a constant. So their transform is that of dh/dt over 2 pi i f.
         """
-        axis = flux_axis(modes.data, time_derivative(modes.data))
-        modes = Modes(modes.start, modes.data - zonal_part(modes.data, axis))
-        memory = compute_memory(modes)
+        split = ZonalSplit.of(modes)
         c = coefficients(source.iota, source.phase)
-        strains = [modes.strain(source.iota, source.phase)]
+        ringing = Modes(modes.start, split.zonal).strain(source.iota, source.phase)
+        strains = [split.rest.strain(source.iota, source.phase), time_derivative(ringing)]
         for kind in MEMORIES:
             signal = SIGNALS[kind]
             assert signal.from_memory
-            strain = c[kind] @ real_series(signal.from_memory(memory))
-            # A memory's transform is that of dh/dt over 2 pi i f, as for its SNR.
+            strain = MEMORY_SIGN * c[kind] @ real_series(signal.from_memory(split.memory))
             strains.append(strain if signal.is_rate else time_derivative(strain))
 
         grid = self.grid
@@ -116,7 +112,8 @@ class Segment:
         scale = units.seconds * units.metres / (MEGAPARSEC * source.distance_mpc)
         whitened = (patterns.real * real[:, None] - patterns.imag * imaginary[:, None]) * scale
         whitened *= grid.gains * arrivals(grid, source.sky, source.time)
-        return Signals(whitened[0], MEMORY_SIGN * whitened[1:] / (2j * np.pi * scaled))
+        whitened[1:] /= 2j * np.pi * scaled
+        return Signals(whitened[0], whitened[1], whitened[2:])
 
 
 def _window(times: Array, start: float, end: float) -> Array:

@@ -6,7 +6,9 @@ of its memory m that no change of those parameters can mimic. Then, to first ord
 
     shift = <d - h - m|m'>,    information = <m'|m'>,    A - 1 = sum of shifts / sum of information,
 
-with the sums over events. Each memory is fitted alone, as in the Bayesian estimate.
+with the sums over events. The co-precessing modes with m = 0 are part of h_true, but are as faint as the memory. So
+they too are left out of the fit, and enter through the shift alone. Each memory is fitted alone, as in the Bayesian
+estimate.
 """
 
 from typing import NamedTuple
@@ -29,6 +31,7 @@ class EventTerms(NamedTuple):
 
     shift: Array  # [memory]
     memory_shift: Array  # [memory]: the part of the shift from <C m_true - m|m'>, where the two memories differ
+    ringdown_shift: Array  # [memory]: the part from the m = 0 modes, less the trace of them that the template has
     information: Array  # [memory]
     mismatch: float  # |d - h|^2 / (2 |d|^2), without the memory
     converged: bool
@@ -44,7 +47,7 @@ def simulate(
     errors = np.array(
         [envelope.factor(frequencies) if envelope else np.ones(len(frequencies)) for envelope in envelopes]
     )
-    return segment, Signals(errors * signals.oscillatory, errors * signals.memories)
+    return segment, Signals(*(errors * part for part in signals))
 
 
 def event_terms(source: Source, segment: Segment, data: Signals, precessing: bool) -> EventTerms:
@@ -55,13 +58,15 @@ def event_terms(source: Source, segment: Segment, data: Signals, precessing: boo
 def terms_of(fit: Fit, data: Signals) -> EventTerms:
     """Return the terms of the ``data``, from their best fit."""
 
-    def padded(memories: Array) -> Array:
-        rows = np.array([as_vector(memory) for memory in memories])
+    def padded(signals: Array) -> Array:
+        rows = np.array([as_vector(signal) for signal in signals])
         return np.pad(rows, ((0, 0), (0, len(fit.residual) - rows.shape[1])))
 
     templates = padded(fit.signals.memories)
     unmimicked = templates - templates @ fit.tangents @ fit.tangents.T
     memory_shift = ((padded(data.memories) - templates) * unmimicked).sum(axis=1)
-    shift = unmimicked @ fit.residual + memory_shift
+    ringdown_shift = unmimicked @ padded((data.ringing - fit.signals.ringing)[None])[0]
+    shift = unmimicked @ fit.residual + memory_shift + ringdown_shift
     mismatch = (np.linalg.norm(data.oscillatory - fit.signals.oscillatory) / np.linalg.norm(data.oscillatory)) ** 2 / 2
-    return EventTerms(shift, memory_shift, np.square(unmimicked).sum(axis=1), float(mismatch), fit.converged)
+    information = np.square(unmimicked).sum(axis=1)
+    return EventTerms(shift, memory_shift, ringdown_shift, information, float(mismatch), fit.converged)

@@ -33,7 +33,9 @@ def fitted_amplitudes(templates, data, start, precessing, most_steps=12):
 
     def amplitude_and_rest(y, memory):
         signals = exact(*y)
-        rest = as_vector(data.oscillatory + data.memories[memory] - signals.oscillatory)
+        rest = as_vector(
+            data.oscillatory + data.ringing + data.memories[memory] - signals.oscillatory - signals.ringing
+        )
         template = as_vector(signals.memories[memory])
         amplitude = rest @ template / (template @ template)
         return amplitude, rest - amplitude * template

@@ -14,10 +14,11 @@ from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.envelopes import Envelope
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.systematics.fit import best_fit
-from mpi_forecast.systematics.segment import MEMORY_SIGN, as_vector
+from mpi_forecast.systematics.segment import as_vector
 from mpi_forecast.systematics.templates import Templates
 from mpi_forecast.systematics.terms import event_terms, simulate, terms_of
 from mpi_forecast.systematics.truth import Truth
+from mpi_forecast.systematics.zonal import MEMORY_SIGN
 from mpi_forecast.waveforms.approximants import Models
 from support.full_fit import fitted_amplitudes
 from support.needs import outside_file
@@ -97,7 +98,8 @@ def test_modes_that_are_scaled_by_1_plus_x_do_too():
 
 def test_a_model_with_the_other_overall_sign_gives_the_same_data():
     reversed_truth = truth_of(model=scaled(-1))
-    assert (reversed_truth.sign, truth_of("IMRPhenomTPHM").sign) == (-1, 1)
+    assert reversed_truth.conventions == {"scaled": (-1, {}, False)}
+    assert truth_of("IMRPhenomTPHM").conventions == {"IMRPhenomTPHM": (1, {}, False)}
     for found, expected in zip(
         simulated(PRECESSING, reversed_truth)[2], simulated(PRECESSING, truth_of())[2], strict=True
     ):

@@ -2,11 +2,12 @@
 
 import hashlib
 import json
-import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from mpi_forecast import user_code
 from mpi_forecast.bayesian.inference.instruments import interferometers
@@ -30,11 +31,10 @@ from mpi_forecast.waveforms.registry import MODEL_NAMES
 
 from .worker import FitInputs, FitWorker
 
-log = logging.getLogger(__name__)
-
 CalibrationFiles = Mapping[str, str | os.PathLike[str]]  # by detector or interferometer
 _TRUTH_KEYS = ("waveforms.files", "waveforms.length")
 _LEAST_LENGTH = 2000  # in M: with less, the window's rise would come too near the merger
+_SLIGHT_ERROR = 0.005  # a calibration error below this tests next to nothing: envelopes are percents wide
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class LoadedCase:
     case: Case
     digests: dict[str, str]  # see `CaseFits`
     worker: FitWorker
+    warnings: list[str]  # about the model and the calibration errors
 
 
 def split_settings(settings: Settings) -> tuple[Settings, Settings]:
@@ -60,9 +61,11 @@ def load_case(
     by_name = _named_channels(instruments, setups, calibration)
     envelopes: list[Envelope | None] = [None] * len(instruments.channels)
     digests = {}
+    warnings = []
     for name, (path, channels) in by_name.items():
         envelope = read_envelope(path, name)
-        _check_band(path, envelope, [instruments.curves[instruments.channels[index].noise].band for index in channels])
+        bands = [instruments.curves[instruments.channels[index].noise].band for index in channels]
+        warnings += _envelope_warnings(path, name, envelope, bands)
         digests[f"the calibration error of {name}"] = envelope.digest
         for index in channels:
             envelopes[index] = envelope
@@ -73,12 +76,18 @@ def load_case(
     except WaveformError as error:
         raise InputError(f"--truth: {error}") from None
     name = models.chosen[0].name if len(models.chosen) == 1 else waveforms.model
-    files = {detector: as_text(os.fsencode(path.name)) for detector, (path, _) in by_name.items()}
+    files = {detector: _file_name(path) for detector, (path, _) in by_name.items()}
     config = file.identity.config
     precessing = not config.population.aligned_spins
-    inputs = FitInputs(waveforms, oriented.sign, interferometers(config, instruments), envelopes, precessing)
+    inputs = FitInputs(waveforms, oriented.conventions, interferometers(config, instruments), envelopes, precessing)
     digests |= _model_digests(waveforms, models)
-    return LoadedCase(Case(name, files, waveforms.length), digests, FitWorker(inputs, oriented))
+    return LoadedCase(
+        Case(name, files, waveforms.length), digests, FitWorker(inputs, oriented), models.warnings() + warnings
+    )
+
+
+def _file_name(path: Path) -> str:
+    return as_text(os.fsencode(path.name))
 
 
 def _true_model(truth: str | Model, settings: Settings) -> tuple[WaveformsConfig, Models]:
@@ -131,13 +140,23 @@ def _named_channels(
     return dict(sorted(by_name.items()))
 
 
-def _check_band(path: Path, envelope: Envelope, bands: list[tuple[float, float]]) -> None:
-    """Refuse a calibration error that lies outside its detector's bands, and warn if it covers only part of them."""
+def _envelope_warnings(path: Path, detector: str, envelope: Envelope, bands: list[tuple[float, float]]) -> list[str]:
+    """Warn of a calibration error that is next to none in the ``bands``, or covers just part. Refuse one outside."""
     low = min(band[0] for band in bands)
     high = max(band[1] for band in bands)
     first, last = envelope.frequency[[0, -1]]
-    extent = f"{path}: it runs from {first:g} to {last:g} Hz, and the detector's band from {low:g} to {high:g} Hz"
+    extent = f"it runs from {first:g} to {last:g} Hz, and the detector's band from {low:g} to {high:g} Hz"
     if last <= low or first >= high:
-        raise InputError(f"{extent}; check the unit of its frequencies")
+        raise InputError(f"{path}: {extent}; check the unit of its frequencies")
+    name = _file_name(path)
+    largest = abs(envelope.factor(np.clip(envelope.frequency, low, high)) - 1).max()
+    if largest < _SLIGHT_ERROR:
+        size = f"at most {largest:.2%}" if largest else "0"
+        return [
+            f"{name}: its median error is {size}, and an envelope's width is not applied, so in effect nothing is "
+            f"tested in {detector}; to test the width, give a file with only the frequency and one edge's magnitude "
+            "and phase"
+        ]
     if first > low or last < high:
-        log.warning("%s; past its ends, the error is taken as constant", extent)
+        return [f"{name}: {extent}; past its ends, the error is taken as constant"]
+    return []

@@ -45,7 +45,8 @@ def measure_systematics(
     """Do what ``mpi-forecast systematics`` does. Under an MPI launcher, call it on every rank.
 
     It finds the bias on each memory's amplitude if nature follows ``truth`` and observers fit IMRPhenomXPHM.
-    Afterwards, `Answers.as_dict` has that under each scenario and memory, in the list "systematics".
+    Afterwards, `Answers.as_dict` has that under each scenario and memory, in the list "systematics". Only a truth
+    with a (2,0) mode, such as "NRSur7dq2", shows the displacement memory's largest bias.
 
     Parameters
     ----------

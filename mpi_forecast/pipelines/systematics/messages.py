@@ -13,7 +13,8 @@ from mpi_forecast.bayesian.setups import Setup, distinct_setups, title_of
 from mpi_forecast.detectors.envelopes import TRUE_TO_RECORDED
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.report.text import bias_text, left_out_text
-from mpi_forecast.results.systematics import bias_warnings, network_summary
+from mpi_forecast.results.systematics import bias_warnings, network_summary, ringdown_warning
+from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
 
@@ -39,12 +40,15 @@ def announce_plan(plan: FitPlan) -> None:
     worker = plan.loaded.worker
     spins = "with precession" if worker.inputs.precessing else "with aligned spins"
     log.info("the data are the last %d M of %s; the fits are %s, %s", case.length, case.truth, MODEL, spins)
-    if worker.truth.sign < 0:
-        log.info("the modes of %s have the opposite overall sign to LAL's, and are reversed", case.truth)
+    for name, conventions in worker.truth.conventions.items():
+        if conventions.sign < 0:
+            log.info("the modes of %s have the opposite overall sign to LAL's, and are reversed", name)
+        for memory in conventions.held:
+            log.info("the m = 0 modes of %s hold the %s already; it is counted once", name, memory_title(memory))
     for name, file in case.calibration.items():
         operation = "multiplied" if name.upper() in TRUE_TO_RECORDED else "divided"
         log.info("the strain of %s is %s by the median correction in %s", name, operation, file)
-    for warning in worker.truth.models.warnings():
+    for warning in plan.loaded.warnings:
         log.warning("%s", warning)
 
     counts = Counter(batch.setup for batch in plan.batches)
@@ -83,8 +87,12 @@ def announce_result(file: ResultFile, output: Path, plan: FitPlan, seconds: floa
         if network["events"]:
             biases = ", ".join(f"{memory} {bias_text(network[memory])}" for memory in file.memories)
             log.info("%s has these biases on the amplitudes: %s", network["network"], biases)
+            if (ringdown := network["displacement"]["bias_from_ringdown"]) is not None:
+                log.info("  the ringing of the m = 0 modes gives %+.3f of the displacement memory's", ringdown)
             log.info("  left out, with their part of the spin memory's evidence: %s", left_out_text(network["spin"]))
     for warning in bias_warnings(fits.case.title, networks, file.memories, fits.first_failure):
+        log.warning("%s", warning)
+    if warning := ringdown_warning(fits):
         log.warning("%s", warning)
     if plan.wanted:
         flag = "" if output == systematics_path(file.path) else f" --systematics {shlex.quote(str(output))}"

@@ -1,13 +1,15 @@
 """From the pieces of a job to the file of fits."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from mpi_forecast.checkpoints.pieces import Piece, read_in_order
+from mpi_forecast.checkpoints.pieces import Piece
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.storage.beside import job_record
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.storage.systematics_file import SystematicsFile
-from mpi_forecast.systematics.records import FIT_TYPE, CaseFits
+from mpi_forecast.storage.systematics_file import SystematicsFile, fits_in_piece
+from mpi_forecast.systematics.records import FIT_TYPE
 
 from .planning import FitPlan
 
@@ -15,7 +17,9 @@ from .planning import FitPlan
 def write_fits(leader: Leader, file: ResultFile, plan: FitPlan, pieces: list[Piece]) -> None:
     """Add the job's fits to those that the plan keeps, and replace the file in one step."""
     none = np.zeros(0, FIT_TYPE)
-    rows = np.concatenate([none, *read_in_order(pieces, range(len(plan.batches)), FIT_TYPE)])
+    rows = np.zeros(len(plan.batches), FIT_TYPE)
+    for piece in pieces:
+        rows[piece.index["batch"]] = fits_in_piece(piece)
     records = dict(plan.kept.records)
     for setup in plan.wanted:
         new = rows[[batch.index for batch in plan.batches if batch.setup == setup]]
@@ -23,7 +27,9 @@ def write_fits(leader: Leader, file: ResultFile, plan: FitPlan, pieces: list[Pie
 
     checkpoints = leader.checkpoints
     case = plan.kept.case
-    fits = CaseFits(case, plan.kept.digests, records, plan.kept.first_failure or checkpoints.first_failure())
+    first_failure = plan.kept.first_failure or checkpoints.first_failure()
+    warnings = list(dict.fromkeys([*plan.kept.warnings, *plan.loaded.warnings]))
+    fits = replace(plan.kept, records=records, first_failure=first_failure, warnings=warnings)
     cases = [fits if other.case == case else other for other in plan.earlier.cases]
     if all(other.case != case for other in cases):
         cases.append(fits)

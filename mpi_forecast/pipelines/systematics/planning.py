@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, MOST_EVENTS, checked_count
@@ -111,7 +111,7 @@ def _kept(
         return none
     replaced = chain_owners(list(fits.records), setups, file.instruments().curves) if overwrite else {}
     records = {setup: each for setup, each in fits.records.items() if setup not in replaced}
-    return CaseFits(fits.case, fits.digests, records, fits.first_failure if records else None)
+    return replace(fits, records=records) if records else none
 
 
 def _goes_on(checkpoints: Checkpoints, job_id: str, earlier: SystematicsFile) -> bool:

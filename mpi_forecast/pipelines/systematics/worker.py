@@ -19,7 +19,7 @@ from mpi_forecast.pipelines.analyse.selection import DrawnEvent
 from mpi_forecast.systematics.records import FIT_TYPE, FITTED, NO_WAVEFORM, NOT_CONVERGED, OUTSIDE_DOMAIN
 from mpi_forecast.systematics.segment import Segment, Signals
 from mpi_forecast.systematics.terms import event_terms, simulate
-from mpi_forecast.systematics.truth import Truth
+from mpi_forecast.systematics.truth import Conventions, Truth
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.lal_units import quiet_lal
 from mpi_forecast.waveforms.model import Model
@@ -30,7 +30,7 @@ class FitInputs:
     """What rank 0 has read, and the other ranks need for their workers."""
 
     waveforms: WaveformsConfig  # whose model is the truth
-    sign: int  # see `Truth`
+    conventions: dict[str, Conventions]  # see `Truth`
     interferometers: list[Interferometer]  # for each channel
     envelopes: list[Envelope | None]  # for each channel
     precessing: bool  # whether the fits may have spins in the orbital plane
@@ -74,7 +74,7 @@ class FitWorker:
     @classmethod
     def of(cls, own_model: Model | None, inputs: FitInputs) -> "FitWorker":
         """Load the true model, unless the user gave their ``own_model`` to every rank."""
-        return cls(inputs, Truth(Models.from_config(inputs.waveforms, own_model), inputs.sign))
+        return cls(inputs, Truth(Models.from_config(inputs.waveforms, own_model), inputs.conventions))
 
     def data_of(self, pick: DrawnEvent) -> tuple[Source, Segment, Signals]:
         """Return an event's data in the interferometers that were up. Raises WaveformError if the truth has none."""
@@ -111,5 +111,6 @@ class FitWorker:
         record["mismatch"] = terms.mismatch
         record["shift"] = pick.scales * terms.shift
         record["memory_shift"] = pick.scales * terms.memory_shift
+        record["ringdown_shift"] = pick.scales * terms.ringdown_shift if self.truth.rings(pick.binary) else 0
         record["information"] = pick.scales * terms.information
         return FitOutcome(record)

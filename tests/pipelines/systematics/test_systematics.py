@@ -37,7 +37,8 @@ def stand_in(monkeypatch):
 
     def terms(source, *_):
         fitted.append(source)
-        return EventTerms(BIASES * (1 + 0.1 * np.cos(9 * source.psi)), BIASES / 2, np.ones(3), 1e-4, source.iota < 2.9)
+        shift = BIASES * (1 + 0.1 * np.cos(9 * source.psi))
+        return EventTerms(shift, BIASES / 2, BIASES / 4, np.ones(3), 1e-4, source.iota < 2.9)
 
     monkeypatch.setattr(worker.FitWorker, "data_of", lambda _, pick: (worker.Source.of(pick.binary, pick.event), 0, 0))
     monkeypatch.setattr(worker.Observation, "of", lambda *_: type("Loud", (), {"odd_snr": 10}))
