@@ -8,17 +8,19 @@ import numpy as np
 from mpi_forecast.config.timeline import day_after
 from mpi_forecast.results.answers import Answers
 from mpi_forecast.results.summary import PERCENTILES
+from mpi_forecast.stacking.estimates import BAYESIAN
 
 
 def curve_rows(answers: Answers, with_mergers: bool) -> Iterator[list[Any]]:
     """Yield a header, then a row for each scenario, memory, estimate and time.
 
-    If any scenario has dates, a last column gives them. Without ``with_mergers``, the counts of mergers are NaN.
+    There is a column of dates only if a scenario has any. Without ``with_mergers``, the counts of mergers are NaN.
+    So is the measured probability, in the rows of any estimate but the Bayesian one.
     """
     header = ["scenario", "memory", "estimate", "years", "detection_probability"]
     header += [f"{name}_{percentile}" for name in ("snr", "detected_mergers") for percentile in PERCENTILES]
     dated = any(map(answers.first_day, answers.scenarios))
-    yield [*header, "date"] if dated else header
+    yield [*header, *(["date"] if dated else []), "measured_probability"]
     for scenario in answers.scenarios:
         times = answers.times(scenario)
         first_day = answers.first_day(scenario)
@@ -29,7 +31,10 @@ def curve_rows(answers: Answers, with_mergers: bool) -> Iterator[list[Any]]:
             for estimate in answers.estimates_of(scenario):
                 snr_percentiles = np.percentile(answers.snr(scenario, memory, estimate), PERCENTILES, axis=0)
                 probability = answers.detection_probability(scenario, memory, estimate)
-                table = np.vstack([times, probability, snr_percentiles, merger_percentiles])
+                measured = np.full(len(times), np.nan)
+                if estimate == BAYESIAN:
+                    measured = answers.measured_probability(scenario, memory)
+                table = np.vstack([times, probability, snr_percentiles, merger_percentiles, measured])
                 for values, day in zip(table.T, days, strict=True):
-                    row = [scenario, memory, estimate, *(float(f"{value:.7g}") for value in values)]
-                    yield [*row, day] if dated else row
+                    *numbers, chance = (float(f"{value:.7g}") for value in values)
+                    yield [scenario, memory, estimate, *numbers, *([day] if dated else []), chance]

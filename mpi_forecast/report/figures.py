@@ -25,6 +25,10 @@ _MOST_LEGEND_COLUMNS = 5
 _GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": (0, (4, 3)), "linewidth": 0.9}
 _DOTTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 1.1}  # the paper's statistic, beside the Bayesian
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "elinewidth": 0.7}
+_MARKS: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "none"}
+# A chance past the end is drawn up to so many times the longest scenario, on a linear and on a logarithmic axis.
+_HORIZON = 2.5
+_LOG_HORIZON = 20
 
 _FLOOR_DASHES = ((0, (5, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
 _LEAST_FLOOR = 1e-3
@@ -54,7 +58,7 @@ def _scenario_entries(drawn: dict[str, dict[str, Line2D]], sources: dict[str, st
     """Return a legend's entry for each scenario, whose label names the source if the scenarios differ in that."""
     mixed = len(set(sources.values())) > 1
     labels = {name: f"{name} ({sources[name]})" if mixed else name for name in drawn}
-    return {labels[name]: lines.get(BAYESIAN, lines[PAPER_STATISTIC]) for name, lines in drawn.items()}
+    return {labels[name]: lines.get(BAYESIAN) or lines[PAPER_STATISTIC] for name, lines in drawn.items()}
 
 
 def _estimate_entries(sources: dict[str, str]) -> dict[str, Line2D]:
@@ -146,32 +150,69 @@ def loud_events(answers: Answers, scenarios: list[str] | None = None) -> Figure:
     return figure
 
 
-def detection_probability(answers: Answers) -> Figure:
-    """Draw `Answers.detection_probability` against time, in a panel for each memory and kind of time axis."""
+def detection_probability(answers: Answers, memories: list[str] | None = None) -> Figure:
+    """Draw the chance of a detection against time, in a panel for each kind of time axis and memory, or these.
+
+    A scenario without the Bayesian estimate gets `Answers.detection_probability` by the paper's statistic.
+    """
     sources = _sources(answers)
+    memories = memories or answers.memories
+    scenarios = answers.as_dict()["scenarios"]
     time_axes = [TimeAxis.of(answers, names) for names in by_calendar(answers, answers.scenarios)]
-    with panels(len(time_axes) * len(answers.memories)) as (figure, all_axes):
+    with panels(len(time_axes) * len(memories), wide=True) as (figure, all_axes):
         lines: dict[str, Line2D] = {}
-        for axes, (time_axis, memory) in zip(all_axes, product(time_axes, answers.memories), strict=True):
-            drawn: dict[str, dict[str, Line2D]] = {name: {} for name in time_axis.names}
+        guides: dict[str, Line2D] = {}
+        for axes, (time_axis, memory) in zip(all_axes, product(time_axes, memories), strict=True):
+            drawn: dict[str, dict[str, Line2D]] = {}
             end = max(time_axis.x(name)[-1] for name in time_axis.names)
             first_rise = end
             for name in time_axis.names:
                 x = time_axis.x(name)[1:]  # a logarithmic axis has no time 0
-                for estimate, style in _estimate_styles(answers, name, sources).items():
-                    probability = answers.detection_probability(name, memory, estimate)[1:]
-                    drawn[name][estimate] = axes.plot(x, probability, **style)[0]
-                    first_rise = min(first_rise, x[probability >= 0.1].min(initial=end))
-            if not time_axis.dated and first_rise < end / 20:
+                style = line_style(answers.scenarios.index(name))
+                chance = (answers.measured_probability if name in sources else answers.detection_probability)(
+                    name, memory
+                )[1:]
+                drawn[name] = {BAYESIAN if name in sources else PAPER_STATISTIC: axes.plot(x, chance, **style)[0]}
+                first_rise = min(first_rise, x[chance >= 0.1].min(initial=end))
+            is_logarithmic = not time_axis.dated and first_rise < end / 20
+            if is_logarithmic:
                 time_axis.label_logarithmic(axes, first_rise / 5)
             else:
                 time_axis.label(axes)
-            axes.set(ylabel=f"Probability of SNR > {answers.threshold:g}", ylim=(-0.04, 1.04))
+            longest = max(scenarios[name]["years"] for name in time_axis.names)
+            for name in (name for name in time_axis.names if name in sources):
+                horizon = longest * (_LOG_HORIZON if is_logarithmic else _HORIZON)
+                guides |= _mark_chances(axes, time_axis, name, scenarios[name][memory][BAYESIAN], horizon)
+            label = "Chance of measuring SNR" if sources else "Realizations that expect SNR"
+            axes.set(ylabel=f"{label} > {answers.threshold:g}", ylim=(-0.04, 1.04))
             axes.set_title(memory_title(memory).capitalize(), pad=22 if axes.texts else None)  # above the stages' names
             _stripe_overlaps(axes, drawn)
             lines |= _scenario_entries(drawn, sources)
-        _legend_below(figure, lines, _estimate_entries(sources))
+        _legend_below(figure, lines, guides)
     return figure
+
+
+def _mark_chances(
+    axes: Axes, time_axis: TimeAxis, name: str, bayesian: dict[str, Any], horizon: float
+) -> dict[str, Line2D]:
+    """Mark the times of a chance of 16, 50 and 84%, up to ``horizon`` years, and return the legend's entries for that.
+
+    Those past the scenario's end are joined to it, and the axis is lengthened to show them.
+    """
+    colour = line_style(time_axis.answers.scenarios.index(name))["color"]
+    marks = zip(bayesian["measured_years"], PERCENTILES, strict=True)
+    shown = [(time_axis.at(name, years), percent / 100) for years, percent in marks if years and years <= horizon]
+    if not shown:
+        return {}
+    axes.plot(*zip(*shown, strict=True), color=colour, **_MARKS)
+    entries = {"16, 50 and 84%": Line2D([], [], color="black", **_MARKS)}
+    end = time_axis.x(name)[-1]
+    if later := [(x, chance) for x, chance in shown if x > end]:
+        axes.plot(*zip((end, bayesian["measured_probability"]), *later, strict=True), color=colour, **_DOTTED)
+        entries["if the last stage goes on"] = Line2D([], [], color="black", **_DOTTED)
+        left, right = axes.get_xlim()
+        axes.set_xlim(left, max(right, left + 1.04 * (later[-1][0] - left)))
+    return entries
 
 
 def evidence(answers: Answers) -> Figure:
@@ -285,7 +326,11 @@ FIGURES: dict[str, tuple[Draw, str]] = {
         for memory in MEMORIES
     },
     "loud_events": (loud_events, f"The rate of events of known sign above a displacement memory SNR. {_BANDS}"),
-    "probability": (detection_probability, "The share of realizations that have detected each memory."),
+    "probability": (
+        detection_probability,
+        "The chance that one look at the data on that date shows the memory, with the detector's noise. Without the "
+        "Bayesian estimate, it is the share of realizations that reach the threshold by the paper's statistic.",
+    ),
     "evidence": (evidence, "The share of the mean SNR squared from sources below a mass or a redshift."),
 }
 ANALYSIS_FIGURES: dict[str, tuple[Draw, str]] = {

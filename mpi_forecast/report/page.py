@@ -3,14 +3,16 @@
 import base64
 import io
 import json
+from functools import partial
 from pathlib import Path
 
 import jinja2
 
 from mpi_forecast.config.load import Settings
+from mpi_forecast.results.answers import Answers
 from mpi_forecast.results.result import Result
 
-from .figures import figures_for
+from .figures import Draw, detection_probability, figures_for
 from .sentences import about_the_run, advice, headlines, meaning
 from .style import write
 from .tables import answer_tables
@@ -18,12 +20,21 @@ from .tables import answer_tables
 _CSS_PIXELS_PER_INCH = 120
 
 
+def _in_order(answers: Answers) -> list[tuple[Draw, str]]:
+    """Return the figures with their captions. The first, which leads the page, is the first memory's chance alone."""
+    figures = figures_for(answers)
+    _, caption = figures.pop("probability")
+    first, *others = answers.memories
+    chances = [(partial(detection_probability, memories=memories), caption) for memories in ([first], others)]
+    return [*chances, *figures.values()]
+
+
 def render_report(result: Result, settings: Settings, analysis: Path | None = None) -> str:
     """Return the report as HTML. ``analysis`` is the result's file of chains, if the user named one."""
     answers = result.stack(settings)
     summary = answers.as_dict()
     figures = []
-    for draw, caption in figures_for(answers).values():
+    for draw, caption in _in_order(answers):
         figure = draw(answers)
         image = io.BytesIO()
         write(figure, image, "png")

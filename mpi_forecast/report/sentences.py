@@ -9,12 +9,13 @@ from typing import Any
 
 from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
 from mpi_forecast.errors import listed
+from mpi_forecast.results.summary import Percentiles
 from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN
 from mpi_forecast.storage.formats import lacking_text
 from mpi_forecast.waveforms.approximants import early_inspiral_notes
 
-from .text import TimeFormat, bias_text, fitting_unit, rough
+from .text import TimeFormat, bias_text, chance_text, further, rough
 
 _PAPER_BAND = 'Total and odd SNRs lack the early inspiral (snr.band = "paper"), so light binaries are undercounted.'
 _STATISTIC = (
@@ -42,11 +43,7 @@ def _sources(summary: dict[str, Any]) -> dict[str, str]:
 
 def still_needed(part: dict[str, Any]) -> str | None:
     """Format the wait past the end for an estimate or a milestone, such as "2.5 more years"; None if it has none."""
-    years = part["more_years"]
-    if not years:
-        return None
-    unit, length = fitting_unit(years)
-    return f"{rough(years / length)} more {unit}"
+    return further(part["more_years"]) if part["more_years"] else None
 
 
 def floor_text(scenario: dict[str, Any], entry: dict[str, Any]) -> str:
@@ -70,48 +67,77 @@ def _bias_clause(scenario: dict[str, Any], memory: str) -> str:
 
 
 def headlines(summary: dict[str, Any]) -> dict[str, dict[str, str]]:
-    """Return when the median realization detects each memory: under a heading for each, a sentence by scenario."""
+    """Return when each memory is detected: under a heading for each, a sentence by scenario."""
     names_source = len(set(_sources(summary).values())) > 1
     by_heading = {}
     for memory in summary["memories"]:
         heading = f"When is the {memory_title(memory)} detected, at SNR {summary['threshold']:g}?"
         by_heading[heading] = {
-            name: _headline(scenario, memory, names_source) + _bias_clause(scenario, memory)
+            name: _headline(scenario, memory, summary["threshold"], names_source) + _bias_clause(scenario, memory)
             for name, scenario in summary["scenarios"].items()
         }
     return by_heading
 
 
-def _headline(scenario: dict[str, Any], memory: str, names_source: bool) -> str:
-    time_format = TimeFormat.of(scenario)
+def _headline(scenario: dict[str, Any], memory: str, threshold: float, names_source: bool) -> str:
+    """Return the chance at the scenario's end and the time of an even chance, with the earlier one first."""
     paper = scenario[memory]
     bayesian = paper[BAYESIAN]
-    leading = bayesian or paper
-    median_years = leading["years_to_threshold"][1]
-    text = time_format.when(median_years)
-    if median_years is None:
-        text += f": SNR {rough(leading['snr_final'][1])} by then"
-        if wait := still_needed(leading):
-            last_stage = scenario["stages"][-1]
-            text += f"; needs about {wait} of {last_stage['network']}"
-            text += time_format.until(last_stage["end_years"] + leading["more_years"])
     if not bayesian:
-        return text
-    paper_years = paper["years_to_threshold"][1]
-    paper_text = f"SNR {rough(paper['snr_final'][1])}" if paper_years is None else time_format.when(paper_years)
+        return _paper_headline(scenario, paper, threshold)
+    chance = bayesian["measured_probability"]
     source = f"from the {bayesian['source']}; " if names_source else ""
-    return f"{text} ({source}the paper's statistic: {paper_text})"
+    snr, paper_snr = (rough(part["snr_final"][1]) for part in (bayesian, paper))
+    snrs = f"SNR {snr} expected ({source}the paper's statistic: {paper_snr})"
+    at_the_end = f"{chance_text(chance)} chance {TimeFormat.of(scenario).at_the_end}, with {snrs}"
+    even = _even_chance(scenario, bayesian["measured_years"])
+    return f"{even}; {at_the_end}" if chance >= 0.5 else f"{at_the_end}; {even}"
+
+
+def _even_chance(scenario: dict[str, Any], years: Percentiles) -> str:
+    """Format the time at which the chance of a detection is 50%; and unless that is far off, those of 16 and 84%."""
+    time_format = TimeFormat.of(scenario)
+    network = scenario["stages"][-1]["network"]
+    low, even, high = years
+    if low is None or even is None:
+        return f"more of {network} would add nothing"
+    going_on = f" if {network} goes on"
+    others = f"16% {time_format.when(low, brief=True)}"
+    if high is not None:
+        others += f", 84% {time_format.when(high, brief=True)}"
+    if even <= scenario["years"]:
+        return f"50% chance {time_format.when(even)} ({others}{going_on if (high or 0) > scenario['years'] else ''})"
+    text = f"50% {time_format.when(even)}{going_on}"
+    return text if time_format.is_far_off(even) else f"{text} ({others})"
+
+
+def _paper_headline(scenario: dict[str, Any], paper: dict[str, Any], threshold: float) -> str:
+    """Return when the median realization reaches the threshold by the paper's statistic."""
+    time_format = TimeFormat.of(scenario)
+    median_years = paper["years_to_threshold"][1]
+    if median_years is not None:
+        return time_format.when(median_years)
+    snr = paper["snr_final"][1]
+    if max(snr, float(f"{snr:.2g}")) >= threshold:  # by rounding, or between two realizations on either side of it
+        return f"borderline: {paper['detection_probability']:.0%} of the realizations reach it {time_format.by_the_end}"
+    text = f"not {time_format.by_the_end}: SNR {rough(snr)} by then"
+    if wait := still_needed(paper):
+        text += f"; needs about {wait} of {scenario['stages'][-1]['network']}"
+        text += time_format.until(scenario["years"] + paper["more_years"])
+    return text
 
 
 def meaning(summary: dict[str, Any]) -> str:
     """Return a paragraph on what the headlines mean, and what they assume."""
     secular = [_SECULAR] if "spin_secular" in summary["memories"] else []
-    start = f"These are medians over {summary['realizations']:,} realizations (simulated universes)"
+    realizations = f"{summary['realizations']:,} realizations (simulated universes)"
     used = [text for source, text in _SOURCES.items() if source in _sources(summary).values()]
     if not used:
-        return " ".join([f"{start}. The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis.", *secular])
+        start = f"These are medians of the expected SNR over {realizations}, and leave out the noise's scatter."
+        return " ".join([start, f"The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis.", *secular])
     sentences = [
-        f"{start}, for a Bayesian analysis, which has to fit each merger's 15 parameters.",
+        "Each chance is for one look at the data on that date, whose noise scatters the measured SNR by 1.",
+        f"It is a mean over {realizations}, for a Bayesian analysis, which has to fit each merger's 15 parameters.",
         f"What it loses by that is from {'; or from '.join(used)}.",
         f"The {_STATISTIC}.",
         "Both assume Gaussian noise and exact waveforms, and the first a known population.",

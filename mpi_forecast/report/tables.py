@@ -9,10 +9,21 @@ from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES
 
 from .sentences import floor_text, still_needed
-from .text import TextTable, TimeFormat, bias_text, calibration_text, events_text, interval, number, share_text
+from .text import (
+    TextTable,
+    TimeFormat,
+    bias_text,
+    calibration_text,
+    chance_text,
+    events_text,
+    interval,
+    number,
+    share_text,
+)
 
 _BANDS = "Values are the median [16th, 84th percentile] over realizations."
-_CHANCE = "chance: the share of realizations that reach that SNR by the end."
+_CHANCE = "chance: that one look at the data at the end finds that SNR, with the noise. The other columns leave it out."
+_REACHING = "reaching it: the share of realizations whose expected SNR reaches that value by the end."
 _AMPLITUDE = "amplitude error: 1/SNR, on an amplitude that is 1 in general relativity. So SNR 3 is 3 sigma."
 _BAYES_FACTOR = "ln B: the expected log Bayes factor, for memory against none."
 _ERRORS = {
@@ -21,7 +32,7 @@ _ERRORS = {
 }
 _AGREES = "agrees: whether the chains and the calibration differ by less than three times their joint error."
 _SAMPLING = "sampling error: of the SNR, because events share a limited set of waveforms; waveforms.count lowers it."
-_MORE = "more years: further observing like the scenario's last stage. This is an extrapolation."
+_MORE = "more years: further observing like the scenario's last stage, after its end. This is an extrapolation."
 _OPTIMAL = "optimal SNR: the memory's SNR if the event's parameters were known."
 _CHAINS = "chains: the Markov chains that sample each analysed event's parameters. Short ones keep too much."
 _CHECKS = (
@@ -79,9 +90,8 @@ def _percent(value: float | None) -> str:
 def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list[TextTable]:
     """Return one memory's main tables: that of the Bayesian estimate, and that of the paper's statistic."""
 
-    def first_cells(name: str, part: dict[str, Any]) -> list[str]:
+    def first_cells(name: str, part: dict[str, Any], chance: str) -> list[str]:
         when = TimeFormat.of(scenarios[name]).interval(part["years_to_threshold"])
-        chance = f"{part['detection_probability']:.0%}"
         return [name, when, interval(part["snr_final"]), chance, interval(part["amplitude_error"])]
 
     paper_rows = []
@@ -89,22 +99,27 @@ def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list
     error_notes = []
     for name, scenario in scenarios.items():
         paper = scenario[memory]
-        paper_rows.append([*first_cells(name, paper), _percent(paper["finite_k_error"])])
+        reaching = f"{paper['detection_probability']:.0%}"
+        paper_rows.append([*first_cells(name, paper, reaching), _percent(paper["finite_k_error"])])
         if bayesian := paper[BAYESIAN]:
             cells = [interval(bayesian["ln_bayes_factor"]), bayesian["source"], _percent(bayesian["relative_error"])]
-            bayesian_rows.append([*first_cells(name, bayesian), *cells])
+            bayesian_rows.append([*first_cells(name, bayesian, chance_text(bayesian["measured_probability"])), *cells])
             error_notes.append(_ERRORS[bayesian["source"]])
     title = memory_title(memory).capitalize()
-    notes = (_BANDS, _CHANCE, _AMPLITUDE)
-    header = ["scenario", f"reaches SNR {threshold:g}", "final SNR", "chance", "amplitude error"]
+    header = ["scenario", f"reaches SNR {threshold:g}", "final SNR"]
     return [
         TextTable(
             f"{title}, as a Bayesian analysis will measure it",
-            [*header, "ln B", "from the", "error"],
+            [*header, "chance", "amplitude error", "ln B", "from the", "error"],
             bayesian_rows,
-            (*notes, _BAYES_FACTOR, *dict.fromkeys(error_notes)),
+            (_BANDS, _CHANCE, _AMPLITUDE, _BAYES_FACTOR, *dict.fromkeys(error_notes)),
         ),
-        TextTable(f"{title}, by the paper's statistic", [*header, "sampling error"], paper_rows, (*notes, _SAMPLING)),
+        TextTable(
+            f"{title}, by the paper's statistic",
+            [*header, "reaching it", "amplitude error", "sampling error"],
+            paper_rows,
+            (_BANDS, _REACHING, _AMPLITUDE, _SAMPLING),
+        ),
     ]
 
 

@@ -31,6 +31,13 @@ def rough(value: float) -> str:
     return f"{rounded:,.0f}" if rounded >= 10 or rounded == 0 else f"{rounded:#.2g}"
 
 
+def chance_text(chance: float) -> str:
+    """Format a probability in whole percent, but never as 0% or 100%."""
+    if chance < 0.01:
+        return "under 1%"
+    return "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
 def interval(percentiles: Percentiles | None) -> str:
     """Format percentiles as "median [16th, 84th]"."""
     if percentiles is None:
@@ -94,6 +101,11 @@ def span(years: float) -> str:
     return f"{rough(years / length)} {unit}"
 
 
+def further(years: float) -> str:
+    """Format a wait with two digits in a fitting unit, such as "2.5 more years"."""
+    return span(years).replace(" ", " more ")
+
+
 def _long_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
@@ -122,20 +134,41 @@ class TimeFormat:
         count = float(f"{self.years / length:.3g}")
         return f"{count:g} {unit}"
 
-    def when(self, years: float | None) -> str:
-        """Format a time for a sentence, such as "in April 2032" or "after 12 hours". None is a time after the end."""
+    @property
+    def by_the_end(self) -> str:
+        """The scenario's end for a sentence, such as "by 1 January 2035" or "within 5 years"."""
         if self.first_day is None:
-            if years is None:
-                return f"not within {self.length}".replace(" 1 years", " a year")
-            return f"after {span(years)}"
+            return f"within {self.length}".replace(" 1 years", " a year")
+        return f"by {_long_date(day_after(self.first_day, self.years))}"
+
+    @property
+    def at_the_end(self) -> str:
+        """The moment of the scenario's end for a sentence, such as "on 1 January 2035" or "after 5 years"."""
+        _, end = self.by_the_end.split(" ", 1)
+        return f"on {end}" if self.first_day else f"after {end}"
+
+    def is_far_off(self, years: float) -> bool:
+        """Say whether a time lies so long after the end that a date would mean little."""
+        return years > self.years + _FAR_OFF_YEARS
+
+    def when(self, years: float | None, brief: bool = False) -> str:
+        """Format a time for a sentence, such as "in April 2032" or "after 12 hours". None is any time after the end.
+
+        A time after the end that gets no date is counted from the end, as in "after 11 more years".
+        One soon after the start has both its day and the time since the start, or with ``brief`` only the latter.
+        """
         if years is None:
-            return f"not by {_long_date(day_after(self.first_day, self.years))}"
+            return f"not {self.by_the_end}"
+        if self.is_far_off(years) or (self.first_day is None and years > self.years):
+            return f"after {further(years - self.years)}"
+        if self.first_day is None or (brief and years < _TO_THE_DAY_YEARS):
+            return f"after {span(years)}"
         day = day_after(self.first_day, years)
         return f"in {day:%B %Y}" if years >= _TO_THE_DAY_YEARS else f"on {_long_date(day)}, after {span(years)}"
 
     def until(self, years: float) -> str:
         """Format a time past the end, such as ", until 2035". The text is empty without dates, or if it is far off."""
-        if self.first_day is None or years > self.years + _FAR_OFF_YEARS:
+        if self.first_day is None or self.is_far_off(years):
             return ""
         return f", until {day_after(self.first_day, years).year}"
 

@@ -50,9 +50,12 @@ class TimeAxis:
         return self.answers.first_day(self.names[0]) is not None
 
     def x(self, name: str) -> Array:
-        """Return a scenario's times on this axis: Matplotlib's date numbers, in days, or else multiples of the unit."""
+        """Return a scenario's times on this axis."""
+        return self.at(name, self.answers.times(name))
+
+    def at(self, name: str, years: Array) -> Array:
+        """Return years from a scenario's start as Matplotlib's date numbers, in days, or else multiples of the unit."""
         first_day = self.answers.first_day(name)
-        years = self.answers.times(name)
         return years / self.unit_years if first_day is None else dates.date2num(first_day) + years * YEAR_DAYS
 
     def label(self, axes: Axes) -> None:

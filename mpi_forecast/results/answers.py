@@ -17,9 +17,10 @@ from mpi_forecast.snr.kinds import MEMORIES, memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES, PAPER_STATISTIC
 from mpi_forecast.stacking.sums import Sums
 
-from .crossings import crossing_years, observing_stages
+from .crossings import crossing_years
 from .finite_count import finite_count_error, sampling_warnings
-from .past_the_end import ExtendedStages, LastStageGains
+from .measured import measured_probability
+from .past_the_end import LastStageGains, LastStages
 from .stacks import QuestionSums
 from .summary import ScenarioSummary, histogram_percentiles, percentiles
 from .systematics import Systematics, systematics_warnings
@@ -88,7 +89,7 @@ class Answers:
         stacks: QuestionSums,
         contents: FileContents,
         waveforms: WaveformUsage,
-        onward: ExtendedStages | None,
+        last_stages: LastStages,
         systematics: Systematics,
     ) -> None:
         self._config = stacks.rules.config
@@ -97,7 +98,7 @@ class Answers:
         self._bayesian = stacks.bayesian
         self._contents = contents
         self._waveforms = waveforms
-        self._extended_stages = onward
+        self._last_stages = last_stages
         self._systematics = systematics
         self._warns = True  # until `as_dict` has given all warnings
         self.scenarios: list[str] = list(self._config.scenarios)
@@ -157,8 +158,19 @@ class Answers:
         return crossing_years(self.times(scenario), self.snr(scenario, memory, estimate) ** 2, self.threshold)
 
     def detection_probability(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
-        """Return the fraction of realizations whose stacked SNR is at least ``threshold``, as [time]."""
+        """Return the fraction of realizations whose expected SNR is at least ``threshold``, as [time].
+
+        This leaves out the detector's noise. The chance of a detection is `measured_probability`.
+        """
         return (self.snr(scenario, memory, estimate) >= self.threshold).mean(axis=0)
+
+    def measured_probability(self, scenario: str, memory: str) -> Array:
+        """Return the chance that one look at the data, at each of `times`, finds ``threshold`` or more, as [time].
+
+        The detector's noise scatters the measured SNR by 1 about the Bayesian estimate. So this is the mean over
+        realizations of Phi(SNR - threshold), where Phi is the standard normal distribution function.
+        """
+        return measured_probability(self.snr(scenario, memory, BAYESIAN), self.threshold)
 
     def loud_rates(self, scenario: str) -> tuple[Array, Array]:
         """Return a grid of SNRs [SNR], and the rate of events above each, as [realization, SNR].
@@ -232,7 +244,8 @@ class Answers:
         biases = []
         if self.bayesian_source(name):
             snr, gains = self._snr_and_gains(name, memory, BAYESIAN)
-            bayesian = summary.in_full(snr, gains) | self._bayesian.details(self._index(name), memory)
+            bayesian = summary.measured(snr, gains) | summary.in_full(snr, gains)
+            bayesian |= self._bayesian.details(self._index(name), memory)
             bayesian["ln_bayes_factor"] = percentiles(snr[:, -1] ** 2 / 2)
             for entry in self._systematics.biases(self._index(name), memory):
                 biases.append(entry | summary.floor(snr, gains, entry["bias"]))
@@ -255,13 +268,8 @@ class Answers:
     def _snr_and_gains(self, name: str, memory: str, estimate: str) -> tuple[Array, LastStageGains]:
         """Return the stacked SNR [realization, time], and what the last stage would go on to add."""
         snr = self.snr(name, memory, estimate)
-        times = self.times(name)
-        stages = observing_stages(self._scenario(name), times)
-        gains = None
-        if self._extended_stages:
-            source = self.bayesian_source(name)
-            gains = self._extended_stages.gains(self._index(name), memory, estimate, source, times[stages[-1].last])
-        return snr, gains or LastStageGains.within(times, snr**2, stages)
+        source = self.bayesian_source(name)
+        return snr, self._last_stages.gains(self._index(name), memory, estimate, source, self.times(name), snr)
 
     def _warn_of_extrapolation(self, index: int, memory: str) -> None:
         if not self._warns:

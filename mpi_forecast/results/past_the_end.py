@@ -1,6 +1,7 @@
 """How long a scenario's last stage would have to go on to reach an SNR. docs/method.md has the method."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,11 +10,12 @@ import numpy as np
 from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.setups import Setup, always_observing, scenario_setups
+from mpi_forecast.config.timeline import ROUNDING_YEARS
+from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES
 from mpi_forecast.stacking.rules import GAP, Rules
 from mpi_forecast.storage.result_file import ResultFile
 
-from .crossings import Stage
 from .stacks import QuestionSums
 
 _SHORT_FRACTION = 0.25  # a last stage shorter than this fraction of the run holds too few of the rare loud events
@@ -28,11 +30,8 @@ class LastStageGains:
     spent_years: float  # this much of the start of each row has already counted for its own realization
 
     @classmethod
-    def within(cls, times: Array, snr_squared: Array, stages: list[Stage]) -> Self:
-        """Take the gains from accumulated curves [realization, time], in all stages that observe as the last does."""
-        settings = [stage.config.model_dump(exclude={"years", "start", "end"}) for stage in stages]
-        alike = [stage for stage, own in zip(stages, settings, strict=True) if own == settings[-1]]
-        steps = np.concatenate([np.arange(stage.first, stage.last) for stage in alike])
+    def within(cls, times: Array, snr_squared: Array, steps: Array) -> Self:
+        """Take the gains from accumulated curves [realization, time], in the time steps with these indices."""
         step_years = np.diff(times)[steps]
         return cls(np.diff(snr_squared)[:, steps], step_years, step_years.sum())
 
@@ -49,10 +48,28 @@ class LastStageGains:
         times, gained = self._joined_rows
         if gained[-1] <= 0:
             return None
-        starts = self.spent_years + self.step_years.sum() * np.arange(len(lacking))
-        repeats, rest = np.divmod(np.interp(starts, times, gained) + lacking, gained[-1])
-        waits = repeats * times[-1] + np.interp(rest, gained, times) - starts
+        repeats, rest = np.divmod(np.interp(self._starts, times, gained) + lacking, gained[-1])
+        waits = repeats * times[-1] + np.interp(rest, gained, times) - self._starts
         return float(np.median(np.where(lacking > 0, waits, 0)))
+
+    def going_on(self, rates: Array) -> Callable[[float], Array]:
+        """Return a function from a wait w in years to the SNR squared that each realization gains in it.
+
+        The rows are joined as in `median_wait_years`, but each is first divided by its realization's `relative_rates`.
+        Realization r then gains rates[r] [G(t_r + w) - G(t_r)], so that a universe with many mergers stays one.
+        """
+        times, gained = replace(self, snr_squared=self.snr_squared / rates[:, None])._joined_rows
+
+        def running(years: Array) -> Array:
+            repeats, rest = np.divmod(years, times[-1])
+            return repeats * gained[-1] + np.interp(rest, times, gained)
+
+        return lambda wait: rates * np.maximum(running(self._starts + wait) - running(self._starts), 0)
+
+    @cached_property
+    def _starts(self) -> Array:
+        """The time t_r in years at which each realization goes on, in the joined rows."""
+        return self.spent_years + self.step_years.sum() * np.arange(len(self.snr_squared))
 
     @cached_property
     def _joined_rows(self) -> tuple[Array, Array]:
@@ -61,50 +78,71 @@ class LastStageGains:
         return running_sum(np.tile(self.step_years, len(self.snr_squared))), gained
 
 
-@dataclass(frozen=True)
-class ExtendedStages:
-    """Sums over the stored events as if each short last stage had observed for the whole run."""
+def relative_rates(counts: Array) -> Array:
+    """Return each realization's rate of detections over the mean one, from its number N of them, as [realization].
 
-    scenarios: list[int]  # for each scenario of ``stacks``, the index of the scenario whose last stage it extends
-    stacks: QuestionSums
+    The part of the scatter in N that is only Poisson's is taken out, by the best linear estimate:
+
+        rate = 1 + (N / mean N - 1) max(1 - mean N / var N, 0).
+    """
+    mean, variance = counts.mean(), counts.var()
+    if variance <= mean:
+        return np.ones(len(counts))
+    return 1 + (counts / mean - 1) * (1 - mean / variance)
+
+
+@dataclass(frozen=True)
+class LastStages:
+    """For each scenario, the observing that shows how its last stage would go on. Scenarios are given by index."""
+
+    steps: list[Array]  # for each scenario, the time steps in which it observes as in its last stage
+    short: list[int]  # the scenarios for which those are too few, in the order in which ``extended`` has them
+    extended: QuestionSums | None  # sums over the stored events, as if those last stages had observed for the whole run
 
     @classmethod
-    def of(cls, file: ResultFile, rules: Rules, chains: dict[Setup, Chains]) -> Self | None:
-        """Read the events again. Return None if no last stage is short, or if the file lacks the detected events."""
-        short = _short_last_stages(rules)
-        if not short or not rules.config.output.keeps_detected:
-            return None
-        extended = always_observing(rules, list(short.values()), rules.config.years)
-        return cls(list(short), QuestionSums.from_events(file, extended, chains))
+    def of(cls, file: ResultFile, rules: Rules, chains: dict[Setup, Chains]) -> Self:
+        """Find the steps. If a last stage is short and the file has the detected events, read those again."""
+        config = rules.config
+        curves = file.instruments().curves
+        steps = []
+        short = {}
+        for scenario, setups in enumerate(scenario_setups(rules)):
+            last = next(index for index in reversed(rules.stages[scenario]) if index != GAP)
+            alike = [index for index, setup in setups.items() if _observe_alike(setup, setups[last], curves)]
+            steps.append(rules.steps_of(scenario, alike))
+            is_short = np.diff(rules.times)[steps[-1]].sum() < _SHORT_FRACTION * config.years - ROUNDING_YEARS
+            has_enough_detectors = len(rules.networks[last].units) >= config.analysis.min_detectors
+            if is_short and has_enough_detectors and config.output.keeps_detected:
+                short[scenario] = setups[last]
+        if not short:
+            return cls(steps, [], None)
+        extended = always_observing(rules, list(short.values()), config.years)
+        return cls(steps, list(short), QuestionSums.from_events(file, extended, chains))
 
     def gains(
-        self, scenario: int, memory: str, estimate: str, source: str | None, spent_years: float
-    ) -> LastStageGains | None:
-        """Return the gains of a scenario's last stage, or None if these sums do not have them.
+        self, scenario: int, memory: str, estimate: str, source: str | None, times: Array, snr: Array
+    ) -> LastStageGains:
+        """Return the gains of a scenario's last stage.
 
-        ``source`` is that of the scenario's Bayesian estimate, and ``spent_years`` the time at which the stage ends.
+        ``source`` is that of the scenario's Bayesian estimate, and ``snr`` its stacked SNR, as [realization, time].
         """
-        if scenario not in self.scenarios:
-            return None
-        index = self.scenarios.index(scenario)
-        step_years = np.diff(self.stacks.edges.time)
-        if estimate == BAYESIAN and source:
-            return LastStageGains(self.stacks.bayesian.steps(index, memory, source), step_years, spent_years)
-        if self.stacks.rules.config.output.keep == "all" or ESTIMATES[estimate].known_signs_only:
-            return LastStageGains(self.stacks.sums.of_scenario(index).steps(memory, estimate), step_years, spent_years)
-        return None
+        steps = self.steps[scenario]
+        if self.extended and scenario in self.short:
+            index = self.short.index(scenario)
+            step_years = np.diff(self.extended.edges.time)
+            spent_years = times[steps[-1] + 1]
+            if estimate == BAYESIAN and source:
+                return LastStageGains(self.extended.bayesian.steps(index, memory, source), step_years, spent_years)
+            if self.extended.rules.config.output.keep == "all" or ESTIMATES[estimate].known_signs_only:
+                sums = self.extended.sums.of_scenario(index)
+                return LastStageGains(sums.steps(memory, estimate), step_years, spent_years)
+        return LastStageGains.within(times, snr**2, steps)
 
 
-def _short_last_stages(rules: Rules) -> dict[int, Setup]:
-    """Return, by the scenario's index, the setup of each last stage that is short and has enough detectors."""
-    config = rules.config
-    short = {}
-    for index, (scenario, setups) in enumerate(zip(config.scenarios.values(), scenario_setups(rules), strict=True)):
-        network_indices = rules.stages[index]
-        last_index = next(network_index for network_index in reversed(network_indices) if network_index != GAP)
-        stages = zip(network_indices, scenario.bounds, strict=True)
-        years = sum(end - start for network_index, (start, end) in stages if network_index == last_index)
-        has_enough_detectors = len(rules.networks[last_index].units) >= config.analysis.min_detectors
-        if years < _SHORT_FRACTION * config.years and has_enough_detectors:
-            short[index] = setups[last_index]
-    return short
+def _observe_alike(one: Setup, other: Setup, curves: Mapping[str, NoiseCurve]) -> bool:
+    """Return whether two setups count the same events, whatever their names, and their detectors that are never up."""
+
+    def in_effect(setup: Setup) -> Setup:
+        return replace(setup, members=tuple((name, noise, duty) for name, noise, duty in setup.members if duty))
+
+    return in_effect(one).is_twin(in_effect(other), curves)

@@ -19,7 +19,7 @@ from mpi_forecast.waveforms.approximants import ORIGINS
 
 from .answers import Answers, FileContents, WaveformUsage
 from .loudest import loudest_events, parameter_columns
-from .past_the_end import ExtendedStages
+from .past_the_end import LastStages
 from .questions import new_rules
 from .stacks import QuestionSums
 from .systematics import Systematics
@@ -88,14 +88,14 @@ class Result:
             SystematicsFile.load, self._systematics_path, systematics_path(self.path), "file"
         )
         stacks = QuestionSums.of(file, rules, bool(changed), analysis)
-        extended = ExtendedStages.of(file, rules, analysis.chains if analysis else {})
+        last_stages = LastStages.of(file, rules, analysis.chains if analysis else {})
         chain_failures = [job.get("first_failure") for job in analysis.jobs] if analysis else []
         chain_failure = next(filter(None, chain_failures), None)
         contents = FileContents(
             file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure, fits_fault
         )
         systematics = Systematics.of(stacks.bayesian, fits.cases if fits else [], file.instruments().curves)
-        return Answers(stacks, contents, self._waveform_usage(), extended, systematics)
+        return Answers(stacks, contents, self._waveform_usage(), last_stages, systematics)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None

@@ -1,6 +1,7 @@
 """From one scenario's curves to the numbers that sum them up. docs/commands.md explains each key."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.config.schema import ScenarioConfig
-from mpi_forecast.config.timeline import day_after
+from mpi_forecast.config.timeline import YEAR_DAYS, day_after
 
 from .crossings import Stage, crossing_years, observing_stages, skip_gap
-from .past_the_end import LastStageGains
+from .measured import measured_probability, years_to_chance
+from .past_the_end import LastStageGains, relative_rates
 
 PERCENTILES = (16, 50, 84)
 Percentiles = list[float | None]  # a value for each of PERCENTILES, or None where it is undefined
@@ -86,6 +88,19 @@ class ScenarioSummary:
             "snr_by_stage": [percentiles(snr[:, stage.last]) for stage in self._stages],
         }
 
+    def measured(self, snr: Array, gains: LastStageGains) -> dict[str, Any]:
+        """Return the chance that the data show the threshold at the end, and when that chance is 16, 50 and 84%."""
+        assert self.mergers is not None  # a file that has the Bayesian estimate has the detected mergers too
+        rates = relative_rates(self.mergers[:, -1])
+        years = [
+            years_to_chance(percent / 100, self.threshold, self.times, snr**2, gains, rates) for percent in PERCENTILES
+        ]
+        return {
+            "measured_probability": float(measured_probability(snr[:, -1], self.threshold)),
+            "measured_years": years,
+            "measured_date": [self._day(time) for time in years] if self.scenario.first_day else None,
+        }
+
     def floor(self, snr: Array, gains: LastStageGains, bias: float | None) -> dict[str, Any]:
         """Return when the median realization's error on the amplitude, 1 / SNR, falls below the size of a ``bias``."""
         if not bias:
@@ -123,5 +138,8 @@ class ScenarioSummary:
         return None if self.mergers is None else percentiles((self.mergers[:, last] - self.mergers[:, first]) / years)
 
     def _day(self, years: float | None) -> str | None:
+        """Return the date of a time, or None if it has none, or lies past the calendar's last year, 9999."""
         first_day = self.scenario.first_day
-        return None if first_day is None or years is None else day_after(first_day, years).isoformat()
+        if first_day is None or years is None or years * YEAR_DAYS > (date.max - first_day).days:
+            return None
+        return day_after(first_day, years).isoformat()

@@ -76,7 +76,11 @@ def test_scenarios_with_dates_get_a_calendar_of_their_own(small_run):
     answers = mf.open_result(small_run).stack({"scenarios.dated.timeline": stages})
     for figure in (figures.accumulated_snr(answers, "spin"), figures.detection_probability(answers)):
         dated, *_, plain = figure.axes
-        assert [str(num2date(x).date()) for x in dated.get_xlim()] == ["2030-01-01", "2034-01-01"]
+        first, last = (str(num2date(x).date()) for x in dated.get_xlim())
+        assert first == "2030-01-01"
+        assert (
+            last > "2034-01-01" if "Chance" in dated.get_ylabel() else last == "2034-01-01"
+        )  # it goes on past the end
         assert [text.get_text() for text in dated.texts] == ["O4", "O5"]
         assert plain.get_xlabel().startswith("Time")
         assert str(num2date(dated.lines[0].get_xdata()[-1]).date()) == "2034-01-01"
@@ -145,5 +149,5 @@ def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):
     for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "is from the calibration", "lalsuite"):
         assert expected in seen["text"]
     assert (seen["scripts"], seen["overflow"]) == (0, 0)
-    assert len(seen["images"]) == 6
+    assert len(seen["images"]) == 7
     assert min(seen["images"]) > 600

@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import mpi_forecast as mf
+from mpi_forecast.report.sentences import headlines
 from mpi_forecast.report.text import TextTable, TimeFormat, span
 
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
@@ -46,6 +48,35 @@ def test_times_in_sentences():
     ]
 
 
+def test_a_time_past_the_end_cannot_be_read_as_one_before_it():
+    assert TimeFormat(12.3, None).when(12.4) == "after 37 more days"
+    assert [TimeFormat(5, date(2030, 1, 1)).when(years) for years in (7.3, 9e4)] == [
+        "in April 2037",
+        "after 90,000 more years",
+    ]
+
+
+def sentence_by_the_papers_statistic(result, settings):
+    summary = result.stack(settings).as_dict()
+    part = summary["scenarios"]["O4"]["displacement"]
+    part["bayesian"] = None  # as in a file that lacks the events for it
+    return next(iter(headlines(summary).values()))["O4"]
+
+
+def test_a_sentence_does_not_deny_an_snr_that_it_gives(small_run):
+    result = mf.open_result(small_run)
+    _, second, third, _ = sorted(result.stack().snr("O4", "displacement")[:, -1])
+    between = {"analysis.detection_snr": float(0.9 * second + 0.1 * third)}
+    assert sentence_by_the_papers_statistic(result, between).startswith("borderline: 50% of the realizations")
+
+
+def test_the_wait_after_a_last_gap_ends_after_that_gap(small_run):
+    timeline = [{"network": "O5", "start": "2030-01-01", "years": 0.5}, {"end": "2034-06-01"}]
+    text = sentence_by_the_papers_statistic(mf.open_result(small_run), {"scenarios.O4.timeline": timeline})
+    wait, year = re.fullmatch(r"not by 1 June 2034: .* about (\S+) more years of O5, until (\d+)", text).groups()
+    assert int(year) == int(2034.42 + float(wait))
+
+
 def test_a_table_too_wide_for_the_terminal_is_split_and_loses_no_cell():
     table = TextTable("title", ["name", "a" * 30, "b" * 30, "c" * 30], [["row", "1", "2", "3"]])
     assert [line.split() for line in table.text(80).splitlines() if "row" in line] == [["row", "1", "2"], ["row", "3"]]
@@ -57,7 +88,7 @@ def test_stack_leads_with_the_answer_fits_the_terminal_and_explains_its_words(sm
     text = cli("stack", small_run, "--full").out
     *lines, _ = text.splitlines()  # the last is a command to copy
     assert lines[0] == "When is the displacement memory detected, at SNR 3?"
-    assert re.search(r"^  3CE +after \S+ (hours|days) \(the paper's", "\n".join(lines[:12]), re.MULTILINE)
+    assert re.search(r"^  3CE +50% chance after \S+ (hours|days) \(16% ", "\n".join(lines[:18]), re.MULTILINE)
     assert max(map(len, lines)) <= 80
     assert "> 5 yr" in text
     assert not re.search("never|finite-K", text)

@@ -332,7 +332,7 @@ def test_a_run_without_any_event_gives_empty_answers(count, tmp_path, cli):
     summary = json.loads(cli("stack", path, "--json", "--duty-cycle", "0.9").out)
     assert (summary["events"], summary["scenarios"]["3CE"]["spin"]["snr_final"]) == (0, [0, 0, 0])
     assert rows(cli("events", path, "--scenario", "O4").out) == []
-    assert "not within 5 years" in cli("stack", path, "--full").out
+    assert "under 1% chance after 5 years" in cli("stack", path, "--full").out
     cli("report", path)
 
 

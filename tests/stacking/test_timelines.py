@@ -89,10 +89,11 @@ def test_answers_and_curves_speak_in_dates(result, cli, tmp_path):
     day = date(2030, 3, 1) + timedelta(days=dated["displacement"]["years_to_threshold"][1] * 365.25)
     assert dated["displacement"]["date_of_threshold"][1] == str(day)
     assert plain["start"] is plain["displacement"]["date_of_threshold"] is None
-    lines = cli("stack", result.path, *question, "--curves", tmp_path / "curves.csv").out.splitlines()
-    later = date.fromisoformat(dated["displacement"]["bayesian"]["date_of_threshold"][1])
-    assert lines[1].split(maxsplit=1) == ["dated", f"in {later:%B %Y} (the paper's statistic: in {day:%B %Y})"]
-    assert "not by 1 January 2035" in lines[4]
+    text = " ".join(cli("stack", result.path, *question, "--curves", tmp_path / "curves.csv").out.split())
+    later = date.fromisoformat(dated["displacement"]["bayesian"]["measured_date"][1])
+    assert f"dated 50% chance in {later:%B %Y} (16% " in text
+    assert re.search(rf"dated {day:%Y-%m}(-\d\d)? \[", text)
+    assert "chance on 1 January 2035" in text
     days = [row["date"] for row in rows((tmp_path / "curves.csv").read_text())]
     assert (days[0], max(days), days[-1]) == ("2030-03-01", "2035-01-01", "")
 
@@ -187,13 +188,13 @@ def test_the_further_years_are_those_of_a_longer_run(level):
     """With events whose SNR falls as one over their distance, so that a few carry much of the sum."""
     rng, times = np.random.default_rng(0), np.arange(41.0)
     squared = np.cumsum(np.insert((rng.random((3000, 40, 20)) ** (-2 / 3)).sum(axis=2), 0, 0, axis=1), axis=1)
-    stages = [Stage(StageConfig(network="O4", years=1), 0, 1)]
+    steps = np.arange(1)
     expected = np.median(crossing_years(times, squared, level)) - 1
     lacking = level**2 - squared[:, 1]
-    assert LastStageGains.within(times[:2], squared[:, :2], stages).median_wait_years(lacking) == pytest.approx(
+    assert LastStageGains.within(times[:2], squared[:, :2], steps).median_wait_years(lacking) == pytest.approx(
         expected, rel=0.05
     )
-    assert LastStageGains.within(times[:2], 0 * squared[:, :2], stages).median_wait_years(lacking) is None
+    assert LastStageGains.within(times[:2], 0 * squared[:, :2], steps).median_wait_years(lacking) is None
 
 
 @pytest.mark.parametrize("estimate", ["sign_cut", "all_signs"])
