@@ -3,17 +3,27 @@
 import sys
 from pathlib import Path
 
+from analysed import study
 from common import Bench, main, row
 
 # isort: split
 import numpy as np
 
-from mpi_forecast.bayesian.calibration.curve import MUCH_OUTSIDE, shipped_calibration
+import mpi_forecast as mf
+from mpi_forecast.bayesian.calibration.curve import COMBINATION, MUCH_OUTSIDE, shipped_calibration
 from mpi_forecast.bayesian.calibration.fitting import Miss, left_out_misses, measuring, misses, read_chains
 from mpi_forecast.snr.kinds import MEMORIES
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.reference_chains import reference_chains
+
+# Made-up noise curves: the file, the band in Hz, and the factor on the ASD.
+_ODD_CURVES = {
+    "narrow": ("cosmic_explorer.txt", 55, 90, 8),
+    "low": ("cosmic_explorer.txt", 22, 110, 12),
+    "middle": ("cosmic_explorer.txt", 35, 220, 10),
+    "shallow": ("ETLength10km.txt", 3, 2048, 15),
+}
 
 
 def curve(_: Bench) -> None:
@@ -60,5 +70,30 @@ def unseen(_: Bench) -> None:
             row(pair[0].study, pair[0].network, *cells, f"outside: {max(miss.outside for miss in pair):.0%}")
 
 
+def odd(bench: Bench) -> None:
+    """Its SNRs over those of chains, in made-up networks whose quantities are each in range, but odd together."""
+    settings = ["realizations=8", "population.z_max=1", "waveforms.count=128"]
+    settings += ["waveforms.model=IMRPhenomXPHM", "output.keep=detectable"]
+    for name, (file, low, high, scale) in _ODD_CURVES.items():
+        settings.append(
+            f'noise.{name}={{file = "built-in:noise/{file}", f_min = {low}, f_max = {high}, scale = {scale}}}'
+        )
+        settings.append(f'networks.{name}={{H1 = "{name}", L1 = "{name}"}}')
+    scenarios = ", ".join(f'{name} = {{timeline = [{{network = "{name}", years = 1}}]}}' for name in _ODD_CURVES)
+    path = study(bench, "odd", *settings, f"scenarios={{{scenarios}}}")
+    result = mf.open_result(path)
+    bench.command("analyse", path, "--events", 200, "--steps", 300, "-o", bench.folder / "odd.chains", "--resume")
+    by_curve = result.stack().as_dict()["scenarios"]
+    by_chains = mf.open_result(path, analysis=bench.folder / "odd.chains").stack().as_dict()["scenarios"]
+    row("network", "outside one range; together", *(f"{memory}: miss in SNR" for memory in MEMORIES))
+    for name in _ODD_CURVES:
+        curve, chains = ([each[name][memory]["bayesian"] for memory in MEMORIES] for each in (by_curve, by_chains))
+        outside = max((each["outside_calibration"] for each in curve), key=lambda each: sum(each.values()))
+        together = outside.pop(COMBINATION)
+        ratios = [np.sqrt(one["share"] / other["share"]) for one, other in zip(curve, chains, strict=True)]
+        cells = (f"{x - 1:+.0%} +- {x * each['relative_error']:.0%}" for x, each in zip(ratios, chains, strict=True))
+        row(name, f"{sum(outside.values()):.0%}; {together:.0%}", *cells)
+
+
 if __name__ == "__main__":
-    main(__doc__, curve, fitted, unseen)
+    main(__doc__, curve, fitted, unseen, odd)

@@ -2,12 +2,16 @@
 
 from typing import Any
 
-from mpi_forecast.bayesian.calibration.curve import MUCH_OUTSIDE, outside_text
+from mpi_forecast.bayesian.calibration.curve import COMBINATION, MUCH_OUTSIDE, outside_text
 from mpi_forecast.bayesian.chains.diagnostics import chain_warnings
 from mpi_forecast.config.schema import Config
 from mpi_forecast.stacking.estimates import BAYESIAN
 
 _PAPER_BAND_NOTE = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
+_JUDGED_APART = (
+    "an earlier release began this run, and it has too few events to check their combination against the calibration; "
+    "for an unusual band the Bayesian SNR may be twice too high, and a new run would tell"
+)
 
 
 def bayesian_warnings(
@@ -23,11 +27,15 @@ def bayesian_warnings(
         warnings.append(f"the first failure in a chain was {chain_failure}")
     if analysis_fault:
         warnings.append(f"{analysis_fault}, so it is not used")
+    judged_apart = False
     for name, scenario in summary["scenarios"].items():
         estimates = {memory: scenario[memory][BAYESIAN] for memory in summary["memories"]}
         outside = {memory: estimate["outside_calibration"] for memory, estimate in estimates.items() if estimate}
         if warning := extrapolation_warning(config, name, outside):
             warnings.append(warning)
+        judged_apart |= any(fractions and COMBINATION not in fractions for fractions in outside.values())
+    if judged_apart:
+        warnings.append(_JUDGED_APART)
     return warnings
 
 

@@ -51,7 +51,8 @@ class QuestionSums:
         chain_tally = ChainTally(rules, chains, owners) if owners else None
         calibrated = None
         if rules.config.output.keeps_detected:
-            calibration_tally = CalibrationTally(rules, curves, file.calibration or shipped_calibration())
+            calibration = (file.calibration or shipped_calibration()).judging_together()
+            calibration_tally = CalibrationTally(rules, curves, calibration)
             calibrated = calibration_tally.sums_in(np.zeros(calibration_tally.size))
 
         chunks = (
@@ -77,7 +78,7 @@ class QuestionSums:
         chain_sums = analysis.sums if analysis and owners else None
 
         # A file of an earlier format may lack sums that its events can give.
-        lacks_calibrated = calibrated is None and rules.config.output.keeps_detected
+        lacks_calibrated = not (calibrated and calibrated.calibration.spread) and rules.config.output.keeps_detected
         lacks_twins = (
             analysis is not None
             and analysis.format_version < FIRST_FORMAT_THAT_SHARES_CHAINS
@@ -86,7 +87,8 @@ class QuestionSums:
         reordered = bool(owners) and scenarios != list(file.identity.config.scenarios)
         if lacks_calibrated or lacks_twins or reordered:
             summed_anew = cls.from_events(file, rules, chains).bayesian
-            calibrated = calibrated or summed_anew.calibrated
+            if new := summed_anew.calibrated:  # the stored information stays, to its last digit
+                calibrated = replace(calibrated or new, calibration=new.calibration, outside=new.outside)
             chain_sums = summed_anew.chain_sums
         return cls(rules, sums, edges, BayesianEstimate(rules, calibrated, chains, owners, chain_sums, {}))
 

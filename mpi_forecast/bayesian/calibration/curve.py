@@ -54,25 +54,30 @@ RANGED_QUANTITIES = {
     "mass_times_lower_end": "total mass for this band",
     "distance": "distance",
 }
+# One more range is that of `Spread.distances`. It judges all predictors together, and so comes last.
+COMBINATION = "combination"
+_CAUSES = RANGED_QUANTITIES | {COMBINATION: "combination of its band, masses, SNRs and distances"}
 
 Terms = dict[str, Array | float]
 
 
 def terms(predictors: Predictors) -> Terms:
     """Return the terms t_k under their formulae. All but the first are near 0 for a typical event of today."""
-    log_snr = np.log(predictors.total_snr / 30)
-    log_lower_end = np.log(predictors.lower_end / 30)
+    single = single_terms(predictors)
+    return {"1": 1.0, **single, "ln(SNR / 30) ln(f_low / 30)": single["ln(SNR / 30)"] * single["ln(f_low / 30)"]}
+
+
+def single_terms(predictors: Predictors) -> dict[str, Array]:
+    """Return the `terms` that each hold one predictor."""
     return {
-        "1": 1.0,
-        "ln(SNR / 30)": log_snr,
+        "ln(SNR / 30)": np.log(predictors.total_snr / 30),
         "q - 0.8": predictors.mass_ratio - 0.8,
         "chi_p - 0.3": predictors.chi_p - 0.3,
         "sin^2(iota) - 0.6": np.sin(predictors.iota) ** 2 - 0.6,
         "ln(M / 60)": np.log(predictors.total_mass / 60),
         "ln(D / 1500)": np.log(predictors.distance / 1500),
-        "ln(f_low / 30)": log_lower_end,
+        "ln(f_low / 30)": np.log(predictors.lower_end / 30),
         "ln(f_high / 150)": np.log(predictors.upper_end / 150),
-        "ln(SNR / 30) ln(f_low / 30)": log_snr * log_lower_end,
     }
 
 
@@ -96,11 +101,29 @@ def _logistic(coefficients: dict[str, float], terms: Terms) -> Array:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """The centre and shape of the cloud that the fitted events form in the space of their `single_terms` t.
+
+    Predictors that are each in range may still lie far from that cloud, as the two ends of a narrow band do.
+    """
+
+    mean: list[float]
+    whitening: list[list[float]]  # a matrix W such that W (t - mean) has the covariance 1
+
+    def distances(self, predictors: Predictors) -> Array:
+        """Return each event's Mahalanobis distance |W (t - mean)| from the centre, in standard deviations."""
+        values = np.array(list(single_terms(predictors).values()))
+        values -= np.array(self.mean, values.dtype)[:, None]
+        return np.linalg.norm(np.array(self.whitening, values.dtype) @ values, axis=0)
+
+
+@dataclass(frozen=True)
 class Calibration:
     """The curves of the memories, and the ranges of the events that they were fitted to."""
 
     curves: dict[str, Curve]  # by memory
-    ranges: dict[str, tuple[float, float]]  # the lowest and highest value of each of the `RANGED_QUANTITIES`
+    ranges: dict[str, tuple[float, float]]  # the lowest and highest value of each quantity, and of `COMBINATION`
+    spread: Spread | None = None  # None in a file of a release that judged each quantity alone
 
     def shares(self, predictors: Predictors) -> dict[str, Array]:
         """Return each event's share, by memory."""
@@ -111,7 +134,8 @@ class Calibration:
         """Return the positions of the events outside the ``ranges``, and the index of the first range each misses."""
         beyond = np.empty((len(self.ranges), len(predictors.total_snr)), bool)
         for index, (name, (low, high)) in enumerate(self.ranges.items()):
-            values = predictors.quantity(name)
+            joint = self.spread if name == COMBINATION else None
+            values = joint.distances(predictors) if joint else predictors.quantity(name)
             beyond[index] = (values < low) | (values > high)
         positions = np.flatnonzero(beyond.any(axis=0))
         return positions, beyond[:, positions].argmax(axis=0)
@@ -125,6 +149,13 @@ class Calibration:
         least = _LEAST_IN_PAPER_BAND * (config.waveforms.length / _PAPER_LENGTH) ** (-3 / 8)
         return replace(self, ranges=self.ranges | {"mass_times_lower_end": (max(low, least), high)})
 
+    def judging_together(self) -> Self:
+        """Return the calibration with the shipped range of `COMBINATION` if it lacks one: all have the same chains."""
+        if self.spread:
+            return self
+        shipped = shipped_calibration()
+        return replace(self, ranges=self.ranges | {COMBINATION: shipped.ranges[COMBINATION]}, spread=shipped.spread)
+
     def of_memories(self, memories: Collection[str]) -> Self:
         """Return the calibration with only the curves of these memories."""
         return replace(self, curves={memory: curve for memory, curve in self.curves.items() if memory in memories})
@@ -136,7 +167,8 @@ class Calibration:
     def from_json(cls, text: str) -> Self:
         data = json.loads(text)
         curves = {memory: Curve(**data["curves"][memory]) for memory in MEMORIES if memory in data["curves"]}
-        return cls(curves, {name: (low, high) for name, (low, high) in data["ranges"].items()})
+        ranges = {name: (low, high) for name, (low, high) in data["ranges"].items()}
+        return cls(curves, ranges, Spread(**data["spread"]) if data.get("spread") else None)
 
 
 @cache
@@ -147,7 +179,7 @@ def shipped_calibration() -> Calibration:
 
 def outside_text(memory: str, by_quantity: dict[str, float]) -> str:
     """Return the text of a warning, from the fraction of a memory's optimal SNR squared outside each range."""
-    cause = RANGED_QUANTITIES[max(by_quantity, key=by_quantity.__getitem__)]
+    cause = _CAUSES[max(by_quantity, key=by_quantity.__getitem__)]
     return (
         f"{sum(by_quantity.values()):.0%} of the {memory_title(memory)}'s SNR squared lies outside what the "
         f"calibration has seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error "

@@ -20,7 +20,17 @@ from mpi_forecast.arrays import Array, ratio_of_sums
 from mpi_forecast.readers.text import DATA_FOLDER
 from mpi_forecast.snr.kinds import MEMORIES
 
-from .curve import MUCH_OUTSIDE, RANGED_QUANTITIES, Calibration, Curve, Predictors, terms
+from .curve import (
+    COMBINATION,
+    MUCH_OUTSIDE,
+    RANGED_QUANTITIES,
+    Calibration,
+    Curve,
+    Predictors,
+    Spread,
+    single_terms,
+    terms,
+)
 
 CHAINS_FILE = DATA_FOLDER / "calibration_chains.csv.gz"
 _MEMORY_COLUMNS = [f"{memory}_{name}" for memory in MEMORIES for name in ("weight", "share")]
@@ -127,7 +137,15 @@ def _fit_without_errors(chains: Array) -> Calibration:
     predictors = _predictors_of(chains)
     ranges = {name: _range(predictors.quantity(name), _RANGE_MARGINS.get(name, 1)) for name in RANGED_QUANTITIES}
     ranges["mass_ratio"] = ranges["mass_ratio"][0], 1.0  # there is nothing past equal masses
-    return Calibration({memory: _fit_curve(measuring(chains, memory), memory) for memory in MEMORIES}, ranges)
+    spread = _spread(predictors)
+    ranges[COMBINATION] = 0.0, _range(spread.distances(predictors), 1)[1]
+    return Calibration({memory: _fit_curve(measuring(chains, memory), memory) for memory in MEMORIES}, ranges, spread)
+
+
+def _spread(predictors: Predictors) -> Spread:
+    values = np.array(list(single_terms(predictors).values()))
+    whitening = np.linalg.inv(np.linalg.cholesky(np.cov(values)))
+    return Spread(values.mean(axis=1).round(_DECIMALS).tolist(), np.tril(whitening).round(_DECIMALS).tolist())
 
 
 def _fit_curve(chains: Array, memory: str) -> Curve:

@@ -12,21 +12,29 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.calibration.curve import MUCH_OUTSIDE, Predictors, shipped_calibration
+from mpi_forecast.bayesian.calibration.curve import (
+    MUCH_OUTSIDE,
+    RANGED_QUANTITIES,
+    Predictors,
+    shipped_calibration,
+    single_terms,
+)
 from mpi_forecast.bayesian.calibration.fitting import fit, misses, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
 from mpi_forecast.population.events import EVENT_COLUMNS
-from support import ROOT
+from support import CASES, ROOT
 from support.reference_chains import band_of, reference_chains
 from support.stopping import stop_at_once
 from support.studies import SMALL, TOY, assert_same_contents, reference_events, rows
 
 MEMORIES = ("displacement", "spin", "spin_secular")
 TOLERANCES = {"displacement": 0.05, "spin": 0.08, "spin_secular": 0.08}  # of an SNR
+KNOWN_MISS = "spin_secular", "shallow-ET"  # the memory, and the network
 STUDY = {"realizations": 3, "waveforms.count": 12, "population.z_max": 0.5}
 
 
@@ -57,25 +65,84 @@ def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
     assert (chains["held_out"] == 0).sum() == 10_000
     found, shipped = fit(chains), shipped_calibration()
     assert found.ranges == shipped.ranges
+    for name, value in asdict(shipped.spread).items():
+        np.testing.assert_allclose(asdict(found.spread)[name], value, atol=0.0015)
     for memory in MEMORIES:
         for name, value in asdict(shipped.curves[memory]).items():
             assert asdict(found.curves[memory])[name] == pytest.approx(value, abs=0.0015)
+
+
+def unseen(source, memory):
+    chains = read_chains()
+    table = chains[chains["held_out"] == 1] if source == "held out" else reference_chains()
+    return {miss.network: miss for miss in misses(shipped_calibration(), table, memory)}
+
+
+def assert_within_its_errors(miss, memory):
+    in_snr, chains_error = abs(math.sqrt(miss.curve / miss.chains) - 1), miss.error / (2 * miss.chains)
+    assert in_snr < max(TOLERANCES[memory], 2 * chains_error), miss
+    assert abs(miss.curve - miss.chains) < 2 * math.hypot(shipped_calibration().curves[memory].error, miss.error), miss
 
 
 @pytest.mark.parametrize(
     ("source", "memory"), [*(("held out", each) for each in MEMORIES), *(("reference", each) for each in MEMORIES[:2])]
 )
 def test_chains_that_it_never_saw(source, memory):
-    """The reference chains have no secular memory. Its few chains have heavy tails, so their errors are less sure."""
-    sigmas = 3 if memory == "spin_secular" else 2
-    chains, calibration = read_chains(), shipped_calibration()
-    found = misses(calibration, chains[chains["held_out"] == 1] if source == "held out" else reference_chains(), memory)
+    """The reference chains have no secular memory."""
+    found = unseen(source, memory)
     assert len(found) >= 7
-    for miss in found:
-        in_snr, chains_error = abs(math.sqrt(miss.curve / miss.chains) - 1), miss.error / (2 * miss.chains)
-        assert in_snr < max(TOLERANCES[memory], sigmas * chains_error), miss
-        assert abs(miss.curve - miss.chains) < sigmas * math.hypot(calibration.curves[memory].error, miss.error), miss
+    for network, miss in found.items():
         assert miss.outside < MUCH_OUTSIDE, miss
+        if (memory, network) != KNOWN_MISS:
+            assert_within_its_errors(miss, memory)
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="27% too high in SNR, as docs/calibration.md says")
+def test_the_known_miss():
+    memory, network = KNOWN_MISS
+    assert_within_its_errors(unseen("held out", memory)[network], memory)
+
+
+def test_the_joint_distance_is_scipys():
+    chains = read_chains()
+    fitted, others = (
+        Predictors(*(chains[chains["held_out"] == n][name] for name in Predictors._fields)) for n in (0, 1)
+    )
+    cloud, points = (np.transpose(list(single_terms(each).values())) for each in (fitted, others))
+    expected = cdist(points, [cloud.mean(axis=0)], "mahalanobis", VI=np.linalg.inv(np.cov(cloud.T)))[:, 0]
+    np.testing.assert_allclose(shipped_calibration().spread.distances(others), expected, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("changes", "outside"),
+    [
+        ({}, False),
+        ({"lower_end": 56, "upper_end": 84}, True),  # a narrow band
+        ({"lower_end": 7, "upper_end": 360}, True),  # a wide one
+        ({"total_snr": 4000, "distance": 40_000}, True),  # loud and far, in today's band
+        ({"total_snr": 6, "distance": 60, "lower_end": 12, "upper_end": 90}, True),  # faint and near, in tomorrow's
+    ],
+)
+def test_predictors_that_are_each_in_range_are_judged_together(changes, outside):
+    typical = Predictors(20, 0.8, 0.3, 60, 1500, 1.0, 30, 260)._replace(**changes)
+    calibration = shipped_calibration()
+    _, causes = calibration.outside(Predictors(*np.array(typical, float)[:, None]))
+    assert [list(calibration.ranges)[cause] for cause in causes] == ["combination"] * outside
+
+
+@pytest.mark.parametrize("keep", ["detectable", "none"])
+@pytest.mark.parametrize("judged_apart", [False, True])
+def test_a_narrow_band_gets_a_warning_also_in_a_file_of_an_earlier_release(judged_apart, keep, tmp_path, monkeypatch):
+    if judged_apart:
+        shipped = shipped_calibration()
+        earlier = replace(shipped, ranges={name: shipped.ranges[name] for name in RANGED_QUANTITIES}, spread=None)
+        monkeypatch.setattr("mpi_forecast.pipelines.run.planning.shipped_calibration", lambda: earlier)
+    settings = {"realizations": 2, "waveforms.count": 4, "output.keep": keep}
+    mf.run_forecast(CASES / "narrow_band.toml", tmp_path / "out.h5", settings)
+    warnings = " ".join(mf.open_result(tmp_path / "out.h5").stack().as_dict()["warnings"])
+    cannot_tell = judged_apart and keep == "none"
+    assert ("the calibration has seen, mostly in the combination" in warnings) != cannot_tell
+    assert ("too few events to check their combination" in warnings) == cannot_tell
 
 
 SPANS = (0.1, 1), (0, 1), (8, 1000), (10, 1e5), (0, math.pi), (7, 45), (90, 330)
