@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from . import ROOT
-
 in_the_quick_set = False  # whether the running test is; conftest.py sets it
 
 
@@ -36,7 +34,7 @@ def need_program(name):
 
 def outside_file(relative):
     """Third-party data that is not in the repository, from MPI_FORECAST_TEST_DATA."""
-    path = Path(os.environ.get("MPI_FORECAST_TEST_DATA", ROOT.parent / "shared" / "data")) / relative
-    if not path.is_file():
+    folder = os.environ.get("MPI_FORECAST_TEST_DATA")
+    if not (folder and Path(folder, relative).is_file()):
         pytest.skip(f"{relative} is not in the repository; MPI_FORECAST_TEST_DATA can name its folder")
-    return path
+    return Path(folder, relative)
