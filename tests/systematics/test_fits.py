@@ -128,12 +128,16 @@ def made_up_ringing(times):
 
 
 def test_the_ringing_is_in_the_data_with_its_sign_and_is_all_of_the_bias():
-    source, segment, data = simulated(ALIGNED, truth_of(model=ringing_model()))
+    """The closed form has h20 alone, which is the memory's mean over the orbital phase, but for 2% in h40."""
+    truth = truth_of(model=ringing_model())
+    source, segment, data = simulated(ALIGNED, truth)
+    modes = truth.modes(source.binary)
+    turned = (segment.signals(modes, replace(source, phase=turn * 2 * np.pi / 5)) for turn in range(5))
+    displacement = np.mean([as_vector(each.memories[0]) for each in turned], axis=0)
     memory = mf.binary_modes(source.binary, OWN)["displacement"]
     series = -made_up_ringing(memory.times), memory[2, 0].real  # the first has LAL's sign
     expected = mimicked_memory(memory.times, *series, source.total_mass, "cosmic_explorer")
-    ringing, displacement = as_vector(data.ringing), as_vector(data.memories[0])
-    assert ringing @ displacement / (displacement @ displacement) == pytest.approx(expected, rel=0.03)
+    assert as_vector(data.ringing) @ displacement / (displacement @ displacement) == pytest.approx(expected, rel=0.03)
     terms = event_terms(source, segment, data, precessing=False)
     assert terms.ringdown_shift[0] / terms.information[0] > 0.02
     np.testing.assert_allclose((terms.shift - terms.ringdown_shift) / terms.information, 0, atol=2e-3)
