@@ -55,6 +55,7 @@ _SPIN_MODEL_WITH = {"power-law-peak": "beta", "gwtc4": "gaussian"}
 
 HyperparameterSource = Literal["kde", "resample", "fixed"]
 Normalization = Literal["tapered", "paper"]
+SecondVariable = Literal["mass_ratio", "mass_2"]
 Sampler = Literal["exact", "emcee"]
 Frame = Literal["detector", "source"]
 Method = Literal["fast", "paper"]
@@ -93,6 +94,7 @@ class PopulationConfig(Section):
 
     model: Annotated[str, _among(_SPIN_MODEL_WITH)] = "power-law-peak"
     mass_model: Annotated[str, _among(MASS_MODELS, or_own=True)] | None = None
+    mass_density_per: Annotated[SecondVariable, _one_of(SecondVariable)] | None = None
     spin_model: Annotated[str, _among(SPIN_MODELS)] | None = None
     redshift_model: Annotated[str, _among(REDSHIFT_MODELS)] = "power-law"
     cosmology: Name = DEFAULT_COSMOLOGY  # `load_config` checks it, so that reading a result does not load astropy
@@ -114,6 +116,7 @@ class PopulationConfig(Section):
 
     _optional = (
         "mass_model",
+        "mass_density_per",
         "spin_model",
         "catalogue",
         "catalogue_years",
@@ -137,6 +140,8 @@ class PopulationConfig(Section):
     def _consistent(self) -> Self:
         if self.mass_normalization == "paper" and user_code.is_reference(self.mass_model):
             raise ValueError('mass_normalization = "paper" is for the built-in mass models, and not for mass_model')
+        if self.mass_density_per and not user_code.is_reference(self.mass_model):
+            raise ValueError("mass_density_per is for a mass_model of gwpopulation's or your own")
         if self.catalogue is not None and self.catalogue_years is None:
             raise ValueError("a catalogue needs catalogue_years: the time at the detectors that its mergers stand for")
         given = [key for key in self._optional if key.startswith("catalogue") and getattr(self, key) not in (None, {})]

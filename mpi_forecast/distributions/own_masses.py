@@ -84,14 +84,13 @@ class OwnMassModel:
             raise InputError(f"{KEY}: two of the hyperparameters of {name} differ only in letter case")
         return cls(name, function, spellings, {spelling.casefold(): value for spelling, value in defaults.items()})
 
-    def density(self, hyper: Hyper, mass_1: Array, mass_ratio: Array) -> Array:
+    def density(self, hyper: Hyper, mass_1: Array, mass_ratio: Array, per: str) -> Array:
         """Return p(m1, q) per solar mass, with the function's own normalization, or refuse what is no density.
 
-        A function that reads mass_2 and not mass_ratio gives p(m1, m2), as gwpopulation's do, and p(m1, q) is m1 times
-        that.
+        The function gives that if it is a density ``per`` "mass_ratio". Per "mass_2", it gives p(m1, m2), and p(m1, q)
+        is m1 times that.
         """
-        dataset = _Dataset({"mass_1": mass_1.copy(), "mass_ratio": mass_ratio.copy(), "mass_2": mass_1 * mass_ratio})
-        values = self._call(dataset, hyper)
+        values = self.call(hyper, mass_1, mass_ratio, mass_1 * mass_ratio)
         if values.shape != mass_1.shape or values.dtype.kind not in "fiub":
             raise self.refusal(
                 hyper, f"gives {values.dtype} of shape {values.shape} for masses of shape {mass_1.shape}"
@@ -102,10 +101,11 @@ class OwnMassModel:
             value = f"negative ({values[first]:.3g})" if values[first] < 0 else str(values[first]).replace("nan", "NaN")
             place = f"mass_1 = {mass_1[first]:.4g} and mass_ratio = {mass_ratio[first]:.4g}"
             raise self.refusal(hyper, f"is {value} at {place}", "a density is finite, and 0 where there are no mergers")
-        is_per_mass_2 = "mass_2" in dataset.read and "mass_ratio" not in dataset.read
-        return values * mass_1 if is_per_mass_2 else values.astype(float)
+        return values * mass_1 if per == "mass_2" else values.astype(float)
 
-    def _call(self, dataset: _Dataset, hyper: Hyper) -> Array:
+    def call(self, hyper: Hyper, mass_1: Array, mass_ratio: Array, mass_2: Array) -> Array:
+        """Return the function's values, unchecked."""
+        dataset = _Dataset({"mass_1": mass_1.copy(), "mass_ratio": mass_ratio.copy(), "mass_2": mass_2.copy()})
         # A value that is the default is left to the function, for which it may have to be an integer.
         arguments = {own: hyper[name] for name, own in self.spellings.items() if hyper[name] != self.defaults.get(name)}
         try:

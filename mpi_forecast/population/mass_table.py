@@ -39,13 +39,13 @@ class MassTable:
     integral: float = 1.0  # of the user's density, which has been divided by this
 
     @classmethod
-    def of(cls, model: OwnMassModel, hyper: Hyper) -> Self:
-        """Find where the density lies, and tabulate it there."""
-        low, high = _limits(model, hyper)
+    def of(cls, model: OwnMassModel, hyper: Hyper, per: str) -> Self:
+        """Find where the density lies, and tabulate it there. ``per`` is as in `OwnMassModel.density`."""
+        low, high = _limits(model, hyper, per)
         span = np.log(high / low)
         reach = span * _X_CENTRES[:, None]  # ln(m1 / low)
         mass_1, mass_ratio = np.broadcast_arrays(low * np.exp(reach), np.exp(-reach * midpoints(U_EDGES)))
-        density = model.density(hyper, mass_1.ravel(), mass_ratio.ravel()).reshape(mass_1.shape)
+        density = model.density(hyper, mass_1.ravel(), mass_ratio.ravel(), per).reshape(mass_1.shape)
         values = density * mass_1 * span * mass_ratio * reach
         integral = float(values.mean(axis=0) @ np.diff(U_EDGES))
         if not 0 < integral < np.inf:
@@ -113,18 +113,26 @@ def primary_weights(tables: Array, which: Array, span: Array | float, mass_ratio
     return (u <= 1) * tables[which[:, None], np.arange(X_CELLS), _column(u)] / (reach * X_CELLS)
 
 
-def _limits(model: OwnMassModel, hyper: Hyper) -> tuple[float, float]:
-    """Return the least m2 and the greatest m1 of a density, from a lattice of masses that crowds towards q = 1."""
+def mass_lattice() -> tuple[Array, Array, Array]:
+    """Return m1 and q at points that cover all permitted masses and crowd towards q = 1, and dm1 dq for each."""
     least, greatest = MASS
     reach = np.log(greatest / least) * midpoints(np.linspace(0, 1, _SCAN_POINTS + 1))
     root_u = golden_sequence(0.5, range(_SCAN_POINTS))
     mass_1 = least * np.exp(reach)
     mass_ratio = np.exp(-reach * root_u**2)
-    density = model.density(hyper, mass_1, mass_ratio)
+    areas = 2 * np.log(greatest / least) / _SCAN_POINTS * mass_1 * mass_ratio * reach * root_u
+    return mass_1, mass_ratio, areas
+
+
+def _limits(model: OwnMassModel, hyper: Hyper, per: str) -> tuple[float, float]:
+    """Return the least m2 and the greatest m1 of a density, from its values on the `mass_lattice`."""
+    least, greatest = MASS
+    mass_1, mass_ratio, areas = mass_lattice()
+    density = model.density(hyper, mass_1, mass_ratio, per)
     if not density.any():
         raise model.refusal(hyper, f"is zero everywhere from {least:g} to {greatest:g} solar masses")
 
-    weights = density / density.max() * mass_1 * mass_ratio * reach * root_u
+    weights = density / density.max() * areas
     mass_2 = mass_1 * mass_ratio
     rising = np.argsort(mass_2)
     low = _end_of_tail(mass_2[rising], weights[rising])

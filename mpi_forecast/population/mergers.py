@@ -54,6 +54,7 @@ class ModelPopulation:
     def of(cls, model: PopulationModel, hypers: list[dict[str, float]]) -> Self:
         spins = [model.spins(hyper) for hyper in hypers]
         rates = [model.redshifts(hyper) for hyper in hypers]
+        model.warn_of_norm(hypers)
         masses = MassDistributions.of([model.masses(hyper) for hyper in hypers])
         return cls(model.config, model.cosmology, spins, rates, masses, Redshifts.of(model.cosmology, rates))
 

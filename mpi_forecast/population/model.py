@@ -17,6 +17,7 @@ from mpi_forecast.distributions.spins import SPIN_MODELS
 from mpi_forecast.errors import InputError, listed
 
 from .mass_table import X_CELLS, MassTable
+from .mass_variables import Guess
 from .masses import MassDistribution, TaperedMasses
 
 log = logging.getLogger(__name__)
@@ -42,7 +43,8 @@ class PopulationModel:
         masses = config.chosen_mass_model
         self.own_masses = OwnMassModel.load(masses) if user_code.is_reference(masses) else None
         self._tables: dict[tuple[float, ...], MassTable] = {}
-        self._has_warned_of_norm = False
+        self._density_per: str | None = config.mass_density_per  # or else guessed, with the first table
+        self._integrals_warned_of = ""
 
         others = self.spins.ranges | self.redshifts.ranges | {"rate": _RATE}
         if self.own_masses is None:
@@ -101,6 +103,23 @@ class PopulationModel:
         if count >= _MANY_TABLES:
             log.info("tabulating %s for %d sets of hyperparameters", self.own_masses.name, count)
 
+    def warn_of_norm(self, hypers: list[dict[str, float]]) -> None:
+        """Say how the number of mergers differs from gwpopulation's, if a user's density does not integrate to 1."""
+        own = self.own_masses
+        if own is None:
+            return
+        tables = [self._table(own, hyper) for hyper in hypers]
+        integrals = np.array([table.integral for table in tables])
+        if abs(integrals - 1).max() > _NORM_TOLERANCE and _extent(integrals) != self._integrals_warned_of:
+            self._integrals_warned_of = _extent(integrals)
+            log.warning(
+                "%s: %s integrates to %s, and is scaled to 1, so that rate counts all mergers. This run has %s times "
+                "the mergers of gwpopulation, whose rate multiplies the density as it is; multiply a rate from there "
+                "by the integral. If the density is meant to be normalized, see whether it has features narrower than "
+                "the table's cells, %.1f%% in mass",
+                *(KEY, own.name, _extent(integrals), _extent(1 / integrals), 100 * tables[0].span / X_CELLS),
+            )
+
     def mass_moments(self, hypers: list[dict[str, float]]) -> Array:
         """Return `MassTable.moments` as [realization, moment] for a user's density, and else an empty array."""
         own = self.own_masses
@@ -114,18 +133,19 @@ class PopulationModel:
     def _table(self, own: OwnMassModel, hyper: Hyper) -> MassTable:
         values = _values(own, hyper)
         if values not in self._tables:
-            self._tables[values] = MassTable.of(own, hyper)
-            self._warn_of_norm(own, self._tables[values])
+            if self._density_per:
+                self._tables[values] = MassTable.of(own, hyper, self._density_per)
+            else:
+                guess = Guess.of(own, hyper)
+                self._tables[values] = MassTable.of(own, hyper, guess.per)  # which may refuse it
+                self._density_per = guess.per
+                guess.announce(own.name)
         return self._tables[values]
 
-    def _warn_of_norm(self, own: OwnMassModel, table: MassTable) -> None:
-        if abs(table.integral - 1) > _NORM_TOLERANCE and not self._has_warned_of_norm:
-            self._has_warned_of_norm = True
-            log.warning(
-                "%s: %s integrates to %.3g, and is scaled to 1, so that rate counts all mergers. If it is meant to be "
-                "normalized already, see whether it has features narrower than the table's cells, %.1f%% in mass",
-                *(KEY, own.name, table.integral, 100 * table.span / X_CELLS),
-            )
+
+def _extent(values: Array) -> str:
+    """Return "0.3 to 0.4" for the least and the greatest value, or one number if they print the same."""
+    return " to ".join(dict.fromkeys(f"{value:.3g}" for value in (values.min(), values.max())))
 
 
 def _values(own: OwnMassModel, hyper: Hyper) -> tuple[float, ...]:

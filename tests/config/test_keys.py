@@ -111,6 +111,7 @@ CHANGES = {
 TESTED_ELSEWHERE = {
     "output.checkpoint_seconds": "test_kills.py",
     "output.writer": "test_mpi.py",
+    "population.mass_density_per": "test_own_masses.py",
     "population.skip_bad_rows": "test_columns.py",
     "waveforms.files.NAME": "test_surrogates.py",
 }

@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import logging
+import re
 import sys
 
 import numpy as np
@@ -16,7 +17,7 @@ from mpi_forecast.config.load import load_config
 from mpi_forecast.population import mcmc
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.waveforms.approximants import Models
-from support import ROOT
+from support import DATA, ROOT
 from support.draws import UNLIKELY, assert_follow, cdf_of, draw_hyperparameters, drawn
 from support.needs import need_package
 from support.own_code import SPINS_AND_RATE, TWINS, twins
@@ -258,6 +259,7 @@ def test_what_is_no_density_is_refused_before_any_waveform(body, arguments, caus
         ({"population.mass_model": "support.own_code:stat"}, "the module support.own_code has no stat; choose from"),
         ({"population.mass_model": "support.own_code:TWINS"}, "is a dict, and cannot be called"),
         ({"population.mass_model": "support.own_code.twins"}, "did you mean support.own_code:twins?"),
+        ({"population.mass_model": "gwtc4", "population.mass_density_per": "mass_2"}, "is for a mass_model of"),
         ({"population.spin_model": "gauss"}, "did you mean gaussian?"),
     ],
 )
@@ -287,10 +289,69 @@ def test_without_gwpopulation_its_models_are_refused_and_others_run(refused, tmp
 )
 def test_doubtful_densities_get_a_warning(body, arguments, warning, tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("mpi_forecast"), "propagate", True)
-    masses = model_of({"population.mass_model": written(tmp_path, body, arguments)}).masses({"lamb": 0})
+    model = model_of({"population.mass_model": written(tmp_path, body, arguments)})
+    model.warn_of_norm([{"lamb": 0}])
+    masses = model.masses({"lamb": 0})
     assert warning in caplog.text
     assert bool(warning) == bool(caplog.text)
     assert (masses.low, masses.high) == pytest.approx((10, 40), rel=0.002)
+
+
+@pytest.fixture
+def logged(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("mpi_forecast"), "propagate", True)
+    caplog.set_level(logging.INFO, "mpi_forecast")
+    return caplog
+
+
+def mean_primary(settings, **hyper):
+    masses = model_of(settings).masses(hyper)
+    return masses.mass_ratio_densities(RATIO[0], (1,)).sum() / masses.mass_ratio_densities(RATIO[0], (0,)).sum()
+
+
+@pytest.mark.parametrize("name", ["by_masses", "by_ratio", "after_copy"])
+def test_a_density_of_both_masses_is_guessed_aloud_or_stated(name, logged):
+    """p(m1, m2) goes as m1^-4 for 5 < m2 < m1 < 60, so p(m1) goes as m1^-4 (m1 - 5)."""
+    mass = np.linspace(5, 60, 10_000)
+    marginal = mass**-4 * (mass - 5)
+    settings = {"population.mass_model": f"{DATA}/cases/pairing:{name}"}
+    for per, weights in (("mass_2", marginal), ("mass_ratio", marginal / mass)):
+        stated = mean_primary(settings | {"population.mass_density_per": per}, k=2)
+        assert stated == pytest.approx(np.average(mass, weights=weights), rel=0.002)
+    assert not logged.text
+    assert mean_primary(settings, k=2) == pytest.approx(12.84, abs=0.03)
+    assert [record.levelname for record in logged.records] == ["WARNING"]
+    assert "is guessed to be p(m1, m2)" in logged.text
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ("return box", "is taken for p(m1, q), as which it integrates to 1"),
+        ("return box / m", "is taken for p(m1, m2), as which it integrates to 1"),
+        ("return 3 * box", "is guessed to be p(m1, q)"),
+        ('return q * (m < 40) * np.clip(dataset["mass_2"] - 5, 0, 4)', "is guessed to be p(m1, q)"),
+        ('return (m < 40) * (dataset["mass_2"] > 5)', "is guessed to be p(m1, m2)"),
+    ],
+)
+def test_the_kind_of_a_density_is_always_said(body, said, logged, tmp_path):
+    model_of({"population.mass_model": written(tmp_path, body)}).masses({})
+    assert said in logged.text
+
+
+@pytest.mark.slow
+def test_the_warning_gives_the_ratio_to_gwpopulations_number_of_mergers(logged):
+    """For p(m) = m^-alpha and m^-beta on [5, 50], the density integrates to 2 P(m1 > m2)."""
+    need_package("gwpopulation")
+    mass = np.geomspace(5, 50, 100_000)
+    integral = 2 * np.trapezoid(mass**-3 * 2 / (5**-2 - 50**-2) * np.log(mass / 5) / np.log(10), mass)
+    model = model_of({"population.mass_model": "power_law_primary_secondary_independent"})
+    model.warn_of_norm([{"alpha": alpha, "beta": 1, "mmin": 5, "mmax": 50} for alpha in (1, 3)])
+    least, most = map(float, re.search(r"integrates to (\S+) to (\S+),", logged.text).groups())
+    assert (least, most) == pytest.approx((integral, 1), rel=0.01)
+    assert float(re.search(r"has \S+ to (\S+) times the mergers", logged.text)[1]) == pytest.approx(
+        1 / integral, rel=0.01
+    )
 
 
 def test_too_many_tables_are_refused_before_the_first(tmp_path):
