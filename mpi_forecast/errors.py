@@ -93,4 +93,6 @@ def describe(error: BaseException) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}"
+    if isinstance(error, SystemExit):
+        return f"SystemExit: it called sys.exit({'' if error.code is None else short_repr(error.code)})"
     return " ".join(f"{type(error).__name__}: {error}".split())

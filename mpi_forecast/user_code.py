@@ -85,8 +85,8 @@ def imported(name: str, key: str, folder: str = "") -> ModuleType:
     except (Exception, SystemExit) as error:  # a user's module may do anything
         if not folder and isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
             raise InputError(
-                f"{key}: there is no module {error.name}; install it or, if it is your own, put its file beside the "
-                "config or in the working folder"
+                f"{key}: there is no module {error.name}; install it or, if it is your own, name its folder, as in "
+                f'"folder/{name}:name"'
             ) from None
         raise InputError(f"{key}: importing {name} failed with {describe_failure(error)}") from None
     origin = getattr(module, "__file__", None) or "Python itself"

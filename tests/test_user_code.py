@@ -9,12 +9,13 @@ import h5py
 import pytest
 
 import mpi_forecast as mf
+from mpi_forecast.config.load import load_config
 from mpi_forecast.pipelines.snr.worker import SnrWorker
 from support import DATA
-from support.mpi import stack
+from support.mpi import own_messages, stack
 from support.stand_in import stand_in_for_chains
 from support.stopping import signal_at_call, stop_at_once
-from support.studies import TOY, assert_same_contents, reference_events, rows
+from support.studies import TOY, assert_same_contents, reference_events, rows, set_flags
 
 CODE = """
 from pathlib import Path
@@ -128,6 +129,26 @@ def test_a_run_resumes_after_its_folder_has_moved_but_not_after_its_code_has_cha
     assert_same_contents("moved/out.h5", "unbroken.h5")
     edit(code, "1.0 * mode", "1.1 * mode")
     assert "has changed" in cli(*command, status=2).err
+
+
+def test_a_setting_finds_a_module_beside_the_config_unless_the_working_folder_has_one(module, cli, tmp_path):
+    setting = {"waveforms.model": f"{module}:rest"}
+    cli("run", "study/study.toml", "-o", "out.h5", "--dry-run", *set_flags(setting))
+    (tmp_path / f"{module}.py").touch()
+    assert load_config("study/study.toml", setting).waveforms.model == f"{tmp_path}/{module}:rest"
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_a_model_that_exits_fails_the_run_and_gets_no_fallback(ranks, module, cli, tmp_path):
+    edit(tmp_path / "study" / f"{module}.py", "times, modes = toy_modes(binary, length)", "raise SystemExit")
+    command = "run", "study/study.toml", "-o", "out.h5", "--set", "waveforms.fallback=support.own_code:TOY"
+    if ranks == 1:
+        printed = cli(*command, status=1).err
+    else:
+        printed = stack("wheel").forecast(ranks, *command, cwd=tmp_path, status=1)
+    (message,) = own_messages(printed)
+    assert f"even is broken, so no fallback is tried: SystemExit: it called sys.exit() ({module}.py, line" in message
+    assert not (tmp_path / "out.h5").exists()
 
 
 def test_doctor_loads_it(module, cli):

@@ -41,12 +41,14 @@ _LOOSE_VALUE = re.compile(r"(?i)(=\s*)(true|false|[-+]?\d+\.?\d*d[-+]?\d+)(?=\s*
 def load_config(source: ConfigSource | None = None, settings: Settings | None = None) -> Config:
     """Return the config in a file, a shipped config by name, or the defaults for None, with the settings applied.
 
-    Paths in a file are relative to that file; paths in ``settings`` are relative to the working folder.
+    Paths in a file are relative to that file; paths in ``settings`` are relative to the working folder. A module
+    that either names is looked for there first, and then in the other folder.
     """
     settings = settings or {}
     data = starting_definitions()
-    if source is not None:
-        for key, value in _read_config_file(_find(source)).items():
+    path = None if source is None else _find(source)
+    if path:
+        for key, value in _read_config_file(path).items():
             if key in _DEFINITIONS and isinstance(value, dict):
                 data[key] |= {spelled_as(name, data[key]): entry for name, entry in value.items()}
             else:
@@ -57,6 +59,8 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
     complete_definitions(data)
     _spell_as_libraries_do(_table_under(data, "population"))
     _make_paths_absolute(data, Path())
+    if path:
+        _locate_modules(data, path.parent)
     return _validated(data, settings, "" if source is None else f"{source}: ")
 
 
@@ -211,9 +215,13 @@ def _references(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
             yield table, key
 
 
-def _make_paths_absolute(data: dict[str, Any], folder: Path) -> None:
+def _locate_modules(data: dict[str, Any], folder: Path) -> None:
     for table, key in _references(data):
         table[key] = user_code.located(table[key], folder)
+
+
+def _make_paths_absolute(data: dict[str, Any], folder: Path) -> None:
+    _locate_modules(data, folder)
     for table, key in _path_slots(data):
         value = table.get(key)
         if not isinstance(value, str) or value.startswith(_BUILT_IN):

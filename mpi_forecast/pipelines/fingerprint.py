@@ -73,7 +73,7 @@ class Fingerprint:
         self._met: dict[int, object] = {}  # the objects seen so far; holding them keeps their ids from being reused
         try:
             self._add_callable(function)
-        except Exception:  # a user's objects may do anything when they are looked at
+        except (Exception, SystemExit):  # a user's objects may do anything when they are looked at
             self.firm = {}
             self.loose = {"a way that cannot be checked": uuid4().hex}
 

@@ -20,7 +20,7 @@ from .registry import CHOICES, PAPER_SPLIT_MASS_RATIO, Entry
 from .whole_band import WholeBandSource, WholeWaveform
 
 # These errors are no property of a binary, so a fallback would only hide them.
-_FAULTS = (NameError, ImportError, SyntaxError, MemoryError)
+_FAULTS = (NameError, ImportError, SyntaxError, MemoryError, SystemExit)
 
 
 class WaveformKeys(Protocol):
@@ -163,7 +163,7 @@ class Models:
         return f"no waveform for {binary} ({'; '.join(causes)}){remedy}"
 
 
-def _describe_failure(error: Exception) -> str:
+def _describe_failure(error: BaseException) -> str:
     """Describe a model's error, with its line in the user's code. A plain ValueError is the model's own message."""
     return str(error) if type(error) is ValueError else user_code.describe_failure(error)
 
