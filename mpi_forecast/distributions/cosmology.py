@@ -1,7 +1,7 @@
-"""Distances and volumes in one of astropy's named cosmologies. Astropy is slow to load, so it is imported late."""
+"""Distances and volumes in a named cosmology: astropy's or LAL's. Astropy is slow to load, so it is imported late."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,17 +9,30 @@ from mpi_forecast.arrays import Array, interpolate_evenly, midpoints
 from mpi_forecast.errors import InputError, short_repr, suggestion
 
 DEFAULT_COSMOLOGY = "Planck15"
+_LALS = "Planck15_LAL"  # as bilby and the GWTC-4 releases name it
 _BINS = 2048
 
 
 def cosmology_named(name: str) -> str:
-    """Return astropy's spelling of the name of one of its cosmologies, or refuse the name."""
+    """Return the usual spelling of a cosmology's name, or refuse the name."""
     from astropy.cosmology import available
 
-    for known in available:
+    names = [*available, _LALS]
+    for known in names:
         if known.casefold() == name.casefold():
             return str(known)
-    raise InputError(f"population.cosmology: {short_repr(name)} is not one of astropy's; {suggestion(name, available)}")
+    raise InputError(f"population.cosmology: {short_repr(name)} is not one of astropy's; {suggestion(name, names)}")
+
+
+def _universe(name: str) -> Any:
+    """Return astropy's object for a cosmology's name.
+
+    LAL's is flat and has no radiation, with H0 = 67.90 km/s/Mpc and Omega_m = 0.3065: its H0_SI and OMEGA_M.
+    """
+    from astropy import cosmology
+
+    name = cosmology_named(name)
+    return cosmology.FlatLambdaCDM(H0=67.90, Om0=0.3065) if name == _LALS else getattr(cosmology, name)
 
 
 @dataclass(frozen=True)
@@ -34,11 +47,9 @@ class Cosmology:
     def up_to(cls, z_max: float, name: str) -> Self:
         """Tabulate Dc = the integral of c dz / H(z), DL = (1 + z) Dc and Vc = 4 pi Dc^3 / 3, with astropy's H(z).
 
-        The last two hold in flat space, which all of astropy's named cosmologies have.
+        The last two hold in flat space, which all of the named cosmologies have.
         """
-        from astropy import cosmology
-
-        universe = getattr(cosmology, cosmology_named(name))
+        universe = _universe(name)
         if not universe.is_flat:
             raise InputError(f"population.cosmology: {name} is not flat")
         redshifts = z_max * np.linspace(0, 1, _BINS + 1) ** 2

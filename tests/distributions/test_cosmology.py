@@ -1,5 +1,6 @@
 """The cosmology against astropy's own integrals, and wherever a config's choice has to arrive."""
 
+import lal
 import numpy as np
 import pytest
 from astropy import cosmology as astropy_cosmology
@@ -28,6 +29,16 @@ def test_distances_and_the_number_of_mergers_against_astropy(name, z_max):
     expected, _ = integrate.quad(lambda z: (1 + z) ** 0.5 * theirs.differential_comoving_volume(z).value, 0, z_max)
     mergers = mergers_per_year(ours, PowerLawRate({"lamb": 1.5, "rate": 20}))
     assert mergers.weights.sum() == pytest.approx(80e-9 * np.pi * expected, rel=1e-4)
+
+
+def test_lals_cosmology_has_lals_distances_and_volumes():
+    name = load_config(None, {"population.cosmology": "planck15_lal"}).population.cosmology
+    assert name == "Planck15_LAL"
+    ours, theirs = Cosmology.up_to(10, name), lal.CreateDefaultCosmologicalParameters()
+    z = np.array([0.01, 0.3, 2, 9])
+    expected = [lal.LuminosityDistance(theirs, each) for each in z]
+    np.testing.assert_allclose(ours.luminosity_distance(z), expected, rtol=2e-5)
+    assert ours.volumes.sum() == pytest.approx(lal.ComovingVolume(theirs, 10) / 1e9, rel=1e-4)
 
 
 def test_a_run_of_a_model_or_of_a_catalogue_has_its_distances(tmp_path):
