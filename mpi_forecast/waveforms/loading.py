@@ -1,11 +1,13 @@
 """From an entry of the registry to a model, with one clear message for whatever the installation lacks."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import lalsimulation
 
 from mpi_forecast.errors import InputError, describe
+from mpi_forecast.software import package_version
 
 from .model import Model
 from .registry import Entry
@@ -19,7 +21,12 @@ class BuiltInModel(Model):
 
 
 def why_outdated(entry: Entry) -> str | None:
-    """Return why the installed LAL must not make this model, with the remedy, or None if it may."""
+    """Return why the installed LAL or package must not make this model, with the remedy, or None if it may."""
+    package = entry.package
+    installed = package_version(package.name) if package else None
+    if package and installed and tuple(map(int, re.findall(r"\d+", installed))) < package.least:
+        least_release = ".".join(map(str, package.least))
+        return f"{package.name} {installed} has an earlier {entry.name}; install {least_release} or later"
     version = lalsimulation.__version__  # not lalsuite's, which a conda installation lacks
     least = entry.least_lal
     if least is None or int(version.partition(".")[0]) >= least.lalsimulation:

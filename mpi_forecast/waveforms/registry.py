@@ -26,6 +26,7 @@ class Package(NamedTuple):
     name: str  # as pip knows it
     advice: str  # on how to install it
     command: str = ""  # for a shell, if no extra is enough; the tests' environment is made with it
+    least: tuple[int, ...] = ()  # the first release that gives the model as it is documented
 
     @property
     def remedy(self) -> str:
@@ -105,6 +106,7 @@ _PYSEOBNR = Package(
     "with GSL, a C++ compiler and swig 4.3 or earlier, run",
     "pip install 'setuptools>=75,<81' setuptools_scm && pip install --no-build-isolation pygsl_lite && "
     "pip install 'pyseobnr>=0.3.7'",
+    least=(0, 3, 7),  # earlier ones leave out the asymmetries between m and -m unless asked
 )
 
 _ENTRIES = (
@@ -173,6 +175,7 @@ _ENTRIES = (
         package=_GWSURROGATE,
         file_url="https://zenodo.org/record/3348115/files/NRSur7dq4.h5",
         longest=4300,
+        highest_reference=0.0639,  # gwsurrogate's limit is an orbital M omega of 0.201
         earliest_reference=4300,
     ),
     Entry(
@@ -181,6 +184,7 @@ _ENTRIES = (
         domain=Domain(min_mass_ratio=1 / 8, precessing=False),
         package=_GWSURROGATE,
         file_url="https://zenodo.org/record/3348115/files/NRHybSur3dq8.h5",
+        earliest_reference=1e6,  # it is sampled every 1 M from there
     ),
 )
 BUILT_IN = {entry.name: entry for entry in _ENTRIES}

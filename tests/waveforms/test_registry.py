@@ -74,3 +74,11 @@ def test_results_record_the_versions_of_the_models_packages(monkeypatch):
 def test_a_surrogate_that_is_too_short_is_refused(name, longest):
     with pytest.raises(mf.InputError, match=f"waveforms.length: {name} is only {longest} M long"):
         mf.binary_modes(mf.Binary(1.0), {"waveforms.model": name, "waveforms.length": longest + 1})
+
+
+@pytest.mark.parametrize(("version", "is_refused"), [("0.3.6", True), ("0.2.11.post2", True), ("0.3.10", False)])
+def test_a_pyseobnr_whose_modes_are_symmetric_is_refused(version, is_refused, monkeypatch, refused, tmp_path):
+    monkeypatch.setattr("mpi_forecast.waveforms.loading.package_version", lambda _: version)
+    monkeypatch.setitem(sys.modules, "pyseobnr.generate_waveform", None)  # so that a later one is refused as missing
+    message = refused("run", "quickstart", "-o", tmp_path / "out.h5", "--set", "waveforms.model=SEOBNRv5PHM")
+    assert (f"pyseobnr {version} has an earlier SEOBNRv5PHM; install 0.3.7 or later" in message) == is_refused

@@ -54,6 +54,36 @@ def test_the_bodies_lie_on_the_x_axis_at_the_reference_frequency(name, reference
     assert abs(np.angle(np.exp(1j * phase))) < 0.12
 
 
+@pytest.mark.parametrize("reference", [0.005, 0.007])
+def test_the_hybrid_has_gwsurrogates_phase_for_a_reference_frequency_before_its_start(reference, paths):
+    import gwsurrogate
+
+    modes = modes_of("NRHybSur3dq8", replace(UPRIGHT, reference_frequency=reference), paths)
+    surrogate = gwsurrogate.LoadSurrogate(str(paths["waveforms.files.NRHybSur3dq8"]))
+    early = np.arange(-19000.0, 100)
+    _, theirs, _ = surrogate(2.5, UPRIGHT.spin_1, UPRIGHT.spin_2, f_low=0, f_ref=reference, times=early)
+    assert files.orbital_frequency(modes.times[0]) / np.pi > reference
+    for mode in ((2, 2), (2, 1)):
+        # Each aligns at its nearest sample, and the samples of 1 M may differ by a fraction.
+        assert abs(np.angle(modes[mode][:4000] / theirs[mode][early >= -4300][:4000])).max() < 0.1
+
+
+def test_nrsur7dq4_takes_reference_frequencies_up_to_gwsurrogates_limit(paths):
+    assert modes_of("NRSur7dq4", replace(UPRIGHT, reference_frequency=0.0639), paths)[2, 2].any()
+    with pytest.raises(mf.WaveformError, match=r"takes reference frequencies from .* to 0\.0639"):
+        modes_of("NRSur7dq4", replace(UPRIGHT, reference_frequency=0.0641), paths)
+
+
+def test_files_under_lals_names_are_read_if_they_are_gwsurrogates(paths, tmp_path):
+    (tmp_path / "NRSur7dq4_v1.0.h5").symlink_to(paths["waveforms.files.NRSur7dq4"])
+    renamed = modes_of("NRSur7dq4", UPRIGHT, {"waveforms.files.NRSur7dq4": tmp_path / "NRSur7dq4_v1.0.h5"})
+    np.testing.assert_array_equal(renamed.data, modes_of("NRSur7dq4", UPRIGHT, paths).data)
+    for name, cause in (("NRHybSur3dq8_lal_v1.0.h5", "LAL's layout"), ("NRHybSur3dq8_CCE.h5", "to be named")):
+        (tmp_path / name).symlink_to(paths["waveforms.files.NRHybSur3dq8"])
+        with pytest.raises(mf.InputError, match=f"{cause}.*; download https"):
+            modes_of("NRHybSur3dq8", UPRIGHT, {"waveforms.files.NRHybSur3dq8": tmp_path / name})
+
+
 @pytest.mark.parametrize(
     ("spin_1", "spin_2", "expected"), [((0.5, 0, 0), (0, 0, 0), 0.05), ((0, 0.5, 0), (0.5, 0, 0), 0)]
 )
