@@ -4,6 +4,7 @@ import errno
 import fcntl
 import logging
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +18,8 @@ from .reading import files_in, is_lost
 log = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 512  # the unit of st_blocks
+LOCK_WAIT_SECONDS = 5.0  # the ranks of an aborted job, and so its lock, may outlive their launcher
+_LOCK_POLL_SECONDS = 0.1
 
 
 class Checkpoints:
@@ -71,7 +74,7 @@ class Checkpoints:
     def locked(self) -> Iterator[None]:
         """Make the folder and keep other jobs out of it; then remove it, unless it holds work.
 
-        The system drops the lock if its holder dies.
+        The system drops the lock if its holder dies. A job that finds it held waits a few seconds for that.
         """
         descriptor = self._acquire()
         try:
@@ -85,6 +88,7 @@ class Checkpoints:
             os.close(descriptor)
 
     def _acquire(self) -> int:
+        deadline = time.monotonic() + LOCK_WAIT_SECONDS
         while True:
             try:
                 self.folder.mkdir(exist_ok=True)
@@ -96,7 +100,10 @@ class Checkpoints:
             except OSError as error:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     os.close(descriptor)
-                    raise InputError(f"{self.output}: another run is writing it") from None
+                    if time.monotonic() >= deadline:
+                        raise InputError(f"{self.output}: another run is writing it") from None
+                    time.sleep(_LOCK_POLL_SECONDS)
+                    continue
                 log.warning(
                     "%s has no file locks (%s): a second run on this output would not be refused",
                     self.folder,

@@ -78,7 +78,10 @@ def test_a_killed_run_resumes_to_the_unbroken_answer(writer, trial, unbroken, tm
         assert finished or not any(each["batches"] for each in mf.open_result(tmp_path / "out.h5").provenance["ranks"])
 
 
-def test_a_signal_to_one_rank_checkpoints_all_and_a_second_run_is_kept_out(unbroken, tmp_path, refused, cli):
+def test_a_signal_to_one_rank_checkpoints_all_and_a_second_run_is_kept_out(
+    unbroken, tmp_path, refused, cli, monkeypatch
+):
+    monkeypatch.setattr("mpi_forecast.checkpoints.folder.LOCK_WAIT_SECONDS", 0.2)
     with stack("wheel").start(2, "-m", "mpi_forecast", *command(tmp_path, **{"output.checkpoint_seconds": 1e6})) as job:
         wait_until(lambda: len(list(tmp_path.glob("out.h5.checkpoints/*.rows"))) == 2)
         ranks = ranks_of(job)

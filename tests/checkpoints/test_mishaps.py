@@ -4,6 +4,8 @@ import errno
 import os
 import re
 import shutil
+import threading
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,13 +16,14 @@ import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.bayesian.inference import basis
+from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.pipelines.analyse.worker import ChainWorker
 from mpi_forecast.pipelines.fingerprint import Fingerprint
 from mpi_forecast.pipelines.run.worker import RunWorker
 from mpi_forecast.population import plan
 from mpi_forecast.report import figures
 from mpi_forecast.results.finite_count import sampling_warnings
-from support import studies
+from support import DATA, studies
 from support.mpi import stack
 from support.stand_in import stand_in_for_chains
 from support.stopping import signal_at_call, stop_at_once
@@ -326,3 +329,13 @@ def test_a_scenario_with_the_name_of_a_guide_keeps_its_place_in_the_legend(name,
         return [text.get_text() for legend in legends for text in legend.get_texts()]
 
     assert labels(name) == [name if label == "plain" else label for label in labels("plain")]
+
+
+def test_a_job_waits_for_the_lock_of_one_that_is_ending(cli, tmp_path):
+    ending = ExitStack()
+    ending.enter_context(Checkpoints(tmp_path / "out.csv").locked())
+    timer = threading.Timer(1.5, ending.close)
+    timer.start()
+    cli("snr", DATA / "cases" / "events_aligned.csv", "--network", "O5", "-o", tmp_path / "out.csv")
+    timer.join()
+    assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
