@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# A forecast, its analysis, its systematics, or the SNRs of your own events, on every core of up to four nodes.
+# A forecast, its analysis, its systematics, or the SNRs of your own events, with all cores and memory of up to four nodes.
 # Five minutes before its time limit, it checkpoints and requeues itself.
 # Usage: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch CONFIG OUT.h5 [RUN OPTION]...
 #    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --analyse OUT.h5 [ANALYSE OPTION]...
@@ -9,6 +9,7 @@
 #SBATCH --job-name=mpi-forecast
 #SBATCH --nodes=1-4
 #SBATCH --exclusive
+#SBATCH --mem=0
 #SBATCH --threads-per-core=1
 #SBATCH --time=01:00:00
 #SBATCH --signal=USR1@300
@@ -26,12 +27,24 @@ shift 2
 export PATH="${MPI_FORECAST_ENV:-$SLURM_SUBMIT_DIR/.venv-cluster}/bin:$PATH"
 
 # A job that was submitted from within another has that one's variables, wherever it has none of its own.
-unset SLURM_NTASKS SLURM_NPROCS SLURM_NTASKS_PER_NODE SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_TRES_PER_TASK
-unset SLURM_DISTRIBUTION "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_PER@}" "${!SLURM_STEP@}" "${!SLURM_PTY@}"
+# Its own request is in its record.
+record=$(scontrol show job "$SLURM_JOB_ID")
+requested() { sed -n "s|.* $1=\([0-9]*\).*|\1|p" <<<"$record" | head -n 1; }
+# The sum of a list like 32(x3),16, with each node's number divided by $2.
+total() { echo $(($(sed -E "s|([0-9]+)(\(x([0-9]+)\))?|\1/${2:-1}*\3|g; s/\*(,|$)/\1/g; s/,/+/g" <<<"$1"))); }
+cpus=$(requested CPUs/Task)
+cpus=${cpus:-1}
+tasks=$(total "$SLURM_TASKS_PER_NODE")
+# From 23.02 on, SLURM takes that from an inherited SLURM_NTASKS_PER_NODE, unless the job asks for a number of tasks.
+# If it does not, its record has no more than one task a node.
+if [ "$(requested NtasksPerN:B:S:C)" = 0 ] && ((tasks == ${SLURM_NTASKS_PER_NODE:-0} * SLURM_JOB_NUM_NODES)); then
+    asked=$(requested NumTasks)
+    ((${asked:-0} > SLURM_JOB_NUM_NODES)) || tasks=$(total "$SLURM_JOB_CPUS_PER_NODE" "$cpus")
+fi
+unset "${!SLURM_NTASKS@}" SLURM_NPROCS SLURM_CPUS_PER_TASK SRUN_CPUS_PER_TASK SLURM_HINT "${!SLURM_TRES@}"
+unset SLURM_DISTRIBUTION SLURM_ARBITRARY_NODELIST "${!SLURM_CPU_BIND@}" "${!SLURM_MEM_@}" "${!SLURM_STEP@}" "${!SLURM_PTY@}"
+unset SLURM_GRES SLURM_CPUS_PER_GPU "${!SLURM_GPUS@}"
 unset PMI_FD PMI_JOBID PMI_RANK PMI_SIZE PMIX_RANK PMIX_NAMESPACE "${!PMIX_SERVER@}"
-# This one is always the job's own. It looks like 32(x3),16.
-tasks=$(($(sed 's/(x/*/g; s/)//g; s/,/+/g' <<<"$SLURM_TASKS_PER_NODE")))
-cpus=$(scontrol show job "$SLURM_JOB_ID" | sed -n 's|.* CPUs/Task=\([0-9]*\).*|\1|p' | head -n 1)
 
 # With the wrong plugin, srun starts copies of rank 0. SLURM_MPI_TYPE overrides this choice.
 if [ -z "${SLURM_MPI_TYPE:-}" ]; then
@@ -43,7 +56,7 @@ if [ -z "${SLURM_MPI_TYPE:-}" ]; then
 fi
 
 # Without --kill-on-bad-exit, the others might wait for ever for a rank that was killed.
-srun --ntasks="$tasks" --cpus-per-task="${cpus:-1}" --kill-on-bad-exit=1 mpi-forecast "${job[@]}" --resume "$@"
+srun --ntasks="$tasks" --cpus-per-task="$cpus" --kill-on-bad-exit=1 mpi-forecast "${job[@]}" --resume "$@"
 status=$?
 
 # 75: stopped after a checkpoint. 138: SIGUSR1 came before Python had started.

@@ -37,6 +37,7 @@ if $analyse; then
     mass_model=$(value_of population.mass_model)
 fi
 
+unset SLURM_NTASKS_PER_NODE # of a job that this shell is in; SLURM would count the new job's tasks by it
 submit() { sbatch --parsable "$@" | cut -d ';' -f 1; }
 last=$(submit "$@" "$jobs/forecast.sbatch" "$config" "$output")
 submitted="the forecast as job $last"

@@ -1,5 +1,6 @@
 """environment.yml gives MPI and parallel HDF5 with no compiler. This downloads the packages, as a user would."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -20,6 +21,17 @@ def output_of(*command, **options):
     return done.stdout + done.stderr
 
 
+def users_own_channel(folder):
+    """Return a .condarc whose channel offers newer packages. They have no files, so to choose one is to fail."""
+    for subdir, names in (("noarch", ("mpi4py", "numba", "pip")), ("linux-64", ()), ("linux-aarch64", ())):
+        newer = {"version": "99", "build": "0", "build_number": 0, "depends": [], "subdir": subdir}
+        packages = {f"{name}-99-0.tar.bz2": newer | {"name": name} for name in names}
+        (folder / "channel" / subdir).mkdir(parents=True)
+        (folder / "channel" / subdir / "repodata.json").write_text(json.dumps({"packages": packages}))
+    (folder / ".condarc").write_text(f"channels: [{(folder / 'channel').as_uri()}]\nchannel_priority: disabled\n")
+    return folder / ".condarc"
+
+
 def test_ranks_in_that_environment_write_in_parallel_and_give_our_answers(small_run, tmp_path):
     if shutil.which("micromamba"):
         create = "micromamba", "create", "--yes"
@@ -29,7 +41,7 @@ def test_ranks_in_that_environment_write_in_parallel_and_give_our_answers(small_
         pytest.skip("needs micromamba or conda")
     prefix = tmp_path / "env"
     no_compiler = dict.fromkeys(("CC", "CXX", "FC"), "false")
-    environment = os.environ | no_compiler | {"CONDA_CHANNELS": "conda-forge"}  # and none of the user's own channels
+    environment = os.environ | no_compiler | {"CONDARC": str(users_own_channel(tmp_path))}
     try:
         output_of(*create, "--prefix", prefix, "--file", ROOT / "environment.yml", env=environment)
 

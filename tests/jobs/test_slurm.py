@@ -161,6 +161,9 @@ def test_the_options_of_sbatch_decide_the_number_of_ranks(option, tasks, slurm, 
     (tmp_path / "bin" / "mpi-forecast").chmod(0o755)
     inherited = {"SLURM_NTASKS": "3", "SLURM_CPUS_PER_TASK": "3", "SRUN_CPUS_PER_TASK": "3", "SLURM_MPI_TYPE": "none"}
     script = ROOT / "jobs" / "forecast.sbatch", "config", "out.h5"
-    slurm("sbatch", "--output=log", option, *script, cwd=tmp_path, MPI_FORECAST_ENV=str(tmp_path), **inherited)
+    inherited |= {"SLURM_NTASKS_PER_NODE": "3", "SLURM_NTASKS_PER_GPU": "3", "SLURM_GPUS": "1", "SLURM_GRES": "gpu:1"}
+    options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(tmp_path)} | inherited
+    job = slurm("sbatch", "--parsable", "--output=log", option, *script, **options).strip()
     slurm.wait_for_all_jobs()
     assert (tmp_path / "log").read_text().splitlines().count("rank") == tasks
+    assert "mem=2000M" in slurm("scontrol", "show", "job", job)  # the whole node's

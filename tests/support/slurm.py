@@ -12,7 +12,7 @@ from .hosts import ADDRESSES, OVER_TCP
 from .mpi import ENVIRONMENT, PATIENCE, wait_until
 from .needs import need, need_program
 
-# Like many sites, it ends a step when one task fails, and counts hyperthreads as CPUs.
+# Like many sites, it ends a step when one task fails, counts hyperthreads as CPUs, and allots memory.
 CONFIG = """
 ClusterName=test
 SlurmctldHost={controller}
@@ -33,7 +33,8 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
 SelectType=select/cons_tres
-SelectTypeParameters=CR_Core
+SelectTypeParameters=CR_Core_Memory
+DefMemPerCPU=100
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 SlurmdTimeout=10
@@ -45,7 +46,7 @@ ReturnToService=2
 {nodes}
 PartitionName=main Nodes=ALL Default=YES State=UP
 """
-_NODE = "NodeName={} NodeHostname={} NodeAddr={} Sockets=1 CoresPerSocket={} ThreadsPerCore=2\n"
+_NODE = "NodeName={} NodeHostname={} NodeAddr={} Sockets=1 CoresPerSocket={} ThreadsPerCore=2 RealMemory=2000\n"
 
 
 @dataclass(frozen=True)
