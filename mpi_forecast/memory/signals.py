@@ -176,8 +176,8 @@ def without_memory(modes: Modes) -> Modes:
 
     Raises ValueError if the modes do not show their displacement memory with either sign.
     """
-    present = modes.data.any(axis=1, keepdims=True)
-    rows = len(present)
+    present: Array = np.asarray(modes.data.any(axis=1, keepdims=True))
+    rows = len(modes.data)
     whole = _from_the_end(modes.data)
     oscillatory = whole
     for _ in range(_REMOVAL_PASSES):
