@@ -45,7 +45,8 @@ class RowFilter:
             raise InputError(f"{error}; no row is left to use" if self.skips else str(error)) from None
         if not self.skips:
             rows = "this row" if count == 1 else f"the {count:,} such rows"
-            raise InputError(f"{error}; {self.option} leaves out {rows}" if self.option else str(error)) from None
+            remedy = f"; {self.option} leaves out {rows}" if self.option and not error.has_remedy else ""
+            raise InputError(f"{error}{remedy}") from None
         self._left_out.append((count, str(error)))
 
     def warnings(self, path: Path) -> list[str]:

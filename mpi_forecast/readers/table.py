@@ -36,6 +36,7 @@ class BadRows(InputError):
     """A fault in some rows of a table, which could be used without them."""
 
     rows: Array  # [row]: whether the row has the fault
+    has_remedy = False  # whether the message says how to keep the rows, so that leaving them out is not advised
 
 
 class ColumnMeaning(NamedTuple):

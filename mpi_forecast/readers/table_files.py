@@ -15,7 +15,8 @@ from mpi_forecast.errors import InputError, listed
 from .bad_rows import RowFilter
 from .layouts import POSTERIOR_GROUPS, names_in, tables_in
 from .ligo_lw import injections, is_ligo_lw
-from .table import MAX_ROWS, ArrayTable, ColumnMeaning, Table, column_key
+from .row_limit import check_row_count
+from .table import ArrayTable, ColumnMeaning, Table, column_key
 from .text_tables import named_table
 from .tree_units import notes_in, units_in
 from .trees import Tree, attributes, branch, opened
@@ -28,7 +29,7 @@ WEIGHT_NAMES = _WEIGHTS + _LOG_WEIGHTS
 _LABEL_PATTERNS = (
     "{}",
     ".*:{}",  # with a prefix, as in C01:IMRPhenomXPHM
-    "(.*:)?{}([-:+].*|_posterior)",  # with a suffix, as in C01:IMRPhenomXPHM:HighSpin
+    "(.*:)?{}([-:+].*|_posterior|/table)",  # with a suffix, as in C01:IMRPhenomXPHM:HighSpin
 )
 
 
@@ -130,10 +131,12 @@ def _table_in_tree(path: Path, tree: Tree, vocabulary: Vocabulary, labels: Seque
         raise InputError(f"{path}: found no table with columns such as {vocabulary.examples}{remedy}{names}")
     where, warnings = _choose_table(path, list(layouts), labels, option)
     layout = layouts[where]
-    if not 0 < layout.row_count <= MAX_ROWS:
-        raise InputError(f"{path}: its table has {layout.row_count:,} rows; the limits are 1 and {MAX_ROWS:,}")
-    if layout.pickled:
-        warnings.append(f"{path}: pandas pickled the columns {', '.join(layout.pickled)}, so they are not read")
+    if not layout.row_count:
+        raise InputError(f"{path}: its table has no rows")
+    check_row_count(path, layout.row_count)
+    if layout.encoded:
+        titles = ", ".join(layout.encoded)
+        warnings.append(f"{path}: pandas saved the columns {titles} as pickles or categories, so they are not read")
     constants = _constant_columns(tree, where, layout.header, vocabulary)
     header = [*layout.header, *constants]
     units = units_in(path, tree, where, layout.header)

@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import hashlib
+import io
 import zlib
+from collections.abc import Generator
 from pathlib import Path
 
 from mpi_forecast.errors import InputError
@@ -22,21 +24,28 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
-    """Return the contents of a file, unpacked if it is gzipped. More than ``limit`` bytes are refused."""
+def read_blocks(path: Path, limit: int = MAX_FILE_BYTES) -> Generator[bytes, None, None]:
+    """Yield the contents of a file in blocks, unpacked if it is gzipped. More than ``limit`` bytes are refused."""
     try:
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP_MAGIC else file
-            data = bytearray()  # asking for all at once would reserve the whole limit
-            while len(data) <= limit and (block := stream.read(_BLOCK_BYTES)):
-                data += block
+            size = 0
+            while block := stream.read(_BLOCK_BYTES):
+                size += len(block)
+                if size > limit:
+                    raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
+                yield block
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path}: damaged gzip file ({error})") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > limit:
-        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
-    return bytes(data)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Return the contents of a file, unpacked if it is gzipped. More than ``limit`` bytes are refused."""
+    data = io.BytesIO()  # which hands over its contents without a copy
+    data.writelines(read_blocks(path, limit))
+    return data.getvalue()
 
 
 def decode(data: bytes, path: Path) -> str:

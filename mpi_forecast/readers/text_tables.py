@@ -1,6 +1,7 @@
 """The reader of tables in text files, as people and spreadsheets save them.
 
-`named_table` finds a table by the names in its header, and `numeric_table` by its first line of numbers.
+`named_table` finds a table by the names in its header or the columns that the user numbers, and `numeric_table` by its
+first line of numbers.
 """
 
 import csv
@@ -9,19 +10,20 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice, takewhile
+from itertools import islice, product, takewhile
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError, listed, short_repr
 
+from .row_limit import check_row_count
 from .table import MAX_ROWS, ColumnMeaning, Table, column_key
 from .text import is_unicode
 from .units import is_common_unit, is_no_unit, is_unit, split_unit, units_in_yaml
-from .vocabulary import Vocabulary
+from .vocabulary import Vocabulary, numbered_titles
 
 _MAX_PREAMBLE_LINES = 1000
 # In the order tried. Spaces come before commas, which may be decimal marks.
@@ -119,23 +121,81 @@ def _fault(cell: str) -> str:
 
 
 def named_table(text: str, path: Path, vocabulary: Vocabulary) -> Table:
-    """Return the table under the line that has the most of the vocabulary's names, with its units and notes."""
+    """Return the table under the line that has the most of the vocabulary's names, with its units and notes.
+
+    It needs no such line if the user has chosen its columns by number.
+    """
     lines, ecsv_units = _without_ecsv_header(text.split("\n"), path)
-    header_line, delimiter = _find_header(path, lines, vocabulary)
-    header = _header_cells(lines[header_line], delimiter)
+    header, start, delimiter = _find_table(path, lines, vocabulary)
     renamed = [name for name in ecsv_units if name not in header]
     if renamed:
         raise InputError(f"{path}: its ECSV header gives a unit for {renamed[0]}, but no column has that name")
-    units = _take_row_of_units(path, lines, header_line, delimiter, len(header)) or list(map(ecsv_units.get, header))
-    start = header_line + 1
+    units = _take_row_of_units(path, lines, start, delimiter, len(header)) or list(map(ecsv_units.get, header))
     table = _parse_rows(path, header, lines, start, _delimiter_of_rows(lines[start:], delimiter, len(header)))
-    notes = [*lines[:header_line], *filter(_is_comment, lines[start:_MAX_PREAMBLE_LINES])]
+    notes = [*lines[:start], *filter(_is_comment, lines[start:_MAX_PREAMBLE_LINES])]
     meanings = vocabulary.meanings(path, header, units)
     return replace(table, meanings=meanings, notes=notes, column_option=vocabulary.column_option)
 
 
-def _find_header(path: Path, lines: list[str], vocabulary: Vocabulary) -> tuple[int, str]:
-    """Return the index of the first line that has the most known names, and the delimiter that splits it so."""
+def _find_table(path: Path, lines: list[str], vocabulary: Vocabulary) -> tuple[list[str], int, str]:
+    """Return the titles, the index of the line from which the rows follow, and the delimiter. The header is blanked."""
+    found = _find_header(lines, vocabulary)
+    # Above a table without a header, a comment may name some of the quantities.
+    if (found is None or _is_comment(lines[found[0]])) and (
+        row := _first_numbered_row(path, lines, vocabulary.numbered)
+    ):
+        if found is None or _is_ragged(row.cells, _header_cells(lines[found[0]], found[1])):
+            found = _header_above(lines, row)
+        if found is None:
+            return numbered_titles(len(row.cells)), row.line, row.delimiter
+    if found:
+        header_line, delimiter = found
+        header = _header_cells(lines[header_line], delimiter)
+        lines[header_line] = ""
+        return header, header_line, delimiter
+    option = vocabulary.column_option
+    remedy = f"; {option} can give others, or the columns' numbers from 1" if option else ""
+    if len(vocabulary.numbered) > 1:
+        remedy = f", and no line with numbers in the columns {listed([str(i + 1) for i in vocabulary.numbered])}"
+    cause = f"found no header line that names columns such as {vocabulary.examples}"
+    raise InputError(f"{path}: {cause}{remedy}{_likely_header(lines)}")
+
+
+class _Row(NamedTuple):
+    line: int  # the index of the line
+    delimiter: str
+    cells: list[str]
+
+
+def _first_numbered_row(path: Path, lines: list[str], columns: list[int]) -> _Row | None:
+    """Return the first line with numbers in most of the ``columns``, and in two at least, or None if there is none.
+
+    A line above it that has several numbers is a damaged row, and not a title, so the table then starts there.
+    """
+    candidates = [index for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]) if not _is_comment(line)]
+    for index, delimiter in product(candidates if len(columns) > 1 else (), _DELIMITERS):
+        cells = _cells(lines[index], delimiter)
+        if 2 * sum(is_number(cell) for column, cell in enumerate(cells) if column in columns) > len(columns):
+            filled = list(filter(None, cells))
+            if filled in ([str(number) for number in range(first, first + len(filled))] for first in (0, 1)):
+                raise InputError(f"{path}, line {index + 1}: it only numbers the columns; delete it, and count from 1")
+            is_row = (line for line in candidates if sum(map(is_number, _cells(lines[line], delimiter))) > 1)
+            return _Row(next(is_row), delimiter, cells)
+    return None
+
+
+def _header_above(lines: list[str], row: _Row) -> tuple[int, str] | None:
+    """Return the line just above the first row that has a title for each column, and its delimiter; or else None."""
+    above = (index for index in reversed(range(row.line)) if lines[index].strip())
+    for index in islice(above, _UNITS_WITHIN_LINES):
+        titles = _header_cells(lines[index], row.delimiter)
+        if len(titles) == len(row.cells) and not any(map(is_common_unit, titles)):
+            return index, row.delimiter
+    return None
+
+
+def _find_header(lines: list[str], vocabulary: Vocabulary) -> tuple[int, str] | None:
+    """Return the index of the first line that has the most known names, and its delimiter; None if none has two."""
     most_names = 0
     best_is_clean = True
     best_line = 0
@@ -153,11 +213,7 @@ def _find_header(path: Path, lines: list[str], vocabulary: Vocabulary) -> tuple[
                 best_is_clean = is_clean
                 best_line = index
                 best_delimiter = delimiter
-    if most_names < 2:
-        remedy = f"; {vocabulary.column_option} can give others" if vocabulary.column_option else ""
-        cause = f"found no header line that names columns such as {vocabulary.examples}"
-        raise InputError(f"{path}: {cause}{remedy}{_likely_header(lines)}")
-    return best_line, best_delimiter
+    return (best_line, best_delimiter) if most_names >= 2 else None
 
 
 def _likely_header(lines: list[str]) -> str:
@@ -304,6 +360,11 @@ def _with_blank_comments(body: list[str], header: list[str], delimiter: str) -> 
     ]
 
 
+def _is_ragged(cells: list[str], header: list[str]) -> bool:
+    """Return whether a row has too many cells or too few. Empty ones at the end of it or the header do not count."""
+    return any(cells[len(header) :]) or any(header[len(cells) :]) or len(cells) < 2
+
+
 def _parse_rows(path: Path, header: list[str], lines: list[str], start: int, delimiter: str) -> Table:
     """Return the table of the rows from ``lines[start]`` on, without comments, blank lines or repeats of the header."""
     width = len(header)
@@ -315,14 +376,13 @@ def _parse_rows(path: Path, header: list[str], lines: list[str], start: int, del
         records = ((index, cells) for index, cells in _split(body, delimiter) if any(cells) and cells != header)
         for index, cells in islice(records, MAX_ROWS + 1):
             line_numbers.append(start + index + 1)
-            if any(cells[width:]) or any(header[len(cells) :]) or len(cells) < 2:
+            if _is_ragged(cells, header):
                 ragged[line_numbers[-1]] = len(cells)
                 cells = []
             rows.append(cells[:width] + [""] * (width - len(cells)))
     except csv.Error as error:
-        raise InputError(f"{path}, after line {line_numbers[-1] if line_numbers else start}: {error}") from None
+        raise InputError(f"{path}, after line {line_numbers[-1] if line_numbers else start + 1}: {error}") from None
     if not rows:
         raise InputError(f"{path}: no rows under the header")
-    if len(rows) > MAX_ROWS:
-        raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows")
+    check_row_count(path, len(rows))
     return CellTable(path, header, rows, line_numbers, ragged=ragged)

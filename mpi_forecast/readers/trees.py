@@ -14,6 +14,7 @@ import numpy as np
 
 from mpi_forecast.errors import InputError, describe
 
+from .row_limit import check_text_length, refusing_too_large
 from .table import as_text
 from .text import decode, read_bytes
 
@@ -24,6 +25,7 @@ _NPY_MAGIC = b"\x93NUMPY"
 _ZIP_MAGIC = b"PK\x03\x04"
 _PICKLE_MAGICS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _JSON_RECORDS = re.compile(r"\s*\[\s*\{")
+_NO_FILTER = re.compile(r"read data.*(open directory|plugin|required filter)")  # in HDF5's own message
 _WORDS_FOR_NONE = ("", "None", "__none__", "nan")  # as bilby and PESummary write a missing value
 
 
@@ -45,6 +47,14 @@ def opened(path: Path) -> Iterator[Tree | str]:
 
     An HDF5 file is read only as far as it is used, so damage may first show within the block. It is refused there too.
     """
+    with refusing_too_large(path):
+        check_text_length(path)
+        with _opened(path) as contents:
+            yield contents
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Tree | str]:
     data = None if is_hdf5(path) else read_bytes(path)
     if data is None or data.startswith(_HDF5_MAGIC):
         import h5py
@@ -84,6 +94,8 @@ def _refusing_damage(path: Path, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError, EOFError, BadZipFile) as error:
+        if _NO_FILTER.search(str(error)):
+            raise InputError(f"{path}: h5py lacks its compression, such as blosc; save it with zlib or none") from None
         raise InputError(f"{path}: not a readable {kind} file ({describe(error)})") from None
 
 

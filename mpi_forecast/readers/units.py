@@ -95,9 +95,10 @@ def note_of_other_unit(notes: Iterable[str], title: str, wanted: str) -> str | N
     # The unit has to stand alone, unlike those of "5 Gpc", "1/Gpc" and "Gpc^-3".
     unit = re.compile(rf"(?<![a-z/\d])(?<!\d )({other_units})(?![a-z]|[\s^*{{(]*-?[23])", re.IGNORECASE)
     column = re.compile(rf"(?<!\w)({re.escape(title)}|{words})(?![a-z\d])", re.IGNORECASE)
+    is_nameless = re.fullmatch(r"column \d+", title)  # so a note may call it anything
     for note in notes:
         for clause in re.split(_END_OF_CLAUSE, note, flags=re.IGNORECASE):
-            if unit.search(clause) and column.search(clause):
+            if unit.search(clause) and (column.search(clause) or is_nameless):
                 return clause.strip("#%/! ")
     return None
 

@@ -32,7 +32,13 @@ class Vocabulary:
 
     @cached_property
     def _chosen_keys(self) -> set[str]:
-        return {column_key(spelling) for title in self.chosen.values() for spelling in (title, split_unit(title)[0])}
+        titles = [*self.chosen.values(), *(_numbered_title(index) for index in self.numbered)]
+        return {column_key(spelling) for title in titles for spelling in (title, split_unit(title)[0])}
+
+    @cached_property
+    def numbered(self) -> list[int]:
+        """The indices, from 0, of the columns that the user chose by number."""
+        return [int(title) - 1 for title in self.chosen.values() if title.isdecimal()]
 
     def knows(self, title: str) -> bool:
         """Return whether a title, with or without its unit, names a quantity or a column that the user chose."""
@@ -100,8 +106,6 @@ class Vocabulary:
     def _chosen_column(self, path: Path, title: str, header: Sequence[str]) -> int:
         """Return the index of the column that the user gives by its title, or by its number counted from 1."""
         matches = columns_named(title, header)
-        if not matches and title.isdecimal() and 1 <= int(title) <= len(header):
-            return int(title) - 1
         if len(matches) == 1:
             return matches[0]
         if matches:
@@ -113,13 +117,25 @@ class Vocabulary:
 
 
 def columns_named(name: str, header: Sequence[str]) -> list[int]:
-    """Return the indices of the columns called ``name``: exactly, or else without their unit, or else in any case."""
+    """Return the indices of the columns called ``name``: exactly, or else without their unit, or else in any case.
+
+    A number that is no column's name counts the columns from 1.
+    """
     for normalized in (str.strip, column_key):
         for titles in (header, [split_unit(title)[0] for title in header]):
             matches = [index for index, title in enumerate(titles) if normalized(title) == normalized(name)]
             if matches:
                 return matches
-    return []
+    return [int(name) - 1] if name.isdecimal() and 1 <= int(name) <= len(header) else []
+
+
+def numbered_titles(count: int) -> list[str]:
+    """Return the titles for the columns of a table that has no header."""
+    return [_numbered_title(index) for index in range(count)]
+
+
+def _numbered_title(index: int) -> str:
+    return f"column {index + 1}"
 
 
 def _unit_in(title: str) -> str | None:
