@@ -19,11 +19,10 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.geometry import sidereal_time
-from mpi_forecast.errors import listed
 from mpi_forecast.population.events import START_GPS
 from mpi_forecast.population.streams import stream
 
-from .candidate_columns import columns_that_may_hold
+from .candidate_columns import check_unused_columns
 from .names import QUANTITY_TYPES
 from .quantity_reader import QuantityReader
 from .spins import Spin, azimuth, has_azimuth
@@ -44,7 +43,7 @@ class MissingDraws:
     def supply(self, reader: QuantityReader, names: list[str]) -> None:
         """Draw each of the named quantities that the table lacks, and give it to the reader.
 
-        The table is refused if the user has not asked for draws, or if an unused column may hold such a quantity.
+        The table is refused if the user has not asked for draws, or if an unused column seems to hold one of them.
         """
         missing = [name for name in names if name not in reader]
         if not missing:
@@ -52,21 +51,10 @@ class MissingDraws:
         if self.seed is None:
             remedy = f"; {self.option} draws such angles and times at random" if self.option else ""
             raise reader.error(f"no column {', '.join(missing)}{reader.unused_hint()}{remedy}")
-        _refuse_candidate_columns(reader, missing)
+        check_unused_columns(reader, missing)
         for name in missing:
             uniform = stream(self.seed, f"missing {name}", self.index).random(len(reader))
             reader[name] = self.made[name] = _isotropic(name, uniform)
-
-
-def _refuse_candidate_columns(reader: QuantityReader, missing: list[str]) -> None:
-    candidates = {name: columns_that_may_hold(reader, name) for name in missing}
-    names = [name for name in missing if candidates[name]]
-    if names:
-        titles = dict.fromkeys(title for name in names for title in candidates[name])
-        raise reader.error(
-            f"no column {', '.join(names)}, but {listed(titles)} may hold that, so nothing is drawn; say which "
-            f"holds what with {reader.table.column_option}, or rule each out with {reader.ignore_option}"
-        )
 
 
 def _isotropic(name: str, uniform: Array) -> Array:

@@ -78,6 +78,7 @@ def masses_and_distance(reader: QuantityReader, frame: str | None, frame_option:
     source = _components(reader, _SOURCE)
     if "dl" in reader:
         _read_dl(reader)
+    _fill_empty_redshifts(reader)
     if detector and source and "redshift" not in reader:
         reader["redshift"] = np.maximum(detector.mass_1 / source.mass_1 - 1, 0)
     distance = _luminosity_distance(reader)
@@ -100,6 +101,14 @@ def masses_and_distance(reader: QuantityReader, frame: str | None, frame_option:
     reader.check_range(MASS, mass_2, f"by {titles}, mass_2")
     _cross_check_masses(reader, mass_1, mass_2 / mass_1, titles)
     return mass_1, mass_2, distance
+
+
+def _fill_empty_redshifts(reader: QuantityReader) -> None:
+    """Give a row that has a distance but no redshift that of its distance, so that the row is not lost."""
+    empty = np.isnan(reader.or_nan("redshift"))
+    if "redshift" in reader and "luminosity_distance" in reader and empty.any() and not reader.has_own_columns:
+        of_distance = redshift_at(reader["luminosity_distance"], reader.cosmology)
+        reader["redshift"] = np.where(empty, of_distance, reader.where_needed("redshift", ~empty))
 
 
 def _names_detector_frame(key: str) -> bool:

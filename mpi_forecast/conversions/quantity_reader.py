@@ -12,7 +12,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS
 from mpi_forecast.readers.metallicity import METALLICITY, is_metallicity_by_values
-from mpi_forecast.readers.table import Table, column_key
+from mpi_forecast.readers.table import BadRows, Table, column_key
 from mpi_forecast.readers.table_files import WEIGHT_NAMES
 from mpi_forecast.readers.units import is_no_unit
 
@@ -30,6 +30,9 @@ from .names import (
 
 _SHORT_NAME_LETTERS = 4  # a name with no more letters could mean anything
 _ERROR_BAR_SUFFIXES = ("lower", "upper", "plus", "minus", "low", "high", "err", "error")
+# How far medians may be from fitting together: in the typical row, and in any. It is a fraction for values above 1.
+_MEDIANS_TYPICALLY = 0.1
+_MEDIANS_AT_MOST = 0.5
 
 
 class QuantityReader:
@@ -38,15 +41,23 @@ class QuantityReader:
     ``reader[name]`` is a quantity as [row], in our unit, checked against its range and its other columns.
     ``cosmology`` names the one that links redshifts and distances. ``option`` is the flag or key with which the user
     can have a column ignored. ``unread`` has the titles of the file's columns that were left out of ``table``.
+    ``is_event_list`` says that the rows may be observed events, as those of samples or of a catalogue are not.
     """
 
     def __init__(
-        self, table: Table, cosmology: str, option: str = "", is_posterior: bool = False, unread: Sequence[str] = ()
+        self,
+        table: Table,
+        cosmology: str,
+        option: str = "",
+        is_posterior: bool = False,
+        unread: Sequence[str] = (),
+        is_event_list: bool = False,
     ) -> None:
         self.table = table
         self.cosmology = cosmology
         self.ignore_option = option
         self.unread = unread
+        self._is_event_list = is_event_list
         self.warnings: list[str] = []
         self._keys = {meaning.key for meaning in table.meanings}
         self.chosen_keys = {meaning.key for meaning in table.meanings if meaning.chosen}
@@ -164,19 +175,37 @@ class QuantityReader:
         values = self._converted(key, needed=False)
         with np.errstate(invalid="ignore"):
             wrong = np.isfinite(values + expected) & ~QUANTITY_TYPES[name].agree(values, expected) & where
-        stem = column_key(self.table.header[self._columns[key]])
-        if wrong.any() and any(f"{stem}_{suffix}" in self._keys for suffix in _ERROR_BAR_SUFFIXES):
-            # A column with error bars holds medians, and those of related quantities need not agree.
-            self.warn(f"{key} is a median that differs from what {source} would give, and is not used")
-        else:
+        title = self.table.header[self._columns[key]]
+        if wrong.any():
+            medians = wrong & self._may_be_medians(title, values, expected)
+            if medians.any():
+                self.warn(f"{title} is a median, it seems: it differs from what {source} would give, and is not used")
             self.refuse_contradiction(
-                wrong, lambda row: f"{self._describe_cell(key, row)}, but {name} is {expected[row]:.6g} by {source}"
+                wrong & ~medians,
+                lambda row: f"{self._describe_cell(key, row)}, but {name} is {expected[row]:.6g} by {source}",
             )
+
+    def _may_be_medians(self, title: str, values: Array, expected: Array) -> Array | bool:
+        """Return the rows in which a column may differ from ``expected`` just because both are posterior medians.
+
+        Those of related quantities do not belong to one binary. A column shows that it holds medians by its error
+        bars. Without them, it must be in a list of events that has no phase, and be near what is expected.
+        """
+        if any(f"{column_key(title)}_{suffix}" in self._keys for suffix in _ERROR_BAR_SUFFIXES):
+            return True
+        if not self._is_event_list or any(self._spellings[name] for name in ("phase", "phicoal", "phic")):
+            return False
+        difference = abs(values - expected) / np.maximum(abs(expected), 1)
+        return (difference <= _MEDIANS_AT_MOST) & (np.nanmedian(difference) <= _MEDIANS_TYPICALLY)
 
     def refuse_contradiction(self, wrong: Array, cause: Callable[[int], str]) -> None:
         """Refuse the rows in which two columns contradict each other, or the whole table if most rows are such."""
         remedy = f"; name the wrong column in {self.ignore_option}" if self.ignore_option else ""
-        self.table.refuse_rows_or_all(wrong, lambda row: f"{cause(row)}: they contradict each other{remedy}")
+        try:
+            self.table.refuse_rows_or_all(wrong, lambda row: f"{cause(row)}: they contradict each other{remedy}")
+        except BadRows as error:
+            error.has_remedy = bool(remedy)
+            raise
 
     def check_range(self, limits: QuantityType, values: Array, subject: str) -> None:
         """Refuse the rows whose values are out of range. If most of an angle's are, the whole table is refused."""

@@ -116,6 +116,7 @@ def test_the_columns_of_a_catalogue_and_of_a_posterior_are_named_in_the_config(t
         ("iota", "viewing_angle", 140),
         ("iota", "foo", 0.7),
         ("ra", "RAJ2000", "12:30:00"),
+        ("ra", "RAdeg", 187.5),
         ("dec", "DEJ2000", -46),
         ("phase", "phi_ref", 0),
         ("psi", "pol", 0.3),
@@ -134,6 +135,24 @@ def test_columns_that_are_plainly_something_else_do_not_stop_the_draws(tmp_path)
     others = {"name": "a", "p_astro": 0.9, "far": 0.01, "chi_eff_upper": 0.1, "log_prior": 1.5, "flag": 1, "foo": 500}
     path = saved(tmp_path, {name: EVENT[name] for name in list(EVENT)[:5]} | others)
     assert len(read(path, draw_missing=True).drawn) == 6
+
+
+def test_a_ratio_of_masses_is_no_angle(cli):
+    printed = cli("snr", CASES / "mratio_column.csv", "--network", "O3", "--draw-missing")
+    assert [row["Mratio"] for row in rows(printed.out)] == ["0.75"]
+
+
+@pytest.mark.parametrize("title", ["foo", "epsilon", "coincidence", "alpha_CE", "decay", "lifetime", "t_form", "polar"])
+def test_a_column_that_only_looks_like_one_of_many_missing_angles_gets_a_warning(title, tmp_path):
+    found = read(saved(tmp_path, dict(list(EVENT.items())[:5]) | {title: 0.75}), draw_missing=True)
+    assert len(found.drawn) == 6
+    assert f"though {title} could be among them" in found.warnings[0]
+
+
+@pytest.mark.parametrize(("title", "value"), [("viewAngle", 40), ("L1_inclination", 0.7), ("when", 1.3e9)])
+def test_a_telling_name_or_time_stops_the_draws_however_many_are_missing(title, value, tmp_path):
+    with pytest.raises(mf.InputError, match=f"but {title} may hold that"):
+        read(saved(tmp_path, dict(list(EVENT.items())[:5]) | {title: value}), draw_missing=True)
 
 
 def by_astropy(path):

@@ -14,6 +14,7 @@ from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.conversions.population_table import read_catalogue
 from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
+from mpi_forecast.population.posterior import load_posterior
 from support import CASES
 from support.studies import rows
 
@@ -113,6 +114,54 @@ def test_medians_with_their_errors_need_not_agree(name):
     found = read_events(CASES / name, Options(draw_missing=True))
     assert found.events.columns["mass_2"] / found.events.columns["mass_1"] == pytest.approx(31 / 42)
     assert "q is a median" in found.warnings[0]
+
+
+def test_medians_without_errors_lose_no_event(cli, tmp_path):
+    printed = cli("snr", CASES / "medians.csv", "--network", "O4b", "--draw-missing")
+    assert [row["commonName"] for row in rows(printed.out)] == ["one", "two", "three"]
+    assert "chirp_mass_source is a median" in printed.err
+    # A poorly measured event, and one that lacks only its redshift.
+    text = (CASES / "medians.csv").read_text() + "four,1.4e9,34,14,3600,0.6,0.1,15.5,55\nfive,1.4e9,30,20,980,,0,,\n"
+    (tmp_path / "medians.csv").write_text(text)
+    found = columns_of(tmp_path / "medians.csv", draw_missing=True, skip_bad_rows=True)
+    assert found["mass_1"] == pytest.approx([34.1 * 1.51, 46 * 1.86, 20.2 * 1.05, 34 * 1.6, 30 * 1.194], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("31.0", "310"), ("chirp_mass_source", "chirp_mass"), ("chi_eff", "phase")], ids=str
+)
+def test_what_medians_cannot_explain_is_refused_without_advice_to_drop_events(old, new, refused, tmp_path):
+    (tmp_path / "medians.csv").write_text((CASES / "medians.csv").read_text().replace(old, new))
+    message = refused("snr", tmp_path / "medians.csv", "--network", "O4b", "--draw-missing")
+    assert message.endswith("they contradict each other; name the wrong column in --ignore")
+
+
+def test_the_table_format_of_pandas():
+    found = catalogue("cosmic_table_format.h5", catalogue_frame="source")
+    with h5py.File(CASES / "cosmic_table_format.h5") as file:
+        _, mass_1, mass_2, *_, redshift = file["bpp/table"]["values_block_0"].T
+    assert len(found) == 8
+    np.testing.assert_allclose([found.redshift, found.total_mass], [redshift, (mass_1 + mass_2) * (1 + redshift)])
+
+
+@pytest.mark.parametrize("key", ["blocks", "columns"])
+def test_a_table_of_pandas_with_text_and_categories(key):
+    """pandas wrote one frame three times: as usual, with data_columns=True, and with complib="blosc"."""
+    found = read_events(CASES / "pandas_table.h5.gz", Options(analyses=(key,), draw_missing=True))
+    assert found.events.columns["mass_2"] == pytest.approx([29 * 1.1, 10 * 1.2])
+    assert dict(found.other_columns())["name"] == ["a", "b"]
+    assert "chi_eff as pickles or categories" in found.warnings[0]
+
+
+def test_a_table_of_pandas_with_unknown_names_lists_its_columns_and_not_its_internals():
+    message = r"It has index, tphys, mass_1, .*, bin_num$"
+    with pytest.raises(mf.InputError, match=message):
+        load_posterior(str(CASES / "cosmic_table_format.h5"), ["alpha"], ["alpha"])
+
+
+def test_a_compression_that_h5py_lacks_is_named():
+    with pytest.raises(mf.InputError, match="such as blosc; save it with zlib"):
+        read_events(CASES / "pandas_table.h5.gz", Options(analyses=("blosc",)))
 
 
 def test_waveform_flags_are_named(cli, tmp_path):

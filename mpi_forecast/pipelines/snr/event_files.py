@@ -13,6 +13,7 @@ from mpi_forecast.conversions.angles import MissingDraws
 from mpi_forecast.conversions.events import TableContext, event_columns
 from mpi_forecast.conversions.metadata import FLAG_NAME, PeRun, common_value
 from mpi_forecast.conversions.names import VOCABULARY
+from mpi_forecast.conversions.placeholders import check_placeholders
 from mpi_forecast.conversions.quantity_reader import QuantityReader
 from mpi_forecast.conversions.user_events import UserEvents
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
@@ -82,9 +83,13 @@ def read_events(
     with open_table(path, options.vocabulary, options.analyses, "--analysis") as file:
         rows, repeats = _chosen_rows(file, options, index, bad_rows)
         pe_runs = PeRun.all_in(file)
+        are_samples = file.is_posterior or options.are_samples
 
         def events_in(table: Table) -> tuple[QuantityReader, MissingDraws, UserEvents]:
-            reader = QuantityReader(table, options.cosmology, "--ignore", file.is_posterior)
+            reader = QuantityReader(
+                table, options.cosmology, "--ignore", file.is_posterior, is_event_list=not are_samples
+            )
+            check_placeholders(file, reader, pe_runs[0].likelihood_settings, are_samples)
             frequencies = _frequencies(reader, pe_runs, options)
             _borrow_time(reader, pe_runs)
             draws = MissingDraws(options.seed if options.draw_missing else None, index, "--draw-missing")
@@ -113,7 +118,7 @@ def read_events(
         pe_run=file.label,
         approximant=approximant,
         flags=flags,
-        detectors=list(dict.fromkeys(seen)) if file.is_posterior or options.are_samples else [],
+        detectors=list(dict.fromkeys(seen)) if are_samples else [],
         drawn=draws.made,
         warnings=[*file.warnings, *bad_rows.warnings(path), *reader.warnings],
     )

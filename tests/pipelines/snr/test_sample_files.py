@@ -2,12 +2,16 @@
 
 import json
 import re
+import shutil
 
+import h5py
 import numpy as np
 import pytest
 
 import mpi_forecast as mf
+from mpi_forecast.config.load import load_config
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
+from mpi_forecast.pipelines.snr.release_noise import release_instruments
 from mpi_forecast.pipelines.snr.summary import PosteriorSnrs, summary_rows
 from mpi_forecast.snr.kinds import KINDS, MEMORIES, PAPER_KINDS
 from support import CASES, bilby_files
@@ -40,6 +44,37 @@ def test_a_release_with_its_own_psds_and_bands(as_json, cli, tmp_path):
         assert {name: float(rows(printed.out)[0][name]) for name in expected} == pytest.approx(expected, rel=1e-4)
     assert "warning" not in own.err
     assert len(re.findall("warning: .*C01:Mixed .*so it takes", mixed.err)) == 3
+
+
+def test_a_release_whose_settings_have_underscores(cli):
+    flags = "--release-psds", "--samples", 1, "--set", "waveforms.model=IMRPhenomXPHM"
+    (row,) = rows(cli("snr", CASES / "release_underscores.h5", *flags).out)
+    assert [float(row["total_H1"]), float(row["displacement_H1"])] == pytest.approx([15.16, 0.034], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "lowest",
+    [
+        {"Minimum-Frequency": "{h1: 5e1, l1: 30}"},
+        {"MINIMUM_FREQUENCY": "{'H1': '50', 'L1': '30'}"},
+        {"minimum frequency/H1": 50, "minimum frequency/L1": 30},
+    ],
+)
+def test_settings_are_found_however_they_are_spelled(lowest, tmp_path):
+    path = shutil.copyfile(CASES / "release_underscores.h5", tmp_path / "release.h5")
+    settings = lowest | {"Reference_Frequency": "'11'", "Waveform-Arguments_Dict": "{'PhenomXPrecVersion': 104}"}
+    with h5py.File(path, "r+") as file:
+        run = file["C00:IMRPhenomXPHM"]
+        del run["config_file"]
+        run.update({f"config_file/Config/{name}": [value] for name, value in settings.items()})
+        run["meta_data/meta_data/Approximant"] = ["IMRPhenomXPHM"]
+    instruments, _ = release_instruments(path, Options(), load_config(None))
+    assert [curve.band[0] for curve in instruments.curves.values()] == [50, 30]
+    found = read_events(path, Options(reference_frequency=11))  # any other frequency in the file would contradict it
+    assert (found.approximant, found.flags) == (
+        "IMRPhenomXPHM",
+        ["waveform_arguments_dict={'PhenomXPrecVersion': 104}"],
+    )
 
 
 def test_the_analysis_has_to_be_chosen(cli, refused, tmp_path):
