@@ -28,8 +28,8 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _SOMETHING_ELSE = re.compile(
     r"snr|likel|prior|pdf|pdraw|prob|post|^(log|ln)|far($|_)|p_?astro|weight|n_?eff|^n_?pts|^ps?$|mass|^m[\dcf_]|dist"
     r"|redshift|^z($|_|form|merg)|metal|^chi|^a_?[\df]|final|lambda|ecc|energy|lumin|calib|spcal"
-    r"|freq|^f_|^flow$|delay|jitter|duration"
-    r"|kick|rate|ratio|area|vol|^q$|^eta$|version|order|chain|cycle|rank|seed|^row$|^draws$|^unnamed|(^|_)(id|index|number)$"
+    r"|freq|^f_|^flow$|delay|jitter|duration|kick|rate|ratio"
+    r"|area|vol|^q$|^eta$|version|order|chain|cycle|rank|seed|^row$|^draws$|^unnamed|(^|_)(id|index|number)$"
     r"|_(lower|upper|plus|minus|err|error|sigma|std)$|^(odd|displacement|spin|total)_[a-z]+\d?$"
 )
 _GPS_TIMES = (6e8, 3e9)  # from 1999 to 2075

@@ -47,6 +47,7 @@ FLAG_NAME = re.compile(r"phenom.*|.*mode[-_]?array", re.IGNORECASE)  # a flag th
 _LIKELIHOOD = (
     ("meta_data", "likelihood"),
     ("meta_data", "other", "likelihood"),
+    ("meta_data", "command_line_args"),
     ("meta_data", "meta_data"),
     ("meta_data", "other"),
     ("config_file", "config"),

@@ -31,6 +31,7 @@ _PYCBC_MODELS = {
 }
 _PYCBC_MODELS_FOR_DISTANCE = r"relative.*|single_template|marginalized_(time|polarization)"  # these do so on request
 _CHECKED = ("luminosity_distance", "phase", "geocent_time", "psi", "ra", "dec", "iota")
+_WARNED_OF = ("luminosity_distance", "phase")  # a time's placeholder is too near the true time to change an SNR much
 _STAND_INS = {"luminosity_distance": ("dl", "redshift")}  # what is read if a quantity is missing
 _LIKELIHOOD_COLUMNS = ("log_likelihood", "loglikelihood", "logl")
 _RECONSTRUCT = (
@@ -42,13 +43,13 @@ _RECONSTRUCT = (
 def check_placeholders(file: TableFile, reader: QuantityReader, settings: Mapping[str, str], are_samples: bool) -> None:
     """Refuse a file that has one value in all rows for a quantity over which, by its ``settings``, it marginalized.
 
-    There is only a warning if the file has a single row, if the user named the column, or if the file is of samples
-    whose masses vary, and does not say what it marginalized over.
+    There is only a warning if the file has a single row, or if the user named the column. There is one too for a
+    single distance or phase among samples whose masses vary, if the file does not say what it marginalized over.
     """
     are_samples = are_samples or bool(file.titles(_LIKELIHOOD_COLUMNS))
     for name in _CHECKED:
         evidence = _evidence(name, settings, file)
-        is_unstated = name in _SWITCHES and not any(switch in settings for switch in _SWITCHES[name])
+        is_unstated = name in _WARNED_OF and not any(switch in settings for switch in _SWITCHES[name])
         if not evidence and not (are_samples and is_unstated):
             continue
         source = next((other for other in (name, *_STAND_INS.get(name, ())) if other in reader), name)

@@ -140,12 +140,10 @@ def named_table(text: str, path: Path, vocabulary: Vocabulary) -> Table:
 def _find_table(path: Path, lines: list[str], vocabulary: Vocabulary) -> tuple[list[str], int, str]:
     """Return the titles, the index of the line from which the rows follow, and the delimiter. The header is blanked."""
     found = _find_header(lines, vocabulary)
-    # Above a table without a header, a comment may name some of the quantities.
-    if (found is None or _is_comment(lines[found[0]])) and (
-        row := _first_numbered_row(path, lines, vocabulary.numbered)
-    ):
-        if found is None or _is_ragged(row.cells, _header_cells(lines[found[0]], found[1])):
-            found = _header_above(lines, row)
+    is_doubtful = found is None or _is_comment(lines[found[0]])  # a mere remark may name some of the quantities
+    row = _first_numbered_row(path, lines, vocabulary.numbered) if is_doubtful else None
+    if row and (found is None or _is_ragged(row.cells, _header_cells(lines[found[0]], found[1]))):
+        found = _header_above(lines, row)
         if found is None:
             return numbered_titles(len(row.cells)), row.line, row.delimiter
     if found:
@@ -179,8 +177,8 @@ def _first_numbered_row(path: Path, lines: list[str], columns: list[int]) -> _Ro
             filled = list(filter(None, cells))
             if filled in ([str(number) for number in range(first, first + len(filled))] for first in (0, 1)):
                 raise InputError(f"{path}, line {index + 1}: it only numbers the columns; delete it, and count from 1")
-            is_row = (line for line in candidates if sum(map(is_number, _cells(lines[line], delimiter))) > 1)
-            return _Row(next(is_row), delimiter, cells)
+            rows = (line for line in candidates if sum(map(is_number, _cells(lines[line], delimiter))) > 1)
+            return _Row(next(rows), delimiter, cells)
     return None
 
 

@@ -130,6 +130,13 @@ def test_a_phase_can_be_drawn_but_a_distance_does_not_hide_behind_its_redshift(t
         read(tmp_path / "result.json", ignored=("luminosity_distance",))
 
 
+def test_a_single_sample_cannot_be_told_from_a_placeholder(tmp_path):
+    result = json.loads(CASE.read_text())
+    result["posterior"]["content"] = {name: values[:1] for name, values in result["posterior"]["content"].items()}
+    (tmp_path / "result.json").write_text(json.dumps(result))
+    assert "that is a placeholder" in read(tmp_path / "result.json").warnings[0]
+
+
 def test_samples_saved_as_text_have_lost_their_settings(tmp_path):
     def text(samples):
         return saved(tmp_path, *({name: values[row] for name, values in samples.items()} for row in range(3)))
