@@ -3,7 +3,6 @@
 With --keep, runs and fits that are in the folder already are used as they are.
 """
 
-import os
 import sys
 from collections.abc import Iterator
 from itertools import pairwise
@@ -40,12 +39,10 @@ from mpi_forecast.systematics.zonal import MEMORY_SIGN
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support import simulation
 from support.full_fit import fitted_amplitudes
 
 TRUTHS = ("NRSur7dq2", "SEOBNRv5PHM", "IMRPhenomXO4a")
 _ONLY_3CE = 'scenarios={3CE = {timeline = [{network = "3CE", years = 5}]}}'
-_O5_AND_3CE = _ONLY_3CE.replace("{3CE", '{O5 = {timeline = [{network = "O5", years = 5}]}, 3CE')
 _ONLY_ET = 'scenarios={ET-triangle = {timeline = [{network = "ET-triangle", years = 1}]}}'
 _SMALL = (_ONLY_3CE, "realizations=4", "waveforms.count=256", "waveforms.model=IMRPhenomXPHM")
 # By scenario: its config with any settings, and the events for each of its networks.
@@ -54,7 +51,6 @@ _STUDIES = {
     "ET-triangle": (("high-redshift", _ONLY_ET, "realizations=10", "output.keep=detectable"), 300),
     "plan": (("today", "realizations=32"), 50),
 }
-_PARTS = ("bias_from_ringdown", "bias_from_memory")
 _SEEDS = 10
 _ODD_SNR_EDGES = (0, 1.5, 3, 6, np.inf)
 
@@ -77,19 +73,8 @@ def _rows(path: Path, name: str) -> None:
         spin = entries[MEMORIES.index("spin")]
         counts = (f"{key} {events_text(spin[key])}" for key in ("fitted", "faint", "outside_domain", "not_converged"))
         biases = (f"{bias_text(entry)} ({floor_text(scenario, entry)})" for entry in entries)
-        parts = (", ".join(f"{entry[key] or 0:+.3f}" for entry in entries) for key in _PARTS)
-        row(name, spin["title"], *biases, *parts, ", ".join(counts))
-
-
-def ringing(_: Bench) -> None:
-    """The part of the memory that the ringing of h20 mimics, for one binary. MPI_FORECAST_TEST_DATA has to be set."""
-    path = Path(os.environ["MPI_FORECAST_TEST_DATA"]) / simulation.FILE
-    masses = 20, 40, 65, 100, 150
-    row("noise", "ringing", *masses)
-    for source in ("NRSur7dq2", "SXS"):
-        series = simulation.ringing_and_memory(source, path)
-        for noise in ("AplusDesign", "cosmic_explorer"):
-            row(noise, source, *(f"{simulation.mimicked_memory(*series, mass, noise):.2f}" for mass in masses))
+        own = ", ".join(f"{entry['bias_from_memory']:+.3f}" for entry in entries)
+        row(name, spin["title"], *biases, own, ", ".join(counts))
 
 
 def speed(bench: Bench) -> None:
@@ -104,7 +89,7 @@ def speed(bench: Bench) -> None:
 
 def truths(bench: Bench) -> None:
     """The biases in three scenarios, for three truths."""
-    row("scenario", "truth", *MEMORIES, *_PARTS, "the spin memory's events")
+    row("scenario", "truth", *MEMORIES, "of which from the memories themselves", "the spin memory's events")
     for name, (study, events) in _STUDIES.items():
         path = _run(bench, name, *study)
         for truth in TRUTHS:
@@ -130,11 +115,10 @@ def by_spin(bench: Bench) -> None:
 
 
 def aligned(bench: Bench) -> None:
-    """The biases in O5 and 3CE with aligned spins, from the last 3300 M."""
-    path = _run(bench, "aligned", "gwtc3", *_SMALL[1:], _O5_AND_3CE, "population.aligned_spins=true")
-    for scenario, truth in (("O5", "NRSur7dq2"), ("3CE", "NRSur7dq2"), ("3CE", "IMRPhenomTPHM")):
-        _fit(bench, path, scenario, truth, 300, "--set", "waveforms.length=3300")
-    _rows(path, "O5")
+    """The biases in 3CE with aligned spins, from the last 3300 M."""
+    path = _run(bench, "aligned", "gwtc3", *_SMALL, "population.aligned_spins=true")
+    for truth in ("NRSur7dq2", "IMRPhenomTPHM"):
+        _fit(bench, path, "3CE", truth, 300, "--set", "waveforms.length=3300")
     _rows(path, "3CE")
 
 
@@ -250,4 +234,4 @@ def faint(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, ringing, speed, truths, by_spin, aligned, calibration, seeds, full_fits, faint)
+    main(__doc__, speed, truths, by_spin, aligned, calibration, seeds, full_fits, faint)

@@ -22,7 +22,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     from mpi_forecast.files import check_outputs
-    from mpi_forecast.report.figures import FIGURES, figures_for
+    from mpi_forecast.report.figures import FIGURES, figures_for, with_scope
     from mpi_forecast.report.sentences import lacking_note
     from mpi_forecast.report.style import save
     from mpi_forecast.results.result import open_result
@@ -38,6 +38,7 @@ def execute(options: Namespace) -> None:
 
     checked_paths(FIGURES)  # refuse early, since stacking may have to read all events
     answers = result.stack(shared.settings(options))
+    summary = answers.as_dict()
     figures = figures_for(answers)
     paths = checked_paths(figures)
     try:
@@ -45,9 +46,8 @@ def execute(options: Namespace) -> None:
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder ({error.strerror})") from None
     for name, (draw, _) in figures.items():
-        save(draw(answers), *paths[name])
+        save(with_scope(draw(answers), summary), *paths[name])
     log.info("wrote %s to %s, as PNG and PDF", ", ".join(figures), folder)
-    summary = answers.as_dict()
     if note := lacking_note(summary):
         log.info("%s", note)
     for warning in summary["warnings"]:

@@ -38,9 +38,8 @@ def execute(options: Namespace) -> None:
     answers = result.stack(settings)
     summary = answers.as_dict()
     if options.curves:
-        with_mergers = all(scenario["detected_per_year"] for scenario in summary["scenarios"].values())
         with atomic_write(options.curves) as file, io.TextIOWrapper(file, "utf-8") as text:
-            write_csv(text, curve_rows(answers, with_mergers))
+            write_csv(text, curve_rows(answers, summary))
     if options.json:
         print(json.dumps(summary, indent=1, allow_nan=False))
         if note := lacking_note(summary):

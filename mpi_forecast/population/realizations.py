@@ -60,7 +60,11 @@ def hyperparameter_draws(config: Config, model: PopulationModel) -> Iterator[dic
     draw = _kde(config, model, posterior) if population.hyperparameters == "kde" else partial(_resample, posterior)
     for warning in posterior.warnings:
         log.warning("%s", warning)
-    if posterior.weights is not None and (effective := 1 / (posterior.weights**2).sum()) < _FEW_SAMPLES:
+    if not any(np.ptp(values) for values in posterior.samples.values()):
+        log.warning(
+            "%s: nothing varies, since its samples agree in all that population.fixed leaves free", posterior.path
+        )
+    elif posterior.weights is not None and (effective := 1 / (posterior.weights**2).sum()) < _FEW_SAMPLES:
         log.warning("%s: with their weights, its samples are worth only %.0f", posterior.path, effective)
     drawn = (draw(stream(config.seed, "hyperparameters", index)) for index in range(config.realizations))
     return ({name: hyper[name] for name in names} for hyper in drawn)
@@ -74,12 +78,15 @@ def _resample(posterior: Posterior, rng: np.random.Generator) -> dict[str, float
 
 def _warn_of_unused_posterior(population: PopulationConfig) -> None:
     """Warn if a config that fixes every hyperparameter also asks for a posterior."""
-    if population.posterior == "gwtc3" and population.hyperparameters != "resample":
+    if population.posterior == "gwtc3" and population.hyperparameters == "fixed":
         return
     if population.hyperparameters == "fixed":
         cause = 'population.hyperparameters is "fixed"'
     else:
-        cause = "population.fixed sets every hyperparameter; empty it, as with --set population.fixed={}"
+        cause = (
+            "population.fixed sets every hyperparameter, so nothing varies; empty it, as with "
+            '--set population.fixed={}, or set population.hyperparameters = "fixed"'
+        )
         path = posterior_path(population.posterior)
         if not path.exists():
             raise InputError(f"population.posterior: {path}: no such file")

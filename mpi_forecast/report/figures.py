@@ -17,11 +17,13 @@ from mpi_forecast.results.summary import PERCENTILES
 from mpi_forecast.snr.kinds import MEMORIES, memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC
 
-from .style import keep_visible, legend, line_style, panels, plain_log_ticks
+from .sentences import cuts_text, z_cuts_of
+from .style import add_remark, keep_visible, legend, line_style, panels, plain_log_ticks
 from .time_axis import TimeAxis, by_calendar
 
 _PANEL_RANGE = 8  # scenarios whose final SNRs differ by more than this get separate panels
-_MOST_LEGEND_COLUMNS = 5
+_LEGEND_COLUMNS = 5
+_LEGEND_COLUMNS_OF_ONE_PANEL = 3
 _GUIDE: dict[str, Any] = {"color": "0.35", "linestyle": (0, (4, 3)), "linewidth": 0.9}
 _DOTTED: dict[str, Any] = {"linestyle": (0, (1, 1.2)), "linewidth": 1.1}  # the paper's statistic, beside the Bayesian
 _POINTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1, "elinewidth": 0.7}
@@ -70,7 +72,7 @@ def _estimate_entries(sources: dict[str, str]) -> dict[str, Line2D]:
 
 
 def _legend_below(figure: Figure, *groups: dict[str, Any]) -> None:
-    columns = min(sum(map(len, groups)), _MOST_LEGEND_COLUMNS)
+    columns = min(sum(map(len, groups)), _LEGEND_COLUMNS if len(figure.axes) > 1 else _LEGEND_COLUMNS_OF_ONE_PANEL)
     legend(figure, *groups, loc="outside lower center", ncols=columns)
 
 
@@ -183,7 +185,7 @@ def detection_probability(answers: Answers, memories: list[str] | None = None) -
             for name in (name for name in time_axis.names if name in sources):
                 horizon = longest * (_LOG_HORIZON if is_logarithmic else _HORIZON)
                 guides |= _mark_chances(axes, time_axis, name, scenarios[name][memory][BAYESIAN], horizon)
-            label = "Chance of measuring SNR" if sources else "Realizations that expect SNR"
+            label = "Chance of SNR" if sources else "Realizations with SNR"
             axes.set(ylabel=f"{label} > {answers.threshold:g}", ylim=(-0.04, 1.04))
             axes.set_title(memory_title(memory).capitalize(), pad=22 if axes.texts else None)  # above the stages' names
             _stripe_overlaps(axes, drawn)
@@ -211,7 +213,8 @@ def _mark_chances(
         axes.plot(*zip((end, bayesian["measured_probability"]), *later, strict=True), color=colour, **_DOTTED)
         entries["if the last stage goes on"] = Line2D([], [], color="black", **_DOTTED)
         left, right = axes.get_xlim()
-        axes.set_xlim(left, max(right, left + 1.04 * (later[-1][0] - left)))
+        last = float(later[-1][0])
+        axes.set_xlim(left, max(right, 1.4 * last if axes.get_xscale() == "log" else last + 0.04 * (last - left)))
     return entries
 
 
@@ -344,6 +347,14 @@ SYSTEMATICS_FIGURES: dict[str, tuple[Draw, str]] = {
         "Arrowheads mark a bias that is not resolved, and so an upper limit: its size plus twice its error.",
     ),
 }
+
+
+def with_scope(figure: Figure, summary: dict[str, Any]) -> Figure:
+    """Note the redshift cuts on a figure, and whether the population's uncertainty is in it. Return the figure."""
+    cuts = cuts_text(z_cuts_of(summary)).replace("<=", "\N{LESS-THAN OR EQUAL TO}")
+    held = "with" if summary["population_uncertainty"] else "without"
+    add_remark(figure, f"Sources at {cuts}; {held} the population's uncertainty")
+    return figure
 
 
 def figures_for(answers: Answers) -> dict[str, tuple[Draw, str]]:

@@ -12,7 +12,7 @@ from mpi_forecast.config.load import Settings
 from mpi_forecast.results.answers import Answers
 from mpi_forecast.results.result import Result
 
-from .figures import Draw, detection_probability, figures_for
+from .figures import Draw, detection_probability, figures_for, with_scope
 from .sentences import about_the_run, advice, headlines, meaning
 from .style import write
 from .tables import answer_tables
@@ -35,7 +35,7 @@ def render_report(result: Result, settings: Settings, analysis: Path | None = No
     summary = answers.as_dict()
     figures = []
     for draw, caption in _in_order(answers):
-        figure = draw(answers)
+        figure = with_scope(draw(answers), summary)
         image = io.BytesIO()
         write(figure, image, "png")
         width = round(_CSS_PIXELS_PER_INCH * figure.get_figwidth())

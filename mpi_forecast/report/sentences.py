@@ -80,7 +80,10 @@ def headlines(summary: dict[str, Any]) -> dict[str, dict[str, str]]:
 
 
 def _headline(scenario: dict[str, Any], memory: str, threshold: float, names_source: bool) -> str:
-    """Return the chance at the scenario's end and the time of an even chance, with the earlier one first."""
+    """Return the chance at the scenario's end and the time of an even chance, with the earlier one first.
+
+    The chance at the end is left out if it is all but certain.
+    """
     paper = scenario[memory]
     bayesian = paper[BAYESIAN]
     if not bayesian:
@@ -91,6 +94,8 @@ def _headline(scenario: dict[str, Any], memory: str, threshold: float, names_sou
     snrs = f"SNR {snr} expected ({source}the paper's statistic: {paper_snr})"
     at_the_end = f"{chance_text(chance)} chance {TimeFormat.of(scenario).at_the_end}, with {snrs}"
     even = _even_chance(scenario, bayesian["measured_years"])
+    if chance > 0.99:
+        return f"{even}, from the {bayesian['source']}" if names_source else even
     return f"{even}; {at_the_end}" if chance >= 0.5 else f"{at_the_end}; {even}"
 
 
@@ -127,15 +132,45 @@ def _paper_headline(scenario: dict[str, Any], paper: dict[str, Any], threshold: 
     return text
 
 
+def cuts_text(z_cuts: dict[str, float]) -> str:
+    """Format the scenarios' redshift cuts, such as "z <= 1" or "z <= 0.8 in O4, O5 and z <= 1 in 3CE"."""
+    names_by_cut: dict[float, list[str]] = {}
+    for name, cut in z_cuts.items():
+        names_by_cut.setdefault(cut, []).append(name)
+    if len(names_by_cut) == 1:
+        return f"z <= {min(names_by_cut):g}"
+    return " and ".join(f"z <= {cut:g} in {listed(names)}" for cut, names in names_by_cut.items())
+
+
+def scope_text(z_cuts: dict[str, float], population: dict[str, Any]) -> str:
+    """Return two sentences on the redshifts that count and on what the bands hold, from `Scope.population`'s keys."""
+    fixed = population["fixed_hyperparameters"]
+    if population["population_uncertainty"]:
+        bands = "hold the population's uncertainty" + (f", except in {listed(fixed)}" if fixed else "")
+    else:
+        same = "one catalogue" if population["catalogue"] else "the same hyperparameters"
+        bands = f"leave out the population's uncertainty: all realizations have {same}"
+    return f"Sources count at {cuts_text(z_cuts)}. The bands {bands}."
+
+
+def z_cuts_of(summary: dict[str, Any]) -> dict[str, float]:
+    """Return each scenario's redshift cut."""
+    return {name: scenario["z_max"] for name, scenario in summary["scenarios"].items()}
+
+
 def meaning(summary: dict[str, Any]) -> str:
     """Return a paragraph on what the headlines mean, and what they assume."""
     secular = [_SECULAR] if "spin_secular" in summary["memories"] else []
     realizations = f"{summary['realizations']:,} realizations (simulated universes)"
+    scope = scope_text(z_cuts_of(summary), summary)
     used = [text for source, text in _SOURCES.items() if source in _sources(summary).values()]
     if not used:
         start = f"These are medians of the expected SNR over {realizations}, and leave out the noise's scatter."
-        return " ".join([start, f"The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis.", *secular])
+        return " ".join(
+            [start, scope, f"The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis.", *secular]
+        )
     sentences = [
+        scope,
         "Each chance is for one look at the data on that date, whose noise scatters the measured SNR by 1.",
         f"It is a mean over {realizations}, for a Bayesian analysis, which has to fit each merger's 15 parameters.",
         f"What it loses by that is from {'; or from '.join(used)}.",
@@ -182,6 +217,16 @@ def _unfitted_notes(summary: dict[str, Any]) -> list[str]:
     ]
 
 
+def _within_reach(summary: dict[str, Any]) -> list[str]:
+    """Return the memories that are worth precise chains: those that reach a Bayesian SNR of 1, or else the first."""
+    memories = summary["memories"]
+    estimates = [
+        (memory, scenario[memory][BAYESIAN]) for memory in memories for scenario in summary["scenarios"].values()
+    ]
+    reached = [memory for memory, estimate in estimates if estimate and estimate["snr_final"][1] >= 1]
+    return list(dict.fromkeys(reached)) or memories[:1]
+
+
 def advice(summary: dict[str, Any], path: Path, asked_anew: bool, analysis_path: Path | None = None) -> str | None:
     """Return one line on how to get the Bayesian estimate or chains for it, or None if there is nothing to do.
 
@@ -197,6 +242,8 @@ def advice(summary: dict[str, Any], path: Path, asked_anew: bool, analysis_path:
     if not analysis["possible"]:
         return f'{start}, run again with output.keep = "all" or "detectable", and then mpi-forecast analyse.'
     command = ["mpi-forecast", "analyse", str(path), "--precision", _ADVISED_PRECISION]
+    for memory in _within_reach(summary):
+        command += ["--memory", memory]
     if analysis_path:
         command += ["-o", str(analysis_path)]
     if analysis["networks"]:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -30,6 +31,7 @@ _DASHES = ("-", "--", "-.", ":")
 _PANEL_INCHES = (3.5, 2.9)
 _WIDE_INCHES = (5.2, 3.4)
 _MOST_COLUMNS = 2
+_REMARK_CHARACTERS_PER_INCH = 20
 _STRIPES = 48  # the number of stripes across a panel; see `keep_visible`
 _POINTS_PER_STRIPE = 5
 _NEAR = 0.005  # one line hides another within this fraction of a panel's height
@@ -105,6 +107,13 @@ def legend(axes: Axes | Figure, *groups: dict[str, Any], **options: Any) -> None
     drawn = axes.legend([line for _, line in entries], ["x"] * len(entries), **options)
     for text, (label, _) in zip(drawn.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)
+
+
+def add_remark(figure: Figure, text: str) -> None:
+    """Put small print above the panels, at the right. It is shown as typed."""
+    lines = textwrap.fill(text, int(_REMARK_CHARACTERS_PER_INCH * figure.get_figwidth()))
+    with mpl.rc_context(_STYLE):
+        figure.suptitle(lines, x=0.99, ha="right", fontsize=7, color="0.35", parse_math=False)
 
 
 def plain_log_ticks(axis: Any) -> None:

@@ -26,9 +26,13 @@ _CHANCE = "chance: that one look at the data at the end finds that SNR, with the
 _REACHING = "reaching it: the share of realizations whose expected SNR reaches that value by the end."
 _AMPLITUDE = "amplitude error: 1/SNR, on an amplitude that is 1 in general relativity. So SNR 3 is 3 sigma."
 _BAYES_FACTOR = "ln B: the expected log Bayes factor, for memory against none."
+_ERROR = (
+    "error: of the median SNR, and in no band or chance. It holds the sampling error below, the error from the number "
+    "of realizations, and the error of the "
+)
 _ERRORS = {
-    CALIBRATION: "error of the calibration: in the SNR, from its misses on set-ups that it was not fitted to.",
-    CHAINS: "error of the chains: in the SNR, from analysing only a sample of the events; analyse --precision sets it.",
+    CALIBRATION: f"{_ERROR}calibration, from its misses on set-ups that it was not fitted to.",
+    CHAINS: f"{_ERROR}chains, from analysing only a sample of the events; analyse --precision with --memory sets that.",
 }
 _AGREES = "agrees: whether the chains and the calibration differ by less than three times their joint error."
 _SAMPLING = "sampling error: of the SNR, because events share a limited set of waveforms; waveforms.count lowers it."
@@ -46,6 +50,8 @@ _OTHERS = (
 _BIASES = (
     "bias: the measured amplitude less 1, with its Monte Carlo error, if the data follow the truth and are fitted with "
     "IMRPhenomXPHM. More observing does not shrink it.",
+    "from ringdown: the part of the bias from the truth's modes with m = 0, which the fit lacks. A dash means that "
+    "the data had no such modes.",
     "fitted, and so on: the events drawn, with their part of the evidence. Only the fitted ones enter the bias. Of "
     "those, the faint ones do not show the memory's sign, and for them it is only a guide.",
 )
@@ -102,7 +108,7 @@ def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list
         reaching = f"{paper['detection_probability']:.0%}"
         paper_rows.append([*first_cells(name, paper, reaching), _percent(paper["finite_k_error"])])
         if bayesian := paper[BAYESIAN]:
-            cells = [interval(bayesian["ln_bayes_factor"]), bayesian["source"], _percent(bayesian["relative_error"])]
+            cells = [interval(bayesian["ln_bayes_factor"]), bayesian["source"], _percent(bayesian["total_error"])]
             bayesian_rows.append([*first_cells(name, bayesian, chance_text(bayesian["measured_probability"])), *cells])
             error_notes.append(_ERRORS[bayesian["source"]])
     title = memory_title(memory).capitalize()
@@ -131,13 +137,21 @@ def _biases(scenarios: dict[str, Any], memory: str) -> TextTable:
             name,
             entry["title"],
             bias_text(entry),
+            "-" if entry["bias_from_ringdown"] is None else f"{entry['bias_from_ringdown']:+z.3f}",
             floor_text(scenario, entry),
             *(events_text(entry[key]) for key in counts),
         ]
         for name, scenario in scenarios.items()
         for entry in scenario[memory]["systematics"]
     ]
-    header = ["scenario", "truth", "bias", "error falls below it", *(key.replace("_", " ") for key in counts)]
+    header = [
+        "scenario",
+        "truth",
+        "bias",
+        "from ringdown",
+        "error falls below it",
+        *(key.replace("_", " ") for key in counts),
+    ]
     title = f"{memory_title(memory).capitalize()}: the bias from errors of the waveforms or the calibration"
     return TextTable(title, header, rows, _BIASES, keys=2)
 

@@ -18,9 +18,10 @@ from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES
 from mpi_forecast.stacking.sums import Sums
 
 from .crossings import crossing_years
-from .finite_count import finite_count_error, sampling_warnings
+from .finite_count import finite_count_error, sampling_warnings, total_error
 from .measured import measured_probability
 from .past_the_end import LastStageGains, LastStages
+from .scope import Scope
 from .stacks import QuestionSums
 from .summary import ScenarioSummary, histogram_percentiles, percentiles
 from .systematics import Systematics, systematics_warnings
@@ -48,6 +49,7 @@ class FileContents:
     analysis_fault: str | None  # why the file of chains could not be used
     chain_failure: str | None  # why the first event without a chain had no waveform
     systematics_fault: str | None  # why the file of fits could not be used
+    run_warnings: list[str]  # what the run warned of, about its inputs and its physics
 
 
 class Answers:
@@ -91,6 +93,7 @@ class Answers:
         waveforms: WaveformUsage,
         last_stages: LastStages,
         systematics: Systematics,
+        scope: Scope,
     ) -> None:
         self._config = stacks.rules.config
         self._sums = stacks.sums
@@ -100,6 +103,7 @@ class Answers:
         self._waveforms = waveforms
         self._last_stages = last_stages
         self._systematics = systematics
+        self._scope = scope
         self._warns = True  # until `as_dict` has given all warnings
         self.scenarios: list[str] = list(self._config.scenarios)
         self.memories: list[str] = list(contents.memories)
@@ -203,13 +207,15 @@ class Answers:
         caveats = sampling_warnings(max(errors), effective, self._config.population.catalogue is not None)
         if waveforms.first_failure:
             caveats.append(f"the fallback stood in where the model failed, first {waveforms.first_failure}")
+        elif count := sum(waveforms.fallbacks.values()):
+            caveats.append(f"{count} of the {sum(waveforms.by_model.values())} waveforms are from waveforms.fallback")
         summary = {
             "events": self._contents.event_count,
             "memories": self.memories,
             "realizations": self._config.realizations,
             "threshold": self.threshold,
             "event_thresholds": self._config.analysis.model_dump(include={"merger_snr", "sign_threshold", "loud_snr"}),
-            "catalogue": self._config.population.catalogue,
+            **self._scope.population(),
             "band": self._config.snr.band,
             "waveforms": {
                 "count": sum(waveforms.by_model.values()),
@@ -224,7 +230,8 @@ class Answers:
         }
         caveats += bayesian_warnings(self._config, summary, self._contents.analysis_fault, self._contents.chain_failure)
         caveats += systematics_warnings(summary, self._contents.systematics_fault)
-        return summary | {"warnings": caveats}
+        caveats += self._scope.warnings()
+        return summary | {"warnings": list(dict.fromkeys([*self._contents.run_warnings, *caveats]))}
 
     def _scenario_summary(self, name: str) -> dict[str, Any]:
         sums = self._sums_of(name)
@@ -233,6 +240,7 @@ class Answers:
         summary = ScenarioSummary(self._scenario(name), self.times(name), self.threshold, mergers)
         return {
             **summary.timeline(),
+            "z_max": self._scope.z_cuts[name],
             "loud_per_year": percentiles(sums.loud / years),
             "sign_known_per_year": percentiles(sums.displacement_histogram.sum(axis=1) / years),
             **dict.fromkeys(MEMORIES),
@@ -242,20 +250,25 @@ class Answers:
     def _memory_summary(self, name: str, memory: str, summary: ScenarioSummary) -> dict[str, Any]:
         bayesian = None
         biases = []
+        by_replicate = self._sums_of(name).replicates(memory)
+        sampling_error = finite_count_error(by_replicate, self._waveforms.replicate_fractions)
         if self.bayesian_source(name):
             snr, gains = self._snr_and_gains(name, memory, BAYESIAN)
             bayesian = summary.measured(snr, gains) | summary.in_full(snr, gains)
             bayesian |= self._bayesian.details(self._index(name), memory)
+            shares_waveforms = self._config.waveforms.count != "per-event"
+            errors = bayesian["relative_error"], sampling_error if shares_waveforms else 0.0
+            bayesian["total_error"] = total_error(snr[:, -1], *errors)
             bayesian["ln_bayes_factor"] = percentiles(snr[:, -1] ** 2 / 2)
             for entry in self._systematics.biases(self._index(name), memory):
                 biases.append(entry | summary.floor(snr, gains, entry["bias"]))
-        by_replicate = self._sums_of(name).replicates(memory)
         masses, redshifts, cells = self.evidence(name, memory)
         others = [estimate for estimate in OTHER_ESTIMATES if estimate in self.estimates]
         return {
             BAYESIAN: bayesian,
             **summary.in_full(*self._snr_and_gains(name, memory, PAPER_STATISTIC)),
-            "finite_k_error": finite_count_error(by_replicate, self._waveforms.replicate_fractions),
+            "finite_k_error": sampling_error,
+            "fraction_at_z_max": self._scope.at_the_cut[name][memory],
             "evidence": {
                 "mass_1_source": histogram_percentiles(masses, cells.sum(1)),
                 "redshift": histogram_percentiles(redshifts, cells.sum(0)),

@@ -1,4 +1,6 @@
-"""The error in a stacked SNR that comes from the finite number of shared waveforms."""
+"""The error in a stacked SNR that comes from the finite numbers of shared waveforms and realizations."""
+
+import math
 
 import numpy as np
 
@@ -38,6 +40,22 @@ def finite_count_error(snr_squared: Array, fractions: Array) -> float | None:
     scatter = moves.var(axis=0, ddof=1).mean() / realizations
     common = max(np.mean(moves.mean(axis=0) ** 2) - scatter, scatter * np.sqrt(2 / (replicates - 1)))
     return float(np.sqrt((replicates - 1) * common))
+
+
+def total_error(snr: Array, share_error: float | None, sampling_error: float | None) -> float | None:
+    """Return the whole relative error of the median of the Bayesian SNRs [realization], or None if a part is unknown.
+
+    The parts are independent: the error of the share, the `finite_count_error`, and that of a median of R values,
+
+        error^2 = share_error^2 + sampling_error^2 + (pi / 2) (s / median)^2 / R,
+
+    where s, half the distance from the 16th to the 84th percentile, stands for their standard deviation.
+    """
+    low, median, high = np.percentile(snr, (16, 50, 84))
+    if share_error is None or sampling_error is None or len(snr) < 2 or median == 0:
+        return None
+    median_error = math.sqrt(math.pi / 2 / len(snr)) * (high - low) / 2 / median
+    return math.hypot(share_error, sampling_error, median_error)
 
 
 def sampling_warnings(worst: float, effective_count: Array, is_catalogue: bool) -> list[str]:

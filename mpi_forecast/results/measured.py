@@ -59,4 +59,4 @@ def years_to_chance(
 def _root(rising: Callable[[float], float], end: float) -> float:
     """Return the first of `_ROOT_STEPS` even steps from 0 to ``end`` at which a function has reached 0."""
     step = end / _ROOT_STEPS
-    return step * bisect_left(range(_ROOT_STEPS), 0, key=lambda index: rising(index * step))
+    return step * bisect_left(range(_ROOT_STEPS), 0.0, key=lambda index: rising(index * step))

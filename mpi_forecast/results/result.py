@@ -21,6 +21,7 @@ from .answers import Answers, FileContents, WaveformUsage
 from .loudest import loudest_events, parameter_columns
 from .past_the_end import LastStages
 from .questions import new_rules
+from .scope import Scope
 from .stacks import QuestionSums
 from .systematics import Systematics
 
@@ -44,7 +45,7 @@ class Result:
     channels
         The (interferometer, detector, noise curve) of each row of the SNRs that `events` gives.
     provenance
-        The run's software versions, input files, and timings in seconds.
+        The run's software versions, input files, warnings, and timings in seconds.
 
     Examples
     --------
@@ -91,11 +92,13 @@ class Result:
         last_stages = LastStages.of(file, rules, analysis.chains if analysis else {})
         chain_failures = [job.get("first_failure") for job in analysis.jobs] if analysis else []
         chain_failure = next(filter(None, chain_failures), None)
+        missing = self._missing(bool(changed))
         contents = FileContents(
-            file.event_count, file.memories, self._missing(bool(changed)), fault, chain_failure, fits_fault
+            file.event_count, file.memories, missing, fault, chain_failure, fits_fault, file.warnings
         )
         systematics = Systematics.of(stacks.bayesian, fits.cases if fits else [], file.instruments().curves)
-        return Answers(stacks, contents, self._waveform_usage(), last_stages, systematics)
+        scope = Scope.of(file, rules, stacks.sums, stacks.edges)
+        return Answers(stacks, contents, self._waveform_usage(), last_stages, systematics, scope)
 
     def loudest(
         self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None

@@ -21,7 +21,7 @@ from .identity import Identity
 
 @dataclass(frozen=True)
 class Manifest:
-    """What a run fixed when it began: its identity, its plan and its calibration."""
+    """What a run fixed when it began: its identity, its plan and its calibration; and what it warned of."""
 
     run_id: str
     identity: Identity
@@ -30,6 +30,7 @@ class Manifest:
     versions: dict[str, str]  # of the software
     began_in_format: int
     calibration: Calibration | None  # a run goes on with the one that it began with, or without any
+    warnings: tuple[str, ...] = ()  # about its inputs and physics; a resumed run does not draw its plan again
 
     def save(self, checkpoints: Checkpoints) -> None:
         header = {
@@ -39,6 +40,7 @@ class Manifest:
             "versions": self.versions,
             "began_in_format": self.began_in_format,
             "calibration": self.calibration.as_json() if self.calibration else None,
+            "warnings": self.warnings,
         }
         write_manifest(checkpoints, header, **self.plan.as_arrays())
 
@@ -52,7 +54,9 @@ class Manifest:
             identity = Identity.from_dict(header["identity"], version)
             began = header.get("began_in_format", version)
             calibration = Calibration.from_json(header["calibration"]) if header.get("calibration") else None
-            return cls(header["run_id"], identity, plan, header["overwrite"], header["versions"], began, calibration)
+            warnings = tuple(header.get("warnings", ()))
+            run_id, overwrite, versions = header["run_id"], header["overwrite"], header["versions"]
+            return cls(run_id, identity, plan, overwrite, versions, began, calibration, warnings)
         except (KeyError, TypeError, ValueError):
             return None
 

@@ -48,6 +48,7 @@ class ResultFile:
             self.identity = Identity.from_dict(stored, version)
             self.provenance: dict[str, Any] = json.loads(file["provenance"][()])
             self.first_failure: str | None = self.provenance.get("first_failure")  # of a waveform model
+            self.warnings: list[str] = self.provenance.get("warnings", [])  # about the run's inputs and physics
             names = (file[f"channels/{name}"].asstr()[()] for name in Channel._fields)
             self.channels = [Channel(*values) for values in zip(*names, strict=True)]
             self.hyperparameters = {name: data[()] for name, data in file["realizations/hyperparameters"].items()}

@@ -86,6 +86,15 @@ def test_scenarios_with_dates_get_a_calendar_of_their_own(small_run):
         assert str(num2date(dated.lines[0].get_xdata()[-1]).date()) == "2034-01-01"
 
 
+def test_the_lead_figure_holds_its_legend_and_its_remark(small_run):
+    answers = mf.open_result(small_run).stack()
+    figure = figures.with_scope(figures.detection_probability(answers, ["displacement"]), answers.as_dict())
+    FigureCanvasAgg(figure).draw()
+    assert "z \u2264 0.4 in 2CE, 3CE; with the population's uncertainty" in " ".join(figure.texts[0].get_text().split())
+    for part in (*figure.legends, *figure.texts):
+        assert 0 <= part.get_window_extent().x0 < part.get_window_extent().x1 <= figure.bbox.x1
+
+
 @pytest.mark.slow
 def test_names_stay_text_in_figures_and_csv(awkward_run, cli, tmp_path):
     cli("plot", awkward_run, "-o", tmp_path)

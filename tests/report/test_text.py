@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import mpi_forecast as mf
 from mpi_forecast.report.sentences import headlines
+from mpi_forecast.report.tables import answer_tables
 from mpi_forecast.report.text import TextTable, TimeFormat, span
 
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
@@ -75,6 +76,16 @@ def test_the_wait_after_a_last_gap_ends_after_that_gap(small_run):
     text = sentence_by_the_papers_statistic(mf.open_result(small_run), {"scenarios.O4.timeline": timeline})
     wait, year = re.fullmatch(r"not by 1 June 2034: .* about (\S+) more years of O5, until (\d+)", text).groups()
     assert int(year) == int(2034.42 + float(wait))
+
+
+def test_the_bias_from_the_ringdown_has_a_column(small_run):
+    summary = mf.open_result(small_run).stack().as_dict()
+    counts = ("fitted", "faint", "outside_domain", "no_waveform", "not_converged")
+    entry = {"bias": 0.2, "bias_error": 0.2, "resolved": False} | {key: {"events": 0} for key in counts}
+    entries = [entry | {"title": str(part), "bias_from_ringdown": part} for part in (0.171, None)]
+    summary["scenarios"]["O4"]["displacement"]["systematics"] = entries
+    (table,) = (table for table in answer_tables(summary, full=False) if "bias" in table.header)
+    assert [row[table.header.index("from ringdown")] for row in table.rows] == ["+0.171", "-"]
 
 
 def test_a_table_too_wide_for_the_terminal_is_split_and_loses_no_cell():

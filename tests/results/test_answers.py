@@ -354,7 +354,7 @@ def test_curves_as_csv(small_run, cli, refused, tmp_path):
 
 def test_the_file_describes_itself(small_run):
     with h5py.File(small_run) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (4, 1)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (5, 1)
         assert json.loads(file["config"][()])["networks"]["O4"]["K1"] == "kagra_10Mpc"
         assert {"lalsuite", "numpy", "mpi-forecast"} <= set(json.loads(file["provenance"][()])["versions"])
         assert file["realizations/hyperparameters/alpha"].shape == (4,)

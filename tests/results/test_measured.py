@@ -140,7 +140,7 @@ def test_the_text_the_curves_and_the_figure_lead_with_it(result, cli, tmp_path):
     last = {row["estimate"]: row for row in curves}
     assert list(last["bayesian"]).index("measured_probability") == list(last["bayesian"]).index("date") + 1
     assert float(last["bayesian"]["measured_probability"]) == pytest.approx(found["measured_probability"])
-    assert last["sign_cut"]["measured_probability"] == ""
+    assert (last["sign_cut"]["measured_probability"], last["sign_cut"]["z_max"]) == ("", "0.3")
 
     curve, marks, _ = figures.detection_probability(result.stack({"analysis.detection_snr": 7})).axes[0].lines
     assert curve.get_ydata()[-1] == pytest.approx(found["measured_probability"])

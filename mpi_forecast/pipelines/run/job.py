@@ -2,7 +2,7 @@
 
 import logging
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from mpi_forecast.bayesian.calibration.curve import Calibration
@@ -21,6 +21,7 @@ from mpi_forecast.waveforms.model import Model
 from . import messages, planning, writers
 from .costs import Costs
 from .disk import Disk
+from .kept_warnings import KeptWarnings
 from .output import StepTimer, write_result
 from .planning import RunPlan, RunRequest
 from .worker import RunWorker
@@ -106,9 +107,22 @@ class RunJob(Job[RunPlan]):
     def __init__(self, request: RunRequest, leader: Leader) -> None:
         self._timer = StepTimer()
         self._leader = leader
-        self._inputs = planning.load_inputs(request, leader.checkpoints)
+        self._warnings = KeptWarnings()
+        with self._warnings.listening():
+            self._inputs = planning.load_inputs(request, leader.checkpoints)
 
     def plan(self) -> RunPlan | None:
+        with self._warnings.listening():
+            plan = self._plan_and_announce()
+        if plan is None:
+            return None
+        checkpoints = self._leader.checkpoints
+        sources = [source["name"] for source in self._inputs.identity.inputs.values()]
+        warnings = self._warnings.without_folders([*sources, checkpoints.output, checkpoints.folder])
+        kept = tuple(dict.fromkeys([*plan.manifest.warnings, *warnings]))  # with those of earlier attempts, each once
+        return replace(plan, manifest=replace(plan.manifest, warnings=kept))
+
+    def _plan_and_announce(self) -> RunPlan | None:
         inputs = self._inputs
         checkpoints = self._leader.checkpoints
         self._writer = writers.choose_writer(self._leader, inputs.identity.config, inputs.request.resume)

@@ -14,6 +14,9 @@ from mpi_forecast.population.catalogue import CataloguePopulation
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import PopulationPlan
 from mpi_forecast.population.shared_binaries import effective_count_warnings
+from mpi_forecast.report.sentences import scope_text
+from mpi_forecast.results.scope import Scope
+from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.waveforms.approximants import Models, early_inspiral_notes
 
@@ -84,10 +87,16 @@ def announce_ranks(hosts: list[str], writer: Writer) -> None:
 
 
 def announce_result(path: Path, seconds: float) -> None:
-    """Log the result's size, and warn if the fallback model made any of its waveforms."""
+    """Log what the result covers and its size. Warn of a redshift cut that matters, and of fallback waveforms."""
     file = ResultFile(path)
     _, origins = file.model_use()
     if count := np.count_nonzero(origins):
         cause = f"; the first failure was {file.first_failure}" if file.first_failure else ""
         log.warning("%d of the %d waveforms are from waveforms.fallback%s", count, len(origins), cause)
+    config = file.identity.config
+    sums, edges, _ = file.stacked(list(config.scenarios))
+    scope = Scope.of(file, Rules(config, file.channels), sums, edges)
+    for warning in scope.warnings():
+        log.warning("%s", warning)
+    log.info("%s", scope_text(scope.z_cuts, scope.population()))
     log.info("wrote %s (%s) in %s", path, size_text(path.stat().st_size), duration(seconds))

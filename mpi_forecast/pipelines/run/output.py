@@ -63,6 +63,7 @@ def write_result(
             "seconds": timer.seconds,
             "ranks": [asdict(usage) for usage in finished.usage],
             "first_failure": leader.checkpoints.first_failure(),
+            "warnings": manifest.warnings,
         }
         writer.mark_complete(path, provenance)
         if target:

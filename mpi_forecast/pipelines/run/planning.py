@@ -43,6 +43,7 @@ from mpi_forecast.storage.writer import has_parallel_hdf5
 from mpi_forecast.waveforms.model import Model
 
 from .faint_events import PARTS_PER_BATCH, skips_faint_events
+from .kept_warnings import OPERATIONAL
 from .provenance import code_inputs, file_inputs, input_files
 
 log = logging.getLogger(__name__)
@@ -108,7 +109,7 @@ def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
     check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
     warn_of_own_duty_cycles(config, request.settings or ())
     if config.snr.band != asked.snr.band:
-        log.warning("%s began in format 1, and so goes on with %s", request.output, _PAPER_BAND)
+        log.warning("%s began in format 1, and so goes on with %s", request.output, _PAPER_BAND, extra=OPERATIONAL)
     identity = Identity(config, file_inputs(files) | code_inputs(config, calculator.models, request.model, population))
     return RunInputs(request, identity, calculator, population, began)
 
@@ -146,7 +147,8 @@ def plan_run(inputs: RunInputs, checkpoints: Checkpoints, check_size: SizeCheck)
         if cause := _why_plan_is_stale(origin, saved.plan):
             raise InputError(f"cannot resume {checkpoints.folder}: {cause}; start again with --overwrite alone")
         if saved.versions != versions():
-            log.warning("the software has changed since this run began; the result records both sets of versions")
+            message = "the software has changed since this run began; the result records both sets of versions"
+            log.warning(message, extra=OPERATIONAL)
 
     interferometers = interferometers_of(inputs.calculator.instruments.channels)
     population: Population = (

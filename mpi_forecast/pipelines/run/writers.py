@@ -16,6 +16,7 @@ from mpi_forecast.population.batches import first_batches
 from mpi_forecast.storage.columns import EVENTS, WAVEFORMS, Column
 from mpi_forecast.storage.writer import has_parallel_hdf5, reserve_tables
 
+from .kept_warnings import OPERATIONAL
 from .planning import RunPlan
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ def choose_writer(leader: Leader, config: Config, resume: bool) -> Writer:
     cause = f"{folder.absolute()} has no file locks, without which MPI-IO may abort"
     if asked == "parallel":
         raise InputError(f'output.writer: {cause}; choose "serial"')
-    log.warning("%s; rank 0 will write the result", cause)
+    log.warning("%s; rank 0 will write the result", cause, extra=OPERATIONAL)
     return "serial"
 
 

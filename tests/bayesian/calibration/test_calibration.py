@@ -201,8 +201,8 @@ def test_the_estimate_against_a_loop_over_the_events(memory, result):
 
 def test_stack_leads_with_it_and_says_where_it_is_from(result, cli):
     printed, part = cli("stack", result.path), result.stack().as_dict()["scenarios"]["O5"]["spin"]
-    assert f"SNR {part['bayesian']['snr_final'][1]:#.2g} by then" in printed.out.splitlines()[3]
-    assert f"(the paper's statistic: SNR {part['snr_final'][1]:#.2g})" in printed.out.splitlines()[3]
+    snrs = f"SNR {part['bayesian']['snr_final'][1]:#.2g} expected (the paper's statistic: {part['snr_final'][1]:#.2g})"
+    assert snrs in " ".join(printed.out.split())
     assert "is from the calibration" in " ".join(printed.out.split())
     assert "calibration" not in printed.err
     assert json.loads(cli("stack", result.path, "--json").out)["analysis"]["missing"] == ["O5"]

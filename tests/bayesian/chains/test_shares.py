@@ -162,7 +162,11 @@ def test_more_events_can_be_added_and_give_the_file_of_one_job(path, computed, t
 def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, tmp_path):
     before, plain = path.read_bytes(), json.loads(cli("stack", path, "--json").out)
     assert plain["scenarios"]["far"]["spin"]["bayesian"]["source"] == "calibration"
-    assert cli("stack", path).out.splitlines()[-1].endswith(f"run: mpi-forecast analyse {path} --precision 0.03")
+    assert (
+        cli("stack", path)
+        .out.splitlines()[-1]
+        .endswith(f"run: mpi-forecast analyse {path} --precision 0.03 --memory displacement")
+    )
 
     cli("analyse", path, "--network", "o5", "--events", 30)
     answers = mf.open_result(path).stack()
@@ -172,7 +176,7 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
     _, upgrade, far, *_, last = cli("stack", path).out.splitlines()
     assert "(from the calibration; " in upgrade
     assert "(from the chains; " in far
-    assert last.endswith(f"analyse {path} --precision 0.03 --network O4")
+    assert last.endswith(f"analyse {path} --precision 0.03 --memory displacement --network O4")
 
     cli("analyse", path, "--events", 30)
     text = cli("stack", path, "--curves", tmp_path / "curves.csv").out
@@ -208,7 +212,7 @@ def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     page = (tmp_path / "out.html").read_text()
     assert page.count("<img") == 7
     assert page.index("as a Bayesian analysis") < page.index("Events a year")
-    assert "mpi-forecast analyse out.h5 --precision 0.03 --network O4" in page
+    assert "mpi-forecast analyse out.h5 --precision 0.03 --memory displacement --network O4" in page
 
 
 @pytest.mark.slow
@@ -344,12 +348,12 @@ def test_an_analysis_that_does_not_belong_is_neither_used_nor_replaced(fault, pa
     else:
         sidecar(path).write_bytes(sidecar(path).read_bytes()[:3000] if fault == "cut short" else path.read_bytes())
     before, printed = sidecar(path).read_bytes(), cli("stack", path)
-    assert "error of the chains" not in printed.out
+    assert "error of the chains" not in " ".join(printed.out.split())
     assert f"warning: {sidecar(path)}" in printed.err
     assert "add --overwrite" in refused("analyse", path, "--events", 2)
     assert sidecar(path).read_bytes() == before
     cli("analyse", path, "--events", 2, "--overwrite")
-    assert "error of the chains" in cli("stack", path).out
+    assert "error of the chains" in " ".join(cli("stack", path).out.split())
 
 
 def test_a_dry_run_writes_nothing(path, cli):
