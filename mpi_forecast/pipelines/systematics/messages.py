@@ -92,8 +92,8 @@ def announce_result(file: ResultFile, output: Path, plan: FitPlan, seconds: floa
             log.info("  left out, with their part of the spin memory's evidence: %s", left_out_text(network["spin"]))
     for warning in bias_warnings(fits.case.title, networks, file.memories, fits.first_failure):
         log.warning("%s", warning)
-    if warning := ringdown_warning(fits):
-        log.warning("%s", warning)
+    if lack := ringdown_warning(fits):
+        log.warning("%s", lack)
     if plan.wanted:
         flag = "" if output == systematics_path(file.path) else f" --systematics {shlex.quote(str(output))}"
         log.info("wrote %s in %s; stack%s now shows its biases", output, duration(seconds), flag)
