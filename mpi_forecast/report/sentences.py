@@ -175,7 +175,7 @@ def meaning(summary: dict[str, Any]) -> str:
         f"It is a mean over {realizations}, for a Bayesian analysis, which has to fit each merger's 15 parameters.",
         f"What it loses by that is from {'; or from '.join(used)}.",
         f"The {_STATISTIC}.",
-        "Both assume Gaussian noise and exact waveforms, and the first a known population.",
+        "Both assume Gaussian noise and exact waveforms, and the first that observers know the population.",
         *secular,
     ]
     if summary["catalogue"]:

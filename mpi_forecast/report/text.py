@@ -154,13 +154,15 @@ class TimeFormat:
     def when(self, years: float | None, brief: bool = False) -> str:
         """Format a time for a sentence, such as "in April 2032" or "after 12 hours". None is any time after the end.
 
-        A time after the end that gets no date is counted from the end, as in "after 11 more years".
+        A time that is far off is counted from the end, as in "after 110 more years".
         One soon after the start has both its day and the time since the start, or with ``brief`` only the latter.
         """
         if years is None:
             return f"not {self.by_the_end}"
-        if self.is_far_off(years) or (self.first_day is None and years > self.years):
+        if self.is_far_off(years):
             return f"after {further(years - self.years)}"
+        if self.first_day is None and years > self.years:  # with the digits of the end, so as not to seem before it
+            return type(self)(years, None).at_the_end
         if self.first_day is None or (brief and years < _TO_THE_DAY_YEARS):
             return f"after {span(years)}"
         day = day_after(self.first_day, years)

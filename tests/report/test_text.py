@@ -50,7 +50,7 @@ def test_times_in_sentences():
 
 
 def test_a_time_past_the_end_cannot_be_read_as_one_before_it():
-    assert TimeFormat(12.3, None).when(12.4) == "after 37 more days"
+    assert TimeFormat(12.3, None).when(12.4) == "after 12.4 years"
     assert [TimeFormat(5, date(2030, 1, 1)).when(years) for years in (7.3, 9e4)] == [
         "in April 2037",
         "after 90,000 more years",

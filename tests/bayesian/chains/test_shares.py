@@ -173,9 +173,10 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
     assert [answers.bayesian_source(name) for name in ("upgrade", "far")] == ["calibration", "chains"]
     assert answers.as_dict()["scenarios"]["upgrade"] == plain["scenarios"]["upgrade"]
     assert answers.as_dict()["analysis"]["missing"] == ["O4"]
-    _, upgrade, far, *_, last = cli("stack", path).out.splitlines()
-    assert "(from the calibration; " in upgrade
-    assert "(from the chains; " in far
+    *lines, last = cli("stack", path).out.splitlines()
+    upgrade, far = " ".join(" ".join(lines).split("When is")[1].split()).split(" far ")
+    assert "from the calibration" in upgrade
+    assert "from the chains" in far
     assert last.endswith(f"analyse {path} --precision 0.03 --memory displacement --network O4")
 
     cli("analyse", path, "--events", 30)
@@ -210,7 +211,7 @@ def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     assert (tmp_path / "figures" / "shares.pdf").exists()
     cli("report", path)
     page = (tmp_path / "out.html").read_text()
-    assert page.count("<img") == 7
+    assert page.count("<img") == 8
     assert page.index("as a Bayesian analysis") < page.index("Events a year")
     assert "mpi-forecast analyse out.h5 --precision 0.03 --memory displacement --network O4" in page
 
