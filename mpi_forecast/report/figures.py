@@ -153,9 +153,10 @@ def loud_events(answers: Answers, scenarios: list[str] | None = None) -> Figure:
 
 
 def detection_probability(answers: Answers, memories: list[str] | None = None) -> Figure:
-    """Draw the chance of a detection against time, in a panel for each kind of time axis and memory, or these.
+    """Draw the chance of a detection against time, in a panel for each kind of time axis and each memory.
 
-    A scenario without the Bayesian estimate gets `Answers.detection_probability` by the paper's statistic.
+    ``memories`` are by default all. A scenario without the Bayesian estimate gets
+    `Answers.detection_probability` by the paper's statistic.
     """
     sources = _sources(answers)
     memories = memories or answers.memories
@@ -171,9 +172,8 @@ def detection_probability(answers: Answers, memories: list[str] | None = None) -
             for name in time_axis.names:
                 x = time_axis.x(name)[1:]  # a logarithmic axis has no time 0
                 style = line_style(answers.scenarios.index(name))
-                chance = (answers.measured_probability if name in sources else answers.detection_probability)(
-                    name, memory
-                )[1:]
+                chance_of = answers.measured_probability if name in sources else answers.detection_probability
+                chance = chance_of(name, memory)[1:]
                 drawn[name] = {BAYESIAN if name in sources else PAPER_STATISTIC: axes.plot(x, chance, **style)[0]}
                 first_rise = min(first_rise, x[chance >= 0.1].min(initial=end))
             is_logarithmic = not time_axis.dated and first_rise < end / 20

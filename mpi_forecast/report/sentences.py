@@ -105,7 +105,7 @@ def _even_chance(scenario: dict[str, Any], years: Percentiles) -> str:
     network = scenario["stages"][-1]["network"]
     low, even, high = years
     if low is None or even is None:
-        return f"more of {network} would add nothing"
+        return f"never 50%, even if {network} goes on"
     going_on = f" if {network} goes on"
     others = f"16% {time_format.when(low, brief=True)}"
     if high is not None:
