@@ -87,7 +87,7 @@ def forecasts(bench: Bench) -> None:
         for memory in MEMORIES:
             part = scenario[memory]["bayesian"]
             bands = (f"{key} {band(part[key])}" for key in ("snr_final", "years_to_threshold", "ln_bayes_factor"))
-            row(name, memory, *bands, "chance", part["detection_probability"], "error", part["relative_error"])
+            row(name, memory, *bands, "chance", part["measured_probability"], "error", part["total_error"])
 
     result, records = mf.open_result(path), records_of(path, "O4")
     information = result.stack().snr("O4", "displacement", "bayesian")[:, -1] ** 2

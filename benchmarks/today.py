@@ -144,7 +144,7 @@ def forecast(bench: Bench) -> None:
         for memory in MEMORIES:
             for estimate, part in (("bayesian", scenario[memory]["bayesian"]), ("sign_cut", scenario[memory])):
                 steps = (each["more_years"] or each["date_of_threshold"] for each in part["milestones"])
-                kept = (part.get(key, "") for key in ("share", "relative_error"))
+                kept = (part.get(key, "") for key in ("share", "total_error", "measured_probability", "measured_date"))
                 row(name, memory, estimate, band(part["snr_final"]), part["detection_probability"], *kept, *steps)
 
     # Without its gaps, the plan leaves room among the run's events for years more of its last stage.
@@ -156,6 +156,9 @@ def forecast(bench: Bench) -> None:
         for each in part["milestones"][1:]:
             years = [None if value is None else value - observed for value in each["years_to_threshold"]]
             row("O5c goes on", estimate, each["snr"], band(years), "then", each["more_years"], plan.years - observed)
+    by_extrapolation = summary["scenarios"]["plan"]["displacement"]["bayesian"]["measured_years"]
+    row("years after the end, to a chance of 16, 50 and 84%", *(each - plan.years for each in by_extrapolation))
+    row("the same, if O5c goes on", *(each - observed for each in scenario["bayesian"]["measured_years"]))
 
 
 if __name__ == "__main__":

@@ -25,7 +25,8 @@ def look_up(name: str, known: Collection[str], what: str, where: str) -> str:
 def resolve_names(config: Config) -> Config:
     """Return the config with each name of a detector, noise curve or network spelled as in its definition."""
     data = config.model_dump()
-    data |= {"snr": config.snr, "noise": config.noise}  # unlike a dump, the models know which keys the user set
+    # Unlike a dump, the models know which keys the user set.
+    data |= {"snr": config.snr, "noise": config.noise, "population": config.population}
     for section in ("scenarios", "networks", "detectors", "noise"):
         for name in data[section]:
             if not name.isprintable():

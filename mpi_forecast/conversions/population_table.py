@@ -29,6 +29,7 @@ from .spins import Spin, azimuth, has_azimuth, read_spins
 _MODEL_KEYS = (
     "model",
     "mass_model",
+    "mass_density_per",
     "spin_model",
     "redshift_model",
     "hyperparameters",
@@ -178,8 +179,6 @@ def _warn_if_short(reader: QuantityReader, catalogue: Catalogue, years: float) -
 def _warnings_of_unused_keys(population: PopulationConfig, header: list[str]) -> list[str]:
     absent = [name for name in population.catalogue_ignore or [] if not columns_named(name, header)]
     warnings = [f"population.catalogue_ignore: there is no column {name}" for name in absent]
-    defaults = PopulationConfig()
-    changed = [f"population.{key}" for key in _MODEL_KEYS if getattr(population, key) != getattr(defaults, key)]
-    if changed:
+    if changed := [f"population.{key}" for key in _MODEL_KEYS if key in population.model_fields_set]:
         warnings.append(f"population.catalogue replaces {', '.join(changed)}")
     return warnings

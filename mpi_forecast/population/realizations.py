@@ -78,7 +78,8 @@ def _resample(posterior: Posterior, rng: np.random.Generator) -> dict[str, float
 
 def _warn_of_unused_posterior(population: PopulationConfig) -> None:
     """Warn if a config that fixes every hyperparameter also asks for a posterior."""
-    if population.posterior == "gwtc3" and population.hyperparameters == "fixed":
+    asks_for_draws = population.hyperparameters != "fixed" and "hyperparameters" in population.model_fields_set
+    if population.posterior == "gwtc3" and not asks_for_draws:
         return
     if population.hyperparameters == "fixed":
         cause = 'population.hyperparameters is "fixed"'

@@ -129,6 +129,6 @@ def _announce_errors(bayesian: BayesianEstimate, plan: ChainPlan, memories: list
             continue
         text = ", ".join(f"{memory} {error:.1%}" for memory, error in errors.items())
         if max(errors.values()) <= plan.request.precision:
-            log.info("%s has these errors in its SNRs: %s", name, text)
+            log.info("%s has these errors in its SNRs from the chains alone: %s", name, text)
         else:
             log.warning("%s is short of the precision, with %s; its networks need more chains", name, text)

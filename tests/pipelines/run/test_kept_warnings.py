@@ -8,6 +8,7 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.pipelines.run import planning
+from support import CASES
 from support.python import python
 from support.stopping import stop_at_once
 from support.studies import TOY, set_flags
@@ -121,4 +122,6 @@ def test_asking_for_draws_where_nothing_varies(source, study, tmp_path):
 def test_a_population_that_is_meant_to_be_fixed_gets_no_such_warning(tmp_path, caplog):
     small = {"realizations": 2, "waveforms.count": 2, "population.z_max": 0.05}
     mf.run_forecast("today", tmp_path / "out.h5", small, model=TOY, dry_run=True)
+    fixed = {"population.fixed": load_config("paper").population.fixed}
+    mf.run_forecast(CASES / "narrow_band.toml", tmp_path / "out.h5", small | fixed, model=TOY, dry_run=True)
     assert "population" not in "".join(caplog.messages)
