@@ -72,7 +72,10 @@ def test_the_dated_result_gives_its_answers(source, tmp_path):
 def test_the_result_gives_its_answers_and_events(sample):
     result, expected = mf.open_result(sample / "result.h5"), json.loads((sample / "answers.json").read_text())
     assert_holds(result.stack().as_dict(), expected, 1e-9)
-    assert_holds(result.stack({"analysis.z_max": result.config["population"]["z_max"]}).as_dict(), expected, 1e-4)
+    z_max = result.config["population"]["z_max"]
+    anew = result.stack({"analysis.z_max": z_max}).as_dict()
+    anew["warnings"] = [each.replace(f"analysis.z_max (now {z_max}), ", "") for each in anew["warnings"]]
+    assert_holds(anew, expected, 1e-4)
     assert sum(len(chunk["ra"]) for chunk in result.events()) == expected["events"]
     assert len(result.loudest("upgrade", 3)["odd_H1"]) == 3
 
