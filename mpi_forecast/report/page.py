@@ -25,7 +25,7 @@ def _in_order(answers: Answers) -> list[tuple[Draw, str]]:
     figures = figures_for(answers)
     _, caption = figures.pop("probability")
     first, *others = answers.memories
-    chances = [(partial(detection_probability, memories=memories), caption) for memories in ([first], others)]
+    chances = [(partial(detection_probability, memories=group), caption) for group in ([first], others) if group]
     return [*chances, *figures.values()]
 
 
