@@ -71,7 +71,7 @@ def unseen(_: Bench) -> None:
 
 
 def odd(bench: Bench) -> None:
-    """Its SNRs over those of chains, in made-up networks whose quantities are each in range, but odd together."""
+    """Its shares beside those of chains, in made-up networks with odd bands."""
     settings = ["realizations=8", "population.z_max=1", "waveforms.count=128"]
     settings += ["waveforms.model=IMRPhenomXPHM", "output.keep=detectable"]
     for name, (file, low, high, scale) in _ODD_CURVES.items():
@@ -85,14 +85,16 @@ def odd(bench: Bench) -> None:
     bench.command("analyse", path, "--events", 200, "--steps", 300, "-o", bench.folder / "odd.chains", "--resume")
     by_curve = result.stack().as_dict()["scenarios"]
     by_chains = mf.open_result(path, analysis=bench.folder / "odd.chains").stack().as_dict()["scenarios"]
-    row("network", "outside one range; together", *(f"{memory}: miss in SNR" for memory in MEMORIES))
+    row("network", "outside one range", "together", *(f"{m}: {by}" for m in MEMORIES for by in ("curve", "chains")))
     for name in _ODD_CURVES:
         curve, chains = ([each[name][memory]["bayesian"] for memory in MEMORIES] for each in (by_curve, by_chains))
         outside = max((each["outside_calibration"] for each in curve), key=lambda each: sum(each.values()))
         together = outside.pop(COMBINATION)
-        ratios = [np.sqrt(one["share"] / other["share"]) for one, other in zip(curve, chains, strict=True)]
-        cells = (f"{x - 1:+.0%} +- {x * each['relative_error']:.0%}" for x, each in zip(ratios, chains, strict=True))
-        row(name, f"{sum(outside.values()):.0%}; {together:.0%}", *cells)
+        cells = []
+        for one, other in zip(curve, chains, strict=True):
+            error = 2 * other["share"] * other["relative_error"]
+            cells += [f"{one['share']:.3f}", f"{other['share']:.3f} +- {error:.3f}"]
+        row(name, f"{sum(outside.values()):.0%}", f"{together:.0%}", *cells)
 
 
 if __name__ == "__main__":
