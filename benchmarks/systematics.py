@@ -3,6 +3,7 @@
 With --keep, runs and fits that are in the folder already are used as they are.
 """
 
+import os
 import sys
 from collections.abc import Iterator
 from itertools import pairwise
@@ -39,10 +40,12 @@ from mpi_forecast.systematics.zonal import MEMORY_SIGN
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from support import simulation
 from support.full_fit import fitted_amplitudes
 
 TRUTHS = ("NRSur7dq2", "SEOBNRv5PHM", "IMRPhenomXO4a")
 _ONLY_3CE = 'scenarios={3CE = {timeline = [{network = "3CE", years = 5}]}}'
+_O5_AND_3CE = _ONLY_3CE.replace("{3CE", '{O5 = {timeline = [{network = "O5", years = 5}]}, 3CE')
 _ONLY_ET = 'scenarios={ET-triangle = {timeline = [{network = "ET-triangle", years = 1}]}}'
 _SMALL = (_ONLY_3CE, "realizations=4", "waveforms.count=256", "waveforms.model=IMRPhenomXPHM")
 # By scenario: its config with any settings, and the events for each of its networks.
@@ -51,6 +54,8 @@ _STUDIES = {
     "ET-triangle": (("high-redshift", _ONLY_ET, "realizations=10", "output.keep=detectable"), 300),
     "plan": (("today", "realizations=32"), 50),
 }
+_MAIN_NETWORKS = {"plan": ("O5a", "O5b", "O5c")}  # which get more events with the first truth
+_PARTS = ("bias_from_ringdown", "bias_from_memory")
 _SEEDS = 10
 _ODD_SNR_EDGES = (0, 1.5, 3, 6, np.inf)
 
@@ -73,8 +78,19 @@ def _rows(path: Path, name: str) -> None:
         spin = entries[MEMORIES.index("spin")]
         counts = (f"{key} {events_text(spin[key])}" for key in ("fitted", "faint", "outside_domain", "not_converged"))
         biases = (f"{bias_text(entry)} ({floor_text(scenario, entry)})" for entry in entries)
-        own = ", ".join(f"{entry['bias_from_memory']:+.3f}" for entry in entries)
-        row(name, spin["title"], *biases, own, ", ".join(counts))
+        parts = (", ".join(f"{entry[key] or 0:+.3f}" for entry in entries) for key in _PARTS)
+        row(name, spin["title"], *biases, *parts, ", ".join(counts))
+
+
+def ringing(_: Bench) -> None:
+    """The part of the memory that the ringing of h20 mimics, for one binary. MPI_FORECAST_TEST_DATA has to be set."""
+    path = Path(os.environ["MPI_FORECAST_TEST_DATA"]) / simulation.FILE
+    masses = 20, 40, 65, 100, 150
+    row("noise", "ringing", *masses)
+    for source in ("NRSur7dq2", "SXS"):
+        series = simulation.ringing_and_memory(source, path)
+        for noise in ("AplusDesign", "cosmic_explorer"):
+            row(noise, source, *(f"{simulation.mimicked_memory(*series, mass, noise):.2f}" for mass in masses))
 
 
 def speed(bench: Bench) -> None:
@@ -89,11 +105,13 @@ def speed(bench: Bench) -> None:
 
 def truths(bench: Bench) -> None:
     """The biases in three scenarios, for three truths."""
-    row("scenario", "truth", *MEMORIES, "of which from the memories themselves", "the spin memory's events")
+    row("scenario", "truth", *MEMORIES, *_PARTS, "the spin memory's events")
     for name, (study, events) in _STUDIES.items():
         path = _run(bench, name, *study)
         for truth in TRUTHS:
             _fit(bench, path, name, truth, events if truth == TRUTHS[0] else min(events, 500))
+        for network in _MAIN_NETWORKS.get(name, ()):
+            _fit(bench, path, name, TRUTHS[0], 300, "--network", network)
         _rows(path, name)
 
 
@@ -115,10 +133,11 @@ def by_spin(bench: Bench) -> None:
 
 
 def aligned(bench: Bench) -> None:
-    """The biases in 3CE with aligned spins, from the last 3300 M."""
-    path = _run(bench, "aligned", "gwtc3", *_SMALL, "population.aligned_spins=true")
-    for truth in ("NRSur7dq2", "IMRPhenomTPHM"):
-        _fit(bench, path, "3CE", truth, 300, "--set", "waveforms.length=3300")
+    """The biases in O5 and 3CE with aligned spins, from the last 3300 M."""
+    path = _run(bench, "aligned", "gwtc3", *_SMALL[1:], _O5_AND_3CE, "population.aligned_spins=true")
+    for scenario, truth, events in (("O5", TRUTHS[0], 300), ("3CE", TRUTHS[0], 1000), ("3CE", "IMRPhenomTPHM", 300)):
+        _fit(bench, path, scenario, truth, events, "--set", "waveforms.length=3300")
+    _rows(path, "O5")
     _rows(path, "3CE")
 
 
@@ -234,4 +253,4 @@ def faint(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, speed, truths, by_spin, aligned, calibration, seeds, full_fits, faint)
+    main(__doc__, ringing, speed, truths, by_spin, aligned, calibration, seeds, full_fits, faint)

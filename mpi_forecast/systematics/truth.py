@@ -15,7 +15,7 @@ from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.modes import Modes
 
 from .templates import HIGHEST_RATIO
-from .zonal import ZonalSplit
+from .zonal import ZonalSplit, fractions_held, without_held_memory
 
 _PROBE_MASS_RATIO = 0.7
 # Modes h_lm, each with powers (a, b) such that h_lm^a conj(h_22)^b has no orbital phase and changes sign with h.
@@ -43,9 +43,9 @@ class Conventions(NamedTuple):
         binary = Binary(min(max(_PROBE_MASS_RATIO, model.domain.min_mass_ratio), model.domain.max_mass_ratio))
         own = oscillatory_waveform(models, binary).modes
         sign = _relative_sign(own, template_modes(binary, models.length))
-        split = ZonalSplit.of(Modes(own.start, sign * own.data))
+        own = Modes(own.start, sign * own.data)
         held = {}
-        for memory, fraction in split.fractions_held().items():
+        for memory, fraction in fractions_held(own).items():
             if abs(fraction - round(fraction)) > _NEARLY_WHOLE or abs(round(fraction)) > 1:
                 raise WaveformError(
                     f"the m = 0 modes of {model.name} hold {fraction:.2f} times its {memory_title(memory)}, so their "
@@ -53,7 +53,7 @@ class Conventions(NamedTuple):
                 )
             if round(fraction):
                 held[memory] = round(fraction)
-        ringing = split.zonal - split.memory_in_zonal(held)
+        ringing = ZonalSplit.of(without_held_memory(own, held)).zonal
         size = abs(ringing - ringing[:, :1]).max() / abs(own[2, 2]).max()
         return cls(sign, held, bool(size > _LEAST_RINGING))
 
@@ -84,8 +84,7 @@ class Truth:
         unequal = replace(binary, mass_ratio=min(binary.mass_ratio, math.exp(HIGHEST_RATIO)))
         waveform = oscillatory_waveform(self.models, unequal if self.covers(unequal) else binary)
         sign, held, _ = self.conventions[waveform.model.name]
-        modes = Modes(waveform.modes.start, sign * waveform.modes.data)
-        return Modes(modes.start, modes.data - ZonalSplit.of(modes).memory_in_zonal(held)) if held else modes
+        return without_held_memory(Modes(waveform.modes.start, sign * waveform.modes.data), held)
 
 
 def _relative_sign(own: Modes, lals: Modes) -> int:

@@ -13,12 +13,12 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.memory.orbit_average import flux_axis, zonal_part
 from mpi_forecast.memory.signals import Memory, compute_memory, time_derivative
-from mpi_forecast.waveforms.modes import Modes
+from mpi_forecast.waveforms.harmonics import mode_row
+from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 
 # With the sign of the modes in which the displacement memory is positive, h44 / h22^2 is positive too, both in
 # post-Newtonian theory and in numerical relativity. In LAL's modes it is negative, so their memory has the other sign.
 MEMORY_SIGN = -1
-_WHOLE_MEMORIES = ("displacement", "spin")  # the secular spin memory is a part of the second
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,33 @@ class ZonalSplit:
         rest = Modes(modes.start, modes.data - zonal)
         return cls(axis, zonal, rest, compute_memory(rest))
 
-    def memory_in_zonal(self, amounts: Mapping[str, float]) -> Array:
-        """Return what these multiples of the memories, by name, add to the zonal modes, as [mode, time]."""
-        total = np.zeros_like(self.zonal)
-        for name, amount in amounts.items():
-            total += amount * getattr(self.memory, name).data[: len(total)]
-        return MEMORY_SIGN * zonal_part(total, self.axis)
+    def memories_to_hold(self) -> dict[str, Array]:
+        """Return, by name, what each memory adds to the modes of a model that holds it, as [mode, time].
 
-    def fractions_held(self) -> dict[str, float]:
-        """Return the multiple of each memory m that fits the zonal modes z best: sum of conj(m) z / sum of |m|^2.
-
-        The sums are over modes and times, and z counts from its first value.
+        Of the spin memory that is the zonal part alone: in any model, the rest cannot be told from the other modes.
         """
-        change = self.zonal - self.zonal[:, :1]
-        memories = {name: self.memory_in_zonal({name: 1}) for name in _WHOLE_MEMORIES}
-        return {name: float(np.vdot(m, change).real / np.vdot(m, m).real) for name, m in memories.items()}
+        rows = len(self.zonal)
+        return {
+            "displacement": MEMORY_SIGN * self.memory.displacement.data[:rows],
+            "spin": MEMORY_SIGN * zonal_part(self.memory.spin.data[:rows], self.axis),
+        }
+
+
+def fractions_held(modes: Modes) -> dict[str, float]:
+    """Return the multiple of each memory m that fits the modes h best: sum of conj(m) h / sum of |m|^2.
+
+    The binary must not precess. The sums are over times and the modes with m = 0, and h counts from its first value.
+    """
+    rows = [mode_row(ell, 0) for ell in range(2, ELL_MAX + 1)]
+    h = modes.data[rows] - modes.data[rows, :1]
+    memories = {name: each[rows] for name, each in ZonalSplit.of(modes).memories_to_hold().items()}
+    return {name: float(np.vdot(m, h).real / np.vdot(m, m).real) for name, m in memories.items()}
+
+
+def without_held_memory(modes: Modes, held: Mapping[str, int]) -> Modes:
+    """Return the modes less these multiples of the memories, by name."""
+    if not held:
+        return modes
+    memories = ZonalSplit.of(modes).memories_to_hold()
+    rest = modes.data - sum(amount * memories[name] for name, amount in held.items())
+    return Modes(modes.start, rest.astype(modes.data.dtype))

@@ -156,6 +156,12 @@ def test_the_fits_give_their_answers_and_their_checkpoints_resume(source, tmp_pa
     assert_holds(mf.open_result(path).stack().as_dict(), expected, 1e-9)
     flags = "--truth", "IMRPhenomXO4a", "--calibration", f"H1={tmp_path / 'error.txt'}", "--events", 3, "--resume"
     assert "resuming: 1 events" in cli("systematics", path, *flags).err
+    resumed = mf.open_result(path).stack().as_dict()
+    assert ("an earlier release made fits" in " ".join(resumed["warnings"])) == (source.parent.name == "format-4")
+    (entry,) = resumed["scenarios"]["upgrade"]["spin"]["systematics"]
+    cli("systematics", path, *flags, "--overwrite")
+    (anew,) = mf.open_result(path).stack().as_dict()["scenarios"]["upgrade"]["spin"]["systematics"]
+    assert entry["bias"] == pytest.approx(anew["bias"], abs=0.2 * anew["bias_error"])
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])

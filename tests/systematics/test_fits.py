@@ -12,6 +12,7 @@ from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.envelopes import Envelope
+from mpi_forecast.errors import WaveformError
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.systematics.fit import best_fit
 from mpi_forecast.systematics.segment import as_vector
@@ -21,7 +22,8 @@ from mpi_forecast.systematics.truth import Truth
 from mpi_forecast.systematics.zonal import MEMORY_SIGN
 from mpi_forecast.waveforms.approximants import Models
 from support.full_fit import fitted_amplitudes
-from support.needs import outside_file
+from support.needs import need_package, outside_file
+from support.simulation import FILE, mimicked_memory, ringing_and_memory
 
 OWN = {"waveforms.model": "IMRPhenomXPHM"}
 ALIGNED = {"mass_1": 48, "mass_2": 30, "luminosity_distance": 800, "iota": 1.0, "phase": 0.3, "ra": 1.9, "dec": -1.2}
@@ -106,6 +108,76 @@ def test_a_model_with_the_other_overall_sign_gives_the_same_data():
         np.testing.assert_allclose(found, expected, atol=1e-6 * abs(expected).max())
 
 
+def ringing_model(displacement=0, spin=0, sign=1, holds_memory=False):
+    """IMRPhenomXPHM without precession, a made-up ringing of h20, and so many times each memory in the m = 0 modes."""
+
+    def generate(binary, length):
+        parts = mf.binary_modes(binary, OWN | {"waveforms.length": length})
+        modes = parts["oscillatory"]
+        rows = {(ell, m): modes[ell, m] for ell in (2, 3, 4) for m in range(-ell, ell + 1)}
+        for ell, m in (key for key in rows if holds_memory or key[1] == 0):
+            rows[ell, m] = rows[ell, m] - displacement * parts["displacement"][ell, m] - spin * parts["spin"][ell, m]
+        rows[2, 0] = rows[2, 0] + made_up_ringing(modes.times)
+        return modes.times, {key: sign * row for key, row in rows.items()}
+
+    return mf.Model("ringing", generate, holds_memory=holds_memory)
+
+
+def made_up_ringing(times):
+    return 0.015 * np.exp(-(((times - 8) / 15) ** 2)) * np.cos(0.3 * (times - 5))
+
+
+def test_the_ringing_is_in_the_data_with_its_sign_and_is_all_of_the_bias():
+    """The closed form has h20 alone, which is the memory's mean over the orbital phase, but for 2% in h40."""
+    truth = truth_of(model=ringing_model())
+    source, segment, data = simulated(ALIGNED, truth)
+    modes = truth.modes(source.binary)
+    turned = (segment.signals(modes, replace(source, phase=turn * 2 * np.pi / 5)) for turn in range(5))
+    displacement = np.mean([as_vector(each.memories[0]) for each in turned], axis=0)
+    memory = mf.binary_modes(source.binary, OWN)["displacement"]
+    series = -made_up_ringing(memory.times), memory[2, 0].real  # the first has LAL's sign
+    expected = mimicked_memory(memory.times, *series, source.total_mass, "cosmic_explorer")
+    assert as_vector(data.ringing) @ displacement / (displacement @ displacement) == pytest.approx(expected, rel=0.03)
+    terms = event_terms(source, segment, data, precessing=False)
+    assert terms.ringdown_shift[0] / terms.information[0] > 0.02
+    np.testing.assert_allclose((terms.shift - terms.ringdown_shift) / terms.information, 0, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "held"),
+    [
+        ({"spin": 1}, {"spin": 1}),  # as the surrogates do
+        ({"displacement": 1, "spin": 1, "sign": -1}, {"displacement": 1, "spin": 1}),
+        ({"displacement": -1}, {"displacement": -1}),
+        ({"displacement": 1, "spin": 1, "holds_memory": True}, {}),
+    ],
+)
+def test_a_memory_that_the_truth_holds_is_not_counted_twice(options, held):
+    truth = truth_of(model=ringing_model(**options))
+    assert truth.conventions["ringing"][1:] == (held, True)
+    found, expected = (simulated(ALIGNED, each)[2] for each in (truth, truth_of(model=ringing_model())))
+    secular = expected.memories[MEMORIES.index("spin_secular")]
+    assert np.linalg.norm(found.ringing - expected.ringing) < 0.1 * np.linalg.norm(secular)
+
+
+def test_a_truth_that_holds_half_a_memory_is_refused():
+    with pytest.raises(WaveformError, match=r"hold 0\.[45]\d times its spin memory"):
+        truth_of(model=ringing_model(spin=0.5))
+
+
+@pytest.mark.slow
+def test_nrsur7dq2_rings_as_numerical_relativity_does_and_holds_only_the_spin_memory():
+    need_package("NRSur7dq2")
+    assert truth_of("NRSur7dq2").conventions == {"NRSur7dq2": (1, {"spin": 1}, True)}
+    model, simulation = (ringing_and_memory(name, outside_file(FILE)) for name in ("NRSur7dq2", "SXS"))
+    merger = model[0] > -20
+    assert np.linalg.norm((model[1] - simulation[1])[merger]) < 0.1 * np.linalg.norm(simulation[1][merger])
+    # The reference values are from an independent implementation, to two decimals.
+    for noise, mass, *reference in (("AplusDesign", 65, 0.34, 0.36), ("cosmic_explorer", 150, 0.26, 0.28)):
+        found = [mimicked_memory(*series, mass, noise) for series in (model, simulation)]
+        assert found == pytest.approx(reference, abs=0.02)
+
+
 def sign_of(h22, h44):
     return np.sign(np.sum(h44 * h22.conj() ** 2).real)
 
@@ -150,6 +222,21 @@ def test_a_fit_finds_another_binary_of_its_own_model():
     source, segment, data = simulated(PRECESSING, truth_of())
     wrong_start = replace(source, binary=mf.Binary(0.66, (0.25, -0.05, 0.22), (0, 0.1, -0.1)), psi=source.psi + 0.05)
     assert event_terms(wrong_start, segment, data, precessing=True).mismatch < 3e-6
+
+
+@pytest.mark.slow
+def test_a_full_fit_with_the_ringing_in_the_data_gives_its_linear_bias():
+    """In the mean over two orbital phases, since the ringing also moves the other parameters, now up and now down."""
+    truth, linear, full = truth_of(model=ringing_model()), [], []
+    for phase in (0.3, 0.3 + np.pi / 2):
+        source, segment, data = simulated(ALIGNED | {"luminosity_distance": 50, "phase": phase}, truth, "O5")
+        templates = Templates(source, segment)
+        fit = best_fit(templates, data.oscillatory, precessing=False)
+        terms = terms_of(fit, data)
+        linear.append(terms.ringdown_shift[0] / terms.information[0])
+        full.append(fitted_amplitudes(templates, data, fit.x, precessing=False, most_steps=3)["displacement"] - 1)
+    assert np.mean(full) > 0.1
+    assert np.mean(linear) == pytest.approx(np.mean(full), rel=0.05)
 
 
 @pytest.mark.slow

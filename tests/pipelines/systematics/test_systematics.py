@@ -4,8 +4,10 @@ import json
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+from numpy.lib.recfunctions import repack_fields
 
 import mpi_forecast as mf
 from mpi_forecast.errors import WaveformError
@@ -13,6 +15,7 @@ from mpi_forecast.pipelines.systematics import worker
 from mpi_forecast.report.figures import floors
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.systematics.terms import EventTerms
+from support import CASES
 from support.mpi import own_messages, stack
 from support.stand_in import stand_in_for_chains
 from support.stopping import signal_at_call
@@ -20,7 +23,12 @@ from support.studies import TOY, contents, snapshot, toy_modes
 
 BIASES = np.array([0.01, -0.5, 0.2])  # those of the stand-in, by memory
 NARROW = mf.Model("narrow", toy_modes, domain=mf.Domain(min_mass_ratio=0.8))
+RINGING = mf.Model("ringing", lambda *args: with_ringing(*toy_modes(*args)))
 OWN = "--truth", "IMRPhenomXPHM"
+
+
+def with_ringing(times, modes):
+    return times, modes | {(2, 0): 0.01 * np.exp(-((times / 20) ** 2)) * np.sin(0.4 * times)}
 
 
 @pytest.fixture
@@ -142,6 +150,50 @@ def test_more_events_and_other_truths_are_added_and_a_stop_loses_nothing(path, s
         ("toy", 0),
     ]
     assert sorted(each.name for each in path.parent.iterdir()) == ["h1.txt", "out.h5", "out.h5.systematics"]
+
+
+def warnings_of(path):
+    return " ".join(mf.open_result(path).stack().as_dict()["warnings"])
+
+
+def test_the_ringing_is_given_apart_and_a_truth_without_it_says_so(path, stand_in):
+    mf.measure_systematics(path, RINGING, events=4, networks=["3CE"])
+    assert "lack the ringing" not in warnings_of(path)
+    mf.measure_systematics(path, TOY, events=4, networks=["3CE"])
+    assert [entry["bias_from_ringdown"] for entry in biases(path)] == [pytest.approx(BIASES[1] / 4), None]
+    assert "with toy, the biases lack the ringing of the (2,0) mode" in warnings_of(path)
+
+
+def test_fits_of_an_earlier_release_are_not_mixed_with_those_that_have_the_ringing(path, stand_in):
+    mf.measure_systematics(path, RINGING, events=8, networks=["3CE"])
+    (whole,) = biases(path)
+    mf.measure_systematics(path, RINGING, events=4, networks=["3CE"], overwrite=True)
+    with h5py.File(path.with_name("out.h5.systematics"), "r+") as file:
+        rows, setup = file["cases/0/0"][()], file["cases/0/0"].attrs["setup"]
+        rows["shift"] -= rows["ringdown_shift"]
+        del file["cases/0/0"]
+        file["cases/0/0"] = repack_fields(rows[list(rows.dtype.names[:-1])])
+        file["cases/0/0"].attrs["setup"] = setup
+    mf.measure_systematics(path, RINGING, events=8, networks=["3CE"])
+    (mixed,) = biases(path)
+    assert (mixed["bias"], mixed["bias_from_ringdown"]) == (pytest.approx(whole["bias"] - BIASES[1] / 4), None)
+    assert "an earlier release made fits in 3CE" in warnings_of(path)
+    mf.measure_systematics(path, RINGING, events=8, networks=["3CE"], overwrite=True)
+    assert biases(path) == [whole]
+
+
+def test_one_truth_at_two_lengths_has_two_titles(path, stand_in):
+    for length in (4300, 3000):
+        mf.measure_systematics(path, TOY, {"waveforms.length": length}, events=2, networks=["3CE"])
+    assert [entry["title"] for entry in biases(path)] == ["toy", "toy, last 3000 M"]
+
+
+@pytest.mark.parametrize("text", [(CASES / "envelope_no_bias.txt").read_text(), "1 1.3 0\n2 1.001 0\n5000 1 0.001\n"])
+def test_an_envelope_whose_median_is_no_error_says_that_it_tests_nothing(text, path, stand_in, cli):
+    Path("v1.txt").write_text(text)
+    flags = *OWN, "--network", "O5", "--events", 2, "--calibration", "V1=v1.txt", "--calibration", "H1=h1.txt"
+    for printed in (cli("systematics", path, *flags).err, warnings_of(path)):
+        assert printed.count("nothing is tested in") == printed.count("nothing is tested in V1") == 1
 
 
 def test_it_draws_the_events_that_analyse_draws(path, stand_in, monkeypatch):
