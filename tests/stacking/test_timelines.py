@@ -138,7 +138,8 @@ def test_a_run_without_dates_answers_for_a_timeline_with_them(small_run, cli):
 def test_a_duty_cycle_that_stages_do_not_follow_gets_a_warning(result, cli, tmp_path):
     warning = "does not replace the duty cycles that the stages of O4, O5 state"
     assert warning in cli("stack", result.path, "--duty-cycle", 0.2).err
-    assert "does not replace" not in cli("stack", result.path, "--set", "analysis.duty_cycles.I1=0.2").err
+    printed = cli("stack", result.path, "--set", "analysis.duty_cycles.I1=0.2").err
+    assert printed.count("does not replace") == printed.count("K1 does not replace") == 1  # the run's own warning
     small = ("--set", "realizations=1", "--set", "waveforms.count=2", "--set", "population.z_max=0.05")
     log = cli("run", "today", "-o", tmp_path / "out.h5", "--dry-run", *small, "--set", "analysis.duty_cycles.V1=0").err
     assert "the stages of O3, O4b, O4c state" in log
