@@ -78,8 +78,8 @@ def _case_warnings(fits: CaseFits) -> list[str]:
 def ringdown_warning(fits: CaseFits) -> str | None:
     """Return a warning if a case's biases lack the ringing of the m = 0 modes, or else None."""
     lack = (
-        f"with {fits.case.title}, the biases lack the ringing of the (2,0) mode, which can be the displacement "
-        "memory's largest"
+        f"with {fits.case.title}, the data lack the ringing of the (2,0) mode, which can give the displacement "
+        "memory its largest bias"
     )
     if earlier := [setup.network for setup, records in fits.records.items() if lacks_ringdown(records)]:
         return (

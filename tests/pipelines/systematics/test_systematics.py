@@ -161,7 +161,7 @@ def test_the_ringing_is_given_apart_and_a_truth_without_it_says_so(path, stand_i
     assert "lack the ringing" not in warnings_of(path)
     mf.measure_systematics(path, TOY, events=4, networks=["3CE"])
     assert [entry["bias_from_ringdown"] for entry in biases(path)] == [pytest.approx(BIASES[1] / 4), None]
-    assert "with toy, the biases lack the ringing of the (2,0) mode" in warnings_of(path)
+    assert "with toy, the data lack the ringing of the (2,0) mode" in warnings_of(path)
 
 
 def test_fits_of_an_earlier_release_are_not_mixed_with_those_that_have_the_ringing(path, stand_in):
