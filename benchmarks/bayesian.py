@@ -18,14 +18,14 @@ from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS
 from mpi_forecast.bayesian.chains.shares import chain_shares
 from mpi_forecast.bayesian.inference.chain import Chain
 from mpi_forecast.bayesian.inference.likelihood import quarter_turned
-from mpi_forecast.bayesian.inference.observation import PER_OCTAVE, Observation
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import survival
-from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.strain.observation import PER_OCTAVE, Observation
+from mpi_forecast.strain.sources import Source
+from mpi_forecast.strain.templates import memory_templates, signal_template
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 SNR_EDGES = (8, 15, 30, 60, 200)

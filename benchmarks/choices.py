@@ -16,7 +16,7 @@ from today import plan_without_gaps
 
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
-from mpi_forecast.distributions.masses import BrokenPowerLawTwoPeaks
+from mpi_forecast.distributions.mass_models import BrokenPowerLawTwoPeaks
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.results.summary import percentiles
 

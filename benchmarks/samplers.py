@@ -23,12 +23,12 @@ from scipy.special import softmax
 
 import mpi_forecast as mf
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import survival
-from mpi_forecast.bayesian.inference.templates import memory_templates
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.redshift import mergers_per_year
+from mpi_forecast.strain.sources import Source
+from mpi_forecast.strain.templates import memory_templates
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 
 CHAINS = 16  # for each event

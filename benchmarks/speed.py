@@ -35,7 +35,7 @@ from mpi_forecast.storage.formats import MEMORIES_IN_FORMAT_2
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")
-LAST_RELEASE = "3cd1fe2"  # version 1.1, which has no calibration
+LAST_RELEASE = "3cd1fe2"  # version 1.1, which has no fitted curve
 _TWO_MEMORIES = "02fecb1"  # the last commit without the secular spin memory
 _PAIRS = int(os.environ.get("PAIRS", "3"))
 _ANALYSED_EVENTS = int(os.environ.get("EVENTS", "250"))

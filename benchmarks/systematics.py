@@ -19,10 +19,8 @@ import mpi_forecast as mf
 from mpi_forecast.arrays import Array, golden_sequence, ratio_of_sums
 from mpi_forecast.bayesian.chains.records import DRAWS, EARLY_DRAWS
 from mpi_forecast.bayesian.inference.chain import Chain
-from mpi_forecast.bayesian.inference.observation import Observation
 from mpi_forecast.bayesian.inference.prior import Prior
 from mpi_forecast.bayesian.inference.survival import corrections, walk
-from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.pipelines.analyse.selection import DrawnEvent
 from mpi_forecast.pipelines.systematics.inputs import load_case
@@ -32,6 +30,8 @@ from mpi_forecast.report.text import bias_text, events_text
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.templates import memory_templates, signal_template
 from mpi_forecast.systematics.bias import Sample, bias_summary
 from mpi_forecast.systematics.fit import best_fit
 from mpi_forecast.systematics.templates import Templates

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.calibration.curve import shipped_calibration
-from mpi_forecast.bayesian.calibration.sums import detected_predictors, intrinsic_predictors, network_bands
+from mpi_forecast.bayesian.fitted_curve.curve import shipped_curves
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import detected_predictors, intrinsic_predictors, network_bands
 from mpi_forecast.config.load import load_config, with_settings
 from mpi_forecast.results.summary import percentiles
 from mpi_forecast.snr.kinds import MEMORIES
@@ -80,14 +80,14 @@ def informations(path: Path, settings: dict) -> list[np.ndarray]:
     file = ResultFile(path)
     rules = Rules(with_settings(file.identity.config, settings), file.channels)
     bands = network_bands(rules, file.instruments().curves)
-    calibration = file.calibration or shipped_calibration()
+    fitted = file.fitted or shipped_curves()
     realizations, values = [], []
     for events, snrs in file.chunks():
         (counted,) = rules.apply(events, snrs, [list(rules.config.scenarios).index("GWTC-5")])
         binaries, indices = file.binaries(events)
         intrinsic = intrinsic_predictors(binaries)[:, indices]
         chosen, inputs = detected_predictors(counted, events, intrinsic, bands, rules.config.analysis.merger_snr)
-        values.append(counted.snr_squared.displacement[chosen] * calibration.shares(inputs)["displacement"])
+        values.append(counted.snr_squared.displacement[chosen] * fitted.shares(inputs)["displacement"])
         realizations.append(events.realization[counted.events[chosen]])
     realization, information = np.concatenate(realizations), np.concatenate(values)
     return [information[realization == index] for index in range(rules.config.realizations)]

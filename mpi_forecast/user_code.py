@@ -42,14 +42,14 @@ def _file_of(module: str, folder: Path) -> Path | None:
     return next((file for file in (stem / "__init__.py", stem.with_suffix(".py")) if file.is_file()), None)
 
 
-def is_reference(text: object) -> bool:
+def names_code(text: object) -> bool:
     """Return whether a config's value has the form of a reference. The names of built-in models do not."""
     return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
 
 
 def without_folder(text: str) -> str:
     """Return a reference as a result may publish it, and any other text unchanged."""
-    return text.removeprefix(Reference.parse(text).folder) if is_reference(text) else text
+    return text.removeprefix(Reference.parse(text).folder) if names_code(text) else text
 
 
 def located(text: str, folder: Path) -> str:

@@ -15,8 +15,8 @@ from support.studies import SMALL, set_flags
 PACKAGE = ROOT / "mpi_forecast"
 # Each imports only from those before it.
 ROOMS = [
-    *("checkpoints", "parallel", "readers", "distributions", "waveforms", "config"),
-    *("population", "memory", "detectors", "conversions", "snr"),
+    *("checkpoints", "parallel", "readers", "distributions", "waveforms", "memory", "config"),
+    *("population", "detectors", "conversions", "snr", "strain"),
     *("stacking", "bayesian", "systematics", "storage", "results", "report", "pipelines", "cli"),
 ]
 

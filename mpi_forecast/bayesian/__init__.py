@@ -5,9 +5,9 @@ Fisher information on the memory's amplitude. The estimate is sqrt(sum over dete
 
     inference/      runs a Markov chain through one event's posterior, which measures that event's share
     chains/         averages the shares of a sample of a run's events, in bins of total SNR
-    calibration/    holds a curve that was fitted to many such chains, and gives the share without new ones
+    fitted_curve/   holds a curve that was fitted to many such chains, and gives the share without new ones
     estimate.py     gives each scenario its estimate and error, from chains if it has them, else from the curve
 
-setups.py says which stages can use the same chains, precision.py how many chains are needed, and caveats.py when to
+precision.py says how many chains are needed, and caveats.py when to
 warn. See docs/analysis.md.
 """

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from mpi_forecast.bayesian.calibration.curve import COMBINATION, MUCH_OUTSIDE, outside_text
 from mpi_forecast.bayesian.chains.diagnostics import chain_warnings
+from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE, outside_text
 from mpi_forecast.config.schema import Config
 from mpi_forecast.stacking.estimates import BAYESIAN
 
 _PAPER_BAND_NOTE = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
 _JUDGED_APART = (
-    "an earlier release began this run, and it has too few events to check their combination against the calibration; "
+    "an earlier release began this run, and it has too few events to check their combination against the fitted curve; "
     "for an unusual band the Bayesian SNR may be twice too high, and a new run would tell"
 )
 
@@ -17,7 +17,7 @@ _JUDGED_APART = (
 def bayesian_warnings(
     config: Config, summary: dict[str, Any], analysis_fault: str | None, chain_failure: str | None
 ) -> list[str]:
-    """Return the warnings about the chains and the calibration for a ``summary`` from `Answers.as_dict`.
+    """Return the warnings about the chains and the fitted curve for a ``summary`` from `Answers.as_dict`.
 
     ``analysis_fault`` says why the analysis file could not be used, and ``chain_failure`` why a chain first failed.
     """
@@ -40,9 +40,9 @@ def bayesian_warnings(
 
 
 def extrapolation_warning(config: Config, scenario: str, outside: dict[str, dict[str, float] | None]) -> str | None:
-    """Return a warning if much of a memory's SNR squared lies outside the calibration's ranges, or else None.
+    """Return a warning if much of a memory's SNR squared lies outside the fitted curve's ranges, or else None.
 
-    ``outside`` has, for each memory, the fractions from `CalibrationSums.fractions_outside`, or None.
+    ``outside`` has, for each memory, the fractions from `FittedSums.fractions_outside`, or None.
     """
     by_memory = {memory: fractions for memory, fractions in outside.items() if fractions}
     totals = {memory: sum(fractions.values()) for memory, fractions in by_memory.items()}

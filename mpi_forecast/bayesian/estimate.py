@@ -1,6 +1,6 @@
 """The Bayesian estimate of each scenario: its information I, its share, and the error of its SNR, sqrt(I).
 
-A scenario has it from chains if all of its networks have some, and otherwise from the calibration. It never mixes them.
+A scenario has it from chains if all of its networks have some, and else from the fitted curve. It never mixes them.
 """
 
 import math
@@ -9,19 +9,18 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.bayesian.calibration.curve import Predictors
-from mpi_forecast.bayesian.calibration.sums import CalibrationSums
-from mpi_forecast.bayesian.chains.diagnostics import CalibrationComparison, finite_or_none, network_summary
+from mpi_forecast.bayesian.chains.chain_sums import ChainSums
+from mpi_forecast.bayesian.chains.diagnostics import CurveComparison, finite_or_none, network_summary
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.chains.shares import Shares, chain_shares, successful_chains
-from mpi_forecast.bayesian.chains.sums import ChainSums
+from mpi_forecast.bayesian.fitted_curve.curve import Predictors
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
-
-from .setups import Setup, distinct_setups, scenario_setups, title_of
+from mpi_forecast.stacking.setups import Setup, distinct_setups, scenario_setups, title_of
 
 # The two sources of the estimate.
-CALIBRATION = "calibration"
+FITTED_CURVE = "calibration"  # its released name, as a value of the JSON key "source"
 CHAINS = "chains"
 
 
@@ -38,7 +37,7 @@ class BayesianEstimate:
     """The Bayesian estimate for one question. Scenarios are given by their index."""
 
     rules: Rules
-    calibrated: CalibrationSums | None  # None if the file has neither these sums nor all detected events
+    fitted_sums: FittedSums | None  # None if the file has neither these sums nor all detected events
     chains: dict[Setup, Chains]  # all in the analysis file, also those of other questions
     owners: dict[Setup, Setup]  # for each setup of this question that has chains, their key; see `chain_owners`
     chain_sums: ChainSums | None  # None if no setup of this question has chains
@@ -49,10 +48,10 @@ class BayesianEstimate:
         return scenario_setups(self.rules)
 
     def source(self, scenario: int) -> str | None:
-        """Return CHAINS or CALIBRATION, or None if the scenario has the estimate from neither."""
+        """Return CHAINS or FITTED_CURVE, or None if the scenario has the estimate from neither."""
         if not self.lacking(scenario):
             return CHAINS
-        return CALIBRATION if self.calibrated else None
+        return FITTED_CURVE if self.fitted_sums else None
 
     def lacking(self, scenario: int) -> list[str]:
         """Return the names of the scenario's networks that have no chains."""
@@ -68,7 +67,7 @@ class BayesianEstimate:
 
     def steps(self, scenario: int, memory: str, source: str) -> Array:
         """Return the information that each time step adds, as [realization, time step]."""
-        sums = self.chain_sums if source == CHAINS else self.calibrated
+        sums = self.chain_sums if source == CHAINS else self.fitted_sums
         assert sums is not None
         return sums.steps(scenario, memory)
 
@@ -81,21 +80,21 @@ class BayesianEstimate:
         shares = Shares.of(self.chains[owner].records, owner.merger_snr, memory)
         return Contribution(float(optimal_by_cell.sum()), *shares.information_and_variance(optimal_by_cell))
 
-    def by_calibration(self, scenario: int, memory: str, setups: list[Setup]) -> Contribution:
-        """Return what the scenario's stages with these setups add, by the calibration."""
-        calibrated = self.calibrated
-        assert calibrated is not None
+    def by_curve(self, scenario: int, memory: str, setups: list[Setup]) -> Contribution:
+        """Return what the scenario's stages with these setups add, by the fitted curve."""
+        fitted_sums = self.fitted_sums
+        assert fitted_sums is not None
         time_steps = self.rules.steps_of(scenario, self._network_indices(scenario, setups))
-        optimal, information = calibrated.totals(scenario, memory, time_steps)
-        return Contribution(optimal, information, (optimal * calibrated.calibration.curves[memory].error) ** 2)
+        optimal, information = fitted_sums.totals(scenario, memory, time_steps)
+        return Contribution(optimal, information, (optimal * fitted_sums.fitted.curves[memory].error) ** 2)
 
     def information(self, scenario: int, memory: str, setup: Setup) -> float:
         """Return the information from the scenario's stages with this setup, by the scenario's own source."""
-        contribution = self.by_chains if self.source(scenario) == CHAINS else self.by_calibration
+        contribution = self.by_chains if self.source(scenario) == CHAINS else self.by_curve
         return contribution(scenario, memory, [setup]).information
 
     def details(self, scenario: int, memory: str) -> dict[str, Any]:
-        """Return the estimate's source, share, error and fractions outside the calibration, under their JSON keys.
+        """Return the estimate's source, share, error and fractions outside the fitted curve, under their JSON keys.
 
         The share is I / optimal. The SNR's relative error is sqrt(V) / (2 I), where V is the variance of I.
         """
@@ -104,9 +103,9 @@ class BayesianEstimate:
             parts = [self.by_chains(scenario, memory, setups) for setups in self._setups_by_owner.values()]
             outside = None
         else:
-            assert self.calibrated is not None
-            parts = [self.by_calibration(scenario, memory, list(self._setups[scenario].values()))]
-            outside = self.calibrated.fractions_outside(scenario, memory)
+            assert self.fitted_sums is not None
+            parts = [self.by_curve(scenario, memory, list(self._setups[scenario].values()))]
+            outside = self.fitted_sums.fractions_outside(scenario, memory)
         parts = [part for part in parts if part.optimal]
         optimal = sum(part.optimal for part in parts)
         information = sum(part.information for part in parts)
@@ -144,17 +143,17 @@ class BayesianEstimate:
     def _network_indices(self, scenario: int, setups: list[Setup]) -> list[int]:
         return [index for index, setup in self._setups[scenario].items() if setup in setups]
 
-    def _comparisons(self, owner: Setup) -> dict[str, CalibrationComparison]:
-        """Compare an owner's chains with the calibration's shares for the same events, for each memory."""
-        assert self.calibrated is not None
-        calibration = self.calibrated.calibration
+    def _comparisons(self, owner: Setup) -> dict[str, CurveComparison]:
+        """Compare an owner's chains with the fitted curve's shares for the same events, for each memory."""
+        assert self.fitted_sums is not None
+        fitted = self.fitted_sums.fitted
         records = successful_chains(self.chains[owner].records)
         comparisons = {}
-        for memory, predicted in calibration.shares(self.chain_predictors[owner]).items():
+        for memory, predicted in fitted.shares(self.chain_predictors[owner]).items():
             weights = records["weight"][:, MEMORIES.index(memory)]
             if weights.any():
                 share, _ = ratio_of_sums(weights * predicted, weights)
                 difference, chain_error = ratio_of_sums(weights * (chain_shares(records, memory) - predicted), weights)
-                error = math.hypot(chain_error, calibration.curves[memory].error)
-                comparisons[memory] = CalibrationComparison(share, difference, error)
+                error = math.hypot(chain_error, fitted.curves[memory].error)
+                comparisons[memory] = CurveComparison(share, difference, error)
         return comparisons

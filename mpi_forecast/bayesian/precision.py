@@ -2,7 +2,7 @@
 
 With n_s chains of the setup s, a scenario's information I on a memory has the variance V = sum over s of v_s / n_s,
 and its SNR the relative error sqrt(V) / (2 I). Each v_s comes from the scatter of the setup's chains so far or, until
-it has enough, from that of the calibration's chains. So chains are added in rounds, each of which knows v_s better.
+it has enough, from that of the fitted curve's chains. So chains are added in rounds, each of which knows v_s better.
 """
 
 from collections.abc import Mapping
@@ -12,9 +12,9 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.records import DEFAULT_STEPS, FEW_EVENTS, MOST_EVENTS
 from mpi_forecast.bayesian.chains.shares import successful_chains
+from mpi_forecast.stacking.setups import Setup
 
 from .estimate import BayesianEstimate
-from .setups import Setup
 
 _MOST_GROWTH = 3  # a round multiplies a setup's chains by at most this, so that a poor first guess wastes few
 _INCREMENT = 0.04  # `allocate` raises a count by this fraction at a time, so that few rounds end just short
@@ -61,7 +61,7 @@ def next_round(count: int, needed: int) -> int:
 
 def steps_for(bayesian: BayesianEstimate, scenarios: list[int], setups: list[Setup]) -> int:
     """Return the number of steps in each chain of these setups, for a user who chose none."""
-    parts = [bayesian.by_calibration(scenario, "displacement", setups) for scenario in scenarios]
+    parts = [bayesian.by_curve(scenario, "displacement", setups) for scenario in scenarios]
     loud = sum(part.information for part in parts) > _LOUD_SHARE * sum(part.optimal for part in parts)
     return DEFAULT_STEPS if loud else _SHORT_STEPS
 
@@ -86,10 +86,10 @@ def _information_and_chain_variance(
     bayesian: BayesianEstimate, scenario: int, memory: str, setups: list[Setup], count: int
 ) -> tuple[float, float]:
     """Return the information that these setups give a scenario, and v_s: its variance if they had one chain."""
-    assert bayesian.calibrated is not None
-    predicted = bayesian.by_calibration(scenario, memory, setups)
+    assert bayesian.fitted_sums is not None
+    predicted = bayesian.by_curve(scenario, memory, setups)
     if count >= FEW_EVENTS and len(successful_chains(bayesian.chains[bayesian.owners[setups[0]]].records)) > 1:
         measured = bayesian.by_chains(scenario, memory, setups)
         information = measured.information or predicted.information  # a few chains may find a share of 0
         return information, count * measured.variance
-    return predicted.information, (predicted.optimal * bayesian.calibrated.calibration.curves[memory].scatter) ** 2
+    return predicted.information, (predicted.optimal * bayesian.fitted_sums.fitted.curves[memory].scatter) ** 2

@@ -177,7 +177,7 @@ def _named_code(config: Config) -> Iterator[Finding]:
         (config.population.chosen_mass_model, OwnMassModel.load),
     ]
     for reference, load in named:
-        if user_code.is_reference(reference):
+        if user_code.names_code(reference):
             try:
                 load(reference)
             except InputError as error:

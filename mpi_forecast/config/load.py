@@ -15,7 +15,7 @@ from pydantic import ValidationError
 
 from mpi_forecast import user_code
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY, cosmology_named
-from mpi_forecast.distributions.masses import MASS_MODELS
+from mpi_forecast.distributions.mass_models import MASS_MODELS
 from mpi_forecast.distributions.own_masses import gwpopulation_reference
 from mpi_forecast.errors import InputError, short_repr, shortened, suggestion
 from mpi_forecast.readers.text import DATA_FOLDER, read_text
@@ -211,7 +211,7 @@ def _references(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     """Yield the table and the key of each place in a config that names a user's code."""
     for section, key in (dotted.split(".") for dotted in CODE_KEYS):
         table = _table_under(data, section)
-        if user_code.is_reference(table.get(key)):
+        if user_code.names_code(table.get(key)):
             yield table, key
 
 

@@ -8,9 +8,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from mpi_forecast import user_code
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
-from mpi_forecast.distributions.masses import MASS_MODELS
-from mpi_forecast.distributions.redshifts import REDSHIFT_MODELS
-from mpi_forecast.distributions.spins import SPIN_MODELS
+from mpi_forecast.distributions.mass_models import MASS_MODELS
+from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
+from mpi_forecast.distributions.spin_models import SPIN_MODELS
 from mpi_forecast.errors import short_repr, shortened, suggestion
 from mpi_forecast.waveforms.registry import MODEL_NAMES, NAMES_WITH_FILES
 
@@ -35,13 +35,13 @@ def _among(choices: Collection[str], or_own: bool = False) -> BeforeValidator:
     """Accept these names in any letter case; with ``or_own``, also a reference to a user's code, which is not run."""
 
     def match(value: Any) -> str:
-        if or_own and user_code.is_reference(value):
+        if or_own and user_code.names_code(value):
             return value
         for choice in choices:
             if isinstance(value, str) and value.casefold() == choice.casefold():
                 return choice
         advice = suggestion(str(value), choices)
-        if or_own and user_code.is_reference(with_colon := ":".join(str(value).rsplit(".", 1))):
+        if or_own and user_code.names_code(with_colon := ":".join(str(value).rsplit(".", 1))):
             advice = f"did you mean {shortened(with_colon)}?"
         elif or_own and not advice.endswith("?"):
             advice += f", or name your own as {user_code.FORM}"
@@ -138,9 +138,9 @@ class PopulationConfig(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.mass_normalization == "paper" and user_code.is_reference(self.mass_model):
+        if self.mass_normalization == "paper" and user_code.names_code(self.mass_model):
             raise ValueError('mass_normalization = "paper" is for the built-in mass models, and not for mass_model')
-        if self.mass_density_per and not user_code.is_reference(self.mass_model):
+        if self.mass_density_per and not user_code.names_code(self.mass_model):
             raise ValueError("mass_density_per is for a mass_model of gwpopulation's or your own")
         if self.catalogue is not None and self.catalogue_years is None:
             raise ValueError("a catalogue needs catalogue_years: the time at the detectors that its mergers stand for")

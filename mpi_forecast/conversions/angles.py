@@ -25,7 +25,7 @@ from mpi_forecast.population.streams import stream
 from .candidate_columns import check_unused_columns
 from .names import QUANTITY_TYPES
 from .quantity_reader import QuantityReader
-from .spins import Spin, azimuth, has_azimuth
+from .spin_columns import Spin, azimuth, has_azimuth
 
 EARLIEST_REAL_GPS = 1e8  # seconds; an earlier time is likely an offset or a placeholder
 _LARGEST_TIME_OFFSET = 60.0  # seconds; beside gwbench's gmst0, a time within this of 0 is no GPS time

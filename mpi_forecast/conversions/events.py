@@ -10,10 +10,10 @@ from mpi_forecast.binaries import REFERENCE_FREQUENCY
 from mpi_forecast.population.events import EVENT_COLUMNS
 
 from .angles import MissingDraws, complete_angles, orientation
-from .masses import masses_and_distance
+from .mass_columns import masses_and_distance
 from .names import QUANTITY_TYPES
 from .quantity_reader import QuantityReader
-from .spins import read_spins
+from .spin_columns import read_spins
 
 REFERENCE_MF = "reference"  # the key of the column that has the reference frequency as M f
 # The quantities that the waveforms leave out, with the word that a warning has for each.

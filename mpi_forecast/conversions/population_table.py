@@ -20,10 +20,10 @@ from mpi_forecast.readers.table_files import WEIGHT_NAMES, open_table
 from mpi_forecast.readers.vocabulary import columns_named
 
 from .events import heavier_first, warn_of_other_physics
-from .masses import masses_and_distance, redshift_at
+from .mass_columns import masses_and_distance, redshift_at
 from .names import ALL_NAMES, VOCABULARY
 from .quantity_reader import QuantityReader
-from .spins import Spin, azimuth, has_azimuth, read_spins
+from .spin_columns import Spin, azimuth, has_azimuth, read_spins
 
 # The keys of [population] that describe a model, and that a catalogue replaces.
 _MODEL_KEYS = (

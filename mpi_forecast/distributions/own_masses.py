@@ -20,7 +20,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError, listed, short_repr, suggestion
 
 from .hyperparameters import Hyper
-from .masses import MASS_MODELS
+from .mass_models import MASS_MODELS
 
 KEY = "population.mass_model"
 GWPOPULATION = "gwpopulation.models.mass"

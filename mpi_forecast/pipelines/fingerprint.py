@@ -37,9 +37,9 @@ def named_model_digests(config: WaveformsConfig, models: Models, chosen: bool = 
     Without ``chosen``, only the fallback counts.
     """
     digests = {}
-    if chosen and user_code.is_reference(config.model):
+    if chosen and user_code.names_code(config.model):
         digests["waveforms.model"] = model_digests(models.chosen[0])
-    if user_code.is_reference(config.fallback):
+    if user_code.names_code(config.fallback):
         digests["waveforms.fallback"] = model_digests(models.fallback[0])
     return digests
 

@@ -18,7 +18,7 @@ import numpy as np
 from mpi_forecast.arrays import Array, midpoints, planck_taper, running_sum
 from mpi_forecast.config.schema import Normalization
 from mpi_forecast.distributions.densities import Histogram, power_law_integral
-from mpi_forecast.distributions.masses import MassModel
+from mpi_forecast.distributions.mass_models import MassModel
 
 _BINS = 256
 _FINE_BINS = 2048

@@ -9,8 +9,8 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import PopulationConfig
 from mpi_forecast.distributions.cosmology import Cosmology
-from mpi_forecast.distributions.redshifts import RedshiftModel
-from mpi_forecast.distributions.spins import SpinModel
+from mpi_forecast.distributions.redshift_models import RedshiftModel
+from mpi_forecast.distributions.spin_models import SpinModel
 
 from .model import PopulationModel
 from .primaries import MassDistributions

@@ -10,10 +10,10 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import PopulationConfig
 from mpi_forecast.distributions.cosmology import Cosmology
 from mpi_forecast.distributions.hyperparameters import Hyper, Ranges
-from mpi_forecast.distributions.masses import MASS_MODELS
+from mpi_forecast.distributions.mass_models import MASS_MODELS
 from mpi_forecast.distributions.own_masses import KEY, OwnMassModel
-from mpi_forecast.distributions.redshifts import REDSHIFT_MODELS
-from mpi_forecast.distributions.spins import SPIN_MODELS
+from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
+from mpi_forecast.distributions.spin_models import SPIN_MODELS
 from mpi_forecast.errors import InputError, listed
 
 from .mass_table import X_CELLS, MassTable
@@ -41,7 +41,7 @@ class PopulationModel:
         self.spins = SPIN_MODELS[config.chosen_spin_model]
         self.redshifts = REDSHIFT_MODELS[config.redshift_model]
         masses = config.chosen_mass_model
-        self.own_masses = OwnMassModel.load(masses) if user_code.is_reference(masses) else None
+        self.own_masses = OwnMassModel.load(masses) if user_code.names_code(masses) else None
         self._tables: dict[tuple[float, ...], MassTable] = {}
         self._density_per: str | None = config.mass_density_per  # or else guessed, with the first table
         self._integrals_warned_of = ""

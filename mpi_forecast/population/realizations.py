@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpi_forecast.config.schema import Config, PopulationConfig
-from mpi_forecast.distributions.masses import MASS_MODELS
+from mpi_forecast.distributions.mass_models import MASS_MODELS
 from mpi_forecast.errors import InputError, suggestion
 
 from .model import PopulationModel

@@ -9,7 +9,7 @@ import numpy as np
 from mpi_forecast.arrays import Array, interpolate_evenly, midpoints
 from mpi_forecast.distributions.cosmology import Cosmology
 from mpi_forecast.distributions.densities import Histogram
-from mpi_forecast.distributions.redshifts import RedshiftModel
+from mpi_forecast.distributions.redshift_models import RedshiftModel
 
 _QUANTILES = 512
 

@@ -14,7 +14,7 @@ from mpi_forecast.arrays import Array, midpoints
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
 from mpi_forecast.distributions.densities import Histogram
-from mpi_forecast.distributions.spins import SpinModel
+from mpi_forecast.distributions.spin_models import SpinModel
 
 from .mass_table import MassTable
 from .masses import MassDistribution

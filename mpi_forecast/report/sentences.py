@@ -7,7 +7,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
+from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
 from mpi_forecast.errors import listed
 from mpi_forecast.results.summary import Percentiles
 from mpi_forecast.snr.kinds import memory_title
@@ -23,14 +23,14 @@ _STATISTIC = (
     "and takes their parameters as known"
 )
 _SOURCES = {
-    CALIBRATION: "the calibration, a curve that was fitted to the Markov chains of many networks and populations",
+    FITTED_CURVE: "the curve that was fitted to the Markov chains of many networks and populations",
     CHAINS: "Markov chains of this run's own events",
 }
 _SECULAR = (
     "The secular spin memory is the part that does not oscillate with the orbit. Errors of waveform models can mimic "
     "the rest; mpi-forecast systematics says by how much."
 )
-_NO_PRIOR = "A catalogue has no density to serve as the prior, so one like those of the calibration stands in for it."
+_NO_PRIOR = "A catalogue has no density to serve as the prior, so one like those of the fitted curve stands in for it."
 _ADVISED_PRECISION = "0.03"
 
 
@@ -238,7 +238,7 @@ def advice(summary: dict[str, Any], path: Path, asked_anew: bool, analysis_path:
         return f"This file lacks the events for what a real analysis will measure. For that, run again{setting}."
     if not analysis["missing"] or summary["catalogue"]:
         return None
-    start = "To check the calibration with chains"
+    start = "To check the fitted curve with chains"
     if not analysis["possible"]:
         return f'{start}, run again with output.keep = "all" or "detectable", and then mpi-forecast analyse.'
     command = ["mpi-forecast", "analyse", str(path), "--precision", _ADVISED_PRECISION]

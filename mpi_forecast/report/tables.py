@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from mpi_forecast.bayesian.estimate import CALIBRATION, CHAINS
+from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
 from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES
 
@@ -13,8 +13,8 @@ from .text import (
     TextTable,
     TimeFormat,
     bias_text,
-    calibration_text,
     chance_text,
+    curve_text,
     events_text,
     interval,
     number,
@@ -31,10 +31,10 @@ _ERROR = (
     "of realizations, and the error of the "
 )
 _ERRORS = {
-    CALIBRATION: f"{_ERROR}calibration, from its misses on set-ups that it was not fitted to.",
+    FITTED_CURVE: f"{_ERROR}fitted curve, from its misses on set-ups that it was not fitted to.",
     CHAINS: f"{_ERROR}chains, from analysing only a sample of the events; analyse --precision with --memory sets that.",
 }
-_AGREES = "agrees: whether the chains and the calibration differ by less than three times their joint error."
+_AGREES = "agrees: whether the chains and the fitted curve differ by less than three times their joint error."
 _SAMPLING = "sampling error: of the SNR, because events share a limited set of waveforms; waveforms.count lowers it."
 _MORE = "more years: further observing like the scenario's last stage, after its end. This is an extrapolation."
 _OPTIMAL = "optimal SNR: the memory's SNR if the event's parameters were known."
@@ -235,13 +235,13 @@ def _chain_shares(networks: list[dict[str, Any]], memories: list[str]) -> TextTa
             *(share_text(network[memory]) for memory in memories),
             f"{network['events']:,}",
             "yes" if network["long_enough"] else "NO",
-            calibration_text(network, memories),
+            curve_text(network, memories),
             {True: "yes", False: "NO", None: "-"}[network["agrees_with_calibration"]],
         ]
         for network in networks
     ]
     title = "The share of the detected events' optimal SNR squared that a Bayesian analysis keeps"
-    header = ["network", *memories, "events analysed", "chains long enough", "by the calibration", "agrees"]
+    header = ["network", *memories, "events analysed", "chains long enough", "by the fitted curve", "agrees"]
     return TextTable(title, header, rows, (_OPTIMAL, _CHAINS, _AGREES))
 
 

@@ -81,8 +81,8 @@ def left_out_text(part: dict[str, Any]) -> str:
     return ", ".join(texts) or "none"
 
 
-def calibration_text(network: dict[str, Any], memories: list[str]) -> str:
-    """Format the calibration's share of each memory, for an entry of ``analysis.networks``."""
+def curve_text(network: dict[str, Any], memories: list[str]) -> str:
+    """Format the fitted curve's share of each memory, for an entry of ``analysis.networks``."""
     parts = (network[memory]["calibration"] for memory in memories)
     return ", ".join(f"{part['share']:.2f}" if part else "-" for part in parts)
 

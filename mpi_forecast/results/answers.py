@@ -136,7 +136,7 @@ class Answers:
     def snr(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
         """Return the stacked SNR, not squared, of all events up to each of `times`, as [realization, time].
 
-        A calibration that has to extrapolate gives a UserWarning, unless `as_dict` has already listed the warnings.
+        A fitted curve that has to extrapolate gives a UserWarning, unless `as_dict` has already listed the warnings.
         """
         estimate = look_up(estimate, [*ESTIMATES, BAYESIAN], "estimate", "estimate")
         self._require(estimate)

@@ -9,11 +9,11 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.bayesian.chains.records import Chains
-from mpi_forecast.bayesian.setups import Setup, always_observing, scenario_setups
 from mpi_forecast.config.timeline import ROUNDING_YEARS
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES
 from mpi_forecast.stacking.rules import GAP, Rules
+from mpi_forecast.stacking.setups import Setup, always_observing, scenario_setups
 from mpi_forecast.storage.result_file import ResultFile
 
 from .stacks import QuestionSums

@@ -5,16 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from mpi_forecast.bayesian.calibration.curve import Predictors, shipped_calibration
-from mpi_forecast.bayesian.calibration.sums import CalibrationTally, intrinsic_predictors, network_bands
+from mpi_forecast.bayesian.chains.chain_sums import ChainTally
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.chains.shares import successful_chains
-from mpi_forecast.bayesian.chains.sums import ChainTally
 from mpi_forecast.bayesian.estimate import BayesianEstimate
-from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups, scenario_setups
+from mpi_forecast.bayesian.fitted_curve.curve import Predictors, shipped_curves
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedTally, intrinsic_predictors, network_bands
 from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
 from mpi_forecast.files import read_ahead
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import Setup, chain_owners, distinct_setups, scenario_setups
 from mpi_forecast.stacking.sums import Edges, Sums
 from mpi_forecast.stacking.tally import Tally
 from mpi_forecast.storage.analysis_file import AnalysisFile
@@ -43,60 +43,60 @@ class QuestionSums:
 
     @classmethod
     def from_events(cls, file: ResultFile, rules: Rules, chains: dict[Setup, Chains]) -> Self:
-        """Sum the stored events anew, with the run's own calibration if it had one. Only `of` adds chain predictors."""
+        """Sum the stored events anew, with the run's own fitted curve if any. Only `of` adds chain predictors."""
         curves = file.instruments().curves
         owners = chain_owners(distinct_setups(rules), chains, curves)
         replicates = file.replicates().astype(np.intp)
         tally = Tally(rules)
         chain_tally = ChainTally(rules, chains, owners) if owners else None
-        calibrated = None
+        fitted_sums = None
         if rules.config.output.keeps_detected:
-            calibration = (file.calibration or shipped_calibration()).judging_together()
-            calibration_tally = CalibrationTally(rules, curves, calibration)
-            calibrated = calibration_tally.sums_in(np.zeros(calibration_tally.size))
+            fitted = (file.fitted or shipped_curves()).judging_together()
+            fitted_tally = FittedTally(rules, curves, fitted)
+            fitted_sums = fitted_tally.sums_in(np.zeros(fitted_tally.size))
 
         chunks = (
-            (events, rules.apply(events, snrs), file.binaries(events) if calibrated else None)
+            (events, rules.apply(events, snrs), file.binaries(events) if fitted_sums else None)
             for events, snrs in file.chunks()
         )
         for events, counted, indexed_binaries in read_ahead(chunks):
             tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
-            if calibrated and indexed_binaries:
+            if fitted_sums and indexed_binaries:
                 binaries, indices = indexed_binaries
-                calibration_tally.add(calibrated, counted, events, intrinsic_predictors(binaries).take(indices, axis=1))
+                fitted_tally.add(fitted_sums, counted, events, intrinsic_predictors(binaries).take(indices, axis=1))
             if chain_tally:
                 chain_tally.add(counted, events)
         chain_sums = chain_tally.sums if chain_tally else None
-        return cls(rules, tally.sums, tally.edges, BayesianEstimate(rules, calibrated, chains, owners, chain_sums, {}))
+        return cls(rules, tally.sums, tally.edges, BayesianEstimate(rules, fitted_sums, chains, owners, chain_sums, {}))
 
     @classmethod
     def _stored(cls, file: ResultFile, rules: Rules, analysis: AnalysisFile | None) -> Self:
         chains = analysis.chains if analysis else {}
         scenarios = list(rules.config.scenarios)
         owners = chain_owners(distinct_setups(rules), chains, file.instruments().curves)
-        sums, edges, calibrated = file.stacked(scenarios)
+        sums, edges, fitted_sums = file.stacked(scenarios)
         chain_sums = analysis.sums if analysis and owners else None
 
         # A file of an earlier format may lack sums that its events can give.
-        lacks_calibrated = not (calibrated and calibrated.calibration.spread) and rules.config.output.keeps_detected
+        lacks_fitted = not (fitted_sums and fitted_sums.fitted.spread) and rules.config.output.keeps_detected
         lacks_twins = (
             analysis is not None
             and analysis.format_version < FIRST_FORMAT_THAT_SHARES_CHAINS
             and any(setup != owner for setup, owner in owners.items())
         )
         reordered = bool(owners) and scenarios != list(file.identity.config.scenarios)
-        if lacks_calibrated or lacks_twins or reordered:
+        if lacks_fitted or lacks_twins or reordered:
             summed_anew = cls.from_events(file, rules, chains).bayesian
-            if new := summed_anew.calibrated:  # the stored information stays, to its last digit
-                calibrated = replace(calibrated or new, calibration=new.calibration, outside=new.outside)
+            if new := summed_anew.fitted_sums:  # the stored information stays, to its last digit
+                fitted_sums = replace(fitted_sums or new, fitted=new.fitted, outside=new.outside)
             chain_sums = summed_anew.chain_sums
-        return cls(rules, sums, edges, BayesianEstimate(rules, calibrated, chains, owners, chain_sums, {}))
+        return cls(rules, sums, edges, BayesianEstimate(rules, fitted_sums, chains, owners, chain_sums, {}))
 
 
 def _chain_predictors(
     file: ResultFile, rules: Rules, chains: dict[Setup, Chains], owners: dict[Setup, Setup]
 ) -> dict[Setup, Predictors]:
-    """Return the calibration's predictors for the events of the usable chains, by the setup that owns those chains."""
+    """Return the fitted curve's predictors for the events of the usable chains, by the setup that owns those chains."""
     bands = network_bands(rules, file.instruments().curves)
     network_index = {setup: index for setups in scenario_setups(rules) for index, setup in setups.items()}
     predictors = {}

@@ -8,10 +8,10 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.estimate import BayesianEstimate
-from mpi_forecast.bayesian.setups import chain_owners, distinct_setups, scenario_setups, title_of
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import listed
 from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.stacking.setups import chain_owners, distinct_setups, scenario_setups, title_of
 from mpi_forecast.systematics.bias import Sample, bias_summary, lacks_ringdown
 from mpi_forecast.systematics.records import FITTED, Case, CaseFits
 

@@ -9,17 +9,17 @@ from typing import Any, Self
 
 import h5py
 
+from mpi_forecast.bayesian.chains.chain_sums import ChainSums
 from mpi_forecast.bayesian.chains.records import Chains, chain_type
-from mpi_forecast.bayesian.chains.sums import ChainSums
-from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.files import publishing
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.stacking.setups import Setup
 
 from .beside import load_beside
 from .formats import ANALYSIS_FORMAT, FORMAT_VERSION
 from .hdf5 import writing
+from .named_axes import arranged, with_memories
 from .result_file import ResultFile
-from .sums import arranged, with_memories
 
 _SUMS_AXES = ("scenarios", "memories")
 

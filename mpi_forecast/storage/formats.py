@@ -16,7 +16,7 @@ ANALYSIS_FORMAT = "mpi-forecast analysis"
 SYSTEMATICS_FORMAT = "mpi-forecast file of fits"
 FORMAT_VERSION = 5
 FIRST_FORMAT_WITH_MODEL_PARTS = 3  # from this on, a run's id covers the values in a user's model
-FIRST_CALIBRATED_FORMAT = 3  # a run that began earlier has no sums from the calibration, and one part in each batch
+FIRST_FORMAT_WITH_CURVES = 3  # a run that began earlier has no sums from the fitted curve, and one part in each batch
 FIRST_FORMAT_THAT_SHARES_CHAINS = 3  # before it, setups that differed in names alone each had their own
 FIRST_FORMAT_WITH_RINGDOWN = 5  # before it, the data of a fit lacked the co-precessing modes with m = 0
 MEMORIES_IN_FORMAT_2 = ["displacement", "spin"]  # its analysis files do not name their memories

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.calibration.curve import Calibration
+from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.checkpoints.pieces import read_piece
 from mpi_forecast.checkpoints.reading import read_archive
@@ -21,7 +21,7 @@ from .identity import Identity
 
 @dataclass(frozen=True)
 class Manifest:
-    """What a run fixed when it began: its identity, its plan and its calibration; and what it warned of."""
+    """What a run fixed when it began: its identity, its plan and its fitted curve; and what it warned of."""
 
     run_id: str
     identity: Identity
@@ -29,7 +29,7 @@ class Manifest:
     overwrite: bool  # whether the run may replace an existing output
     versions: dict[str, str]  # of the software
     began_in_format: int
-    calibration: Calibration | None  # a run goes on with the one that it began with, or without any
+    fitted: FittedCurves | None  # a run goes on with the one that it began with, or without any
     warnings: tuple[str, ...] = ()  # about its inputs and physics; a resumed run does not draw its plan again
 
     def save(self, checkpoints: Checkpoints) -> None:
@@ -39,7 +39,7 @@ class Manifest:
             "overwrite": self.overwrite,
             "versions": self.versions,
             "began_in_format": self.began_in_format,
-            "calibration": self.calibration.as_json() if self.calibration else None,
+            "calibration": self.fitted.as_json() if self.fitted else None,
             "warnings": self.warnings,
         }
         write_manifest(checkpoints, header, **self.plan.as_arrays())
@@ -53,10 +53,10 @@ class Manifest:
             plan = PopulationPlan.from_arrays(content)
             identity = Identity.from_dict(header["identity"], version)
             began = header.get("began_in_format", version)
-            calibration = Calibration.from_json(header["calibration"]) if header.get("calibration") else None
+            fitted = FittedCurves.from_json(header["calibration"]) if header.get("calibration") else None
             warnings = tuple(header.get("warnings", ()))
             run_id, overwrite, versions = header["run_id"], header["overwrite"], header["versions"]
-            return cls(run_id, identity, plan, overwrite, versions, began, calibration, warnings)
+            return cls(run_id, identity, plan, overwrite, versions, began, fitted, warnings)
         except (KeyError, TypeError, ValueError):
             return None
 

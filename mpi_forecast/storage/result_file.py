@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.calibration.sums import CalibrationSums
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.detectors.channels import Channel, Instruments
@@ -25,7 +25,7 @@ from mpi_forecast.stacking.sums import Edges, Sums
 
 from .formats import RESULT_FORMAT, check_format
 from .identity import Identity
-from .sums import read_calibrated, read_calibration, read_sums
+from .named_axes import read_fitted_curves, read_fitted_sums, read_sums
 
 _CHUNK_EVENTS = 1 << 16  # the most rows of a table that are read at once
 
@@ -61,7 +61,7 @@ class ResultFile:
             lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names
             pairs = zip(self.model_names, lenders, strict=True)
             self.early_inspiral_from = {name: lender for name, lender in pairs if lender != name}
-            self.calibration = read_calibration(file)
+            self.fitted = read_fitted_curves(file)
             # The signals, memories and estimates that both this release and the file have.
             self.kinds = [kind for kind in KINDS if kind in file["events/snr"]]
             self.memories = [memory for memory in MEMORIES if memory in file["stacked"].attrs["memories"]]
@@ -102,10 +102,10 @@ class ResultFile:
         if current != self._run_and_versions:
             raise InputError(f"{self.path} has been replaced by another run since it was opened; open it again")
 
-    def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, CalibrationSums | None]:
+    def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, FittedSums | None]:
         """Return the sums that the run made, with its scenarios in this order."""
         with self._open() as file:
-            return *read_sums(file, scenarios), read_calibrated(file, scenarios)
+            return *read_sums(file, scenarios), read_fitted_sums(file, scenarios)
 
     def instruments(self) -> Instruments:
         """Return the channels and noise curves as the run had them, whatever has become of its noise files."""

@@ -9,17 +9,17 @@ import h5py
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.checkpoints.pieces import Piece, read_rows
 from mpi_forecast.files import publishing
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.stacking.setups import Setup
 from mpi_forecast.systematics.records import FIT_TYPE, Case, CaseFits, fit_type
 
 from .beside import load_beside
 from .formats import FIRST_FORMAT_WITH_RINGDOWN, FORMAT_VERSION, SYSTEMATICS_FORMAT
 from .hdf5 import writing
+from .named_axes import with_memories
 from .result_file import ResultFile
-from .sums import with_memories
 
 
 def systematics_path(result: Path) -> Path:

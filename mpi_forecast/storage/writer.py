@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
-from mpi_forecast.bayesian.calibration.sums import CalibrationSums
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.checkpoints.in_place import LINE_TYPE, Target
 from mpi_forecast.checkpoints.pieces import Piece, read_rows
 from mpi_forecast.detectors.channels import Channel, Instruments, interferometers_of
@@ -29,7 +29,7 @@ from .columns import Column, columns
 from .formats import FORMAT_VERSION, RESULT_FORMAT, kinds_in_format
 from .hdf5 import writing
 from .manifest import Manifest
-from .sums import write_calibrated, write_sums
+from .named_axes import write_fitted_sums, write_sums
 
 _SPAN_ROWS = 1 << 16  # about this many rows are copied at once
 _UNITS = {"mass_1": "solar masses, detector frame", "luminosity_distance": "Mpc", "geocent_time": "GPS seconds"}
@@ -77,7 +77,7 @@ def write_all_but_rows(
     instruments: Instruments,
     models: Models,
     tally: Tally,
-    calibrated: CalibrationSums | None,
+    fitted_sums: FittedSums | None,
     rows: Array,
 ) -> Target:
     """Create a result file that lacks only the rows of its tables and its provenance, and is marked as unfinished."""
@@ -101,8 +101,8 @@ def write_all_but_rows(
         _write_realizations(file, plan)
         _write_instruments(file, instruments)
         write_sums(file, list(config.scenarios), tally)
-        if calibrated:
-            write_calibrated(file, list(config.scenarios), calibrated)
+        if fitted_sums:
+            write_fitted_sums(file, list(config.scenarios), fitted_sums)
         file["waveforms/replicate"] = plan.replicates.astype(np.uint8)
         _label_columns(file, models, instruments.channels)
     return target

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.config.schema import WaveformsConfig
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.stacking.setups import Setup
 
 OUTCOMES = ("fitted", "outside_domain", "no_waveform", "not_converged")  # a record holds the index of one
 FITTED, OUTSIDE_DOMAIN, NO_WAVEFORM, NOT_CONVERGED = range(len(OUTCOMES))

@@ -11,14 +11,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array, planck_taper
-from mpi_forecast.bayesian.inference.basis import MEGAPARSEC
-from mpi_forecast.bayesian.inference.instruments import Interferometer
-from mpi_forecast.bayesian.inference.likelihood import Data, antenna_pattern, arrivals
-from mpi_forecast.bayesian.inference.observation import HIGHEST_FREQUENCY, blank_data
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.detectors.geometry import Vector
 from mpi_forecast.memory.signals import time_derivative
 from mpi_forecast.snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
+from mpi_forecast.strain.basis import MEGAPARSEC
+from mpi_forecast.strain.instruments import Interferometer
+from mpi_forecast.strain.observation import HIGHEST_FREQUENCY
+from mpi_forecast.strain.projection import Data, antenna_pattern, arrivals, blank_data
+from mpi_forecast.strain.sources import Source
 from mpi_forecast.waveforms.lal_units import Units, frequency_before_merger
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 

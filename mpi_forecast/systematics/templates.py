@@ -6,13 +6,13 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.inference.basis import Basis, basis_of
-from mpi_forecast.bayesian.inference.likelihood import harmonics_at
-from mpi_forecast.bayesian.inference.sources import ExtrinsicPoint, Geometry, Source
-from mpi_forecast.bayesian.inference.templates import template_modes
 from mpi_forecast.binaries import Binary
 from mpi_forecast.detectors.geometry import Vector, direction
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.strain.basis import Basis, basis_of
+from mpi_forecast.strain.projection import harmonics_at
+from mpi_forecast.strain.sources import ExtrinsicPoint, Geometry, Source
+from mpi_forecast.strain.templates import template_modes
 from mpi_forecast.waveforms.lal_units import Units
 
 from .segment import Segment, Signals, as_vector

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.inference.instruments import Interferometer
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.detectors.envelopes import Envelope
+from mpi_forecast.strain.instruments import Interferometer
+from mpi_forecast.strain.sources import Source
 from mpi_forecast.waveforms.modes import Modes
 
 from .fit import Fit, best_fit

@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mpi_forecast.bayesian.inference.templates import template_modes
 from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.snr.calculator import oscillatory_waveform
 from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.strain.templates import template_modes
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.modes import Modes
 

@@ -87,7 +87,7 @@ class Models:
         def named(name: str, key: str) -> tuple[Model, ...]:
             if name == "none":
                 return ()
-            if user_code.is_reference(name):
+            if user_code.names_code(name):
                 return (users_model(name, key),)
             return tuple(_built_in(entry, config, key) for entry in CHOICES[name])
 

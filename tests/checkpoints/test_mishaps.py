@@ -15,7 +15,6 @@ import numpy as np
 import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.inference import basis
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.pipelines.analyse.worker import ChainWorker
 from mpi_forecast.pipelines.fingerprint import Fingerprint
@@ -23,6 +22,7 @@ from mpi_forecast.pipelines.run.worker import RunWorker
 from mpi_forecast.population import plan
 from mpi_forecast.report import figures
 from mpi_forecast.results.finite_count import sampling_warnings
+from mpi_forecast.strain import basis
 from support import DATA, studies
 from support.mpi import stack
 from support.stand_in import stand_in_for_chains

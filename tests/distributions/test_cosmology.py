@@ -10,7 +10,7 @@ from scipy import integrate
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.distributions.cosmology import Cosmology
-from mpi_forecast.distributions.redshifts import PowerLawRate
+from mpi_forecast.distributions.redshift_models import PowerLawRate
 from mpi_forecast.population.redshift import mergers_per_year
 from support.python import python
 from support.studies import SMALL, TOY, rows, saved

@@ -135,7 +135,7 @@ def test_what_is_left_out_or_doubtful_is_named(study, cli, refused, tmp_path):
     printed = cli("stack", tmp_path / "out.h5")
     assert "drawn from mergers.csv" in printed.out
     assert "analyse" not in printed.out
-    assert "one like those of the calibration stands in" in " ".join(printed.out.split())
+    assert "one like those of the fitted curve stands in" in " ".join(printed.out.split())
     assert "use a longer catalogue" in printed.err
     assert not json.loads(cli("stack", tmp_path / "out.h5", "--json").out)["analysis"]["possible"]
     assert "population.catalogue has none" in refused("analyse", tmp_path / "out.h5")

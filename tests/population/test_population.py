@@ -10,8 +10,8 @@ from scipy import stats
 from mpi_forecast.arrays import planck_taper
 from mpi_forecast.config.load import load_config
 from mpi_forecast.distributions.cosmology import Cosmology
-from mpi_forecast.distributions.redshifts import MadauDickinsonRate, PowerLawRate
-from mpi_forecast.distributions.spins import BetaSpins
+from mpi_forecast.distributions.redshift_models import MadauDickinsonRate, PowerLawRate
+from mpi_forecast.distributions.spin_models import BetaSpins
 from mpi_forecast.population import mcmc
 from mpi_forecast.population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS
 from mpi_forecast.population.model import PopulationModel

@@ -155,7 +155,7 @@ def test_the_report_in_a_browser(awkward_run, cli, refused, tmp_path):
             assert 0 < top < bottom < screen < table
         assert browser.title == "Memory forecast: <b>out.h5"
     final = mf.open_result(awkward_run).stack().as_dict()["scenarios"][AWKWARD]["spin"]["snr_final"][1]
-    for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "is from the calibration", "lalsuite"):
+    for expected in (AWKWARD, f"{final:#.3g} [", "reaches SNR 4", "is from the curve that was fitted", "lalsuite"):
         assert expected in seen["text"]
     assert (seen["scripts"], seen["overflow"]) == (0, 0)
     assert len(seen["images"]) == 7

@@ -48,7 +48,7 @@ def format_1(tmp_path):
 
 
 def assert_holds(found, expected, rel):
-    """``found`` may have gained keys, and a Bayesian estimate from the calibration."""
+    """``found`` may have gained keys, and a Bayesian estimate from the fitted curve."""
     if isinstance(expected, dict):
         for key, value in expected.items():
             if key == "bayesian" and value is None:

@@ -2,12 +2,12 @@
 
 from functools import cache
 
-from mpi_forecast.bayesian.inference.instruments import interferometers
-from mpi_forecast.bayesian.inference.observation import Observation
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.strain.instruments import interferometers
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.sources import Source
 
 PLACED = {"luminosity_distance": 1500, "iota": 1.1, "phase": 0.3, "ra": 1.9, "dec": -1.2, "psi": 0.8}
 ALIGNED = {"mass_1": 45, "mass_2": 34, "geocent_time": 1.4e9, "spin_1z": 0.1, "spin_2z": -0.2} | PLACED

@@ -1,11 +1,11 @@
-"""Chains that version 1.1 ran in eight set-ups, before there was a calibration. None of them is in its fit.
+"""Chains that version 1.1 ran in eight set-ups, before there was a fitted curve. None of them is in its fit.
 
 Their table lacks chi_p and the distance. Both are estimated here from like events, whose shares play no part.
 """
 
 import numpy as np
 
-from mpi_forecast.bayesian.calibration.fitting import COLUMNS, read_chains
+from mpi_forecast.bayesian.fitted_curve.fitting import COLUMNS, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import band_ends
@@ -21,7 +21,7 @@ def band_of(network):
 
 
 def typical_chi_p(own, population):
-    """The mean of the calibration's study of that population."""
+    """The mean of the fitted curve's study of that population."""
     study = own[own["study"] == {"today": "runs", "high-redshift": "distant", "gwtc3-aligned": "aligned"}[population]]
     return np.average(study["chi_p"], weights=study["displacement_weight"])
 
@@ -43,7 +43,7 @@ def typical_distances(own, table):
 
 
 def reference_chains():
-    """As `read_chains` gives those of the calibration."""
+    """As `read_chains` gives those of the fitted curve."""
     text = (DATA / "reference_chains.csv").read_text().splitlines()
     table = np.genfromtxt(text, dtype=None, delimiter=",", names=True, comments=None, encoding="utf-8")
     bands = {network: band_of(network) for network in set(table["network"].tolist())}

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.inference.instruments import interferometers
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.envelopes import Envelope
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.strain.instruments import interferometers
+from mpi_forecast.strain.sources import Source
 from mpi_forecast.systematics.fit import best_fit
 from mpi_forecast.systematics.segment import as_vector
 from mpi_forecast.systematics.templates import Templates

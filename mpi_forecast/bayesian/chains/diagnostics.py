@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.stacking.setups import Setup
 
 from .records import EARLY_DRAWS, FEW_EVENTS, Chains
 from .shares import Shares, chain_shares, successful_chains
 
 _LEAST_INDEPENDENT_DRAWS = 3.0  # in the median chain
 _MOST_DRIFT_SIGMAS = 3.0
-_MOST_DIFFERENCE_SIGMAS = 3.0  # between the chains and the calibration
+_MOST_DIFFERENCE_SIGMAS = 3.0  # between the chains and the fitted curve
 
 
-class CalibrationComparison(NamedTuple):
-    """The mean shares of a setup's chains and of the calibration, for the same events. The fields are JSON keys."""
+class CurveComparison(NamedTuple):
+    """The mean shares of a setup's chains and of the fitted curve, for the same events. The fields are JSON keys."""
 
-    share: float  # the calibration's
-    difference: float  # the chains' share less the calibration's
+    share: float  # the fitted curve's
+    difference: float  # the chains' share less the fitted curve's
     difference_error: float  # the errors of both, in quadrature
 
     @property
@@ -35,7 +35,7 @@ def finite_or_none(value: float) -> float | None:
 
 
 def network_summary(
-    titles: list[str], setup: Setup, chains: Chains, comparisons: dict[str, CalibrationComparison]
+    titles: list[str], setup: Setup, chains: Chains, comparisons: dict[str, CurveComparison]
 ) -> dict[str, Any]:
     """Return one entry of ``analysis.networks`` in `Answers.as_dict`. ``titles`` name the setups with these chains."""
     records = successful_chains(chains.records)
@@ -59,9 +59,7 @@ def network_summary(
     }
 
 
-def _memory_summary(
-    records: Array, setup: Setup, memory: str, comparison: CalibrationComparison | None
-) -> dict[str, Any]:
+def _memory_summary(records: Array, setup: Setup, memory: str, comparison: CurveComparison | None) -> dict[str, Any]:
     """Return the mean share of one memory with its checks, each a weighted mean over chains with its standard error.
 
     The drift is the share from the early draws less that from the late ones. The prior check is the mean of
@@ -113,7 +111,7 @@ def chain_warnings(summary: dict[str, Any]) -> list[str]:
         warnings.append(f"{summary['failed']} of the events drawn for {name} had no waveform, and are left out")
     if summary["agrees_with_calibration"] is False:
         warnings.append(
-            f"the chains of {name} disagree with the calibration, "
+            f"the chains of {name} disagree with the fitted curve, "
             "so analyse any other question that you ask of this run too"
         )
     return warnings

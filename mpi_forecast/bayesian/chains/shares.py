@@ -12,8 +12,8 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.bayesian.setups import SNR_CELLS, snr_cells
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.stacking.setups import SNR_CELLS, snr_cells
 
 from .records import EARLY_DRAWS
 

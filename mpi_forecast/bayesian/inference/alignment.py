@@ -12,10 +12,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-
-from .basis import Basis
-from .observation import Observation
-from .sources import Geometry
+from mpi_forecast.strain.basis import Basis
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.sources import Geometry
 
 # The rotation Rz(a) Ry(b) Rz(c), as the first column of its matrix in SU(2). SciPy's class would cost as much as LAL.
 Spinor = tuple[complex, complex]

@@ -11,16 +11,17 @@ from scipy.special import softmax
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.strain.basis import basis_of
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.projection import Data, antenna_pattern
+from mpi_forecast.strain.sources import Source
 from mpi_forecast.waveforms.lal_units import Units
 
 from .alignment import Aligner
-from .basis import basis_of
 from .extrinsic import ChainTarget, moved, state_at, sweep
 from .intrinsic import EFFECTIVE, IN_PLANE, RATIO, FisherProposal, binary_at, masses_at, point_of, propose
-from .likelihood import QUARTER_TURNS, Data, antenna_pattern, inner_products, quarter_turn_terms, quarter_turned
-from .observation import Observation
+from .likelihood import QUARTER_TURNS, inner_products, quarter_turn_terms, quarter_turned
 from .prior import Prior
-from .sources import Source
 
 Unknown = Literal["all", "extrinsic", "sign", "none"]
 

@@ -14,10 +14,11 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.compiled import compiled
 from mpi_forecast.detectors.geometry import Vector
+from mpi_forecast.strain.projection import Data, antenna_pattern, delay
+from mpi_forecast.strain.sources import ExtrinsicPoint, Geometry
 
-from .likelihood import Data, antenna_pattern, delay, inner_products, log_likelihood
+from .likelihood import inner_products, log_likelihood
 from .prior import Prior, log_mass_prior
-from .sources import ExtrinsicPoint, Geometry
 
 _WIDEST_STEP = 3.0  # radians
 

@@ -13,13 +13,13 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
 from mpi_forecast.compiled import compiled
+from mpi_forecast.strain.basis import basis_of
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.projection import Data
+from mpi_forecast.strain.sources import Source
 
-from .basis import basis_of
 from .extrinsic import LogMasses
-from .likelihood import Data
-from .observation import Observation
 from .prior import Prior, SpinPrior, log_spin_prior
-from .sources import Source
 
 # The coordinates of a *point*. Volume in them is volume in ln m1, ln q and the spins' components.
 CHIRP = 0  # ln of the redshifted chirp mass

@@ -10,8 +10,8 @@ from mpi_forecast.compiled import compiled
 from mpi_forecast.config.schema import Config, PopulationConfig
 from mpi_forecast.distributions.cosmology import Cosmology
 from mpi_forecast.distributions.hyperparameters import Hyper
-from mpi_forecast.distributions.redshifts import REDSHIFT_MODELS
-from mpi_forecast.distributions.spins import SPIN_MODELS, SpinModel
+from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
+from mpi_forecast.distributions.spin_models import SPIN_MODELS, SpinModel
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.mass_table import MassTable
 from mpi_forecast.population.masses import MassDistribution, TaperedMasses

@@ -20,16 +20,16 @@ from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.realizations import hyperparameter_draws
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.strain.instruments import interferometers
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.sources import Source
+from mpi_forecast.strain.templates import MODEL
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 from .chain import Unknown
-from .instruments import interferometers
 from .intrinsic import masses_at, point_of, spins_at
-from .observation import Observation
 from .prior import OUTSIDE, Prior, log_mass_prior, log_spin_prior, require_model
-from .sources import Source
 from .survival import Survival, survival
-from .templates import MODEL
 
 _MOST_NOISE_DRAWS = 100_000
 

@@ -20,14 +20,14 @@ from mpi_forecast.arrays import Array, golden_sequence
 from mpi_forecast.bayesian.chains.records import DRAWS, EARLY_DRAWS
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.projection import Data
+from mpi_forecast.strain.sources import Source
+from mpi_forecast.strain.templates import memory_templates, signal_template
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 from .chain import Chain, Unknown
-from .likelihood import Data
-from .observation import Observation
 from .prior import Prior
-from .sources import Source
-from .templates import memory_templates, signal_template
 
 _BLOCKS = 8  # into which a chain is cut, to count its independent draws
 

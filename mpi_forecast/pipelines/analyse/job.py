@@ -46,7 +46,7 @@ def analyse_result(
 ) -> None:
     """Do what ``mpi-forecast analyse`` does. Under an MPI launcher, call it on every rank.
 
-    Afterwards, `Result.stack` takes the estimate "bayesian" from the chains, and says whether the calibration agrees.
+    Afterwards, `Result.stack` takes the estimate "bayesian" from the chains, and says whether the fitted curve agrees.
 
     Parameters
     ----------

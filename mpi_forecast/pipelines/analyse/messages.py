@@ -12,15 +12,15 @@ import numpy as np
 from mpi_forecast.bayesian.chains.diagnostics import chain_warnings
 from mpi_forecast.bayesian.chains.records import FEW_EVENTS, LEAST_STEPS
 from mpi_forecast.bayesian.estimate import BayesianEstimate
-from mpi_forecast.bayesian.inference.templates import MODEL
-from mpi_forecast.bayesian.setups import Setup, distinct_setups, title_of
 from mpi_forecast.parallel.progress import announce_time, duration
-from mpi_forecast.report.text import calibration_text, share_text
+from mpi_forecast.report.text import curve_text, share_text
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import Setup, distinct_setups, title_of
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.strain.templates import MODEL
 
 from .planning import ChainPlan
 from .worker import ChainBatch, ChainWorker
@@ -93,7 +93,7 @@ def announce_costs(worker: ChainWorker, plan: ChainPlan, batches: list[ChainBatc
 
 
 def announce_result(file: ResultFile, output: Path, plan: ChainPlan, seconds: float) -> None:
-    """Log the shares that the requested networks' chains find, beside the calibration's."""
+    """Log the shares that the requested networks' chains find, beside the fitted curve's."""
     rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), plan.request.settings)
     bayesian = QuestionSums.of(file, rules, bool(changed), AnalysisFile.load(output, file)).bayesian
     asked = {title for owner in plan.setups_by_owner for title in _titles(plan, owner)}
@@ -106,7 +106,7 @@ def announce_result(file: ResultFile, output: Path, plan: ChainPlan, seconds: fl
             length = "; the chains were long enough" if network["long_enough"] else ""
             log.info("%s keeps these shares of its optimal SNR squared: %s%s", " and ".join(titles), shares, length)
             verdict = _VERDICTS[network["agrees_with_calibration"]]
-            log.info("  the calibration gives %s: %s", calibration_text(network, file.memories), verdict)
+            log.info("  the fitted curve gives %s: %s", curve_text(network, file.memories), verdict)
         for warning in chain_warnings(network):
             log.warning("%s", warning)
     if plan.request.precision is not None:

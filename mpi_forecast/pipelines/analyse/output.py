@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from mpi_forecast.bayesian.chains.chain_sums import ChainSums, ChainTally
 from mpi_forecast.bayesian.chains.records import Chains, chain_type
-from mpi_forecast.bayesian.chains.sums import ChainSums, ChainTally
-from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.checkpoints.pieces import Piece, read_in_order
 from mpi_forecast.files import read_ahead
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.beside import job_record
+from mpi_forecast.storage.named_axes import with_memories
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.storage.sums import with_memories
 
 from .planning import ChainPlan
 from .worker import ChainBatch

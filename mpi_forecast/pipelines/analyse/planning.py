@@ -17,7 +17,6 @@ from mpi_forecast.bayesian.chains.records import (
     checked_steps,
 )
 from mpi_forecast.bayesian.precision import SetupsByOwner, chains_needed, next_round, steps_for
-from mpi_forecast.bayesian.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.names import look_up
 from mpi_forecast.errors import InputError
@@ -27,6 +26,7 @@ from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.snr.kinds import later_kinds
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.beside import load_to_add_to
 from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS

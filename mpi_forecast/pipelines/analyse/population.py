@@ -18,11 +18,11 @@ def population_of(file: ResultFile, settings: Settings) -> tuple[PopulationModel
     """Return the run's population, and the user's settings without the one that names its mass model again."""
     require_model(file.identity.config, str(file.path))
     stored = file.identity.config.population
-    if not user_code.is_reference(stored.chosen_mass_model):
+    if not user_code.names_code(stored.chosen_mass_model):
         return PopulationModel(stored), settings
     naming = {key: value for key, value in settings.items() if key.casefold() == KEY}
     named = load_config(None, naming).population.mass_model
-    if not user_code.is_reference(named):
+    if not user_code.names_code(named):
         theirs = user_code.without_folder(stored.chosen_mass_model)
         raise InputError(
             f"{file.path} was run with the mass model {theirs}, which the chains need as their prior. Code that a "

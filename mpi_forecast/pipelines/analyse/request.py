@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from mpi_forecast.bayesian.setups import Setup, distinct_setups, scenario_setups
 from mpi_forecast.config.names import look_up
 from mpi_forecast.detectors.channels import networks_in_use
 from mpi_forecast.errors import InputError
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import Setup, distinct_setups, scenario_setups
 from mpi_forecast.storage.result_file import ResultFile
 
 

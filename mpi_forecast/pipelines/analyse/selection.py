@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpi_forecast.arrays import Array, golden_sequence, running_sum
-from mpi_forecast.bayesian.setups import SNR_CELLS, Setup, always_observing, detected_events, snr_cells
 from mpi_forecast.binaries import BINARY_COLUMNS, Binary
 from mpi_forecast.files import read_ahead
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import SNR_CELLS, Setup, always_observing, detected_events, snr_cells
 from mpi_forecast.storage.result_file import ResultFile
 
 # Which memories make up the line. Another choice would not continue the sequence that an earlier analysis began.

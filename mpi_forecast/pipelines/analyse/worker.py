@@ -7,13 +7,8 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, LEAST_STEPS, chain_type
-from mpi_forecast.bayesian.inference.instruments import Interferometer, interferometers
-from mpi_forecast.bayesian.inference.observation import Observation
 from mpi_forecast.bayesian.inference.prior import Prior
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import survival
-from mpi_forecast.bayesian.inference.templates import MODEL
-from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.config.schema import Config
 from mpi_forecast.distributions.cosmology import Cosmology
@@ -22,8 +17,13 @@ from mpi_forecast.parallel.work import NO_PAUSES, Pauses
 from mpi_forecast.population.masses import MassDistribution
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.stacking.setups import Setup
+from mpi_forecast.storage.named_axes import with_memories
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.storage.sums import with_memories
+from mpi_forecast.strain.instruments import Interferometer, interferometers
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.sources import Source
+from mpi_forecast.strain.templates import MODEL
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 from .selection import DrawnEvent

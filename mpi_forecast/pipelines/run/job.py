@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, replace
 from functools import partial
 
-from mpi_forecast.bayesian.calibration.curve import Calibration
+from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
 from mpi_forecast.checkpoints.contents import Stamp
 from mpi_forecast.config.load import ConfigSource, Settings
 from mpi_forecast.detectors.channels import Instruments
@@ -80,7 +80,7 @@ class _WorkerInputs:
 
     source: EventSource
     instruments: Instruments
-    calibration: Calibration | None
+    fitted: FittedCurves | None
     kinds: list[str]  # of SNR
 
 
@@ -93,7 +93,7 @@ def _load_numba() -> None:
 
 def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:
     calculator = Calculator(inputs.source.config, inputs.instruments, model)
-    return RunWorker(inputs.source, calculator, inputs.calibration, inputs.kinds)
+    return RunWorker(inputs.source, calculator, inputs.fitted, inputs.kinds)
 
 
 class RunJob(Job[RunPlan]):
@@ -132,7 +132,7 @@ class RunJob(Job[RunPlan]):
             log.info("%s is already finished", checkpoints.output)
             return None
 
-        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.calibration, plan.kinds)
+        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.fitted, plan.kinds)
         self._costs = Costs(plan.source, plan.manifest.plan, plan.batch_sizes, self._worker)
         self._disk.check(self._costs)
         warn_if_lacking(checkpoints.output, plan.kinds)
@@ -149,9 +149,7 @@ class RunJob(Job[RunPlan]):
         leader = self._leader
         worker = self._worker
         manifest = plan.manifest
-        leader.start_workers(
-            _WorkerInputs(plan.source, worker.calculator.instruments, manifest.calibration, plan.kinds)
-        )
+        leader.start_workers(_WorkerInputs(plan.source, worker.calculator.instruments, manifest.fitted, plan.kinds))
         messages.announce_ranks(leader.hosts, self._writer)
         work = Work(
             Stamp(manifest.run_id, manifest.began_in_format),  # the format sets the batches and the sums

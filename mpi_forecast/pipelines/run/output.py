@@ -39,13 +39,13 @@ def write_result(
     sums = np.zeros(worker.sum_count)
     for piece in finished.pieces:
         piece.add_sums_to(sums)
-    tally, calibrated = worker.tallies_in(sums)
+    tally, fitted_sums = worker.tallies_in(sums)
     spans, rows = writer.spans(finished.pieces)
     path = temporary_name(leader.checkpoints.folder)
     try:
         calculator = worker.calculator
         frame = writer.write_all_but_rows(
-            path, manifest, calculator.instruments, calculator.models, tally, calibrated, rows
+            path, manifest, calculator.instruments, calculator.models, tally, fitted_sums, rows
         )
         # Another version of HDF5 may have reserved other places. The rows are then copied like any others.
         target = common_target(finished.pieces)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.calibration.curve import shipped_calibration
+from mpi_forecast.bayesian.fitted_curve.curve import shipped_curves
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.load import ConfigSource, Settings, load_config, shipped_name
 from mpi_forecast.conversions.population_table import read_catalogue
@@ -28,7 +28,7 @@ from mpi_forecast.software import versions
 from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.formats import (
-    FIRST_CALIBRATED_FORMAT,
+    FIRST_FORMAT_WITH_CURVES,
     FIRST_FORMAT_WITH_MODEL_PARTS,
     FORMAT_VERSION,
     SHIPPED_IN_FORMAT_1,
@@ -174,11 +174,11 @@ def _new_manifest(inputs: RunInputs, plan: PopulationPlan, overwrite: bool) -> M
         inputs.calculator.models.check_domain(binary)
     identity = inputs.identity
     began = inputs.began_in_format
-    calibration = None
-    if began >= FIRST_CALIBRATED_FORMAT:
-        calibration = shipped_calibration().of_memories(kinds_in_format(began))
+    fitted = None
+    if began >= FIRST_FORMAT_WITH_CURVES:
+        fitted = shipped_curves().of_memories(kinds_in_format(began))
         plan = replace(plan, parts_per_batch=PARTS_PER_BATCH if skips_faint_events(identity.config) else 1)
-    return Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, calibration)
+    return Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, fitted)
 
 
 def _is_finished(identity: Identity, checkpoints: Checkpoints, overwrite: bool) -> bool:

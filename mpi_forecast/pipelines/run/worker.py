@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.calibration.curve import Calibration
-from mpi_forecast.bayesian.calibration.sums import CalibrationSums, CalibrationTally, intrinsic_predictors
-from mpi_forecast.bayesian.setups import detected_events
+from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums, FittedTally, intrinsic_predictors
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
@@ -19,6 +18,7 @@ from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import KINDS, Snrs, memories_among
 from mpi_forecast.stacking.rules import CountedEvents, Rules, any_sign_known
+from mpi_forecast.stacking.setups import detected_events
 from mpi_forecast.stacking.tally import Tally, sum_count
 from mpi_forecast.storage.columns import columns, rows_of
 from mpi_forecast.waveforms.approximants import Waveform
@@ -31,7 +31,7 @@ class _Part:
     """Some events of a batch, with their SNRs done."""
 
     events: Events
-    intrinsic: Array  # [2, event]: the calibration's predictors that come from the binary
+    intrinsic: Array  # [2, event]: the fitted curve's predictors that come from the binary
     weights: Array | None  # the number of events that each stands for; None if all stand for themselves
     counted: list[CountedEvents]  # for each scenario, the events that count in it
     stored: Events  # those that ``output.keep`` keeps
@@ -49,36 +49,34 @@ class RunOutcome:
     failure: str | None
 
     def add_to(self, sums: Array) -> None:
-        tally, calibrated = self.worker.tallies_in(sums)
+        tally, fitted_sums = self.worker.tallies_in(sums)
         for part in self.parts:
             tally.add(part.counted, part.events, self.replicate, part.weights)
-            if self.worker.calibration_tally and calibrated:
-                self.worker.calibration_tally.add(calibrated, part.counted, part.events, part.intrinsic)
+            if self.worker.fitted_tally and fitted_sums:
+                self.worker.fitted_tally.add(fitted_sums, part.counted, part.events, part.intrinsic)
 
 
 class RunWorker:
-    """Computes the batches of a run. One that began in an earlier format may lack a calibration, or some ``kinds``."""
+    """Computes the batches of a run. One that began in an earlier format may lack a fitted curve, or some ``kinds``."""
 
     def __init__(
-        self, source: EventSource, calculator: Calculator, calibration: Calibration | None, kinds: Sequence[str] = KINDS
+        self, source: EventSource, calculator: Calculator, fitted: FittedCurves | None, kinds: Sequence[str] = KINDS
     ) -> None:
         self.calculator = calculator
         self.rules = Rules(source.config, calculator.instruments.channels)
         self.layout = columns(self.rules.channels, kinds)
-        self.calibration_tally = calibration and CalibrationTally(
-            self.rules, calculator.instruments.curves, calibration
-        )
+        self.fitted_tally = fitted and FittedTally(self.rules, calculator.instruments.curves, fitted)
         self._memories = memories_among(kinds)
         self._plain_count = sum_count(self.rules, self._memories)
-        self.sum_count = self._plain_count + (self.calibration_tally.size if self.calibration_tally else 0)
+        self.sum_count = self._plain_count + (self.fitted_tally.size if self.fitted_tally else 0)
         self._source = source
         self._keep = source.config.output.keep
 
-    def tallies_in(self, sums: Array) -> tuple[Tally, CalibrationSums | None]:
-        """Return views of the job's flat sums. The calibration's come last, so that older checkpoints fit the rest."""
+    def tallies_in(self, sums: Array) -> tuple[Tally, FittedSums | None]:
+        """Return views of the job's flat sums. The fitted curve's come last, so that older checkpoints fit the rest."""
         plain, rest = np.split(sums, [self._plain_count])
-        calibrated = self.calibration_tally.sums_in(rest) if self.calibration_tally else None
-        return Tally(self.rules, plain, self._memories), calibrated
+        fitted_sums = self.fitted_tally.sums_in(rest) if self.fitted_tally else None
+        return Tally(self.rules, plain, self._memories), fitted_sums
 
     def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> RunOutcome:
         return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)

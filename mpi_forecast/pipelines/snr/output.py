@@ -11,7 +11,7 @@ from mpi_forecast.snr.kinds import KINDS
 
 from .event_files import EventFile
 from .planning import SnrRequest
-from .summary import PosteriorSnrs, announce_calibration, summary_rows
+from .summary import PosteriorSnrs, announce_fitted_curve, summary_rows
 from .worker import SnrWorker
 
 log = logging.getLogger(__name__)
@@ -113,7 +113,7 @@ class _SummaryRows(SnrTable):
 
     def finish(self) -> None:
         config = self._request.config
-        announce_calibration(self._events, config)
+        announce_fitted_curve(self._events, config)
         write_csv(self._stream, summary_rows(self._events, config.analysis.sign_threshold, self._request.options.seed))
 
 

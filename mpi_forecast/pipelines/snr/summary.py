@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.calibration.curve import MUCH_OUTSIDE, Predictors, outside_text, shipped_calibration
+from mpi_forecast.bayesian.fitted_curve.curve import MUCH_OUTSIDE, Predictors, outside_text, shipped_curves
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.noise import band_ends
@@ -35,7 +35,7 @@ class PosteriorSnrs:
     pe_run: str  # the label of the samples in their release
     interferometers: list[str]
     squared: dict[str, Array]  # by kind, [sample]: the network's SNR squared
-    predictors: Predictors  # [sample]: the calibration's inputs
+    predictors: Predictors  # [sample]: the fitted curve's inputs
 
     @classmethod
     def of_file(
@@ -98,8 +98,8 @@ class PosteriorSnrs:
 
     @property
     def information(self) -> Array:
-        """The SNR squared that survives parameter estimation, by the calibration, as [memory, sample]."""
-        shares = shipped_calibration().shares(self.predictors)
+        """The SNR squared that survives parameter estimation, by the fitted curve, as [memory, sample]."""
+        shares = shipped_curves().shares(self.predictors)
         return np.array([self.squared[memory] * shares[memory] for memory in self.memories])
 
 
@@ -139,28 +139,28 @@ def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) 
     yield row(["stack", "bayesian", "", ""], _percentiles(memories, bayesian), "")
 
 
-def announce_calibration(events: list[PosteriorSnrs], config: Config) -> None:
-    """Say where the Bayesian stack is from and how good it is, and warn if the calibration has not seen such events."""
-    calibration = shipped_calibration().for_band(config)
+def announce_fitted_curve(events: list[PosteriorSnrs], config: Config) -> None:
+    """Say where the Bayesian stack is from and how good it is, and warn if the curve has not seen such events."""
+    fitted = shipped_curves().for_band(config)
     memories = events[0].memories
     optimal = np.zeros(len(memories))
     information = np.zeros(len(memories))
-    outside = np.zeros((len(memories), len(calibration.ranges)))  # the SNR squared beyond each predictor's range
+    outside = np.zeros((len(memories), len(fitted.ranges)))  # the SNR squared beyond each predictor's range
     for event in events:
         squared = np.array([event.squared[memory] for memory in memories]) / len(event.predictors.total_snr)
-        unseen, cause = calibration.outside(event.predictors)
+        unseen, cause = fitted.outside(event.predictors)
         optimal += squared.sum(axis=1)
         information += event.information.mean(axis=1)
-        outside += [np.bincount(cause, of_memory[unseen], len(calibration.ranges)) for of_memory in squared]
+        outside += [np.bincount(cause, of_memory[unseen], len(fitted.ranges)) for of_memory in squared]
     errors = []
     for memory, whole, kept, beyond in zip(memories, optimal, information, outside, strict=True):
         if kept > 0:
-            errors.append(f"{memory} {calibration.curves[memory].error * whole / (2 * kept):.0%}")
+            errors.append(f"{memory} {fitted.curves[memory].error * whole / (2 * kept):.0%}")
         if beyond.sum() > MUCH_OUTSIDE * whole:
-            text = outside_text(memory, dict(zip(calibration.ranges, beyond / whole, strict=True)))
+            text = outside_text(memory, dict(zip(fitted.ranges, beyond / whole, strict=True)))
             log.warning("%s; mpi-forecast analyse can check it, on a run with such events", text)
     log.info(
-        "the stack bayesian is from the calibration, which gives the mean of many such events, with their "
+        "the stack bayesian is from the fitted curve, which gives the mean of many such events, with their "
         "population as the prior; its errors in that mean's SNR: %s",
         ", ".join(errors) or "none",
     )

@@ -10,8 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from mpi_forecast import user_code
-from mpi_forecast.bayesian.inference.instruments import interferometers
-from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.config.load import Settings, load_config
 from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import WaveformsConfig
@@ -21,7 +19,9 @@ from mpi_forecast.errors import InputError, WaveformError
 from mpi_forecast.pipelines.fingerprint import model_digests
 from mpi_forecast.readers.table import as_text
 from mpi_forecast.readers.text import file_digest
+from mpi_forecast.stacking.setups import Setup
 from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.strain.instruments import interferometers
 from mpi_forecast.systematics.records import Case
 from mpi_forecast.systematics.truth import Truth
 from mpi_forecast.waveforms.approximants import Models
@@ -96,7 +96,7 @@ def _true_model(truth: str | Model, settings: Settings) -> tuple[WaveformsConfig
     own_model = truth if isinstance(truth, Model) else None
     if isinstance(truth, str):
         keys["waveforms.model"] = (
-            truth if user_code.is_reference(truth) else look_up(truth, MODEL_NAMES, "model", "--truth")
+            truth if user_code.names_code(truth) else look_up(truth, MODEL_NAMES, "model", "--truth")
         )
     elif own_model is None:
         raise InputError(f"truth is a {type(truth).__name__}; it must be a model's name, or a Model")

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from mpi_forecast.bayesian.inference.templates import MODEL
-from mpi_forecast.bayesian.setups import Setup, distinct_setups, title_of
 from mpi_forecast.detectors.envelopes import TRUE_TO_RECORDED
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.report.text import bias_text, left_out_text
 from mpi_forecast.results.systematics import bias_warnings, network_summary, ringdown_warning
 from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.stacking.setups import Setup, distinct_setups, title_of
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
+from mpi_forecast.strain.templates import MODEL
 
 from .planning import FitPlan
 

@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, MOST_EVENTS, checked_count
-from mpi_forecast.bayesian.setups import Setup, chain_owners
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.config.load import Settings
 from mpi_forecast.errors import InputError, listed
@@ -15,6 +14,7 @@ from mpi_forecast.pipelines.analyse.request import require_detected, scenarios_n
 from mpi_forecast.pipelines.analyse.selection import draw_events
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import Setup, chain_owners
 from mpi_forecast.storage.beside import load_to_add_to
 from mpi_forecast.storage.manifest import saved_header, write_manifest
 from mpi_forecast.storage.result_file import ResultFile

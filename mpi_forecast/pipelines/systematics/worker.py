@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.inference.instruments import Interferometer
-from mpi_forecast.bayesian.inference.observation import Observation
-from mpi_forecast.bayesian.inference.sources import Source
-from mpi_forecast.bayesian.inference.templates import MODEL
-from mpi_forecast.bayesian.setups import Setup
 from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.config.schema import WaveformsConfig
 from mpi_forecast.detectors.envelopes import Envelope
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
 from mpi_forecast.pipelines.analyse.selection import DrawnEvent
+from mpi_forecast.stacking.setups import Setup
+from mpi_forecast.strain.instruments import Interferometer
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.sources import Source
+from mpi_forecast.strain.templates import MODEL
 from mpi_forecast.systematics.records import FIT_TYPE, FITTED, NO_WAVEFORM, NOT_CONVERGED, OUTSIDE_DOMAIN
 from mpi_forecast.systematics.segment import Segment, Signals
 from mpi_forecast.systematics.terms import event_terms, simulate

@@ -12,27 +12,22 @@ from scipy import stats
 from scipy.special import softmax
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.inference import templates
-from mpi_forecast.bayesian.inference.basis import basis_of, unit_circle
 from mpi_forecast.bayesian.inference.chain import Chain
 from mpi_forecast.bayesian.inference.intrinsic import binary_at, point_of
-from mpi_forecast.bayesian.inference.likelihood import (
-    antenna_pattern,
-    harmonics_at,
-    inner_products,
-    quarter_turn_terms,
-    quarter_turned,
-)
-from mpi_forecast.bayesian.inference.observation import Observation
+from mpi_forecast.bayesian.inference.likelihood import inner_products, quarter_turn_terms, quarter_turned
 from mpi_forecast.bayesian.inference.single_event import typical_prior
-from mpi_forecast.bayesian.inference.sources import Source
 from mpi_forecast.bayesian.inference.survival import corrections, independent_draws
-from mpi_forecast.bayesian.inference.templates import memory_templates, signal_template
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.redshift import mergers_per_year
 from mpi_forecast.snr.kinds import MEMORIES, SIGNALS
+from mpi_forecast.strain import templates
+from mpi_forecast.strain.basis import basis_of, unit_circle
+from mpi_forecast.strain.observation import Observation
+from mpi_forecast.strain.projection import antenna_pattern, harmonics_at
+from mpi_forecast.strain.sources import Source
+from mpi_forecast.strain.templates import memory_templates, signal_template
 from mpi_forecast.waveforms.harmonics import wigner_column, wigner_d, wigner_polynomial
 from mpi_forecast.waveforms.lal_units import Units, quiet_lal
 from support.chains import ALIGNED, EVENT, XPHM, network, observed, source_of

@@ -1,4 +1,4 @@
-"""`analyse` as a check: to a precision, with shared chains, against the calibration, and into another folder."""
+"""`analyse` as a check: to a precision, with shared chains, against the fitted curve, and into another folder."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import mpi_forecast as mf
 from mpi_forecast import files
-from mpi_forecast.bayesian.calibration.curve import Predictors, shipped_calibration
+from mpi_forecast.bayesian.fitted_curve.curve import Predictors, shipped_curves
 from mpi_forecast.bayesian.precision import allocate
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.detectors.noise import band_ends
@@ -193,25 +193,25 @@ def test_stages_whose_curves_differ_at_all_do_not(change, tmp_path):
 
 
 @pytest.mark.parametrize(("offset", "events", "agrees"), [(0, 300, True), (0.2, 300, False), (0.2, 10, None)])
-def test_it_says_whether_the_chains_and_the_calibration_agree(offset, events, agrees, path, computed, cli):
+def test_it_says_whether_the_chains_and_the_fitted_curve_agree(offset, events, agrees, path, computed, cli):
     curves = mf.open_result(path)._file.instruments().curves
     band = band_ends([curves[name] for name in TWIN.values()], [1] * 4)
 
-    def by_the_calibration(record, rng):
+    def by_the_curve(record, rng):
         pick = computed[-1].pick
         q, event = pick.binary.mass_ratio, pick.event
         placed = event.mass_1[0] * (1 + q), event.luminosity_distance[0], event.iota[0]
         inputs = Predictors(pick.total_snr, q, Binaries(pick.binary.as_row()[None]).chi_p[0], *placed, *band)
-        shares = np.array(list(shipped_calibration().shares(inputs).values()))
+        shares = np.array(list(shipped_curves().shares(inputs).values()))
         record["overlap"] = shares[:, None] + offset + rng.normal(0, 0.1, (3, 1))
 
-    computed.tamper = by_the_calibration
+    computed.tamper = by_the_curve
     log = cli("analyse", path, "--network", "O5", "--events", events).err
     assert {True: "they agree", False: "they DISAGREE", None: "it takes 24 events"}[agrees] in log
     printed = cli("stack", path, "--json")
     (network,) = json.loads(printed.out)["analysis"]["networks"]
     assert network["agrees_with_calibration"] is agrees
-    assert ("disagree with the calibration" in printed.err) == (agrees is False)
+    assert ("disagree with the fitted curve" in printed.err) == (agrees is False)
     if agrees is not None:
         assert network["spin"]["calibration"]["difference"] == pytest.approx(offset, abs=0.025)
 

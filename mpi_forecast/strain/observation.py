@@ -17,7 +17,7 @@ from mpi_forecast.waveforms.lal_units import Units
 
 from .basis import MODEL_END, Basis, basis_of
 from .instruments import Interferometer
-from .likelihood import Data, harmonics_at
+from .projection import Data, blank_data, harmonics_at
 from .sources import Source
 
 PER_OCTAVE = 24  # bins of the data
@@ -75,14 +75,3 @@ class Observation:
         """Return the data with one draw of the noise."""
         strain = self.zero_noise.strain
         return self.zero_noise._replace(strain=strain + rng.standard_normal(strain.shape))
-
-
-def blank_data(members: list[Interferometer], edges: Array) -> Data:
-    """Return data with no strain, in the bins between ``edges``, which are in Hz."""
-    return Data(
-        frequencies=np.sqrt(edges[1:] * edges[:-1]),
-        gains=np.sqrt([4 * member.curve.integrals(edges)[0] for member in members]),
-        strain=np.zeros((len(members), 2, len(edges) - 1)),
-        tensors=np.array([member.tensor for member in members]),
-        positions=np.array([member.position - members[0].position for member in members]),
-    )

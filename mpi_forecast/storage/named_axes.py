@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.calibration.curve import Calibration
-from mpi_forecast.bayesian.calibration.sums import CalibrationSums
+from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
@@ -27,7 +27,7 @@ _SUMS_AXES = {
     "by_replicate": ("scenarios", "memories"),
     "by_mass_and_redshift": ("scenarios", "memories"),
 }
-_CALIBRATED_AXES = {
+_FITTED_AXES = {
     "information": ("scenarios", "memories"),
     "optimal": ("scenarios", "memories"),
     "outside": ("scenarios", "memories", "quantities"),
@@ -80,27 +80,27 @@ def read_sums(file: h5py.File, scenarios: list[str]) -> tuple[Sums, Edges]:
     return Sums(**_read(group, _SUMS_AXES, _axis_names(scenarios, MEMORIES, estimates=ESTIMATES))), edges
 
 
-def write_calibrated(file: h5py.File, scenarios: list[str], calibrated: CalibrationSums) -> None:
+def write_fitted_sums(file: h5py.File, scenarios: list[str], fitted_sums: FittedSums) -> None:
     """Write the group ``calibrated`` of a result file."""
     group = file.create_group("calibrated")
-    calibration = calibrated.calibration
-    names = _axis_names(scenarios, calibration.curves, quantities=calibration.ranges)
-    group.attrs.update(names, calibration=calibration.as_json())
-    group.update({name: getattr(calibrated, name) for name in _CALIBRATED_AXES})
+    fitted = fitted_sums.fitted
+    names = _axis_names(scenarios, fitted.curves, quantities=fitted.ranges)
+    group.attrs.update(names, fitted=fitted.as_json())
+    group.update({name: getattr(fitted_sums, name) for name in _FITTED_AXES})
 
 
-def read_calibration(file: h5py.File) -> Calibration | None:
-    """Return the calibration that the run used, or None if the run began in a format without one."""
-    return Calibration.from_json(file["calibrated"].attrs["calibration"]) if "calibrated" in file else None
+def read_fitted_curves(file: h5py.File) -> FittedCurves | None:
+    """Return the fitted curve that the run used, or None if the run began in a format without one."""
+    return FittedCurves.from_json(file["calibrated"].attrs["calibration"]) if "calibrated" in file else None
 
 
-def read_calibrated(file: h5py.File, scenarios: list[str]) -> CalibrationSums | None:
+def read_fitted_sums(file: h5py.File, scenarios: list[str]) -> FittedSums | None:
     """Read the group ``calibrated``, with the scenarios in the order given, or return None if the file lacks it."""
-    calibration = read_calibration(file)
-    if calibration is None:
+    fitted = read_fitted_curves(file)
+    if fitted is None:
         return None
-    names = _axis_names(scenarios, MEMORIES, quantities=calibration.ranges)
-    return CalibrationSums(calibration, **_read(file["calibrated"], _CALIBRATED_AXES, names))
+    names = _axis_names(scenarios, MEMORIES, quantities=fitted.ranges)
+    return FittedSums(fitted, **_read(file["calibrated"], _FITTED_AXES, names))
 
 
 def _axis_names(scenarios: list[str], memories: Iterable[str], **others: Iterable[str]) -> dict[str, list[str]]:

@@ -1,4 +1,4 @@
-"""Applying the calibration to every detected event of a run."""
+"""Applying the fitted curve to every detected event of a run."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,22 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpi_forecast.arrays import Array, views_of
-from mpi_forecast.bayesian.setups import detected_events
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
 from mpi_forecast.population.events import Events
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import CountedEvents, Rules
+from mpi_forecast.stacking.setups import detected_events
 from mpi_forecast.stacking.tally import add_at, rounded
 
-from .curve import Calibration, Predictors
+from .curve import FittedCurves, Predictors
 
 
 @dataclass(frozen=True)
-class CalibrationSums:
-    """Sums of the memories' SNR squared over detected events, with the shares from a calibration."""
+class FittedSums:
+    """Sums of the memories' SNR squared over detected events, with the shares from a fitted curve."""
 
-    calibration: Calibration
+    fitted: FittedCurves
     information: Array  # [scenario, memory, realization, time step]: share x SNR squared
     optimal: Array  # [scenario, memory, time step]: SNR squared, as a mean over realizations
     outside: Array  # [scenario, memory, quantity]: that mean for events outside the ranges, under the first they miss
@@ -40,7 +40,7 @@ class CalibrationSums:
         """Return the fraction of the optimal SNR squared outside each quantity's range. No event counts twice."""
         optimal, _ = self.totals(scenario, memory)
         outside = self.outside[scenario, MEMORIES.index(memory)].tolist()
-        by_quantity = zip(self.calibration.ranges, outside, strict=True)
+        by_quantity = zip(self.fitted.ranges, outside, strict=True)
         return {name: snr_squared / optimal if optimal else 0.0 for name, snr_squared in by_quantity}
 
 
@@ -75,36 +75,36 @@ def detected_predictors(
     return chosen, Predictors(total_snr, mass_ratio, chi_p, total_mass, distance, iota, lower_end, upper_end)
 
 
-class CalibrationTally:
+class FittedTally:
     """Adds events to sums in a flat buffer of ``size`` numbers, with a result that does not depend on their order."""
 
-    def __init__(self, rules: Rules, curves: Mapping[str, NoiseCurve], calibration: Calibration) -> None:
+    def __init__(self, rules: Rules, curves: Mapping[str, NoiseCurve], fitted: FittedCurves) -> None:
         self._config = rules.config
-        self._calibration = calibration.for_band(rules.config)
+        self._fitted = fitted.for_band(rules.config)
         self._bands = network_bands(rules, curves)
-        leading_axes = len(rules.config.scenarios), len(calibration.curves)
+        leading_axes = len(rules.config.scenarios), len(fitted.curves)
         steps = len(rules.times) - 1
         self._shapes = {  # in the order in which the buffer, and so a checkpoint, holds them
             "information": (*leading_axes, rules.config.realizations, steps),
             "optimal": (*leading_axes, steps),
-            "outside": (*leading_axes, len(calibration.ranges)),
+            "outside": (*leading_axes, len(fitted.ranges)),
         }
         self.size = int(sum(map(np.prod, self._shapes.values())))
 
-    def sums_in(self, buffer: Array) -> CalibrationSums:
+    def sums_in(self, buffer: Array) -> FittedSums:
         """Return sums that are views of this buffer."""
-        return CalibrationSums(self._calibration, **views_of(buffer, self._shapes))
+        return FittedSums(self._fitted, **views_of(buffer, self._shapes))
 
-    def add(self, sums: CalibrationSums, counted: list[CountedEvents], events: Events, intrinsic: Array) -> None:
+    def add(self, sums: FittedSums, counted: list[CountedEvents], events: Events, intrinsic: Array) -> None:
         """Add each scenario's detected events. ``intrinsic`` is as for `detected_predictors`."""
         merger_snr = self._config.analysis.merger_snr
         first_cell = events.realization.astype(np.intp) * sums.information.shape[-1]
         for index, scenario in enumerate(counted):
             chosen, predictors = detected_predictors(scenario, events, intrinsic, self._bands, merger_snr)
-            outside, quantity = self._calibration.outside(predictors)
+            outside, quantity = self._fitted.outside(predictors)
             time_step = scenario.time_step[chosen]
             step_cell = first_cell[scenario.events[chosen]] + time_step
-            for memory, share in self._calibration.shares(predictors).items():
+            for memory, share in self._fitted.shares(predictors).items():
                 at = index, MEMORIES.index(memory)
                 squared = scenario.snr_squared[memory][chosen]
                 per_realization = rounded(squared / self._config.realizations)

@@ -1,4 +1,4 @@
-"""The calibration: its fit, chains that it never saw, and the Bayesian estimate that every run has from it."""
+"""The fitted curve: its fit, chains that it never saw, and the Bayesian estimate that every run has from it."""
 
 import json
 import math
@@ -15,14 +15,14 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.calibration.curve import (
+from mpi_forecast.bayesian.fitted_curve.curve import (
     MUCH_OUTSIDE,
     RANGED_QUANTITIES,
     Predictors,
-    shipped_calibration,
+    shipped_curves,
     single_terms,
 )
-from mpi_forecast.bayesian.calibration.fitting import fit, misses, read_chains
+from mpi_forecast.bayesian.fitted_curve.fitting import fit, misses, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
@@ -40,7 +40,7 @@ STUDY = {"realizations": 3, "waveforms.count": 12, "population.z_max": 0.5}
 
 def printed_share(memory, snr, q, chi_p, mass, distance, iota, f_low, f_high):
     """From the table in the manual, without the package's code."""
-    page = (ROOT / "docs" / "calibration.md").read_text().replace("\N{MINUS SIGN}", "-")
+    page = (ROOT / "docs" / "fitted-curve.md").read_text().replace("\N{MINUS SIGN}", "-")
     table = re.findall(r"^\| `(.*)` \|(.*)\|$", page.partition("## What it has seen")[0], re.MULTILINE)
     values = {"1": 1, "ln(SNR / 30)": math.log(snr / 30), "q - 0.8": q - 0.8, "ln(M / 60)": math.log(mass / 60)}
     values |= {"sin^2(iota) - 0.6": math.sin(iota) ** 2 - 0.6, "chi_p - 0.3": chi_p - 0.3}
@@ -63,7 +63,7 @@ def parameters_of(event):
 def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
     chains = read_chains()
     assert (chains["held_out"] == 0).sum() == 10_000
-    found, shipped = fit(chains), shipped_calibration()
+    found, shipped = fit(chains), shipped_curves()
     assert found.ranges == shipped.ranges
     for name, value in asdict(shipped.spread).items():
         np.testing.assert_allclose(asdict(found.spread)[name], value, atol=0.0015)
@@ -75,13 +75,13 @@ def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
 def unseen(source, memory):
     chains = read_chains()
     table = chains[chains["held_out"] == 1] if source == "held out" else reference_chains()
-    return {miss.network: miss for miss in misses(shipped_calibration(), table, memory)}
+    return {miss.network: miss for miss in misses(shipped_curves(), table, memory)}
 
 
 def assert_within_its_errors(miss, memory):
     in_snr, chains_error = abs(math.sqrt(miss.curve / miss.chains) - 1), miss.error / (2 * miss.chains)
     assert in_snr < max(TOLERANCES[memory], 2 * chains_error), miss
-    assert abs(miss.curve - miss.chains) < 2 * math.hypot(shipped_calibration().curves[memory].error, miss.error), miss
+    assert abs(miss.curve - miss.chains) < 2 * math.hypot(shipped_curves().curves[memory].error, miss.error), miss
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_chains_that_it_never_saw(source, memory):
             assert_within_its_errors(miss, memory)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="27% too high in SNR, as docs/calibration.md says")
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="27% too high in SNR, as docs/fitted-curve.md says")
 def test_the_known_miss():
     memory, network = KNOWN_MISS
     assert_within_its_errors(unseen("held out", memory)[network], memory)
@@ -110,7 +110,7 @@ def test_the_joint_distance_is_scipys():
     )
     cloud, points = (np.transpose(list(single_terms(each).values())) for each in (fitted, others))
     expected = cdist(points, [cloud.mean(axis=0)], "mahalanobis", VI=np.linalg.inv(np.cov(cloud.T)))[:, 0]
-    np.testing.assert_allclose(shipped_calibration().spread.distances(others), expected, atol=0.01)
+    np.testing.assert_allclose(shipped_curves().spread.distances(others), expected, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -125,23 +125,23 @@ def test_the_joint_distance_is_scipys():
 )
 def test_predictors_that_are_each_in_range_are_judged_together(changes, outside):
     typical = Predictors(20, 0.8, 0.3, 60, 1500, 1.0, 30, 260)._replace(**changes)
-    calibration = shipped_calibration()
-    _, causes = calibration.outside(Predictors(*np.array(typical, float)[:, None]))
-    assert [list(calibration.ranges)[cause] for cause in causes] == ["combination"] * outside
+    fitted = shipped_curves()
+    _, causes = fitted.outside(Predictors(*np.array(typical, float)[:, None]))
+    assert [list(fitted.ranges)[cause] for cause in causes] == ["combination"] * outside
 
 
 @pytest.mark.parametrize("keep", ["detectable", "none"])
 @pytest.mark.parametrize("judged_apart", [False, True])
 def test_a_narrow_band_gets_a_warning_also_in_a_file_of_an_earlier_release(judged_apart, keep, tmp_path, monkeypatch):
     if judged_apart:
-        shipped = shipped_calibration()
+        shipped = shipped_curves()
         earlier = replace(shipped, ranges={name: shipped.ranges[name] for name in RANGED_QUANTITIES}, spread=None)
-        monkeypatch.setattr("mpi_forecast.pipelines.run.planning.shipped_calibration", lambda: earlier)
+        monkeypatch.setattr("mpi_forecast.pipelines.run.planning.shipped_curves", lambda: earlier)
     settings = {"realizations": 2, "waveforms.count": 4, "output.keep": keep}
     mf.run_forecast(CASES / "narrow_band.toml", tmp_path / "out.h5", settings)
     warnings = " ".join(mf.open_result(tmp_path / "out.h5").stack().as_dict()["warnings"])
     cannot_tell = judged_apart and keep == "none"
-    assert ("the calibration has seen, mostly in the combination" in warnings) != cannot_tell
+    assert ("the fitted curve has seen, mostly in the combination" in warnings) != cannot_tell
     assert ("too few events to check their combination" in warnings) == cannot_tell
 
 
@@ -151,7 +151,7 @@ SPANS = (0.1, 1), (0, 1), (8, 1000), (10, 1e5), (0, math.pi), (7, 45), (90, 330)
 @given(st.floats(5, 5000), st.tuples(*(st.floats(*each) for each in SPANS)))
 def test_the_manual_prints_the_curve_and_a_louder_event_keeps_more(snr, others):
     predictors = Predictors(np.array([snr, 1.1 * snr]), *others)
-    for memory, (share, louder) in shipped_calibration().shares(predictors).items():
+    for memory, (share, louder) in shipped_curves().shares(predictors).items():
         assert share == pytest.approx(printed_share(memory, snr, *others), rel=1e-6, abs=1e-12)
         assert 0 <= share <= louder <= 1
 
@@ -168,7 +168,7 @@ def test_the_ends_of_a_band_have_a_closed_form_in_white_noise_and_ignore_what_is
 
 
 def test_it_has_seen_the_band_of_every_built_in_network():
-    ranges = shipped_calibration().ranges
+    ranges = shipped_curves().ranges
     for network in load_config().networks:
         for name, end in zip(("lower_end", "upper_end"), band_of(network), strict=True):
             assert ranges[name][0] < end < ranges[name][1], network
@@ -196,15 +196,15 @@ def test_the_estimate_against_a_loop_over_the_events(memory, result):
     np.testing.assert_array_equal(answers.snr("O5", memory), answers.snr("O5", memory, "sign_cut"))
     found, share = answers.as_dict()["scenarios"]["O5"][memory]["bayesian"], kept.sum() / squared[seen].sum()
     assert (found["source"], found["share"]) == ("calibration", pytest.approx(share, rel=1e-4))
-    assert found["relative_error"] == pytest.approx(shipped_calibration().curves[memory].error / (2 * share), rel=1e-4)
+    assert found["relative_error"] == pytest.approx(shipped_curves().curves[memory].error / (2 * share), rel=1e-4)
 
 
 def test_stack_leads_with_it_and_says_where_it_is_from(result, cli):
     printed, part = cli("stack", result.path), result.stack().as_dict()["scenarios"]["O5"]["spin"]
     snrs = f"SNR {part['bayesian']['snr_final'][1]:#.2g} expected (the paper's statistic: {part['snr_final'][1]:#.2g})"
     assert snrs in " ".join(printed.out.split())
-    assert "is from the calibration" in " ".join(printed.out.split())
-    assert "calibration" not in printed.err
+    assert "is from the curve that was fitted" in " ".join(printed.out.split())
+    assert "fitted curve" not in printed.err
     assert json.loads(cli("stack", result.path, "--json").out)["analysis"]["missing"] == ["O5"]
 
 
@@ -222,27 +222,27 @@ HEAVY = {f"population.fixed.{name}": value for name, value in {"mmin": 99, "mmax
     ],
 )
 @pytest.mark.parametrize("keep", ["all", "none"])
-def test_evidence_outside_the_calibration_gets_a_warning(settings, cause, keep, tmp_path, cli):
+def test_snr_outside_the_fitted_curve_gets_a_warning(settings, cause, keep, tmp_path, cli):
     scenarios = {"scenarios": {"O4": {"timeline": [{"network": "O4", "years": 2}]}}, "snr.band": "whole"}
     mf.run_forecast("paper", tmp_path / "out.h5", STUDY | scenarios | settings | {"output.keep": keep}, model=TOY)
-    (warning,) = (line for line in cli("stack", tmp_path / "out.h5").err.splitlines() if "calibration" in line)
-    assert re.search(f"in O4, .* outside what the calibration has seen, mostly in the .*{cause}.* analyse", warning)
-    with pytest.warns(UserWarning, match="outside what the calibration has seen"):
+    (warning,) = (line for line in cli("stack", tmp_path / "out.h5").err.splitlines() if "fitted curve" in line)
+    assert re.search(f"in O4, .* outside what the fitted curve has seen, mostly in the .*{cause}.* analyse", warning)
+    with pytest.warns(UserWarning, match="outside what the fitted curve has seen"):
         mf.open_result(tmp_path / "out.h5").stack().snr("O4", "displacement", "bayesian")
 
 
 @pytest.mark.slow
-def test_a_file_and_an_unfinished_run_keep_the_calibration_that_they_began_with(tmp_path, monkeypatch):
+def test_a_file_and_an_unfinished_run_keep_the_fitted_curve_that_they_began_with(tmp_path, monkeypatch):
     (tmp_path / "study.toml").write_text('scenarios.O5.timeline = [{ network = "O5", years = 1 }]')
     options = {"settings": STUDY, "model": TOY}
     mf.run_forecast(tmp_path / "study.toml", tmp_path / "whole.h5", **options)
     stop_at_once(tmp_path, "stopped.h5", **options)
     before = mf.open_result(tmp_path / "whole.h5").stack({"analysis.duty_cycle": 0.5}).as_dict()
 
-    shipped = shipped_calibration()
+    shipped = shipped_curves()
     later = replace(shipped, curves={name: replace(each, ceiling={"1": 0}) for name, each in shipped.curves.items()})
     for module in ("pipelines.run.planning", "results.stacks"):
-        monkeypatch.setattr(f"mpi_forecast.{module}.shipped_calibration", lambda: later)
+        monkeypatch.setattr(f"mpi_forecast.{module}.shipped_curves", lambda: later)
     mf.run_forecast(tmp_path / "study.toml", tmp_path / "stopped.h5", resume=True, **options)
     assert_same_contents(tmp_path / "whole.h5", tmp_path / "stopped.h5")
     assert mf.open_result(tmp_path / "whole.h5").stack({"analysis.duty_cycle": 0.5}).as_dict() == before
@@ -274,5 +274,5 @@ def test_the_summary_of_users_events_has_it(distance, warns, cli, tmp_path):
     for memory in MEMORIES:
         share = printed_share(memory, float(own["total_50"]), *parameters_of(event), *band_of("O5"))
         assert float(stack[f"{memory}_50"]) == pytest.approx(float(own[f"{memory}_50"]) * share**0.5, rel=3e-3)
-    assert "is from the calibration" in printed.err
-    assert ("outside what the calibration has seen" in printed.err) == warns
+    assert "is from the fitted curve" in printed.err
+    assert ("outside what the fitted curve has seen" in printed.err) == warns

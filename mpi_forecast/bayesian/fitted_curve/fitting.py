@@ -1,4 +1,4 @@
-"""Fitting the calibration to its table of chains. jobs/calibrate.sh makes the table, and then calls `fit`.
+"""Fitting the curve to its table of chains. jobs/fit_curve.sh makes the table, and then calls `fit`.
 
 The share s_i of chain i is noisy, but with its weight w_i it is an unbiased sample of its network's mean share. So each
 memory's curve is the fit to single chains that minimizes the sum of w_i (s_i - curve_i)^2. A study is one run, with its
@@ -24,15 +24,15 @@ from .curve import (
     COMBINATION,
     MUCH_OUTSIDE,
     RANGED_QUANTITIES,
-    Calibration,
     Curve,
+    FittedCurves,
     Predictors,
     Spread,
     single_terms,
     terms,
 )
 
-CHAINS_FILE = DATA_FOLDER / "calibration_chains.csv.gz"
+CHAINS_FILE = DATA_FOLDER / "fitted_chains.csv.gz"
 _MEMORY_COLUMNS = [f"{memory}_{name}" for memory in MEMORIES for name in ("weight", "share")]
 COLUMNS = ("study", "network", "held_out", *Predictors._fields, *_MEMORY_COLUMNS)
 _DECIMALS = 3  # of the numbers that are shipped, and printed in the manual
@@ -60,7 +60,7 @@ class Miss(NamedTuple):
     chains: float
     curve: float
     error: float  # of their difference, from the chains' scatter about the curve
-    outside: float  # the fraction of the optimal SNR squared that lies outside the calibration's ranges
+    outside: float  # the fraction of the optimal SNR squared that lies outside the fitted curve's ranges
 
 
 def write_chains(rows: Iterable[Sequence[Any]], path: Path = CHAINS_FILE) -> None:
@@ -80,45 +80,45 @@ def read_chains(path: Path = CHAINS_FILE) -> Array:
     return np.array([tuple(row) for row in rows], dtype)
 
 
-def fit(chains: Array) -> Calibration:
-    """Return the calibration that fits the chains which are not held out.
+def fit(chains: Array) -> FittedCurves:
+    """Return the curves that fit the chains which are not held out.
 
     A curve's error is the root mean square of those `left_out_misses` that would get no warning. Its scatter is the
     root mean square of w_i (s_i - curve_i).
     """
     chains = chains[chains["held_out"] == 0]
-    calibration = _fit_without_errors(chains)
+    fitted = _fit_without_errors(chains)
     left_out = left_out_misses(chains)
     curves = {}
-    for memory, curve in calibration.curves.items():
+    for memory, curve in fitted.curves.items():
         differences = [miss.curve - miss.chains for miss in left_out[memory] if miss.outside <= MUCH_OUTSIDE]
         own = measuring(chains, memory)
         scatter = _root_mean_square(own[f"{memory}_weight"] * _residuals(curve, own, memory))
         curves[memory] = replace(curve, error=_root_mean_square(differences), scatter=scatter)
-    return replace(calibration, curves=curves)
+    return replace(fitted, curves=curves)
 
 
 def left_out_misses(chains: Array) -> dict[str, list[Miss]]:
-    """Return, by memory, the miss in each network of each study, of a calibration fitted to the other studies."""
+    """Return, by memory, the miss in each network of each study, of a curve fitted to the other studies."""
     by_memory: dict[str, list[Miss]] = {memory: [] for memory in MEMORIES}
     for study in dict.fromkeys(chains["study"]):
         in_study = chains["study"] == study
-        calibration = _fit_without_errors(chains[~in_study])
+        fitted = _fit_without_errors(chains[~in_study])
         for memory in MEMORIES:
-            by_memory[memory] += misses(calibration, chains[in_study], memory)
+            by_memory[memory] += misses(fitted, chains[in_study], memory)
     return by_memory
 
 
-def misses(calibration: Calibration, chains: Array, memory: str) -> list[Miss]:
-    """Return how far the calibration is from the chains' mean share, in each network of each study."""
+def misses(fitted: FittedCurves, chains: Array, memory: str) -> list[Miss]:
+    """Return how far the fitted curve is from the chains' mean share, in each network of each study."""
     chains = measuring(chains, memory)
     by_network = []
     for study, network in dict.fromkeys(chains[["study", "network"]].tolist()):
         own = chains[(chains["study"] == study) & (chains["network"] == network)]
         weights = own[f"{memory}_weight"]
         share = float(np.average(own[f"{memory}_share"], weights=weights))
-        difference, error = ratio_of_sums(weights * _residuals(calibration.curves[memory], own, memory), weights)
-        outside, _ = calibration.outside(_predictors_of(own))
+        difference, error = ratio_of_sums(weights * _residuals(fitted.curves[memory], own, memory), weights)
+        outside, _ = fitted.outside(_predictors_of(own))
         fraction_outside = weights[outside].sum() / weights.sum()
         by_network.append(Miss(study, network, share, share - difference, error, fraction_outside))
     return by_network
@@ -133,13 +133,13 @@ def _predictors_of(chains: Array) -> Predictors:
     return Predictors(*(chains[name] for name in Predictors._fields))
 
 
-def _fit_without_errors(chains: Array) -> Calibration:
+def _fit_without_errors(chains: Array) -> FittedCurves:
     predictors = _predictors_of(chains)
     ranges = {name: _range(predictors.quantity(name), _RANGE_MARGINS.get(name, 1)) for name in RANGED_QUANTITIES}
     ranges["mass_ratio"] = ranges["mass_ratio"][0], 1.0  # there is nothing past equal masses
     spread = _spread(predictors)
     ranges[COMBINATION] = 0.0, _range(spread.distances(predictors), 1)[1]
-    return Calibration({memory: _fit_curve(measuring(chains, memory), memory) for memory in MEMORIES}, ranges, spread)
+    return FittedCurves({memory: _fit_curve(measuring(chains, memory), memory) for memory in MEMORIES}, ranges, spread)
 
 
 def _spread(predictors: Predictors) -> Spread:

@@ -1,10 +1,10 @@
-"""The calibration's curve: the share of a detected event with given predictors, as a mean over the noise.
+"""The fitted curve: the share of a detected event with given predictors, as a mean over the noise.
 
     share = s(rise) x s(ceiling),    s(y) = 1 / (1 + exp(-y)),    rise = sum of a_k t_k,    ceiling = sum of b_k t_k
 
-The t_k are the `terms`, and the coefficients a_k and b_k are in data/calibration.json. The first factor rises with the
-SNR of the higher modes and of precession, which tell the memory's sign and the binary's orientation. The second falls
-once the merger nears the lower end of the band, where a change of parameters can mimic the memory.
+The t_k are the `terms`, and the coefficients a_k and b_k are in data/fitted_curves.json. The first factor rises with
+the SNR of the higher modes and of precession, which tell the memory's sign and the binary's orientation. The second
+falls once the merger nears the lower end of the band, where a change of parameters can mimic the memory.
 """
 
 import json
@@ -20,8 +20,8 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.readers.text import DATA_FOLDER
 from mpi_forecast.snr.kinds import MEMORIES, memory_title
 
-CURVES_FILE = DATA_FOLDER / "calibration.json"
-MUCH_OUTSIDE = 0.1  # a larger fraction of the optimal SNR squared outside the calibration's ranges gets a warning
+CURVES_FILE = DATA_FOLDER / "fitted_curves.json"
+MUCH_OUTSIDE = 0.1  # a larger fraction of the optimal SNR squared outside the fitted curve's ranges gets a warning
 _PAPER_LENGTH = 4300  # of the paper's waveforms, in units of the total mass
 # Below this total mass times lower end of the band, in solar masses x Hz, that length lacks over about 15% of the SNR.
 _LEAST_IN_PAPER_BAND = 800
@@ -44,7 +44,7 @@ class Predictors(NamedTuple):
         return self.total_mass * self.lower_end if name == "mass_times_lower_end" else getattr(self, name)
 
 
-# The quantities of which the calibration has seen only a range, each with the words for it in a warning.
+# The quantities of which the fitted curve has seen only a range, each with the words for it in a warning.
 RANGED_QUANTITIES = {
     "total_snr": "total SNR",
     "mass_ratio": "mass ratio",
@@ -83,7 +83,7 @@ def single_terms(predictors: Predictors) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class Curve:
-    """The fit of one memory's share. The fields are keys of the calibration's JSON."""
+    """The fit of one memory's share. The fields are keys of the fitted curve's JSON."""
 
     rise: dict[str, float]  # the coefficients a_k, under the names of their terms
     ceiling: dict[str, float]  # the coefficients b_k
@@ -118,7 +118,7 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Calibration:
+class FittedCurves:
     """The curves of the memories, and the ranges of the events that they were fitted to."""
 
     curves: dict[str, Curve]  # by memory
@@ -141,7 +141,7 @@ class Calibration:
         return positions, beyond[:, positions].argmax(axis=0)
 
     def for_band(self, config: Config) -> Self:
-        """Return the calibration, with light binaries out of range if the paper's band makes their SNRs too low."""
+        """Return the fitted curve, with light binaries out of range if the paper's band makes their SNRs too low."""
         if config.snr.band == "whole":
             return self
         low, high = self.ranges["mass_times_lower_end"]
@@ -150,14 +150,14 @@ class Calibration:
         return replace(self, ranges=self.ranges | {"mass_times_lower_end": (max(low, least), high)})
 
     def judging_together(self) -> Self:
-        """Return the calibration with the shipped range of `COMBINATION` if it lacks one: all have the same chains."""
+        """Return the fitted curve with the shipped range of `COMBINATION` if it lacks one: all have the same chains."""
         if self.spread:
             return self
-        shipped = shipped_calibration()
+        shipped = shipped_curves()
         return replace(self, ranges=self.ranges | {COMBINATION: shipped.ranges[COMBINATION]}, spread=shipped.spread)
 
     def of_memories(self, memories: Collection[str]) -> Self:
-        """Return the calibration with only the curves of these memories."""
+        """Return the fitted curve with only the curves of these memories."""
         return replace(self, curves={memory: curve for memory, curve in self.curves.items() if memory in memories})
 
     def as_json(self) -> str:
@@ -172,9 +172,9 @@ class Calibration:
 
 
 @cache
-def shipped_calibration() -> Calibration:
-    """Return the calibration of this release. A result file holds the one that its run used."""
-    return Calibration.from_json(CURVES_FILE.read_text())
+def shipped_curves() -> FittedCurves:
+    """Return the fitted curve of this release. A result file holds the one that its run used."""
+    return FittedCurves.from_json(CURVES_FILE.read_text())
 
 
 def outside_text(memory: str, by_quantity: dict[str, float]) -> str:
@@ -182,6 +182,6 @@ def outside_text(memory: str, by_quantity: dict[str, float]) -> str:
     cause = _CAUSES[max(by_quantity, key=by_quantity.__getitem__)]
     return (
         f"{sum(by_quantity.values()):.0%} of the {memory_title(memory)}'s SNR squared lies outside what the "
-        f"calibration has seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error "
+        f"fitted curve has seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error "
         "does not cover"
     )

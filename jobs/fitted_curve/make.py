@@ -1,6 +1,6 @@
-"""Tabulate the chains that jobs/calibrate.sh has run, fit the calibration, and write both into the package.
+"""Tabulate the chains that jobs/fit_curve.sh has run, fit the curve, and write both into the package.
 
-Usage: python jobs/calibration/make.py FOLDER
+Usage: python jobs/fitted_curve/make.py FOLDER
 """
 
 import sys
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mpi_forecast.bayesian.calibration.curve import CURVES_FILE
-from mpi_forecast.bayesian.calibration.fitting import CHAINS_FILE, fit, read_chains, write_chains
 from mpi_forecast.bayesian.chains.shares import chain_shares, successful_chains
+from mpi_forecast.bayesian.fitted_curve.curve import CURVES_FILE
+from mpi_forecast.bayesian.fitted_curve.fitting import CHAINS_FILE, fit, read_chains, write_chains
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules

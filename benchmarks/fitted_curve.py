@@ -1,4 +1,4 @@
-"""The figures of docs/calibration.md, from the shipped chains, which jobs/calibrate.sh remakes."""
+"""The figures of docs/fitted-curve.md, from the shipped chains, which jobs/fit_curve.sh remakes."""
 
 import sys
 from pathlib import Path
@@ -10,8 +10,8 @@ from common import Bench, main, row
 import numpy as np
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.calibration.curve import COMBINATION, MUCH_OUTSIDE, shipped_calibration
-from mpi_forecast.bayesian.calibration.fitting import Miss, left_out_misses, measuring, misses, read_chains
+from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE, shipped_curves
+from mpi_forecast.bayesian.fitted_curve.fitting import Miss, left_out_misses, measuring, misses, read_chains
 from mpi_forecast.snr.kinds import MEMORIES
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -28,13 +28,13 @@ _ODD_CURVES = {
 
 def curve(_: Bench) -> None:
     """Its coefficients, errors and ranges."""
-    calibration = shipped_calibration()
-    factors = [factor for each in calibration.curves.values() for factor in (each.rise, each.ceiling)]
+    fitted = shipped_curves()
+    factors = [factor for each in fitted.curves.values() for factor in (each.rise, each.ceiling)]
     for term in factors[0]:
         row(f"`{term}`", *(f"{factor[term]:.3f}" if term in factor else "" for factor in factors))
-    for memory, each in calibration.curves.items():
+    for memory, each in fitted.curves.items():
         row(memory, "error in the share", each.error, "scatter of one chain", each.scatter)
-    for name, (low, high) in calibration.ranges.items():
+    for name, (low, high) in fitted.ranges.items():
         row(name, f"{low:g} to {high:g}")
 
 
@@ -51,22 +51,22 @@ def fitted(_: Bench) -> None:
     row("chains", *(f"{memory} {len(measuring(chains, memory))}" for memory in MEMORIES))
     row("", "set-ups", "rms miss", "rms of the chains' own errors", "largest miss", "chi squared")
     for memory, left_out in left_out_misses(chains).items():
-        _summarize(f"{memory}, in the fit", misses(shipped_calibration(), chains, memory))
+        _summarize(f"{memory}, in the fit", misses(shipped_curves(), chains, memory))
         _summarize(f"{memory}, left out, no warning", [each for each in left_out if each.outside <= MUCH_OUTSIDE])
         _summarize(f"{memory}, left out, warning", [each for each in left_out if each.outside > MUCH_OUTSIDE])
 
 
 def unseen(_: Bench) -> None:
     """Its SNRs over those of chains that it never saw: the held-out studies, and the tests' reference chains."""
-    calibration, chains = shipped_calibration(), read_chains()
+    fitted, chains = shipped_curves(), read_chains()
     row("study", "network", *(f"{m}: {each}" for m in MEMORIES for each in ("share", "miss in SNR", "stated error")))
     for table in (chains[chains["held_out"] == 1], reference_chains()):
         memories = [memory for memory in MEMORIES if len(measuring(table, memory))]
-        for pair in zip(*(misses(calibration, table, memory) for memory in memories), strict=True):
+        for pair in zip(*(misses(fitted, table, memory) for memory in memories), strict=True):
             cells = []
             for memory, miss in zip(memories, pair, strict=True):
                 in_snr = f"{np.sqrt(miss.curve / miss.chains) - 1:+.1%} +- {miss.error / (2 * miss.chains):.1%}"
-                cells += [f"{miss.chains:.2f}", in_snr, f"{calibration.curves[memory].error / (2 * miss.curve):.1%}"]
+                cells += [f"{miss.chains:.2f}", in_snr, f"{fitted.curves[memory].error / (2 * miss.curve):.1%}"]
             row(pair[0].study, pair[0].network, *cells, f"outside: {max(miss.outside for miss in pair):.0%}")
 
 

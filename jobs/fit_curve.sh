@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Remake the calibration in mpi_forecast/data: run and analyse each study in jobs/calibration, and fit the chains.
+# Remake the fitted curve in mpi_forecast/data: run and analyse each study in jobs/fitted_curve, and fit the chains.
 # It takes about five core-hours, and goes on where it stopped if it is started again.
-# Usage: jobs/calibrate.sh [FOLDER]    (default: calibration)
+# Usage: jobs/fit_curve.sh [FOLDER]    (default: curve-studies)
 set -euo pipefail
 source "$(dirname "$0")/venv.sh"
-folder=${1:-calibration}
+folder=${1:-curve-studies}
 
 install_checkout "$root/.venv" mpich
 export PATH="$root/.venv/bin:$PATH"
@@ -12,7 +12,7 @@ export PATH="$root/.venv/bin:$PATH"
 # study NAME EVENTS: its run, and so many chains for each of its networks.
 study() {
     local result=$folder/${1#*/}.h5
-    mpiexec -n "$(cores)" mpi-forecast run "$root/jobs/calibration/$1.toml" -o "$result" --resume
+    mpiexec -n "$(cores)" mpi-forecast run "$root/jobs/fitted_curve/$1.toml" -o "$result" --resume
     mpiexec -n "$(cores)" mpi-forecast analyse "$result" --events "$2" --steps 500 --resume
 }
 
@@ -29,4 +29,4 @@ study fit/deep 325
 study held-out/gwtc2 300
 study held-out/unlike 300
 study held-out/polar 300
-python "$root/jobs/calibration/make.py" "$folder"
+python "$root/jobs/fitted_curve/make.py" "$folder"

@@ -13,7 +13,7 @@ from mpi_forecast.waveforms.lal_units import Units, refusals_as_waveform_errors
 from mpi_forecast.waveforms.modes import Modes, mode_rows
 
 from .basis import MEGAPARSEC, basis_of
-from .likelihood import Data, antenna_pattern, arrivals, harmonics_at
+from .projection import Data, antenna_pattern, arrivals, harmonics_at
 from .sources import Source
 
 MODEL = "IMRPhenomXPHM"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.setups import SNR_CELLS, Setup, detected_events, scenario_setups, snr_cells
 from mpi_forecast.population.events import Events
 from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import CountedEvents, Rules
+from mpi_forecast.stacking.setups import SNR_CELLS, Setup, detected_events, scenario_setups, snr_cells
 from mpi_forecast.stacking.tally import add_at
 
 from .records import Chains
