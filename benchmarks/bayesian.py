@@ -14,13 +14,13 @@ import numpy as np
 
 import mpi_forecast as mf
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS
+from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, Chains
 from mpi_forecast.bayesian.chains.shares import chain_shares
 from mpi_forecast.bayesian.inference.chain import Chain
 from mpi_forecast.bayesian.inference.likelihood import quarter_turned
 from mpi_forecast.bayesian.inference.survival import survival
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.strain.observation import PER_OCTAVE, Observation
@@ -35,13 +35,13 @@ def aligned_study(bench: Bench) -> Path:
     return study(bench, "aligned", "population.aligned_spins=true", "realizations=100")
 
 
-def records_of(path: Path, network: str) -> Array:
+def chains_of(path: Path, network: str) -> Chains:
     analysis = AnalysisFile.load(analysis_path(path), ResultFile(path))
-    return next(chains.records for setup, chains in analysis.chains.items() if setup.network == network)
+    return next(chains for setup, chains in analysis.chains.items() if setup.network == network)
 
 
-def mean(records: Array, memory: str, values: Array) -> str:
-    weights = records["weight"][:, MEMORIES.index(memory)]
+def mean(chains: Chains, memory: str, values: Array) -> str:
+    weights = chains.of("weight", memory)
     return "{:.3f} +- {:.3f}".format(*ratio_of_sums(weights * values, weights))
 
 
@@ -54,11 +54,12 @@ def analyse(bench: Bench, path: Path, events: dict[str, int]) -> dict:
         row(
             each["network"], *(f"{key} {each[key]}" for key in ("events", "failed", "independent_draws", "long_enough"))
         )
-        records = records_of(path, each["network"])
+        chains = chains_of(path, each["network"])
+        snrs = chains.records["total_snr"]
         bins = [
-            records[(low < records["total_snr"]) & (records["total_snr"] <= high)] for low, high in pairwise(SNR_EDGES)
+            replace(chains, records=chains.records[(low < snrs) & (snrs <= high)]) for low, high in pairwise(SNR_EDGES)
         ]
-        for memory in MEMORIES:
+        for memory in DEFAULT_SIGNALS:
             part = each[memory]
             checks = (
                 f"{key} {part[key]:.3f} +- {part[f'{key}_error']:.3f}" for key in ("share", "drift", "prior_check")
@@ -84,17 +85,17 @@ def forecasts(bench: Bench) -> None:
     path = study(bench)
     summary = analyse(bench, path, {"O4": 300, "O5": 700, "O5+India": 300, "2CE": 100, "3CE": 100})
     for name, scenario in summary["scenarios"].items():
-        for memory in MEMORIES:
+        for memory in DEFAULT_SIGNALS:
             part = scenario[memory]["bayesian"]
             bands = (f"{key} {band(part[key])}" for key in ("snr_final", "years_to_threshold", "ln_bayes_factor"))
             row(name, memory, *bands, "chance", part["measured_probability"], "error", part["total_error"])
 
-    result, records = mf.open_result(path), records_of(path, "O4")
+    result, chains = mf.open_result(path), chains_of(path, "O4")
     information = result.stack().snr("O4", "displacement", "bayesian")[:, -1] ** 2
-    by_event = records["weight"][:, 0] * chain_shares(records, "displacement")
+    by_event = chains.of("weight", "displacement") * chain_shares(chains, "displacement")
     for threshold in (8, 12):
         answers = result.stack({"analysis.merger_snr": threshold})
-        part = by_event[records["total_snr"] > threshold].sum() / by_event.sum()
+        part = by_event[chains.records["total_snr"] > threshold].sum() / by_event.sum()
         mergers, papers = answers.detected_mergers("O4")[:, -1], answers.snr("O4", "displacement")[:, -1] ** 2
         needs = (round(16 * mergers.sum() / each.sum(), -2) for each in (part * information, papers))
         row(f"O4 events above SNR {threshold} for ln B = 8; by the paper's statistic", *map(int, needs))
@@ -114,11 +115,16 @@ def longer(bench: Bench) -> None:
         flags = "--network", network, "--events", count, "--resume"
         bench.command("analyse", path, *flags, ranks=2)
         bench.command("analyse", link, *flags, "--steps", 4000, ranks=2)
-        long, short = records_of(link, network), records_of(path, network)[:count]
-        for memory in MEMORIES:
+        long, short = chains_of(link, network), chains_of(path, network)
+        short = replace(short, records=short.records[:count])
+        for memory in DEFAULT_SIGNALS:
             before, after = (chain_shares(each, memory) for each in (short, long))
             row(network, memory, *(mean(long, memory, each) for each in (before, after, after - before)))
-        row(network, "independent draws", *(float(np.median(each["independent_draws"])) for each in (short, long)))
+        row(
+            network,
+            "independent draws",
+            *(float(np.median(each.records["independent_draws"])) for each in (short, long)),
+        )
 
 
 def odd_part(bench: Bench) -> None:
@@ -128,7 +134,7 @@ def odd_part(bench: Bench) -> None:
         rows, first, papers = np.array([task.pick.row for task in tasks]), 0, np.empty(len(tasks))
         for events, snrs in ResultFile(path).chunks():
             for index in np.flatnonzero((rows >= first) & (rows < first + len(events))):
-                papers[index] = np.square(snrs.odd[tasks[index].pick.channels, rows[index] - first]).sum()
+                papers[index] = np.square(snrs["odd"][tasks[index].pick.channels, rows[index] - first]).sum()
             first += len(events)
         own = np.array([worker.observation(task.pick).odd_snr ** 2 for task in tasks])
         weights = np.array([task.pick.weights for task in tasks])
@@ -151,12 +157,14 @@ def mirror(bench: Bench) -> None:
             images = [
                 Source.at(truth.binary, truth.total_mass, quarter_turned(truth.extrinsic, index)) for index in range(3)
             ]
-            turned = np.array([memory_templates(each, observation.fine) for each in images])
+            turned = np.array(
+                [memory_templates(each, observation.fine, signals_named(DEFAULT_SIGNALS)) for each in images]
+            )
         products = np.einsum("mkf,imkf->im", turned[0].conj(), turned).real
         odd = np.square(abs(turned[0] - turned[2])).sum((1, 2)) / 4
         overlaps.append([products[1] / products[0], odd / products[0]])
     weights = np.array([task.pick.weights for task in tasks])
-    for index, memory in enumerate(MEMORIES):
+    for index, memory in enumerate(DEFAULT_SIGNALS):
         mirrored, in_odd_modes = np.average(np.array(overlaps)[..., index], axis=0, weights=weights[:, index])
         row(memory, "overlap with the mirror's", mirrored, "in odd m", in_odd_modes)
 
@@ -181,7 +189,7 @@ def _on_a_finer_grid(worker: ChainWorker, task: ChainBatch) -> tuple[Array, Arra
             for each in (coarse, finer)
         ]
     both = (
-        survival(each, data, prior, task.steps, np.random.default_rng(task.index))
+        survival(each, data, prior, signals_named(DEFAULT_SIGNALS), task.steps, np.random.default_rng(task.index))
         for each in (coarse, replace(coarse, fine=finer.zero_noise))
     )
     return np.array(distances), np.array([np.nanmean(s.overlaps + s.corrections, axis=1) / s.optimal for s in both])

@@ -12,7 +12,7 @@ import numpy as np
 import mpi_forecast as mf
 from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE, shipped_curves
 from mpi_forecast.bayesian.fitted_curve.fitting import Miss, left_out_misses, measuring, misses, read_chains
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from support.reference_chains import reference_chains
@@ -48,7 +48,7 @@ def fitted(_: Bench) -> None:
     """Its misses in the mean share of each network of the fit: with that study in the fit, and left out."""
     chains = read_chains()
     chains = chains[chains["held_out"] == 0]
-    row("chains", *(f"{memory} {len(measuring(chains, memory))}" for memory in MEMORIES))
+    row("chains", *(f"{memory} {len(measuring(chains, memory))}" for memory in DEFAULT_SIGNALS))
     row("", "set-ups", "rms miss", "rms of the chains' own errors", "largest miss", "chi squared")
     for memory, left_out in left_out_misses(chains).items():
         _summarize(f"{memory}, in the fit", misses(shipped_curves(), chains, memory))
@@ -59,9 +59,13 @@ def fitted(_: Bench) -> None:
 def unseen(_: Bench) -> None:
     """Its SNRs over those of chains that it never saw: the held-out studies, and the tests' reference chains."""
     fitted, chains = shipped_curves(), read_chains()
-    row("study", "network", *(f"{m}: {each}" for m in MEMORIES for each in ("share", "miss in SNR", "stated error")))
+    row(
+        "study",
+        "network",
+        *(f"{m}: {each}" for m in DEFAULT_SIGNALS for each in ("share", "miss in SNR", "stated error")),
+    )
     for table in (chains[chains["held_out"] == 1], reference_chains()):
-        memories = [memory for memory in MEMORIES if len(measuring(table, memory))]
+        memories = [memory for memory in DEFAULT_SIGNALS if len(measuring(table, memory))]
         for pair in zip(*(misses(fitted, table, memory) for memory in memories), strict=True):
             cells = []
             for memory, miss in zip(memories, pair, strict=True):
@@ -85,9 +89,16 @@ def odd(bench: Bench) -> None:
     bench.command("analyse", path, "--events", 200, "--steps", 300, "-o", bench.folder / "odd.chains", "--resume")
     by_curve = result.stack().as_dict()["scenarios"]
     by_chains = mf.open_result(path, analysis=bench.folder / "odd.chains").stack().as_dict()["scenarios"]
-    row("network", "outside one range", "together", *(f"{m}: {by}" for m in MEMORIES for by in ("curve", "chains")))
+    row(
+        "network",
+        "outside one range",
+        "together",
+        *(f"{m}: {by}" for m in DEFAULT_SIGNALS for by in ("curve", "chains")),
+    )
     for name in _ODD_CURVES:
-        curve, chains = ([each[name][memory]["bayesian"] for memory in MEMORIES] for each in (by_curve, by_chains))
+        curve, chains = (
+            [each[name][memory]["bayesian"] for memory in DEFAULT_SIGNALS] for each in (by_curve, by_chains)
+        )
         outside = max((each["outside_calibration"] for each in curve), key=lambda each: sum(each.values()))
         together = outside.pop(COMBINATION)
         cells = []

@@ -24,6 +24,7 @@ from scipy.special import softmax
 import mpi_forecast as mf
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.inference.survival import survival
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.redshift import mergers_per_year
@@ -142,10 +143,15 @@ def compare(worker: ChainWorker, unknown: str, task: ChainBatch) -> list[object]
         sampler.run(n_eff=500)
         points, log_weights, _ = sampler.posterior()
         sources = [posterior.source(unit, rng) for unit in rng.choice(points, SAMPLES, p=softmax(log_weights))]
-        theirs = np.array([memory_templates(source, observation.fine) for source in sources])
-        truth = memory_templates(observation.truth, observation.fine)
+        theirs = np.array(
+            [memory_templates(source, observation.fine, signals_named(DEFAULT_SIGNALS)) for source in sources]
+        )
+        truth = memory_templates(observation.truth, observation.fine, signals_named(DEFAULT_SIGNALS))
         minutes = (time.process_time() - began) / 60
-    chains = (survival(observation, data, worker.prior(task), task.steps, each, unknown) for each in rng.spawn(CHAINS))
+    chains = (
+        survival(observation, data, worker.prior(task), signals_named(DEFAULT_SIGNALS), task.steps, each, unknown)
+        for each in rng.spawn(CHAINS)
+    )
     ours = np.array([chain.mean_template for chain in chains])
 
     cells: list[object] = [f"{observation.truth.total_mass:.0f}", f"{observation.snr:.1f}", len(data.gains), minutes]

@@ -22,12 +22,12 @@ from mpi_forecast.bayesian.inference.chain import Chain
 from mpi_forecast.bayesian.inference.prior import Prior
 from mpi_forecast.bayesian.inference.survival import corrections, walk
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
 from mpi_forecast.pipelines.analyse.selection import DrawnEvent
 from mpi_forecast.pipelines.systematics.inputs import load_case
 from mpi_forecast.pipelines.systematics.worker import FitWorker
 from mpi_forecast.report.sentences import floor_text
 from mpi_forecast.report.text import bias_text, events_text
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
 from mpi_forecast.strain.observation import Observation
@@ -74,8 +74,8 @@ def _fit(bench: Bench, path: Path, scenario: str, truth: str, events: int, *flag
 
 def _rows(path: Path, name: str) -> None:
     scenario = mf.open_result(path).stack().as_dict()["scenarios"][name]
-    for entries in zip(*(scenario[memory]["systematics"] for memory in MEMORIES), strict=True):
-        spin = entries[MEMORIES.index("spin")]
+    for entries in zip(*(scenario[memory]["systematics"] for memory in DEFAULT_SIGNALS), strict=True):
+        spin = entries[DEFAULT_SIGNALS.index("spin")]
         counts = (f"{key} {events_text(spin[key])}" for key in ("fitted", "faint", "outside_domain", "not_converged"))
         biases = (f"{bias_text(entry)} ({floor_text(scenario, entry)})" for entry in entries)
         parts = (", ".join(f"{entry[key] or 0:+.3f}" for entry in entries) for key in _PARTS)
@@ -105,7 +105,7 @@ def speed(bench: Bench) -> None:
 
 def truths(bench: Bench) -> None:
     """The biases in three scenarios, for three truths."""
-    row("scenario", "truth", *MEMORIES, *_PARTS, "the spin memory's events")
+    row("scenario", "truth", *DEFAULT_SIGNALS, *_PARTS, "the spin memory's events")
     for name, (study, events) in _STUDIES.items():
         path = _run(bench, name, *study)
         for truth in TRUTHS:
@@ -129,7 +129,9 @@ def by_spin(bench: Bench) -> None:
     in_plane = np.hypot(*(binary[f"spin_1{x}"] + binary["mass_ratio"] ** 2 * binary[f"spin_2{x}"] for x in "xy"))
     for low, high in pairwise((0, 0.1, 0.2, 0.35, 2)):
         chosen = records[(in_plane >= low) & (in_plane < high)]
-        row(f"{low} to {high}", len(chosen), bias_text(bias_summary([Sample(chosen, 1)], "spin")))
+        row(
+            f"{low} to {high}", len(chosen), bias_text(bias_summary([Sample(chosen, 1)], DEFAULT_SIGNALS.index("spin")))
+        )
 
 
 def aligned(bench: Bench) -> None:
@@ -160,10 +162,10 @@ def seeds(bench: Bench) -> None:
         path = _run(bench, f"seed-{seed}", "gwtc3", *_SMALL, f"seed={seed}")
         _fit(bench, path, "3CE", TRUTHS[0], 80)
         scenario = mf.open_result(path).stack().as_dict()["scenarios"]["3CE"]
-        by_memory = (scenario[memory]["systematics"] for memory in MEMORIES)
+        by_memory = (scenario[memory]["systematics"] for memory in DEFAULT_SIGNALS)
         entries.append([next(each for each in found if each["truth"] == TRUTHS[0]) for found in by_memory])
     row("memory", "mean bias", "scatter", "root mean square of the stated errors", "of the misses over their errors")
-    for memory, found in zip(MEMORIES, zip(*entries, strict=True), strict=True):
+    for memory, found in zip(DEFAULT_SIGNALS, zip(*entries, strict=True), strict=True):
         biases, errors = np.transpose([(each["bias"], each["bias_error"]) for each in found])
         pulls = (biases - biases.mean()) / errors * np.sqrt(_SEEDS / (_SEEDS - 1))
         row(memory, biases.mean(), biases.std(ddof=1), np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(pulls**2)))
@@ -181,7 +183,7 @@ def _events(path: Path, network: str, count: int) -> Iterator[tuple[FitWorker, D
 def full_fits(bench: Bench) -> None:
     """The linear bias of single loud events in 3CE, and that of a full fit with the amplitude free."""
     path = _run(bench, "seed-1", "gwtc3", *_SMALL, "seed=1")
-    row("total SNR", *(f"{memory}: linear, full" for memory in MEMORIES))
+    row("total SNR", *(f"{memory}: linear, full" for memory in DEFAULT_SIGNALS))
     loud = [each for each in _events(path, "3CE", 30) if each[1].total_snr > 300]
     for worker, pick, _ in loud[:6]:
         with quiet_lal():
@@ -204,7 +206,9 @@ def _by_chain(worker: FitWorker, pick: DrawnEvent, prior: Prior, rng: np.random.
     members = worker.interferometers_of(pick)
     order = Observation.of(source, members).zero_noise.tensors  # a chain's times are those of the loudest
     members = [next(member for member in members if (member.tensor == tensor).all()) for tensor in order]
-    segment, data = simulate(worker.truth.modes(pick.binary), source, members, [None] * len(members))
+    segment, data = simulate(
+        worker.truth.modes(pick.binary), source, members, [None] * len(members), signals_named(DEFAULT_SIGNALS)
+    )
     templates = Templates(source, segment)
     fit = best_fit(templates, data.oscillatory, precessing=True)
     terms = terms_of(fit, data)
@@ -217,11 +221,13 @@ def _by_chain(worker: FitWorker, pick: DrawnEvent, prior: Prior, rng: np.random.
     sources_b = [source for source, _ in draws[1::2]]
     sources = [observation.truth, *sources_b, *(source for source, _ in draws[::2])]
     signals = np.array([signal_template(source, segment.grid).ravel() for source in sources])
-    memories = MEMORY_SIGN * np.array([memory_templates(source, segment.grid) for source in sources_b])
+    memories = MEMORY_SIGN * np.array(
+        [memory_templates(source, segment.grid, segment.memories) for source in sources_b]
+    )
     left_over = sum(data) - sum(fit.signals)
     by_chain = []
     for change in (left_over, fit.signals.memories):
-        rows = np.concatenate([change[None], memories]).reshape(1 + DRAWS, len(MEMORIES), -1).swapaxes(0, 1)
+        rows = np.concatenate([change[None], memories]).reshape(1 + DRAWS, len(DEFAULT_SIGNALS), -1).swapaxes(0, 1)
         overlaps = np.einsum("mf,mdf->md", rows[:, 0].conj(), rows[:, 1:]).real
         by_chain.append((overlaps + corrections((rows.conj() @ signals.T).real))[:, EARLY_DRAWS:].mean(axis=1))
     return observation.odd_snr, np.array([[terms.shift, terms.information], by_chain]) * pick.scales
@@ -240,12 +246,12 @@ def faint(bench: Bench) -> None:
             except WaveformError:
                 continue
     odd_snrs, values = (np.array(each) for each in zip(*found, strict=True))
-    row("odd SNR", "events", *(f"{memory}: information, shift" for memory in MEMORIES))
+    row("odd SNR", "events", *(f"{memory}: information, shift" for memory in DEFAULT_SIGNALS))
     bins = np.digitize(odd_snrs, _ODD_SNR_EDGES)
     for index in np.unique(bins):
         (shift, information), (chain_shift, chain_information) = values[bins == index].transpose(1, 2, 3, 0)
         cells = []
-        for memory in range(len(MEMORIES)):
+        for memory in range(len(DEFAULT_SIGNALS)):
             kept = ratio_of_sums(chain_information[memory], information[memory])
             slope = ratio_of_sums(chain_shift[memory] * np.sign(shift[memory]), abs(shift[memory]))
             cells.append(", ".join(f"{value:.2f} +- {error:.2f}" for value, error in (kept, slope)))

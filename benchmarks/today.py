@@ -13,8 +13,8 @@ import mpi_forecast as mf
 from mpi_forecast.bayesian.fitted_curve.curve import shipped_curves
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import detected_predictors, intrinsic_predictors, network_bands
 from mpi_forecast.config.load import load_config, with_settings
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.results.summary import percentiles
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 
@@ -53,10 +53,10 @@ def redshift(bench: Bench) -> None:
 
     def totals(z_max: float, name: str) -> np.ndarray:
         answers = result.stack({"analysis.z_max": z_max})
-        squares = (answers.snr(name, memory)[:, -1] ** 2 for memory in MEMORIES)
+        squares = (answers.snr(name, memory)[:, -1] ** 2 for memory in DEFAULT_SIGNALS)
         return np.sum([*squares, answers.detected_mergers(name)[:, -1]], axis=1)
 
-    row("scenario", "z", *(f"{memory} SNR squared" for memory in MEMORIES), "detections")
+    row("scenario", "z", *(f"{memory} SNR squared" for memory in DEFAULT_SIGNALS), "detections")
     for name in ("GWTC-5", "plan"):
         whole = totals(4, name)
         for z_max in (1, 2, 2.5):
@@ -87,7 +87,7 @@ def informations(path: Path, settings: dict) -> list[np.ndarray]:
         binaries, indices = file.binaries(events)
         intrinsic = intrinsic_predictors(binaries)[:, indices]
         chosen, inputs = detected_predictors(counted, events, intrinsic, bands, rules.config.analysis.merger_snr)
-        values.append(counted.snr_squared.displacement[chosen] * fitted.shares(inputs)["displacement"])
+        values.append(counted.snr_squared["displacement"][chosen] * fitted.shares(inputs)["displacement"])
         realizations.append(events.realization[counted.events[chosen]])
     realization, information = np.concatenate(realizations), np.concatenate(values)
     return [information[realization == index] for index in range(rules.config.realizations)]
@@ -141,7 +141,7 @@ def forecast(bench: Bench) -> None:
     result = mf.open_result(study(bench))
     summary = result.stack().as_dict()
     for name, scenario in summary["scenarios"].items():
-        for memory in MEMORIES:
+        for memory in DEFAULT_SIGNALS:
             for estimate, part in (("bayesian", scenario[memory]["bayesian"]), ("sign_cut", scenario[memory])):
                 steps = (each["more_years"] or each["date_of_threshold"] for each in part["milestones"])
                 kept = (part.get(key, "") for key in ("share", "total_error", "measured_probability", "measured_date"))

@@ -19,11 +19,12 @@ import mpi_forecast as mf
 from mpi_forecast.arrays import Array, planck_taper
 from mpi_forecast.config.load import load_config, parse_settings
 from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.report import figures, style
 from mpi_forecast.snr import paper
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.snr.kinds import KINDS
+from mpi_forecast.snr.kinds import kinds_of
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.lal_units import time_to_merger
 
@@ -31,6 +32,7 @@ from mpi_forecast.waveforms.lal_units import time_to_merger
 BINARY = mf.Binary(0.8)
 IOTA = 7 * np.pi / 9
 DISTANCE_MPC = 410.0
+KINDS = kinds_of(DEFAULT_SIGNALS)
 EXAMPLE_MASS = 65.0  # the total mass in the example of a window, in solar masses
 
 MASS_LABEL = r"Total mass ($M_\odot$)"
@@ -65,7 +67,7 @@ class PaperFigures:
         return float(np.linalg.norm(paper.channel_snrs(signal, self.instruments, self.event(total_mass))))
 
     def signals(self, total_mass: float) -> dict[str, Array]:
-        return paper.signals(self.modes, total_mass, DISTANCE_MPC, IOTA, 0.0)
+        return paper.strains(self.modes, signals_named(DEFAULT_SIGNALS), total_mass, DISTANCE_MPC, IOTA, 0.0)
 
     def length(self) -> None:
         """Draw the error in the SNRs from the usual 4300 M of waveform, against one that starts at 10 Hz."""

@@ -1,7 +1,7 @@
 """Array helpers that every stage may use."""
 
 from collections.abc import Mapping
-from math import prod
+from math import isfinite, prod
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,11 @@ def ratio_of_sums(numerators: Array, denominators: Array) -> tuple[float, float]
     scatter = np.square(numerators - ratio * denominators).sum()
     error = np.sqrt(scatter * count / (count - 1)) / total if count > 1 else np.nan
     return float(ratio), float(error)
+
+
+def finite_or_none(value: float) -> float | None:
+    """Return None in place of a NaN or an infinity, which JSON cannot hold."""
+    return float(value) if isfinite(value) else None
 
 
 def views_of(buffer: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Array]:

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mpi_forecast.bayesian.chains.shares import chain_shares, successful_chains
+from mpi_forecast.bayesian.chains.shares import chain_shares
 from mpi_forecast.bayesian.fitted_curve.curve import CURVES_FILE
-from mpi_forecast.bayesian.fitted_curve.fitting import CHAINS_FILE, fit, read_chains, write_chains
+from mpi_forecast.bayesian.fitted_curve.fitting import CHAINS_FILE, FITTED_SIGNALS, fit, read_chains, write_chains
 from mpi_forecast.results.stacks import QuestionSums
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
 from mpi_forecast.storage.result_file import ResultFile
@@ -28,10 +27,10 @@ def rows_of(result: Path, held_out: bool) -> Iterator[list[Any]]:
         sys.exit(f"{result} has not been analysed")
     stacks = QuestionSums.of(file, Rules(file.identity.config, file.channels), False, analysis)
     for setup, inputs in stacks.bayesian.chain_predictors.items():
-        records = successful_chains(analysis.chains[setup].records)
+        chains = analysis.chains[setup].successful()
         columns = list(inputs)
-        for index, memory in enumerate(MEMORIES):
-            columns += [records["weight"][:, index], chain_shares(records, memory)]
+        for signal in FITTED_SIGNALS:
+            columns += [chains.of("weight", signal), chain_shares(chains, signal)]
         for values in np.transpose(columns).tolist():
             yield [result.stem, setup.network, int(held_out), *values]
 

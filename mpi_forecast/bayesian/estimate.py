@@ -8,14 +8,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from mpi_forecast.arrays import Array, ratio_of_sums
+from mpi_forecast.arrays import Array, finite_or_none, ratio_of_sums
 from mpi_forecast.bayesian.chains.chain_sums import ChainSums
-from mpi_forecast.bayesian.chains.diagnostics import CurveComparison, finite_or_none, network_summary
+from mpi_forecast.bayesian.chains.diagnostics import CurveComparison, network_summary
 from mpi_forecast.bayesian.chains.records import Chains
-from mpi_forecast.bayesian.chains.shares import Shares, chain_shares, successful_chains
+from mpi_forecast.bayesian.chains.shares import Shares, chain_shares
 from mpi_forecast.bayesian.fitted_curve.curve import Predictors
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.setups import Setup, distinct_setups, scenario_setups, title_of
 
@@ -41,17 +40,21 @@ class BayesianEstimate:
     chains: dict[Setup, Chains]  # all in the analysis file, also those of other questions
     owners: dict[Setup, Setup]  # for each setup of this question that has chains, their key; see `chain_owners`
     chain_sums: ChainSums | None  # None if no setup of this question has chains
-    chain_predictors: dict[Setup, Predictors]  # by owner, those of the events of its `successful_chains` chains
+    chain_predictors: dict[Setup, Predictors]  # by owner, those of the events of its successful chains
 
     @cached_property
     def _setups(self) -> list[dict[int, Setup]]:
         return scenario_setups(self.rules)
 
-    def source(self, scenario: int) -> str | None:
-        """Return CHAINS or FITTED_CURVE, or None if the scenario has the estimate from neither."""
+    def source(self, scenario: int, signal: str | None = None) -> str | None:
+        """Return CHAINS or FITTED_CURVE, or None if the scenario has the estimate from neither.
+
+        A signal may have no curve. Without a ``signal``, this says where those that have the estimate have it from.
+        """
         if not self.lacking(scenario):
             return CHAINS
-        return FITTED_CURVE if self.fitted_sums else None
+        with_curve = self.fitted_sums.fitted.curves if self.fitted_sums else {}
+        return FITTED_CURVE if with_curve and (signal is None or signal in with_curve) else None
 
     def lacking(self, scenario: int) -> list[str]:
         """Return the names of the scenario's networks that have no chains."""
@@ -61,51 +64,51 @@ class BayesianEstimate:
     def _has_chains(self, setup: Setup) -> bool:
         if setup not in self.owners:
             return False
-        records = self.chains[self.owners[setup]].records
+        chains = self.chains[self.owners[setup]]
         # An empty table says that the setup detects nothing. One of only failed chains says nothing.
-        return not len(records) or len(successful_chains(records)) > 0
+        return not len(chains) or len(chains.successful()) > 0
 
-    def steps(self, scenario: int, memory: str, source: str) -> Array:
+    def steps(self, scenario: int, signal: str, source: str) -> Array:
         """Return the information that each time step adds, as [realization, time step]."""
         sums = self.chain_sums if source == CHAINS else self.fitted_sums
         assert sums is not None
-        return sums.steps(scenario, memory)
+        return sums.steps(scenario, signal)
 
-    def by_chains(self, scenario: int, memory: str, setups: list[Setup]) -> Contribution:
+    def by_chains(self, scenario: int, signal: str, setups: list[Setup]) -> Contribution:
         """Return what the scenario's stages with these setups add, by their chains. The setups have one owner."""
         assert self.chain_sums is not None
         network_indices = self._network_indices(scenario, setups)
-        optimal_by_cell = self.chain_sums.optimal[scenario, MEMORIES.index(memory), network_indices].sum(0)
+        optimal_by_cell = self.chain_sums.optimal_by_cell(scenario, signal, network_indices)
         owner = self.owners[setups[0]]
-        shares = Shares.of(self.chains[owner].records, owner.merger_snr, memory)
+        shares = Shares.of(self.chains[owner], owner.merger_snr, signal)
         return Contribution(float(optimal_by_cell.sum()), *shares.information_and_variance(optimal_by_cell))
 
-    def by_curve(self, scenario: int, memory: str, setups: list[Setup]) -> Contribution:
+    def by_curve(self, scenario: int, signal: str, setups: list[Setup]) -> Contribution:
         """Return what the scenario's stages with these setups add, by the fitted curve."""
         fitted_sums = self.fitted_sums
         assert fitted_sums is not None
         time_steps = self.rules.steps_of(scenario, self._network_indices(scenario, setups))
-        optimal, information = fitted_sums.totals(scenario, memory, time_steps)
-        return Contribution(optimal, information, (optimal * fitted_sums.fitted.curves[memory].error) ** 2)
+        optimal, information = fitted_sums.totals(scenario, signal, time_steps)
+        return Contribution(optimal, information, (optimal * fitted_sums.fitted.curves[signal].error) ** 2)
 
-    def information(self, scenario: int, memory: str, setup: Setup) -> float:
+    def information(self, scenario: int, signal: str, setup: Setup) -> float:
         """Return the information from the scenario's stages with this setup, by the scenario's own source."""
         contribution = self.by_chains if self.source(scenario) == CHAINS else self.by_curve
-        return contribution(scenario, memory, [setup]).information
+        return contribution(scenario, signal, [setup]).information
 
-    def details(self, scenario: int, memory: str) -> dict[str, Any]:
+    def details(self, scenario: int, signal: str) -> dict[str, Any]:
         """Return the estimate's source, share, error and fractions outside the fitted curve, under their JSON keys.
 
         The share is I / optimal. The SNR's relative error is sqrt(V) / (2 I), where V is the variance of I.
         """
         source = self.source(scenario)
         if source == CHAINS:
-            parts = [self.by_chains(scenario, memory, setups) for setups in self._setups_by_owner.values()]
+            parts = [self.by_chains(scenario, signal, setups) for setups in self._setups_by_owner.values()]
             outside = None
         else:
             assert self.fitted_sums is not None
-            parts = [self.by_curve(scenario, memory, list(self._setups[scenario].values()))]
-            outside = self.fitted_sums.fractions_outside(scenario, memory)
+            parts = [self.by_curve(scenario, signal, list(self._setups[scenario].values()))]
+            outside = self.fitted_sums.fractions_outside(scenario, signal)
         parts = [part for part in parts if part.optimal]
         optimal = sum(part.optimal for part in parts)
         information = sum(part.information for part in parts)
@@ -144,16 +147,16 @@ class BayesianEstimate:
         return [index for index, setup in self._setups[scenario].items() if setup in setups]
 
     def _comparisons(self, owner: Setup) -> dict[str, CurveComparison]:
-        """Compare an owner's chains with the fitted curve's shares for the same events, for each memory."""
+        """Compare an owner's chains with the fitted curve's shares for the same events, for each signal."""
         assert self.fitted_sums is not None
         fitted = self.fitted_sums.fitted
-        records = successful_chains(self.chains[owner].records)
+        chains = self.chains[owner].successful()
         comparisons = {}
-        for memory, predicted in fitted.shares(self.chain_predictors[owner]).items():
-            weights = records["weight"][:, MEMORIES.index(memory)]
+        for signal, predicted in fitted.shares(self.chain_predictors[owner]).items():
+            weights = chains.of("weight", signal)
             if weights.any():
                 share, _ = ratio_of_sums(weights * predicted, weights)
-                difference, chain_error = ratio_of_sums(weights * (chain_shares(records, memory) - predicted), weights)
-                error = math.hypot(chain_error, fitted.curves[memory].error)
-                comparisons[memory] = CurveComparison(share, difference, error)
+                difference, chain_error = ratio_of_sums(weights * (chain_shares(chains, signal) - predicted), weights)
+                error = math.hypot(chain_error, fitted.curves[signal].error)
+                comparisons[signal] = CurveComparison(share, difference, error)
         return comparisons

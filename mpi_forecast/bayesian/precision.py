@@ -11,10 +11,9 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.records import DEFAULT_STEPS, FEW_EVENTS, MOST_EVENTS
-from mpi_forecast.bayesian.chains.shares import successful_chains
 from mpi_forecast.stacking.setups import Setup
 
-from .estimate import BayesianEstimate
+from .estimate import BayesianEstimate, Contribution
 
 _MOST_GROWTH = 3  # a round multiplies a setup's chains by at most this, so that a poor first guess wastes few
 _INCREMENT = 0.04  # `allocate` raises a count by this fraction at a time, so that few rounds end just short
@@ -32,17 +31,17 @@ def chains_needed(
     setups_by_owner: SetupsByOwner,
     counts: Mapping[Setup, int],
     precision: float,
-    memories: list[str],
+    signals: list[str],
 ) -> dict[Setup, int]:
-    """Return how many chains each owner needs in all, for the SNRs of the ``memories`` to reach the ``precision``.
+    """Return how many chains each owner needs in all, for the SNRs of the ``signals`` to reach the ``precision``.
 
     ``counts`` are the numbers of chains that the owners already have.
     """
-    loads = []  # [scenario and memory, owner]: v_s over the largest V that the precision allows
+    loads = []  # [scenario and signal, owner]: v_s over the largest V that the precision allows
     for scenario in scenarios:
-        for memory in memories:
+        for signal in signals:
             parts = [
-                _information_and_chain_variance(bayesian, scenario, memory, setups, counts[owner])
+                _information_and_chain_variance(bayesian, scenario, signal, setups, counts[owner])
                 for owner, setups in setups_by_owner.items()
             ]
             information, variances = np.transpose(parts)
@@ -61,7 +60,11 @@ def next_round(count: int, needed: int) -> int:
 
 def steps_for(bayesian: BayesianEstimate, scenarios: list[int], setups: list[Setup]) -> int:
     """Return the number of steps in each chain of these setups, for a user who chose none."""
-    parts = [bayesian.by_curve(scenario, "displacement", setups) for scenario in scenarios]
+    assert bayesian.fitted_sums is not None
+    first = next(iter(bayesian.fitted_sums.fitted.curves), None)  # the displacement memory, if the run has it
+    if first is None:
+        return DEFAULT_STEPS
+    parts = [bayesian.by_curve(scenario, first, setups) for scenario in scenarios]
     loud = sum(part.information for part in parts) > _LOUD_SHARE * sum(part.optimal for part in parts)
     return DEFAULT_STEPS if loud else _SHORT_STEPS
 
@@ -83,13 +86,15 @@ def allocate(loads: Array, least: Array) -> Array:
 
 
 def _information_and_chain_variance(
-    bayesian: BayesianEstimate, scenario: int, memory: str, setups: list[Setup], count: int
+    bayesian: BayesianEstimate, scenario: int, signal: str, setups: list[Setup], count: int
 ) -> tuple[float, float]:
     """Return the information that these setups give a scenario, and v_s: its variance if they had one chain."""
     assert bayesian.fitted_sums is not None
-    predicted = bayesian.by_curve(scenario, memory, setups)
-    if count >= FEW_EVENTS and len(successful_chains(bayesian.chains[bayesian.owners[setups[0]]].records)) > 1:
-        measured = bayesian.by_chains(scenario, memory, setups)
+    curve = bayesian.fitted_sums.fitted.curves.get(signal)
+    # For a signal without a curve, the first round is the least, and its chains then tell.
+    predicted = bayesian.by_curve(scenario, signal, setups) if curve else Contribution(0, 0, 0)
+    if count >= FEW_EVENTS and len(bayesian.chains[bayesian.owners[setups[0]]].successful()) > 1:
+        measured = bayesian.by_chains(scenario, signal, setups)
         information = measured.information or predicted.information  # a few chains may find a share of 0
         return information, count * measured.variance
-    return predicted.information, (predicted.optimal * bayesian.fitted_sums.fitted.curves[memory].scatter) ** 2
+    return predicted.information, (predicted.optimal * curve.scatter) ** 2 if curve else 0

@@ -18,9 +18,8 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--by",
-        default="displacement",
         metavar="KIND",
-        help="the SNR to rank by: displacement (default), spin, spin_secular, odd or total",
+        help="the SNR to rank by: odd, total, or one of the run's signals (default: the first, such as displacement)",
     )
 
 

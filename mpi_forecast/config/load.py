@@ -280,6 +280,7 @@ def _validated(data: dict[str, Any], settings: Settings, origin: str) -> Config:
 def _key_at_fault(fault: Mapping[str, Any]) -> str:
     """Return the dotted key of one of pydantic's errors, with the stages of a timeline counted from 1."""
     key = ".".join(shortened(str(part)) for part in fault["loc"] if part != "[key]")
+    key = re.sub(r"^signals\.\d+$", "signals", key)
     key = re.sub(r"\.timeline\.(\d+)\.?", lambda match: f".timeline, stage {int(match[1]) + 1}, ", key)
     return key.removesuffix(", ")
 

@@ -24,7 +24,7 @@ def look_up(name: str, known: Collection[str], what: str, where: str) -> str:
 
 def resolve_names(config: Config) -> Config:
     """Return the config with each name of a detector, noise curve or network spelled as in its definition."""
-    data = config.model_dump()
+    data = config.model_dump(exclude={"signals"} - config.model_fields_set)
     # Unlike a dump, the models know which keys the user set.
     data |= {"snr": config.snr, "noise": config.noise, "population": config.population}
     for section in ("scenarios", "networks", "detectors", "noise"):

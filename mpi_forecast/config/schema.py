@@ -12,6 +12,7 @@ from mpi_forecast.distributions.mass_models import MASS_MODELS
 from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
 from mpi_forecast.distributions.spin_models import SPIN_MODELS
 from mpi_forecast.errors import short_repr, shortened, suggestion
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS, SIGNALS
 from mpi_forecast.waveforms.registry import MODEL_NAMES, NAMES_WITH_FILES
 
 from .timeline import iso_day, stage_bounds
@@ -343,6 +344,7 @@ class Config(Section):
 
     seed: int = Field(1, ge=0, lt=2**63)
     realizations: int = Field(300, ge=1, le=MAX_REALIZATIONS)
+    signals: list[Annotated[str, _among(SIGNALS)]] = list(DEFAULT_SIGNALS)
     population: PopulationConfig = PopulationConfig()
     waveforms: WaveformsConfig = WaveformsConfig()
     snr: SnrConfig = SnrConfig()
@@ -352,6 +354,14 @@ class Config(Section):
     networks: dict[Name, Annotated[dict[str, str], Field(min_length=1, max_length=32)]] = {}
     detectors: dict[Name, DetectorConfig] = {}
     noise: dict[Name, NoiseConfig] = {}
+
+    @field_validator("signals")
+    @classmethod
+    def _in_order(cls, names: list[str]) -> list[str]:
+        """Put the signals in the order of files and tables, in whichever order they are named."""
+        if not names:
+            raise ValueError(f"the list is empty; name at least one of {', '.join(SIGNALS)}")
+        return [name for name in SIGNALS if name in names]
 
     @property
     def years(self) -> float:

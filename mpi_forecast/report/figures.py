@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE
 
 from mpi_forecast.arrays import Array, running_sum
+from mpi_forecast.memory.signals import SIGNALS, signal_title
 from mpi_forecast.results.answers import Answers
 from mpi_forecast.results.summary import PERCENTILES
-from mpi_forecast.snr.kinds import MEMORIES, memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC
 
 from .sentences import cuts_text, z_cuts_of
@@ -117,7 +117,7 @@ def accumulated_snr(answers: Answers, memory: str, scenarios: list[str] | None =
                     drawn[name][estimate] = _plot_median(axes, time_axis.x(name), snr, style)
             threshold = {f"SNR {answers.threshold:g}": axes.axhline(answers.threshold, **_GUIDE)}
             time_axis.label(axes)
-            axes.set_ylabel(f"Accumulated {memory_title(memory)} SNR")
+            axes.set_ylabel(f"Accumulated {signal_title(memory)} SNR")
             # Leave room for the legend, which the threshold's line would otherwise cross.
             top = axes.get_ylim()[1]
             axes.set_ylim(0, max(top, min(1.5 * answers.threshold, 1.5 * top)))
@@ -187,7 +187,7 @@ def detection_probability(answers: Answers, memories: list[str] | None = None) -
                 guides |= _mark_chances(axes, time_axis, name, scenarios[name][memory][BAYESIAN], horizon)
             label = "Chance of SNR" if sources else "Realizations with SNR"
             axes.set(ylabel=f"{label} > {answers.threshold:g}", ylim=(-0.04, 1.04))
-            axes.set_title(memory_title(memory).capitalize(), pad=22 if axes.texts else None)  # above the stages' names
+            axes.set_title(signal_title(memory).capitalize(), pad=22 if axes.texts else None)  # above the stages' names
             _stripe_overlaps(axes, drawn)
             lines |= _scenario_entries(drawn, sources)
         _legend_below(figure, lines, guides)
@@ -240,7 +240,7 @@ def evidence(answers: Answers) -> Figure:
                 by_redshift.set_xlim(0, redshifts[-1])
             by_redshift.set_xlabel("Redshift")
             for axes in (by_mass, by_redshift):
-                axes.set(ylim=(0, 1.04), ylabel="Cumulative share of SNR$^2$", title=memory_title(memory).capitalize())
+                axes.set(ylim=(0, 1.04), ylabel="Cumulative share of SNR$^2$", title=signal_title(memory).capitalize())
                 keep_visible(axes, list(axes.lines))
         if lines:
             _legend_below(figure, lines)
@@ -261,7 +261,7 @@ def shares(answers: Answers) -> Figure:
                 lines[network["network"]] = axes.errorbar(snrs, values, errors, **line_style(index), **_POINTS)
             axes.axhline(1, **_GUIDE)
             axes.set(xscale="log", xlabel="Total SNR of the event", ylim=(-0.05, 1.1))
-            axes.set(ylabel="Share of SNR$^2$ that survives", title=memory_title(memory).capitalize())
+            axes.set(ylabel="Share of SNR$^2$ that survives", title=signal_title(memory).capitalize())
             plain_log_ticks(axes.xaxis)
         _legend_below(figure, lines)
     return figure
@@ -312,7 +312,7 @@ def floors(answers: Answers) -> Figure:
             axes.set(yscale="log", ylim=(min(least / 3, 0.03), 30), ylabel="Error on the amplitude")
             axes.set_title(name, pad=22 if axes.texts else None, parse_math=False)  # above the stages' names
             plain_log_ticks(axes.yaxis)
-        memories = {memory_title(memory): Line2D([], [], color=colour) for memory, colour in colours.items()}
+        memories = {signal_title(memory): Line2D([], [], color=colour) for memory, colour in colours.items()}
         cases = {f"bias with {title}": Line2D([], [], color="black", lw=1, ls=style) for title, style in dashes.items()}
         legend(figure, memories, cases, loc="outside lower center", ncols=2)
     return figure
@@ -325,8 +325,8 @@ _BANDS = (
 # By a figure's file name: the function that draws it, and its caption.
 FIGURES: dict[str, tuple[Draw, str]] = {
     **{
-        memory: (partial(accumulated_snr, memory=memory), f"Accumulated {memory_title(memory)} SNR. {_BANDS}")
-        for memory in MEMORIES
+        memory: (partial(accumulated_snr, memory=memory), f"Accumulated {signal_title(memory)} SNR. {_BANDS}")
+        for memory in SIGNALS
     },
     "loud_events": (loud_events, f"The rate of events of known sign above a displacement memory SNR. {_BANDS}"),
     "probability": (
@@ -362,5 +362,5 @@ def figures_for(answers: Answers) -> dict[str, tuple[Draw, str]]:
     summary = answers.as_dict()
     analysed = any(network["events"] for network in summary["analysis"]["networks"])
     fitted = any(scenario[answers.memories[0]]["systematics"] for scenario in summary["scenarios"].values())
-    figures = {name: entry for name, entry in FIGURES.items() if name in answers.memories or name not in MEMORIES}
+    figures = {name: entry for name, entry in FIGURES.items() if name in answers.memories or name not in SIGNALS}
     return figures | (ANALYSIS_FIGURES if analysed else {}) | (SYSTEMATICS_FIGURES if fitted else {})

@@ -9,8 +9,8 @@ from typing import Any
 
 from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
 from mpi_forecast.errors import listed
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.results.summary import Percentiles
-from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.stacking.estimates import BAYESIAN
 from mpi_forecast.storage.formats import lacking_text
 from mpi_forecast.waveforms.approximants import early_inspiral_notes
@@ -71,7 +71,7 @@ def headlines(summary: dict[str, Any]) -> dict[str, dict[str, str]]:
     names_source = len(set(_sources(summary).values())) > 1
     by_heading = {}
     for memory in summary["memories"]:
-        heading = f"When is the {memory_title(memory)} detected, at SNR {summary['threshold']:g}?"
+        heading = f"When is the {signal_title(memory)} detected, at SNR {summary['threshold']:g}?"
         by_heading[heading] = {
             name: _headline(scenario, memory, summary["threshold"], names_source) + _bias_clause(scenario, memory)
             for name, scenario in summary["scenarios"].items()

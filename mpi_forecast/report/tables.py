@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
-from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES
 
 from .sentences import floor_text, still_needed
@@ -111,7 +111,7 @@ def _forecasts(scenarios: dict[str, Any], memory: str, threshold: float) -> list
             cells = [interval(bayesian["ln_bayes_factor"]), bayesian["source"], _percent(bayesian["total_error"])]
             bayesian_rows.append([*first_cells(name, bayesian, chance_text(bayesian["measured_probability"])), *cells])
             error_notes.append(_ERRORS[bayesian["source"]])
-    title = memory_title(memory).capitalize()
+    title = signal_title(memory).capitalize()
     header = ["scenario", f"reaches SNR {threshold:g}", "final SNR"]
     return [
         TextTable(
@@ -152,7 +152,7 @@ def _biases(scenarios: dict[str, Any], memory: str) -> TextTable:
         "error falls below it",
         *(key.replace("_", " ") for key in counts),
     ]
-    title = f"{memory_title(memory).capitalize()}: the bias from errors of the waveforms or the calibration"
+    title = f"{signal_title(memory).capitalize()}: the bias from errors of the waveforms or the calibration"
     return TextTable(title, header, rows, _BIASES, keys=2)
 
 
@@ -173,7 +173,7 @@ def _milestones(scenarios: dict[str, Any], memory: str) -> TextTable:
         for estimate, part in _by_estimate(scenario[memory]):
             levels = [f"{milestone['snr']:g} sigma" for milestone in part["milestones"]]
             rows.append([name, estimate, *(cell(scenario, milestone) for milestone in part["milestones"])])
-    title = f"{memory_title(memory).capitalize()}: milestones"
+    title = f"{signal_title(memory).capitalize()}: milestones"
     return TextTable(title, ["scenario", "estimate", *levels], rows, (_MORE,), keys=2)
 
 
@@ -193,7 +193,7 @@ def _stages(scenarios: dict[str, Any], memory: str) -> TextTable:
     estimates = ["Bayesian SNR by then", "the paper's SNR by then"] if any_bayesian else ["SNR by then"]
     header = ["scenario", "stage", "ends", "mergers detected", *estimates]
     return TextTable(
-        f"{memory_title(memory).capitalize()}, stage by stage",
+        f"{signal_title(memory).capitalize()}, stage by stage",
         header,
         [[name, *row] for row, name in rows.items()],
         ("Mergers are those of the stage alone. A stage that scenarios share is listed once.",),
@@ -216,7 +216,7 @@ def _details(scenarios: dict[str, Any], memory: str, threshold: float) -> list[T
     header = ["scenario"]
     for estimate in OTHER_ESTIMATES:
         header += [f"{ESTIMATES[estimate].title}: final SNR", f"{ESTIMATES[estimate].title}: SNR {threshold:g}"]
-    title = memory_title(memory).capitalize()
+    title = signal_title(memory).capitalize()
     return [
         TextTable(f"{title}, keeping events of uncertain sign", header, other_rows, _OTHERS),
         TextTable(

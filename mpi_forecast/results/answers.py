@@ -13,7 +13,7 @@ from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import ScenarioConfig
 from mpi_forecast.config.timeline import ROUNDING_YEARS
 from mpi_forecast.errors import InputError
-from mpi_forecast.snr.kinds import MEMORIES, memory_title
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS, SIGNALS, signal_title
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, OTHER_ESTIMATES, PAPER_STATISTIC
 from mpi_forecast.stacking.sums import Sums
 
@@ -117,12 +117,12 @@ class Answers:
         first = [BAYESIAN] if self.bayesian_source(scenario) else []
         return first + [estimate for estimate in ESTIMATES if estimate not in self._contents.missing]
 
-    def bayesian_source(self, scenario: str) -> str | None:
+    def bayesian_source(self, scenario: str, memory: str | None = None) -> str | None:
         """Return where the scenario's Bayesian estimate comes from.
 
         That is "chains" if all its networks have some, else "calibration", or None if the file lacks the events.
         """
-        return self._bayesian.source(self._index(scenario))
+        return self._bayesian.source(self._index(scenario), memory and self._memory(memory))
 
     def times(self, scenario: str) -> Array:
         """Return the times of every curve, as [time], in years from the scenario's start. They are unevenly spaced."""
@@ -142,7 +142,7 @@ class Answers:
         self._require(estimate)
         if estimate != BAYESIAN:
             steps = self._sums_of(scenario).steps(self._memory(memory), estimate)
-        elif source := self.bayesian_source(scenario):
+        elif source := self.bayesian_source(scenario, memory):
             steps = self._bayesian.steps(self._index(scenario), self._memory(memory), source)
             self._warn_of_extrapolation(self._index(scenario), self._memory(memory))
         else:
@@ -182,6 +182,7 @@ class Answers:
         An event counts if its sign is known and its own displacement memory SNR is above that value. The rate is in
         events a year, averaged over the whole scenario with its gaps.
         """
+        self._memory("displacement")
         counts = self._sums_of(scenario).displacement_histogram
         louder = np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1]  # the first cell lies below the lowest edge
         return self._edges.snr, louder / self._years(scenario)
@@ -241,9 +242,9 @@ class Answers:
         return {
             **summary.timeline(),
             "z_max": self._scope.z_cuts[name],
-            "loud_per_year": percentiles(sums.loud / years),
+            "loud_per_year": percentiles(sums.loud / years) if "displacement" in self.memories else None,
             "sign_known_per_year": percentiles(sums.displacement_histogram.sum(axis=1) / years),
-            **dict.fromkeys(MEMORIES),
+            **dict.fromkeys(DEFAULT_SIGNALS),
             **{memory: self._memory_summary(name, memory, summary) for memory in self.memories},
         }
 
@@ -252,7 +253,7 @@ class Answers:
         biases = []
         by_replicate = self._sums_of(name).replicates(memory)
         sampling_error = finite_count_error(by_replicate, self._waveforms.replicate_fractions)
-        if self.bayesian_source(name):
+        if self.bayesian_source(name, memory):
             snr, gains = self._snr_and_gains(name, memory, BAYESIAN)
             bayesian = summary.measured(snr, gains) | summary.in_full(snr, gains)
             bayesian |= self._bayesian.details(self._index(name), memory)
@@ -311,9 +312,7 @@ class Answers:
         return self._scenario(scenario).years
 
     def _memory(self, memory: str) -> str:
-        memory = look_up(memory, MEMORIES, "memory", "memory")
+        memory = look_up(memory, SIGNALS, "memory", "memory")
         if memory not in self.memories:
-            raise InputError(
-                f"the result lacks the {memory_title(memory)}, since an earlier release began it; run again"
-            )
+            raise InputError(f"the result lacks the {signal_title(memory)}; run again with it among the signals")
         return memory

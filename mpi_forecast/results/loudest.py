@@ -8,7 +8,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import interferometers_of, network_channels
 from mpi_forecast.population.events import EVENT_COLUMNS, START_UTC, Events
-from mpi_forecast.snr.kinds import KINDS, PAPER_KINDS, Snrs, later_kinds
+from mpi_forecast.snr.kinds import Snrs, column_titles, kinds_of
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 
@@ -49,25 +49,27 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
         for channel in rules.networks[network_index].members:
             row = names.index(rules.channels[channel].interferometer)
             interferometer_up[row, observed] = channel_up[channel, observed]
-            for snr_kind in KINDS:
+            for snr_kind in snrs:
                 interferometer_snrs[snr_kind][row, observed] = snrs[snr_kind][channel, observed]
 
     parameters, others = parameter_columns(file, events, scenario_config.first_day)
+    columns = interferometer_snrs.columns(names)
+    first_titles, later_titles = column_titles(file.signals, names)
     return {
         **parameters,
-        **interferometer_snrs.columns(names, [kind for kind in PAPER_KINDS if kind in file.kinds]),
+        **{title: columns[title] for title in first_titles},
         "network": np.array([network.name for network in rules.networks])[counted.network_index],
         "detectors_up": np.array([" ".join(np.array(names)[up]) for up in interferometer_up.T], str),
         "sign_known": counted.sign_known,
         **others,
-        **interferometer_snrs.columns(names, later_kinds(file.kinds)),
+        **{title: columns[title] for title in later_titles},
     }
 
 
 def _select_loudest(file: ResultFile, rules: Rules, scenario: int, count: int, kind: str) -> tuple[Events, Snrs]:
     """Return the loudest events in order, with their SNRs. Only ``count`` are kept from one chunk to the next."""
     best = Events.none(len(interferometers_of(rules.channels)))
-    best_snrs = Snrs.of(dict.fromkeys(KINDS, np.empty((len(rules.channels), 0), np.float32)))
+    best_snrs = Snrs(dict.fromkeys(kinds_of(file.signals), np.empty((len(rules.channels), 0), np.float32)))
     best_squared = np.empty(0)
     for events, snrs in file.chunks():
         (counted,) = rules.apply(events, snrs, [scenario])

@@ -9,7 +9,8 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import Settings
 from mpi_forecast.config.names import look_up
 from mpi_forecast.errors import InputError
-from mpi_forecast.snr.kinds import KINDS
+from mpi_forecast.memory.signals import SIGNALS
+from mpi_forecast.snr.kinds import kinds_of
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
@@ -94,28 +95,29 @@ class Result:
         chain_failure = next(filter(None, chain_failures), None)
         missing = self._missing(bool(changed))
         contents = FileContents(
-            file.event_count, file.memories, missing, fault, chain_failure, fits_fault, file.warnings
+            file.event_count, file.signals, missing, fault, chain_failure, fits_fault, file.warnings
         )
         systematics = Systematics.of(stacks.bayesian, fits.cases if fits else [], file.instruments().curves)
         scope = Scope.of(file, rules, stacks.sums, stacks.edges)
         return Answers(stacks, contents, self._waveform_usage(), last_stages, systematics, scope)
 
     def loudest(
-        self, scenario: str, count: int, *, by: str = "displacement", settings: Settings | None = None
+        self, scenario: str, count: int, *, by: str | None = None, settings: Settings | None = None
     ) -> dict[str, Array]:
         """Return the ``count`` loudest events of a scenario, from all realizations, with the loudest first.
 
         The columns are those that ``mpi-forecast events`` prints, each as [event]. The parameters have the units and
         frames of `event_snrs`. An SNR, such as "spin_H1", is NaN if the event's stage lacks that interferometer.
 
-        Events are ranked ``by`` the "displacement", "spin", "spin_secular", "odd" or "total" SNR of the interferometers
-        that were up. ``settings`` are as in `stack`.
+        Events are ranked ``by`` the SNR of a signal, or the "odd" or "total" one, in the interferometers that were up.
+        The default is the run's first signal: "displacement", if it has that.
+        ``settings`` are as in `stack`.
         """
         rules, _ = new_rules(self.path, self._rules, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
-        kind = look_up(by, KINDS, "kind of SNR", "by")
-        if kind not in self._file.kinds:
-            raise InputError(f"{self.path} lacks the SNR {kind}, since an earlier release began it; run again")
+        kind = look_up(by or self._file.signals[0], kinds_of(list(SIGNALS)), "kind of SNR", "by")
+        if kind not in kinds_of(self._file.signals):
+            raise InputError(f"{self.path} lacks the SNR {kind}; run again with it among the signals")
         if not 1 <= count <= MAX_LOUDEST:
             raise InputError(f"--loudest is {count}; it must be from 1 to {MAX_LOUDEST:,}")
         self._require_events()
@@ -136,7 +138,7 @@ class Result:
         for events, snrs in self._file.chunks():
             parameters, others = parameter_columns(self._file, events, scenarios[name].first_day)
             up = self._rules.up(events, list(scenarios).index(name))
-            yield {**parameters, **others, "up": up, **{kind: snrs[kind] for kind in self._file.kinds}}
+            yield {**parameters, **others, "up": up, **snrs}
 
     def _require_events(self) -> None:
         if self._rules.config.output.keep == "none":

@@ -8,7 +8,7 @@ import numpy as np
 from mpi_forecast.arrays import running_sum
 from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import listed
-from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.stacking.estimates import PAPER_STATISTIC
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.sums import Edges, Sums
@@ -32,7 +32,7 @@ class Scope:
         """Return the scope of the question with these ``rules``, from its ``sums`` for all scenarios."""
         z_cuts = dict(zip(rules.config.scenarios, rules.z_cuts, strict=True))
         at_the_cut = {
-            name: {memory: fraction_at_the_cut(sums.of_scenario(index), edges, memory, cut) for memory in file.memories}
+            name: {memory: fraction_at_the_cut(sums.of_scenario(index), edges, memory, cut) for memory in file.signals}
             for index, (name, cut) in enumerate(z_cuts.items())
         }
         varies = {name: bool(np.ptp(values) > 0) for name, values in file.hyperparameters.items()}
@@ -75,7 +75,7 @@ class Scope:
 
 
 def _titles(memories: list[str]) -> str:
-    return " and ".join(f"the {memory_title(memory)}" for memory in memories)
+    return " and ".join(f"the {signal_title(memory)}" for memory in memories)
 
 
 def fraction_at_the_cut(sums: Sums, edges: Edges, memory: str, z_cut: float) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 
 from mpi_forecast.bayesian.chains.chain_sums import ChainTally
 from mpi_forecast.bayesian.chains.records import Chains
-from mpi_forecast.bayesian.chains.shares import successful_chains
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.bayesian.fitted_curve.curve import Predictors, shipped_curves
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedTally, intrinsic_predictors, network_bands
@@ -101,7 +100,7 @@ def _chain_predictors(
     network_index = {setup: index for setups in scenario_setups(rules) for index, setup in setups.items()}
     predictors = {}
     for setup, owner in owners.items():
-        records = successful_chains(chains[owner].records)
+        records = chains[owner].successful().records
         names = "mass_1", "luminosity_distance", "iota", "waveform"
         mass_1, distance, iota, waveform = file.event_columns(records["event"], *names)
         columns = file.waveforms(waveform)

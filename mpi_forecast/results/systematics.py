@@ -10,13 +10,13 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import listed
-from mpi_forecast.snr.kinds import memory_title
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.stacking.setups import chain_owners, distinct_setups, scenario_setups, title_of
 from mpi_forecast.systematics.bias import Sample, bias_summary, lacks_ringdown
 from mpi_forecast.systematics.records import FITTED, Case, CaseFits
 
 FEW_FITS = 100  # with fewer, the large terms that set a bias's error may well be missing
-_MUCH_LEFT_OUT = 0.5  # of the evidence
+_MUCH_LEFT_OUT = 0.5  # of the SNR squared
 _MUCH_FAILED = 0.15
 
 
@@ -44,7 +44,9 @@ class Systematics:
             if all(setup in fits.records for setup in setups):
                 information = self.bayesian.information
                 samples = [Sample(fits.records[setup], information(scenario, memory, setup)) for setup in setups]
-                entries.append(_names(fits.case) | bias_summary(samples, memory))
+                entries.append(
+                    _names(fits.case) | bias_summary(samples, self.bayesian.rules.config.signals.index(memory))
+                )
         return entries
 
     def summary(self, memories: list[str]) -> list[dict[str, Any]]:
@@ -99,7 +101,7 @@ def network_summary(title: str, records: Array, memories: list[str]) -> dict[str
         "network": title,
         "events": len(records),
         "mismatch": float(np.median(mismatches)) if len(mismatches) else None,
-        **{memory: bias_summary([Sample(records, 1.0)], memory) for memory in memories},
+        **{memory: bias_summary([Sample(records, 1.0)], index) for index, memory in enumerate(memories)},
     }
 
 
@@ -120,8 +122,8 @@ def bias_warnings(
         failed = left_out - counts["outside_domain"]["evidence"]
         if left_out > _MUCH_LEFT_OUT or failed > _MUCH_FAILED:
             warnings.append(
-                f"in {network['network']}, the bias leaves out {left_out:.0%} of the {memory_title(worst)}'s evidence: "
-                f"{left_out - failed:.0%} is outside the model's domain, and for {failed:.0%} the fit failed"
+                f"in {network['network']}, the bias leaves out {left_out:.0%} of the {signal_title(worst)}'s SNR "
+                f"squared: {left_out - failed:.0%} is outside the model's domain, and for {failed:.0%} the fit failed"
             )
     if too_few:
         warnings.append(f"the fitted events ({listed(too_few)}) are too few to know the bias's error; raise --events")

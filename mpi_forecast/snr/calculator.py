@@ -8,14 +8,15 @@ from mpi_forecast.binaries import Binary
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.memory.signals import without_memory
+from mpi_forecast.memory.removal import without_memory
+from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.approximants import Models, Waveform
 from mpi_forecast.waveforms.model import Model
 from mpi_forecast.waveforms.whole_band import WholeWaveform
 
 from .direct import DirectSnrs
-from .kinds import MEMORIES, Snrs
+from .kinds import Snrs
 from .paper import paper_snrs, require_py3nj
 from .shared import SharedSnrs
 
@@ -41,11 +42,12 @@ class Calculator:
 
     def __init__(self, config: Config, instruments: Instruments, own_model: Model | None = None) -> None:
         self.instruments = instruments
+        self.signals = signals_named(config.signals)
         self.models = Models.from_config(config.waveforms, own_model, config.snr.band == "whole")
         self.by_the_paper = config.snr.method == "paper"
         if self.by_the_paper:
             require_py3nj()
-        self.shared = SharedSnrs(instruments, config.waveforms.length, self.models.whole_band)
+        self.shared = SharedSnrs(instruments, self.signals, config.waveforms.length, self.models.whole_band)
 
     def waveform(self, binary: Binary) -> Waveform:
         return oscillatory_waveform(self.models, binary)
@@ -53,17 +55,17 @@ class Calculator:
     def event_snrs(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
         """Return one event's SNRs, each [channel, 1], in double precision.
 
-        ``wanted`` gets the total and odd SNRs. If it says no, the fast method leaves those of the memories as NaN.
+        ``wanted`` gets the total and odd SNRs. If it says no, the fast method leaves those of the signals as NaN.
         """
         if self.by_the_paper:
-            return paper_snrs(self.instruments, waveform.modes, waveform.binary.mass_ratio, event)
+            return paper_snrs(self.instruments, self.signals, waveform.modes, waveform.binary.mass_ratio, event)
         direct = DirectSnrs(self.instruments, waveform, event)
         oscillatory = direct.oscillatory()
         unknown = np.full((len(self.instruments.channels), 1), np.nan)
-        so_far = Snrs.of(oscillatory | dict.fromkeys(MEMORIES, unknown))
+        so_far = Snrs(oscillatory | {signal.name: unknown for signal in self.signals})
         if wanted is not None and not wanted(so_far):
             return so_far
-        return Snrs.of(oscillatory | direct.memories())
+        return Snrs(oscillatory | direct.of_signals(self.signals))
 
     def shared_snrs(self, waveform: Waveform, events: Extrinsic) -> Snrs:
         """Return the SNRs of events that share a waveform, each [channel, event], in single precision."""

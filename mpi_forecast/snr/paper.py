@@ -5,6 +5,7 @@ independent, the couplings come from 3-j symbols, and the harmonics and antenna 
 names are the paper's: l1, m1 are its l', m', and l2, m2 its l'', m''.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from math import pi, sqrt
 
@@ -17,11 +18,13 @@ from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.geometry import sidereal_time
 from mpi_forecast.errors import InputError
 from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
+from mpi_forecast.memory.flux import Memory
+from mpi_forecast.memory.signals import Signal
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.harmonics import angular_momentum, mode_numbers
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 
-from .kinds import KINDS, MEMORIES, Snrs
+from .kinds import Snrs
 
 SAMPLE_RATE = 8192.0  # Hz
 PAD_SECONDS = 1.0
@@ -124,25 +127,33 @@ def pad_and_window(signal: Array, seconds: float = PAD_SECONDS) -> Array:
     return np.concatenate([signal[0] * rise, signal, signal[-1] * rise[::-1]])
 
 
-def signals(modes: Modes, total_mass: float, distance_mpc: float, iota: float, phase: float) -> dict[str, Array]:
-    """Return h+ - i hx of each kind, at `SAMPLE_RATE` and with no window. ``total_mass`` is redshifted, in M_sun."""
+def _resampled(modes: Modes, times: Array) -> ModeDict:
+    values = scipy.interpolate.CubicSpline(modes.times, modes.data, axis=1)(times)
+    return dict(zip(mode_numbers(MEMORY_ELL_MAX), values, strict=True))
+
+
+def strains(
+    modes: Modes, signals: Sequence[Signal], total_mass: float, distance_mpc: float, iota: float, phase: float
+) -> dict[str, Array]:
+    """Return h+ - i hx of each kind, at `SAMPLE_RATE` and with no window. ``total_mass`` is redshifted, in M_sun.
+
+    A signal that has no recipe here is resampled from its own modes, so only its SNR is then an independent check.
+    """
     step = 1 / (SAMPLE_RATE * total_mass * lal.MTSUN_SI)
     times = np.arange(modes.times[0], modes.times[-1], step)
     spline = scipy.interpolate.CubicSpline(modes.times, modes.data, axis=1)
     h, news = (dict(zip(mode_numbers(ELL_MAX), spline(times, order), strict=True)) for order in (0, 1))
     displacement, spin = memory_modes(times, h, news)
 
+    recipes = {"displacement": displacement, "spin": spin, "spin_secular": secular_modes(h, news, spin)}
     phi_ref = pi / 2 - phase
     total = strain(h, iota, phi_ref)
     # Eq. (2.38) adds pi/2 to phi_ref, and to psi, which changes the sign of both antenna patterns.
     transformed = -strain(h, iota, phi_ref + pi / 2)
-    kinds = {
-        "odd": (total - transformed) / 2,  # Eqs. (2.42) and (2.43)
-        "displacement": strain(displacement, iota, phi_ref),
-        "spin": strain(spin, iota, phi_ref),
-        "total": total,
-        "spin_secular": strain(secular_modes(h, news, spin), iota, phi_ref),
-    }
+    kinds = {"odd": (total - transformed) / 2, "total": total}  # Eqs. (2.42) and (2.43)
+    for signal in signals:
+        own = recipes.get(signal.name) or _resampled(signal.modes(Memory(modes)), times)
+        kinds[signal.name] = strain(own, iota, phi_ref)
     amplitude = total_mass * lal.MRSUN_SI / (distance_mpc * 1e6 * lal.PC_SI)
     return {kind: amplitude * signal for kind, signal in kinds.items()}
 
@@ -163,10 +174,14 @@ def channel_snrs(signal: Array, instruments: Instruments, event: Extrinsic) -> l
     return snrs
 
 
-def paper_snrs(instruments: Instruments, modes: Modes, mass_ratio: float, event: Extrinsic) -> Snrs:
-    """Return one event's SNRs, each [channel, 1]. Only the memories are padded and windowed."""
+def paper_snrs(
+    instruments: Instruments, signals: Sequence[Signal], modes: Modes, mass_ratio: float, event: Extrinsic
+) -> Snrs:
+    """Return one event's SNRs, each [channel, 1]. Only the signals are padded and windowed."""
     total_mass = float(event.mass_1[0]) * (1 + mass_ratio)
-    kinds = signals(modes, total_mass, float(event.luminosity_distance[0]), float(event.iota[0]), float(event.phase[0]))
-    for memory in MEMORIES:
-        kinds[memory] = pad_and_window(kinds[memory])
-    return Snrs.of({kind: np.array(channel_snrs(kinds[kind], instruments, event))[:, None] for kind in KINDS})
+    kinds = strains(
+        modes, signals, total_mass, float(event.luminosity_distance[0]), float(event.iota[0]), float(event.phase[0])
+    )
+    for signal in signals:
+        kinds[signal.name] = pad_and_window(kinds[signal.name])
+    return Snrs({kind: np.array(channel_snrs(kinds[kind], instruments, event))[:, None] for kind in kinds})

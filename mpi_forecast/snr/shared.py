@@ -14,12 +14,13 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.geometry import antenna_patterns
+from mpi_forecast.memory.signals import Signal
 from mpi_forecast.population.events import START_GPS, Extrinsic
 from mpi_forecast.waveforms.approximants import Waveform
 
 from .angular import terms, upper_bound
-from .kinds import KINDS, OSCILLATORY, SIGNALS, Snrs
-from .tables import FAMILIES, Tables
+from .kinds import OSCILLATORY, TOTAL, Snrs
+from .tables import Tables
 
 _MASS_STEP = 0.05  # in ln M
 _FIRST_HEAVY_POINT = 120  # of the mass grid: 403 solar masses
@@ -55,7 +56,8 @@ class MassGrid:
 class SharedSnrs:
     """Tabulates shared waveforms for a set of channels. ``length`` is that of the waveforms, in M."""
 
-    def __init__(self, instruments: Instruments, length: int, whole_band: bool) -> None:
+    def __init__(self, instruments: Instruments, signals: list[Signal], length: int, whole_band: bool) -> None:
+        self._signals = signals
         self._instruments = instruments
         self._grid = MassGrid(whole_band)
         self._tables = Tables(list(instruments.curves.values()), length)
@@ -66,8 +68,8 @@ class SharedSnrs:
         below = np.floor(self._grid.position(_total_mass(events, mass_ratio))).astype(int)
         occupied = below[np.flatnonzero(np.diff(below, prepend=below[0] - 1))]
         points = np.union1d(occupied, occupied + 1)
-        tables = self._tables.of(waveform, [self._grid.mass(point) for point in points.tolist()])
-        return TabulatedSnrs(self._instruments, self._grid, mass_ratio, points, tables)
+        tables = self._tables.of(waveform, self._signals, [self._grid.mass(point) for point in points.tolist()])
+        return TabulatedSnrs(self._instruments, self._signals, self._grid, mass_ratio, points, tables)
 
 
 def _patterns(tensors: Array, events: Extrinsic) -> tuple[Array, Array]:
@@ -84,6 +86,7 @@ class TabulatedSnrs:
     """One waveform's SNRs, for any of the events that it was tabulated for."""
 
     _instruments: Instruments
+    _signals: list[Signal]
     _grid: MassGrid
     _mass_ratio: float
     _points: Array  # the points of the grid that have tables, in rising order
@@ -101,13 +104,15 @@ class TabulatedSnrs:
             squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
         else:
             squared = self._peaks.sum(axis=1).take(grid_index, axis=-1)  # no interferometer has |F| above 1
-        return dict(zip(OSCILLATORY, squared / np.square(events.luminosity_distance), strict=True))
+        return dict(
+            zip([kind.name for kind in OSCILLATORY], squared / np.square(events.luminosity_distance), strict=True)
+        )
 
     @cached_property
     def _peaks(self) -> Array:
         """Bounds on SNR^2 / |F|^2 at 1 Mpc from each tabulated mass to the next, as [kind, interferometer, mass]."""
-        table = self._tables[FAMILIES.index(OSCILLATORY)]
-        by_channel = upper_bound(table, SIGNALS["total"].order).T[:, self._instruments.curve_indices]
+        table = self._tables[0]
+        by_channel = upper_bound(table, TOTAL.order).T[:, self._instruments.curve_indices]
         peaks = np.stack([by_channel[:, rows].max(axis=1) for rows in self._instruments.rows_by_interferometer], 1)
         return np.maximum(peaks[..., :-1], peaks[..., 1:]).astype(np.float32)
 
@@ -120,11 +125,12 @@ class TabulatedSnrs:
     def __call__(self, events: Extrinsic) -> Snrs:
         """Return the events' SNRs in single precision. It is fastest if they are in order of mass."""
         grid_index, fraction = self._locate(events)
-        snrs = Snrs.of({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in KINDS})
+        kinds = [kind.name for kind in (*OSCILLATORY, *self._signals)]
+        snrs = Snrs({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in kinds})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
             by_family = self._squared_on_grid(grid_index[chunk], events[chunk])
-            for kind, squared in zip(chain(*FAMILIES), chain(*by_family), strict=True):
+            for kind, squared in zip(kinds, chain(*by_family), strict=True):
                 np.maximum(squared, _TINY, out=squared)
                 lower, upper = np.sqrt(squared, out=squared)[..., : len(grid_index[chunk])]
                 # lower (upper / lower)^fraction. Without AVX-512, NumPy has vector code for log and exp, not for power.
@@ -138,7 +144,7 @@ class TabulatedSnrs:
     def _squared_on_grid(self, grid_index: Array, events: Extrinsic) -> list[Array]:
         from . import kernel  # numba takes a while to load, and single events do not need it
 
-        series = [terms(SIGNALS[kinds[0]].order) for kinds in FAMILIES]
+        series = [terms(TOTAL.order), terms(self._signals[0].order)]
         patterns = _patterns(self._instruments.tensors, events)
         curves = np.array(self._instruments.curve_indices)
         return kernel.squared_on_grid(self._tables, series, grid_index, (events.iota, events.phase), patterns, curves)

@@ -10,13 +10,14 @@ from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
 from mpi_forecast.conversions.user_events import UserEvent, user_event
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.memory.signals import compute_memory
+from mpi_forecast.memory.flux import Memory
+from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.model import Model
 from mpi_forecast.waveforms.modes import Modes
 
 from .calculator import Calculator, oscillatory_waveform
-from .kinds import KINDS, MEMORIES, PAPER_KINDS, later_kinds
+from .kinds import column_titles
 
 
 class EventSnrs(NamedTuple):
@@ -40,13 +41,16 @@ class NetworkCalculator(Calculator):
     def interferometers(self) -> list[str]:
         return [channel.interferometer for channel in self.instruments.channels]
 
+    @property
+    def titles(self) -> tuple[list[str], list[str]]:
+        """The `column_titles` of its SNRs."""
+        return column_titles([signal.name for signal in self.signals], self.interferometers)
+
     def snrs(self, event: UserEvent) -> EventSnrs:
         waveform = self.waveform(event.binary)
-        snrs = self.event_snrs(waveform, event.extrinsic)
-        columns = snrs.columns(self.interferometers, PAPER_KINDS) | snrs.columns(
-            self.interferometers, later_kinds(KINDS)
-        )
-        return EventSnrs({name: snr.item() for name, snr in columns.items()}, waveform.model.name, waveform.failure)
+        columns = self.event_snrs(waveform, event.extrinsic).columns(self.interferometers)
+        snrs = {title: columns[title].item() for titles in self.titles for title in titles}
+        return EventSnrs(snrs, waveform.model.name, waveform.failure)
 
 
 def _warn(models: Models, used: str, failure: str | None, *others: str) -> None:
@@ -94,7 +98,7 @@ def event_snrs(
     Returns
     -------
     SNRs, not squared and with no duty cycle: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, and so on
-    for each interferometer; then ``spin_secular_H1``, ...
+    for each interferometer; then ``spin_secular_H1``, ... The config key ``signals`` chooses the memories.
 
     Examples
     --------
@@ -128,9 +132,11 @@ def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Mod
 
     Returns
     -------
-    `Modes` under the keys "oscillatory" (l <= 4), and "displacement", "spin" and "spin_secular" (l <= 6). The
-    built-in models' oscillatory modes have LAL's overall sign, and the memories the opposite one, in which h20 grows.
-    So a whole signal is the oscillatory modes less the memories.
+    `Modes` under the keys "oscillatory" (l <= 4), and the name of each of the config's ``signals`` (l <= 6): by
+    default "displacement", "spin" and "spin_secular".
+
+    The built-in models' oscillatory modes have LAL's overall sign, and the memories the opposite one, in which h20
+    grows. So a whole signal is the oscillatory modes less the memories.
 
     Examples
     --------
@@ -139,8 +145,11 @@ def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Mod
     >>> print(f"over the last 4300 M, r h20 / M grows by {memory[2, 0][-1].real:.2f}")
     over the last 4300 M, r h20 / M grows by 0.08
     """
-    models = Models.from_config(load_config(None, settings).waveforms, model)
+    config = load_config(None, settings)
+    models = Models.from_config(config.waveforms, model)
     waveform = oscillatory_waveform(models, binary)
     _warn(models, waveform.model.name, waveform.failure)
-    memory = compute_memory(waveform.modes)
-    return {"oscillatory": waveform.modes} | {kind: getattr(memory, kind) for kind in MEMORIES}
+    memory = Memory(waveform.modes)
+    return {"oscillatory": waveform.modes} | {
+        signal.name: signal.modes(memory) for signal in signals_named(config.signals)
+    }

@@ -6,15 +6,15 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.noise import NoiseCurve
-from mpi_forecast.memory.signals import compute_memory
+from mpi_forecast.memory.flux import Memory
+from mpi_forecast.memory.signals import Signal
 from mpi_forecast.waveforms.approximants import Waveform
 
 from . import band
 from .angular import series_coefficients, terms
-from .kinds import MEMORIES, OSCILLATORY, SIGNALS, real_series
+from .kinds import OSCILLATORY, TOTAL
 from .spectra import Weights, noise_weights, spectra, transform_length
 
-FAMILIES = (OSCILLATORY, MEMORIES)  # the kinds of a family have the same weights and the same terms
 _BINS_PER_OCTAVE = 16
 
 
@@ -35,24 +35,20 @@ class Tables:
         self._fft_weights = cache(self._on_fft_bins)
         self._band_weights = cache(self._on_band_bins)
 
-    def of(self, waveform: Waveform, masses: list[float]) -> list[Array]:
-        """Return the coefficients at 1 Mpc for each of `FAMILIES`, as [mass, curve, kind, term x real or imaginary].
+    def of(self, waveform: Waveform, signals: list[Signal], masses: list[float]) -> list[Array]:
+        """Return the coefficients at 1 Mpc of `OSCILLATORY` and of the signals, each [mass, curve, kind, term x 2].
 
         ``masses`` are redshifted total masses in solar masses, in rising order.
         """
+        memory = Memory(waveform.modes)
         if waveform.whole is None:
-            oscillatory = self._products("total", waveform.modes.data)
+            oscillatory = self._products(TOTAL, memory)
             weights = [self._fft_weights(mass).oscillatory for mass in masses]
         else:
             first = band.first_bin(self._curves, masses[0])
             oscillatory = band.products(waveform.whole, first)
             weights = [self._band_weights(mass)[:, first:] for mass in masses]
-        memory = compute_memory(waveform.modes)
-        memories = {
-            kind: self._products(kind, signal.from_memory(memory))
-            for kind, signal in SIGNALS.items()
-            if signal.from_memory
-        }
+        memories = {signal: self._products(signal, memory) for signal in signals}
         return [
             _table(dict.fromkeys(OSCILLATORY, oscillatory), weights),
             _table(memories, [self._fft_weights(mass).memory for mass in masses]),
@@ -66,9 +62,9 @@ class Tables:
     def _on_band_bins(self, mass: float) -> Array:
         return noise_weights(self._curves, mass, band.EDGES).oscillatory.astype(np.float32)
 
-    def _products(self, kind: str, modes: Array) -> Array:
+    def _products(self, signal: Signal, memory: Memory) -> Array:
         """Return R[bin, j, k]: the real part of x_j conj(x_k), summed over each bin."""
-        parts = spectra(SIGNALS[kind], real_series(modes), self._size).view(np.float32)
+        parts = spectra(signal, signal.series(memory), self._size).view(np.float32)
         products = np.empty((len(self._edges) - 1, len(parts), len(parts)), np.float32)
         first = 0
         for start, end, width in self._octaves:
@@ -78,10 +74,10 @@ class Tables:
         return products
 
 
-def _table(products: dict[str, Array], weights: list[Array]) -> Array:
+def _table(products: dict[Signal, Array], weights: list[Array]) -> Array:
     """Return a family's table, from R[bin, j, k] of each of its kinds and W[curve, bin] at each mass."""
     bins = weights[0].shape[1]
-    order = SIGNALS[next(iter(products))].order
+    order = next(iter(products)).order
     size = 2 * len(terms(order).recurrence)
     series = np.empty((bins, len(products), size), np.float32)
     for index, (kind, values) in enumerate(products.items()):

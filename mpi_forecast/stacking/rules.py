@@ -127,7 +127,7 @@ class Rules:
             flat = observing * len(events) + np.arange(len(events))  # indices into a flattened [network, event]
             chosen = np.flatnonzero(enough_up[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
             snr_squared = network_snr_squared.select(flat[chosen])
-            sign_known = snr_squared.odd > self.config.analysis.sign_threshold
+            sign_known = snr_squared["odd"] > self.config.analysis.sign_threshold
             counted.append(CountedEvents(chosen, observing[chosen], time_steps[chosen], snr_squared, sign_known))
         return counted
 

@@ -120,5 +120,5 @@ def snr_cells(total_snr: Array, merger_snr: float) -> Array:
 
 def detected_events(counted: CountedEvents, merger_snr: float) -> tuple[Array, Array]:
     """Return the positions of the detected events among those that count, and their total SNRs in the network."""
-    chosen = np.flatnonzero(counted.snr_squared.total > merger_snr**2)
-    return chosen, np.sqrt(counted.snr_squared.total[chosen])
+    chosen = np.flatnonzero(counted.snr_squared["total"] > merger_snr**2)
+    return chosen, np.sqrt(counted.snr_squared["total"][chosen])

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.snr.kinds import MEMORIES
 
 from .estimates import ESTIMATES
 
@@ -23,28 +22,33 @@ class Edges:
 class Sums:
     """The sums over one scenario's events; or over those of each scenario, along a further first axis.
 
-    They are not cumulative in time. The names of the fields are those in the result file.
+    They are not cumulative in time. The names of the arrays are those in the result file.
     """
 
-    snr_squared: Array  # [realization, time step, memory, estimate]
+    signals: list[str]  # what lies along the axis of that name
+    snr_squared: Array  # [realization, time step, signal, estimate]
     detected: Array  # [realization, time step]: the number of events above analysis.merger_snr
     loud: Array  # [realization]: the number of known sign whose displacement SNR is above analysis.loud_snr
     displacement_histogram: Array  # [realization, cell in SNR]: the number of known sign
-    by_replicate: Array  # [memory, realization, replicate]: SNR squared of known sign, by its waveform's Sobol sequence
-    by_mass_and_redshift: Array  # [memory, mass, redshift]: SNR squared of known sign, as a mean over realizations
+    by_replicate: Array  # [signal, realization, replicate]: SNR squared of known sign, by its waveform's Sobol sequence
+    by_mass_and_redshift: Array  # [signal, mass, redshift]: SNR squared of known sign, as a mean over realizations
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        return {name: values for name, values in vars(self).items() if name != "signals"}
 
     def of_scenario(self, index: int) -> Self:
         """Return views of one scenario's sums, from those of all."""
-        return type(self)(**{name: values[index] for name, values in vars(self).items()})
+        return type(self)(self.signals, **{name: values[index] for name, values in self.arrays.items()})
 
-    def steps(self, memory: str, estimate: str) -> Array:
+    def steps(self, signal: str, estimate: str) -> Array:
         """Return a view of the SNR squared that each time step adds, as [realization, time step]."""
-        return self.snr_squared[..., MEMORIES.index(memory), list(ESTIMATES).index(estimate)]
+        return self.snr_squared[..., self.signals.index(signal), list(ESTIMATES).index(estimate)]
 
-    def replicates(self, memory: str) -> Array:
+    def replicates(self, signal: str) -> Array:
         """Return a view of the SNR squared of known sign, as [realization, replicate]."""
-        return self.by_replicate[..., MEMORIES.index(memory), :, :]
+        return self.by_replicate[..., self.signals.index(signal), :, :]
 
-    def by_source(self, memory: str) -> Array:
+    def by_source(self, signal: str) -> Array:
         """Return a view of the mean SNR squared of known sign, as [mass, redshift]."""
-        return self.by_mass_and_redshift[..., MEMORIES.index(memory), :, :]
+        return self.by_mass_and_redshift[..., self.signals.index(signal), :, :]

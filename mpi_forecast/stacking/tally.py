@@ -1,6 +1,5 @@
 """Adding events to the `Sums`, with a result that does not depend on their order."""
 
-from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from mpi_forecast.arrays import Array, views_of
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.shared_binaries import REPLICATES
-from mpi_forecast.snr.kinds import MEMORIES
 
 from .estimates import ESTIMATES, wrong_sign_chance
 from .rules import CountedEvents, Rules
@@ -23,37 +21,34 @@ _TINY_SNR = 1e-20  # keeps the logarithm of an SNR of 0 finite
 _ROUNDER = 1.5 * 2.0**20
 
 
-def _shapes(rules: Rules, memories: Sequence[str]) -> dict[str, tuple[int, ...]]:
+def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
     """Return the shape of each field of `Sums`, in the order in which the buffer, and so a checkpoint, holds them."""
     realizations = rules.config.realizations
+    signals = len(rules.config.signals)
     steps = len(rules.times) - 1
     shapes = {
-        "snr_squared": (realizations, steps, len(memories), len(ESTIMATES)),
+        "snr_squared": (realizations, steps, signals, len(ESTIMATES)),
         "detected": (realizations, steps),
         "loud": (realizations,),
         "displacement_histogram": (realizations, len(SNR_EDGES) + 1),
-        "by_replicate": (len(memories), realizations, REPLICATES),
-        "by_mass_and_redshift": (len(memories), len(MASS_EDGES) - 1, _REDSHIFT_CELLS),
+        "by_replicate": (signals, realizations, REPLICATES),
+        "by_mass_and_redshift": (signals, len(MASS_EDGES) - 1, _REDSHIFT_CELLS),
     }
     return {name: (len(rules.config.scenarios), *shape) for name, shape in shapes.items()}
 
 
-def sum_count(rules: Rules, memories: Sequence[str]) -> int:
-    """Return the length of the buffer of a `Tally` with these rules and memories."""
-    return sum(map(prod, _shapes(rules, memories).values()))
+def sum_count(rules: Rules) -> int:
+    """Return the length of the buffer of a `Tally` with these rules."""
+    return sum(map(prod, _shapes(rules).values()))
 
 
 class Tally:
-    """The running ``sums`` of all scenarios. They are views of one flat ``buffer``, of zeros unless it is given.
+    """The running ``sums`` of all scenarios. They are views of one flat ``buffer``, of zeros unless it is given."""
 
-    ``memories`` are all, or only the first ones for a run that began in an earlier format.
-    """
-
-    def __init__(self, rules: Rules, buffer: Array | None = None, memories: Sequence[str] = MEMORIES) -> None:
+    def __init__(self, rules: Rules, buffer: Array | None = None) -> None:
         self.rules = rules
-        self.memories = memories
-        self.buffer = np.zeros(sum_count(rules, memories)) if buffer is None else buffer
-        self.sums = Sums(**views_of(self.buffer, _shapes(rules, memories)))
+        self.buffer = np.zeros(sum_count(rules)) if buffer is None else buffer
+        self.sums = Sums(rules.config.signals, **views_of(self.buffer, _shapes(rules)))
 
     @property
     def edges(self) -> Edges:
@@ -79,26 +74,28 @@ class Tally:
             sums = self.sums.of_scenario(index)
             squared = scenario.snr_squared
             step_cell = realization[scenario.events] * (len(self.rules.times) - 1) + scenario.time_step
-            add_at(sums.detected, step_cell[squared.total > config.analysis.merger_snr**2], 1.0)
+            add_at(sums.detected, step_cell[squared["total"] > config.analysis.merger_snr**2], 1.0)
 
             known = np.flatnonzero(scenario.sign_known)
             known_events = scenario.events[known]
-            self._count_by_displacement_snr(sums, realization[known_events], squared.displacement[known])
+            # Without the displacement memory, the histogram still counts the events of known sign, at an SNR of 0.
+            displacement = squared["displacement"][known] if "displacement" in squared else np.zeros(len(known))
+            self._count_by_displacement_snr(sums, realization[known_events], displacement)
 
             known_replicate_cell = replicate_cell[known_events]
             known_source_cell = source_cell[known_events]
-            alpha = wrong_sign_chance(squared.odd)
-            for memory in self.memories:
-                memory_squared = np.fmax(squared[memory], 0)
+            alpha = wrong_sign_chance(squared["odd"])
+            for signal in config.signals:
+                signal_squared = np.fmax(squared[signal], 0)
                 for name, estimate in ESTIMATES.items():
                     chosen = known if estimate.known_signs_only else slice(None)
-                    terms = estimate.term(memory_squared, alpha)[chosen]
+                    terms = estimate.term(signal_squared, alpha)[chosen]
                     if weights is not None:
                         terms = terms * weights[scenario.events[chosen]]
-                    add_at(sums.steps(memory, name), step_cell[chosen], rounded(terms))
-                known_squared = rounded(memory_squared[known])
-                add_at(sums.replicates(memory), known_replicate_cell, known_squared)
-                add_at(sums.by_source(memory), known_source_cell, rounded(known_squared / config.realizations))
+                    add_at(sums.steps(signal, name), step_cell[chosen], rounded(terms))
+                known_squared = rounded(signal_squared[known])
+                add_at(sums.replicates(signal), known_replicate_cell, known_squared)
+                add_at(sums.by_source(signal), known_source_cell, rounded(known_squared / config.realizations))
 
     def _count_by_displacement_snr(self, sums: Sums, realization: Array, snr_squared: Array) -> None:
         add_at(sums.loud, realization[snr_squared > self.rules.config.analysis.loud_snr**2], 1.0)

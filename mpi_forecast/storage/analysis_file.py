@@ -1,7 +1,6 @@
 """The analysis file, in which `analyse` keeps its chains. It is a separate file, so the result never changes."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,13 +11,12 @@ import h5py
 from mpi_forecast.bayesian.chains.chain_sums import ChainSums
 from mpi_forecast.bayesian.chains.records import Chains, chain_type
 from mpi_forecast.files import publishing
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.setups import Setup
 
 from .beside import load_beside
 from .formats import ANALYSIS_FORMAT, FORMAT_VERSION
 from .hdf5 import writing
-from .named_axes import arranged, with_memories
+from .named_axes import arranged, with_signals
 from .result_file import ResultFile
 
 _SUMS_AXES = ("scenarios", "memories")
@@ -45,32 +43,30 @@ class AnalysisFile:
 
     @classmethod
     def _read(cls, result: ResultFile, file: h5py.File, memories: list[str]) -> Self:
-        wanted = _axis_names(result, MEMORIES)
+        wanted = _axis_names(result)
         stored = {"scenarios": list(file.attrs.get("scenarios", wanted["scenarios"])), "memories": memories}
         chains = {}
         for index in range(len(file["chains"])):
             table = file[f"chains/{index}"]
             setup = Setup.from_json(table.attrs["setup"])
-            chains[setup] = Chains(int(table.attrs["steps"]), with_memories(table[()], memories, MEMORIES, chain_type))
+            records = with_signals(table[()], memories, result.signals, chain_type)
+            chains[setup] = Chains(int(table.attrs["steps"]), result.signals, records)
         stacked = {name: arranged(dataset[()], _SUMS_AXES, stored, wanted) for name, dataset in file["stacked"].items()}
-        sums = ChainSums(stacked["information"], stacked["optimal"])
+        sums = ChainSums(result.signals, stacked["information"], stacked["optimal"])
         return cls(chains, sums, json.loads(file.attrs["provenance"]), int(file.attrs["format_version"]))
 
     def save(self, path: Path, result: ResultFile, scratch: Path) -> None:
         """Write the file, replacing any at ``path`` in one step. ``scratch`` is a folder on the same file system."""
-        held = _axis_names(result, MEMORIES)
-        stored = _axis_names(result, result.memories)
         with publishing(path, scratch, overwrite=True) as temporary, writing(temporary, "x") as file:
             file.attrs.update(format=ANALYSIS_FORMAT, format_version=FORMAT_VERSION, run_id=result.run_id)
-            file.attrs.update(stored, provenance=json.dumps(self.jobs, indent=1))
+            file.attrs.update(_axis_names(result), provenance=json.dumps(self.jobs, indent=1))
             tables = file.create_group("chains")
             for index, (setup, chains) in enumerate(self.chains.items()):
-                records = with_memories(chains.records, MEMORIES, result.memories, chain_type)
-                table = tables.create_dataset(str(index), data=records, fletcher32=True)
+                table = tables.create_dataset(str(index), data=chains.records, fletcher32=True)
                 table.attrs.update(setup=setup.as_json(), steps=chains.steps)
-            for name, values in vars(self.sums).items():
-                file.create_dataset(f"stacked/{name}", data=arranged(values, _SUMS_AXES, held, stored), fletcher32=True)
+            for name in ("information", "optimal"):
+                file.create_dataset(f"stacked/{name}", data=getattr(self.sums, name), fletcher32=True)
 
 
-def _axis_names(result: ResultFile, memories: Sequence[str]) -> dict[str, list[str]]:
-    return {"scenarios": list(result.identity.config.scenarios), "memories": list(memories)}
+def _axis_names(result: ResultFile) -> dict[str, list[str]]:
+    return {"scenarios": list(result.identity.config.scenarios), "memories": result.signals}

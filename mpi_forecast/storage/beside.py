@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import h5py
 
 from mpi_forecast.errors import InputError, SystemReadError, unreadable
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.readers.trees import open_hdf5
-from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.software import versions
 
 from .formats import MEMORIES_IN_FORMAT_2, check_format
@@ -31,9 +31,9 @@ def load_beside(path: Path, result: ResultFile, kind: str, read: Callable[[h5py.
             if file.attrs["run_id"] != result.run_id:
                 raise InputError(f"{path}: it is the {kind.partition(' ')[2]} of another run than {result.path.name}")
             memories = list(file.attrs.get("memories", MEMORIES_IN_FORMAT_2))
-            for memory in result.memories:
+            for memory in result.signals:
                 if memory not in memories:
-                    raise InputError(f"{path}: its events lack the {memory_title(memory)}")
+                    raise InputError(f"{path}: its events lack the {signal_title(memory)}")
             return read(file, memories)
     except InputError:
         raise

@@ -11,7 +11,7 @@ from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
 from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.detectors.channels import Channel, interferometers_of
 from mpi_forecast.population.events import COLUMN_TYPES, Events
-from mpi_forecast.snr.kinds import Snrs
+from mpi_forecast.snr.kinds import Snrs, kinds_of
 
 WAVEFORMS, EVENTS = range(2)  # the index of each table, as in every pair of row counts
 
@@ -26,14 +26,14 @@ class Column:
     dtype: np.dtype
 
 
-def columns(channels: list[Channel], kinds: Sequence[str]) -> list[Column]:
-    """Return the layout: the columns of both tables, with these kinds of SNR, in the order of the checkpoints."""
+def columns(channels: list[Channel], signals: Sequence[str]) -> list[Column]:
+    """Return the layout: the columns of both tables, for a run of these signals, in the order of the checkpoints."""
     layout = [Column(f"waveforms/{name}", WAVEFORMS, (), np.dtype("<f8")) for name in BINARY_COLUMNS]
     layout += [Column(f"waveforms/{name}", WAVEFORMS, (), np.dtype("u1")) for name in ("model", "origin")]
     for name, dtype in COLUMN_TYPES.items():
         shape = (len(interferometers_of(channels)),) if name == "duty" else ()
         layout.append(Column(f"events/{name}", EVENTS, shape, np.dtype(dtype).newbyteorder("<")))
-    layout += [Column(f"events/snr/{kind}", EVENTS, (len(channels),), np.dtype("<f4")) for kind in kinds]
+    layout += [Column(f"events/snr/{kind}", EVENTS, (len(channels),), np.dtype("<f4")) for kind in kinds_of(signals)]
     return layout
 
 

@@ -37,7 +37,7 @@ class Identity:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any], format_version: int) -> Self:
-        """Return the identity that a file of this format version stored."""
+        """Return the identity that a run stored which began in this format version."""
         return cls(Config.model_validate(data["config"]), data["inputs"]).with_defaults_of_format(format_version)
 
     def without_folders(self) -> Self:

@@ -51,8 +51,8 @@ class Manifest:
         try:
             header = json.loads(str(content["header"]))
             plan = PopulationPlan.from_arrays(content)
-            identity = Identity.from_dict(header["identity"], version)
             began = header.get("began_in_format", version)
+            identity = Identity.from_dict(header["identity"], began)
             fitted = FittedCurves.from_json(header["calibration"]) if header.get("calibration") else None
             warnings = tuple(header.get("warnings", ()))
             run_id, overwrite, versions = header["run_id"], header["overwrite"], header["versions"]

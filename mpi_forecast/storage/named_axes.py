@@ -12,7 +12,6 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
 from mpi_forecast.stacking.tally import Tally
@@ -48,7 +47,7 @@ def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wante
     return values
 
 
-def with_memories(
+def with_signals(
     rows: Array, held: Sequence[str], wanted: Sequence[str], type_of: Callable[[Sequence[str]], np.dtype]
 ) -> Array:
     """Return records with the ``wanted`` memories in place of those ``held``. A new memory gets zeros.
@@ -68,23 +67,23 @@ def with_memories(
 def write_sums(file: h5py.File, scenarios: list[str], tally: Tally) -> None:
     """Write the group ``stacked`` of a result file."""
     group = file.create_group("stacked")
-    group.attrs.update(_axis_names(scenarios, tally.memories, estimates=ESTIMATES))
-    group.update(vars(tally.sums))
+    group.attrs.update(_axis_names(scenarios, tally.sums.signals, estimates=ESTIMATES))
+    group.update(tally.sums.arrays)
     group.update({f"{name}_edges": values for name, values in vars(tally.edges).items()})
 
 
-def read_sums(file: h5py.File, scenarios: list[str]) -> tuple[Sums, Edges]:
+def read_sums(file: h5py.File, scenarios: list[str], signals: list[str]) -> tuple[Sums, Edges]:
     """Read the group ``stacked`` of a result file, with the scenarios in the order given."""
     group = file["stacked"]
     edges = Edges(**{field.name: group[f"{field.name}_edges"][()] for field in fields(Edges)})
-    return Sums(**_read(group, _SUMS_AXES, _axis_names(scenarios, MEMORIES, estimates=ESTIMATES))), edges
+    return Sums(signals, **_read(group, _SUMS_AXES, _axis_names(scenarios, signals, estimates=ESTIMATES))), edges
 
 
 def write_fitted_sums(file: h5py.File, scenarios: list[str], fitted_sums: FittedSums) -> None:
     """Write the group ``calibrated`` of a result file."""
     group = file.create_group("calibrated")
     fitted = fitted_sums.fitted
-    names = _axis_names(scenarios, fitted.curves, quantities=fitted.ranges)
+    names = _axis_names(scenarios, fitted_sums.signals, quantities=fitted.ranges)
     group.attrs.update(names, fitted=fitted.as_json())
     group.update({name: getattr(fitted_sums, name) for name in _FITTED_AXES})
 
@@ -94,13 +93,13 @@ def read_fitted_curves(file: h5py.File) -> FittedCurves | None:
     return FittedCurves.from_json(file["calibrated"].attrs["calibration"]) if "calibrated" in file else None
 
 
-def read_fitted_sums(file: h5py.File, scenarios: list[str]) -> FittedSums | None:
+def read_fitted_sums(file: h5py.File, scenarios: list[str], signals: list[str]) -> FittedSums | None:
     """Read the group ``calibrated``, with the scenarios in the order given, or return None if the file lacks it."""
     fitted = read_fitted_curves(file)
     if fitted is None:
         return None
-    names = _axis_names(scenarios, MEMORIES, quantities=fitted.ranges)
-    return FittedSums(fitted, **_read(file["calibrated"], _FITTED_AXES, names))
+    names = _axis_names(scenarios, signals, quantities=fitted.ranges)
+    return FittedSums(fitted.of_signals(signals), signals, **_read(file["calibrated"], _FITTED_AXES, names))
 
 
 def _axis_names(scenarios: list[str], memories: Iterable[str], **others: Iterable[str]) -> dict[str, list[str]]:

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import InputError, unreadable
 from mpi_forecast.population.events import COLUMN_TYPES, Events
 from mpi_forecast.readers.trees import open_hdf5
-from mpi_forecast.snr.kinds import KINDS, MEMORIES, Snrs
+from mpi_forecast.snr.kinds import Snrs, kinds_of
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
 
@@ -45,7 +46,9 @@ class ResultFile:
             version = int(file.attrs["format_version"])
             self.began_in_format = int(file.attrs.get("began_in_format", version))
             stored = {name: json.loads(file[name][()]) for name in ("config", "inputs")}
-            self.identity = Identity.from_dict(stored, version)
+            identity = Identity.from_dict(stored, self.began_in_format)
+            self.signals = [name for name in identity.config.signals if name in file["stacked"].attrs["memories"]]
+            self.identity = replace(identity, config=identity.config.model_copy(update={"signals": self.signals}))
             self.provenance: dict[str, Any] = json.loads(file["provenance"][()])
             self.first_failure: str | None = self.provenance.get("first_failure")  # of a waveform model
             self.warnings: list[str] = self.provenance.get("warnings", [])  # about the run's inputs and physics
@@ -62,9 +65,7 @@ class ResultFile:
             pairs = zip(self.model_names, lenders, strict=True)
             self.early_inspiral_from = {name: lender for name, lender in pairs if lender != name}
             self.fitted = read_fitted_curves(file)
-            # The signals, memories and estimates that both this release and the file have.
-            self.kinds = [kind for kind in KINDS if kind in file["events/snr"]]
-            self.memories = [memory for memory in MEMORIES if memory in file["stacked"].attrs["memories"]]
+            # The estimates that both this release and the file have.
             self.estimates = [estimate for estimate in ESTIMATES if estimate in file["stacked"].attrs["estimates"]]
 
     @contextmanager
@@ -105,7 +106,7 @@ class ResultFile:
     def stacked(self, scenarios: list[str]) -> tuple[Sums, Edges, FittedSums | None]:
         """Return the sums that the run made, with its scenarios in this order."""
         with self._open() as file:
-            return *read_sums(file, scenarios), read_fitted_sums(file, scenarios)
+            return *read_sums(file, scenarios, self.signals), read_fitted_sums(file, scenarios, self.signals)
 
     def instruments(self) -> Instruments:
         """Return the channels and noise curves as the run had them, whatever has become of its noise files."""
@@ -134,15 +135,13 @@ class ResultFile:
         return table | {"model": np.array(self.model_names)[table["model"].astype(int)]}
 
     def chunks(self) -> Iterator[tuple[Events, Snrs]]:
-        """Yield the stored events and their SNRs [channel, event] in chunks. A kind of SNR that the file lacks is 0."""
+        """Yield the stored events and their SNRs [channel, event] in chunks."""
         with self._open() as file:
             datasets = {name: file[f"events/{name}"] for name in COLUMN_TYPES}
             for first in range(0, len(datasets["mass_1"]), _CHUNK_EVENTS):
                 rows = np.s_[..., first : first + _CHUNK_EVENTS]
                 events = Events(**{name: dataset[rows] for name, dataset in datasets.items()})
-                snrs = {kind: file[f"events/snr/{kind}"][rows] for kind in self.kinds}
-                lacking = {kind: np.zeros_like(snrs["total"]) for kind in KINDS if kind not in snrs}
-                yield events, Snrs.of(snrs | lacking)
+                yield events, Snrs({kind: file[f"events/snr/{kind}"][rows] for kind in kinds_of(self.signals)})
 
     def event_columns(self, rows: Array, *names: str) -> list[Array]:
         """Return the named columns of the table of events, at a few rows."""

@@ -26,7 +26,7 @@ from mpi_forecast.stacking.tally import Tally
 from mpi_forecast.waveforms.approximants import ORIGINS, Models
 
 from .columns import Column, columns
-from .formats import FORMAT_VERSION, RESULT_FORMAT, kinds_in_format
+from .formats import FORMAT_VERSION, RESULT_FORMAT
 from .hdf5 import writing
 from .manifest import Manifest
 from .named_axes import write_fitted_sums, write_sums
@@ -84,7 +84,7 @@ def write_all_but_rows(
     identity = manifest.identity.without_folders()
     plan = manifest.plan
     config = identity.config
-    layout = columns(instruments.channels, kinds_in_format(manifest.began_in_format))
+    layout = columns(instruments.channels, config.signals)
     with writing(path, "x") as file:
         target = Target(path, _reserve_all(file, layout, rows))
         file.attrs.update(

@@ -1,12 +1,14 @@
 """The whitened signal of a source, and the memories that parameter estimation would add to it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.memory.signals import compute_memory
-from mpi_forecast.snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
+from mpi_forecast.memory.flux import Memory
+from mpi_forecast.memory.signals import Signal, line_of_sight
 from mpi_forecast.snr.spectra import spectra, transform_length
 from mpi_forecast.waveforms import phenom_x
 from mpi_forecast.waveforms.lal_units import Units, refusals_as_waveform_errors
@@ -32,25 +34,23 @@ def template_modes(binary: Binary, length: int) -> Modes:
     return Modes(int(np.asarray(times)[0]), mode_rows(modes))
 
 
-def memory_templates(source: Source, data: Data) -> Array:
-    """Return the source's whitened memories on the grid of ``data``, as [memory, interferometer, frequency].
+def memory_templates(source: Source, data: Data, signals: Sequence[Signal]) -> Array:
+    """Return the source's whitened ``signals`` on the grid of ``data``, as [signal, interferometer, frequency].
 
     A memory's transform is that of dh/dt over 2 pi i f. Raises WaveformError if the model has no waveform.
     """
-    memory = compute_memory(template_modes(source.binary, _LENGTH))
+    memory = Memory(template_modes(source.binary, _LENGTH))
     units = Units(source.total_mass)
     size = 2 * transform_length(_LENGTH)
     grid = np.fft.rfftfreq(size)  # M f
     scaled = data.frequencies * units.seconds
     patterns = np.array([antenna_pattern(tensor, source.sky, source.psi) for tensor in data.tensors])
-    c = coefficients(source.iota, source.phase)
+    sight = line_of_sight(source.iota, source.phase)
     templates = []
-    for kind in MEMORIES:
-        signal = SIGNALS[kind]
-        assert signal.from_memory
-        series = np.outer(patterns, c[kind]).real.astype(np.float32) @ real_series(signal.from_memory(memory))
+    for signal in signals:
+        series = signal.recorded(memory, sight, patterns)
         # With the merger at time 0, a spectrum is smooth. Differences lie half a sample later than their series.
-        start = memory.start if signal.is_rate else memory.start + 0.5
+        start = memory.oscillatory.start + (0 if signal.is_rate else 0.5)
         rates = spectra(signal, series, size) * np.exp(-2j * np.pi * grid * start)
         templates.append([np.interp(scaled, grid, rate, right=0) for rate in rates])
     scale = units.metres / (MEGAPARSEC * source.distance_mpc) / (2j * np.pi * data.frequencies)

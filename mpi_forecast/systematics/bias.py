@@ -18,9 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.chains.diagnostics import finite_or_none
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.arrays import Array, finite_or_none
 
 from .records import FITTED, OUTCOMES
 
@@ -32,17 +30,17 @@ _ROUNDING = 1e-3  # a smaller bias may be no more than that
 class Sample(NamedTuple):
     """The fits of one setup, and its part in a scenario."""
 
-    records: Array  # of `FIT_TYPE`
+    records: Array  # of `fit_type`
     information: float  # in any unit that the scenario's setups have in common
 
 
-def bias_summary(samples: Sequence[Sample], memory: str) -> dict[str, Any]:
+def bias_summary(samples: Sequence[Sample], index: int) -> dict[str, Any]:
     """Return a memory's bias, its error, and the events that it leaves out or is unsure of, under their JSON keys.
 
-    A setup in which no event was fitted adds nothing to the bias, and all its events count as left out. If any
-    fit `lacks_ringdown`, that part is left out of all, so that the bias has one meaning.
+    ``index`` is its place among the run's signals. A setup in which no event was fitted adds nothing to the bias, and
+    all its events count as left out. If any fit `lacks_ringdown`, that part is left out of all, so that the bias has
+    one meaning.
     """
-    index = MEMORIES.index(memory)
     samples = [sample for sample in samples if sample.information > 0 and sample.records["weight"][:, index].any()]
     if any(lacks_ringdown(sample.records) for sample in samples):
         samples = [Sample(_without_ringdown(records), information) for records, information in samples]
@@ -56,14 +54,14 @@ def bias_summary(samples: Sequence[Sample], memory: str) -> dict[str, Any]:
             fraction += sample.information / total * np.average(mask, weights=sample.records["weight"][:, index])
         return {"events": sum(int(mask.sum()) for mask in masks), "evidence": float(fraction)}
 
-    bias, error = bias_and_error(samples, memory)
+    bias, error = bias_and_error(samples, index)
     rings = any(each["ringdown_shift"].any() for each in records)
     return {
         "bias": finite_or_none(bias),
         "bias_error": finite_or_none(error),
         "resolved": abs(bias) > max(2 * error, _ROUNDING),
-        "bias_from_memory": finite_or_none(bias_and_error(samples, memory, "memory_shift")[0]),
-        "bias_from_ringdown": finite_or_none(bias_and_error(samples, memory, "ringdown_shift")[0]) if rings else None,
+        "bias_from_memory": finite_or_none(bias_and_error(samples, index, "memory_shift")[0]),
+        "bias_from_ringdown": finite_or_none(bias_and_error(samples, index, "ringdown_shift")[0]) if rings else None,
         **{name: counted([each["outcome"] == code for each in records]) for code, name in enumerate(OUTCOMES)},
         "faint": counted([(each["outcome"] == FITTED) & (each["odd_snr"] < FAINT_ODD_SNR) for each in records]),
     }
@@ -81,9 +79,8 @@ def _without_ringdown(records: Array) -> Array:
     return records
 
 
-def bias_and_error(samples: Sequence[Sample], memory: str, field: str = "shift") -> tuple[float, float]:
+def bias_and_error(samples: Sequence[Sample], index: int, field: str = "shift") -> tuple[float, float]:
     """Return the bias that this ``field`` gives a memory, and its error. Too few fitted events give NaN."""
-    index = MEMORIES.index(memory)
     fitted = [Sample(records[records["outcome"] == FITTED], information) for records, information in samples]
     fitted = [sample for sample in fitted if sample.information > 0 and sample.records["information"][:, index].any()]
     if not fitted:

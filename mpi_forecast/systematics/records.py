@@ -7,7 +7,6 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import WaveformsConfig
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.setups import Setup
 
 OUTCOMES = ("fitted", "outside_domain", "no_waveform", "not_converged")  # a record holds the index of one
@@ -15,15 +14,12 @@ FITTED, OUTSIDE_DOMAIN, NO_WAVEFORM, NOT_CONVERGED = range(len(OUTCOMES))
 _USUAL_LENGTH = WaveformsConfig().length
 
 
-def fit_type(memories: Sequence[str]) -> np.dtype:
-    """Return the type of a record that has these memories. docs/files.md explains its fields."""
+def fit_type(signals: Sequence[str]) -> np.dtype:
+    """Return the type of a record that has these signals. docs/files.md explains its fields."""
     names = "weight", "shift", "memory_shift", "information", "ringdown_shift"
-    by_memory = [(name, "<f8", (len(memories),)) for name in names]
+    by_signal = [(name, "<f8", (len(signals),)) for name in names]
     numbers = [(name, "<f8") for name in ("total_snr", "odd_snr", "mismatch")]
-    return np.dtype([("event", "<i8"), ("waveform", "<i8"), ("outcome", "u1"), *numbers, *by_memory])
-
-
-FIT_TYPE = fit_type(MEMORIES)
+    return np.dtype([("event", "<i8"), ("waveform", "<i8"), ("outcome", "u1"), *numbers, *by_signal])
 
 
 @dataclass(frozen=True)
@@ -47,6 +43,6 @@ class CaseFits:
 
     case: Case
     digests: dict[str, str]  # of a user's model and of each calibration error, under the words that name them
-    records: dict[Setup, Array]  # of `FIT_TYPE`, in the order in which their events were drawn
+    records: dict[Setup, Array]  # of `fit_type`, in the order in which their events were drawn
     first_failure: str | None = None  # why the first event without a waveform had none
     warnings: list[str] = field(default_factory=list)  # about its model and its calibration errors

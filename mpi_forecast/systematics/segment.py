@@ -5,6 +5,7 @@ Data and templates get the same window in time, and are then whitened on a geome
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -12,8 +13,8 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, planck_taper
 from mpi_forecast.detectors.geometry import Vector
-from mpi_forecast.memory.signals import time_derivative
-from mpi_forecast.snr.kinds import MEMORIES, SIGNALS, coefficients, real_series
+from mpi_forecast.memory.flux import time_derivative
+from mpi_forecast.memory.signals import Signal, line_of_sight
 from mpi_forecast.strain.basis import MEGAPARSEC
 from mpi_forecast.strain.instruments import Interferometer
 from mpi_forecast.strain.observation import HIGHEST_FREQUENCY
@@ -44,6 +45,7 @@ class Signals(NamedTuple):
 class Segment:
     """The window and the frequencies of one event's data. Time 0 is the true peak at the first interferometer."""
 
+    memories: Sequence[Signal]  # the run's signals
     grid: Data  # with no strain
     start_seconds: float
     end_seconds: float
@@ -52,7 +54,7 @@ class Segment:
     windowing: Array  # [template's frequency, frequency], for the low ones: what the window adds to a transform
 
     @classmethod
-    def of(cls, modes: Modes, truth: Source, interferometers: list[Interferometer]) -> Self:
+    def of(cls, modes: Modes, truth: Source, interferometers: list[Interferometer], memories: Sequence[Signal]) -> Self:
         """Return the segment that the true ``modes`` fill."""
         start, end = modes.times[[0, -1]]
         seconds = Units(truth.total_mass).seconds
@@ -76,7 +78,7 @@ class Segment:
         harmonics = np.arange(1, ELL_MAX + 1)[:, None]
         tapers = planck_taper(scaled[used] * 2 / harmonics, taper_start, taper_end - taper_start)
         windowing = _windowing(scaled, np.diff(edges), start, _PAST_THE_FADE * fade_end)[used.argmax() :]
-        return cls(grid, start * seconds, end * seconds, template_grid, tapers, windowing)
+        return cls(memories, grid, start * seconds, end * seconds, template_grid, tapers, windowing)
 
     def windowed(self, transforms: Array, sky: Vector) -> Array:
         """Return the whitened signal [..., interferometer, frequency], from its transforms on the ``template_grid``."""
@@ -92,13 +94,11 @@ class Segment:
         The ringing and the memories may end at a constant. So their transform is that of dh/dt over 2 pi i f.
         """
         split = ZonalSplit.of(modes)
-        c = coefficients(source.iota, source.phase)
+        sight = line_of_sight(source.iota, source.phase)
         ringing = Modes(modes.start, split.zonal).strain(source.iota, source.phase)
         strains = [split.rest.strain(source.iota, source.phase), time_derivative(ringing)]
-        for kind in MEMORIES:
-            signal = SIGNALS[kind]
-            assert signal.from_memory
-            strain = MEMORY_SIGN * c[kind] @ real_series(signal.from_memory(split.memory))
+        for signal in self.memories:
+            strain = MEMORY_SIGN * signal.strain(split.memory, sight)
             strains.append(strain if signal.is_rate else time_derivative(strain))
 
         grid = self.grid

@@ -11,12 +11,14 @@ they too are left out of the fit, and enter through the shift alone. Each memory
 estimate.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.envelopes import Envelope
+from mpi_forecast.memory.signals import Signal
 from mpi_forecast.strain.instruments import Interferometer
 from mpi_forecast.strain.sources import Source
 from mpi_forecast.waveforms.modes import Modes
@@ -38,10 +40,14 @@ class EventTerms(NamedTuple):
 
 
 def simulate(
-    modes: Modes, source: Source, interferometers: list[Interferometer], envelopes: list[Envelope | None]
+    modes: Modes,
+    source: Source,
+    interferometers: list[Interferometer],
+    envelopes: list[Envelope | None],
+    memories: Sequence[Signal],
 ) -> tuple[Segment, Signals]:
     """Return the data of a source with these true ``modes``. ``envelopes`` has an entry for each interferometer."""
-    segment = Segment.of(modes, source, interferometers)
+    segment = Segment.of(modes, source, interferometers, memories)
     signals = segment.signals(modes, source)
     frequencies = segment.grid.frequencies
     errors = np.array(

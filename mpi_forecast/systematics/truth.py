@@ -8,8 +8,8 @@ import numpy as np
 
 from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.snr.calculator import oscillatory_waveform
-from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.strain.templates import template_modes
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.modes import Modes
@@ -48,7 +48,7 @@ class Conventions(NamedTuple):
         for memory, fraction in fractions_held(own).items():
             if abs(fraction - round(fraction)) > _NEARLY_WHOLE or abs(round(fraction)) > 1:
                 raise WaveformError(
-                    f"the m = 0 modes of {model.name} hold {fraction:.2f} times its {memory_title(memory)}, so their "
+                    f"the m = 0 modes of {model.name} hold {fraction:.2f} times its {signal_title(memory)}, so their "
                     "ringing cannot be told from it; they must hold all of it or none"
                 )
             if round(fraction):

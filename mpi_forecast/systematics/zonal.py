@@ -11,8 +11,9 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.memory.flux import Memory, time_derivative
 from mpi_forecast.memory.orbit_average import flux_axis, zonal_part
-from mpi_forecast.memory.signals import Memory, compute_memory, time_derivative
+from mpi_forecast.memory.signals import DISPLACEMENT, SPIN
 from mpi_forecast.waveforms.harmonics import mode_row
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 
@@ -35,7 +36,7 @@ class ZonalSplit:
         axis = flux_axis(modes.data, time_derivative(modes.data))
         zonal = zonal_part(modes.data, axis)
         rest = Modes(modes.start, modes.data - zonal)
-        return cls(axis, zonal, rest, compute_memory(rest))
+        return cls(axis, zonal, rest, Memory(rest))
 
     def memories_to_hold(self) -> dict[str, Array]:
         """Return, by name, what each memory adds to the modes of a model that holds it, as [mode, time].
@@ -44,8 +45,8 @@ class ZonalSplit:
         """
         rows = len(self.zonal)
         return {
-            "displacement": MEMORY_SIGN * self.memory.displacement.data[:rows],
-            "spin": MEMORY_SIGN * zonal_part(self.memory.spin.data[:rows], self.axis),
+            "displacement": MEMORY_SIGN * DISPLACEMENT.modes(self.memory).data[:rows],
+            "spin": MEMORY_SIGN * zonal_part(SPIN.modes(self.memory).data[:rows], self.axis),
         }
 
 

@@ -1,6 +1,7 @@
 """The memory modes, against two peer packages, the post-Newtonian limit and numerical relativity."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import mpi_forecast as mf
+from mpi_forecast.memory.flux import Memory, time_derivative
 from mpi_forecast.memory.orbit_average import zonal_part
-from mpi_forecast.memory.signals import compute_memory, time_derivative, without_memory
+from mpi_forecast.memory.removal import without_memory
+from mpi_forecast.memory.signals import SIGNALS
 from mpi_forecast.waveforms.harmonics import mode_numbers, mode_row, rotate
 from mpi_forecast.waveforms.modes import mode_rows, standard_modes
 from support.needs import need_package, outside_file
@@ -20,6 +23,11 @@ from support.studies import PRECESSING, reference_events
 @pytest.fixture(scope="module")
 def merger():
     return mf.binary_modes(PRECESSING, {"waveforms.length": 600})
+
+
+def compute_memory(modes):
+    memory = Memory(modes)
+    return SimpleNamespace(**{name: signal.modes(memory) for name, signal in SIGNALS.items()})
 
 
 def relative_difference(ours, theirs):

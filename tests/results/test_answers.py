@@ -276,8 +276,8 @@ def test_keeping_fewer_events_changes_no_headline(study, tmp_path):
 def test_memory_is_computed_only_for_events_that_need_it(tmp_path, monkeypatch):
     from mpi_forecast.snr import direct
 
-    calls, compute = [], direct.compute_memory
-    monkeypatch.setattr(direct, "compute_memory", lambda modes: calls.append(1) or compute(modes))
+    calls, compute = [], direct.DirectSnrs.of_signals
+    monkeypatch.setattr(direct.DirectSnrs, "of_signals", lambda *args: calls.append(1) or compute(*args))
     study = PER_EVENT | {"output.keep": "sign-known", "analysis.sign_threshold": 2000}
     result = toy_run(tmp_path / "out.h5", study | {"analysis.merger_snr": 1e6})
     assert len(calls) == len(next(result.events())["ra"]) < result.stack().as_dict()["events"]

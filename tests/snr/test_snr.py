@@ -13,10 +13,11 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.memory.signals import SIGNALS, line_of_sight
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.snr import angular, kernel, lanes, paper, vector_kernel
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.snr.kinds import SIGNALS, Snrs, coefficients
+from mpi_forecast.snr.kinds import OSCILLATORY, Snrs
 from mpi_forecast.snr.spectra import noise_weights
 from support import DATA
 from support.needs import need_package
@@ -120,16 +121,16 @@ def test_the_fast_path_agrees_with_the_papers_recipe(masses, hertz, tolerance, m
     monkeypatch.setattr(paper, "SAMPLE_RATE", hertz)
     binary, event = random_case(np.random.default_rng(masses[0]), 1, masses)
     waveform = calculator.waveform(binary)
-    expected = paper.paper_snrs(calculator.instruments, waveform.modes, binary.mass_ratio, event)
+    expected = paper.paper_snrs(calculator.instruments, calculator.signals, waveform.modes, binary.mass_ratio, event)
     assert_close(calculator.event_snrs(waveform, event), expected, tolerance)
 
 
 @pytest.mark.parametrize("loop", [vector_kernel.sum_series, kernel.plain_sum_series], ids=["vector", "plain"])
 @pytest.mark.parametrize("count", [1, 31, 33, 200])
-@pytest.mark.parametrize("kind", SIGNALS)
+@pytest.mark.parametrize("kind", [*OSCILLATORY, *SIGNALS.values()], ids=lambda kind: kind.name)
 def test_the_kernel_gives_the_quadratic_form(kind, count, loop):
     """Of random signals, in runs of any length, and at the poles too."""
-    rng, size, terms = np.random.default_rng(count), SIGNALS[kind].to_modes.shape[1], angular.terms(SIGNALS[kind].order)
+    rng, size, terms = np.random.default_rng(count), kind.to_modes.shape[1], angular.terms(kind.order)
     signals = rng.normal(size=(4, 2, size, 3))  # at four masses, for two noise curves
     products = signals @ signals.swapaxes(2, 3)
     table = np.empty((8, 2 * len(terms.recurrence)), np.float32)
@@ -142,7 +143,9 @@ def test_the_kernel_gives_the_quadratic_form(kind, count, loop):
     tables = [table.reshape(4, 2, 1, -1).repeat(kinds, axis=2) for kinds in (1, 3)]  # families may differ in size
     found, thrice = kernel.squared_on_grid(tables, [terms] * 2, grid_index, (iota, phase), (plus, cross), curves, loop)
     np.testing.assert_array_equal(thrice[..., :count], found[..., :count].repeat(3, axis=0))
-    seen = ((plus + 1j * cross)[..., None] * coefficients(iota.astype(float), phase.astype(float))[kind]).real
+    seen = (
+        (plus + 1j * cross)[..., None] * kind.coefficients(line_of_sight(iota.astype(float), phase.astype(float)))
+    ).real
     for side in (0, 1):
         expected = np.einsum("cej,ecjk,cek->ce", seen, products[grid_index + side][:, curves], seen)
         np.testing.assert_allclose(found[0, side, :, :count], expected, rtol=1e-4, atol=1e-5 * expected.max())

@@ -9,7 +9,6 @@ import pytest
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.population.events import Extrinsic
-from mpi_forecast.snr.kinds import KINDS
 from mpi_forecast.snr.single_event import NetworkCalculator
 
 from .lal_snrs import DETECTORS, NETWORK
@@ -29,7 +28,7 @@ def both_paths(event, name="IMRPhenomXO4a", length=4300, band="whole"):
     *others, time = astuple(event.extrinsic)
     waveform, as_drawn = calculator.waveform(event.binary), Extrinsic(*np.float32(others), time)
     found = calculator.event_snrs(waveform, event.extrinsic), calculator.shared_snrs(waveform, as_drawn)
-    return [{column: snr.item() for column, snr in each.columns(list(DETECTORS), KINDS).items()} for each in found]
+    return [{column: snr.item() for column, snr in each.columns(list(DETECTORS)).items()} for each in found]
 
 
 def assert_both_paths_give(expected, event, name):

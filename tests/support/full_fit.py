@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import least_squares
 
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.systematics.fit import WIDTHS
 from mpi_forecast.systematics.segment import as_vector
 from mpi_forecast.systematics.templates import COORDINATES, HIGHEST_RATIO, IN_PLANE, RATIO, STEPS
@@ -48,7 +48,7 @@ def fitted_amplitudes(templates, data, start, precessing, most_steps=12):
         return np.transpose([(misfit(a, memory) - misfit(b, memory)) / (a - b).sum() for a, b in ends])
 
     amplitudes = {}
-    for index, memory in enumerate(MEMORIES):
+    for index, memory in enumerate(DEFAULT_SIGNALS):
         options = {"args": (index,), "ftol": 1e-5, "max_nfev": most_steps}
         fit = least_squares(misfit, np.zeros(len(free)), jacobian, (-np.inf, upper), **options)
         amplitudes[memory], _ = amplitude_and_rest(fit.x, index)

@@ -6,7 +6,7 @@ As a script, this is the command with such chains, and their `scatter`.
 import numpy as np
 import pytest
 
-from mpi_forecast.bayesian.chains.records import CHAIN_TYPE
+from mpi_forecast.bayesian.chains.records import chain_type
 from mpi_forecast.cli import entry_point
 from mpi_forecast.pipelines.analyse.worker import ChainOutcome, ChainWorker
 
@@ -27,12 +27,18 @@ def stand_in_for_chains(monkeypatch):
 
     def compute(worker, task, *_):
         tasks.append(task)
-        record, rng = np.zeros(1, CHAIN_TYPE), np.random.default_rng([worker.config.seed, task.number, task.pick.row])
+        count = len(worker.config.signals)
+        record, rng = (
+            np.zeros(1, chain_type(worker.config.signals)),
+            np.random.default_rng([worker.config.seed, task.number, task.pick.row]),
+        )
         record["event"], record["total_snr"], record["weight"] = task.pick.row, task.pick.total_snr, task.pick.weights
-        record["overlap"] = true_share(task.pick.total_snr) + rng.normal(0, 0.1, (3, 1)) + rng.normal(0, 0.1, (3, 16))
+        record["overlap"] = (
+            true_share(task.pick.total_snr) + rng.normal(0, 0.1, (count, 1)) + rng.normal(0, 0.1, (count, 16))
+        )
         record["square"], record["detected"], record["independent_draws"] = 1, True, 50
         tasks.tamper(record, rng)
-        return ChainOutcome(record, worker.memories)
+        return ChainOutcome(record)
 
     monkeypatch.setattr(ChainWorker, "compute", compute)
     monkeypatch.setattr(ChainWorker, "warm_up", lambda *_: None)

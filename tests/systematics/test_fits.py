@@ -11,7 +11,7 @@ from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.envelopes import Envelope
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
 from mpi_forecast.strain.instruments import interferometers
 from mpi_forecast.strain.sources import Source
 from mpi_forecast.systematics.fit import best_fit
@@ -43,7 +43,9 @@ def simulated(event, truth, network="3CE", envelope=None):
     members = interferometers(config, Instruments.load(config, [network]))
     parsed = user_event(event, config.population.cosmology)
     source = Source.of(parsed.binary, parsed.extrinsic)
-    return source, *simulate(truth.modes(source.binary), source, members, [envelope] * len(members))
+    return source, *simulate(
+        truth.modes(source.binary), source, members, [envelope] * len(members), signals_named(DEFAULT_SIGNALS)
+    )
 
 
 def bias_of(source, segment, data, precessing=True):
@@ -156,7 +158,7 @@ def test_a_memory_that_the_truth_holds_is_not_counted_twice(options, held):
     truth = truth_of(model=ringing_model(**options))
     assert truth.conventions["ringing"][1:] == (held, True)
     found, expected = (simulated(ALIGNED, each)[2] for each in (truth, truth_of(model=ringing_model())))
-    secular = expected.memories[MEMORIES.index("spin_secular")]
+    secular = expected.memories[DEFAULT_SIGNALS.index("spin_secular")]
     assert np.linalg.norm(found.ringing - expected.ringing) < 0.1 * np.linalg.norm(secular)
 
 
@@ -203,7 +205,7 @@ def test_the_data_have_the_snrs_of_a_run(event):
     _, _, data = simulated(event, truth_of())
     snrs = mf.event_snrs(event, "3CE", OWN)
     names = "CE-US", "CE-AU", "CE-EU"
-    for memory, signal in zip(MEMORIES, data.memories, strict=True):
+    for memory, signal in zip(DEFAULT_SIGNALS, data.memories, strict=True):
         np.testing.assert_allclose(np.linalg.norm(signal, axis=1), [snrs[f"{memory}_{name}"] for name in names], 0.02)
     if event is not PRECESSING:  # whose whole signal is in the segment
         np.testing.assert_allclose(np.linalg.norm(data.oscillatory, axis=1), [snrs[f"total_{n}"] for n in names], 0.01)

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.arrays import finite_or_none, ratio_of_sums
 from mpi_forecast.stacking.setups import Setup
 
 from .records import EARLY_DRAWS, FEW_EVENTS, Chains
-from .shares import Shares, chain_shares, successful_chains
+from .shares import Shares, chain_shares
 
 _LEAST_INDEPENDENT_DRAWS = 3.0  # in the median chain
 _MOST_DRIFT_SIGMAS = 3.0
@@ -29,22 +28,18 @@ class CurveComparison(NamedTuple):
         return abs(self.difference) <= _MOST_DIFFERENCE_SIGMAS * self.difference_error
 
 
-def finite_or_none(value: float) -> float | None:
-    """Return None in place of a NaN or an infinity, which JSON cannot hold."""
-    return float(value) if math.isfinite(value) else None
-
-
 def network_summary(
     titles: list[str], setup: Setup, chains: Chains, comparisons: dict[str, CurveComparison]
 ) -> dict[str, Any]:
     """Return one entry of ``analysis.networks`` in `Answers.as_dict`. ``titles`` name the setups with these chains."""
-    records = successful_chains(chains.records)
-    memories = {memory: _memory_summary(records, setup, memory, comparisons.get(memory)) for memory in MEMORIES}
+    successful = chains.successful()
+    records = successful.records
+    signals = {signal: _signal_summary(successful, setup, signal, comparisons.get(signal)) for signal in chains.signals}
     agreements = [comparison.agrees for comparison in comparisons.values()]
     independent_draws = float(np.median(records["independent_draws"])) if len(records) else math.nan
     drifts = any(
         summary["drift_error"] and summary["drift"] > _MOST_DRIFT_SIGMAS * summary["drift_error"]
-        for summary in memories.values()
+        for summary in signals.values()
     )
     return {
         "network": titles[0],
@@ -55,25 +50,24 @@ def network_summary(
         "independent_draws": finite_or_none(independent_draws),
         "long_enough": not (drifts or independent_draws < _LEAST_INDEPENDENT_DRAWS),
         "agrees_with_calibration": all(agreements) if agreements and len(records) >= FEW_EVENTS else None,
-        **memories,
+        **signals,
     }
 
 
-def _memory_summary(records: Array, setup: Setup, memory: str, comparison: CurveComparison | None) -> dict[str, Any]:
-    """Return the mean share of one memory with its checks, each a weighted mean over chains with its standard error.
+def _signal_summary(chains: Chains, setup: Setup, signal: str, comparison: CurveComparison | None) -> dict[str, Any]:
+    """Return the mean share of one signal with its checks, each a weighted mean over chains with its standard error.
 
     The drift is the share from the early draws less that from the late ones. The prior check is the mean of
     <m(b)|m(b)> / <m(a)|m(a)> where both the draw b and the truth a are detected. It should be 1, since a and b are
     then interchangeable.
     """
-    index = MEMORIES.index(memory)
-    weights = records["weight"][:, index]
-    late_shares = chain_shares(records, memory)
-    squares = records["square"][:, index, EARLY_DRAWS:]
-    both = records["detected"][:, EARLY_DRAWS:] & np.isfinite(squares)
+    weights = chains.of("weight", signal)
+    late_shares = chain_shares(chains, signal)
+    squares = chains.of("square", signal)[:, EARLY_DRAWS:]
+    both = chains.records["detected"][:, EARLY_DRAWS:] & np.isfinite(squares)
     means = {
         "share": ratio_of_sums(weights * late_shares, weights),
-        "drift": ratio_of_sums(weights * (chain_shares(records, memory, early=True) - late_shares), weights),
+        "drift": ratio_of_sums(weights * (chain_shares(chains, signal, early=True) - late_shares), weights),
         "prior_check": ratio_of_sums(weights * np.sum(squares, axis=1, where=both), weights * both.sum(axis=1)),
     }
     summary: dict[str, Any] = {}
@@ -81,7 +75,7 @@ def _memory_summary(records: Array, setup: Setup, memory: str, comparison: Curve
         summary[name] = finite_or_none(mean)
         summary[f"{name}_error"] = finite_or_none(error)
 
-    shares = Shares.of(records, setup.merger_snr, memory)
+    shares = Shares.of(chains, setup.merger_snr, signal)
     bins = zip(shares.total_snrs, shares.values, shares.errors, shares.chain_counts.tolist(), strict=True)
     summary["by_total_snr"] = [
         {"total_snr": float(snr), "share": float(share), "share_error": finite_or_none(error), "events": count}

@@ -12,32 +12,25 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.setups import SNR_CELLS, snr_cells
 
-from .records import EARLY_DRAWS
+from .records import EARLY_DRAWS, Chains
 
 _LEAST_CHAINS_IN_BIN = 24
 
 
-def successful_chains(records: Array) -> Array:
-    """Return the records of the chains that did not fail: the model made a memory for an early draw and a late one."""
-    made = np.isfinite(records["overlap"]).all(axis=1)  # [chain, draw]
-    return records[made[:, :EARLY_DRAWS].any(axis=1) & made[:, EARLY_DRAWS:].any(axis=1)]
-
-
-def chain_shares(records: Array, memory: str, early: bool = False) -> Array:
-    """Return the share s_i of each `successful_chains` chain, as a mean over its late draws, or else its early ones.
+def chain_shares(chains: Chains, signal: str, early: bool = False) -> Array:
+    """Return the share s_i of each successful chain, as a mean over its late draws, or else its early ones.
 
     That is the event's information over its optimal SNR squared, in one draw of the noise. It may lie outside [0, 1].
     """
-    shares = (records["overlap"] + records["correction"])[:, MEMORIES.index(memory)]
+    shares = chains.of("overlap", signal) + chains.of("correction", signal)
     return np.nanmean(shares[:, :EARLY_DRAWS] if early else shares[:, EARLY_DRAWS:], axis=1)
 
 
 @dataclass(frozen=True)
 class Shares:
-    """One memory's share in bins of total SNR. A bin is as many neighbouring `snr_cells` as hold enough chains."""
+    """One signal's share in bins of total SNR. A bin is as many neighbouring `snr_cells` as hold enough chains."""
 
     bin_of_cell: Array
     values: Array  # [bin]: the share
@@ -46,15 +39,16 @@ class Shares:
     total_snrs: Array  # [bin]: the geometric mean over the chains
 
     @classmethod
-    def of(cls, records: Array, merger_snr: float, memory: str) -> Self:
-        """Average the records of one setup's chains. Without any, there is one bin with a share of 0."""
-        records = successful_chains(records)
+    def of(cls, chains: Chains, merger_snr: float, signal: str) -> Self:
+        """Average one setup's chains. Without any, there is one bin with a share of 0."""
+        chains = chains.successful()
+        records = chains.records
         if not len(records):
             return cls(np.zeros(SNR_CELLS, np.intp), np.zeros(1), np.zeros(1), np.zeros(1, int), np.full(1, merger_snr))
         cells = snr_cells(records["total_snr"], merger_snr)
         bin_of_cell = _pool_cells(np.bincount(cells, minlength=SNR_CELLS))
-        weights = records["weight"][:, MEMORIES.index(memory)]
-        weighted_shares = weights * chain_shares(records, memory)
+        weights = chains.of("weight", signal)
+        weighted_shares = weights * chain_shares(chains, signal)
         masks = [bin_of_cell[cells] == index for index in range(bin_of_cell[-1] + 1)]  # [bin, chain]
         values, errors = np.transpose([ratio_of_sums(weighted_shares[mask], weights[mask]) for mask in masks])
         total_snrs = np.exp([np.log(records["total_snr"][mask]).mean() for mask in masks])

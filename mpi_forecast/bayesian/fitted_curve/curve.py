@@ -17,8 +17,8 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import Config
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.readers.text import DATA_FOLDER
-from mpi_forecast.snr.kinds import MEMORIES, memory_title
 
 CURVES_FILE = DATA_FOLDER / "fitted_curves.json"
 MUCH_OUTSIDE = 0.1  # a larger fraction of the optimal SNR squared outside the fitted curve's ranges gets a warning
@@ -83,7 +83,7 @@ def single_terms(predictors: Predictors) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class Curve:
-    """The fit of one memory's share. The fields are keys of the fitted curve's JSON."""
+    """The fit of one signal's share. The fields are keys of the fitted curve's JSON."""
 
     rise: dict[str, float]  # the coefficients a_k, under the names of their terms
     ceiling: dict[str, float]  # the coefficients b_k
@@ -121,14 +121,14 @@ class Spread:
 class FittedCurves:
     """The curves of the memories, and the ranges of the events that they were fitted to."""
 
-    curves: dict[str, Curve]  # by memory
+    curves: dict[str, Curve]  # by signal
     ranges: dict[str, tuple[float, float]]  # the lowest and highest value of each quantity, and of `COMBINATION`
     spread: Spread | None = None  # None in a file of a release that judged each quantity alone
 
     def shares(self, predictors: Predictors) -> dict[str, Array]:
-        """Return each event's share, by memory."""
+        """Return each event's share, by signal."""
         values = terms(predictors)
-        return {memory: curve.share(values) for memory, curve in self.curves.items()}
+        return {signal: curve.share(values) for signal, curve in self.curves.items()}
 
     def outside(self, predictors: Predictors) -> tuple[Array, Array]:
         """Return the positions of the events outside the ``ranges``, and the index of the first range each misses."""
@@ -156,9 +156,9 @@ class FittedCurves:
         shipped = shipped_curves()
         return replace(self, ranges=self.ranges | {COMBINATION: shipped.ranges[COMBINATION]}, spread=shipped.spread)
 
-    def of_memories(self, memories: Collection[str]) -> Self:
-        """Return the fitted curve with only the curves of these memories."""
-        return replace(self, curves={memory: curve for memory, curve in self.curves.items() if memory in memories})
+    def of_signals(self, signals: Collection[str]) -> Self:
+        """Return the fitted curve with only the curves of these signals. A signal may have none."""
+        return replace(self, curves={signal: curve for signal, curve in self.curves.items() if signal in signals})
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=1)
@@ -166,7 +166,7 @@ class FittedCurves:
     @classmethod
     def from_json(cls, text: str) -> Self:
         data = json.loads(text)
-        curves = {memory: Curve(**data["curves"][memory]) for memory in MEMORIES if memory in data["curves"]}
+        curves = {signal: Curve(**curve) for signal, curve in data["curves"].items()}
         ranges = {name: (low, high) for name, (low, high) in data["ranges"].items()}
         return cls(curves, ranges, Spread(**data["spread"]) if data.get("spread") else None)
 
@@ -177,11 +177,11 @@ def shipped_curves() -> FittedCurves:
     return FittedCurves.from_json(CURVES_FILE.read_text())
 
 
-def outside_text(memory: str, by_quantity: dict[str, float]) -> str:
+def outside_text(signal: str, by_quantity: dict[str, float]) -> str:
     """Return the text of a warning, from the fraction of a memory's optimal SNR squared outside each range."""
     cause = _CAUSES[max(by_quantity, key=by_quantity.__getitem__)]
     return (
-        f"{sum(by_quantity.values()):.0%} of the {memory_title(memory)}'s SNR squared lies outside what the "
+        f"{sum(by_quantity.values()):.0%} of the {signal_title(signal)}'s SNR squared lies outside what the "
         f"fitted curve has seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error "
         "does not cover"
     )

@@ -9,7 +9,6 @@ from mpi_forecast.arrays import Array, views_of
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
 from mpi_forecast.population.events import Events
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import CountedEvents, Rules
 from mpi_forecast.stacking.setups import detected_events
 from mpi_forecast.stacking.tally import add_at, rounded
@@ -19,27 +18,28 @@ from .curve import FittedCurves, Predictors
 
 @dataclass(frozen=True)
 class FittedSums:
-    """Sums of the memories' SNR squared over detected events, with the shares from a fitted curve."""
+    """Sums of the signals' SNR squared over detected events, with the shares from a fitted curve."""
 
     fitted: FittedCurves
-    information: Array  # [scenario, memory, realization, time step]: share x SNR squared
-    optimal: Array  # [scenario, memory, time step]: SNR squared, as a mean over realizations
-    outside: Array  # [scenario, memory, quantity]: that mean for events outside the ranges, under the first they miss
+    signals: list[str]  # one that has no curve gets no information
+    information: Array  # [scenario, signal, realization, time step]: share x SNR squared
+    optimal: Array  # [scenario, signal, time step]: SNR squared, as a mean over realizations
+    outside: Array  # [scenario, signal, quantity]: that mean for events outside the ranges, under the first they miss
 
-    def steps(self, scenario: int, memory: str) -> Array:
+    def steps(self, scenario: int, signal: str) -> Array:
         """Return the information that each time step adds, as [realization, time step]."""
-        return self.information[scenario, MEMORIES.index(memory)]
+        return self.information[scenario, self.signals.index(signal)]
 
-    def totals(self, scenario: int, memory: str, time_steps: Array | slice = slice(None)) -> tuple[float, float]:
+    def totals(self, scenario: int, signal: str, time_steps: Array | slice = slice(None)) -> tuple[float, float]:
         """Return the optimal SNR squared and the information in these time steps, as means over realizations."""
-        optimal = self.optimal[scenario, MEMORIES.index(memory), time_steps].sum()
-        information = self.steps(scenario, memory)[:, time_steps].sum(axis=1).mean()
+        optimal = self.optimal[scenario, self.signals.index(signal), time_steps].sum()
+        information = self.steps(scenario, signal)[:, time_steps].sum(axis=1).mean()
         return float(optimal), float(information)
 
-    def fractions_outside(self, scenario: int, memory: str) -> dict[str, float]:
+    def fractions_outside(self, scenario: int, signal: str) -> dict[str, float]:
         """Return the fraction of the optimal SNR squared outside each quantity's range. No event counts twice."""
-        optimal, _ = self.totals(scenario, memory)
-        outside = self.outside[scenario, MEMORIES.index(memory)].tolist()
+        optimal, _ = self.totals(scenario, signal)
+        outside = self.outside[scenario, self.signals.index(signal)].tolist()
         by_quantity = zip(self.fitted.ranges, outside, strict=True)
         return {name: snr_squared / optimal if optimal else 0.0 for name, snr_squared in by_quantity}
 
@@ -80,9 +80,9 @@ class FittedTally:
 
     def __init__(self, rules: Rules, curves: Mapping[str, NoiseCurve], fitted: FittedCurves) -> None:
         self._config = rules.config
-        self._fitted = fitted.for_band(rules.config)
+        self._fitted = fitted.of_signals(rules.config.signals).for_band(rules.config)
         self._bands = network_bands(rules, curves)
-        leading_axes = len(rules.config.scenarios), len(fitted.curves)
+        leading_axes = len(rules.config.scenarios), len(rules.config.signals)
         steps = len(rules.times) - 1
         self._shapes = {  # in the order in which the buffer, and so a checkpoint, holds them
             "information": (*leading_axes, rules.config.realizations, steps),
@@ -93,7 +93,7 @@ class FittedTally:
 
     def sums_in(self, buffer: Array) -> FittedSums:
         """Return sums that are views of this buffer."""
-        return FittedSums(self._fitted, **views_of(buffer, self._shapes))
+        return FittedSums(self._fitted, self._config.signals, **views_of(buffer, self._shapes))
 
     def add(self, sums: FittedSums, counted: list[CountedEvents], events: Events, intrinsic: Array) -> None:
         """Add each scenario's detected events. ``intrinsic`` is as for `detected_predictors`."""
@@ -104,10 +104,11 @@ class FittedTally:
             outside, quantity = self._fitted.outside(predictors)
             time_step = scenario.time_step[chosen]
             step_cell = first_cell[scenario.events[chosen]] + time_step
-            for memory, share in self._fitted.shares(predictors).items():
-                at = index, MEMORIES.index(memory)
-                squared = scenario.snr_squared[memory][chosen]
+            shares = self._fitted.shares(predictors)
+            for place, signal in enumerate(sums.signals):
+                at = index, place
+                squared = scenario.snr_squared[signal][chosen]
                 per_realization = rounded(squared / self._config.realizations)
-                add_at(sums.information[at], step_cell, rounded(squared * share))
+                add_at(sums.information[at], step_cell, rounded(squared * shares.get(signal, 0)))
                 add_at(sums.optimal[at], time_step, per_realization)
                 add_at(sums.outside[at], quantity, per_realization[outside])

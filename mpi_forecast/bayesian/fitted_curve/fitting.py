@@ -18,7 +18,6 @@ from scipy.optimize import least_squares
 
 from mpi_forecast.arrays import Array, ratio_of_sums
 from mpi_forecast.readers.text import DATA_FOLDER
-from mpi_forecast.snr.kinds import MEMORIES
 
 from .curve import (
     COMBINATION,
@@ -33,8 +32,6 @@ from .curve import (
 )
 
 CHAINS_FILE = DATA_FOLDER / "fitted_chains.csv.gz"
-_MEMORY_COLUMNS = [f"{memory}_{name}" for memory in MEMORIES for name in ("weight", "share")]
-COLUMNS = ("study", "network", "held_out", *Predictors._fields, *_MEMORY_COLUMNS)
 _DECIMALS = 3  # of the numbers that are shipped, and printed in the manual
 _TAIL = 0.001  # a range leaves out this fraction of the chains at each end, since so few do not constrain the curve
 # Factors that widen a range. Each network has one band, and a band just past the outermost needs no warning.
@@ -51,9 +48,13 @@ _CEILING_TERMS = {
     "spin_secular": ("1", "ln(M / 60)", "ln(f_low / 30)"),
 }
 
+FITTED_SIGNALS = tuple(_CEILING_TERMS)  # those that have a curve
+_SIGNAL_COLUMNS = [f"{signal}_{name}" for signal in FITTED_SIGNALS for name in ("weight", "share")]
+COLUMNS = ("study", "network", "held_out", *Predictors._fields, *_SIGNAL_COLUMNS)
+
 
 class Miss(NamedTuple):
-    """The mean share of one memory in one network of one study, by its chains and by the curve."""
+    """The mean share of one signal in one network of one study, by its chains and by the curve."""
 
     study: str
     network: str
@@ -90,43 +91,43 @@ def fit(chains: Array) -> FittedCurves:
     fitted = _fit_without_errors(chains)
     left_out = left_out_misses(chains)
     curves = {}
-    for memory, curve in fitted.curves.items():
-        differences = [miss.curve - miss.chains for miss in left_out[memory] if miss.outside <= MUCH_OUTSIDE]
-        own = measuring(chains, memory)
-        scatter = _root_mean_square(own[f"{memory}_weight"] * _residuals(curve, own, memory))
-        curves[memory] = replace(curve, error=_root_mean_square(differences), scatter=scatter)
+    for signal, curve in fitted.curves.items():
+        differences = [miss.curve - miss.chains for miss in left_out[signal] if miss.outside <= MUCH_OUTSIDE]
+        own = measuring(chains, signal)
+        scatter = _root_mean_square(own[f"{signal}_weight"] * _residuals(curve, own, signal))
+        curves[signal] = replace(curve, error=_root_mean_square(differences), scatter=scatter)
     return replace(fitted, curves=curves)
 
 
 def left_out_misses(chains: Array) -> dict[str, list[Miss]]:
-    """Return, by memory, the miss in each network of each study, of a curve fitted to the other studies."""
-    by_memory: dict[str, list[Miss]] = {memory: [] for memory in MEMORIES}
+    """Return, by signal, the miss in each network of each study, of a curve fitted to the other studies."""
+    by_signal: dict[str, list[Miss]] = {signal: [] for signal in FITTED_SIGNALS}
     for study in dict.fromkeys(chains["study"]):
         in_study = chains["study"] == study
         fitted = _fit_without_errors(chains[~in_study])
-        for memory in MEMORIES:
-            by_memory[memory] += misses(fitted, chains[in_study], memory)
-    return by_memory
+        for signal in FITTED_SIGNALS:
+            by_signal[signal] += misses(fitted, chains[in_study], signal)
+    return by_signal
 
 
-def misses(fitted: FittedCurves, chains: Array, memory: str) -> list[Miss]:
+def misses(fitted: FittedCurves, chains: Array, signal: str) -> list[Miss]:
     """Return how far the fitted curve is from the chains' mean share, in each network of each study."""
-    chains = measuring(chains, memory)
+    chains = measuring(chains, signal)
     by_network = []
     for study, network in dict.fromkeys(chains[["study", "network"]].tolist()):
         own = chains[(chains["study"] == study) & (chains["network"] == network)]
-        weights = own[f"{memory}_weight"]
-        share = float(np.average(own[f"{memory}_share"], weights=weights))
-        difference, error = ratio_of_sums(weights * _residuals(fitted.curves[memory], own, memory), weights)
+        weights = own[f"{signal}_weight"]
+        share = float(np.average(own[f"{signal}_share"], weights=weights))
+        difference, error = ratio_of_sums(weights * _residuals(fitted.curves[signal], own, signal), weights)
         outside, _ = fitted.outside(_predictors_of(own))
         fraction_outside = weights[outside].sum() / weights.sum()
         by_network.append(Miss(study, network, share, share - difference, error, fraction_outside))
     return by_network
 
 
-def measuring(chains: Array, memory: str) -> Array:
+def measuring(chains: Array, signal: str) -> Array:
     """Return the chains that measured this memory."""
-    return chains[np.isfinite(chains[f"{memory}_weight"])]
+    return chains[np.isfinite(chains[f"{signal}_weight"])]
 
 
 def _predictors_of(chains: Array) -> Predictors:
@@ -139,7 +140,9 @@ def _fit_without_errors(chains: Array) -> FittedCurves:
     ranges["mass_ratio"] = ranges["mass_ratio"][0], 1.0  # there is nothing past equal masses
     spread = _spread(predictors)
     ranges[COMBINATION] = 0.0, _range(spread.distances(predictors), 1)[1]
-    return FittedCurves({memory: _fit_curve(measuring(chains, memory), memory) for memory in MEMORIES}, ranges, spread)
+    return FittedCurves(
+        {signal: _fit_curve(measuring(chains, signal), signal) for signal in FITTED_SIGNALS}, ranges, spread
+    )
 
 
 def _spread(predictors: Predictors) -> Spread:
@@ -148,11 +151,11 @@ def _spread(predictors: Predictors) -> Spread:
     return Spread(values.mean(axis=1).round(_DECIMALS).tolist(), np.tril(whitening).round(_DECIMALS).tolist())
 
 
-def _fit_curve(chains: Array, memory: str) -> Curve:
+def _fit_curve(chains: Array, signal: str) -> Curve:
     values = terms(_predictors_of(chains))
-    root_weights = np.sqrt(chains[f"{memory}_weight"])
-    rise_terms = [name for name in values if name not in _TERMS_NOT_IN_RISE[memory]]
-    ceiling_terms = _CEILING_TERMS[memory]
+    root_weights = np.sqrt(chains[f"{signal}_weight"])
+    rise_terms = [name for name in values if name not in _TERMS_NOT_IN_RISE[signal]]
+    ceiling_terms = _CEILING_TERMS[signal]
 
     def curve_of(coefficients: list[float]) -> Curve:
         rise = dict(zip(rise_terms, coefficients[: len(rise_terms)], strict=True))
@@ -160,7 +163,7 @@ def _fit_curve(chains: Array, memory: str) -> Curve:
         return Curve(rise, ceiling, error=0, scatter=0)
 
     def weighted_residuals(coefficients: Array) -> Array:
-        return root_weights * (chains[f"{memory}_share"] - curve_of(coefficients.tolist()).share(values))
+        return root_weights * (chains[f"{signal}_share"] - curve_of(coefficients.tolist()).share(values))
 
     # Start from a share that rises with the SNR, to a ceiling near 1.
     start = [2.0 if name == "ln(SNR / 30)" else 0.0 for name in rise_terms]
@@ -169,8 +172,8 @@ def _fit_curve(chains: Array, memory: str) -> Curve:
     return curve_of([_rounded(coefficient) for coefficient in solution.x])
 
 
-def _residuals(curve: Curve, chains: Array, memory: str) -> Array:
-    return chains[f"{memory}_share"] - curve.share(terms(_predictors_of(chains)))
+def _residuals(curve: Curve, chains: Array, signal: str) -> Array:
+    return chains[f"{signal}_share"] - curve.share(terms(_predictors_of(chains)))
 
 
 def _range(values: Array, margin: float) -> tuple[float, float]:

@@ -16,10 +16,10 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import InputError, WaveformError
+from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.realizations import hyperparameter_draws
 from mpi_forecast.population.streams import stream
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.strain.instruments import interferometers
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.sources import Source
@@ -63,7 +63,7 @@ def event_information(
 
     Returns
     -------
-    Under "displacement", "spin" and "spin_secular": the ``optimal`` SNR squared, the ``information`` that is left of
+    Under the name of each of the config's ``signals``: the ``optimal`` SNR squared, the ``information`` that is left of
     it, its ``share`` of that, and the ``share_error`` from the finite draws. The information is mostly the mean overlap
     of the true memory with the posterior's. Over a population it adds up to the right total, but one event's may be
     below 0 or above the optimal.
@@ -94,6 +94,7 @@ def event_information(
         warnings.warn(doubt, stacklevel=2)
     source = Source.of(binary, parsed.extrinsic)
     prior = typical_prior(loaded)
+    signals = signals_named(loaded.signals)
     moves = unknown in ("all", "extrinsic")
     if moves:
         _check_inside(prior, source)
@@ -103,13 +104,14 @@ def event_information(
         chains = []
         for draw in range(noise_draws):
             data = observation.noisy(stream(loaded.seed, "noise", draw))
-            chains.append(survival(observation, data, prior, steps, stream(loaded.seed, "chain", draw), unknown))
+            rng = stream(loaded.seed, "chain", draw)
+            chains.append(survival(observation, data, prior, signals, steps, rng, unknown))
     except WaveformError as error:
         raise WaveformError(f"no waveform for {source.binary} ({MODEL}: {error})") from None
 
     answer: dict[str, Any] = {"total_snr": observation.snr, "odd_snr": observation.odd_snr}
     answer["independent_draws"] = float(np.median([chain.independent_draws for chain in chains])) if moves else None
-    return answer | {memory: _summary(chains, index) for index, memory in enumerate(MEMORIES)}
+    return answer | {memory: _summary(chains, index) for index, memory in enumerate(loaded.signals)}
 
 
 def _summary(chains: list[Survival], memory: int) -> dict[str, float]:

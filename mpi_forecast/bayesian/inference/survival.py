@@ -9,7 +9,7 @@ Integrating by parts in the noise, twice, gives a form with the same mean and mu
 where c is a third draw, and dh is h less its posterior mean. The truth serves as a, and a chain gives b and c.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -19,7 +19,7 @@ import numpy as np
 from mpi_forecast.arrays import Array, golden_sequence
 from mpi_forecast.bayesian.chains.records import DRAWS, EARLY_DRAWS
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.snr.kinds import MEMORIES
+from mpi_forecast.memory.signals import Signal
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.projection import Data
 from mpi_forecast.strain.sources import Source
@@ -53,6 +53,7 @@ def survival(
     observation: Observation,
     data: Data,
     prior: Prior,
+    signals: Sequence[Signal],
     steps: int,
     rng: np.random.Generator,
     unknown: Unknown = "all",
@@ -70,23 +71,23 @@ def survival(
         sources_b, snrs = zip(*draws[1::2], strict=True)
 
         # A chain that hardly moves repeats its draws.
-        memory_of = cache(partial(memory_templates, data=observation.fine))
+        memory_of = cache(partial(memory_templates, data=observation.fine, signals=signals))
         signal_of = cache(partial(signal_template, data=observation.fine))
         truth = memory_of(observation.truth)
         memories = np.full((1 + DRAWS, *truth.shape), np.nan, complex)
         for index, source in enumerate([observation.truth, *sources_b]):
             with suppress(WaveformError):
                 memories[index] = memory_of(source)
-        signals = np.array([signal_of(source) for source in [observation.truth, *sources_b, *sources_c]])
+        waves = np.array([signal_of(source) for source in [observation.truth, *sources_b, *sources_c]])
 
     # Complex numbers are viewed as pairs of real ones, so that an inner product is a dot product.
-    rows = memories.reshape(1 + DRAWS, len(MEMORIES), -1).view(float).swapaxes(0, 1)
+    rows = memories.reshape(1 + DRAWS, len(signals), -1).view(float).swapaxes(0, 1)
     overlaps = np.einsum("mf,mdf->md", rows[:, 0], rows)
     squares = np.square(rows).sum(2)
     return Survival(
         optimal=squares[:, 0],
         overlaps=overlaps[:, 1:],
-        corrections=corrections(rows @ signals.reshape(len(signals), -1).view(float).T),
+        corrections=corrections(rows @ waves.reshape(len(waves), -1).view(float).T),
         squares=squares[:, 1:],
         snrs=np.array(snrs),
         distances=np.array([source.distance_mpc for source in sources_b]),

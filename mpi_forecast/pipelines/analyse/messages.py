@@ -102,15 +102,15 @@ def announce_result(file: ResultFile, output: Path, plan: ChainPlan, seconds: fl
         if asked.isdisjoint(titles):
             continue
         if network["events"]:
-            shares = ", ".join(f"{memory} {share_text(network[memory])}" for memory in file.memories)
+            shares = ", ".join(f"{memory} {share_text(network[memory])}" for memory in file.signals)
             length = "; the chains were long enough" if network["long_enough"] else ""
             log.info("%s keeps these shares of its optimal SNR squared: %s%s", " and ".join(titles), shares, length)
             verdict = _VERDICTS[network["agrees_with_calibration"]]
-            log.info("  the fitted curve gives %s: %s", curve_text(network, file.memories), verdict)
+            log.info("  the fitted curve gives %s: %s", curve_text(network, file.signals), verdict)
         for warning in chain_warnings(network):
             log.warning("%s", warning)
     if plan.request.precision is not None:
-        _announce_errors(bayesian, plan, plan.request.memories or file.memories)
+        _announce_errors(bayesian, plan, plan.request.memories or file.signals)
     if plan.wanted:
         flag = "" if output == analysis_path(file.path) else f" --analysis {shlex.quote(str(output))}"
         log.info("wrote %s in %s; stack%s now uses its chains", output, duration(seconds), flag)

@@ -7,12 +7,10 @@ from mpi_forecast.bayesian.chains.records import Chains, chain_type
 from mpi_forecast.checkpoints.pieces import Piece, read_in_order
 from mpi_forecast.files import read_ahead
 from mpi_forecast.parallel.leader import Leader
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.setups import Setup, chain_owners, distinct_setups
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.beside import job_record
-from mpi_forecast.storage.named_axes import with_memories
 from mpi_forecast.storage.result_file import ResultFile
 
 from .planning import ChainPlan
@@ -23,14 +21,13 @@ def write_analysis(
     leader: Leader, file: ResultFile, plan: ChainPlan, batches: list[ChainBatch], pieces: list[Piece]
 ) -> None:
     """Add a round's chains to those that the plan keeps, and replace the analysis file in one step."""
-    row_type = chain_type(file.memories)
-    rows = np.concatenate([np.zeros(0, row_type), *read_in_order(pieces, range(len(batches)), row_type)])
-    records = with_memories(rows, file.memories, MEMORIES, chain_type)
+    row_type = chain_type(file.signals)
+    records = np.concatenate([np.zeros(0, row_type), *read_in_order(pieces, range(len(batches)), row_type)])
     chains = dict(plan.kept)
     for setup in plan.wanted:
         new = records[[batch.index for batch in batches if batch.setup == setup]]
         joined = np.concatenate([chains[setup].records, new]) if setup in chains else new
-        chains[setup] = Chains(plan.steps[setup], joined)
+        chains[setup] = Chains(plan.steps[setup], file.signals, joined)
 
     checkpoints = leader.checkpoints
     this_job = job_record(plan.job_id, ranks=leader.world.size, events=len(batches))

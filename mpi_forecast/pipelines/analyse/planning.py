@@ -96,9 +96,9 @@ class ChainPlan:
             bayesian = QuestionSums.of(file, rules, bool(changed), earlier).bayesian
             steps = {owner: steps_for(bayesian, scenarios, each) for owner, each in setups_by_owner.items()}
             needed_for = partial(chains_needed, bayesian, scenarios, setups_by_owner, counts, request.precision)
-            needed = needed_for(request.memories or file.memories)
+            needed = needed_for(request.memories or file.signals)
             if not request.memories:
-                alone = {memory: sum(needed_for([memory]).values()) for memory in file.memories}
+                alone = {memory: sum(needed_for([memory]).values()) for memory in file.signals}
             after_round = {
                 owner: max(next_round(counts[owner], needed[owner]), foreseen[owner]) for owner in setups_by_owner
             }
@@ -118,7 +118,7 @@ class ChainPlan:
                 wanted[owner] = range(counts[owner], after_round[owner])
 
         work = [(setup.as_json(), numbers.start, numbers.stop, steps[setup]) for setup, numbers in wanted.items()]
-        job_id = hashlib.sha256(json.dumps([file.run_id, work, *later_kinds(file.kinds)]).encode()).hexdigest()
+        job_id = hashlib.sha256(json.dumps([file.run_id, work, *later_kinds(file.signals)]).encode()).hexdigest()
         whole = replace(request, settings=rules.config.model_dump(include=set(_QUESTION)))
         return cls(
             whole, rules, scenarios, earlier, kept, setups_by_owner, wanted, foreseen, alone, steps, job_id, file.run_id
@@ -172,8 +172,8 @@ def _memories_named(file: ResultFile, request: AnalyseRequest) -> list[str] | No
         )
     if not request.memories:
         raise InputError("memories: the list is empty; leave it out to reach the precision in all")
-    named = {look_up(name, file.memories, "memory", f"--memory, in {file.path}") for name in request.memories}
-    return [memory for memory in file.memories if memory in named]
+    named = {look_up(name, file.signals, "memory", f"--memory, in {file.path}") for name in request.memories}
+    return [memory for memory in file.signals if memory in named]
 
 
 def _kept_and_served(

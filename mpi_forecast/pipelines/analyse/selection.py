@@ -15,13 +15,12 @@ from mpi_forecast.binaries import BINARY_COLUMNS, Binary
 from mpi_forecast.files import read_ahead
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.streams import stream
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.setups import SNR_CELLS, Setup, always_observing, detected_events, snr_cells
 from mpi_forecast.storage.result_file import ResultFile
 
-# Which memories make up the line. Another choice would not continue the sequence that an earlier analysis began.
-_LINED_UP = np.isin(MEMORIES, ("displacement", "spin"))
+# Which signals make up the line; all do, in a run that has neither. Another choice would break a file's sequence.
+_LINED_UP = ("displacement", "spin")
 
 
 @dataclass(frozen=True)
@@ -33,8 +32,8 @@ class DrawnEvent:
     event: Events
     channels: list[int]  # the network's channels that were up
     total_snr: float
-    weights: Array  # [memory]: its SNR squared over its chance of being drawn, with a mean of 1
-    scales: Array  # [memory]: the weights over its SNRs squared
+    weights: Array  # [signal]: its SNR squared over its chance of being drawn, with a mean of 1
+    scales: Array  # [signal]: the weights over its SNRs squared
 
 
 @dataclass(frozen=True)
@@ -44,19 +43,20 @@ class _Detected:
     positions: Array  # in the chunk
     snrs: Array  # the total SNRs
     cells: Array
-    squares: Array  # [memory, event]: the SNR squared
+    squares: Array  # [signal, event]: the SNR squared
 
 
 def draw_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> dict[Setup, list[DrawnEvent]]:
     """Return the events with these numbers in each setup's sequence; none for a setup that detects nothing."""
     setups = list(wanted)
     rules = always_observing(rules, setups, file.identity.config.years)
-    sums = np.zeros((len(setups), len(MEMORIES), SNR_CELLS))
+    sums = np.zeros((len(setups), len(file.signals), SNR_CELLS))
     for _, _, by_setup in read_ahead(_scan(file, rules)):
         for setup_sums, found in zip(sums, by_setup, strict=True):
             setup_sums += [np.bincount(found.cells, squares, SNR_CELLS) for squares in found.squares]
     start = stream(rules.config.seed, "analysed events").random()
-    lines = [_Line(sums[index], golden_sequence(start, wanted[setup])) for index, setup in enumerate(setups)]
+    lined_up = np.isin(file.signals, _LINED_UP if set(_LINED_UP) & set(file.signals) else file.signals)
+    lines = [_Line(sums[index], lined_up, golden_sequence(start, wanted[setup])) for index, setup in enumerate(setups)]
 
     picks: dict[Setup, dict[int, DrawnEvent]] = {setup: {} for setup in setups}
     for first, events, by_setup in read_ahead(_scan(file, rules)):
@@ -91,7 +91,7 @@ def _scan(file: ResultFile, rules: Rules) -> Iterator[tuple[int, Events, list[_D
             chosen, totals = detected_events(counted, merger_snr)
             cells = snr_cells(totals, merger_snr)
             order = np.argsort(cells, kind="stable")
-            squares = np.array([counted.snr_squared[memory][chosen[order]] for memory in MEMORIES], float)
+            squares = np.array([counted.snr_squared[signal][chosen[order]] for signal in file.signals], float)
             found.append(_Detected(counted.events[chosen[order]], totals[order], cells[order], squares))
         yield first, events, found
         first += len(events)
@@ -100,22 +100,24 @@ def _scan(file: ResultFile, rules: Rules) -> Iterator[tuple[int, Events, list[_D
 class _Line:
     """One setup's events, lined up from 0 to 1 and met a chunk at a time.
 
-    ``sums`` are their SNR squared, as [memory, cell in total SNR], and ``points`` the places that choose events.
+    ``sums`` are their SNR squared, as [signal, cell in total SNR], and ``points`` the places that choose events.
+    ``lined_up`` is a mask of the signals that give an event its length.
     """
 
-    def __init__(self, sums: Array, points: Array) -> None:
+    def __init__(self, sums: Array, lined_up: Array, points: Array) -> None:
+        self._lined_up = lined_up
         totals = sums.sum(axis=1)
         self._scales = np.divide(1, totals, out=np.zeros_like(totals), where=totals > 0)
-        self._unit = 1 / max(int(np.count_nonzero(totals[_LINED_UP])), 1)
-        edges = running_sum(self._unit * self._scales[_LINED_UP] @ sums[_LINED_UP])
+        self._unit = 1 / max(int(np.count_nonzero(totals[lined_up])), 1)
+        edges = running_sum(self._unit * self._scales[lined_up] @ sums[lined_up])
         self._reached = edges[:-1].copy()  # [cell]: how far along the line the chunks so far have come
         self._points = points
         self._cells = np.searchsorted(edges[1:-1], points, "right")
 
     def advance(self, found: _Detected) -> tuple[Array, Array, Array, Array]:
-        """Return the points that fall on a chunk's events, those events, and their weights and scales by memory."""
+        """Return the points that fall on a chunk's events, those events, and their weights and scales by signal."""
         fractions = self._scales[:, None] * found.squares
-        lengths = self._unit * fractions[_LINED_UP].sum(axis=0)
+        lengths = self._unit * fractions[self._lined_up].sum(axis=0)
         ends = running_sum(lengths)
         bounds = np.searchsorted(found.cells, np.arange(SNR_CELLS + 1))
         before = self._reached

@@ -6,19 +6,18 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, LEAST_STEPS, chain_type
+from mpi_forecast.bayesian.chains.records import LEAST_STEPS, chain_type
 from mpi_forecast.bayesian.inference.prior import Prior
 from mpi_forecast.bayesian.inference.survival import survival
 from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.config.schema import Config
 from mpi_forecast.distributions.cosmology import Cosmology
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
 from mpi_forecast.population.masses import MassDistribution
 from mpi_forecast.population.streams import stream
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.stacking.setups import Setup
-from mpi_forecast.storage.named_axes import with_memories
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.strain.instruments import Interferometer, interferometers
 from mpi_forecast.strain.observation import Observation
@@ -49,13 +48,12 @@ class ChainBatch:
 class ChainOutcome:
     """What is kept of one chain."""
 
-    record: Array  # one row of `CHAIN_TYPE`
-    memories: list[str]  # those that the run has, and so its checkpoints
+    record: Array  # one row of `chain_type`
     failure: str | None = None
 
     @property
     def rows(self) -> Rows:
-        return Rows((1,), [with_memories(self.record, MEMORIES, self.memories, chain_type)])
+        return Rows((1,), [self.record])
 
     def add_to(self, sums: Array) -> None:
         """Do nothing, since this job has no sums."""
@@ -68,14 +66,13 @@ class ChainWorker:
     config: Config
     cosmology: Cosmology
     interferometers: list[Interferometer]  # for each channel
-    memories: list[str]  # those that the run has
     sum_count: int = 0
 
     @classmethod
     def of(cls, file: ResultFile) -> Self:
         config = file.identity.config
         cosmology = Cosmology.up_to(config.population.z_max, config.population.cosmology)
-        return cls(config, cosmology, interferometers(config, file.instruments()), file.memories)
+        return cls(config, cosmology, interferometers(config, file.instruments()))
 
     def observation(self, pick: DrawnEvent) -> Observation:
         """Return the event's signal in the interferometers that were up."""
@@ -93,21 +90,24 @@ class ChainWorker:
 
     def compute(self, batch: ChainBatch, pauses: Pauses = NO_PAUSES) -> ChainOutcome:
         pick = batch.pick
-        record = np.zeros(1, CHAIN_TYPE)
+        record = np.zeros(1, chain_type(self.config.signals))
         record["event"] = pick.row
         record["total_snr"] = pick.total_snr
         record["weight"] = pick.weights
         # The streams are keyed by the event too, so that different setups have independent noise.
         noise_rng = stream(self.config.seed, "noise", batch.number, pick.row)
         chain_rng = stream(self.config.seed, "chain", batch.number, pick.row)
+        signals = signals_named(self.config.signals)
         try:
             observation = self.observation(pick)
             data = observation.noisy(noise_rng)
-            chain = survival(observation, data, self.prior(batch), batch.steps, chain_rng, between_steps=pauses.check)
+            chain = survival(
+                observation, data, self.prior(batch), signals, batch.steps, chain_rng, between_steps=pauses.check
+            )
         except WaveformError as error:  # the answers count such events, and warn
             for field in ("overlap", "correction", "square", "independent_draws"):
                 record[field] = np.nan
-            return ChainOutcome(record, self.memories, f"{MODEL}: {error}, for {pick.binary}")
+            return ChainOutcome(record, f"{MODEL}: {error}, for {pick.binary}")
 
         optimal = chain.optimal[:, None]
         record["overlap"] = chain.overlaps / optimal
@@ -117,4 +117,4 @@ class ChainWorker:
         loud_enough = np.minimum(chain.snrs, observation.snr) > batch.setup.merger_snr
         near_enough = chain.distances <= self.cosmology.luminosity_distance(np.array(batch.setup.z_max))
         record["detected"] = loud_enough & near_enough
-        return ChainOutcome(record, self.memories)
+        return ChainOutcome(record)

@@ -81,7 +81,6 @@ class _WorkerInputs:
     source: EventSource
     instruments: Instruments
     fitted: FittedCurves | None
-    kinds: list[str]  # of SNR
 
 
 def _load_numba() -> None:
@@ -93,7 +92,7 @@ def _load_numba() -> None:
 
 def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:
     calculator = Calculator(inputs.source.config, inputs.instruments, model)
-    return RunWorker(inputs.source, calculator, inputs.fitted, inputs.kinds)
+    return RunWorker(inputs.source, calculator, inputs.fitted)
 
 
 class RunJob(Job[RunPlan]):
@@ -132,10 +131,10 @@ class RunJob(Job[RunPlan]):
             log.info("%s is already finished", checkpoints.output)
             return None
 
-        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.fitted, plan.kinds)
+        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.fitted)
         self._costs = Costs(plan.source, plan.manifest.plan, plan.batch_sizes, self._worker)
         self._disk.check(self._costs)
-        warn_if_lacking(checkpoints.output, plan.kinds)
+        warn_if_lacking(checkpoints.output, plan.source.config.signals, inputs.asked_signals)
         messages.announce_networks(plan.source.config, inputs.calculator.instruments)
         messages.announce_catalogue(plan.source)
         messages.announce_own_masses(inputs.population, plan.manifest.plan)
@@ -149,7 +148,7 @@ class RunJob(Job[RunPlan]):
         leader = self._leader
         worker = self._worker
         manifest = plan.manifest
-        leader.start_workers(_WorkerInputs(plan.source, worker.calculator.instruments, manifest.fitted, plan.kinds))
+        leader.start_workers(_WorkerInputs(plan.source, worker.calculator.instruments, manifest.fitted))
         messages.announce_ranks(leader.hosts, self._writer)
         work = Work(
             Stamp(manifest.run_id, manifest.began_in_format),  # the format sets the batches and the sums

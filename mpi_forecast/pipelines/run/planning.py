@@ -32,8 +32,8 @@ from mpi_forecast.storage.formats import (
     FIRST_FORMAT_WITH_MODEL_PARTS,
     FORMAT_VERSION,
     SHIPPED_IN_FORMAT_1,
-    kinds_in_format,
     lacking_text,
+    signals_in_format,
     with_defaults_of_format,
 )
 from mpi_forecast.storage.identity import Identity
@@ -73,6 +73,7 @@ class RunInputs:
     calculator: Calculator
     population: PopulationModel | None  # None for a catalogue
     began_in_format: int
+    asked_signals: list[str]  # those that a new run would have
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,6 @@ class RunPlan:
     source: EventSource
     batch_sizes: Array  # [batch]: the number of events
     resumes: bool
-
-    @property
-    def kinds(self) -> list[str]:
-        """The kinds of SNR that the run stores."""
-        return kinds_in_format(self.manifest.began_in_format)
 
 
 def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
@@ -111,7 +107,7 @@ def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
     if config.snr.band != asked.snr.band:
         log.warning("%s began in format 1, and so goes on with %s", request.output, _PAPER_BAND, extra=OPERATIONAL)
     identity = Identity(config, file_inputs(files) | code_inputs(config, calculator.models, request.model, population))
-    return RunInputs(request, identity, calculator, population, began)
+    return RunInputs(request, identity, calculator, population, began, asked.signals)
 
 
 def _finished_in_format_1(request: RunRequest, checkpoints: Checkpoints) -> bool:
@@ -176,7 +172,7 @@ def _new_manifest(inputs: RunInputs, plan: PopulationPlan, overwrite: bool) -> M
     began = inputs.began_in_format
     fitted = None
     if began >= FIRST_FORMAT_WITH_CURVES:
-        fitted = shipped_curves().of_memories(kinds_in_format(began))
+        fitted = shipped_curves().of_signals(identity.config.signals)
         plan = replace(plan, parts_per_batch=PARTS_PER_BATCH if skips_faint_events(identity.config) else 1)
     return Manifest(_run_id(identity, plan, began), identity, plan, overwrite, versions(), began, fitted)
 
@@ -196,7 +192,7 @@ def _is_finished(identity: Identity, checkpoints: Checkpoints, overwrite: bool) 
         raise
     if meant.config.snr.band != identity.config.snr.band:
         log.warning("%s began in format 1, and so has %s", result.path, _PAPER_BAND)
-    if lacking := lacking_text(result.kinds):
+    if lacking := lacking_text(result.signals, identity.config.signals):
         log.warning("%s lacks %s; --overwrite without --resume runs it again with that", result.path, lacking)
     return True
 
@@ -216,7 +212,12 @@ def _run_id(identity: Identity, plan: PopulationPlan, began_in_format: int) -> s
         digests = {key: digest + identity.inputs[key].get("firm_parts", "") for key, digest in digests.items()}
     values = identity.values_affecting_result()
     # So that the pieces of earlier formats, which had no such keys, are recognized.
-    for key, value_before in (("snr.band", "paper"), ("population.cosmology", DEFAULT_COSMOLOGY)):
+    before = {
+        "snr.band": "paper",
+        "population.cosmology": DEFAULT_COSMOLOGY,
+        "signals": signals_in_format(began_in_format),
+    }
+    for key, value_before in before.items():
         if values[key] == value_before:
             del values[key]
     text = json.dumps([values, digests], sort_keys=True)

@@ -1,6 +1,6 @@
 """What a rank does with a batch of a run: make its waveforms, compute its SNRs, and sum them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,7 +16,7 @@ from mpi_forecast.population.batches import PART_EVENTS, Batch, EventSource, Per
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.snr.kinds import KINDS, Snrs, memories_among
+from mpi_forecast.snr.kinds import Snrs, kinds_of
 from mpi_forecast.stacking.rules import CountedEvents, Rules, any_sign_known
 from mpi_forecast.stacking.setups import detected_events
 from mpi_forecast.stacking.tally import Tally, sum_count
@@ -57,17 +57,14 @@ class RunOutcome:
 
 
 class RunWorker:
-    """Computes the batches of a run. One that began in an earlier format may lack a fitted curve, or some ``kinds``."""
+    """Computes the batches of a run. One that began in an earlier format may lack a fitted curve."""
 
-    def __init__(
-        self, source: EventSource, calculator: Calculator, fitted: FittedCurves | None, kinds: Sequence[str] = KINDS
-    ) -> None:
+    def __init__(self, source: EventSource, calculator: Calculator, fitted: FittedCurves | None) -> None:
         self.calculator = calculator
         self.rules = Rules(source.config, calculator.instruments.channels)
-        self.layout = columns(self.rules.channels, kinds)
+        self.layout = columns(self.rules.channels, source.config.signals)
         self.fitted_tally = fitted and FittedTally(self.rules, calculator.instruments.curves, fitted)
-        self._memories = memories_among(kinds)
-        self._plain_count = sum_count(self.rules, self._memories)
+        self._plain_count = sum_count(self.rules)
         self.sum_count = self._plain_count + (self.fitted_tally.size if self.fitted_tally else 0)
         self._source = source
         self._keep = source.config.output.keep
@@ -76,7 +73,7 @@ class RunWorker:
         """Return views of the job's flat sums. The fitted curve's come last, so that older checkpoints fit the rest."""
         plain, rest = np.split(sums, [self._plain_count])
         fitted_sums = self.fitted_tally.sums_in(rest) if self.fitted_tally else None
-        return Tally(self.rules, plain, self._memories), fitted_sums
+        return Tally(self.rules, plain), fitted_sums
 
     def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> RunOutcome:
         return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)
@@ -123,24 +120,25 @@ class RunWorker:
 
     def _one_by_one(self, events: Events, waveform_of: Callable[[int], Waveform], pauses: Pauses) -> tuple[Snrs, Array]:
         """Compute events singly, with pauses between them. Return their SNRs, and the `_maker` of each waveform."""
-        snrs = np.zeros((len(KINDS), len(self.rules.channels), len(events)), np.float32)
+        kinds = kinds_of(self._source.config.signals)
+        snrs = np.zeros((len(kinds), len(self.rules.channels), len(events)), np.float32)
         made_by = np.empty((len(events), 2), np.uint8)
         done = 0
         if pauses.saved:
             done = len(pauses.saved["made_by"])
-            snrs[: len(pauses.saved["snrs"]), :, :done] = pauses.saved["snrs"]
+            snrs[..., :done] = pauses.saved["snrs"]
             made_by[:done] = pauses.saved["made_by"]
         while done < len(events):
             waveform = waveform_of(done)
             event = events[done : done + 1]
             needs_memory = None if self._keep == "all" else partial(self._needs_memory, event)
             event_snrs = self.calculator.event_snrs(waveform, event, needs_memory)
-            snrs[..., done : done + 1] = [event_snrs[kind] for kind in KINDS]
+            snrs[..., done : done + 1] = [event_snrs[kind] for kind in kinds]
             made_by[done] = self._maker(waveform)
             done += 1
             if done < len(events):
                 pauses.pause(done, partial(dict, snrs=snrs[..., :done], made_by=made_by[:done]))
-        return Snrs(*snrs), made_by
+        return Snrs(dict(zip(kinds, snrs, strict=True))), made_by
 
     def _maker(self, waveform: Waveform) -> tuple[int, int]:
         """Return the codes under which a result stores a waveform's model, and the reason for any fallback."""

@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,8 @@ from mpi_forecast.parallel.progress import Progress
 from mpi_forecast.parallel.work import Work
 from mpi_forecast.parallel.world import World
 from mpi_forecast.snr.single_event import NetworkCalculator
-from mpi_forecast.storage.formats import warn_if_lacking
+from mpi_forecast.storage.formats import FORMAT_VERSION, warn_if_lacking, with_defaults_of_format
+from mpi_forecast.storage.manifest import format_of_pieces
 from mpi_forecast.waveforms.approximants import Models
 
 from . import messages, planning
@@ -50,6 +52,9 @@ class SnrJob(Job[SnrPlan]):
 
     def __init__(self, request: SnrRequest, leader: Leader) -> None:
         planning.refuse_repeats(request.paths)
+        self._asked_signals = request.config.signals
+        self._began = format_of_pieces(leader.checkpoints) if leader.output and request.resume else FORMAT_VERSION
+        request = replace(request, config=with_defaults_of_format(self._began, request.config))
         self._request = request
         self._leader = leader
         self._common = None if request.network is None else NetworkCalculator.of(request.config, request.network)
@@ -72,9 +77,9 @@ class SnrJob(Job[SnrPlan]):
             files[0].other_columns()  # which refuses any that cannot be passed on as text
 
         if self._leader.output:
-            identity = planning.identity_of(request, files, common, models, detectors)
+            identity = planning.identity_of(request, files, common, models, detectors, self._began)
             plan = planning.plan_with_checkpoints(request, files, identity, self._leader.checkpoints)
-            warn_if_lacking(self._leader.output, plan.kinds)
+            warn_if_lacking(self._leader.output, request.config.signals, self._asked_signals)
         else:
             plan = SnrPlan(files, identity={}, resumes=False, overwrite=False)
         remarks.announce(files)
@@ -101,8 +106,8 @@ class SnrJob(Job[SnrPlan]):
         """
         for file, indices in plan.files_with_indices():
             calculator, _ = calculator_for(file.table.path, self._request, self._common)
-            self._leader.start_workers(SnrInputs(self._request.config, calculator.instruments, plan.kinds))
-            worker = SnrWorker(calculator, plan.kinds)
+            self._leader.start_workers(SnrInputs(self._request.config, calculator.instruments))
+            worker = SnrWorker(calculator)
             table.begin_file(file, worker)
             yield file, indices, worker
             table.end_file()
@@ -123,7 +128,7 @@ class SnrJob(Job[SnrPlan]):
         leader = self._leader
         checkpoints = leader.checkpoints
         sizes = np.ones(plan.event_count, np.uint8)
-        stamp = Stamp(plan.job_id, plan.began_in_format)
+        stamp = Stamp(plan.job_id, self._began)
         work = Work(stamp, sizes, plan.batches, self._request.config.output.checkpoint_seconds)
         old = leader.recover(work)
         plan.save(checkpoints)

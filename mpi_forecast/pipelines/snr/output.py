@@ -6,8 +6,9 @@ from abc import ABC, abstractmethod
 from typing import IO, Any
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.memory.signals import SIGNALS
 from mpi_forecast.report.csv_text import write_csv
-from mpi_forecast.snr.kinds import KINDS
+from mpi_forecast.snr.kinds import kinds_of
 
 from .event_files import EventFile
 from .planning import SnrRequest
@@ -56,7 +57,7 @@ class _EventRows(SnrTable):
         super().begin_file(file, worker)
         # The SNRs that an earlier `events` or `snr` wrote into the file would be stale.
         detectors = "|".join(map(re.escape, [*self._request.config.detectors, *worker.calculator.interferometers]))
-        old_snr = re.compile(rf"({'|'.join(KINDS)})_({detectors})(-\d)?", re.IGNORECASE)
+        old_snr = re.compile(rf"({'|'.join(kinds_of(list(SIGNALS)))})_({detectors})(-\d)?", re.IGNORECASE)
         others = file.other_columns()
         passed_on = [(title, cells) for title, cells in others if not old_snr.fullmatch(title)]
         self._was_exported = len(passed_on) < len(others)
@@ -105,9 +106,7 @@ class _SummaryRows(SnrTable):
     def end_file(self) -> None:
         if self._fallbacks:
             log.warning("%s: %d of its waveforms are from waveforms.fallback", self._file.table.path, self._fallbacks)
-        self._events.append(
-            PosteriorSnrs.of_file(self._file, self._samples, self._worker.calculator, self._worker.kinds)
-        )
+        self._events.append(PosteriorSnrs.of_file(self._file, self._samples, self._worker.calculator))
         self._samples = []
         self._fallbacks = 0
 

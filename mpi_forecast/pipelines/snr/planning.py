@@ -22,8 +22,8 @@ from mpi_forecast.pipelines.fingerprint import named_model_digests
 from mpi_forecast.readers.text import file_digest
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.software import versions
-from mpi_forecast.storage.formats import FORMAT_VERSION, kinds_in_format
-from mpi_forecast.storage.manifest import format_of_pieces, saved_header, write_manifest
+from mpi_forecast.storage.formats import signals_in_format
+from mpi_forecast.storage.manifest import saved_header, write_manifest
 from mpi_forecast.user_code import without_folder
 from mpi_forecast.waveforms.approximants import Models
 
@@ -55,12 +55,6 @@ class SnrPlan:
     identity: dict[str, Any]  # all that the SNRs depend on; empty for a job that prints
     resumes: bool
     overwrite: bool
-    began_in_format: int = FORMAT_VERSION
-
-    @property
-    def kinds(self) -> list[str]:
-        """The kinds of SNR in the table."""
-        return kinds_in_format(self.began_in_format)
 
     @property
     def event_count(self) -> int:
@@ -149,12 +143,16 @@ def plan_with_checkpoints(
             log.warning("the software has changed since this job began")
         overwrite = overwrite or saved["overwrite"]
     check_outputs([checkpoints.output], overwrite)
-    began = format_of_pieces(checkpoints) if request.resume else FORMAT_VERSION
-    return SnrPlan(files, identity, request.resume, overwrite, began)
+    return SnrPlan(files, identity, request.resume, overwrite)
 
 
 def identity_of(
-    request: SnrRequest, files: list[EventFile], common: NetworkCalculator | None, models: Models, detectors: set[str]
+    request: SnrRequest,
+    files: list[EventFile],
+    common: NetworkCalculator | None,
+    models: Models,
+    detectors: set[str],
+    began_in_format: int,
 ) -> dict[str, Any]:
     """Return all that decides the SNRs, under dotted keys. ``detectors`` are the names of those in use, for any file.
 
@@ -176,6 +174,8 @@ def identity_of(
         "detectors": {name: site for name, site in config["detectors"].items() if name.casefold() in in_use},
         "noise": {channel.noise: config["noise"][channel.noise] | {"file": None} for channel in channels},
     }
+    if config["signals"] != signals_in_format(began_in_format):  # as in checkpoints that name none
+        identity["signals"] = config["signals"]
     for key, digests in named_model_digests(request.config.waveforms, models).items():
         identity[f"the code of {key}"] = [digests["sha256"], digests["firm_parts"], digests["loose_parts"]]
     for name, path in input_files(request, common).items():

@@ -1,7 +1,7 @@
 """From the SNRs of posterior samples to those of their events, and of the stack of events."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,8 +14,9 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.noise import band_ends
 from mpi_forecast.population.streams import stream
 from mpi_forecast.readers.table import as_text
-from mpi_forecast.snr.kinds import later_kinds, memories_among
+from mpi_forecast.snr.kinds import kinds_of, later_kinds
 from mpi_forecast.snr.single_event import NetworkCalculator
+from mpi_forecast.storage.formats import lacking_text
 
 from .event_files import EventFile
 
@@ -34,13 +35,12 @@ class PosteriorSnrs:
     name: str
     pe_run: str  # the label of the samples in their release
     interferometers: list[str]
+    signals: list[str]
     squared: dict[str, Array]  # by kind, [sample]: the network's SNR squared
     predictors: Predictors  # [sample]: the fitted curve's inputs
 
     @classmethod
-    def of_file(
-        cls, file: EventFile, snrs: list[dict[str, float]], calculator: NetworkCalculator, kinds: Sequence[str]
-    ) -> Self:
+    def of_file(cls, file: EventFile, snrs: list[dict[str, float]], calculator: NetworkCalculator) -> Self:
         """Combine a file's events with their ``snrs``. A row counts as often as it was drawn."""
         samples = []
         for row, repeats in enumerate(file.repeats):
@@ -56,7 +56,8 @@ class PosteriorSnrs:
         instruments = calculator.instruments
         curves = [instruments.curves[channel.noise] for channel in instruments.channels]
         band = band_ends(curves, [1] * len(curves))
-        return cls.of(as_text(bytes(file.table.path)), file.pe_run, calculator.interferometers, samples, band, kinds)
+        signals = [signal.name for signal in calculator.signals]
+        return cls.of(as_text(bytes(file.table.path)), file.pe_run, calculator.interferometers, samples, band, signals)
 
     @classmethod
     def of(
@@ -66,7 +67,7 @@ class PosteriorSnrs:
         interferometers: list[str],
         samples: list[dict[str, float]],
         band: Array,
-        kinds: Sequence[str],
+        signals: list[str],
     ) -> Self:
         """Combine samples that have their SNRs under their columns' names, and their parameters as in `Predictors`.
 
@@ -90,17 +91,15 @@ class PosteriorSnrs:
             lower_end=np.full(len(samples), band[0]),
             upper_end=np.full(len(samples), band[1]),
         )
-        return cls(name, pe_run, interferometers, {kind: squared(kind) for kind in kinds}, predictors)
+        return cls(
+            name, pe_run, interferometers, signals, {kind: squared(kind) for kind in kinds_of(signals)}, predictors
+        )
 
     @property
-    def memories(self) -> list[str]:
-        return memories_among(self.squared)
-
-    @property
-    def information(self) -> Array:
-        """The SNR squared that survives parameter estimation, by the fitted curve, as [memory, sample]."""
-        shares = shipped_curves().shares(self.predictors)
-        return np.array([self.squared[memory] * shares[memory] for memory in self.memories])
+    def information(self) -> dict[str, Array]:
+        """The SNR squared [sample] that survives parameter estimation, for each signal that has a fitted curve."""
+        shares = shipped_curves().of_signals(self.signals).shares(self.predictors)
+        return {signal: self.squared[signal] * share for signal, share in shares.items()}
 
 
 def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) -> Iterator[list[Any]]:
@@ -109,19 +108,20 @@ def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) 
     The stacked SNR is sqrt(sum of the events' SNR squared) (Grant & Nichols, Eq. 2.13). Its percentiles are over many
     stacks that take one sample of each event, since the events' posteriors are independent.
     """
-    memories = events[0].memories
-    later = later_kinds(events[0].squared)
+    signals = events[0].signals
+    with_curve = list(events[0].information)
+    first = [kind for kind in _FIRST_COLUMNS if kind in events[0].squared]
+    later = later_kinds(signals)
 
     def row(names: list[Any], cells: dict[str, list[Any]], sign_known: Any) -> list[Any]:
         blank = [""] * len(_PERCENTILES)
-        before, after = (
-            [cell for kind in kinds for cell in cells.get(kind, blank)] for kinds in (_FIRST_COLUMNS, later)
-        )
+        before, after = ([cell for kind in kinds for cell in cells.get(kind, blank)] for kinds in (first, later))
         return [*names, *before, sign_known, *after]
 
     titles = {kind: [f"{kind}_{percentile}" for percentile in _PERCENTILES] for kind in events[0].squared}
     yield row(["event", "analysis", "detectors", "samples"], titles, "sign_known")
-    all_signs, sign_cut, bayesian = np.zeros((3, len(memories), _STACKS))
+    all_signs, sign_cut = np.zeros((2, len(signals), _STACKS))
+    bayesian = np.zeros((len(with_curve), _STACKS))
     known_events = np.zeros(_STACKS)
     for index, event in enumerate(events):
         known = event.squared["odd"] > sign_threshold
@@ -129,35 +129,40 @@ def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) 
         yield row(names, _percentiles(event.squared, event.squared.values()), round(known.mean(), 4))
 
         drawn = stream(seed, "stack", index).permutation(np.resize(np.arange(len(known)), _STACKS))
-        squared = np.array([event.squared[memory][drawn] for memory in memories])
+        squared = np.array([event.squared[signal][drawn] for signal in signals])
         all_signs += squared
         sign_cut += squared * known[drawn]
-        bayesian += event.information[:, drawn]
+        for stack, information in zip(bayesian, event.information.values(), strict=True):
+            stack += information[drawn]
         known_events += known[drawn]
-    yield row(["stack", "all_signs", "", ""], _percentiles(memories, all_signs), "")
-    yield row(["stack", "sign_cut", "", ""], _percentiles(memories, sign_cut), round(known_events.mean(), 4))
-    yield row(["stack", "bayesian", "", ""], _percentiles(memories, bayesian), "")
+    yield row(["stack", "all_signs", "", ""], _percentiles(signals, all_signs), "")
+    yield row(["stack", "sign_cut", "", ""], _percentiles(signals, sign_cut), round(known_events.mean(), 4))
+    yield row(["stack", "bayesian", "", ""], _percentiles(with_curve, bayesian), "")
 
 
 def announce_fitted_curve(events: list[PosteriorSnrs], config: Config) -> None:
     """Say where the Bayesian stack is from and how good it is, and warn if the curve has not seen such events."""
     fitted = shipped_curves().for_band(config)
-    memories = events[0].memories
-    optimal = np.zeros(len(memories))
-    information = np.zeros(len(memories))
-    outside = np.zeros((len(memories), len(fitted.ranges)))  # the SNR squared beyond each predictor's range
+    signals = list(events[0].information)
+    if lacking := lacking_text(signals, config.signals):
+        log.warning("the stack bayesian lacks %s, for which there is no fitted curve", lacking)
+    if not signals:
+        return
+    optimal = np.zeros(len(signals))
+    information = np.zeros(len(signals))
+    outside = np.zeros((len(signals), len(fitted.ranges)))  # the SNR squared beyond each predictor's range
     for event in events:
-        squared = np.array([event.squared[memory] for memory in memories]) / len(event.predictors.total_snr)
+        squared = np.array([event.squared[signal] for signal in signals]) / len(event.predictors.total_snr)
         unseen, cause = fitted.outside(event.predictors)
         optimal += squared.sum(axis=1)
-        information += event.information.mean(axis=1)
-        outside += [np.bincount(cause, of_memory[unseen], len(fitted.ranges)) for of_memory in squared]
+        information += [each.mean() for each in event.information.values()]
+        outside += [np.bincount(cause, of_signal[unseen], len(fitted.ranges)) for of_signal in squared]
     errors = []
-    for memory, whole, kept, beyond in zip(memories, optimal, information, outside, strict=True):
+    for signal, whole, kept, beyond in zip(signals, optimal, information, outside, strict=True):
         if kept > 0:
-            errors.append(f"{memory} {fitted.curves[memory].error * whole / (2 * kept):.0%}")
+            errors.append(f"{signal} {fitted.curves[signal].error * whole / (2 * kept):.0%}")
         if beyond.sum() > MUCH_OUTSIDE * whole:
-            text = outside_text(memory, dict(zip(fitted.ranges, beyond / whole, strict=True)))
+            text = outside_text(signal, dict(zip(fitted.ranges, beyond / whole, strict=True)))
             log.warning("%s; mpi-forecast analyse can check it, on a run with such events", text)
     log.info(
         "the stack bayesian is from the fitted curve, which gives the mean of many such events, with their "

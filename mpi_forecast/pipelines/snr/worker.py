@@ -1,6 +1,5 @@
 """What a rank does with one of a user's events."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,7 +12,6 @@ from mpi_forecast.conversions.user_events import UserEvent
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
-from mpi_forecast.snr.kinds import KINDS, PAPER_KINDS, later_kinds
 from mpi_forecast.snr.single_event import NetworkCalculator
 
 
@@ -23,7 +21,6 @@ class SnrInputs:
 
     config: Config
     instruments: Instruments
-    kinds: list[str]  # of SNR
 
 
 @dataclass(frozen=True)
@@ -63,18 +60,16 @@ class SnrWorker:
 
     sum_count = 0
 
-    def __init__(self, calculator: NetworkCalculator, kinds: Sequence[str] = KINDS) -> None:
+    def __init__(self, calculator: NetworkCalculator) -> None:
         self.calculator = calculator
-        self.kinds = kinds
-        names = calculator.interferometers
-        self.later_titles = [f"{kind}_{name}" for name in names for kind in later_kinds(kinds)]
-        self.titles = [f"{kind}_{name}" for name in names for kind in PAPER_KINDS] + self.later_titles
+        first_titles, self.later_titles = calculator.titles
+        self.titles = first_titles + self.later_titles
         # An event's SNRs in the order of ``titles``, and the position of its model in `Models.names`.
         self.record_type = np.dtype([("snrs", "<f8", (len(self.titles),)), ("model", "u1")])
 
     @classmethod
     def of(cls, inputs: SnrInputs) -> Self:
-        return cls(NetworkCalculator(inputs.config, inputs.instruments), inputs.kinds)
+        return cls(NetworkCalculator(inputs.config, inputs.instruments))
 
     def compute(self, batch: SnrBatch, pauses: Pauses = NO_PAUSES) -> SnrOutcome:
         try:

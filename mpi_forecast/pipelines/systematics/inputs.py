@@ -79,7 +79,9 @@ def load_case(
     files = {detector: _file_name(path) for detector, (path, _) in by_name.items()}
     config = file.identity.config
     precessing = not config.population.aligned_spins
-    inputs = FitInputs(waveforms, oriented.conventions, interferometers(config, instruments), envelopes, precessing)
+    inputs = FitInputs(
+        waveforms, oriented.conventions, interferometers(config, instruments), envelopes, file.signals, precessing
+    )
     digests |= _model_digests(waveforms, models)
     return LoadedCase(
         Case(name, files, waveforms.length), digests, FitWorker(inputs, oriented), models.warnings() + warnings

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from mpi_forecast.detectors.envelopes import TRUE_TO_RECORDED
+from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.report.text import bias_text, left_out_text
 from mpi_forecast.results.systematics import bias_warnings, network_summary, ringdown_warning
-from mpi_forecast.snr.kinds import memory_title
 from mpi_forecast.stacking.setups import Setup, distinct_setups, title_of
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
@@ -44,7 +44,7 @@ def announce_plan(plan: FitPlan) -> None:
         if conventions.sign < 0:
             log.info("the modes of %s have the opposite overall sign to LAL's, and are reversed", name)
         for memory in conventions.held:
-            log.info("the m = 0 modes of %s hold the %s already; it is counted once", name, memory_title(memory))
+            log.info("the m = 0 modes of %s hold the %s already; it is counted once", name, signal_title(memory))
     for name, file in case.calibration.items():
         operation = "multiplied" if name.upper() in TRUE_TO_RECORDED else "divided"
         log.info("the strain of %s is %s by the median correction in %s", name, operation, file)
@@ -82,15 +82,17 @@ def announce_result(file: ResultFile, output: Path, plan: FitPlan, seconds: floa
     saved = SystematicsFile.load(output, file)
     assert saved is not None
     fits = next(fits for fits in saved.cases if fits.case == plan.loaded.case)
-    networks = [network_summary(title, fits.records[owner], file.memories) for owner, title in _titles(plan).items()]
+    networks = [network_summary(title, fits.records[owner], file.signals) for owner, title in _titles(plan).items()]
     for network in networks:
         if network["events"]:
-            biases = ", ".join(f"{memory} {bias_text(network[memory])}" for memory in file.memories)
+            biases = ", ".join(f"{memory} {bias_text(network[memory])}" for memory in file.signals)
             log.info("%s has these biases on the amplitudes: %s", network["network"], biases)
-            if (ringdown := network["displacement"]["bias_from_ringdown"]) is not None:
-                log.info("  the ringing of the m = 0 modes gives %+.3f of the displacement memory's", ringdown)
-            log.info("  left out, with their part of the spin memory's evidence: %s", left_out_text(network["spin"]))
-    for warning in bias_warnings(fits.case.title, networks, file.memories, fits.first_failure):
+            first = network[file.signals[0]]
+            its = f"the {signal_title(file.signals[0])}'s"
+            if first["bias_from_ringdown"] is not None:
+                log.info("  the ringing of the m = 0 modes gives %+.3f of %s", first["bias_from_ringdown"], its)
+            log.info("  left out, with their part of %s SNR squared: %s", its, left_out_text(first))
+    for warning in bias_warnings(fits.case.title, networks, file.signals, fits.first_failure):
         log.warning("%s", warning)
     if lack := ringdown_warning(fits):
         log.warning("%s", lack)

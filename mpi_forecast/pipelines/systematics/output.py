@@ -9,17 +9,17 @@ from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.storage.beside import job_record
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, fits_in_piece
-from mpi_forecast.systematics.records import FIT_TYPE
+from mpi_forecast.systematics.records import fit_type
 
 from .planning import FitPlan
 
 
 def write_fits(leader: Leader, file: ResultFile, plan: FitPlan, pieces: list[Piece]) -> None:
     """Add the job's fits to those that the plan keeps, and replace the file in one step."""
-    none = np.zeros(0, FIT_TYPE)
-    rows = np.zeros(len(plan.batches), FIT_TYPE)
+    none = np.zeros(0, fit_type(file.signals))
+    rows = np.zeros(len(plan.batches), fit_type(file.signals))
     for piece in pieces:
-        rows[piece.index["batch"]] = fits_in_piece(piece)
+        rows[piece.index["batch"]] = fits_in_piece(piece, file.signals)
     records = dict(plan.kept.records)
     for setup in plan.wanted:
         new = rows[[batch.index for batch in plan.batches if batch.setup == setup]]

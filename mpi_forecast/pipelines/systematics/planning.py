@@ -86,7 +86,7 @@ def plan_for(file: ResultFile, request: SystematicsRequest, checkpoints: Checkpo
             wanted[owner] = range(len(kept.records[owner]), events)
 
     work = [(setup.as_json(), numbers.start, numbers.stop) for setup, numbers in wanted.items()]
-    identity = [file.run_id, file.memories, asdict(loaded.case), loaded.digests, work]
+    identity = [file.run_id, file.signals, asdict(loaded.case), loaded.digests, work]
     job_id = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
     options = f"{loaded.case.title}; {events:,} events in {listed(dict.fromkeys(setup.network for setup in setups))}"
     resumes = request.resume and _goes_on(checkpoints, job_id, earlier)

@@ -9,6 +9,7 @@ from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.config.schema import WaveformsConfig
 from mpi_forecast.detectors.envelopes import Envelope
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.parallel.work import NO_PAUSES, Pauses
 from mpi_forecast.pipelines.analyse.selection import DrawnEvent
 from mpi_forecast.stacking.setups import Setup
@@ -16,7 +17,7 @@ from mpi_forecast.strain.instruments import Interferometer
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.sources import Source
 from mpi_forecast.strain.templates import MODEL
-from mpi_forecast.systematics.records import FIT_TYPE, FITTED, NO_WAVEFORM, NOT_CONVERGED, OUTSIDE_DOMAIN
+from mpi_forecast.systematics.records import FITTED, NO_WAVEFORM, NOT_CONVERGED, OUTSIDE_DOMAIN, fit_type
 from mpi_forecast.systematics.segment import Segment, Signals
 from mpi_forecast.systematics.terms import event_terms, simulate
 from mpi_forecast.systematics.truth import Conventions, Truth
@@ -33,6 +34,7 @@ class FitInputs:
     conventions: dict[str, Conventions]  # see `Truth`
     interferometers: list[Interferometer]  # for each channel
     envelopes: list[Envelope | None]  # for each channel
+    signals: list[str]  # those of the run
     precessing: bool  # whether the fits may have spins in the orbital plane
 
 
@@ -52,7 +54,7 @@ class FitBatch:
 class FitOutcome:
     """What is kept of one fit."""
 
-    record: Array  # one row of `FIT_TYPE`
+    record: Array  # one row of `fit_type`
     failure: str | None = None
 
     @property
@@ -80,7 +82,10 @@ class FitWorker:
         """Return an event's data in the interferometers that were up. Raises WaveformError if the truth has none."""
         source = Source.of(pick.binary, pick.event)
         envelopes = [self.inputs.envelopes[channel] for channel in pick.channels]
-        return source, *simulate(self.truth.modes(pick.binary), source, self.interferometers_of(pick), envelopes)
+        signals = signals_named(self.inputs.signals)
+        return source, *simulate(
+            self.truth.modes(pick.binary), source, self.interferometers_of(pick), envelopes, signals
+        )
 
     def interferometers_of(self, pick: DrawnEvent) -> list[Interferometer]:
         """Return the interferometers that were up for an event."""
@@ -88,7 +93,7 @@ class FitWorker:
 
     def compute(self, batch: FitBatch, pauses: Pauses = NO_PAUSES) -> FitOutcome:
         pick = batch.pick
-        record = np.zeros(1, FIT_TYPE)
+        record = np.zeros(1, fit_type(self.inputs.signals))
         record["event"] = pick.row
         record["waveform"] = pick.event.waveform
         record["total_snr"] = pick.total_snr

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import mpi_forecast as mf
 from mpi_forecast import files
-from mpi_forecast.bayesian.chains.records import CHAIN_TYPE, EARLY_DRAWS
+from mpi_forecast.bayesian.chains.records import EARLY_DRAWS, Chains, chain_type
 from mpi_forecast.bayesian.chains.shares import Shares
 from mpi_forecast.report import figures
 from support.stand_in import sidecar, stand_in_for_chains, true_share
@@ -297,9 +297,9 @@ def test_a_network_that_detects_nothing_adds_nothing(path, cli, tmp_path):
 
 @given(st.lists(st.floats(8.001, 1e6), min_size=1, max_size=300))
 def test_every_bin_of_shares_has_enough_chains(snrs):
-    records = np.zeros(len(snrs), CHAIN_TYPE)
+    records = np.zeros(len(snrs), chain_type(["spin"]))
     records["total_snr"], records["weight"], records["overlap"] = snrs, 1, 0.25
-    shares = Shares.of(records, 8, "spin")
+    shares = Shares.of(Chains(16, ["spin"], records), 8, "spin")
     assert shares.chain_counts.sum() == len(snrs)
     assert shares.chain_counts.min() >= min(24, len(snrs))
     np.testing.assert_allclose(shares.by_cell, 0.25)

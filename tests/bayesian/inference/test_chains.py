@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import lal
-import lalsimulation
 import numpy as np
 import pytest
 from hypothesis import given
@@ -18,61 +16,18 @@ from mpi_forecast.bayesian.inference.likelihood import inner_products, quarter_t
 from mpi_forecast.bayesian.inference.single_event import typical_prior
 from mpi_forecast.bayesian.inference.survival import corrections, independent_draws
 from mpi_forecast.config.load import load_config
-from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.redshift import mergers_per_year
-from mpi_forecast.snr.kinds import MEMORIES, SIGNALS
-from mpi_forecast.strain import templates
-from mpi_forecast.strain.basis import basis_of, unit_circle
+from mpi_forecast.strain.basis import basis_of
 from mpi_forecast.strain.observation import Observation
-from mpi_forecast.strain.projection import antenna_pattern, harmonics_at
+from mpi_forecast.strain.projection import harmonics_at
 from mpi_forecast.strain.sources import Source
-from mpi_forecast.strain.templates import memory_templates, signal_template
-from mpi_forecast.waveforms.harmonics import wigner_column, wigner_d, wigner_polynomial
-from mpi_forecast.waveforms.lal_units import Units, quiet_lal
+from mpi_forecast.waveforms.lal_units import quiet_lal
 from support.chains import ALIGNED, EVENT, XPHM, network, observed, source_of
 from support.draws import draw_hyperparameters
+from support.lal_signals import lal_signal, mismatch
 from support.own_code import TWINS
-
-AGAINST_THE_ORBIT = ALIGNED | {"mass_2": 5, "spin_1z": -0.9}  # so that J is opposite to L
-
-
-def lal_polarizations(source, frequencies):
-    units, hertz = Units(source.total_mass), lal.CreateREAL8Vector(len(frequencies))
-    hertz.data = frequencies
-    placed = 0.03 / units.seconds, source.distance_mpc * 1e6 * lal.PC_SI, source.iota
-    both = lalsimulation.SimInspiralChooseFDWaveformSequence(
-        source.phase, *units.bodies(source.binary), *placed, None, lalsimulation.IMRPhenomXPHM, hertz
-    )
-    return [each.data.data for each in both]
-
-
-def lal_signal(source, data):
-    """Whitened, from LAL's own polarizations, antenna patterns and delays."""
-    plus, cross = lal_polarizations(source, data.frequencies)
-    gps = lal.LIGOTimeGPS(1400000000)
-    sidereal = lal.GreenwichMeanSiderealTime(gps)
-    ra, dec = np.arctan2(source.sky[1], source.sky[0]) + sidereal, np.arcsin(source.sky[2])
-    detectors = [
-        next(each for each in lal.CachedDetectors if np.allclose(each.response, tensor, atol=1e-6))
-        for tensor in data.tensors
-    ]
-    signals = []
-    for detector in detectors:
-        f_plus, f_cross = lal.ComputeDetAMResponse(detector.response, ra, dec, source.psi, sidereal)
-        time = source.time + lal.ArrivalTimeDiff(detector.location, detectors[0].location, ra, dec, gps)
-        signals.append((f_plus * plus + f_cross * cross) * np.exp(-2j * np.pi * data.frequencies * time))
-    return data.gains * signals
-
-
-def mismatch(found, expected):
-    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
-
-
-@pytest.mark.parametrize("event", [EVENT, ALIGNED, AGAINST_THE_ORBIT, EVENT | {"mass_1": 12, "mass_2": 7, "iota": 0}])
-def test_the_signal_is_lals(event):
-    observation = observed(event)
-    assert mismatch(observation.harmonics.sum(0), lal_signal(observation.truth, observation.zero_noise)) < 1e-3
 
 
 @given(st.integers(0, 10_000))
@@ -94,77 +49,10 @@ def test_any_extrinsic_point_and_quarter_turn_is_a_source_in_lals_parameters_wit
         assert ratios[index] == pytest.approx(np.vdot(strain, signal).real - squares[index] / 2)
 
 
-@given(st.floats(-1e4, 1e4))
-def test_the_quick_phasor(turns):
-    assert abs(unit_circle(turns) - np.exp(2j * np.pi * (turns % 1))) < 1e-11
-
-
-@pytest.mark.parametrize("ell", range(9))
-def test_the_three_forms_of_wigners_d_agree(ell):
-    beta = np.linspace(0, np.pi, 13)
-    powers = np.arange(2 * ell + 1)[:, None]
-    monomials = np.sin(beta / 2) ** powers * np.cos(beta / 2) ** (2 * ell - powers)
-    for m_prime in range(-ell, ell + 1):
-        expected = wigner_d(ell, beta)[..., ell + m_prime].T
-        np.testing.assert_allclose(wigner_column(ell, m_prime, beta), expected, rtol=0, atol=1e-14)
-        polynomials = np.array([wigner_polynomial(ell, m, m_prime) for m in range(-ell, ell + 1)])
-        np.testing.assert_allclose(polynomials @ monomials, expected, rtol=0, atol=1e-13)
-
-
-def test_a_chain_has_the_antenna_patterns_of_a_run():
-    rng = np.random.default_rng(6)
-    tensors = np.array([member.tensor for member in network("O5")])
-    ra, psi = rng.uniform(0, 2 * np.pi, (2, 50))
-    dec = np.linspace(-np.pi / 2, np.pi / 2, 50)
-    gps = rng.uniform(1.3e9, 1.5e9, 50)
-    plus, cross = antenna_patterns(tensors, ra, dec, psi, gps)
-    skies = direction(ra - sidereal_time(gps), dec).T.tolist()
-    patterns = [[antenna_pattern(tensor, tuple(skies[n]), psi[n]) for n in range(50)] for tensor in tensors]
-    np.testing.assert_allclose(patterns, plus + 1j * cross, rtol=0, atol=1e-14)
-
-
 def test_coordinates_of_masses_and_spins_have_an_inverse():
     source = source_of(EVENT)
     binary, mass = binary_at(point_of(source))
     np.testing.assert_allclose([*binary.as_row(), mass], [*source.binary.as_row(), source.total_mass], atol=1e-12)
-
-
-@pytest.mark.parametrize(("name", "mass"), [("O5", 45), ("O5", 9), ("ET-triangle", 20), ("3CE", 200)])
-def test_the_grid_gives_the_snrs_of_a_run(name, mass):
-    event = EVENT | {"mass_1": mass, "mass_2": 0.7 * mass}
-    observation, snrs = observed(event, name), mf.event_snrs(event, name, XPHM)
-    memories = np.linalg.norm(memory_templates(observation.truth, observation.fine), axis=(1, 2))
-    for kind, snr in [("total", observation.snr), *zip(MEMORIES, memories, strict=True)]:
-        expected = np.linalg.norm([value for key, value in snrs.items() if key.rpartition("_")[0] == kind])
-        assert snr == pytest.approx(expected, rel=0.02), kind
-
-
-def test_the_displacement_memory_steps_up_at_the_merger_and_reverses_in_the_mirror():
-    observation = observed(ALIGNED | {"iota": np.pi / 2})
-    truth, data = observation.truth, observation.zero_noise
-    step = memory_templates(truth, data)[0, 0]
-    times = np.linspace(-0.05, 0.05, 501)
-    shifts = np.exp(2j * np.pi * np.outer(times, data.frequencies))
-    rate, signal = step * 2j * np.pi * data.frequencies, observation.harmonics.sum(0)[0]
-    widths = data.frequencies / data.gains[0]  # which turns whitened samples into a Fourier integral
-    peaks = [times[abs(shifts @ (each * widths)).argmax()] for each in (rate, signal * data.frequencies)]
-    assert abs(peaks[0] - peaks[1]) < 10 * Units(truth.total_mass).seconds
-    mirror = memory_templates(Source.at(truth.binary, truth.total_mass, quarter_turned(truth.extrinsic, 1)), data)[0, 0]
-    assert np.vdot(mirror, step).real / np.vdot(step, step).real == pytest.approx(-1, abs=0.03)
-
-
-@pytest.mark.parametrize("event", [ALIGNED, EVENT | {"mass_2": 15}])
-def test_a_memory_has_the_time_and_phase_of_its_signal(event, monkeypatch):
-    """The oscillatory modes, sent down the path of a memory, give the signal that the likelihood has."""
-    monkeypatch.setattr(templates, "compute_memory", lambda modes: modes)
-    monkeypatch.setattr(templates, "MEMORIES", ["total"])
-    monkeypatch.setattr(
-        templates, "SIGNALS", {"total": replace(SIGNALS["total"], from_memory=lambda modes: modes.data)}
-    )
-    observation = observed(event)
-    truth, data = replace(observation.truth, time=0.01), observation.fine
-    late = data.frequencies * Units(truth.total_mass).seconds > 0.03
-    assert mismatch(memory_templates(truth, data)[0][:, late], signal_template(truth, data)[:, late]) < 0.03
 
 
 def population_draws(config, count):
@@ -241,7 +129,7 @@ def test_all_moves_together_keep_the_population(name, settings):
 def test_with_every_parameter_known_all_survives():
     found = mf.event_information(EVENT, "O5", config="paper", unknown="none", noise_draws=2, steps=16)
     snrs = mf.event_snrs(EVENT, "O5", XPHM)
-    for memory in MEMORIES:
+    for memory in DEFAULT_SIGNALS:
         assert found[memory]["share"] == pytest.approx(1, abs=1e-3)
         optimal = sum(value**2 for key, value in snrs.items() if key.rpartition("_")[0] == memory)
         assert found[memory]["information"] == pytest.approx(optimal, rel=0.02)

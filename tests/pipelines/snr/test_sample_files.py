@@ -10,10 +10,11 @@ import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.pipelines.snr.event_files import Options, read_events
 from mpi_forecast.pipelines.snr.release_noise import release_instruments
 from mpi_forecast.pipelines.snr.summary import PosteriorSnrs, summary_rows
-from mpi_forecast.snr.kinds import KINDS, MEMORIES, PAPER_KINDS
+from mpi_forecast.snr.kinds import kinds_of
 from support import CASES, bilby_files
 from support.needs import need_package, outside_file
 from support.releases import EVENT, release
@@ -106,11 +107,11 @@ def test_the_summary_and_stack_of_two_events(cli, tmp_path):
     one, two, all_signs, sign_cut, _ = rows(printed.out)
     snrs = mf.event_snrs(EVENT, "O4a")
     assert list(one)[-4:] == ["sign_known", "spin_secular_5", "spin_secular_50", "spin_secular_95"]
-    for kind in KINDS:
+    for kind in kinds_of(DEFAULT_SIGNALS):
         nearest, shares = np.hypot(snrs[f"{kind}_H1"], snrs[f"{kind}_L1"]), 1 / np.linspace(1, 1.8, 5)
         found = [float(one[f"{kind}_{each}"]) for each in (5, 50, 95)]
         assert found == pytest.approx(nearest * np.percentile(shares, (5, 50, 95)), rel=1e-3)
-        if kind in MEMORIES:
+        if kind in DEFAULT_SIGNALS:
             assert float(all_signs[f"{kind}_50"]) == pytest.approx(nearest * np.hypot(1, 1 / 1.4), rel=1e-3)
     assert (one["samples"], two["samples"], sign_cut["sign_known"]) == ("5", "1", "2.0")
     assert "counts it twice" not in printed.err
@@ -120,7 +121,9 @@ def test_the_stack_draws_its_events_independently_and_cuts_by_sign():
     binary = {"mass_ratio": 1, "chi_p": 0, "total_mass": 60, "distance": 900, "iota": 1}
     samples = [{"odd_H1": odd, "total_H1": 9, "displacement_H1": 1, "spin_H1": odd} | binary for odd in (0, 2)]
     *_, all_signs, sign_cut, _ = summary_rows(
-        [PosteriorSnrs.of("", "", ["H1"], samples, (30, 150), PAPER_KINDS)] * 100, 2.0, seed=1
+        [PosteriorSnrs.of("", "", ["H1"], samples, (30, 150), ("odd", "displacement", "spin", "total"))] * 100,
+        2.0,
+        seed=1,
     )
     assert all_signs[4:7] == [10, 10, 10]
     assert sign_cut[4:7] == pytest.approx(np.sqrt([42, 50, 58]), rel=0.015)  # a binomial's percentiles

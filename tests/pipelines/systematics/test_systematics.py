@@ -11,9 +11,9 @@ from numpy.lib.recfunctions import repack_fields
 
 import mpi_forecast as mf
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.pipelines.systematics import worker
 from mpi_forecast.report.figures import floors
-from mpi_forecast.snr.kinds import MEMORIES
 from mpi_forecast.systematics.terms import EventTerms
 from support import CASES
 from support.mpi import own_messages, stack
@@ -90,7 +90,7 @@ def test_the_floor_is_where_the_error_meets_the_bias(path, stand_in, cli):
     mf.measure_systematics(path, TOY, events=40, scenarios=["3CE", "O4+O5"])
     answers = mf.open_result(path).stack()
     summary = answers.as_dict()
-    for memory, bias in zip(MEMORIES, BIASES, strict=True):
+    for memory, bias in zip(DEFAULT_SIGNALS, BIASES, strict=True):
         (entry,) = summary["scenarios"]["3CE"][memory]["systematics"]
         assert (entry["truth"], entry["resolved"]) == ("toy", True)
         assert entry["bias"] == pytest.approx(bias, abs=min(4 * entry["bias_error"], 0.1 * abs(bias)))
