@@ -84,7 +84,7 @@ def write_fitted_sums(file: h5py.File, scenarios: list[str], fitted_sums: Fitted
     group = file.create_group("calibrated")
     fitted = fitted_sums.fitted
     names = _axis_names(scenarios, fitted_sums.signals, quantities=fitted.ranges)
-    group.attrs.update(names, fitted=fitted.as_json())
+    group.attrs.update(names, calibration=fitted.as_json())
     group.update({name: getattr(fitted_sums, name) for name in _FITTED_AXES})
 
 
