@@ -23,7 +23,6 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import UserEvent, user_event
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
-from mpi_forecast.detectors.geometry import antenna_patterns
 from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.model import PopulationModel
@@ -255,7 +254,7 @@ def gwmemory_snrs(instruments: Instruments, event: UserEvent) -> list[float]:
     memory, _ = time_domain_memory(h_lm=modes, times=times, inc=place.iota[0], phase=place.phase[0])
     mass = place.mass_1[0] * (1 + event.binary.mass_ratio)
     step, amplitude = mass * lal.MTSUN_SI, mass * lal.MRSUN_SI / (place.luminosity_distance[0] * 1e6 * lal.PC_SI)
-    patterns = antenna_patterns(instruments.tensors, place.ra, place.dec, place.psi, place.geocent_time)
+    patterns = instruments.antenna_patterns(place.ra, place.dec, place.psi, place.geocent_time)
     snrs = []
     for channel, plus, cross in zip(instruments.channels, *patterns, strict=True):
         signal = pad_and_window(amplitude * (plus * memory["plus"] + cross * memory["cross"]))

@@ -16,7 +16,7 @@ PACKAGE = ROOT / "mpi_forecast"
 # Each imports only from those before it.
 ROOMS = [
     *("checkpoints", "parallel", "readers", "distributions", "waveforms", "memory", "config"),
-    *("population", "detectors", "conversions", "snr", "strain"),
+    *("detectors", "population", "conversions", "snr", "strain"),
     *("stacking", "bayesian", "systematics", "storage", "results", "report", "pipelines", "cli"),
 ]
 

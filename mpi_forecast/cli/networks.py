@@ -39,8 +39,7 @@ def execute(options: Namespace) -> None:
         raise InputError(f"--plot {options.plot}: the name must end in .png or .pdf")
     config = load_config(options.config, shared.settings(options))
     names = [look_up(name, config.networks, "network", "--network") for name in options.network or own_networks(config)]
-    instruments = Instruments.load(config, names)
-    curves = instruments.curves
+    curves = {noise: curve for name in names for noise, curve in Instruments.load(config, [name]).curves.items()}
     networks = {name: noise_groups(config.networks[name], curves) for name in names}
     if options.plot:
         from mpi_forecast.report.noise_figure import noise_curves
@@ -56,5 +55,6 @@ def execute(options: Namespace) -> None:
             rows += [[name, detector, member.noise, member.band, *ranges] for detector in member.detectors]
     header = ["network", "detector", "noise curve", "band", "range", "in band"]
     print(TextTable("Networks", header, rows, _NOTES, keys=2).text(terminal_width()))
-    for warning in instruments.warnings:
-        log.warning("%s", warning)
+    for curve in curves.values():
+        for warning in curve.warnings:
+            log.warning("%s", warning)

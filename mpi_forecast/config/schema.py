@@ -4,7 +4,16 @@ from collections.abc import Callable, Collection
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from mpi_forecast import user_code
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
@@ -81,12 +90,12 @@ class Section(BaseModel):
     """A TOML table with fixed keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-    # These keys are left out of a dump unless they are set. A dump identifies a run, so a new key must not change it.
+    # These keys are left out of a dump at their defaults. A dump identifies a run, so a new key must not change it.
     _optional: ClassVar[tuple[str, ...]] = ()
 
     @model_serializer(mode="wrap")
     def _dump(self, everything: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        unused = [key for key in self._optional if getattr(self, key) in (None, {})]
+        unused = [key for key in self._optional if getattr(self, key) == type(self).model_fields[key].default]
         return {key: value for key, value in everything(self).items() if key not in unused}
 
 
@@ -226,14 +235,18 @@ class DetectorConfig(Section):
     """A table [detectors.NAME] gives a detector's geometry, by LAL's prefixes or by its place and arms.
 
     Angles are in degrees: the latitude north, the longitude east, and the arms counter-clockwise from east.
+    Its ``platform`` is checked in detectors/platforms.py, which also has the limits on its band and masses.
     """
 
+    platform: Annotated[Name, AfterValidator(str.casefold)] = "ground"
     lal: Annotated[list[str], Field(min_length=1, max_length=3)] | None = None
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     longitude: Degrees | None = None
     x_arm: Degrees | None = None
     y_arm: Degrees | None = None
     shape: Annotated[Shape, _one_of(Shape)] = "L"
+
+    _optional = ("platform",)
 
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
@@ -242,7 +255,7 @@ class DetectorConfig(Section):
         if self.lal is not None:
             if len(missing) < len(place) or self.y_arm is not None or self.shape != "L":
                 raise ValueError("its geometry comes from LAL; to place a detector yourself, give it a new name")
-        elif missing:
+        elif missing and self.platform == "ground":
             raise ValueError(f"needs {' and '.join(missing)}, in degrees")
         elif self.y_arm is not None and self.x_arm is not None:
             if self.shape == "triangle":
@@ -260,8 +273,8 @@ class NoiseConfig(Section):
     file: str
     kind: Annotated[NoiseKind, _one_of(NoiseKind)] = "asd"
     column: int | str | None = None
-    f_min: float = Field(10.0, ge=0.1)
-    f_max: float = Field(4096.0, le=16384)
+    f_min: Positive = 10.0
+    f_max: Positive = 4096.0
     scale: float = Field(1.0, ge=1e-3, le=1e3)
     range_mpc: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
 

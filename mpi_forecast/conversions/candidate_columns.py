@@ -72,13 +72,13 @@ def _in_words(title: str) -> list[str]:
 
 def _columns_with_values_like(reader: QuantityReader, name: str) -> list[str]:
     """Return the titles of the unused columns whose values are all in a quantity's range, and are no counts."""
-    limits = QUANTITY_TYPES[name]
-    low, high = _GPS_TIMES if name == "geocent_time" else (limits.low, limits.high)
+    quantity = QUANTITY_TYPES[name]
+    low, high = _GPS_TIMES if name == "geocent_time" else quantity.limits_on(reader.platform)
     titles = []
     for title, column in _unexplained_columns(reader).items():
         values = reader.table.numbers(column, needed=False)
         values = values[np.isfinite(values)]
-        fits = len(values) > 0 and low - limits.slack <= values.min() and values.max() <= high + limits.slack
+        fits = len(values) > 0 and low - quantity.slack <= values.min() and values.max() <= high + quantity.slack
         is_count = name != "geocent_time" and (values == np.round(values)).all()
         if fits and not is_count:
             titles.append(title)

@@ -1,7 +1,7 @@
 """The quantities that a table of mergers may hold: their names in each tool, their ranges, and when two values agree.
 
 A quantity goes by bilby's name where bilby has one. Its other names are those of the tools in docs/events.md, as
-`column_key` spells them. masses.py, spins.py and angles.py define the quantities.
+`column_key` spells them. mass_columns.py, spin_columns.py and angles.py define the quantities.
 """
 
 import math
@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.platforms import Limits, Platform
 from mpi_forecast.readers.table_files import WEIGHT_NAMES
 from mpi_forecast.readers.vocabulary import Vocabulary
 
@@ -22,12 +23,15 @@ _RADIANS = ": angles are in radians, not degrees"
 class QuantityType:
     """The unit, the range and the tolerance of one type of quantity, such as a mass or a polar angle."""
 
-    low: float
-    high: float
+    limits: Limits | Callable[[Platform], Limits]  # those of masses and frequencies follow the detectors
     hint: str  # the text after the range, in a message about a value outside it
     agree: Callable[[Array, Array], Array]  # whether two values could be the same one, printed with few digits
     slack: float = 0.0  # how far a value may lie past either limit
     unit: str = ""  # the unit of the limits and of the values that are read, as astropy spells it
+
+    def limits_on(self, platform: Platform) -> Limits:
+        """Return the least and the greatest value, for detectors on this platform."""
+        return self.limits(platform) if callable(self.limits) else self.limits
 
 
 def _within(absolute: float, relative: float = 0.0) -> Callable[[Array, Array], Array]:
@@ -43,20 +47,26 @@ def _azimuths_agree(one: Array, other: Array) -> Array:
     return np.cos(one - other) >= math.cos(0.05)
 
 
-MASS = QuantityType(0.5, 1e5, " solar masses", _within(0.05, 0.01), unit="solMass")
-_BINARY_MASS = QuantityType(0.4, 2e5, " solar masses", MASS.agree, unit="solMass")
-_RATIO = QuantityType(1e-6, 1e6, "", _within(0.006, 0.01))
-_ETA = QuantityType(1e-6, 0.25, "", _within(0.001, 0.02), slack=1e-6)
-DISTANCE = QuantityType(1e-6, 1e7, " Mpc", _within(0.5, 0.01), unit="Mpc")
-_REDSHIFT = QuantityType(0, 1000, "", _within(0.005, 0.01))
-_SPIN = QuantityType(-math.inf, math.inf, "", _within(0.02))  # spins.py checks the magnitude
-_POLAR = QuantityType(0, math.pi, _RADIANS, _cosines_agree, slack=_ROUNDING, unit="rad")
-_LATITUDE = QuantityType(-math.pi / 2, math.pi / 2, _RADIANS, _within(0.02), slack=_ROUNDING, unit="rad")
-_AZIMUTH = QuantityType(-2 * math.pi, 2 * math.pi, _RADIANS, _azimuths_agree, slack=_ROUNDING, unit="rad")
-_TIME = QuantityType(-1e7, 2e10, " GPS seconds", _within(1), unit="s")
-_DAYS = QuantityType(-1e3, 1e3, " days", lambda a, b: _azimuths_agree(2 * np.pi * a, 2 * np.pi * b), unit="d")
-_FREQUENCY = QuantityType(0, 16384, " Hz", _within(0, 1e-3), unit="Hz")
-_ANY = QuantityType(-math.inf, math.inf, "", _within(math.inf))
+def _chirp_and_total_masses(platform: Platform) -> Limits:
+    """Return limits that hold both for any two bodies: a chirp mass is at least 0.87 times the lighter mass."""
+    least, greatest = platform.masses
+    return 0.8 * least, 2 * greatest
+
+
+MASS = QuantityType(lambda platform: platform.masses, " solar masses", _within(0.05, 0.01), unit="solMass")
+_BINARY_MASS = QuantityType(_chirp_and_total_masses, " solar masses", MASS.agree, unit="solMass")
+_RATIO = QuantityType((1e-6, 1e6), "", _within(0.006, 0.01))
+_ETA = QuantityType((1e-6, 0.25), "", _within(0.001, 0.02), slack=1e-6)
+DISTANCE = QuantityType((1e-6, 1e7), " Mpc", _within(0.5, 0.01), unit="Mpc")
+_REDSHIFT = QuantityType((0, 1000), "", _within(0.005, 0.01))
+_SPIN = QuantityType((-math.inf, math.inf), "", _within(0.02))  # spin_columns.py checks the magnitude
+_POLAR = QuantityType((0, math.pi), _RADIANS, _cosines_agree, slack=_ROUNDING, unit="rad")
+_LATITUDE = QuantityType((-math.pi / 2, math.pi / 2), _RADIANS, _within(0.02), slack=_ROUNDING, unit="rad")
+_AZIMUTH = QuantityType((-2 * math.pi, 2 * math.pi), _RADIANS, _azimuths_agree, slack=_ROUNDING, unit="rad")
+_TIME = QuantityType((-1e7, 2e10), " GPS seconds", _within(1), unit="s")
+_DAYS = QuantityType((-1e3, 1e3), " days", lambda a, b: _azimuths_agree(2 * np.pi * a, 2 * np.pi * b), unit="d")
+_FREQUENCY = QuantityType(lambda platform: (0, platform.band[1]), " Hz", _within(0, 1e-3), unit="Hz")
+_ANY = QuantityType((-math.inf, math.inf), "", _within(math.inf))
 
 # Each quantity's type and names, with # for the number of the body. The first name is the quantity's own.
 # Of several columns for one quantity, the one whose name comes first here is used, and the others are checked.
@@ -105,7 +115,7 @@ _LISTED = (
     ),
     (_TIME, "trigger_time"),
     (_DAYS, "tcoal"),
-    (replace(_AZIMUTH, low=-math.inf, high=math.inf), "gmst0"),
+    (replace(_AZIMUTH, limits=(-math.inf, math.inf)), "gmst0"),
     (_FREQUENCY, "reference_frequency f_ref fref | f22_ref_spin"),
     (_FREQUENCY, "f_lower"),
     (_ANY, "waveform_approximant approximant | cbc_model waveform"),

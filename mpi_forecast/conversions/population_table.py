@@ -10,6 +10,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binaries, Binary
 from mpi_forecast.config.schema import SKIP_BAD_ROWS, Config, PopulationConfig
+from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.population.catalogue import Catalogue
 from mpi_forecast.population.streams import stream
@@ -77,7 +78,9 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     ]
 
     def convert(part: Table) -> _ConvertedRows:
-        reader = QuantityReader(part, population.cosmology, "population.catalogue_ignore", unread=unread)
+        reader = QuantityReader(
+            part, population.cosmology, platform_in_use(config), "population.catalogue_ignore", unread=unread
+        )
         return _convert_rows(reader, config, check_domain)
 
     mergers, good_rows = bad_rows.read(table, convert)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.platforms import Platform
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS
 from mpi_forecast.readers.metallicity import METALLICITY, is_metallicity_by_values
@@ -39,8 +40,9 @@ class QuantityReader:
     """A reader of the quantities in a table of mergers, which collects warnings about what it guesses or leaves out.
 
     ``reader[name]`` is a quantity as [row], in our unit, checked against its range and its other columns.
-    ``cosmology`` names the one that links redshifts and distances. ``option`` is the flag or key with which the user
-    can have a column ignored. ``unread`` has the titles of the file's columns that were left out of ``table``.
+    ``cosmology`` names the one that links redshifts and distances. The ranges are those for detectors on ``platform``.
+    ``option`` is the flag or key with which the user can have a column ignored.
+    ``unread`` has the titles of the file's columns that were left out of ``table``.
     ``is_event_list`` says that the rows may be observed events, as those of samples or of a catalogue are not.
     """
 
@@ -48,6 +50,7 @@ class QuantityReader:
         self,
         table: Table,
         cosmology: str,
+        platform: Platform,
         option: str = "",
         is_posterior: bool = False,
         unread: Sequence[str] = (),
@@ -55,6 +58,7 @@ class QuantityReader:
     ) -> None:
         self.table = table
         self.cosmology = cosmology
+        self.platform = platform
         self.ignore_option = option
         self.unread = unread
         self._is_event_list = is_event_list
@@ -207,12 +211,13 @@ class QuantityReader:
             error.has_remedy = bool(remedy)
             raise
 
-    def check_range(self, limits: QuantityType, values: Array, subject: str) -> None:
+    def check_range(self, quantity: QuantityType, values: Array, subject: str) -> None:
         """Refuse the rows whose values are out of range. If most of an angle's are, the whole table is refused."""
-        refuse = self.table.refuse_rows_or_all if limits.unit == "rad" else self.refuse
+        low, high = quantity.limits_on(self.platform)
+        refuse = self.table.refuse_rows_or_all if quantity.unit == "rad" else self.refuse
         refuse(
-            (values < limits.low - limits.slack) | (values > limits.high + limits.slack),
-            lambda row: f"{subject} is {values[row]:g}, outside {limits.low:.4g} to {limits.high:.4g}{limits.hint}",
+            (values < low - quantity.slack) | (values > high + quantity.slack),
+            lambda row: f"{subject} is {values[row]:g}, outside {low:.4g} to {high:.4g}{quantity.hint}",
         )
 
     def refuse(self, wrong: Array, cause: Callable[[int], str]) -> None:
@@ -233,7 +238,7 @@ class QuantityReader:
         """Return a column in our unit. It is parsed a second time only to refuse a bad cell that is now needed."""
         if key not in self._parsed or (~np.isfinite(self._parsed[key]) & needed).any():
             column = self._columns[key]
-            if key in SPELLINGS["dl"] and not self.table.meanings[column].units:  # masses.py tells Mpc from Gpc
+            if key in SPELLINGS["dl"] and not self.table.meanings[column].units:  # mass_columns.py tells Mpc from Gpc
                 self._parsed[key] = self.table.numbers(column, needed)
             else:
                 self._parsed[key] = self.table.values(column, UNITS[key], needed)

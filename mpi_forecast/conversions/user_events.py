@@ -9,6 +9,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
+from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS, Extrinsic
@@ -51,7 +52,9 @@ class UserEvents:
         return UserEvent(self.binary(row), extrinsic)
 
 
-def user_event(values: Mapping[str, float], cosmology: str = DEFAULT_COSMOLOGY) -> UserEvent:
+def user_event(
+    values: Mapping[str, float], cosmology: str = DEFAULT_COSMOLOGY, platform: Platform = GROUND
+) -> UserEvent:
     """Check and convert one event that a script gives, under any tool's names. Other keys are ignored."""
     known = {key: values[key] for key in _keys(values) if isinstance(key, str) and VOCABULARY.knows(key)}
     if any(np.size(value) != 1 for key, value in known.items() if key in EVENT_COLUMNS):
@@ -62,7 +65,7 @@ def user_event(values: Mapping[str, float], cosmology: str = DEFAULT_COSMOLOGY) 
     units = [str(getattr(value, "unit", None) or "") for value in known.values()]  # astropy's quantities have one
     cells = [np.ravel(np.asarray(value)) for value in known.values()]
     table = ArrayTable(name, header, cells, None, meanings=VOCABULARY.meanings(name, header, units))
-    reader = QuantityReader(table, cosmology)
+    reader = QuantityReader(table, cosmology, platform)
     event = UserEvents(event_columns(reader, TableContext()))[0]
     return UserEvent(event.binary, event.extrinsic, tuple(reader.warnings))
 

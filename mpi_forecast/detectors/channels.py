@@ -7,11 +7,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.config.schema import Config, DetectorConfig
+from mpi_forecast.config.schema import Config
 
-from .geometry import response_tensors
+from .geometry import antenna_patterns
 from .noise import NoiseCurve
 from .noise_files import load_noise
+from .platforms import Placement, Platform, platform_of
 
 
 class Channel(NamedTuple):
@@ -22,25 +23,32 @@ class Channel(NamedTuple):
     noise: str
 
 
-def network_channels(config: Config, network: str) -> list[Channel]:
-    """Return a network's channels. A detector of several interferometers numbers them, as ET-1, ET-2 and ET-3."""
-    channels = []
-    for name, noise in config.networks[network].items():
-        count = _interferometer_count(config.detectors[name])
-        channels += [Channel(name if count == 1 else f"{name}-{i + 1}", name, noise) for i in range(count)]
-    return channels
+def placements_of(config: Config, detector: str) -> dict[str, Placement]:
+    """Return a detector's interferometers by name. One that has several numbers them, as ET-1, ET-2 and ET-3."""
+    placements = platform_of(config, [detector]).placements(detector, config.detectors[detector])
+    if len(placements) == 1:
+        return {detector: placements[0]}
+    return {f"{detector}-{number}": placement for number, placement in enumerate(placements, 1)}
 
 
-def _interferometer_count(detector: DetectorConfig) -> int:
-    if detector.lal:
-        return len(detector.lal)
-    return 3 if detector.shape == "triangle" else 1
+def network_channels(config: Config, network: str) -> dict[Channel, Placement]:
+    """Return a network's channels in order, each with the placement of its interferometer."""
+    return {
+        Channel(interferometer, detector, noise): placement
+        for detector, noise in config.networks[network].items()
+        for interferometer, placement in placements_of(config, detector).items()
+    }
 
 
 def networks_in_use(config: Config) -> list[str]:
     """Return the names of the networks that observe in any scenario, in order of first use."""
     stages = (stage for scenario in config.scenarios.values() for stage in scenario.timeline)
     return list(dict.fromkeys(stage.network for stage in stages if stage.network is not None))
+
+
+def platform_in_use(config: Config) -> Platform:
+    """Return the platform of the detectors that observe in any scenario."""
+    return platform_of(config, (name for network in networks_in_use(config) for name in config.networks[network]))
 
 
 def interferometers_of(channels: Iterable[Channel]) -> list[str]:
@@ -53,20 +61,31 @@ class Instruments:
     """Channels with their geometry and noise loaded."""
 
     channels: list[Channel]
-    tensors: Array  # [channel, 3, 3]: the response tensors, in Earth-fixed axes
+    tensors: Array  # [channel, 3, 3]: the response tensors, in the platform's axes
     curves: dict[str, NoiseCurve]  # by `Channel.noise`
+    platform: Platform
 
     @classmethod
     def load(cls, config: Config, networks: Iterable[str], first_of_several: bool = False) -> Self:
         """Load the channels of these networks, each once. See `load_noise` for ``first_of_several``."""
-        tensors: dict[Channel, Array] = {}
+        placements: dict[Channel, Placement] = {}
         for network in networks:
-            members = config.networks[network]
-            responses = (tensor for name in members for tensor in response_tensors(name, config.detectors[name]))
-            tensors.update(zip(network_channels(config, network), responses, strict=True))
-        names = dict.fromkeys(channel.noise for channel in tensors)
-        curves = {name: load_noise(name, config.noise[name], first_of_several) for name in names}
-        return cls(list(tensors), np.array(list(tensors.values())), curves)
+            placements |= network_channels(config, network)
+        platform = platform_of(config, (channel.detector for channel in placements))
+        names = dict.fromkeys(channel.noise for channel in placements)
+        curves = {name: load_noise(name, config.noise[name], platform, first_of_several) for name in names}
+        return cls(list(placements), np.array([each.tensor for each in placements.values()]), curves, platform)
+
+    def antenna_patterns(
+        self, ra: Array, dec: Array, psi: Array, gps: Array, anchor: float | None = None, rows: list[int] | None = None
+    ) -> tuple[Array, Array]:
+        """Return F+ and Fx at GPS times, each [channel, event], in the precision of ``ra``.
+
+        ``rows`` chooses among the channels. See `Platform.source_angles` for the other arguments.
+        """
+        angles = self.platform.source_angles(ra, dec, psi, gps, anchor)
+        tensors = self.tensors if rows is None else self.tensors[rows]
+        return antenna_patterns(tensors, *(angle.astype(ra.dtype, copy=False) for angle in angles))
 
     @property
     def warnings(self) -> list[str]:

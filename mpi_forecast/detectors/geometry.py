@@ -1,4 +1,4 @@
-"""The detectors' response tensors, positions and antenna patterns, in Earth-fixed axes.
+"""Response tensors and antenna patterns, in the axes in which a detector is at rest.
 
 With D an interferometer's response tensor, F+ = D_ij (X_i X_j - Y_i Y_j) and Fx = D_ij (X_i Y_j + Y_i X_j). X and Y
 are west and north on the sky at the source, turned by the polarization angle psi: Grant & Nichols (arXiv:2210.16266),
@@ -12,8 +12,6 @@ import lal
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.config.names import look_up, spelled_as
-from mpi_forecast.config.schema import DetectorConfig
 
 Vector = tuple[float, float, float]
 
@@ -21,43 +19,9 @@ _LAST_GPS_IN_LAL = 2e9  # LAL's times have 32 bits, and end in 2048
 _PAIRS = np.triu_indices(3)  # the independent entries of a symmetric tensor
 
 
-def response_tensors(name: str, detector: DetectorConfig) -> list[Array]:
-    """Return D = (x x - y y) / 2 for each interferometer of a detector, with x and y unit vectors along its arms."""
-    if detector.lal is not None:
-        known = lal.cached_detector_by_prefix
-        prefixes = (look_up(prefix, known, "LAL detector", f"detectors.{name}.lal") for prefix in detector.lal)
-        return [np.array(known[prefix].response, float) for prefix in prefixes]
-    assert detector.latitude is not None
-    assert detector.longitude is not None
-    assert detector.x_arm is not None
-    latitude, longitude = np.radians([detector.latitude, detector.longitude])
-    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
-    north = np.array([-np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)])
-
-    def arm(degrees: float) -> Array:
-        """Return x x for an arm that points so many degrees from east towards north."""
-        along = np.cos(np.radians(degrees)) * east + np.sin(np.radians(degrees)) * north
-        return np.outer(along, along)
-
-    if detector.shape == "triangle":
-        arms = [(detector.x_arm + turn, detector.x_arm + turn + 60) for turn in (0, 120, 240)]
-    else:
-        arms = [(detector.x_arm, detector.x_arm + 90 if detector.y_arm is None else detector.y_arm)]
-    return [(arm(x) - arm(y)) / 2 for x, y in arms]
-
-
-def positions(detector: DetectorConfig) -> list[Array]:
-    """Return the position of each interferometer of a detector, in light-seconds from the Earth's centre.
-
-    A detector that is given by its latitude and longitude lies on a spherical Earth.
-    """
-    if detector.lal is not None:
-        known = lal.cached_detector_by_prefix
-        return [known[spelled_as(prefix, known)].location / lal.C_SI for prefix in detector.lal]
-    assert detector.latitude is not None
-    assert detector.longitude is not None
-    position = direction(*np.radians([detector.longitude, detector.latitude])) * lal.REARTH_SI / lal.C_SI
-    return [position] * (3 if detector.shape == "triangle" else 1)
+def response_tensor(x_arm: Array, y_arm: Array) -> Array:
+    """Return D = (x x - y y) / 2, for an interferometer with the unit vectors x and y along its arms."""
+    return (np.outer(x_arm, x_arm) - np.outer(y_arm, y_arm)) / 2
 
 
 def direction(longitude: float, latitude: float) -> Array:
@@ -75,23 +39,20 @@ def sidereal_time(gps: Array, anchor: float | None = None) -> Array:
     return 2 * np.pi * (turns - np.floor(turns))
 
 
-def antenna_patterns(
-    tensors: Array, ra: Array, dec: Array, psi: Array, gps: Array, anchor: float | None = None
-) -> tuple[Array, Array]:
-    """Return F+ and Fx, each [tensor, event], in the precision of ``ra``. See `sidereal_time` for the ``anchor``."""
-    longitude = (ra - sidereal_time(gps, anchor)).astype(ra.dtype)
+def antenna_patterns(tensors: Array, longitude: Array, latitude: Array, psi: Array) -> tuple[Array, Array]:
+    """Return F+ and Fx, each [tensor, event], in the precision of the angles, which are in radians."""
     cos_lon, sin_lon = np.cos(longitude), np.sin(longitude)
-    cos_dec, sin_dec = np.cos(dec), np.sin(dec)
+    cos_lat, sin_lat = np.cos(latitude), np.sin(latitude)
     west = np.array([sin_lon, -cos_lon, np.zeros_like(cos_lon)])
-    north = np.array([-cos_lon * sin_dec, -sin_lon * sin_dec, cos_dec])
+    north = np.array([-cos_lon * sin_lat, -sin_lon * sin_lat, cos_lat])
     cos_psi, sin_psi = np.cos(psi), np.sin(psi)
     x = cos_psi * west + sin_psi * north
     y = cos_psi * north - sin_psi * west
-    products = np.empty((len(_PAIRS[0]), 2, len(ra)), ra.dtype)
+    products = np.empty((len(_PAIRS[0]), 2, len(psi)), psi.dtype)
     for product, i, j in zip(products, *_PAIRS, strict=True):
         product[0] = x[i] * x[j] - y[i] * y[j]
         product[1] = x[i] * y[j] + y[i] * x[j]
-    factors = (tensors * (2 - np.eye(3)))[:, *_PAIRS].astype(ra.dtype)
+    factors = (tensors * (2 - np.eye(3)))[:, *_PAIRS].astype(psi.dtype)
     # Not a matrix product, which would round an event's sum differently with its place among the others.
     plus, cross = np.einsum("tk,kpe->pte", factors, products)
     return plus, cross

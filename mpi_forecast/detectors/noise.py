@@ -13,8 +13,9 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, midpoints, running_sum
 
+from .platforms import GROUND, Platform
+
 _INTEGRATION_POINTS = 20_000
-_ALL_BANDS = (0.1, 16384.0)  # Hz: no config has a band past these
 
 # The range's convention: two neutron stars of 1.4 solar masses at SNR 8, from 10 Hz to their last stable orbit.
 _RANGE_SNR = 8
@@ -84,13 +85,13 @@ class NoiseCurve:
         return grid, running_sum(np.array([bins, bins / centres**2]))
 
 
-def band_ends(curves: Sequence[NoiseCurve], weights: Sequence[float]) -> Array:
+def band_ends(curves: Sequence[NoiseCurve], weights: Sequence[float], platform: Platform = GROUND) -> Array:
     """Return the frequencies in Hz below which an inspiral has 10% and 90% of its SNR^2 in a network.
 
     That SNR^2 is the integral of f^(-7/3) / S, summed over the curves with their weights. So neither frequency moves
     with a band's edge in a range where the noise is overwhelming. Both are NaN if all weights are 0.
     """
-    edges = np.geomspace(*_ALL_BANDS, _INTEGRATION_POINTS)
+    edges = np.geomspace(*platform.band, _INTEGRATION_POINTS)
     inverse = sum(weight * curve.integrals(edges)[0] for curve, weight in zip(curves, weights, strict=True))
     snr_squared = running_sum(inverse * midpoints(edges) ** (-7 / 3))
     total = snr_squared[-1]

@@ -15,11 +15,11 @@ from mpi_forecast.readers.table import Table
 from mpi_forecast.readers.text import DATA_FOLDER
 
 from .noise import RANGE_BAND, NoiseCurve
+from .platforms import GROUND, Platform
 
-# Where the least value of any ground-based curve lies. The two ranges do not overlap.
+# Where the least value of any detector's curve lies. The two ranges do not overlap.
 _PLAUSIBLE = {"asd": (1e-27, 1e-18), "psd": (1e-54, 1e-36)}
 _NOTCH_NOISE = 1.0  # stands for infinite noise inside the band, as in the notches of LALInference
-_MEMORY_END_HZ = 50.0  # up to about this frequency, a displacement memory has the spectrum of a step
 _NOTABLE_GAIN = 1.05  # the factor in a step's SNR for which a lower f_min is suggested
 _LEAST_PADDING = 4  # rows
 _FILTER_FALL = 5  # the factor by which a filter, and no detector, lowers the ASD towards an end of a curve
@@ -27,26 +27,30 @@ _SMOOTH_POINTS = 400  # the frequencies at which a curve's shape is judged
 _MEDIAN_WIDTH = 15  # of those frequencies: enough that no spectral line is left
 
 
-def load_noise(name: str, config: NoiseConfig, first_of_several: bool = False) -> NoiseCurve:
-    """Read the curve of the config's table noise.NAME.
+def load_noise(
+    name: str, config: NoiseConfig, platform: Platform = GROUND, first_of_several: bool = False
+) -> NoiseCurve:
+    """Read the curve of the config's table noise.NAME, for a detector on this platform.
 
     If the file has several curves and the config names none, ``first_of_several`` takes the first, as format 1 did.
     """
     if data_path(config.file).is_relative_to(DATA_FOLDER):
-        return _read_shipped(name, config, frozenset(config.model_fields_set), first_of_several)
-    return _read(name, config, first_of_several)
+        return _read_shipped(name, config, frozenset(config.model_fields_set), platform, first_of_several)
+    return _read(name, config, platform, first_of_several)
 
 
 @lru_cache(maxsize=64)
-def _read_shipped(name: str, config: NoiseConfig, _stated: frozenset[str], first_of_several: bool) -> NoiseCurve:
+def _read_shipped(
+    name: str, config: NoiseConfig, _stated: frozenset[str], platform: Platform, first_of_several: bool
+) -> NoiseCurve:
     """Cache a shipped curve, which a script may ask for once an event. Its warnings depend on the keys ``_stated``."""
-    return _read(name, config, first_of_several)
+    return _read(name, config, platform, first_of_several)
 
 
-def _read(name: str, config: NoiseConfig, first_of_several: bool) -> NoiseCurve:
+def _read(name: str, config: NoiseConfig, platform: Platform, first_of_several: bool) -> NoiseCurve:
     choice = CurveChoice(f"noise.{name}.column", config.column, config.kind, first_of_several)
     spectrum = read_spectrum(data_path(config.file), choice)
-    curve = curve_of(spectrum, config, f"noise.{name}")
+    curve = curve_of(spectrum, config, f"noise.{name}", platform)
     if config.range_mpc is None:
         return curve
     if curve.range_mpc == 0:
@@ -55,8 +59,14 @@ def _read(name: str, config: NoiseConfig, first_of_several: bool) -> NoiseCurve:
     return replace(curve, asd=curve.asd * (curve.range_mpc / config.range_mpc))
 
 
-def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
+def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str, platform: Platform) -> NoiseCurve:
     """Check a spectrum, and return it as a noise curve. Errors and warnings advise on the config keys under ``key``."""
+    lowest, highest = platform.band
+    if config.f_min < lowest or config.f_max > highest:
+        raise InputError(
+            f"{key}.f_min and f_max are {config.f_min:g} and {config.f_max:g} Hz, "
+            f"but its detector is for {lowest:g} to {highest:g} Hz"
+        )
     path = spectrum.table.path
     frequency, noise = _usable_rows(spectrum, config)
     padding = _padding_rows(frequency, noise)
@@ -64,7 +74,7 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
     band = max(config.f_min, frequency[0]), min(config.f_max, frequency[-1])
     is_narrow = (band[1] / band[0]) ** 2 < config.f_max / config.f_min  # under half of the octaves asked for
     extent = f"{path}: the curve runs from {frequency[0]:g} to {frequency[-1]:g} Hz"
-    if is_narrow and not band[0] < _MEMORY_END_HZ < band[1]:
+    if is_narrow and not band[0] < platform.memory_end < band[1]:
         raise InputError(
             f"{extent}, and so misses most of the band {config.f_min:g} to {config.f_max:g} Hz; "
             f"check its unit, or set {key}.f_min and f_max"
@@ -81,7 +91,7 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str) -> NoiseCurve:
         warnings.append(
             f"{path}: the noise falls away from {top:.4g} to {end:.4g} Hz, like a filter's; {key}.{name} can cut it"
         )
-    if "f_min" not in config.model_fields_set and _is_sensitive_below_band(curve):
+    if "f_min" not in config.model_fields_set and _is_sensitive_below_band(curve, platform):
         warnings.append(
             f"{path}: only {band[0]:g} to {band[1]:g} Hz is used, but it has useful noise below that, "
             f"where memory is loud; {key}.f_min sets the start"
@@ -179,13 +189,13 @@ def _filtered_ends(curve: NoiseCurve) -> Iterator[tuple[str, float, float]]:
         yield "f_max", grid[near][asd[near].argmax()], high
 
 
-def _is_sensitive_below_band(curve: NoiseCurve) -> bool:
+def _is_sensitive_below_band(curve: NoiseCurve, platform: Platform) -> bool:
     """Return whether the curve's frequencies below its band would add notably to a displacement memory's SNR."""
     low, high = curve.band
     below = curve.frequency < low
     if not below.any():
         return False
     start = curve.frequency[below][curve.asd[below].argmax()]  # below its highest noise, a measured curve falls away
-    edges = np.array([start, _MEMORY_END_HZ])
+    edges = np.array([start, platform.memory_end])
     widened = replace(curve, band=(start, high))
     return bool(widened.integrals(edges)[1, 0] > _NOTABLE_GAIN**2 * curve.integrals(edges)[1, 0])

@@ -1,5 +1,6 @@
 """What all models of a population have in common: named hyperparameters, and the values that these can take."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,7 +9,7 @@ Hyper = Mapping[str, float]  # the hyperparameters of one realization, by name
 Ranges = dict[str, tuple[float, float]]  # the least and the greatest value of each hyperparameter
 
 SLOPE = (-30.0, 30.0)
-MASS = (0.5, 2000.0)  # solar masses
+MASS = (0.0, math.inf)  # solar masses; it stands for those of the detectors in use, which `PopulationModel` puts in
 FRACTION = (0.0, 1.0)
 
 

@@ -15,8 +15,9 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array, golden_sequence, midpoints
+from mpi_forecast.detectors.platforms import Limits
 from mpi_forecast.distributions.densities import Histogram
-from mpi_forecast.distributions.hyperparameters import MASS, Hyper
+from mpi_forecast.distributions.hyperparameters import Hyper
 from mpi_forecast.distributions.own_masses import OwnMassModel
 
 X_CELLS = 256
@@ -39,9 +40,9 @@ class MassTable:
     integral: float = 1.0  # of the user's density, which has been divided by this
 
     @classmethod
-    def of(cls, model: OwnMassModel, hyper: Hyper, per: str) -> Self:
-        """Find where the density lies, and tabulate it there. ``per`` is as in `OwnMassModel.density`."""
-        low, high = _limits(model, hyper, per)
+    def of(cls, model: OwnMassModel, hyper: Hyper, per: str, permitted: Limits) -> Self:
+        """Tabulate the density where it lies in the ``permitted`` masses. ``per`` is as in `OwnMassModel.density`."""
+        low, high = _limits(model, hyper, per, permitted)
         span = np.log(high / low)
         reach = span * _X_CENTRES[:, None]  # ln(m1 / low)
         mass_1, mass_ratio = np.broadcast_arrays(low * np.exp(reach), np.exp(-reach * midpoints(U_EDGES)))
@@ -113,9 +114,9 @@ def primary_weights(tables: Array, which: Array, span: Array | float, mass_ratio
     return (u <= 1) * tables[which[:, None], np.arange(X_CELLS), _column(u)] / (reach * X_CELLS)
 
 
-def mass_lattice() -> tuple[Array, Array, Array]:
+def mass_lattice(permitted: Limits) -> tuple[Array, Array, Array]:
     """Return m1 and q at points that cover all permitted masses and crowd towards q = 1, and dm1 dq for each."""
-    least, greatest = MASS
+    least, greatest = permitted
     reach = np.log(greatest / least) * midpoints(np.linspace(0, 1, _SCAN_POINTS + 1))
     root_u = golden_sequence(0.5, range(_SCAN_POINTS))
     mass_1 = least * np.exp(reach)
@@ -124,10 +125,10 @@ def mass_lattice() -> tuple[Array, Array, Array]:
     return mass_1, mass_ratio, areas
 
 
-def _limits(model: OwnMassModel, hyper: Hyper, per: str) -> tuple[float, float]:
+def _limits(model: OwnMassModel, hyper: Hyper, per: str, permitted: Limits) -> Limits:
     """Return the least m2 and the greatest m1 of a density, from its values on the `mass_lattice`."""
-    least, greatest = MASS
-    mass_1, mass_ratio, areas = mass_lattice()
+    least, greatest = permitted
+    mass_1, mass_ratio, areas = mass_lattice(permitted)
     density = model.density(hyper, mass_1, mass_ratio, per)
     if not density.any():
         raise model.refusal(hyper, f"is zero everywhere from {least:g} to {greatest:g} solar masses")

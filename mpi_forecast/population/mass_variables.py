@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from mpi_forecast.detectors.platforms import Limits
 from mpi_forecast.distributions.hyperparameters import Hyper
 from mpi_forecast.distributions.own_masses import KEY, OwnMassModel
 
@@ -26,9 +27,9 @@ class Guess(NamedTuple):
     is_normalized: bool  # whether it integrates to 1 in that variable and not in the other, which leaves little doubt
 
     @classmethod
-    def of(cls, model: OwnMassModel, hyper: Hyper) -> Self:
+    def of(cls, model: OwnMassModel, hyper: Hyper, permitted: Limits) -> Self:
         """Go by the integral if possible. Else take m2 if the function does not use q, or m2 shapes it throughout."""
-        mass_1, mass_ratio, areas = mass_lattice()
+        mass_1, mass_ratio, areas = mass_lattice(permitted)
         values = model.density(hyper, mass_1, mass_ratio, "mass_ratio")
         integrals = {"mass_ratio": values @ areas, "mass_2": (values * mass_1) @ areas}
         normalized = [per for per, integral in integrals.items() if abs(integral - 1) < _NORM_TOLERANCE]

@@ -8,8 +8,9 @@ import numpy as np
 from mpi_forecast import user_code
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import PopulationConfig
+from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.distributions.cosmology import Cosmology
-from mpi_forecast.distributions.hyperparameters import Hyper, Ranges
+from mpi_forecast.distributions.hyperparameters import MASS, Hyper, Ranges
 from mpi_forecast.distributions.mass_models import MASS_MODELS
 from mpi_forecast.distributions.own_masses import KEY, OwnMassModel
 from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
@@ -30,14 +31,15 @@ _MOMENT_TOLERANCE = 1e-3
 
 
 class PopulationModel:
-    """A population's models, which give its distributions for any hyperparameters.
+    """A population's models, which give its distributions for any hyperparameters, within a platform's masses.
 
     To make one is to import any mass model that ``config`` names. So the config of a result file is no input for it,
     until the user has named that model again.
     """
 
-    def __init__(self, config: PopulationConfig) -> None:
+    def __init__(self, config: PopulationConfig, platform: Platform = GROUND) -> None:
         self.config = config
+        self._mass_limits = platform.model_masses
         self.spins = SPIN_MODELS[config.chosen_spin_model]
         self.redshifts = REDSHIFT_MODELS[config.redshift_model]
         masses = config.chosen_mass_model
@@ -48,7 +50,8 @@ class PopulationModel:
 
         others = self.spins.ranges | self.redshifts.ranges | {"rate": _RATE}
         if self.own_masses is None:
-            of_masses = MASS_MODELS[masses].ranges
+            ranges = MASS_MODELS[masses].ranges
+            of_masses = {name: self._mass_limits if limits == MASS else limits for name, limits in ranges.items()}
         else:
             of_masses = dict.fromkeys(self.own_masses.spellings, (-np.inf, np.inf))
             if both := [name for name in of_masses if name in others]:
@@ -134,10 +137,10 @@ class PopulationModel:
         values = _values(own, hyper)
         if values not in self._tables:
             if self._density_per:
-                self._tables[values] = MassTable.of(own, hyper, self._density_per)
+                self._tables[values] = MassTable.of(own, hyper, self._density_per, self._mass_limits)
             else:
-                guess = Guess.of(own, hyper)
-                self._tables[values] = MassTable.of(own, hyper, guess.per)  # which may refuse it
+                guess = Guess.of(own, hyper, self._mass_limits)
+                self._tables[values] = MassTable.of(own, hyper, guess.per, self._mass_limits)  # which may refuse it
                 self._density_per = guess.per
                 guess.announce(own.name)
         return self._tables[values]

@@ -9,7 +9,6 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.detectors.geometry import antenna_patterns
 from mpi_forecast.memory.flux import Memory
 from mpi_forecast.memory.signals import Signal, line_of_sight
 from mpi_forecast.population.events import Extrinsic
@@ -33,7 +32,7 @@ class DirectSnrs:
         self._memory = Memory(waveform.modes)
         self._sight = line_of_sight(float(event.iota[0]), float(event.phase[0]))
         ra, dec, psi = np.array([event.ra, event.dec, event.psi], float)
-        self._patterns = np.hstack(antenna_patterns(instruments.tensors, ra, dec, psi, event.geocent_time))
+        self._patterns = np.hstack(instruments.antenna_patterns(ra, dec, psi, event.geocent_time))
         self._total_mass = float(event.mass_1[0]) * (1 + waveform.binary.mass_ratio)
         self._distance = float(event.luminosity_distance[0])
         edges = (np.arange(self._size // 2 + 2) - 0.5) / self._size

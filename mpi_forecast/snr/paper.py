@@ -15,7 +15,6 @@ import scipy
 
 from mpi_forecast.arrays import Array, planck_taper
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.detectors.geometry import sidereal_time
 from mpi_forecast.errors import InputError
 from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
 from mpi_forecast.memory.flux import Memory
@@ -163,11 +162,10 @@ def channel_snrs(signal: Array, instruments: Instruments, event: Extrinsic) -> l
     # Trailing zeros change no signal; they make the frequencies fine enough to sample the noise's lines.
     size = 1 << int(np.ceil(np.log2(max(len(signal), 4 * SAMPLE_RATE))))
     frequency = np.fft.rfftfreq(size, 1 / SAMPLE_RATE)
-    angles = (float(event.ra[0]), float(event.dec[0]), float(event.psi[0]))
-    sidereal = float(sidereal_time(event.geocent_time)[0])
+    angles = np.hstack(instruments.platform.source_angles(event.ra, event.dec, event.psi, event.geocent_time)).tolist()
     snrs = []
     for channel, tensor in zip(instruments.channels, instruments.tensors, strict=True):
-        f_plus, f_cross = lal.ComputeDetAMResponse(tensor.astype(np.float32), *angles, sidereal)
+        f_plus, f_cross = lal.ComputeDetAMResponse(tensor.astype(np.float32), *angles, 0.0)
         spectrum = np.fft.rfft(f_plus * signal.real - f_cross * signal.imag, size) / SAMPLE_RATE
         integrand = abs(spectrum) ** 2 * instruments.curves[channel.noise].inverse_psd(frequency)
         snrs.append(sqrt(4 * integrand.sum() * frequency[1]))

@@ -13,7 +13,6 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.detectors.geometry import antenna_patterns
 from mpi_forecast.memory.signals import Signal
 from mpi_forecast.population.events import START_GPS, Extrinsic
 from mpi_forecast.waveforms.approximants import Waveform
@@ -72,9 +71,9 @@ class SharedSnrs:
         return TabulatedSnrs(self._instruments, self._signals, self._grid, mass_ratio, points, tables)
 
 
-def _patterns(tensors: Array, events: Extrinsic) -> tuple[Array, Array]:
-    """Return F+ and Fx. The sidereal time has a fixed anchor, so that no event's patterns depend on other events."""
-    return antenna_patterns(tensors, events.ra, events.dec, events.psi, events.geocent_time, START_GPS)
+def _patterns(instruments: Instruments, events: Extrinsic, rows: list[int] | None = None) -> tuple[Array, Array]:
+    """Return F+ and Fx. The time has a fixed anchor, so that no event's patterns depend on other events."""
+    return instruments.antenna_patterns(events.ra, events.dec, events.psi, events.geocent_time, START_GPS, rows)
 
 
 def _total_mass(events: Extrinsic, mass_ratio: float) -> Array:
@@ -100,7 +99,7 @@ class TabulatedSnrs:
         grid_index, _ = self._locate(events)
         channels = [rows[0] for rows in self._instruments.rows_by_interferometer]
         if with_antenna_patterns:
-            plus, cross = _patterns(self._instruments.tensors[channels], events)
+            plus, cross = _patterns(self._instruments, events, channels)
             squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
         else:
             squared = self._peaks.sum(axis=1).take(grid_index, axis=-1)  # no interferometer has |F| above 1
@@ -145,6 +144,6 @@ class TabulatedSnrs:
         from . import kernel  # numba takes a while to load, and single events do not need it
 
         series = [terms(TOTAL.order), terms(self._signals[0].order)]
-        patterns = _patterns(self._instruments.tensors, events)
+        patterns = _patterns(self._instruments, events)
         curves = np.array(self._instruments.curve_indices)
         return kernel.squared_on_grid(self._tables, series, grid_index, (events.iota, events.phase), patterns, curves)

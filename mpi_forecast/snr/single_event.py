@@ -112,7 +112,7 @@ def event_snrs(
     """
     loaded = load_config(config, settings)
     calculator = NetworkCalculator.of(loaded, network, model)
-    checked = user_event(event, loaded.population.cosmology)
+    checked = user_event(event, loaded.population.cosmology, calculator.instruments.platform)
     snrs, used, failure = calculator.snrs(checked)
     _warn(calculator.models, used, failure, *checked.warnings, *calculator.instruments.warnings)
     return snrs

@@ -5,6 +5,7 @@ from math import prod
 import numpy as np
 
 from mpi_forecast.arrays import Array, views_of
+from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.shared_binaries import REPLICATES
 
@@ -13,7 +14,7 @@ from .rules import CountedEvents, Rules
 from .sums import Edges, Sums
 
 SNR_EDGES = 3 * 2 ** (np.arange(-18, 25) / 3)  # three cells an octave, with an edge at an SNR of 3
-MASS_EDGES = np.geomspace(2, 512, 33)  # solar masses, in the source frame
+_MASS_CELLS = 32  # evenly spaced in ln m1, over the typical masses of the detectors in use
 _REDSHIFT_CELLS = 40  # evenly spaced in sqrt(z)
 _TINY_SNR = 1e-20  # keeps the logarithm of an SNR of 0 finite
 # Adding and subtracting this rounds a term to a multiple of 2^-32. Sums of such terms are exact up to 2^21, so they
@@ -32,7 +33,7 @@ def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
         "loud": (realizations,),
         "displacement_histogram": (realizations, len(SNR_EDGES) + 1),
         "by_replicate": (signals, realizations, REPLICATES),
-        "by_mass_and_redshift": (signals, len(MASS_EDGES) - 1, _REDSHIFT_CELLS),
+        "by_mass_and_redshift": (signals, _MASS_CELLS, _REDSHIFT_CELLS),
     }
     return {name: (len(rules.config.scenarios), *shape) for name, shape in shapes.items()}
 
@@ -49,11 +50,12 @@ class Tally:
         self.rules = rules
         self.buffer = np.zeros(sum_count(rules)) if buffer is None else buffer
         self.sums = Sums(rules.config.signals, **views_of(self.buffer, _shapes(rules)))
+        self._mass_edges = np.geomspace(*platform_in_use(rules.config).typical_masses, _MASS_CELLS + 1)
 
     @property
     def edges(self) -> Edges:
         redshifts = self.rules.config.population.z_max * np.linspace(0, 1, _REDSHIFT_CELLS + 1) ** 2
-        return Edges(self.rules.times, SNR_EDGES, MASS_EDGES, redshifts)
+        return Edges(self.rules.times, SNR_EDGES, self._mass_edges, redshifts)
 
     def add(
         self, counted: list[CountedEvents], events: Events, replicate: Array | int, weights: Array | None = None
@@ -65,7 +67,7 @@ class Tally:
         """
         config = self.rules.config
         realization = events.realization.astype(np.intp)
-        source_cell = _mass_and_redshift_cell(events, config.population.z_max)
+        source_cell = _mass_and_redshift_cell(events, self._mass_edges, config.population.z_max)
         replicate_cell = realization * REPLICATES + replicate
 
         for index, scenario in enumerate(counted):
@@ -103,9 +105,9 @@ class Tally:
         add_at(sums.displacement_histogram, realization * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
 
 
-def _mass_and_redshift_cell(events: Events, z_max: float) -> Array:
+def _mass_and_redshift_cell(events: Events, mass_edges: Array, z_max: float) -> Array:
     """Return each event's flat index into [source-frame primary mass, redshift]."""
-    mass_cell = _geometric_cell(events.mass_1 / (1 + events.redshift), MASS_EDGES).clip(0, len(MASS_EDGES) - 2)
+    mass_cell = _geometric_cell(events.mass_1 / (1 + events.redshift), mass_edges).clip(0, _MASS_CELLS - 1)
     redshift_cell = (np.sqrt(events.redshift / z_max) * _REDSHIFT_CELLS).astype(np.intp)
     return mass_cell * _REDSHIFT_CELLS + np.minimum(redshift_cell, _REDSHIFT_CELLS - 1)
 

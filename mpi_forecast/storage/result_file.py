@@ -15,7 +15,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
 from mpi_forecast.checkpoints.folder import Checkpoints
-from mpi_forecast.detectors.channels import Channel, Instruments
+from mpi_forecast.detectors.channels import Channel, Instruments, platform_in_use
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import InputError, unreadable
 from mpi_forecast.population.events import COLUMN_TYPES, Events
@@ -115,7 +115,9 @@ class ResultFile:
             for index in range(len(file["noise"])):
                 dataset = file[f"noise/{index}"]  # [frequency and ASD, row]
                 curves[dataset.attrs["name"]] = NoiseCurve(dataset[0], dataset[1], tuple(dataset.attrs["band"]))
-            return Instruments(self.channels, file["channels/response"][()], curves)
+            return Instruments(
+                self.channels, file["channels/response"][()], curves, platform_in_use(self.identity.config)
+            )
 
     def model_use(self) -> tuple[Array, Array]:
         """Return each waveform's model and origin, as indices into ``model_names`` and `ORIGINS`."""

@@ -13,7 +13,8 @@ from scipy.spatial.transform import Rotation
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
-from mpi_forecast.detectors.geometry import Vector, direction, sidereal_time
+from mpi_forecast.detectors.geometry import Vector, direction
+from mpi_forecast.detectors.platforms import Platform
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.inspiral import azimuth_of_j, tilt_of_j
 
@@ -21,7 +22,7 @@ from mpi_forecast.waveforms.inspiral import azimuth_of_j, tilt_of_j
 class Geometry(NamedTuple):
     """Where a binary is in the sky, from which side it is seen, and when. Angles are in radians."""
 
-    sky: Vector  # the unit vector towards the binary, in Earth-fixed axes
+    sky: Vector  # the unit vector towards the binary, in the axes of the detectors' platform
     psi: float  # the polarization angle, for the frame of J
     cosine: float  # of the angle between J and the line of sight
     azimuth: float  # of the line of sight, about J
@@ -50,17 +51,18 @@ class Source:
     time: float
 
     @classmethod
-    def of(cls, binary: Binary, event: Extrinsic) -> Self:
-        """Return the source of one event, with its arrival at time 0."""
-        longitude = float(event.ra[0]) - sidereal_time(event.geocent_time)[0]
-        x, y, z = direction(longitude, float(event.dec[0])).tolist()
+    def of(cls, binary: Binary, event: Extrinsic, platform: Platform) -> Self:
+        """Return the source of one event in the platform's axes, with its arrival at time 0."""
+        angles = platform.source_angles(event.ra, event.dec, event.psi, event.geocent_time)
+        longitude, latitude, psi = np.hstack(angles).tolist()
+        x, y, z = direction(longitude, latitude).tolist()
         return cls(
             binary=binary,
             total_mass=float(event.mass_1[0]) * (1 + binary.mass_ratio),
             distance_mpc=float(event.luminosity_distance[0]),
             iota=float(event.iota[0]),
             phase=float(event.phase[0]),
-            psi=float(event.psi[0]),
+            psi=psi,
             sky=(x, y, z),
             time=0.0,
         )

@@ -109,6 +109,7 @@ CHANGES = {
 }
 # These change how a run goes, or need other tools.
 TESTED_ELSEWHERE = {
+    "detectors.NAME.platform": "test_platforms.py",
     "output.checkpoint_seconds": "test_kills.py",
     "output.writer": "test_mpi.py",
     "population.mass_density_per": "test_own_masses.py",

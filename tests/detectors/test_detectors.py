@@ -9,17 +9,21 @@ from hypothesis import strategies as st
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import DetectorConfig
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.detectors.geometry import antenna_patterns, response_tensors
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.detectors.noise_files import load_noise
+from mpi_forecast.detectors.platforms import GROUND
 
 CONFIG = load_config()
 
 
+def response_tensors(name, detector):
+    return [placement.tensor for placement in GROUND.placements(name, detector)]
+
+
 @given(st.floats(0, 6.28), st.floats(-1.57, 1.57), st.floats(0, 3.14), st.floats(1.2e9, 1.6e9))
 def test_antenna_patterns_are_those_of_lal(ra, dec, psi, gps):
-    tensors = Instruments.load(CONFIG, ["O5+India"]).tensors
-    ours = antenna_patterns(tensors, *(np.full(2, angle) for angle in (ra, dec, psi)), np.array([1.2e9, gps]))
+    instruments = Instruments.load(CONFIG, ["O5+India"])
+    ours = instruments.antenna_patterns(*(np.full(2, angle) for angle in (ra, dec, psi)), np.array([1.2e9, gps]))
     sidereal = lal.GreenwichMeanSiderealTime(gps)
     responses = [lal.cached_detector_by_prefix[name].response for name in ("H1", "L1", "V1", "K1", "I1")]
     expected = [lal.ComputeDetAMResponse(response, ra, dec, psi, sidereal) for response in responses]

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 import mpi_forecast as mf
 from mpi_forecast.bayesian.inference.likelihood import quarter_turned
-from mpi_forecast.detectors.geometry import antenna_patterns, direction, sidereal_time
+from mpi_forecast.config.load import load_config
+from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.detectors.geometry import direction, sidereal_time
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, DISPLACEMENT, signals_named
 from mpi_forecast.snr.kinds import TOTAL
 from mpi_forecast.strain.basis import unit_circle
@@ -53,7 +55,7 @@ def test_a_chain_has_the_antenna_patterns_of_a_run():
     ra, psi = rng.uniform(0, 2 * np.pi, (2, 50))
     dec = np.linspace(-np.pi / 2, np.pi / 2, 50)
     gps = rng.uniform(1.3e9, 1.5e9, 50)
-    plus, cross = antenna_patterns(tensors, ra, dec, psi, gps)
+    plus, cross = Instruments.load(load_config(), ["O5"]).antenna_patterns(ra, dec, psi, gps)
     skies = direction(ra - sidereal_time(gps), dec).T.tolist()
     patterns = [[antenna_pattern(tensor, tuple(skies[n]), psi[n]) for n in range(50)] for tensor in tensors]
     np.testing.assert_allclose(patterns, plus + 1j * cross, rtol=0, atol=1e-14)

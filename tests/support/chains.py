@@ -5,6 +5,7 @@ from functools import cache
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.detectors.platforms import GROUND
 from mpi_forecast.strain.instruments import interferometers
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.sources import Source
@@ -24,7 +25,7 @@ def network(name):
 
 def source_of(event):
     parsed = user_event(event)
-    return Source.of(parsed.binary, parsed.extrinsic)
+    return Source.of(parsed.binary, parsed.extrinsic, GROUND)
 
 
 def observed(event, name="O5", **options):

@@ -10,6 +10,7 @@ from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.envelopes import Envelope
+from mpi_forecast.detectors.platforms import GROUND
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
 from mpi_forecast.strain.instruments import interferometers
@@ -42,7 +43,7 @@ def simulated(event, truth, network="3CE", envelope=None):
     config = load_config(None)
     members = interferometers(config, Instruments.load(config, [network]))
     parsed = user_event(event, config.population.cosmology)
-    source = Source.of(parsed.binary, parsed.extrinsic)
+    source = Source.of(parsed.binary, parsed.extrinsic, GROUND)
     return source, *simulate(
         truth.modes(source.binary), source, members, [envelope] * len(members), signals_named(DEFAULT_SIGNALS)
     )

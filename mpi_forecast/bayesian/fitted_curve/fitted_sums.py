@@ -7,6 +7,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, views_of
 from mpi_forecast.binaries import Binaries
+from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
 from mpi_forecast.population.events import Events
 from mpi_forecast.stacking.rules import CountedEvents, Rules
@@ -49,7 +50,7 @@ def network_bands(rules: Rules, curves: Mapping[str, NoiseCurve]) -> Array:
     ends = []
     for network in rules.networks:
         network_curves = [curves[rules.channels[index].noise] for index in network.members]
-        ends.append(band_ends(network_curves, network.duty_cycles))
+        ends.append(band_ends(network_curves, network.duty_cycles, platform_in_use(rules.config)))
     return np.array(ends, np.float32).T
 
 

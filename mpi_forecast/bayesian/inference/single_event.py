@@ -15,6 +15,7 @@ from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.errors import InputError, WaveformError
 from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.population.model import PopulationModel
@@ -81,19 +82,19 @@ def event_information(
     odd SNR 8, share 1.00
     """
     loaded = load_config(config, settings)
-    parsed = user_event(event, loaded.population.cosmology)
     unknown = cast(Unknown, look_up(unknown, get_args(Unknown), "choice", "unknown"))
     noise_draws = checked_count("noise_draws", noise_draws, 1, _MOST_NOISE_DRAWS)
     steps = checked_steps("steps", steps)
     instruments = Instruments.load(loaded, [look_up(network, loaded.networks, "network", "network")])
+    parsed = user_event(event, loaded.population.cosmology, instruments.platform)
     binary = replace(parsed.binary, reference_frequency=REFERENCE_FREQUENCY)
     doubts = list(parsed.warnings)
     if binary != parsed.binary:
         doubts.append(f"the chains take spins and phase at M f = {REFERENCE_FREQUENCY}, not at reference_frequency")
     for doubt in doubts + instruments.warnings:
         warnings.warn(doubt, stacklevel=2)
-    source = Source.of(binary, parsed.extrinsic)
-    prior = typical_prior(loaded)
+    source = Source.of(binary, parsed.extrinsic, instruments.platform)
+    prior = typical_prior(loaded, instruments.platform)
     signals = signals_named(loaded.signals)
     moves = unknown in ("all", "extrinsic")
     if moves:
@@ -127,10 +128,10 @@ def _summary(chains: list[Survival], memory: int) -> dict[str, float]:
     }
 
 
-def typical_prior(config: Config) -> Prior:
+def typical_prior(config: Config, platform: Platform = GROUND) -> Prior:
     """Return the config's population as a prior, with each hyperparameter at its median over the realizations."""
     require_model(config, "config")
-    model = PopulationModel(config.population)
+    model = PopulationModel(config.population, platform)
     hypers = list(hyperparameter_draws(config, model))
     median = {name: float(np.median([hyper[name] for hyper in hypers])) for name in hypers[0]}
     return Prior.of(config.population, median, model.masses(median), model.cosmology)

@@ -7,6 +7,7 @@ checked against the moments that the result holds.
 from mpi_forecast import user_code
 from mpi_forecast.bayesian.inference.prior import require_model
 from mpi_forecast.config.load import Settings, load_config
+from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.distributions.own_masses import KEY
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.population.masses import MassDistribution
@@ -18,8 +19,9 @@ def population_of(file: ResultFile, settings: Settings) -> tuple[PopulationModel
     """Return the run's population, and the user's settings without the one that names its mass model again."""
     require_model(file.identity.config, str(file.path))
     stored = file.identity.config.population
+    platform = platform_in_use(file.identity.config)
     if not user_code.names_code(stored.chosen_mass_model):
-        return PopulationModel(stored), settings
+        return PopulationModel(stored, platform), settings
     naming = {key: value for key, value in settings.items() if key.casefold() == KEY}
     named = load_config(None, naming).population.mass_model
     if not user_code.names_code(named):
@@ -28,7 +30,7 @@ def population_of(file: ResultFile, settings: Settings) -> tuple[PopulationModel
             f"{file.path} was run with the mass model {theirs}, which the chains need as their prior. Code that a "
             f"result names is not run unasked; if you trust it, add --set {KEY}={theirs}"
         )
-    population = PopulationModel(stored.model_copy(update={"mass_model": named}))
+    population = PopulationModel(stored.model_copy(update={"mass_model": named}), platform)
     if others := sorted(set(population.ranges) ^ set(file.hyperparameters)):
         raise InputError(f"{KEY}: it is not the model of {file.path}, since only one of them has {listed(others)}")
     realization_of(file, population, 0)  # which refuses another density before any work

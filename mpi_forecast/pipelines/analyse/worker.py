@@ -78,7 +78,7 @@ class ChainWorker:
         """Return the event's signal in the interferometers that were up."""
         with quiet_lal():
             members = [self.interferometers[channel] for channel in pick.channels]
-            return Observation.of(Source.of(pick.binary, pick.event), members)
+            return Observation.of(Source.of(pick.binary, pick.event, members[0].platform), members)
 
     def prior(self, batch: ChainBatch) -> Prior:
         """Return the population of the event's realization, as a prior."""

@@ -100,7 +100,9 @@ def load_inputs(request: RunRequest, checkpoints: Checkpoints) -> RunInputs:
     instruments = Instruments.load(config, networks_in_use(config), first_of_several=is_old)
     Rules(config, instruments.channels).check()
     calculator = Calculator(config, instruments, request.model)
-    population = PopulationModel(config.population) if config.population.catalogue is None else None
+    population = (
+        PopulationModel(config.population, instruments.platform) if config.population.catalogue is None else None
+    )
     files = input_files(config, instruments, calculator.models.names, population)
     check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
     warn_of_own_duty_cycles(config, request.settings or ())

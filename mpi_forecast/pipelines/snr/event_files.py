@@ -16,6 +16,7 @@ from mpi_forecast.conversions.names import VOCABULARY
 from mpi_forecast.conversions.placeholders import check_placeholders
 from mpi_forecast.conversions.quantity_reader import QuantityReader
 from mpi_forecast.conversions.user_events import UserEvents
+from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS
@@ -76,7 +77,11 @@ class EventFile:
 
 
 def read_events(
-    path: Path, options: Options, index: int = 0, check_domain: Callable[[Binary], None] | None = None
+    path: Path,
+    options: Options,
+    index: int = 0,
+    check_domain: Callable[[Binary], None] | None = None,
+    platform: Platform = GROUND,
 ) -> EventFile:
     """Read and check the events of a file. ``index`` is its place among several, so that each has its own draws."""
     bad_rows = RowFilter(options.skip_bad_rows, "--skip-bad-rows")
@@ -87,7 +92,7 @@ def read_events(
 
         def events_in(table: Table) -> tuple[QuantityReader, MissingDraws, UserEvents]:
             reader = QuantityReader(
-                table, options.cosmology, "--ignore", file.is_posterior, is_event_list=not are_samples
+                table, options.cosmology, platform, "--ignore", file.is_posterior, is_event_list=not are_samples
             )
             check_placeholders(file, reader, pe_runs[0].likelihood_settings, are_samples)
             frequencies = _frequencies(reader, pe_runs, options)

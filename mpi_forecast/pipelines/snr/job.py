@@ -10,6 +10,7 @@ import numpy as np
 
 from mpi_forecast.checkpoints.contents import Stamp
 from mpi_forecast.checkpoints.pieces import read_in_order
+from mpi_forecast.detectors.platforms import GROUND
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import publishing
 from mpi_forecast.parallel.job import Job, run_job
@@ -65,11 +66,12 @@ class SnrJob(Job[SnrPlan]):
         request = self._request
         common = self._common
         models = common.models if common else Models.from_config(request.config.waveforms)
+        platform = common.instruments.platform if common else GROUND
         remarks = messages.Remarks(request)
         files = []
         detectors = set()
         for position, path in enumerate(request.paths):
-            files.append(read_events(path, request.options, position, models.check_domain))
+            files.append(read_events(path, request.options, position, models.check_domain, platform))
             calculator, noise_warnings = calculator_for(path, request, common)
             remarks.add(files[-1], calculator, noise_warnings)
             detectors |= {channel.detector for channel in calculator.instruments.channels}

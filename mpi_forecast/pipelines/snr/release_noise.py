@@ -8,8 +8,8 @@ from mpi_forecast.config.names import spelled_as
 from mpi_forecast.config.schema import Config, DetectorConfig, NoiseConfig
 from mpi_forecast.conversions.metadata import PeRun
 from mpi_forecast.detectors.channels import Channel, Instruments
-from mpi_forecast.detectors.geometry import response_tensors
 from mpi_forecast.detectors.noise_files import curve_of
+from mpi_forecast.detectors.platforms import GROUND
 from mpi_forecast.errors import InputError
 from mpi_forecast.readers.spectra import spectrum_of
 from mpi_forecast.readers.table_files import open_table
@@ -40,12 +40,12 @@ def release_instruments(path: Path, options: Options, config: Config) -> tuple[I
         if lowest is None:
             warnings.append(f"it does not say where {name}'s band starts, so that is {_USUAL_LOWEST_HZ:g} Hz")
         band = lowest or _USUAL_LOWEST_HZ, min(_BELOW_NYQUIST * float(frequency.max()), _HIGHEST_HZ)
-        if not 0.1 <= band[0] < band[1]:
+        if not GROUND.band[0] <= band[0] < band[1]:
             raise InputError(f"{path}: the band of {name} would run from {band[0]:g} to {band[1]:g} Hz")
         noise = NoiseConfig(file=str(path), kind="psd", f_min=band[0], f_max=band[1])
         spectrum = spectrum_of(Path(f"{path}, PSD of {name}"), frequency, psd, True)
-        curves[f"{name}'s PSD"] = curve_of(spectrum, noise, "noise.NAME")
+        curves[f"{name}'s PSD"] = curve_of(spectrum, noise, "noise.NAME", GROUND)
         detector = config.detectors.get(spelled_as(name, config.detectors), DetectorConfig(lal=[name]))
         channels.append(Channel(name, name, f"{name}'s PSD"))
-        tensors.append(response_tensors(name, detector)[0])
-    return Instruments(channels, np.array(tensors), curves), [f"{path}: {warning}" for warning in warnings]
+        tensors.append(GROUND.placements(name, detector)[0].tensor)
+    return Instruments(channels, np.array(tensors), curves, GROUND), [f"{path}: {warning}" for warning in warnings]

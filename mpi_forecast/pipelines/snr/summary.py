@@ -55,7 +55,7 @@ class PosteriorSnrs:
             samples += [snrs[row] | parameters] * repeats
         instruments = calculator.instruments
         curves = [instruments.curves[channel.noise] for channel in instruments.channels]
-        band = band_ends(curves, [1] * len(curves))
+        band = band_ends(curves, [1] * len(curves), instruments.platform)
         signals = [signal.name for signal in calculator.signals]
         return cls.of(as_text(bytes(file.table.path)), file.pe_run, calculator.interferometers, samples, band, signals)
 

@@ -80,7 +80,7 @@ class FitWorker:
 
     def data_of(self, pick: DrawnEvent) -> tuple[Source, Segment, Signals]:
         """Return an event's data in the interferometers that were up. Raises WaveformError if the truth has none."""
-        source = Source.of(pick.binary, pick.event)
+        source = Source.of(pick.binary, pick.event, self.inputs.interferometers[0].platform)
         envelopes = [self.inputs.envelopes[channel] for channel in pick.channels]
         signals = signals_named(self.inputs.signals)
         return source, *simulate(

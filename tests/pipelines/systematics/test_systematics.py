@@ -10,6 +10,7 @@ import pytest
 from numpy.lib.recfunctions import repack_fields
 
 import mpi_forecast as mf
+from mpi_forecast.detectors.platforms import GROUND
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.pipelines.systematics import worker
@@ -48,7 +49,9 @@ def stand_in(monkeypatch):
         shift = BIASES * (1 + 0.1 * np.cos(9 * source.psi))
         return EventTerms(shift, BIASES / 2, BIASES / 4, np.ones(3), 1e-4, source.iota < 2.9)
 
-    monkeypatch.setattr(worker.FitWorker, "data_of", lambda _, pick: (worker.Source.of(pick.binary, pick.event), 0, 0))
+    monkeypatch.setattr(
+        worker.FitWorker, "data_of", lambda _, pick: (worker.Source.of(pick.binary, pick.event, GROUND), 0, 0)
+    )
     monkeypatch.setattr(worker.Observation, "of", lambda *_: type("Loud", (), {"odd_snr": 10}))
     monkeypatch.setattr(worker, "event_terms", terms)
     return fitted
