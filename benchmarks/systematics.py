@@ -28,11 +28,12 @@ from mpi_forecast.pipelines.systematics.inputs import load_case
 from mpi_forecast.pipelines.systematics.worker import FitWorker
 from mpi_forecast.report.sentences import floor_text
 from mpi_forecast.report.text import bias_text, events_text
+from mpi_forecast.results.systematics import Bias
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.templates import memory_templates, signal_template
-from mpi_forecast.systematics.bias import Sample, bias_summary
+from mpi_forecast.systematics.bias import Sample
 from mpi_forecast.systematics.fit import best_fit
 from mpi_forecast.systematics.templates import Templates
 from mpi_forecast.systematics.terms import simulate, terms_of
@@ -55,7 +56,7 @@ _STUDIES = {
     "plan": (("today", "realizations=32"), 50),
 }
 _MAIN_NETWORKS = {"plan": ("O5a", "O5b", "O5c")}  # which get more events with the first truth
-_PARTS = ("bias_from_ringdown", "bias_from_memory")
+_PARTS = ("from_ringdown", "from_memory")
 _SEEDS = 10
 _ODD_SNR_EDGES = (0, 1.5, 3, 6, np.inf)
 
@@ -73,13 +74,16 @@ def _fit(bench: Bench, path: Path, scenario: str, truth: str, events: int, *flag
 
 
 def _rows(path: Path, name: str) -> None:
-    scenario = mf.open_result(path).stack().as_dict()["scenarios"][name]
-    for entries in zip(*(scenario[memory]["systematics"] for memory in DEFAULT_SIGNALS), strict=True):
+    scenario = mf.open_result(path).stack()._forecast.scenarios[name]
+    for entries in zip(*(scenario.signals[memory].biases for memory in DEFAULT_SIGNALS), strict=True):
         spin = entries[DEFAULT_SIGNALS.index("spin")]
-        counts = (f"{key} {events_text(spin[key])}" for key in ("fitted", "faint", "outside_domain", "not_converged"))
-        biases = (f"{bias_text(entry)} ({floor_text(scenario, entry)})" for entry in entries)
-        parts = (", ".join(f"{entry[key] or 0:+.3f}" for entry in entries) for key in _PARTS)
-        row(name, spin["title"], *biases, *parts, ", ".join(counts))
+        counts = (
+            f"{key} {events_text(spin.bias.counts[key])}"
+            for key in ("fitted", "faint", "outside_domain", "not_converged")
+        )
+        biases = (f"{bias_text(entry.bias)} ({floor_text(scenario, entry)})" for entry in entries)
+        parts = (", ".join(f"{getattr(entry.bias, key) or 0:+.3f}" for entry in entries) for key in _PARTS)
+        row(name, spin.title, *biases, *parts, ", ".join(counts))
 
 
 def ringing(_: Bench) -> None:
@@ -98,9 +102,9 @@ def speed(bench: Bench) -> None:
     study, events = _STUDIES["3CE"]
     path = _run(bench, "3CE", *study)
     cost = _fit(bench, path, "3CE", TRUTHS[0], events, "--overwrite")
-    (entry, *_) = mf.open_result(path).stack().as_dict()["scenarios"]["3CE"]["spin"]["systematics"]
+    (entry, *_) = mf.open_result(path).stack()._forecast.scenarios["3CE"].signals["spin"].biases
     row("events", "bias", "seconds", "MB a rank")
-    row(events, bias_text(entry), round(cost.seconds), round(cost.megabytes))
+    row(events, bias_text(entry.bias), round(cost.seconds), round(cost.megabytes))
 
 
 def truths(bench: Bench) -> None:
@@ -129,9 +133,7 @@ def by_spin(bench: Bench) -> None:
     in_plane = np.hypot(*(binary[f"spin_1{x}"] + binary["mass_ratio"] ** 2 * binary[f"spin_2{x}"] for x in "xy"))
     for low, high in pairwise((0, 0.1, 0.2, 0.35, 2)):
         chosen = records[(in_plane >= low) & (in_plane < high)]
-        row(
-            f"{low} to {high}", len(chosen), bias_text(bias_summary([Sample(chosen, 1)], DEFAULT_SIGNALS.index("spin")))
-        )
+        row(f"{low} to {high}", len(chosen), bias_text(Bias.of([Sample(chosen, 1)], DEFAULT_SIGNALS.index("spin"))))
 
 
 def aligned(bench: Bench) -> None:

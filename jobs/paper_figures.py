@@ -163,11 +163,11 @@ class PaperFigures:
         answers = result.stack()
         source = f"{' and '.join(answers.as_dict()['waveforms']['by_model'])}, GWTC-2 point values"
         second_generation = ["O4", "O4+O5", "O4+O5+India"]
-        displacement = figures.accumulated_snr(answers, "displacement", second_generation, bayesian=False)
+        displacement = figures.accumulated_snr(answers._forecast, "displacement", second_generation, bayesian=False)
         self.save(displacement, "2g_displacement", source)
-        self.save(figures.accumulated_snr(answers, "spin", ["2CE", "3CE"], bayesian=False), "ce_spin", source)
+        self.save(figures.accumulated_snr(answers._forecast, "spin", ["2CE", "3CE"], bayesian=False), "ce_spin", source)
         nearby = result.stack({"analysis.z_max": 0.3})
-        self.save(figures.loud_events(nearby, ["2CE", "3CE"]), "ce_loud_events", rf"{source}, $z \leq 0.3$")
+        self.save(figures.loud_events(nearby._forecast, ["2CE", "3CE"]), "ce_loud_events", rf"{source}, $z \leq 0.3$")
         self.redshift_cut(source)
 
     def redshift_cut(self, source: str) -> None:

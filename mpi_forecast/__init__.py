@@ -13,14 +13,14 @@ __version__ = "1.2.0"
 _IMPORTED_AT = time.time()  # source that is edited later is not what this process runs; see compiled.py
 
 _HOMES = {
-    "Answers": "results.answers",
+    "Answers": "api.answers",
     "Binary": "binaries",
     "Domain": "waveforms.model",
     "InputError": "errors",
     "Interrupted": "errors",
     "Model": "waveforms.model",
     "Modes": "waveforms.modes",
-    "Result": "results.result",
+    "Result": "api.result",
     "WaveformError": "errors",
     "analyse_result": "pipelines.analyse.job",
     "binary_modes": "snr.single_event",
@@ -28,7 +28,7 @@ _HOMES = {
     "event_snrs": "snr.single_event",
     "measure_systematics": "pipelines.systematics.job",
     "model_from_file": "waveforms.from_file",
-    "open_result": "results.result",
+    "open_result": "api.result",
     "run_forecast": "pipelines.run.job",
 }
 
@@ -53,14 +53,14 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from mpi_forecast.api.answers import Answers
+    from mpi_forecast.api.result import Result, open_result
     from mpi_forecast.bayesian.inference.single_event import event_information
     from mpi_forecast.binaries import Binary
     from mpi_forecast.errors import InputError, Interrupted, WaveformError
     from mpi_forecast.pipelines.analyse.job import analyse_result
     from mpi_forecast.pipelines.run.job import run_forecast
     from mpi_forecast.pipelines.systematics.job import measure_systematics
-    from mpi_forecast.results.answers import Answers
-    from mpi_forecast.results.result import Result, open_result
     from mpi_forecast.snr.single_event import binary_modes, event_snrs
     from mpi_forecast.waveforms.from_file import model_from_file
     from mpi_forecast.waveforms.model import Domain, Model

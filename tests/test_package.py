@@ -17,7 +17,7 @@ PACKAGE = ROOT / "mpi_forecast"
 ROOMS = [
     *("checkpoints", "parallel", "readers", "distributions", "waveforms", "memory", "config"),
     *("detectors", "population", "conversions", "snr", "strain"),
-    *("stacking", "bayesian", "systematics", "storage", "results", "report", "pipelines", "cli"),
+    *("stacking", "bayesian", "systematics", "storage", "results", "report", "api", "pipelines", "cli"),
 ]
 
 

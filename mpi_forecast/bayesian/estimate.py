@@ -6,13 +6,14 @@ A scenario has it from chains if all of its networks have some, and else from th
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mpi_forecast.arrays import Array, finite_or_none, ratio_of_sums
 from mpi_forecast.bayesian.chains.chain_sums import ChainSums
 from mpi_forecast.bayesian.chains.diagnostics import CurveComparison, network_summary
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.chains.shares import Shares, chain_shares
+from mpi_forecast.bayesian.findings import AnalysisFindings, Basis, NetworkChains
 from mpi_forecast.bayesian.fitted_curve.curve import Predictors
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.stacking.rules import Rules
@@ -93,15 +94,16 @@ class BayesianEstimate:
 
     def information(self, scenario: int, signal: str, setup: Setup) -> float:
         """Return the information from the scenario's stages with this setup, by the scenario's own source."""
-        contribution = self.by_chains if self.source(scenario) == CHAINS else self.by_curve
+        contribution = self.by_chains if self.source(scenario, signal) == CHAINS else self.by_curve
         return contribution(scenario, signal, [setup]).information
 
-    def details(self, scenario: int, signal: str) -> dict[str, Any]:
-        """Return the estimate's source, share, error and fractions outside the fitted curve, under their JSON keys.
+    def basis(self, scenario: int, signal: str) -> Basis:
+        """Return the estimate's source, share, error and fractions outside the fitted curve.
 
         The share is I / optimal. The SNR's relative error is sqrt(V) / (2 I), where V is the variance of I.
         """
-        source = self.source(scenario)
+        source = self.source(scenario, signal)
+        assert source is not None
         if source == CHAINS:
             parts = [self.by_chains(scenario, signal, setups) for setups in self._setups_by_owner.values()]
             outside = None
@@ -113,28 +115,28 @@ class BayesianEstimate:
         optimal = sum(part.optimal for part in parts)
         information = sum(part.information for part in parts)
         variance = sum(part.variance for part in parts)
-        return {
-            "source": source,
-            "share": information / optimal if optimal else None,
-            "relative_error": finite_or_none(math.sqrt(variance) / (2 * information)) if information else None,
-            "outside_calibration": outside,
-        }
+        share = information / optimal if optimal else None
+        error = finite_or_none(math.sqrt(variance) / (2 * information)) if information else None
+        return Basis(source, share, error, outside)
 
-    def summary(self) -> dict[str, Any]:
-        """Return what the chains found and which networks lack them: the key ``analysis`` of `Answers.as_dict`."""
+    def findings(self) -> AnalysisFindings:
+        """Return what the chains found, and which networks lack them."""
         config = self.rules.config
         all_setups = distinct_setups(self.rules)
         networks = []
         for owner, setups in self._setups_by_owner.items():
             titles = [title_of(setup, all_setups) for setup in setups]
-            networks.append(network_summary(titles, owner, self.chains[owner], self._comparisons(owner)))
+            found = network_summary(titles, owner, self.chains[owner], self._comparisons(owner))
+            networks.append(NetworkChains.of(found, config.signals))
         missing = [name for scenario in range(len(self._setups)) for name in self.lacking(scenario)]
-        return {
-            "networks": networks,
-            "missing": list(dict.fromkeys(missing)),
-            "for_other_settings": any(setup not in self._setups_by_owner for setup in self.chains),
-            "possible": config.output.keeps_detected and config.population.catalogue is None,
-        }
+        sums = self.fitted_sums
+        return AnalysisFindings(
+            networks=networks,
+            missing=list(dict.fromkeys(missing)),
+            for_other_settings=any(setup not in self._setups_by_owner for setup in self.chains),
+            possible=config.output.keeps_detected and config.population.catalogue is None,
+            without_curve=[signal for signal in config.signals if signal not in sums.fitted.curves] if sums else None,
+        )
 
     @cached_property
     def _setups_by_owner(self) -> dict[Setup, list[Setup]]:

@@ -24,8 +24,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
+    from mpi_forecast.api.result import open_result
     from mpi_forecast.report.csv_text import write_csv
-    from mpi_forecast.results.result import open_result
 
     result = open_result(options.result)
     columns = result.loudest(options.scenario, options.loudest, by=options.by, settings=shared.settings(options))

@@ -22,12 +22,14 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     from mpi_forecast.files import check_outputs
-    from mpi_forecast.report.figures import FIGURES, figures_for, with_scope
+    from mpi_forecast.report.caveats import all_warnings
+    from mpi_forecast.report.figures import figures_for, run_figures, with_scope
     from mpi_forecast.report.sentences import lacking_note
     from mpi_forecast.report.style import save
-    from mpi_forecast.results.result import open_result
+    from mpi_forecast.results.summary import summarize
+    from mpi_forecast.storage.result_file import ResultFile
 
-    result = open_result(options.result, analysis=options.analysis, systematics=options.systematics)
+    file = ResultFile(options.result)
     folder = options.output
 
     def checked_paths(names: Iterable[str]) -> dict[str, list[Path]]:
@@ -36,19 +38,18 @@ def execute(options: Namespace) -> None:
             check_outputs(chain(*paths.values()), options.overwrite, shared.inputs(options))
         return paths
 
-    checked_paths(FIGURES)  # refuse early, since stacking may have to read all events
-    answers = result.stack(shared.settings(options))
-    summary = answers.as_dict()
-    figures = figures_for(answers)
+    checked_paths(run_figures(file.signals))  # refuse early, since stacking may have to read all events
+    forecast = summarize(file, shared.settings(options), options.analysis, options.systematics)
+    figures = figures_for(forecast)
     paths = checked_paths(figures)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make this folder ({error.strerror})") from None
     for name, (draw, _) in figures.items():
-        save(with_scope(draw(answers), summary), *paths[name])
+        save(with_scope(draw(forecast), forecast.scope), *paths[name])
     log.info("wrote %s to %s, as PNG and PDF", ", ".join(figures), folder)
-    if note := lacking_note(summary):
+    if note := lacking_note(forecast):
         log.info("%s", note)
-    for warning in summary["warnings"]:
+    for warning in all_warnings(forecast):
         log.warning("%s", warning)

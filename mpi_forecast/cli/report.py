@@ -20,12 +20,15 @@ def configure(parser: ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     from mpi_forecast.files import atomic_write, check_outputs
     from mpi_forecast.report.page import render_report
-    from mpi_forecast.results.result import open_result
+    from mpi_forecast.results.summary import summarize
+    from mpi_forecast.storage.result_file import ResultFile
 
-    result = open_result(options.result, analysis=options.analysis, systematics=options.systematics)
+    file = ResultFile(options.result)
     path = options.output or options.result.with_suffix(".html")
     check_outputs([path], options.overwrite, shared.inputs(options))
-    page = render_report(result, shared.settings(options), options.analysis)
-    with atomic_write(path) as file:
-        file.write(page.encode("utf-8", "replace"))
+    settings = shared.settings(options)
+    forecast = summarize(file, settings, options.analysis, options.systematics)
+    page = render_report(file, forecast, settings, options.analysis)
+    with atomic_write(path) as output:
+        output.write(page.encode("utf-8", "replace"))
     log.info("wrote %s", path)

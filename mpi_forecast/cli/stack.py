@@ -4,9 +4,12 @@ import io
 import json
 import logging
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from . import options as shared
+
+if TYPE_CHECKING:
+    from mpi_forecast.results.forecast import Forecast
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +19,7 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_analysis(parser)
     parser.add_argument("--json", action="store_true", help="print all answers as JSON")
     parser.add_argument(
-        "--full", action="store_true", help="add milestones, stages, other estimates and the sources of the evidence"
+        "--full", action="store_true", help="add milestones, stages, other estimates, and which sources carry the SNR"
     )
     parser.add_argument(
         "--curves", type=shared.file_name, metavar="FILE.csv", help="also write the curves against time"
@@ -26,31 +29,33 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     from mpi_forecast.files import atomic_write, check_outputs
+    from mpi_forecast.report.caveats import all_warnings
     from mpi_forecast.report.csv_text import write_csv
     from mpi_forecast.report.curves import curve_rows
+    from mpi_forecast.report.json_text import forecast_json
     from mpi_forecast.report.sentences import lacking_note
-    from mpi_forecast.results.result import open_result
+    from mpi_forecast.results.summary import summarize
+    from mpi_forecast.storage.result_file import ResultFile
 
-    result = open_result(options.result, analysis=options.analysis, systematics=options.systematics)
+    file = ResultFile(options.result)
     if options.curves:
         check_outputs([options.curves], options.overwrite, shared.inputs(options))
     settings = shared.settings(options)
-    answers = result.stack(settings)
-    summary = answers.as_dict()
+    forecast = summarize(file, settings, options.analysis, options.systematics)
     if options.curves:
-        with atomic_write(options.curves) as file, io.TextIOWrapper(file, "utf-8") as text:
-            write_csv(text, curve_rows(answers, summary))
+        with atomic_write(options.curves) as output, io.TextIOWrapper(output, "utf-8") as text:
+            write_csv(text, curve_rows(forecast))
     if options.json:
-        print(json.dumps(summary, indent=1, allow_nan=False))
-        if note := lacking_note(summary):
+        print(json.dumps(forecast_json(forecast), indent=1, allow_nan=False))
+        if note := lacking_note(forecast):
             log.info("%s", note)
     else:
-        _print_answers(summary, options, bool(settings))
-    for warning in summary["warnings"]:
+        _print_answers(forecast, options, bool(settings))
+    for warning in all_warnings(forecast):
         log.warning("%s", warning)
 
 
-def _print_answers(summary: dict[str, Any], options: Namespace, asked_anew: bool) -> None:
+def _print_answers(forecast: "Forecast", options: Namespace, asked_anew: bool) -> None:
     from mpi_forecast.report.sentences import about_the_run, advice, headlines, meaning
     from mpi_forecast.report.tables import answer_tables
     from mpi_forecast.report.text import paragraph
@@ -58,15 +63,15 @@ def _print_answers(summary: dict[str, Any], options: Namespace, asked_anew: bool
     from .terminal import terminal_width
 
     width = terminal_width()
-    name_width = max(map(len, summary["scenarios"]))
-    for heading, sentences in headlines(summary).items():
+    name_width = max(map(len, forecast.scenarios))
+    for heading, sentences in headlines(forecast).items():
         lines = (paragraph(text, width, f"  {name:<{name_width}}  ") for name, text in sentences.items())
         print(heading, *lines, sep="\n")
     parts = [
-        paragraph(meaning(summary), width),
-        *(table.text(width) for table in answer_tables(summary, options.full)),
-        paragraph(about_the_run(summary), width),
-        advice(summary, options.result, asked_anew, options.analysis),
+        paragraph(meaning(forecast), width),
+        *(table.text(width) for table in answer_tables(forecast, options.full)),
+        paragraph(about_the_run(forecast), width),
+        advice(forecast, options.result, asked_anew, options.analysis),
     ]
     for part in filter(None, parts):
         print(f"\n{part}")

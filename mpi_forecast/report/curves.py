@@ -6,37 +6,32 @@ from typing import Any
 import numpy as np
 
 from mpi_forecast.config.timeline import day_after
-from mpi_forecast.results.answers import Answers
-from mpi_forecast.results.summary import PERCENTILES
+from mpi_forecast.results.forecast import PERCENTILES, Forecast
+from mpi_forecast.results.measured import expected_probability, measured_probability
 from mpi_forecast.stacking.estimates import BAYESIAN
 
 
-def curve_rows(answers: Answers, summary: dict[str, Any]) -> Iterator[list[Any]]:
-    """Yield a header, then a row for each scenario, memory, estimate and time.
+def curve_rows(forecast: Forecast) -> Iterator[list[Any]]:
+    """Yield a header, then a row for each scenario, signal, estimate and time.
 
-    ``summary`` is that of the answers. There is a column of dates only if a scenario has any. The counts of mergers are
-    NaN if the file lacks them, and so is the measured probability for any estimate but the Bayesian one.
+    There is a column of dates only if a scenario has any. The counts of mergers are NaN if the file lacks them, and so
+    is the measured probability for any estimate but the Bayesian one.
     """
     header = ["scenario", "memory", "estimate", "years", "detection_probability"]
     header += [f"{name}_{percentile}" for name in ("snr", "detected_mergers") for percentile in PERCENTILES]
-    with_mergers = all(scenario["detected_per_year"] for scenario in summary["scenarios"].values())
-    dated = any(map(answers.first_day, answers.scenarios))
+    dated = any(scenario.start for scenario in forecast.scenarios.values())
     yield [*header, *(["date"] if dated else []), "measured_probability", "z_max"]
-    for scenario in answers.scenarios:
-        times = answers.times(scenario)
-        z_max = summary["scenarios"][scenario]["z_max"]
-        first_day = answers.first_day(scenario)
-        days = [str(day_after(first_day, years)) if first_day else "" for years in times]
-        mergers = answers.detected_mergers(scenario) if with_mergers else np.full((1, len(times)), np.nan)
-        merger_percentiles = np.percentile(mergers, PERCENTILES, axis=0)
-        for memory in answers.memories:
-            for estimate in answers.estimates_of(scenario):
-                snr_percentiles = np.percentile(answers.snr(scenario, memory, estimate), PERCENTILES, axis=0)
-                probability = answers.detection_probability(scenario, memory, estimate)
-                measured = np.full(len(times), np.nan)
-                if estimate == BAYESIAN:
-                    measured = answers.measured_probability(scenario, memory)
-                table = np.vstack([times, probability, snr_percentiles, merger_percentiles, measured])
+    for name, scenario in forecast.scenarios.items():
+        times = scenario.curves.times
+        unknown = np.full(len(times), np.nan)
+        days = [str(day_after(scenario.start, years)) if scenario.start else "" for years in times]
+        mergers = np.percentile(scenario.curves.mergers() if scenario.detected else [unknown], PERCENTILES, axis=0)
+        for signal, part in scenario.signals.items():
+            for estimate in part.estimates:
+                snr = scenario.curves.snr(signal, estimate)
+                reached = expected_probability(snr, forecast.threshold)
+                measured = measured_probability(snr, forecast.threshold) if estimate == BAYESIAN else unknown
+                table = np.vstack([times, reached, np.percentile(snr, PERCENTILES, axis=0), mergers, measured])
                 for values, day in zip(table.T, days, strict=True):
                     *numbers, chance = (float(f"{value:.7g}") for value in values)
-                    yield [scenario, memory, estimate, *numbers, *([day] if dated else []), chance, z_max]
+                    yield [name, signal, estimate, *numbers, *([day] if dated else []), chance, scenario.z_max]

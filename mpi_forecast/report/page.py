@@ -9,9 +9,10 @@ from pathlib import Path
 import jinja2
 
 from mpi_forecast.config.load import Settings
-from mpi_forecast.results.answers import Answers
-from mpi_forecast.results.result import Result
+from mpi_forecast.results.forecast import Forecast
+from mpi_forecast.storage.result_file import ResultFile
 
+from .caveats import all_warnings
 from .figures import Draw, detection_probability, figures_for, with_scope
 from .sentences import about_the_run, advice, headlines, meaning
 from .style import write
@@ -20,38 +21,37 @@ from .tables import answer_tables
 _CSS_PIXELS_PER_INCH = 120
 
 
-def _in_order(answers: Answers) -> list[tuple[Draw, str]]:
-    """Return the figures with their captions. The first, which leads the page, is the first memory's chance alone."""
-    figures = figures_for(answers)
+def _in_order(forecast: Forecast) -> list[tuple[Draw, str]]:
+    """Return the figures with their captions. The first, which leads the page, is the first signal's chance alone."""
+    figures = figures_for(forecast)
     _, caption = figures.pop("probability")
-    first, *others = answers.memories
-    chances = [(partial(detection_probability, memories=group), caption) for group in ([first], others) if group]
+    first, *others = forecast.signals
+    chances = [(partial(detection_probability, signals=group), caption) for group in ([first], others) if group]
     return [*chances, *figures.values()]
 
 
-def render_report(result: Result, settings: Settings, analysis: Path | None = None) -> str:
-    """Return the report as HTML. ``analysis`` is the result's file of chains, if the user named one."""
-    answers = result.stack(settings)
-    summary = answers.as_dict()
+def render_report(file: ResultFile, forecast: Forecast, settings: Settings, analysis: Path | None = None) -> str:
+    """Return the report as HTML. ``settings`` and ``analysis``, the file of chains, are those that the user named."""
+    config = file.identity.config
     figures = []
-    for draw, caption in _in_order(answers):
-        figure = with_scope(draw(answers), summary)
+    for draw, caption in _in_order(forecast):
+        figure = with_scope(draw(forecast), forecast.scope)
         image = io.BytesIO()
         write(figure, image, "png")
         width = round(_CSS_PIXELS_PER_INCH * figure.get_figwidth())
         figures.append((base64.b64encode(image.getvalue()).decode(), caption, width))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
-        name=result.path.name,
-        about=about_the_run(summary),
-        headlines=headlines(summary),
-        warnings=summary["warnings"],
-        meaning=meaning(summary),
-        advice=advice(summary, Path(result.path.name), bool(settings), analysis and Path(analysis.name)),
+        name=file.path.name,
+        about=about_the_run(forecast),
+        headlines=headlines(forecast),
+        warnings=all_warnings(forecast),
+        meaning=meaning(forecast),
+        advice=advice(forecast, Path(file.path.name), bool(settings), analysis and Path(analysis.name)),
         settings=settings,
-        tables=answer_tables(summary, full=True),
+        tables=answer_tables(forecast, full=True),
         figures=figures,
-        provenance=result.provenance,
-        seed=result.config["seed"],
-        config=json.dumps(result.config, indent=2, ensure_ascii=False),
+        provenance=file.provenance | {"inputs": file.identity.inputs},
+        seed=config.seed,
+        config=json.dumps(config.model_dump(), indent=2, ensure_ascii=False),
     )

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Self
 
+from mpi_forecast.bayesian.findings import NetworkChains
 from mpi_forecast.config.timeline import YEAR_DAYS, day_after
-from mpi_forecast.results.summary import Percentiles
+from mpi_forecast.results.forecast import Percentiles, ScenarioForecast
+from mpi_forecast.results.systematics import Bias, EventCount
 
 # For each unit of time: its length in years, and the least number of them that is worth saying.
 _UNITS = {"years": (1, 0.5), "days": (1 / YEAR_DAYS, 2), "hours": (1 / (24 * YEAR_DAYS), 2)}
@@ -38,7 +40,7 @@ def chance_text(chance: float) -> str:
     return "over 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
-def interval(percentiles: Percentiles | None) -> str:
+def interval(percentiles: Percentiles[Any] | None) -> str:
     """Format percentiles as "median [16th, 84th]"."""
     if percentiles is None:
         return "not stored"
@@ -46,17 +48,16 @@ def interval(percentiles: Percentiles | None) -> str:
     return "-" if percentiles[0] is None else f"{median} [{low}, {high}]"
 
 
-def share_text(part: dict[str, Any], key: str = "share") -> str:
-    """Format a value with its error, such as "0.42 +- 0.03", from a memory's entry in ``analysis.networks``."""
-    value, error = part[key], part[f"{key}_error"]
+def with_error(value: float | None, error: float | None) -> str:
+    """Format a value near 1 with its error, such as "0.42 +- 0.03"."""
     if value is None:
         return "-"
     return f"{value:.2f}" if error is None else f"{value:.2f} +- {max(error, 0.01):.2f}"
 
 
-def bias_text(part: dict[str, Any]) -> str:
+def bias_text(part: Bias) -> str:
     """Format a bias with its error, such as "+0.95 +- 0.10". An error below 0.01 gets a third decimal."""
-    bias, error = part["bias"], part["bias_error"]
+    bias, error = part.value, part.error
     if bias is None:
         return "-"
     if error is None:
@@ -65,26 +66,32 @@ def bias_text(part: dict[str, Any]) -> str:
     return f"{bias:+z.{decimals}f} +- {max(error, 0.001):.{decimals}f}"
 
 
-def events_text(part: dict[str, Any]) -> str:
-    """Format a number of events with their fraction of the evidence, such as "31 (5%)"."""
-    return f"{part['events']:,} ({part['evidence']:.0%})" if part["events"] else "0"
+def events_text(count: EventCount) -> str:
+    """Format a number of events with their fraction of the SNR squared, such as "31 (5%)"."""
+    return f"{count.events:,} ({count.fraction:.0%})" if count.events else "0"
 
 
-def left_out_text(part: dict[str, Any]) -> str:
+def left_out_text(bias: Bias) -> str:
     """Format the events that a bias leaves out, by cause."""
     causes = {
         "outside_domain": "outside the domain",
         "no_waveform": "with no waveform",
         "not_converged": "not converged",
     }
-    texts = [f"{events_text(part[key])} {cause}" for key, cause in causes.items() if part[key]["events"]]
+    texts = [f"{events_text(bias.counts[key])} {cause}" for key, cause in causes.items() if bias.counts[key].events]
     return ", ".join(texts) or "none"
 
 
-def curve_text(network: dict[str, Any], memories: list[str]) -> str:
-    """Format the fitted curve's share of each memory, for an entry of ``analysis.networks``."""
-    parts = (network[memory]["calibration"] for memory in memories)
-    return ", ".join(f"{part['share']:.2f}" if part else "-" for part in parts)
+def shares_text(chains: NetworkChains) -> str:
+    """Format the share of each signal that these chains found, such as "spin 0.42 +- 0.03"."""
+    return ", ".join(f"{signal} {with_error(part.share, part.share_error)}" for signal, part in chains.signals.items())
+
+
+def curve_text(chains: NetworkChains) -> str:
+    """Format the fitted curve's share of each signal, for the events of these chains."""
+    return ", ".join(
+        with_error(part.by_curve.share, None) if part.by_curve else "-" for part in chains.signals.values()
+    )
 
 
 def fitting_unit(years: float) -> tuple[str, float]:
@@ -118,9 +125,8 @@ class TimeFormat:
     first_day: date | None
 
     @classmethod
-    def of(cls, scenario: dict[str, Any]) -> Self:
-        """Return the format for a scenario's entry in `Answers.as_dict`."""
-        return cls(scenario["years"], scenario["start"] and date.fromisoformat(scenario["start"]))
+    def of(cls, scenario: ScenarioForecast) -> Self:
+        return cls(scenario.years, scenario.start)
 
     @property
     def end(self) -> str:
@@ -174,7 +180,7 @@ class TimeFormat:
             return ""
         return f", until {day_after(self.first_day, years).year}"
 
-    def interval(self, percentiles: Percentiles | None) -> str:
+    def interval(self, percentiles: Percentiles[Any] | None) -> str:
         """Format percentiles of a time as "median [16th, 84th]". A percentile of None lies after the end."""
         if percentiles is None:
             return "not stored"
@@ -183,13 +189,13 @@ class TimeFormat:
         low, median, high = self._dates(self.first_day, percentiles) if self.first_day else self._durations(percentiles)
         return f"{median} [{low}, {high}]"
 
-    def _dates(self, first_day: date, percentiles: Percentiles) -> list[str]:
+    def _dates(self, first_day: date, percentiles: Percentiles[float | None]) -> list[str]:
         low, _, high = percentiles
         narrow = low is not None and high is not None and high - low < _TO_THE_DAY_YEARS
         days = (f"> {self.end}" if years is None else str(day_after(first_day, years)) for years in percentiles)
         return [day if narrow else day[: -len("-DD")] for day in days]
 
-    def _durations(self, percentiles: Percentiles) -> list[str]:
+    def _durations(self, percentiles: Percentiles[float | None]) -> list[str]:
         """Format all three in one unit, which is written after the median, or else after the lowest."""
         low, median, _ = percentiles
         unit, length = fitting_unit(median or low or 0)

@@ -1,8 +1,9 @@
 """The time axis of a panel: the calendar for scenarios with dates, and else the time since the start."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from matplotlib import dates
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.timeline import YEAR_DAYS
-from mpi_forecast.results.answers import Answers
+from mpi_forecast.results.forecast import ScenarioForecast
 
 from .text import fitting_unit
 
@@ -25,42 +26,45 @@ _LOG_TICK_DAYS = {
 }
 
 
-def by_calendar(answers: Answers, names: list[str]) -> list[list[str]]:
+def by_calendar(scenarios: Collection[ScenarioForecast]) -> list[list[ScenarioForecast]]:
     """Group the scenarios into those with dates and those without, which need different axes. No group is empty."""
-    dated = [name for name in names if answers.first_day(name)]
-    undated = [name for name in names if name not in dated]
+    dated = [scenario for scenario in scenarios if scenario.start]
+    undated = [scenario for scenario in scenarios if not scenario.start]
     return [group for group in (dated, undated) if group]
 
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """The time axis for the scenarios ``names``, of which either all or none have dates."""
+    """The time axis for some scenarios, of which either all or none have dates."""
 
-    answers: Answers
-    names: list[str]
+    scenarios: list[ScenarioForecast]
     unit: str  # the unit of an axis without dates, such as "days"
     unit_years: float
 
     @classmethod
-    def of(cls, answers: Answers, names: list[str]) -> Self:
-        return cls(answers, names, *fitting_unit(max(answers.times(name)[-1] for name in names)))
+    def of(cls, scenarios: list[ScenarioForecast]) -> Self:
+        return cls(scenarios, *fitting_unit(max(scenario.years for scenario in scenarios)))
 
     @property
     def dated(self) -> bool:
-        return self.answers.first_day(self.names[0]) is not None
+        return self.scenarios[0].start is not None
 
-    def x(self, name: str) -> Array:
+    @property
+    def end(self) -> float:
+        """The last time of any scenario, on this axis."""
+        return max(self.x(scenario)[-1] for scenario in self.scenarios)
+
+    def x(self, scenario: ScenarioForecast) -> Array:
         """Return a scenario's times on this axis."""
-        return self.at(name, self.answers.times(name))
+        return self.at(scenario, scenario.curves.times)
 
-    def at(self, name: str, years: Array) -> Array:
+    def at(self, scenario: ScenarioForecast, years: Array | float) -> Any:
         """Return years from a scenario's start as Matplotlib's date numbers, in days, or else multiples of the unit."""
-        first_day = self.answers.first_day(name)
-        return years / self.unit_years if first_day is None else dates.date2num(first_day) + years * YEAR_DAYS
+        return dates.date2num(scenario.start) + years * YEAR_DAYS if scenario.start else years / self.unit_years
 
     def label(self, axes: Axes) -> None:
         """Set the limits, ticks and label of a linear axis."""
-        axes.set_xlim(min(self.x(name)[0] for name in self.names), max(self.x(name)[-1] for name in self.names))
+        axes.set_xlim(min(self.at(scenario, 0) for scenario in self.scenarios), self.end)
         if not self.dated:
             axes.set_xlabel(f"Time ({self.unit})")
             return
@@ -75,20 +79,14 @@ class TimeAxis:
         axes.set(xscale="log", xlabel="Time")
         axes.set_xticks(ticks, list(_LOG_TICK_DAYS))
         axes.set_xticks([], minor=True)
-        axes.set_xlim(least, max(self.x(name)[-1] for name in self.names))
+        axes.set_xlim(least, self.end)
 
     def _shade_stages(self, axes: Axes) -> None:
         """Shade and name the stages of the scenario with the most, if all other scenarios' stages are among them."""
-        scenarios = self.answers.as_dict()["scenarios"]
-
-        def stages_of(name: str) -> list[tuple[str, float, float]]:
-            first = self.x(name)[0]
-            return [
-                (stage["network"], *(first + stage[key] * YEAR_DAYS for key in ("start_years", "end_years")))
-                for stage in scenarios[name]["stages"]
-            ]
-
-        timelines = list(map(stages_of, self.names))
+        timelines = [
+            [(stage.network, self.at(each, stage.start_years), self.at(each, stage.end_years)) for stage in each.stages]
+            for each in self.scenarios
+        ]
         longest = max(timelines, key=len)
         if len(longest) < 2 or not all(set(timeline) <= set(longest) for timeline in timelines):
             return

@@ -1,8 +1,8 @@
-"""From a finished run's file to answers, as numbers; `mpi_forecast.report` turns them into text and figures.
+"""From a finished run's file to answers, as facts; `mpi_forecast.report` turns them into text and figures.
 
-`result` and `answers` hold the two public classes. `Result.stack` checks that the file can answer a question
-(`questions`), gathers the sums over events (`stacks`) and returns `Answers`. Its summary (`summary`) gives the times at
-which an SNR is reached (`crossings`), the chance of a detection (`measured`), their extrapolation (`past_the_end`) and
-the error from a finite number of waveforms (`finite_count`). `scope` says what the answers cover, and `loudest`
-makes tables of single events.
+`forecast` has the records of the answers, and is the place to start. `summary` fills them: it checks that the file can
+answer a question (`questions`), gathers the sums over events (`stacks`), and accumulates them in time (`curves`).
+From those follow the times at which an SNR is reached (`crossings`), the chance of a detection (`measured`), their
+extrapolation (`past_the_end`), the error from a finite number of waveforms (`finite_count`) and the biases
+(`systematics`). `scope` says what the answers cover, and `loudest` makes tables of single events.
 """

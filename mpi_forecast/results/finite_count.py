@@ -5,10 +5,6 @@ import math
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.population.shared_binaries import effective_count_warnings
-
-_POOR_ERROR = 0.05  # a larger relative error gives a warning
-_AMPLE_EFFECTIVE_COUNT = 500  # with this many, a large estimate mostly means too few events to resolve the error
 
 
 def finite_count_error(snr_squared: Array, fractions: Array) -> float | None:
@@ -56,24 +52,3 @@ def total_error(snr: Array, share_error: float | None, sampling_error: float | N
         return None
     median_error = math.sqrt(math.pi / 2 / len(snr)) * (high - low) / 2 / median
     return math.hypot(share_error, sampling_error, median_error)
-
-
-def sampling_warnings(worst: float, effective_count: Array, is_catalogue: bool) -> list[str]:
-    """Return the warnings that a run has too few shared waveforms.
-
-    ``worst`` is the largest `finite_count_error` of any scenario and memory, and ``effective_count`` [realization] the
-    effective number of waveforms.
-    """
-    warnings = [] if is_catalogue else effective_count_warnings(effective_count)
-    if worst <= _POOR_ERROR:
-        return warnings
-    if is_catalogue:
-        cause = "catalogue and number of waveforms leave"
-        remedy = "use a longer catalogue, or raise waveforms.count"
-    elif np.median(effective_count) < _AMPLE_EFFECTIVE_COUNT:
-        cause = "number of waveforms leaves"
-        remedy = "raise waveforms.count"
-    else:
-        cause = "number of waveforms and events leaves"
-        remedy = "raise realizations, and then waveforms.count"
-    return [*warnings, f"the finite {cause} errors of up to {worst:.0%}; {remedy}"]

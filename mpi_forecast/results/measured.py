@@ -15,6 +15,11 @@ _LONGEST_WAIT_YEARS = 1e15
 _ROOT_STEPS = 2**30
 
 
+def expected_probability(snr: Array, threshold: float) -> Array:
+    """Return the fraction of realizations, along the first axis, whose expected ``snr`` is at least ``threshold``."""
+    return (snr >= threshold).mean(axis=0)
+
+
 def measured_probability(snr: Array, threshold: float) -> Array:
     """Return the chance that one look at the data finds an SNR of at least ``threshold``.
 

@@ -16,6 +16,7 @@ from mpi_forecast.stacking.rules import GAP, Rules
 from mpi_forecast.stacking.setups import Setup, always_observing, scenario_setups
 from mpi_forecast.storage.result_file import ResultFile
 
+from .curves import Curves
 from .stacks import QuestionSums
 
 _SHORT_FRACTION = 0.25  # a last stage shorter than this fraction of the run holds too few of the rare loud events
@@ -119,23 +120,20 @@ class LastStages:
         extended = always_observing(rules, list(short.values()), config.years)
         return cls(steps, list(short), QuestionSums.from_events(file, extended, chains))
 
-    def gains(
-        self, scenario: int, memory: str, estimate: str, source: str | None, times: Array, snr: Array
-    ) -> LastStageGains:
-        """Return the gains of a scenario's last stage.
-
-        ``source`` is that of the scenario's Bayesian estimate, and ``snr`` its stacked SNR, as [realization, time].
-        """
+    def gains(self, curves: Curves, signal: str, estimate: str, snr: Array) -> LastStageGains:
+        """Return the gains of a scenario's last stage. ``snr`` is the stacked one, as [realization, time]."""
+        scenario = curves.index
+        times = curves.times
         steps = self.steps[scenario]
         if self.extended and scenario in self.short:
             index = self.short.index(scenario)
             step_years = np.diff(self.extended.edges.time)
             spent_years = times[steps[-1] + 1]
-            if estimate == BAYESIAN and source:
-                return LastStageGains(self.extended.bayesian.steps(index, memory, source), step_years, spent_years)
+            if estimate == BAYESIAN and (source := curves.source(signal)):
+                return LastStageGains(self.extended.bayesian.steps(index, signal, source), step_years, spent_years)
             if self.extended.rules.config.output.keep == "all" or ESTIMATES[estimate].known_signs_only:
                 sums = self.extended.sums.of_scenario(index)
-                return LastStageGains(sums.steps(memory, estimate), step_years, spent_years)
+                return LastStageGains(sums.steps(signal, estimate), step_years, spent_years)
         return LastStageGains.within(times, snr**2, steps)
 
 

@@ -1,145 +1,306 @@
-"""From one scenario's curves to the numbers that sum them up. docs/commands.md explains each key."""
+"""From a finished run's files to the `Forecast`, whose numbers sum up each scenario's curves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
-from mpi_forecast.config.schema import ScenarioConfig
+from mpi_forecast.config.load import Settings
 from mpi_forecast.config.timeline import YEAR_DAYS, day_after
+from mpi_forecast.errors import InputError
+from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, PAPER_STATISTIC
+from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.result_file import ResultFile
+from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
+from mpi_forecast.systematics.records import Case
+from mpi_forecast.waveforms.approximants import ORIGINS
 
 from .crossings import Stage, crossing_years, observing_stages, skip_gap
-from .measured import measured_probability, years_to_chance
-from .past_the_end import LastStageGains, relative_rates
+from .curves import LOUD_SIGNAL, Curves
+from .finite_count import finite_count_error, total_error
+from .forecast import (
+    PERCENTILES,
+    BayesianForecast,
+    Carriers,
+    Chance,
+    EstimateForecast,
+    Forecast,
+    MainEstimate,
+    Milestone,
+    Mishaps,
+    Percentiles,
+    Reaching,
+    ScenarioBias,
+    ScenarioForecast,
+    SignalForecast,
+    StageForecast,
+    WaveformUsage,
+)
+from .measured import expected_probability, measured_probability, years_to_chance
+from .past_the_end import LastStageGains, LastStages, relative_rates
+from .questions import new_rules
+from .scope import Scope
+from .stacks import QuestionSums
+from .systematics import Bias, CaseBiases, case_biases, scenario_biases
 
-PERCENTILES = (16, 50, 84)
-Percentiles = list[float | None]  # a value for each of PERCENTILES, or None where it is undefined
 MILESTONES = (1.0, 3.0, 5.0)  # in SNR, or sigma
 
+T = TypeVar("T")
 
-def percentiles(values: Array) -> Percentiles:
+
+def summarize(
+    file: ResultFile, settings: Settings | None, analysis: Path | None = None, systematics: Path | None = None
+) -> Forecast:
+    """Return the answers of a run with these ``settings``. Raises InputError if the file lacks the events for that.
+
+    ``analysis`` and ``systematics`` are the files of chains and of fits, if those are not beside the result.
+    """
+    rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), settings)
+    config = rules.config
+    chains, analysis_fault = _beside(file, AnalysisFile.load, analysis, analysis_path(file.path), "analysis")
+    fits, fits_fault = _beside(file, SystematicsFile.load, systematics, systematics_path(file.path), "file")
+    chain_failures = [job.get("first_failure") for job in chains.jobs] if chains else []
+    chain_failure = next(filter(None, chain_failures), None)
+    stacks = QuestionSums.of(file, rules, bool(changed), chains)
+    shared = _Shared(
+        estimates=_estimates(file, bool(changed)),
+        counts_mergers=config.output.keeps_detected or not changed,
+        last_stages=LastStages.of(file, rules, chains.chains if chains else {}),
+        cases=case_biases(rules, fits.cases if fits else [], file.instruments().curves),
+        scope=Scope.of(file, rules, stacks.sums, stacks.edges),
+        replicate_fractions=file.replicate_shares,
+    )
+    all_curves = [Curves(stacks, index) for index in range(len(config.scenarios))]
+    return Forecast(
+        events=file.event_count,
+        signals=file.signals,
+        estimates=shared.estimates,
+        realizations=config.realizations,
+        threshold=config.analysis.detection_snr,
+        event_thresholds=config.analysis.model_dump(include={"merger_snr", "sign_threshold", "loud_snr"}),
+        scope=shared.scope,
+        band=config.snr.band,
+        waveforms=_waveform_usage(file),
+        scenarios={curves.name: _ScenarioSummary(curves, shared).forecast() for curves in all_curves},
+        analysis=stacks.bayesian.findings(),
+        systematics=shared.cases,
+        mishaps=Mishaps(file.warnings, file.first_failure, chain_failure, analysis_fault, fits_fault),
+    )
+
+
+def percentiles(values: Array) -> Percentiles[Any]:
     """Return the 16th, 50th and 84th percentiles, with None for one that involves an infinite value."""
     finite = np.isfinite(values)
     capped = np.where(finite, values, values[finite].max(initial=0))
     defined = np.percentile(np.where(finite, 0, 1), PERCENTILES) == 0
-    return [float(value) if ok else None for value, ok in zip(np.percentile(capped, PERCENTILES), defined, strict=True)]
+    found = np.percentile(capped, PERCENTILES)
+    return Percentiles(*(float(value) if ok else None for value, ok in zip(found, defined, strict=True)))
 
 
-def histogram_percentiles(edges: Array, weights: Array) -> Percentiles:
+def _histogram_percentiles(edges: Array, weights: Array) -> Percentiles[float | None]:
     """Return the values below which 16, 50 and 84% of a histogram's weight lies, interpolated within its cells."""
     if not weights.any():
-        return [None] * len(PERCENTILES)
-    return np.interp(np.array(PERCENTILES) / 100, running_sum(weights) / weights.sum(), edges).tolist()
+        return Percentiles(None, None, None)
+    return Percentiles(*np.interp(np.array(PERCENTILES) / 100, running_sum(weights) / weights.sum(), edges).tolist())
+
+
+def _beside(
+    file: ResultFile, load: Callable[[Path, ResultFile], T | None], named: Path | None, default: Path, what: str
+) -> tuple[T | None, str | None]:
+    """Return the chains or fits, if any, and why the ``default`` file is unusable. A bad named one is an error."""
+    if named is not None:
+        contents = load(named, file)
+        if contents is None:
+            raise InputError(f"{named}: no such {what}")
+        return contents, None
+    try:
+        return load(default, file), None
+    except InputError as error:
+        return None, str(error)
+
+
+def _estimates(file: ResultFile, changed: bool) -> list[str]:
+    """Return the `ESTIMATES` that the file can give. If a question has ``changed`` the rules, only its events tell."""
+    config = file.identity.config
+    has_all_signs = config.output.keep == "all" or not (changed or config.waveforms.count == "per-event")
+    names = ESTIMATES if changed else file.estimates
+    return [name for name in names if has_all_signs or ESTIMATES[name].known_signs_only]
+
+
+def _waveform_usage(file: ResultFile) -> WaveformUsage:
+    models, origins = file.model_use()
+    counts = {name: int((models == index).sum()) for index, name in enumerate(file.model_names)}
+    used = {name: count for name, count in counts.items() if count}
+    return WaveformUsage(
+        count=sum(used.values()),
+        effective_count=percentiles(file.effective_count) if len(file.effective_count) else None,
+        by_model=used,
+        fallbacks={cause: int((origins == index).sum()) for index, cause in enumerate(ORIGINS) if index},
+        early_inspiral_from={name: lender for name, lender in file.early_inspiral_from.items() if name in used},
+    )
 
 
 @dataclass(frozen=True)
-class ScenarioSummary:
-    """Makes one scenario's entries in `Answers.as_dict`.
+class _Shared:
+    """What the summaries of all scenarios draw on."""
+
+    estimates: list[str]  # as in `Forecast`
+    counts_mergers: bool  # whether the file can tell how many are detected
+    last_stages: LastStages
+    cases: list[CaseBiases]
+    scope: Scope
+    replicate_fractions: Array  # [realization, replicate]: the expected fraction of the events
+
+
+@dataclass(frozen=True)
+class _ScenarioSummary:
+    """Makes the records of one scenario.
 
     In the methods, ``snr`` is accumulated, as [realization, time], and ``gains`` extrapolate it past the end.
     """
 
-    scenario: ScenarioConfig
-    times: Array  # years from the scenario's start
-    threshold: float  # the SNR of a detection
-    mergers: Array | None  # [realization, time]: how many were detected by then; None if the file cannot tell
+    curves: Curves
+    shared: _Shared
 
-    def timeline(self) -> dict[str, Any]:
-        """Return the times, dates and detected mergers of the scenario and of each stage."""
-        years = self.scenario.years
-        times = self.times.tolist()
-        stages = [
-            {
-                "network": stage.network,
-                "start_years": times[first],
-                "end_years": times[last],
-                "start": self._day(times[first]),
-                "end": self._day(times[last]),
-                "detected": self._detected(first, last),
-            }
-            for stage, first, last in self._stages
-        ]
-        return {
-            "years": years,
-            "start": self._day(0),
-            "end": self._day(years),
-            "stages": stages,
-            "detected": self._detected(0, -1),
-            "detected_per_year": self._detected(0, -1, years),
-        }
+    def forecast(self) -> ScenarioForecast:
+        curves = self.curves
+        sums = curves.sums
+        years = curves.config.years
+        return ScenarioForecast(
+            curves=curves,
+            years=years,
+            start=self._day(0),
+            end=self._day(years),
+            stages=[self._stage(stage) for stage in self._stages],
+            detected=self._detected(0, -1),
+            detected_per_year=self._detected(0, -1, years),
+            z_max=self.shared.scope.z_cuts[curves.name],
+            loud_per_year=percentiles(sums.loud / years) if LOUD_SIGNAL in sums.signals else None,
+            sign_known_per_year=percentiles(sums.displacement_histogram.sum(axis=1) / years),
+            signals={signal: self._signal(signal) for signal in sums.signals},
+        )
 
-    def in_brief(self, snr: Array, gains: LastStageGains) -> dict[str, Any]:
-        """Return the final SNR, and when the threshold is reached."""
-        return {"snr_final": percentiles(snr[:, -1]), **self._reaching(snr**2, gains, self.threshold)}
+    def _stage(self, stage: Stage) -> StageForecast:
+        start, end = self.curves.times[[stage.first, stage.last]].tolist()
+        assert stage.config.network is not None
+        detected = self._detected(stage.first, stage.last)
+        return StageForecast(stage.config.network, start, end, self._day(start), self._day(end), detected)
 
-    def in_full(self, snr: Array, gains: LastStageGains) -> dict[str, Any]:
-        """Return the entries of `in_brief`, and those that only the two main estimates have."""
+    def _signal(self, signal: str) -> SignalForecast:
+        curves = self.curves
+        sampling_error = finite_count_error(curves.sums.replicates(signal), self.shared.replicate_fractions)
+        bayesian = None
+        biases = []
+        if curves.source(signal):
+            snr, gains = self._snr_and_gains(signal, BAYESIAN)
+            bayesian = self._bayesian(signal, snr, gains, sampling_error)
+            found = scenario_biases(self.shared.cases, curves.stacks.bayesian, curves.index, signal)
+            biases = [self._bias(case, bias, snr, gains) for case, bias in found]
+        masses, redshifts, cells = curves.by_source(signal)
+        by_mass = _histogram_percentiles(masses, cells.sum(1))
+        by_redshift = _histogram_percentiles(redshifts, cells.sum(0))
+        others = [name for name in self.shared.estimates if name != PAPER_STATISTIC]
+        return SignalForecast(
+            bayesian=bayesian,
+            paper=self._in_full(*self._snr_and_gains(signal, PAPER_STATISTIC)),
+            sampling_error=sampling_error,
+            fraction_at_z_max=self.shared.scope.at_the_cut[curves.name][signal],
+            carriers=Carriers(by_mass, by_redshift),
+            others={name: self._in_brief(*self._snr_and_gains(signal, name)) for name in others},
+            biases=biases,
+        )
+
+    def _snr_and_gains(self, signal: str, estimate: str) -> tuple[Array, LastStageGains]:
+        snr = self.curves.snr(signal, estimate)
+        return snr, self.shared.last_stages.gains(self.curves, signal, estimate, snr)
+
+    def _in_brief(self, snr: Array, gains: LastStageGains) -> EstimateForecast:
+        return EstimateForecast(percentiles(snr[:, -1]), self._reaching(snr**2, gains, self._threshold))
+
+    def _in_full(self, snr: Array, gains: LastStageGains) -> MainEstimate:
         snr_squared = snr**2
         with np.errstate(divide="ignore"):
             amplitude_error = percentiles(1 / snr[:, -1])
-        return self.in_brief(snr, gains) | {
-            "detection_probability": float(np.mean(snr[:, -1] >= self.threshold)),
-            "mergers_to_threshold": self._mergers_to_threshold(snr_squared),
-            "amplitude_error": amplitude_error,
-            "milestones": [{"snr": level, **self._reaching(snr_squared, gains, level)} for level in MILESTONES],
-            "snr_by_stage": [percentiles(snr[:, stage.last]) for stage in self._stages],
-        }
+        return MainEstimate(
+            **vars(self._in_brief(snr, gains)),
+            detection_probability=float(expected_probability(snr[:, -1], self._threshold)),
+            mergers_to_threshold=self._mergers_to_threshold(snr_squared),
+            amplitude_error=amplitude_error,
+            milestones=[Milestone(level, self._reaching(snr_squared, gains, level)) for level in MILESTONES],
+            snr_by_stage=[percentiles(snr[:, stage.last]) for stage in self._stages],
+        )
 
-    def measured(self, snr: Array, gains: LastStageGains) -> dict[str, Any]:
-        """Return the chance that the data show the threshold at the end, and when that chance is 16, 50 and 84%."""
-        assert self.mergers is not None  # a file that has the Bayesian estimate has the detected mergers too
-        rates = relative_rates(self.mergers[:, -1])
-        years = [
-            years_to_chance(percent / 100, self.threshold, self.times, snr**2, gains, rates) for percent in PERCENTILES
-        ]
-        return {
-            "measured_probability": float(measured_probability(snr[:, -1], self.threshold)),
-            "measured_years": years,
-            "measured_date": [self._day(time) for time in years] if self.scenario.first_day else None,
-        }
+    def _bayesian(self, signal: str, snr: Array, gains: LastStageGains, error: float | None) -> BayesianForecast:
+        """Return the Bayesian estimate. ``error`` is the `finite_count_error`."""
+        stacks = self.curves.stacks
+        basis = stacks.bayesian.basis(self.curves.index, signal)
+        shares_waveforms = stacks.rules.config.waveforms.count != "per-event"
+        return BayesianForecast(
+            chance=self._chance(snr, gains),
+            estimate=self._in_full(snr, gains),
+            basis=basis,
+            total_error=total_error(snr[:, -1], basis.relative_error, error if shares_waveforms else 0.0),
+            ln_bayes_factor=percentiles(snr[:, -1] ** 2 / 2),
+        )
 
-    def floor(self, snr: Array, gains: LastStageGains, bias: float | None) -> dict[str, Any]:
-        """Return when the median realization's error on the amplitude, 1 / SNR, falls below the size of a ``bias``."""
-        if not bias:
-            return dict.fromkeys(("years_to_floor", "date_of_floor", "more_years"))
-        reaching = self._reaching(snr**2, gains, 1 / abs(bias))
-        dates = reaching["date_of_threshold"]
-        return {
-            "years_to_floor": reaching["years_to_threshold"][1],
-            "date_of_floor": dates and dates[1],
-            "more_years": reaching["more_years"],
-        }
+    def _chance(self, snr: Array, gains: LastStageGains) -> Chance:
+        rates = relative_rates(self._mergers[:, -1])
+        question = self._threshold, self.curves.times, snr**2, gains, rates
+        years = Percentiles(*(years_to_chance(percent / 100, *question) for percent in PERCENTILES))
+        return Chance(float(measured_probability(snr[:, -1], self._threshold)), years, self._days(years))
+
+    def _bias(self, case: Case, bias: Bias, snr: Array, gains: LastStageGains) -> ScenarioBias:
+        if not bias.value:
+            return ScenarioBias(case, case.title, bias)
+        floor = self._reaching(snr**2, gains, 1 / abs(bias.value))
+        years = floor.years.median
+        return ScenarioBias(case, case.title, bias, years, self._day(years), floor.more_years)
+
+    @property
+    def _threshold(self) -> float:
+        return self.curves.stacks.rules.config.analysis.detection_snr
 
     @cached_property
     def _stages(self) -> list[Stage]:
-        return observing_stages(self.scenario, self.times)
+        return observing_stages(self.curves.config, self.curves.times)
 
-    def _reaching(self, snr_squared: Array, gains: LastStageGains, level: float) -> dict[str, Any]:
-        years = percentiles(crossing_years(self.times, snr_squared, level))
-        dates = None
-        if self.scenario.first_day:
-            years = [None if time is None else skip_gap(time, self.times, self._stages) for time in years]
-            dates = [self._day(time) for time in years]
-        _, median, _ = years
-        more_years = gains.median_wait_years(level**2 - snr_squared[:, -1]) if median is None else None
-        return {"years_to_threshold": years, "date_of_threshold": dates, "more_years": more_years}
+    @cached_property
+    def _mergers(self) -> Array:
+        return self.curves.mergers()
 
-    def _mergers_to_threshold(self, snr_squared: Array) -> Percentiles | None:
-        if self.mergers is None:
+    def _reaching(self, snr_squared: Array, gains: LastStageGains, level: float) -> Reaching:
+        times = self.curves.times
+        years = percentiles(crossing_years(times, snr_squared, level))
+        if self.curves.config.first_day:
+            years = Percentiles(*(None if time is None else skip_gap(time, times, self._stages) for time in years))
+        more_years = gains.median_wait_years(level**2 - snr_squared[:, -1]) if years.median is None else None
+        return Reaching(years, self._days(years), more_years)
+
+    def _mergers_to_threshold(self, snr_squared: Array) -> Percentiles[float | None] | None:
+        if not self.shared.counts_mergers:
             return None
-        crossings = zip(crossing_years(self.times, snr_squared, self.threshold), self.mergers, strict=True)
-        return percentiles(np.array([np.interp(years, self.times, row, right=np.inf) for years, row in crossings]))
+        times = self.curves.times
+        crossings = zip(crossing_years(times, snr_squared, self._threshold), self._mergers, strict=True)
+        return percentiles(np.array([np.interp(years, times, row, right=np.inf) for years, row in crossings]))
 
-    def _detected(self, first: int, last: int, years: float = 1) -> Percentiles | None:
+    def _detected(self, first: int, last: int, years: float = 1) -> Percentiles[float] | None:
         """Return the number of mergers detected between the times with these indices, divided by ``years``."""
-        return None if self.mergers is None else percentiles((self.mergers[:, last] - self.mergers[:, first]) / years)
+        if not self.shared.counts_mergers:
+            return None
+        return percentiles((self._mergers[:, last] - self._mergers[:, first]) / years)
 
-    def _day(self, years: float | None) -> str | None:
+    def _days(self, years: Percentiles[float | None]) -> Percentiles[date | None] | None:
+        return Percentiles(*map(self._day, years)) if self.curves.config.first_day else None
+
+    def _day(self, years: float | None) -> date | None:
         """Return the date of a time, or None if it has none, or lies past the calendar's last year, 9999."""
-        first_day = self.scenario.first_day
+        first_day = self.curves.config.first_day
         if first_day is None or years is None or years * YEAR_DAYS > (date.max - first_day).days:
             return None
-        return day_after(first_day, years).isoformat()
+        return day_after(first_day, years)

@@ -1,140 +1,101 @@
-"""The biases of one question's scenarios, from the fits that `systematics` has stored."""
+"""The biases of one question's networks and scenarios, from the fits that `systematics` has stored."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.detectors.noise import NoiseCurve
-from mpi_forecast.errors import listed
-from mpi_forecast.memory.signals import signal_title
+from mpi_forecast.json_keys import Inline, Key, Unwritten
+from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.setups import chain_owners, distinct_setups, scenario_setups, title_of
-from mpi_forecast.systematics.bias import Sample, bias_summary, lacks_ringdown
-from mpi_forecast.systematics.records import FITTED, Case, CaseFits
-
-FEW_FITS = 100  # with fewer, the large terms that set a bias's error may well be missing
-_MUCH_LEFT_OUT = 0.5  # of the SNR squared
-_MUCH_FAILED = 0.15
+from mpi_forecast.systematics.bias import Sample, bias_summary
+from mpi_forecast.systematics.records import FITTED, OUTCOMES, Case, CaseFits
 
 
 @dataclass(frozen=True)
-class Systematics:
-    """The stored cases, as they apply to one question."""
+class EventCount:
+    """Some of the events that were drawn for fits."""
 
-    bayesian: BayesianEstimate
-    cases: list[CaseFits]  # with the records under the question's own setups, which may be twins of the stored ones
+    events: int
+    fraction: Annotated[float, Key("evidence")]  # of the signal's SNR squared
+
+
+@dataclass(frozen=True)
+class Bias:
+    """A signal's measured amplitude less 1, and the events that it rests on. Too few fits give None."""
+
+    value: Annotated[float | None, Key("bias")]
+    error: Annotated[float | None, Key("bias_error")]
+    resolved: bool
+    from_memory: Annotated[float | None, Key("bias_from_memory")]
+    from_ringdown: Annotated[float | None, Key("bias_from_ringdown")]  # None if the data had no modes with m = 0
+    counts: Inline[dict[str, EventCount]]  # under each of the `OUTCOMES`; and under "faint", some of the fitted ones
 
     @classmethod
-    def of(cls, bayesian: BayesianEstimate, stored: list[CaseFits], curves: Mapping[str, NoiseCurve]) -> Self:
-        cases = []
-        for fits in stored:
-            owners = chain_owners(distinct_setups(bayesian.rules), fits.records, curves)
-            records = {setup: fits.records[owner] for setup, owner in owners.items()}
-            cases.append(replace(fits, records=records))
-        return cls(bayesian, cases)
-
-    def biases(self, scenario: int, memory: str) -> list[dict[str, Any]]:
-        """Return the bias in each case that has fits for all networks of the scenario, under its JSON keys."""
-        setups = list(dict.fromkeys(scenario_setups(self.bayesian.rules)[scenario].values()))
-        entries = []
-        for fits in self.cases:
-            if all(setup in fits.records for setup in setups):
-                information = self.bayesian.information
-                samples = [Sample(fits.records[setup], information(scenario, memory, setup)) for setup in setups]
-                entries.append(
-                    _names(fits.case) | bias_summary(samples, self.bayesian.rules.config.signals.index(memory))
-                )
-        return entries
-
-    def summary(self, memories: list[str]) -> list[dict[str, Any]]:
-        """Return each case's biases by network, and the networks that it lacks: the key ``systematics`` of the JSON."""
-        setups = distinct_setups(self.bayesian.rules)
-        return [
-            {
-                **_names(fits.case),
-                "networks": [
-                    network_summary(title_of(setup, setups), records, memories)
-                    for setup, records in fits.records.items()
-                ],
-                "missing": list(dict.fromkeys(setup.network for setup in setups if setup not in fits.records)),
-                "first_failure": fits.first_failure,
-                "warnings": _case_warnings(fits),
-            }
-            for fits in self.cases
-        ]
+    def of(cls, samples: Sequence[Sample], index: int) -> Self:
+        """Return the bias of the signal with this ``index`` among the run's."""
+        found = bias_summary(samples, index)
+        counts = {name: EventCount(*found.pop(name).values()) for name in (*OUTCOMES, "faint")}
+        value, error, resolved, from_memory, from_ringdown = found.values()
+        return cls(value, error, resolved, from_memory, from_ringdown, counts)
 
 
-def _names(case: Case) -> dict[str, Any]:
-    return {"truth": case.truth, "calibration": case.calibration, "length": case.length, "title": case.title}
+@dataclass(frozen=True)
+class NetworkBiases:
+    """The bias of each signal in one network alone."""
+
+    network: str
+    events: int
+    mismatch: float | None  # the median over the fits
+    signals: Inline[dict[str, Bias]]
+
+    @classmethod
+    def of(cls, title: str, records: Array, signals: list[str]) -> Self:
+        mismatches = records["mismatch"][records["outcome"] == FITTED]
+        biases = {signal: Bias.of([Sample(records, 1.0)], index) for index, signal in enumerate(signals)}
+        return cls(title, len(records), float(np.median(mismatches)) if len(mismatches) else None, biases)
 
 
-def _case_warnings(fits: CaseFits) -> list[str]:
-    """Return the warnings about a case's inputs, and about what its biases lack."""
-    warnings = [f"with {fits.case.title}, {warning}" for warning in fits.warnings]
-    return [*warnings, lack] if (lack := ringdown_warning(fits)) else warnings
+@dataclass(frozen=True)
+class CaseBiases:
+    """One stored case, as it applies to one question."""
+
+    fits: Unwritten[CaseFits]  # under the question's own setups, which may be twins of the stored ones
+    case: Inline[Case]
+    title: str
+    networks: list[NetworkBiases]
+    missing: list[str]  # the networks without fits
+    first_failure: str | None
 
 
-def ringdown_warning(fits: CaseFits) -> str | None:
-    """Return a warning if a case's biases lack the ringing of the m = 0 modes, or else None."""
-    lack = (
-        f"with {fits.case.title}, the data lack the ringing of the (2,0) mode, which can give the displacement "
-        "memory its largest bias"
-    )
-    if earlier := [setup.network for setup, records in fits.records.items() if lacks_ringdown(records)]:
-        return (
-            f"{lack}: an earlier release made fits in {listed(dict.fromkeys(earlier))}; for a truth that has that "
-            "mode, such as NRSur7dq2, run systematics with --overwrite"
-        )
-    fitted = [records[records["outcome"] == FITTED] for records in fits.records.values()]
-    if any(map(len, fitted)) and not any(records["ringdown_shift"].any() for records in fitted):
-        return f"{lack}: this truth has no such mode; NRSur7dq2 has"
-    return None
+def case_biases(rules: Rules, stored: list[CaseFits], curves: Mapping[str, NoiseCurve]) -> list[CaseBiases]:
+    """Return the biases by network in each stored case."""
+    setups = distinct_setups(rules)
+    signals = rules.config.signals
+    cases = []
+    for fits in stored:
+        owners = chain_owners(setups, fits.records, curves)
+        records = {setup: fits.records[owner] for setup, owner in owners.items()}
+        networks = [NetworkBiases.of(title_of(setup, setups), each, signals) for setup, each in records.items()]
+        missing = list(dict.fromkeys(setup.network for setup in setups if setup not in records))
+        own_fits = replace(fits, records=records)
+        cases.append(CaseBiases(own_fits, fits.case, fits.case.title, networks, missing, fits.first_failure))
+    return cases
 
 
-def network_summary(title: str, records: Array, memories: list[str]) -> dict[str, Any]:
-    """Return the bias of each memory in one network alone, with the median mismatch of its fits."""
-    mismatches = records["mismatch"][records["outcome"] == FITTED]
-    return {
-        "network": title,
-        "events": len(records),
-        "mismatch": float(np.median(mismatches)) if len(mismatches) else None,
-        **{memory: bias_summary([Sample(records, 1.0)], index) for index, memory in enumerate(memories)},
-    }
-
-
-def bias_warnings(
-    title: str, networks: list[dict[str, Any]], memories: list[str], first_failure: str | None
-) -> list[str]:
-    """Return the warnings about the case with this ``title``, from the `network_summary` of each of its networks."""
-    warnings = []
-    too_few = []
-    without_waveform = 0
-    for network in (network for network in networks if network["events"]):
-        worst = min(memories, key=lambda memory: network[memory]["fitted"]["evidence"])
-        counts = network[worst]
-        without_waveform += counts["no_waveform"]["events"]
-        if counts["fitted"]["events"] < FEW_FITS:
-            too_few.append(f"{counts['fitted']['events']} in {network['network']}")
-        left_out = 1 - counts["fitted"]["evidence"]
-        failed = left_out - counts["outside_domain"]["evidence"]
-        if left_out > _MUCH_LEFT_OUT or failed > _MUCH_FAILED:
-            warnings.append(
-                f"in {network['network']}, the bias leaves out {left_out:.0%} of the {signal_title(worst)}'s SNR "
-                f"squared: {left_out - failed:.0%} is outside the model's domain, and for {failed:.0%} the fit failed"
-            )
-    if too_few:
-        warnings.append(f"the fitted events ({listed(too_few)}) are too few to know the bias's error; raise --events")
-    if first_failure and without_waveform:
-        warnings.append(f"{without_waveform} events had no waveform; the first failure was {first_failure}")
-    return [f"with {title}, {warning}" for warning in warnings]
-
-
-def systematics_warnings(summary: dict[str, Any], fault: str | None) -> list[str]:
-    """Return the warnings about the fits for a ``summary`` from `Answers.as_dict`. ``fault`` is that of their file."""
-    warnings = [f"{fault}, so it is not used"] if fault else []
-    for case in summary["systematics"]:
-        warnings += bias_warnings(case["title"], case["networks"], summary["memories"], case["first_failure"])
-    return warnings + [warning for case in summary["systematics"] for warning in case["warnings"]]
+def scenario_biases(
+    cases: list[CaseBiases], bayesian: BayesianEstimate, scenario: int, signal: str
+) -> list[tuple[Case, Bias]]:
+    """Return a signal's bias in each case that has fits for all networks of the scenario with this index."""
+    setups = list(dict.fromkeys(scenario_setups(bayesian.rules)[scenario].values()))
+    biases = []
+    for case in cases:
+        records = case.fits.records
+        if all(setup in records for setup in setups):
+            samples = [Sample(records[setup], bayesian.information(scenario, signal, setup)) for setup in setups]
+            biases.append((case.case, Bias.of(samples, bayesian.rules.config.signals.index(signal))))
+    return biases

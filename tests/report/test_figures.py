@@ -32,8 +32,9 @@ def awkward_run(tmp_path_factory):
 def test_plot_writes_png_and_pdf_and_replaces_them_only_when_told(small_run, cli, refused, tmp_path):
     cli("plot", small_run, "-o", tmp_path / "new" / "figures")
     files = {path.name: path.read_bytes() for path in (tmp_path / "new" / "figures").iterdir()}
+    names = "displacement", "spin", "spin_secular", "loud_events", "probability", "evidence"
     assert {name: data[1:4] for name, data in files.items()} == {
-        f"{name}.{kind.lower()}": kind.encode() for name in figures.FIGURES for kind in ("PNG", "PDF")
+        f"{name}.{kind.lower()}": kind.encode() for name in names for kind in ("PNG", "PDF")
     }
     assert "displacement.png already exists" in refused("plot", small_run, "-o", tmp_path / "new" / "figures")
     cli("plot", small_run, "-o", tmp_path / "new" / "figures", "--overwrite", "--duty-cycle", "0.3")
@@ -42,11 +43,11 @@ def test_plot_writes_png_and_pdf_and_replaces_them_only_when_told(small_run, cli
 
 def test_the_lines_are_the_medians_and_networks_of_unlike_reach_get_their_own_panels(small_run):
     answers = mf.open_result(small_run).stack()
-    second_generation, third = figures.accumulated_snr(answers, "displacement").axes
+    second_generation, third = figures.accumulated_snr(answers._forecast, "displacement").axes
     assert [text.get_text() for text in third.get_legend().get_texts()] == [
         "3CE",
         "2CE",
-        "Bayesian (calibration)",
+        "Bayesian",
         "the paper's statistic",
         "SNR 3",
     ]
@@ -57,7 +58,7 @@ def test_the_lines_are_the_medians_and_networks_of_unlike_reach_get_their_own_pa
 
 def test_curves_that_lie_on_one_another_all_show(small_run):
     """Three scenarios begin with the same 1.5 years of O4."""
-    figure = figures.accumulated_snr(mf.open_result(small_run).stack(), "displacement")
+    figure = figures.accumulated_snr(mf.open_result(small_run).stack()._forecast, "displacement")
     axes = figure.axes[0]
     axes.get_legend().remove()
     for dotted in axes.lines[:6:2]:
@@ -74,7 +75,10 @@ def test_curves_that_lie_on_one_another_all_show(small_run):
 def test_scenarios_with_dates_get_a_calendar_of_their_own(small_run):
     stages = [{"network": "O4", "start": "2030-01-01", "end": "2031-01-01"}, {"network": "O5", "end": "2034-01-01"}]
     answers = mf.open_result(small_run).stack({"scenarios.dated.timeline": stages})
-    for figure in (figures.accumulated_snr(answers, "spin"), figures.detection_probability(answers)):
+    for figure in (
+        figures.accumulated_snr(answers._forecast, "spin"),
+        figures.detection_probability(answers._forecast),
+    ):
         dated, *_, plain = figure.axes
         first, last = (str(num2date(x).date()) for x in dated.get_xlim())
         assert first == "2030-01-01"
@@ -88,7 +92,9 @@ def test_scenarios_with_dates_get_a_calendar_of_their_own(small_run):
 
 def test_the_lead_figure_holds_its_legend_and_its_remark(small_run):
     answers = mf.open_result(small_run).stack()
-    figure = figures.with_scope(figures.detection_probability(answers, ["displacement"]), answers.as_dict())
+    figure = figures.with_scope(
+        figures.detection_probability(answers._forecast, ["displacement"]), answers._forecast.scope
+    )
     FigureCanvasAgg(figure).draw()
     assert "z \u2264 0.4 in 2CE, 3CE; with the population's uncertainty" in " ".join(figure.texts[0].get_text().split())
     for part in (*figure.legends, *figure.texts):
@@ -98,7 +104,7 @@ def test_the_lead_figure_holds_its_legend_and_its_remark(small_run):
 @pytest.mark.slow
 def test_names_stay_text_in_figures_and_csv(awkward_run, cli, tmp_path):
     cli("plot", awkward_run, "-o", tmp_path)
-    legend = figures.loud_events(mf.open_result(awkward_run).stack()).axes[0].get_legend()
+    legend = figures.loud_events(mf.open_result(awkward_run).stack()._forecast).axes[0].get_legend()
     assert legend.get_texts()[0].get_text() == AWKWARD
     cli("stack", awkward_run, "--curves", tmp_path / "curves.csv")
     assert (tmp_path / "curves.csv").read_text().splitlines()[-1].startswith("'=blind,")

@@ -1,6 +1,7 @@
 """The answers as people read them."""
 
 import re
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -11,6 +12,9 @@ import mpi_forecast as mf
 from mpi_forecast.report.sentences import headlines
 from mpi_forecast.report.tables import answer_tables
 from mpi_forecast.report.text import TextTable, TimeFormat, span
+from mpi_forecast.results.forecast import ScenarioBias
+from mpi_forecast.results.systematics import Bias, EventCount
+from mpi_forecast.systematics.records import OUTCOMES, Case
 
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}
 
@@ -57,11 +61,16 @@ def test_a_time_past_the_end_cannot_be_read_as_one_before_it():
     ]
 
 
+def with_changes(forecast, **changes):
+    """Return the answers for the displacement memory in O4 alone, with these fields changed."""
+    scenario = forecast.scenarios["O4"]
+    scenario = replace(scenario, signals={"displacement": replace(scenario.signals["displacement"], **changes)})
+    return replace(forecast, signals=["displacement"], scenarios={"O4": scenario})
+
+
 def sentence_by_the_papers_statistic(result, settings):
-    summary = result.stack(settings).as_dict()
-    part = summary["scenarios"]["O4"]["displacement"]
-    part["bayesian"] = None  # as in a file that lacks the events for it
-    return next(iter(headlines(summary).values()))["O4"]
+    forecast = with_changes(result.stack(settings)._forecast, bayesian=None)  # as in a file that lacks the events
+    return next(iter(headlines(forecast).values()))["O4"]
 
 
 def test_a_sentence_does_not_deny_an_snr_that_it_gives(small_run):
@@ -79,12 +88,11 @@ def test_the_wait_after_a_last_gap_ends_after_that_gap(small_run):
 
 
 def test_the_bias_from_the_ringdown_has_a_column(small_run):
-    summary = mf.open_result(small_run).stack().as_dict()
-    counts = ("fitted", "faint", "outside_domain", "no_waveform", "not_converged")
-    entry = {"bias": 0.2, "bias_error": 0.2, "resolved": False} | {key: {"events": 0} for key in counts}
-    entries = [entry | {"title": str(part), "bias_from_ringdown": part} for part in (0.171, None)]
-    summary["scenarios"]["O4"]["displacement"]["systematics"] = entries
-    (table,) = (table for table in answer_tables(summary, full=False) if "bias" in table.header)
+    counts = dict.fromkeys((*OUTCOMES, "faint"), EventCount(0, 0))
+    biases = [Bias(0.2, 0.2, False, 0, from_ringdown=part, counts=counts) for part in (0.171, None)]
+    entries = [ScenarioBias(Case("truth", {}, 4300), "truth", bias) for bias in biases]
+    forecast = with_changes(mf.open_result(small_run).stack()._forecast, biases=entries)
+    (table,) = (table for table in answer_tables(forecast, full=False) if "bias" in table.header)
     assert [row[table.header.index("from ringdown")] for row in table.rows] == ["+0.171", "-"]
 
 

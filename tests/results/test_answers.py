@@ -66,6 +66,7 @@ def test_stacking_against_a_loop_over_the_events(small_run):
         np.testing.assert_allclose(rates[realization] * 5, [(displacement[odd > 2] > snr**2).sum() for snr in snrs])
         known_counts.append((odd > 2).sum())
     assert summary["sign_known_per_year"] == pytest.approx(np.percentile(known_counts, [16, 50, 84]) / 5)
+    np.testing.assert_equal(answers.evidence(name, "spin"), answers.snr_squared_by_source(name, "spin"))
     assert answers.evidence(name, "spin")[2].sum() == pytest.approx(
         np.mean(answers.snr(name, "spin")[:, -1] ** 2), rel=1e-5
     )
@@ -100,8 +101,8 @@ def test_the_json_has_the_contracted_shape_and_the_table_the_same_numbers(small_
 
 
 def test_percentiles_that_involve_an_infinite_value_are_null():
-    assert percentiles(np.array([1.0, 2, 3, 4, 5, np.inf, np.inf])) == [pytest.approx(1.96), 4, None]
-    assert percentiles(np.array([np.inf])) == [None] * 3
+    assert percentiles(np.array([1.0, 2, 3, 4, 5, np.inf, np.inf])) == (pytest.approx(1.96), 4, None)
+    assert percentiles(np.array([np.inf])) == (None,) * 3
 
 
 @given(st.floats(0, 50), st.floats(0, 30))

@@ -142,6 +142,6 @@ def test_the_text_the_curves_and_the_figure_lead_with_it(result, cli, tmp_path):
     assert float(last["bayesian"]["measured_probability"]) == pytest.approx(found["measured_probability"])
     assert (last["sign_cut"]["measured_probability"], last["sign_cut"]["z_max"]) == ("", "0.3")
 
-    curve, marks, _ = figures.detection_probability(result.stack({"analysis.detection_snr": 7})).axes[0].lines
+    curve, marks, _ = figures.detection_probability(result.stack({"analysis.detection_snr": 7})._forecast).axes[0].lines
     assert curve.get_ydata()[-1] == pytest.approx(found["measured_probability"])
     assert marks.get_xdata()[1] - curve.get_xdata()[-1] == pytest.approx(365.25 * (found["measured_years"][1] - 5))

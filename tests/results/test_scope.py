@@ -82,7 +82,7 @@ def test_the_table_shows_the_whole_error(small_run, cli):
     part = mf.open_result(small_run).stack().as_dict()["scenarios"]["O4"]["spin"]
     whole = part["bayesian"]["total_error"]
     assert whole > math.hypot(part["bayesian"]["relative_error"], part["finite_k_error"])
-    assert f"calibration   {whole:.1%}" in cli("stack", small_run).out
+    assert f"fitted curve   {whole:.1%}" in cli("stack", small_run).out
 
 
 def test_the_error_of_the_median_against_many_runs():

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mpi_forecast.bayesian.chains.diagnostics import chain_warnings
 from mpi_forecast.bayesian.chains.records import FEW_EVENTS, LEAST_STEPS
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.parallel.progress import announce_time, duration
-from mpi_forecast.report.text import curve_text, share_text
+from mpi_forecast.report.caveats import chain_warnings
+from mpi_forecast.report.text import curve_text, shares_text
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
@@ -97,16 +97,16 @@ def announce_result(file: ResultFile, output: Path, plan: ChainPlan, seconds: fl
     rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), plan.request.settings)
     bayesian = QuestionSums.of(file, rules, bool(changed), AnalysisFile.load(output, file)).bayesian
     asked = {title for owner in plan.setups_by_owner for title in _titles(plan, owner)}
-    for network in bayesian.summary()["networks"]:
-        titles = [network["network"], *network["shared_with"]]
+    for network in bayesian.findings().networks:
+        titles = [network.network, *network.shared_with]
         if asked.isdisjoint(titles):
             continue
-        if network["events"]:
-            shares = ", ".join(f"{memory} {share_text(network[memory])}" for memory in file.signals)
-            length = "; the chains were long enough" if network["long_enough"] else ""
+        if network.events:
+            shares = shares_text(network)
+            length = "; the chains were long enough" if network.long_enough else ""
             log.info("%s keeps these shares of its optimal SNR squared: %s%s", " and ".join(titles), shares, length)
-            verdict = _VERDICTS[network["agrees_with_calibration"]]
-            log.info("  the fitted curve gives %s: %s", curve_text(network, file.signals), verdict)
+            verdict = _VERDICTS[network.agrees_with_curve]
+            log.info("  the fitted curve gives %s: %s", curve_text(network), verdict)
         for warning in chain_warnings(network):
             log.warning("%s", warning)
     if plan.request.precision is not None:
@@ -123,12 +123,12 @@ def _announce_errors(bayesian: BayesianEstimate, plan: ChainPlan, memories: list
         if bayesian.lacking(index):
             continue
         name = list(plan.rules.config.scenarios)[index]
-        errors = {memory: bayesian.details(index, memory)["relative_error"] for memory in memories}
+        errors = {memory: bayesian.basis(index, memory).relative_error for memory in memories}
         if None in errors.values():
             log.warning("%s has no SNR by its chains, and so no relative error", name)
             continue
         text = ", ".join(f"{memory} {error:.1%}" for memory, error in errors.items())
-        if max(errors.values()) <= plan.request.precision:
+        if max(filter(None, errors.values()), default=0) <= plan.request.precision:
             log.info("%s has these errors in its SNRs from the chains alone: %s", name, text)
         else:
             log.warning("%s is short of the precision, with %s; its networks need more chains", name, text)

@@ -14,6 +14,7 @@ from mpi_forecast.population.catalogue import CataloguePopulation
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import PopulationPlan
 from mpi_forecast.population.shared_binaries import effective_count_warnings
+from mpi_forecast.report.caveats import cut_warnings
 from mpi_forecast.report.sentences import scope_text
 from mpi_forecast.results.scope import Scope
 from mpi_forecast.stacking.rules import Rules
@@ -96,7 +97,7 @@ def announce_result(path: Path, seconds: float) -> None:
     config = file.identity.config
     sums, edges, _ = file.stacked(list(config.scenarios))
     scope = Scope.of(file, Rules(config, file.channels), sums, edges)
-    for warning in scope.warnings():
+    for warning in cut_warnings(scope):
         log.warning("%s", warning)
-    log.info("%s", scope_text(scope.z_cuts, scope.population()))
+    log.info("%s", scope_text(scope))
     log.info("wrote %s (%s) in %s", path, size_text(path.stat().st_size), duration(seconds))

@@ -11,8 +11,9 @@ import numpy as np
 from mpi_forecast.detectors.envelopes import TRUE_TO_RECORDED
 from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.parallel.progress import announce_time, duration
+from mpi_forecast.report.caveats import bias_warnings, ringdown_warning
 from mpi_forecast.report.text import bias_text, left_out_text
-from mpi_forecast.results.systematics import bias_warnings, network_summary, ringdown_warning
+from mpi_forecast.results.systematics import NetworkBiases
 from mpi_forecast.stacking.setups import Setup, distinct_setups, title_of
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
@@ -82,17 +83,17 @@ def announce_result(file: ResultFile, output: Path, plan: FitPlan, seconds: floa
     saved = SystematicsFile.load(output, file)
     assert saved is not None
     fits = next(fits for fits in saved.cases if fits.case == plan.loaded.case)
-    networks = [network_summary(title, fits.records[owner], file.signals) for owner, title in _titles(plan).items()]
+    networks = [NetworkBiases.of(title, fits.records[owner], file.signals) for owner, title in _titles(plan).items()]
     for network in networks:
-        if network["events"]:
-            biases = ", ".join(f"{memory} {bias_text(network[memory])}" for memory in file.signals)
-            log.info("%s has these biases on the amplitudes: %s", network["network"], biases)
-            first = network[file.signals[0]]
+        if network.events:
+            biases = ", ".join(f"{memory} {bias_text(network.signals[memory])}" for memory in file.signals)
+            log.info("%s has these biases on the amplitudes: %s", network.network, biases)
+            first = network.signals[file.signals[0]]
             its = f"the {signal_title(file.signals[0])}'s"
-            if first["bias_from_ringdown"] is not None:
-                log.info("  the ringing of the m = 0 modes gives %+.3f of %s", first["bias_from_ringdown"], its)
+            if first.from_ringdown is not None:
+                log.info("  the ringing of the m = 0 modes gives %+.3f of %s", first.from_ringdown, its)
             log.info("  left out, with their part of %s SNR squared: %s", its, left_out_text(first))
-    for warning in bias_warnings(fits.case.title, networks, file.signals, fits.first_failure):
+    for warning in bias_warnings(fits.case.title, networks, fits.first_failure):
         log.warning("%s", warning)
     if lack := ringdown_warning(fits):
         log.warning("%s", lack)

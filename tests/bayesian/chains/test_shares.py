@@ -200,12 +200,14 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
 def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     cli("analyse", path, "--network", "O5", "--events", 100)
     answers = mf.open_result(path).stack()
-    drawn = [line.get_ydata() for line in figures.accumulated_snr(answers, "spin").axes[0].lines]
+    drawn = [line.get_ydata() for line in figures.accumulated_snr(answers._forecast, "spin").axes[0].lines]
     for scenario, estimate in (("far", "bayesian"), ("far", "sign_cut"), ("upgrade", "sign_cut")):
         assert any(np.array_equal(each, np.median(answers.snr(scenario, "spin", estimate), axis=0)) for each in drawn)
-    labels = [text.get_text() for text in figures.accumulated_snr(answers, "spin").axes[0].get_legend().get_texts()]
-    assert {"far (chains)", "upgrade (calibration)"} < set(labels)
-    snrs, shares = figures.shares(answers).axes[0].lines[0].get_xydata().T
+    labels = [
+        text.get_text() for text in figures.accumulated_snr(answers._forecast, "spin").axes[0].get_legend().get_texts()
+    ]
+    assert {"far (chains)", "upgrade (fitted curve)"} < set(labels)
+    snrs, shares = figures.shares(answers._forecast).axes[0].lines[0].get_xydata().T
     np.testing.assert_allclose(shares, true_share(snrs), atol=0.1)
     cli("plot", path, "-o", tmp_path / "figures")
     assert (tmp_path / "figures" / "shares.pdf").exists()

@@ -113,7 +113,7 @@ def test_the_floor_is_where_the_error_meets_the_bias(path, stand_in, cli):
     assert f"its bias is {spin['bias']:.2f} +- " in printed
     assert "with toy, which limits it after" in printed
     assert "the bias is not known in scenarios that use O5+India, 2CE" in printed
-    panel = next(axes for axes in floors(answers).axes if axes.get_title() == "3CE")
+    panel = next(axes for axes in floors(answers._forecast).axes if axes.get_title() == "3CE")
     heights = [line.get_ydata()[-1] for line in panel.lines]
     assert heights[1] == pytest.approx(1 / np.median(answers.snr("3CE", "spin", "bayesian")[:, -1]))
     assert heights[4] == pytest.approx(abs(spin["bias"]))

@@ -1,0 +1,74 @@
+"""One scenario's curves against time. Each is accumulated from the sums when it is asked for, since they are large."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mpi_forecast.arrays import Array, running_sum
+from mpi_forecast.config.schema import ScenarioConfig
+from mpi_forecast.config.timeline import ROUNDING_YEARS
+from mpi_forecast.memory.signals import DISPLACEMENT
+from mpi_forecast.stacking.estimates import BAYESIAN
+from mpi_forecast.stacking.sums import Sums
+
+from .stacks import QuestionSums
+
+LOUD_SIGNAL = DISPLACEMENT.name  # a result file counts its loud events by this signal's SNR alone
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The curves of the scenario with this ``index``."""
+
+    stacks: QuestionSums
+    index: int
+
+    @property
+    def name(self) -> str:
+        return list(self.stacks.rules.config.scenarios)[self.index]
+
+    @property
+    def config(self) -> ScenarioConfig:
+        return self.stacks.rules.config.scenarios[self.name]
+
+    @property
+    def sums(self) -> Sums:
+        return self.stacks.sums.of_scenario(self.index)
+
+    @property
+    def times(self) -> Array:
+        """The times of every curve, in years from the scenario's start."""
+        edges = self.stacks.edges.time
+        return edges[edges <= self.config.years + ROUNDING_YEARS]
+
+    def source(self, signal: str | None = None) -> str | None:
+        """Return where the Bayesian estimate comes from; see `BayesianEstimate.source`."""
+        return self.stacks.bayesian.source(self.index, signal)
+
+    def snr(self, signal: str, estimate: str) -> Array:
+        """Return the stacked SNR, not squared, as [realization, time]."""
+        if estimate == BAYESIAN:
+            source = self.source(signal)
+            assert source is not None
+            steps = self.stacks.bayesian.steps(self.index, signal, source)
+        else:
+            steps = self.sums.steps(signal, estimate)
+        return np.sqrt(np.maximum(self._accumulated(steps), 0))
+
+    def mergers(self) -> Array:
+        """Return the number of mergers detected, as [realization, time]."""
+        return self._accumulated(self.sums.detected)
+
+    def loud_rates(self) -> tuple[Array, Array]:
+        """Return SNRs of the `LOUD_SIGNAL`, and the events of known sign a year above each, as [realization, SNR]."""
+        counts = self.sums.displacement_histogram
+        louder = np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1]  # the first cell lies below the lowest edge
+        return self.stacks.edges.snr, louder / self.config.years
+
+    def by_source(self, signal: str) -> tuple[Array, Array, Array]:
+        """Return edges in primary mass and in redshift, and the paper's mean SNR squared, as [mass, redshift]."""
+        edges = self.stacks.edges
+        return edges.mass, edges.redshift, self.sums.by_source(signal)
+
+    def _accumulated(self, steps: Array) -> Array:
+        return running_sum(steps)[:, : len(self.times)]
