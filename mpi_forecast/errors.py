@@ -1,7 +1,7 @@
 """The failures that are reported as one message without a traceback, and helpers that word such messages."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -66,6 +66,13 @@ def listed(names: Iterable[str]) -> str:
     shown = [shortened(name) for name in names]
     more = f" and {len(shown) - _MOST_LISTED:,} more" if len(shown) > _MOST_LISTED else ""
     return ", ".join(shown[:_MOST_LISTED]) + more
+
+
+def spelled_as(name: str, known: Collection[str]) -> str:
+    """Return ``name`` in the letter case that it has among ``known``, or unchanged if it is not there."""
+    if name in known:
+        return name
+    return next((choice for choice in known if choice.casefold() == name.casefold()), name)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

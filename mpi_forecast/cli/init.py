@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from mpi_forecast.config.shipped import shipped_configs
-from mpi_forecast.errors import InputError, suggestion
+from mpi_forecast.errors import InputError, spelled_as, suggestion
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -12,6 +12,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     configs = shipped_configs()
-    if options.name.lower() not in configs:
-        raise InputError(f"no shipped config is named {options.name!r}; {suggestion(options.name, configs)}")
-    print(configs[options.name.lower()].read_text(), end="")
+    name = spelled_as(options.name, configs)
+    if name not in configs:
+        raise InputError(f"no shipped config is named {name!r}; {suggestion(name, configs)}")
+    print(configs[name].read_text(), end="")

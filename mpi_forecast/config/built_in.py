@@ -4,9 +4,8 @@ import logging
 import tomllib
 from typing import Any
 
+from mpi_forecast.errors import spelled_as
 from mpi_forecast.readers.text import DATA_FOLDER
-
-from .names import spelled_as
 
 log = logging.getLogger(__name__)
 

@@ -16,12 +16,12 @@ from pydantic import ValidationError
 from mpi_forecast import user_code
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY, cosmology_named
 from mpi_forecast.distributions.mass_models import MASS_MODELS
-from mpi_forecast.distributions.own_masses import gwpopulation_reference
-from mpi_forecast.errors import InputError, short_repr, shortened, suggestion
+from mpi_forecast.distributions.own_masses import gwpopulation_model
+from mpi_forecast.errors import InputError, short_repr, shortened, spelled_as, suggestion
 from mpi_forecast.readers.text import DATA_FOLDER, read_text
 
 from .built_in import complete_definitions, starting_definitions, warn_of_replaced_runs
-from .names import resolve_names, spelled_as
+from .names import resolve_names
 from .schema import Config, Section
 from .shipped import shipped_configs
 
@@ -83,11 +83,11 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     return settings
 
 
-def data_path(reference: str) -> Path:
+def data_path(path: str) -> Path:
     """Return the file that a path in a loaded config stands for. "built-in:NAME" is in the package's data folder."""
-    if reference.startswith(_BUILT_IN):
-        return DATA_FOLDER / reference.removeprefix(_BUILT_IN)
-    return Path(reference)
+    if path.startswith(_BUILT_IN):
+        return DATA_FOLDER / path.removeprefix(_BUILT_IN)
+    return Path(path)
 
 
 def path_without_folders(path: str) -> str:
@@ -103,7 +103,7 @@ def without_folders(config: Config) -> Config:
     for table, key in _path_slots(data):
         if key in table:
             table[key] = path_without_folders(table[key])
-    for table, key in _references(data):
+    for table, key in _code_slots(data):
         table[key] = user_code.without_folder(table[key])
     return Config.model_validate(data)
 
@@ -207,7 +207,7 @@ def _path_slots(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
         yield _table_under(curves, name), "file"
 
 
-def _references(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+def _code_slots(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     """Yield the table and the key of each place in a config that names a user's code."""
     for section, key in (dotted.split(".") for dotted in CODE_KEYS):
         table = _table_under(data, section)
@@ -216,7 +216,7 @@ def _references(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
 
 
 def _locate_modules(data: dict[str, Any], folder: Path) -> None:
-    for table, key in _references(data):
+    for table, key in _code_slots(data):
         table[key] = user_code.located(table[key], folder)
 
 
@@ -237,7 +237,7 @@ def _spell_as_libraries_do(population: dict[str, Any]) -> None:
         population["cosmology"] = cosmology_named(cosmology)
     masses = population.get("mass_model")
     if isinstance(masses, str) and masses.isidentifier() and masses.casefold() not in MASS_MODELS:
-        population["mass_model"] = gwpopulation_reference(masses)
+        population["mass_model"] = gwpopulation_model(masses)
 
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:
@@ -278,11 +278,14 @@ def _validated(data: dict[str, Any], settings: Settings, origin: str) -> Config:
 
 
 def _key_at_fault(fault: Mapping[str, Any]) -> str:
-    """Return the dotted key of one of pydantic's errors, with the stages of a timeline counted from 1."""
-    key = ".".join(shortened(str(part)) for part in fault["loc"] if part != "[key]")
-    key = re.sub(r"^signals\.\d+$", "signals", key)
-    key = re.sub(r"\.timeline\.(\d+)\.?", lambda match: f".timeline, stage {int(match[1]) + 1}, ", key)
-    return key.removesuffix(", ")
+    """Return the dotted key of one of pydantic's errors, with no place in a list but a stage's, counted from 1."""
+    key = ""
+    for part in fault["loc"]:
+        if isinstance(part, int) and key.endswith(".timeline."):
+            key = f"{key[:-1]}, stage {part + 1}, "
+        elif isinstance(part, str) and part != "[key]":
+            key += f"{shortened(part)}."
+    return key.removesuffix(".").removesuffix(", ")
 
 
 def _cause_of(fault: Mapping[str, Any]) -> str:

@@ -2,16 +2,9 @@
 
 from collections.abc import Collection, Mapping
 
-from mpi_forecast.errors import InputError, short_repr, suggestion
+from mpi_forecast.errors import InputError, short_repr, spelled_as, suggestion
 
 from .schema import Config
-
-
-def spelled_as(name: str, known: Collection[str]) -> str:
-    """Return ``name`` in the letter case that it has among ``known``, or unchanged if it is not there."""
-    if name in known:
-        return name
-    return next((choice for choice in known if choice.casefold() == name.casefold()), name)
 
 
 def look_up(name: str, known: Collection[str], what: str, where: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from datetime import date
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -10,6 +10,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationInfo,
     field_validator,
     model_serializer,
     model_validator,
@@ -20,7 +21,7 @@ from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.distributions.mass_models import MASS_MODELS
 from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
 from mpi_forecast.distributions.spin_models import SPIN_MODELS
-from mpi_forecast.errors import short_repr, shortened, suggestion
+from mpi_forecast.errors import short_repr, shortened, spelled_as, suggestion
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, SIGNALS
 from mpi_forecast.waveforms.registry import MODEL_NAMES, NAMES_WITH_FILES
 
@@ -36,46 +37,29 @@ SKIP_BAD_ROWS = "population.skip_bad_rows = true"  # the remedy that a message a
 _LEAST_ARM_DEGREES = 5  # how far from parallel a detector's arms have to be
 
 
-def _one_of(literal: Any) -> BeforeValidator:
-    """Accept the members of a Literal in any letter case."""
-    return _among(get_args(literal))
+def _chosen(value: Any, choices: Collection[str], or_own: bool = False) -> str:
+    """Return the choice that a value is, in any letter case. With ``or_own``, it may name a user's code instead."""
+    if or_own and user_code.names_code(value):
+        return value
+    if isinstance(value, str) and (choice := spelled_as(value, choices)) in choices:
+        return choice
+    advice = suggestion(str(value), choices)
+    if or_own and user_code.names_code(with_colon := ":".join(str(value).rsplit(".", 1))):
+        advice = f"did you mean {shortened(with_colon)}?"
+    elif or_own and not advice.endswith("?"):
+        advice += f", or name your own as {user_code.FORM}"
+    raise ValueError(f"{short_repr(value)} is unknown; {advice}")
 
 
 def _among(choices: Collection[str], or_own: bool = False) -> BeforeValidator:
-    """Accept these names in any letter case; with ``or_own``, also a reference to a user's code, which is not run."""
-
-    def match(value: Any) -> str:
-        if or_own and user_code.names_code(value):
-            return value
-        for choice in choices:
-            if isinstance(value, str) and value.casefold() == choice.casefold():
-                return choice
-        advice = suggestion(str(value), choices)
-        if or_own and user_code.names_code(with_colon := ":".join(str(value).rsplit(".", 1))):
-            advice = f"did you mean {shortened(with_colon)}?"
-        elif or_own and not advice.endswith("?"):
-            advice += f", or name your own as {user_code.FORM}"
-        raise ValueError(f"{short_repr(value)} is unknown; {advice}")
-
-    return BeforeValidator(match)
+    """Accept what `_chosen` does. A user's code is not run."""
+    return BeforeValidator(lambda value: _chosen(value, choices, or_own))
 
 
 # Each value of population.model names a mass model, and comes with this spin model.
 _SPIN_MODEL_WITH = {"power-law-peak": "beta", "gwtc4": "gaussian"}
 
-HyperparameterSource = Literal["kde", "resample", "fixed"]
 Normalization = Literal["tapered", "paper"]
-SecondVariable = Literal["mass_ratio", "mass_2"]
-Sampler = Literal["exact", "emcee"]
-Frame = Literal["detector", "source"]
-Method = Literal["fast", "paper"]
-Band = Literal["whole", "paper"]
-CountBy = Literal["interferometer", "site"]
-Keep = Literal["all", "detectable", "sign-known", "none"]
-Writer = Literal["auto", "serial", "parallel"]
-Shape = Literal["L", "triangle"]
-NoiseKind = Literal["asd", "psd"]
-
 Name = Annotated[str, Field(min_length=1, max_length=64)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -93,6 +77,13 @@ class Section(BaseModel):
     # These keys are left out of a dump at their defaults. A dump identifies a run, so a new key must not change it.
     _optional: ClassVar[tuple[str, ...]] = ()
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any, info: ValidationInfo) -> Any:
+        """Accept the members of a Literal in any letter case."""
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        return _chosen(value, get_args(annotation)) if get_origin(annotation) is Literal else value
+
     @model_serializer(mode="wrap")
     def _dump(self, everything: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
         unused = [key for key in self._optional if getattr(self, key) == type(self).model_fields[key].default]
@@ -104,21 +95,21 @@ class PopulationConfig(Section):
 
     model: Annotated[str, _among(_SPIN_MODEL_WITH)] = "power-law-peak"
     mass_model: Annotated[str, _among(MASS_MODELS, or_own=True)] | None = None
-    mass_density_per: Annotated[SecondVariable, _one_of(SecondVariable)] | None = None
+    mass_density_per: Annotated[str, _among(("mass_ratio", "mass_2"))] | None = None
     spin_model: Annotated[str, _among(SPIN_MODELS)] | None = None
     redshift_model: Annotated[str, _among(REDSHIFT_MODELS)] = "power-law"
     cosmology: Name = DEFAULT_COSMOLOGY  # `load_config` checks it, so that reading a result does not load astropy
     z_max: Redshift = 1.0
-    hyperparameters: Annotated[HyperparameterSource, _one_of(HyperparameterSource)] = "kde"
+    hyperparameters: Literal["kde", "resample", "fixed"] = "kde"
     posterior: str = "gwtc3"
     kde_clusters: int = Field(1, ge=1, le=16)
     fixed: dict[str, float] = {}
-    mass_normalization: Annotated[Normalization, _one_of(Normalization)] = "tapered"
-    sampler: Annotated[Sampler, _one_of(Sampler)] = "exact"
+    mass_normalization: Normalization = "tapered"
+    sampler: Literal["exact", "emcee"] = "exact"
     aligned_spins: bool = False
     catalogue: str | None = None
     catalogue_years: Positive | None = None
-    catalogue_frame: Annotated[Frame, _one_of(Frame)] | None = None
+    catalogue_frame: Annotated[str, _among(("detector", "source"))] | None = None
     catalogue_ignore: list[str] | None = None
     catalogue_columns: dict[str, str] = {}
     posterior_columns: dict[str, str] = {}
@@ -139,7 +130,7 @@ class PopulationConfig(Section):
 
     @property
     def chosen_mass_model(self) -> str:
-        """The name of a built-in mass model, or the reference to another."""
+        """The name of a built-in mass model, or "module:name" for another."""
         return self.mass_model or self.model
 
     @property
@@ -182,8 +173,8 @@ class WaveformsConfig(Section):
 class SnrConfig(Section):
     """The section [snr] says how SNRs are computed, and over which band the total and odd SNRs are taken."""
 
-    method: Annotated[Method, _one_of(Method)] = "fast"
-    band: Annotated[Band, _one_of(Band)] = "whole"
+    method: Literal["fast", "paper"] = "fast"
+    band: Literal["whole", "paper"] = "whole"
 
     @model_validator(mode="before")
     @classmethod
@@ -205,7 +196,7 @@ class AnalysisConfig(Section):
     duty_cycle: Fraction = 0.75
     duty_cycles: dict[str, Fraction] = {}
     min_detectors: int = Field(2, ge=1)
-    count_by: Annotated[CountBy, _one_of(CountBy)] = "interferometer"
+    count_by: Literal["interferometer", "site"] = "interferometer"
     sign_threshold: float = Field(2.0, ge=0)  # the network's odd SNR squared above which the memory's sign is known
     detection_snr: Snr = 3.0  # the stacked SNR at which the memory is detected
     loud_snr: EventSnr = 3.0  # the displacement SNR above which an event of known sign is loud
@@ -221,9 +212,9 @@ class AnalysisConfig(Section):
 class OutputConfig(Section):
     """The section [output] says which events a result keeps, and how it and its checkpoints are written."""
 
-    keep: Annotated[Keep, _one_of(Keep)] = "all"
+    keep: Literal["all", "detectable", "sign-known", "none"] = "all"
     checkpoint_seconds: float = Field(60.0, ge=0)
-    writer: Annotated[Writer, _one_of(Writer)] = "auto"
+    writer: Literal["auto", "serial", "parallel"] = "auto"
 
     @property
     def keeps_detected(self) -> bool:
@@ -244,7 +235,7 @@ class DetectorConfig(Section):
     longitude: Degrees | None = None
     x_arm: Degrees | None = None
     y_arm: Degrees | None = None
-    shape: Annotated[Shape, _one_of(Shape)] = "L"
+    shape: Literal["L", "triangle"] = "L"
 
     _optional = ("platform",)
 
@@ -271,7 +262,7 @@ class NoiseConfig(Section):
     """A table [noise.NAME] gives a noise curve's file, its band in Hz, and a factor or a range that scales its ASD."""
 
     file: str
-    kind: Annotated[NoiseKind, _one_of(NoiseKind)] = "asd"
+    kind: Literal["asd", "psd"] = "asd"
     column: int | str | None = None
     f_min: Positive = 10.0
     f_max: Positive = 4096.0

@@ -4,23 +4,15 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .schema import StageConfig
 
 YEAR_DAYS = 365.25
 _EARLIEST = date(1980, 1, 6)  # the start of GPS time
 _LATEST = date(2200, 1, 1)
 ROUNDING_YEARS = 1e-9  # two times that differ by less than this are the same
-
-
-class TimedStage(Protocol):
-    """The keys of a stage that say when it observes. Its dates are text, as YYYY-MM-DD."""
-
-    @property
-    def start(self) -> str | None: ...
-    @property
-    def end(self) -> str | None: ...
-    @property
-    def years(self) -> float | None: ...
 
 
 def iso_day(value: Any) -> str:
@@ -41,7 +33,7 @@ def day_after(first_day: date, years: float) -> date:
     return first_day + timedelta(days=int((years + ROUNDING_YEARS) * YEAR_DAYS))
 
 
-def stage_bounds(stages: Sequence[TimedStage]) -> list[tuple[float, float]]:
+def stage_bounds(stages: Sequence["StageConfig"]) -> list[tuple[float, float]]:
     """Return the start and end of each stage, in years from the start of the first. Overlaps raise ValueError."""
     if stages[0].start is None and any(stage.start or stage.end for stage in stages):
         raise ValueError("the timeline has dates, so its first stage needs a start")

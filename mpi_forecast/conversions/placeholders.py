@@ -48,9 +48,9 @@ def check_placeholders(file: TableFile, reader: QuantityReader, settings: Mappin
     """
     are_samples = are_samples or bool(file.titles(_LIKELIHOOD_COLUMNS))
     for name in _CHECKED:
-        evidence = _evidence(name, settings, file)
+        sign = _sign_of_marginalizing(name, settings, file)
         is_unstated = name in _WARNED_OF and not any(switch in settings for switch in _SWITCHES[name])
-        if not evidence and not (are_samples and is_unstated):
+        if not sign and not (are_samples and is_unstated):
             continue
         source = next((other for other in (name, *_STAND_INS.get(name, ())) if other in reader), name)
         values = _distinct_values(file, reader, source)
@@ -58,16 +58,16 @@ def check_placeholders(file: TableFile, reader: QuantityReader, settings: Mappin
             continue
         title = reader.title(source)
         fault = f"{title} is {values[0]:.10g} in every sample"
-        if evidence and file.count > 1 and reader.spelling(source) not in reader.chosen_keys:
+        if sign and file.count > 1 and reader.spelling(source) not in reader.chosen_keys:
             draw = f"; or draw it, with --ignore {title} --draw-missing" if name != "luminosity_distance" else ""
             raise reader.error(
-                f"{fault}: the placeholder of a marginalized parameter, going by {evidence}; {_RECONSTRUCT}{draw}"
+                f"{fault}: the placeholder of a marginalized parameter, going by {sign}; {_RECONSTRUCT}{draw}"
             )
-        if evidence or any(len(_distinct_values(file, reader, mass)) > 1 for mass in SPELLINGS if "mass" in mass):
+        if sign or any(len(_distinct_values(file, reader, mass)) > 1 for mass in SPELLINGS if "mass" in mass):
             reader.warn(f"{fault}; if the sampler marginalized over it, that is a placeholder, and the SNRs are wrong")
 
 
-def _evidence(name: str, settings: Mapping[str, str], file: TableFile) -> str | None:
+def _sign_of_marginalizing(name: str, settings: Mapping[str, str], file: TableFile) -> str | None:
     """Return what in a file shows that its likelihood marginalized over a quantity, or None if nothing does."""
     switches = [switch for switch in _SWITCHES.get(name, ()) if switch in settings]
     if switches:

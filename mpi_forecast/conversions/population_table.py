@@ -174,7 +174,7 @@ def _warn_if_short(reader: QuantityReader, catalogue: Catalogue, years: float) -
     if catalogue.effective_years < _LEAST_YEARS_PER_RUN_YEAR * years:
         reader.warn(
             f"it is worth {catalogue.effective_years:.3g} years of mergers, for a run of {years:.3g}. All realizations "
-            f"share the chance in it, which is about {np.sqrt(years / catalogue.effective_years):.1f} times the width "
+            f"have the same fluctuation, about {np.sqrt(years / catalogue.effective_years):.1f} times the width "
             "of their bands, and not part of them"
         )
 

@@ -17,6 +17,8 @@ from mpi_forecast.readers.table import Table, column_key
 from mpi_forecast.readers.text import read_text
 from mpi_forecast.readers.text_tables import numeric_table
 
+from .noise_files import by_frequency
+
 # A file's correction takes the recorded strain to the true one. Virgo's goes the other way, as bilby_pipe reads it.
 TRUE_TO_RECORDED = ("V1",)
 _LAYOUT = "the frequency in Hz, the median magnitude and phase, and perhaps both at -1 sigma and at +1 sigma"
@@ -50,7 +52,7 @@ def read_envelope(path: Path, detector: str) -> Envelope:
     """Return the median error in a detector's file. Raises InputError, with the line, for a file that is unsound."""
     table = numeric_table(read_text(path), path)
     columns = _named_columns(table) or _published_columns(table)
-    frequency = table.values(columns[0], "Hz")
+    table, frequency = by_frequency(table, columns[0])
     magnitude = table.values(columns[1])
     phase = table.values(columns[2], "rad")
     low, high = _TYPICAL_MAGNITUDES
@@ -59,19 +61,15 @@ def read_envelope(path: Path, detector: str) -> Envelope:
             f"{path}: the magnitudes in column {columns[1] + 1} are about {np.median(magnitude):.3g}; "
             "they are ratios, and so 1 where there is no error"
         )
-    table.refuse(frequency < 0, lambda row: f"the frequency is {frequency[row]:g}; it cannot be negative")
     table.refuse(magnitude <= 0, lambda row: f"the magnitude is {magnitude[row]:g}; it must be above 0")
     table.refuse(abs(phase) > np.pi, lambda row: f"the phase is {phase[row]:g}; it must be in radians, within +-pi")
 
-    rows = np.argsort(frequency, kind="stable")
-    rows = rows[frequency[rows] > 0]
-    steps = np.diff(np.array([frequency, magnitude, phase])[:, rows])
-    conflicts = rows[1:][(steps[0] == 0) & steps[1:].any(axis=0)]
-    if len(conflicts):
-        raise table.error(int(conflicts[0]), f"a second, different error for {frequency[conflicts[0]]:g} Hz")
+    steps = np.diff([frequency, magnitude, phase])
+    conflicts = np.append(False, (steps[0] == 0) & steps[1:].any(axis=0))
+    table.refuse(conflicts, lambda row: f"a second, different error for {frequency[row]:g} Hz")
     if not steps[0].any():
         raise InputError(f"{path}: a calibration error needs at least two frequencies above 0")
-    rows = rows[np.append(True, steps[0] > 0)]
+    rows = np.append(True, steps[0] > 0)
     power = 1 if detector.upper() in TRUE_TO_RECORDED else -1
     return Envelope(frequency[rows], magnitude[rows] ** power, power * np.unwrap(phase[rows]))
 

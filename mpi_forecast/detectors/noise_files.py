@@ -99,14 +99,12 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str, platform: Platfo
     return replace(curve, warnings=tuple(warnings))
 
 
-def _by_frequency(spectrum: Spectrum) -> tuple[Table, Array]:
-    """Return the spectrum's rows of positive frequency in ascending order, and their frequencies in Hz."""
-    table = spectrum.table
-    frequency = table.values(spectrum.frequency, "Hz")
-    if frequency.min() < 0:
-        raise table.error(int(frequency.argmin()), f"the frequency is {frequency.min():g}; it cannot be negative")
+def by_frequency(table: Table, column: int) -> tuple[Table, Array]:
+    """Return a table's rows of positive frequency in ascending order, and their frequencies in Hz."""
+    frequency = table.values(column, "Hz")
+    table.refuse(frequency < 0, lambda row: f"the frequency is {frequency[row]:g}; it cannot be negative")
     if frequency.max() < 1e-10:
-        raise InputError(f"{table.path}: column {spectrum.frequency + 1} must hold the frequency in Hz")
+        raise InputError(f"{table.path}: column {column + 1} must hold the frequency in Hz")
     order = np.argsort(frequency, kind="stable")
     order = order[frequency[order] > 0]
     return table.take(order), frequency[order]
@@ -114,7 +112,7 @@ def _by_frequency(spectrum: Spectrum) -> tuple[Table, Array]:
 
 def _usable_rows(spectrum: Spectrum, config: NoiseConfig) -> tuple[Array, Array]:
     """Return ascending frequencies and their noise. Noise of 0 or infinity at either end only ends the curve there."""
-    table, frequency = _by_frequency(spectrum)
+    table, frequency = by_frequency(spectrum.table, spectrum.frequency)
     noise = table.numbers(spectrum.noise, False)
     valid = np.isfinite(noise) & (noise > 0)
     between_valid = np.logical_or.accumulate(valid) & np.logical_or.accumulate(valid[::-1])[::-1]
@@ -123,8 +121,7 @@ def _usable_rows(spectrum: Spectrum, config: NoiseConfig) -> tuple[Array, Array]
     needed = (np.append(frequency[1:], np.inf) > config.f_min) & (np.append(0, frequency[:-1]) < config.f_max)
     table.numbers(spectrum.noise, needed & np.isnan(noise))  # refuses those rows
     bad = in_band & ((noise < 0) | ((noise == 0) & between_valid))
-    if bad.any():
-        raise table.error(int(bad.argmax()), f"the noise is {noise[bad.argmax()]:g}; it must be positive")
+    table.refuse(bad, lambda row: f"the noise is {noise[row]:g}; it must be positive")
 
     notches = between_valid & (noise == np.inf)
     noise = np.where(notches, _NOTCH_NOISE, noise)

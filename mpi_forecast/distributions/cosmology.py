@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array, interpolate_evenly, midpoints
-from mpi_forecast.errors import InputError, short_repr, suggestion
+from mpi_forecast.errors import InputError, short_repr, spelled_as, suggestion
 
 DEFAULT_COSMOLOGY = "Planck15"
 _LALS = "Planck15_LAL"  # as bilby and the GWTC-4 releases name it
@@ -18,9 +18,8 @@ def cosmology_named(name: str) -> str:
     from astropy.cosmology import available
 
     names = [*available, _LALS]
-    for known in names:
-        if known.casefold() == name.casefold():
-            return str(known)
+    if (known := spelled_as(name, names)) in names:
+        return known
     raise InputError(f"population.cosmology: {short_repr(name)} is not one of astropy's; {suggestion(name, names)}")
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from mpi_forecast import user_code
 from mpi_forecast.arrays import Array
-from mpi_forecast.errors import InputError, listed, short_repr, suggestion
+from mpi_forecast.errors import InputError, listed, short_repr, spelled_as, suggestion
 
 from .hyperparameters import Hyper
 from .mass_models import MASS_MODELS
@@ -26,17 +26,16 @@ KEY = "population.mass_model"
 GWPOPULATION = "gwpopulation.models.mass"
 
 
-def gwpopulation_reference(name: str) -> str:
-    """Return the reference to gwpopulation's mass model of this bare name, or refuse the name."""
+def gwpopulation_model(name: str) -> str:
+    """Return "module:name" for gwpopulation's mass model of this bare name, or refuse the name."""
     models = []
     others = "gwpopulation's, which is not installed"
     if find_spec("gwpopulation"):
         members = vars(user_code.imported(GWPOPULATION, KEY)).items()
         models = [member for member, value in members if getattr(value, "__module__", None) == GWPOPULATION]
         others = "gwpopulation's"
-    for model in models:
-        if model.casefold() == name.casefold():
-            return f"{GWPOPULATION}:{model}"
+    if (model := spelled_as(name, models)) in models:
+        return f"{GWPOPULATION}:{model}"
     advice = suggestion(name, [*MASS_MODELS, *models])
     if not advice.endswith("?"):
         advice = f"choose from {listed(MASS_MODELS)} or {others}, or name your own as {user_code.FORM}"
@@ -59,16 +58,16 @@ class _Dataset(UserDict[str, Array]):
 class OwnMassModel:
     """A density of the masses that a config names. Its hyperparameters are in lower case, as all others are."""
 
-    name: str  # its reference, without any folder
+    name: str  # "module:name", without any folder
     function: Callable[..., Any]
     spellings: dict[str, str]  # for each hyperparameter, the function's own name for it
     defaults: dict[str, float]  # for the hyperparameters that the function does not insist on
 
     @classmethod
-    def load(cls, reference: str) -> Self:
+    def load(cls, code: str) -> Self:
         """Import a function, a callable object, or a class of such objects that needs no arguments."""
-        name = user_code.without_folder(reference)
-        function = user_code.load(reference, KEY)
+        name = user_code.without_folder(code)
+        function = user_code.load(code, KEY)
         try:
             if inspect.isclass(function):
                 function = function()

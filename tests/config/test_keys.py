@@ -38,6 +38,7 @@ DATED = {"scenarios.mine.timeline": [{"network": "mine", "start": "2030-01-01", 
 CHANGES = {
     "seed": (2, {}),
     "realizations": (3, {}),
+    "signals": (["spin"], {}),
     "population.model": ({"population.model": "gwtc4", "population.fixed": load_config("gwtc4").population.fixed}, {}),
     "population.redshift_model": (
         {"population.redshift_model": "madau-dickinson", "population.fixed.kappa": 9, "population.fixed.z_peak": 0.1},

@@ -4,13 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from mpi_forecast.config.names import spelled_as
 from mpi_forecast.config.schema import Config, DetectorConfig, NoiseConfig
 from mpi_forecast.conversions.metadata import PeRun
 from mpi_forecast.detectors.channels import Channel, Instruments
 from mpi_forecast.detectors.noise_files import curve_of
 from mpi_forecast.detectors.platforms import GROUND
-from mpi_forecast.errors import InputError
+from mpi_forecast.errors import InputError, spelled_as
 from mpi_forecast.readers.spectra import spectrum_of
 from mpi_forecast.readers.table_files import open_table
 
