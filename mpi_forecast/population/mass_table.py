@@ -9,7 +9,7 @@ each cell. The cells are even in x, and crowd towards both ends in u.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -30,6 +30,28 @@ _HEAVY_POWER = 3  # heavy mergers have the most memory, so the upper tail is wei
 _MARGIN = 1.02  # a density has to end this far inside the masses that are scanned
 
 
+class Scan:
+    """A user's function at points that cover all ``permitted`` masses, and crowd towards q = 1."""
+
+    def __init__(self, model: OwnMassModel, hyper: Hyper, permitted: Limits) -> None:
+        least, greatest = permitted
+        reach = np.log(greatest / least) * midpoints(np.linspace(0, 1, _SCAN_POINTS + 1))
+        root_u = golden_sequence(0.5, range(_SCAN_POINTS))
+        self.model = model
+        self.hyper = hyper
+        self.permitted = permitted
+        self.mass_1 = least * np.exp(reach)
+        self.mass_ratio = np.exp(-reach * root_u**2)
+        self.mass_2 = self.mass_1 * self.mass_ratio
+        # dm1 dq of each point
+        self.areas = 2 * np.log(greatest / least) / _SCAN_POINTS * self.mass_1 * self.mass_ratio * reach * root_u
+        self.values = model.density(hyper, self.mass_1, self.mass_ratio, "mass_ratio")
+
+    def density(self, per: str) -> Array:
+        """Return p(m1, q) at the points, if the function is a density ``per`` "mass_ratio" or "mass_2"."""
+        return self.values * self.mass_1 if per == "mass_2" else self.values
+
+
 @dataclass(frozen=True)
 class MassTable:
     """A `MassDistribution` from a table. The module's docstring defines the symbols."""
@@ -40,9 +62,10 @@ class MassTable:
     integral: float = 1.0  # of the user's density, which has been divided by this
 
     @classmethod
-    def of(cls, model: OwnMassModel, hyper: Hyper, per: str, permitted: Limits) -> Self:
-        """Tabulate the density where it lies in the ``permitted`` masses. ``per`` is as in `OwnMassModel.density`."""
-        low, high = _limits(model, hyper, per, permitted)
+    def of(cls, scan: Scan, per: str) -> Self:
+        """Find where the density lies, and tabulate it there. ``per`` is as in `OwnMassModel.density`."""
+        model, hyper = scan.model, scan.hyper
+        low, high = _limits(scan, per)
         span = np.log(high / low)
         reach = span * _X_CENTRES[:, None]  # ln(m1 / low)
         mass_1, mass_ratio = np.broadcast_arrays(low * np.exp(reach), np.exp(-reach * midpoints(U_EDGES)))
@@ -114,36 +137,22 @@ def primary_weights(tables: Array, which: Array, span: Array | float, mass_ratio
     return (u <= 1) * tables[which[:, None], np.arange(X_CELLS), _column(u)] / (reach * X_CELLS)
 
 
-def mass_lattice(permitted: Limits) -> tuple[Array, Array, Array]:
-    """Return m1 and q at points that cover all permitted masses and crowd towards q = 1, and dm1 dq for each."""
-    least, greatest = permitted
-    reach = np.log(greatest / least) * midpoints(np.linspace(0, 1, _SCAN_POINTS + 1))
-    root_u = golden_sequence(0.5, range(_SCAN_POINTS))
-    mass_1 = least * np.exp(reach)
-    mass_ratio = np.exp(-reach * root_u**2)
-    areas = 2 * np.log(greatest / least) / _SCAN_POINTS * mass_1 * mass_ratio * reach * root_u
-    return mass_1, mass_ratio, areas
-
-
-def _limits(model: OwnMassModel, hyper: Hyper, per: str, permitted: Limits) -> Limits:
-    """Return the least m2 and the greatest m1 of a density, from its values on the `mass_lattice`."""
-    least, greatest = permitted
-    mass_1, mass_ratio, areas = mass_lattice(permitted)
-    density = model.density(hyper, mass_1, mass_ratio, per)
+def _limits(scan: Scan, per: str) -> Limits:
+    """Return the least m2 and the greatest m1 of a density."""
+    least, greatest = scan.permitted
+    refusal = partial(scan.model.refusal, scan.hyper)
+    density = scan.density(per)
     if not density.any():
-        raise model.refusal(hyper, f"is zero everywhere from {least:g} to {greatest:g} solar masses")
+        raise refusal(f"is zero everywhere from {least:g} to {greatest:g} solar masses")
 
-    weights = density / density.max() * areas
-    mass_2 = mass_1 * mass_ratio
-    rising = np.argsort(mass_2)
-    low = _end_of_tail(mass_2[rising], weights[rising])
-    high = _end_of_tail(mass_1[::-1], (weights * mass_1**_HEAVY_POWER)[::-1])
+    weights = density / density.max() * scan.areas
+    rising = np.argsort(scan.mass_2)
+    low = _end_of_tail(scan.mass_2[rising], weights[rising])
+    high = _end_of_tail(scan.mass_1[::-1], (weights * scan.mass_1**_HEAVY_POWER)[::-1])
     if low < least * _MARGIN:
-        raise model.refusal(hyper, f"has mergers with mass_2 down to {least:g} solar masses", "give it a least mass")
+        raise refusal(f"has mergers with mass_2 down to {least:g} solar masses", "give it a least mass")
     if high > greatest / _MARGIN:
-        raise model.refusal(
-            hyper, f"has mergers with mass_1 up to {greatest:g} solar masses", "give it a greatest mass"
-        )
+        raise refusal(f"has mergers with mass_1 up to {greatest:g} solar masses", "give it a greatest mass")
     return low, max(high, low * (1 + 1e-6))
 
 

@@ -17,7 +17,7 @@ from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
 from mpi_forecast.distributions.spin_models import SPIN_MODELS
 from mpi_forecast.errors import InputError, listed
 
-from .mass_table import X_CELLS, MassTable
+from .mass_table import X_CELLS, MassTable, Scan
 from .mass_variables import Guess
 from .masses import MassDistribution, TaperedMasses
 
@@ -136,11 +136,12 @@ class PopulationModel:
     def _table(self, own: OwnMassModel, hyper: Hyper) -> MassTable:
         values = _values(own, hyper)
         if values not in self._tables:
+            scan = Scan(own, hyper, self._mass_limits)
             if self._density_per:
-                self._tables[values] = MassTable.of(own, hyper, self._density_per, self._mass_limits)
+                self._tables[values] = MassTable.of(scan, self._density_per)
             else:
-                guess = Guess.of(own, hyper, self._mass_limits)
-                self._tables[values] = MassTable.of(own, hyper, guess.per, self._mass_limits)  # which may refuse it
+                guess = Guess.of(scan)
+                self._tables[values] = MassTable.of(scan, guess.per)  # which may refuse it
                 self._density_per = guess.per
                 guess.announce(own.name)
         return self._tables[values]

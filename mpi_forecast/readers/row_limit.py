@@ -1,8 +1,8 @@
 """The limit on a table's rows, which is checked before the table can fill the memory."""
 
 import re
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Iterable
+from contextlib import closing
 from itertools import chain
 from pathlib import Path
 
@@ -65,14 +65,3 @@ def _check_lines(path: Path, blocks: Iterable[bytes]) -> None:
         unfinished = line_end + rest
         count += len(_LINE_OF_NUMBERS.findall(lines))
         check_row_count(path, count)
-
-
-@contextmanager
-def refusing_too_large(path: Path) -> Iterator[None]:
-    """Refuse a file if reading it within the block exhausts the memory, as a wide table can within the limit."""
-    try:
-        yield
-    except MemoryError:
-        raise InputError(
-            f"{path}: too large for this process's memory; the limit is {MAX_ROWS:,} rows, and HDF5 needs the least"
-        ) from None

@@ -14,8 +14,8 @@ import numpy as np
 
 from mpi_forecast.errors import InputError, describe
 
-from .row_limit import check_text_length, refusing_too_large
-from .table import as_text
+from .row_limit import check_text_length
+from .table import MAX_ROWS, as_text
 from .text import decode, read_bytes
 
 Tree = Mapping[str, Any]
@@ -47,14 +47,17 @@ def opened(path: Path) -> Iterator[Tree | str]:
 
     An HDF5 file is read only as far as it is used, so damage may first show within the block. It is refused there too.
     """
-    with refusing_too_large(path):
+    try:
         check_text_length(path)
-        with _opened(path) as contents:
-            yield contents
+        yield from _contents(path)
+    except MemoryError:  # a wide table may cause it, even within the limit on rows
+        raise InputError(
+            f"{path}: too large for this process's memory; the limit is {MAX_ROWS:,} rows, and HDF5 needs the least"
+        ) from None
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Tree | str]:
+def _contents(path: Path) -> Iterator[Tree | str]:
+    """Yield the tree or the text, once."""
     data = None if is_hdf5(path) else read_bytes(path)
     if data is None or data.startswith(_HDF5_MAGIC):
         import h5py

@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, Self, cast
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from mpi_forecast import user_code
-from mpi_forecast.binaries import Binary
+from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
 from mpi_forecast.errors import InputError, WaveformError
 
-from . import reference
 from .inspiral import EARLY_INSPIRAL_MODEL, Inspiral
-from .lal_units import quiet_lal
+from .lal_units import quiet_lal, time_to_merger
 from .loading import BuiltInModel, load_model
 from .model import Model
 from .modes import Modes, standard_modes
+from .phenom_x import Approximant, JFrameSpectra
 from .registry import CHOICES, PAPER_SPLIT_MASS_RATIO, Entry
-from .whole_band import WholeBandSource, WholeWaveform
+from .whole_band import WholeWaveform
 
 # These errors are no property of a binary, so a fallback would only hide them.
 _FAULTS = (NameError, ImportError, SyntaxError, MemoryError, SystemExit)
@@ -42,8 +42,22 @@ def _built_in(entry: Entry, config: WaveformKeys, key: str) -> Model:
     return load_model(entry, config.files.get(entry.name), key)
 
 
-def _has_own_inspiral(model: Model) -> bool:
-    return isinstance(model, BuiltInModel) and model.entry.has_own_inspiral
+def _objection(model: Model, binary: Binary, length: int) -> str | None:
+    """Return why a model cannot take this binary, or its spins and phase at their reference frequency; or None."""
+    frequency = binary.reference_frequency
+    outside = model.domain.objection(binary)
+    if outside or frequency == REFERENCE_FREQUENCY:
+        return outside
+    if not isinstance(model, BuiltInModel):
+        return f"it takes spins and phase only at M f = {REFERENCE_FREQUENCY}"
+    entry = model.entry
+    if not entry.lowest_reference <= frequency <= entry.highest_reference:
+        return f"it takes reference frequencies from M f = {entry.lowest_reference} to {entry.highest_reference}"
+    if entry.start_frequency and frequency > (start := entry.start_frequency(binary, length)):
+        return f"it takes spins and phase where it starts, which has to be below M f = {start:.3g}"
+    if time_to_merger(binary, min(frequency, REFERENCE_FREQUENCY)) > entry.earliest_reference:
+        return f"the reference frequency is more than {entry.earliest_reference:,.0f} M before the merger"
+    return None
 
 
 def users_model(reference: str, key: str) -> Model:
@@ -102,7 +116,7 @@ class Models:
     def early_inspiral_from(self) -> dict[str, str]:
         """Return, for each model that has no early inspiral of its own, the name of the model that supplies one."""
         models = self.chosen + self.fallback if self.whole_band else ()
-        return {model.name: EARLY_INSPIRAL_MODEL for model in models if not _has_own_inspiral(model)}
+        return {model.name: EARLY_INSPIRAL_MODEL for model in models if not isinstance(model.generate, Approximant)}
 
     def warnings(self) -> list[str]:
         lacking = dict.fromkeys(model.name for model in self.chosen + self.fallback if not model.has_32_mode)
@@ -110,13 +124,14 @@ class Models:
 
     def check_domain(self, binary: Binary) -> None:
         """Refuse a binary that no permitted model covers, without making its waveform."""
-        objections = [(model, self._objection(model, binary)) for model in self._candidates(binary)]
+        objections = [(model, _objection(model, binary, self.length)) for model in self._candidates(binary)]
         if all(objection for _, objection in objections):
             raise InputError(self._message(binary, [f"{model.name}: {why}" for model, why in objections]))
 
     def first_choice(self, binary: Binary) -> str:
         """Return the name of the model that will be tried first, or "" if none covers the binary."""
-        return next((model.name for model in self._candidates(binary) if not self._objection(model, binary)), "")
+        names = (model.name for model in self._candidates(binary) if not _objection(model, binary, self.length))
+        return next(names, "")
 
     def waveform(self, binary: Binary) -> Waveform:
         """Make a binary's waveform with the chosen model or else the fallback. Raise WaveformError if neither can."""
@@ -124,7 +139,7 @@ class Models:
         origin = ORIGINS.index("chosen")
         failure = None
         for model in self._candidates(binary):
-            if objection := self._objection(model, binary):
+            if objection := _objection(model, binary, self.length):
                 causes.append(f"{model.name}: {objection}")
                 origin = ORIGINS.index("outside the domain")
                 continue
@@ -142,13 +157,9 @@ class Models:
                 origin = ORIGINS.index("model failed")
         raise WaveformError(self._message(binary, causes))
 
-    def _objection(self, model: Model, binary: Binary) -> str | None:
-        entry = model.entry if isinstance(model, BuiltInModel) else None
-        return model.domain.objection(binary) or reference.objection(entry, binary, self.length)
-
     def _generate(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
-        if self.whole_band and _has_own_inspiral(model):
-            spectra = cast(WholeBandSource, model.generate).spectra(binary, self.length)
+        if self.whole_band and isinstance(model.generate, Approximant):
+            spectra = JFrameSpectra.of(model.generate, binary, self.length)
             return standard_modes(spectra.samples(), self.length), spectra.whole()
         modes = standard_modes(model.generate(binary, self.length), self.length)
         whole = WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None

@@ -9,14 +9,13 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-import lal
 import lalsimulation
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binary
 
-from .lal_units import STELLAR
+from .lal_units import STELLAR, lal_options
 
 COPRECESSING_MODES = ((2, 2), (2, 1), (3, 3), (3, 2), (4, 4))
 EARLY_INSPIRAL_MODEL = "IMRPhenomXPHM"  # whose early inspiral the time-domain models borrow
@@ -54,9 +53,6 @@ def tilt_of_j(binary: Binary, version: int | None = None) -> float:
 
     The size of L in it depends on ``version``, LAL's PhenomXPrecVersion.
     """
-    options = lal.CreateDict()
-    if version:
-        lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, version)
     face_on = lalsimulation.SimIMRPhenomXPCalculateModelParametersFromSourceFrame(
         *STELLAR.bodies(binary)[:2],
         binary.reference_frequency / STELLAR.seconds,
@@ -64,7 +60,7 @@ def tilt_of_j(binary: Binary, version: int | None = None) -> float:
         0.0,
         *binary.spin_1,
         *binary.spin_2,
-        options,
+        lal_options(PhenomXPrecVersion=version),
     )
     return face_on[3]
 
@@ -83,8 +79,33 @@ def xphm_precession(binary: Binary, frame: JFrame) -> Precession:
 
 
 def tuned_precession(binary: Binary, frame: JFrame) -> Precession:
-    """Return the precession of IMRPhenomXO4a, given the frame of J that its late waveform has."""
-    return Precession(frame, *_xo4a_angles(binary, FREQUENCIES))
+    """Return the precession of IMRPhenomXO4a, given the frame of J that its late waveform has.
+
+    LAL gives its angles only on an even grid, too coarse to follow them. So their smooth difference from XPHM's is
+    interpolated.
+    """
+    reference = binary.reference_frequency
+    step = min(_TUNING_STEP, reference / 2)
+    low, high = 1.5 * step, max(reference, REFERENCE_FREQUENCY) + 2 * step
+    hertz, alpha, beta = tuned_angles(binary, *np.array([step, low, high]) / STELLAR.seconds)
+    grid = hertz * STELLAR.seconds
+    xphm = np.array(_xphm_angles(binary, np.concatenate([grid, FREQUENCIES])))
+    differences = np.array([alpha, beta]) - xphm[:, : len(grid)]
+    differences[0] -= np.interp(reference, grid, differences[0])
+    alpha, beta = xphm[:, len(grid) :] + [np.interp(FREQUENCIES, grid, difference) for difference in differences]
+    return Precession(frame, alpha, beta)
+
+
+def tuned_angles(binary: Binary, step: float, low: float, high: float, version: int | None = None) -> Array:
+    """Return the rows f, alpha and beta of LAL's precession that is tuned to numerical relativity, in radians.
+
+    The grid f runs from ``low`` to ``high``, all in Hz at `STELLAR`. ``version`` is LAL's PhenomXPrecVersion.
+    """
+    options = lal_options(PhenomXPNRUseTunedCoprec=1, PhenomXPrecVersion=version)
+    alpha, beta, _, hertz, *_ = lalsimulation.SimIMRPhenomX_PNR_GeneratePNRAngles(
+        *STELLAR.bodies(binary), 0.0, step, low, high, binary.reference_frequency / STELLAR.seconds, options
+    )
+    return np.array([hertz.data, alpha.data, beta.data])
 
 
 @dataclass(frozen=True)
@@ -119,9 +140,7 @@ class Inspiral:
 
 def _amplitudes(binary: Binary, tuned: bool) -> dict[tuple[int, int], Array]:
     """Return |h_lm'(f)| in units of M from IMRPhenomXHM, the aligned-spin model that the approximants twist up."""
-    options = lal.CreateDict()
-    if tuned:
-        lalsimulation.SimInspiralWaveformParamsInsertPhenomXHMReleaseVersion(options, _TUNED_AMPLITUDES)
+    options = lal_options(PhenomXHMReleaseVersion=_TUNED_AMPLITUDES if tuned else None)
     aligned = *STELLAR.bodies(binary)[:2], binary.spin_1[2], binary.spin_2[2]
     distance_phase_reference = STELLAR.metres, 0.0, REFERENCE_FREQUENCY / STELLAR.seconds
     amplitudes = {}
@@ -139,8 +158,7 @@ def euler_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array, Arra
     Alpha and gamma are in radians, and 0 at the reference frequency. All three are from LAL's multiple-scale analysis
     or, where that fails, from its post-Newtonian series.
     """
-    options = lal.CreateDict()
-    lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, _MSA_WITHOUT_FALLBACK)
+    options = lal_options(PhenomXPrecVersion=_MSA_WITHOUT_FALLBACK)
     hertz = STELLAR.in_hertz(np.append(frequencies, binary.reference_frequency))
     arguments = hertz, *STELLAR.bodies(binary), 0.0, binary.reference_frequency / STELLAR.seconds, 2, options
     try:
@@ -155,25 +173,3 @@ def _xphm_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
     """Return XPHM's alpha and beta in the `JFrame`."""
     alpha, cosine, _ = euler_angles(binary, frequencies)
     return alpha + math.pi / 2, np.arccos(cosine)
-
-
-def _xo4a_angles(binary: Binary, frequencies: Array) -> tuple[Array, Array]:
-    """Return XO4a's alpha and beta in the `JFrame`.
-
-    LAL gives them only on an even grid, too coarse to follow them. So their smooth difference from XPHM's is
-    interpolated.
-    """
-    options = lal.CreateDict()
-    lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRUseTunedCoprec(options, 1)
-    reference = binary.reference_frequency
-    step = min(_TUNING_STEP, reference / 2)
-    low, high = 1.5 * step, max(reference, REFERENCE_FREQUENCY) + 2 * step
-    alpha, beta, _, hertz, *_ = lalsimulation.SimIMRPhenomX_PNR_GeneratePNRAngles(
-        *STELLAR.bodies(binary), 0.0, *np.array([step, low, high, reference]) / STELLAR.seconds, options
-    )
-    grid = hertz.data * STELLAR.seconds
-    xphm = np.array(_xphm_angles(binary, np.concatenate([grid, frequencies])))
-    differences = np.array([alpha.data, beta.data]) - xphm[:, : len(grid)]
-    differences[0] -= np.interp(reference, grid, differences[0])
-    alpha, beta = xphm[:, len(grid) :] + [np.interp(frequencies, grid, difference) for difference in differences]
-    return alpha, beta

@@ -62,6 +62,15 @@ def frequency_before_merger(binary: Binary, time: float) -> float:
     return frequency
 
 
+def lal_options(**values: Any) -> Any:
+    """Return LAL's dictionary of a waveform's options, which have LAL's names. None leaves one at its default."""
+    options = lal.CreateDict()
+    for name, value in values.items():
+        if value is not None:
+            getattr(lalsimulation, f"SimInspiralWaveformParamsInsert{name}")(options, value)
+    return options
+
+
 def mode_array(modes: list[tuple[int, int]]) -> Any:
     """Return LAL's selection of these modes (l, m)."""
     array = lalsimulation.SimInspiralCreateModeArray()

@@ -1,12 +1,9 @@
 """The interface of every waveform model, built in or a user's own."""
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from mpi_forecast.binaries import Binary
-
 from .domain import Domain
-from .modes import Samples
+from .modes import Generate
 
 
 @dataclass(frozen=True)
@@ -41,7 +38,7 @@ class Model:
     """
 
     name: str
-    generate: Callable[[Binary, int], Samples]
+    generate: Generate
     _: KW_ONLY
     domain: Domain = Domain()  # noqa: RUF009 (it is frozen)
     holds_memory: bool = False

@@ -25,7 +25,7 @@ _SEOBNR_HIGHEST_START = 0.009  # M f: pyseobnr starts no closer than 10.5 M, at 
 
 
 @contextmanager
-def _silenced() -> Iterator[None]:
+def silenced() -> Iterator[None]:
     """Keep a package from printing, from warning, and from setting up Python's logging.
 
     A call such as ``logging.info`` gives the root logger a handler, unless it has one. Failures are raised as well as
@@ -42,7 +42,7 @@ def _silenced() -> Iterator[None]:
 
 def nrsur7dq2() -> Generate:
     """Load the surrogate NRSur7dq2, whose package holds its data."""
-    with _silenced():
+    with silenced():
         from NRSur7dq2 import NRSurrogate7dq2
 
         surrogate = NRSurrogate7dq2()
@@ -57,12 +57,12 @@ def nrsur7dq2() -> Generate:
 
 def seobnr_v5phm() -> Generate:
     """Load SEOBNRv5PHM, with the settings that pyseobnr's ``GenerateWaveform`` has by default."""
-    with _silenced():
+    with silenced():
         from pyseobnr.generate_waveform import generate_modes_opt
 
     def from_start(binary: Binary, start: float) -> Samples:
         settings = {"M": STELLAR.solar_masses, "dt": STELLAR.seconds, "beta_approx": None, "postadiabatic": True}
-        with _silenced():
+        with silenced():
             times, modes = generate_modes_opt(
                 1 / binary.mass_ratio,
                 np.array(binary.spin_1),

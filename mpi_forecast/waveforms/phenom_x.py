@@ -17,7 +17,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-import lal
 import lalsimulation
 import numpy as np
 from scipy import fft
@@ -64,17 +63,14 @@ _STEPS_TO_REFERENCE = 256
 
 @dataclass(frozen=True)
 class Approximant:
-    """One of LAL's precessing IMRPhenomX models. It is a `WholeBandSource`, and the ``generate`` of a `Model`."""
+    """One of LAL's precessing IMRPhenomX models: the ``generate`` of a `Model` that has its own early inspiral."""
 
     name: str  # LAL's
     tuned: bool = False  # whether its precession and its (2,2) mode are tuned to numerical relativity
     spin_taylor: bool = False  # whether its precession is integrated numerically
 
     def __call__(self, binary: Binary, length: int) -> Samples:
-        return self.spectra(binary, length).samples()
-
-    def spectra(self, binary: Binary, length: int) -> "JFrameSpectra":
-        return JFrameSpectra.of(self, binary, length)
+        return JFrameSpectra.of(self, binary, length).samples()
 
     def precession(self, binary: Binary, frame: JFrame) -> Precession:
         """Return the precession of the early inspiral, given the frame of J that the late waveform has."""
@@ -117,20 +113,19 @@ class _LalModel:
     def _call_lal(
         self, ell: int, m_prime: int, asked: tuple[int, ...], duration: float, low: float, high: float
     ) -> dict[tuple[int, int], Array]:
-        options = lal.CreateDict()
         active = [(ell, m_prime), (ell, -m_prime)]
         if self.approximant.spin_taylor:
             low = min(low, _SPIN_TAYLOR_START)
             if m_prime == 1:
                 # For m' = 1 alone, LAL may start its integration too late, and fail. These add nothing to l = 2.
                 active += [(3, 2), (3, -2)]
-        coprecessing = lal_units.mode_array(active)
-        inertial = lal_units.mode_array([(ell, m) for m in asked])
-        lalsimulation.SimInspiralWaveformParamsInsertModeArray(options, coprecessing)
-        lalsimulation.SimInspiralWaveformParamsInsertModeArrayJframe(options, inertial)
         reference = self.binary.reference_frequency
-        if high > _FADE_END or reference != REFERENCE_FREQUENCY:
-            lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRInterpTolerance(options, _ANGLE_TOLERANCE)
+        needs_more_knots = high > _FADE_END or reference != REFERENCE_FREQUENCY
+        options = lal_units.lal_options(
+            ModeArray=lal_units.mode_array(active),
+            ModeArrayJframe=lal_units.mode_array([(ell, m) for m in asked]),
+            PhenomXPNRInterpTolerance=_ANGLE_TOLERANCE if needs_more_knots else None,
+        )
         band = min(low, reference), max(high, reference + 2 / duration)
         head = lalsimulation.SimInspiralChooseFDModes(
             *self.units.bodies(self.binary),

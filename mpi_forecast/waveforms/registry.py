@@ -54,8 +54,6 @@ class Entry:
         Returns its ``generate`` (see `Model`), given the path of its data file if it has one.
     domain, has_32_mode
         As in `Model`.
-    has_own_inspiral
-        Whether what ``load`` returns is also a `WholeBandSource`. If not, the early inspiral is borrowed.
     file_url
         Where users fetch its data file, for the key ``waveforms.files.<name>``.
     longest
@@ -73,7 +71,6 @@ class Entry:
     _: KW_ONLY
     domain: Domain
     has_32_mode: bool = True
-    has_own_inspiral: bool = False
     package: Package | None = None
     file_url: str | None = None
     least_lal: LeastLal | None = None
@@ -114,7 +111,6 @@ _ENTRIES = (
         "IMRPhenomXO4a",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXO4a", tuned=True),
         domain=Domain(min_mass_ratio=1 / 200),
-        has_own_inspiral=True,
         least_lal=LeastLal(
             lalsuite=8,
             lalsimulation=7,
@@ -126,7 +122,6 @@ _ENTRIES = (
         "IMRPhenomXPNR",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXPNR", tuned=True, spin_taylor=True),
         domain=Domain(min_mass_ratio=1 / 200),
-        has_own_inspiral=True,
         least_lal=LeastLal(lalsuite=8, lalsimulation=7, otherwise="has an earlier IMRPhenomXPNR, or none"),
         lowest_reference=5e-4,  # LAL's cost grows as its power -8/3
         earliest_reference=1e7,
@@ -135,7 +130,6 @@ _ENTRIES = (
         "IMRPhenomXPHM",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXPHM"),
         domain=Domain(min_mass_ratio=1 / 200),
-        has_own_inspiral=True,
     ),
     Entry(
         "IMRPhenomTPHM",

@@ -11,7 +11,6 @@ import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-import lal
 import lalsimulation
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -20,7 +19,7 @@ from scipy.spatial.transform import Rotation
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
 
-from .inspiral import FREQUENCIES, JFrame, Precession, azimuth_of_j, tilt_of_j, tuned_precession
+from .inspiral import FREQUENCIES, JFrame, Precession, azimuth_of_j, tilt_of_j, tuned_angles, tuned_precession
 from .lal_units import STELLAR
 
 # Values of LAL's PhenomXPrecVersion.
@@ -49,7 +48,7 @@ def is_integrated(binary: Binary) -> bool:
     """
     if math.hypot(*binary.spin_1[:2], *binary.spin_2[:2]) < _LEAST_IN_PLANE_SPIN:
         return False
-    return not np.array_equal(_tuned_angles(binary, _SPIN_TAYLOR)[1], _tuned_angles(binary, _MSA)[1])
+    return not np.array_equal(_tuned_on_grid(binary, _SPIN_TAYLOR)[1], _tuned_on_grid(binary, _MSA)[1])
 
 
 def spin_taylor_precession(binary: Binary, frame: JFrame) -> Precession:
@@ -57,7 +56,7 @@ def spin_taylor_precession(binary: Binary, frame: JFrame) -> Precession:
     if not is_integrated(binary):
         return tuned_precession(binary, frame)
 
-    grid, tuned = _tuned_angles(binary, _SPIN_TAYLOR)
+    grid, tuned = _tuned_on_grid(binary, _SPIN_TAYLOR)
     orbit = _Orbit.of(binary)
     # LAL measures the angles from the J of the reference frequency, and then puts their pole on the z of ``frame``.
     untuned_frame = JFrame(azimuth_of_j(binary), tilt_of_j(binary, _POST_NEWTONIAN))
@@ -70,27 +69,22 @@ def spin_taylor_precession(binary: Binary, frame: JFrame) -> Precession:
     beta += np.interp(orbit.frequencies, np.append(0, grid), np.append(0, beta_shift))
 
     # J drifts as the binary radiates. SNRs average over alpha, so it has to be measured round the J of early times.
-    j_alpha, j_beta = _angles(untuned_frame, orbit.earliest_j[None])
+    j_alpha, j_beta = _angles(untuned_frame, orbit.earliest.first_j[None])
     ((x, y, z),) = _directions(frame, j_alpha + alpha_shift[0], j_beta)
     early_frame = JFrame(math.atan2(y, x), math.atan2(math.hypot(x, y), z))
     return Precession(early_frame, *orbit.extended(*_angles(early_frame, _directions(frame, alpha, beta))))
 
 
 @lru_cache(maxsize=2)
-def _tuned_angles(binary: Binary, version: int) -> tuple[Array, Array]:
+def _tuned_on_grid(binary: Binary, version: int) -> tuple[Array, Array]:
     """Return an even grid of frequencies, and LAL's tuned [alpha or beta, frequency] there, in the `JFrame`."""
-    options = lal.CreateDict()
-    lalsimulation.SimInspiralWaveformParamsInsertPhenomXPNRUseTunedCoprec(options, 1)
-    lalsimulation.SimInspiralWaveformParamsInsertPhenomXPrecVersion(options, version)
     reference = binary.reference_frequency / STELLAR.seconds
     # LAL fails if the reference frequency lies near an end.
     low = min(0.9 * reference, _TUNED_FROM / STELLAR.seconds)
     high = max(1.1 * reference, _HIGHEST / STELLAR.seconds)
-    alpha, beta, _, hertz, *_ = lalsimulation.SimIMRPhenomX_PNR_GeneratePNRAngles(
-        *STELLAR.bodies(binary), 0.0, _TUNING_STEP, low, high, reference, options
-    )
-    offset = math.pi / 2 - CubicSpline(hertz.data, alpha.data)(reference)
-    return hertz.data * STELLAR.seconds, np.array([alpha.data + offset, beta.data])
+    hertz, alpha, beta = tuned_angles(binary, _TUNING_STEP, low, high, version)
+    offset = math.pi / 2 - CubicSpline(hertz, alpha)(reference)
+    return hertz * STELLAR.seconds, np.array([alpha + offset, beta])
 
 
 def _angles(frame: JFrame, directions: Array) -> tuple[Array, Array]:
@@ -123,14 +117,14 @@ class _Octave:
         return (self.rows[_SPIN_1] + q**2 * self.rows[_SPIN_2]) / (1 + q) ** 2
 
     @property
-    def earliest_j(self) -> Array:
+    def first_j(self) -> Array:
         """J = L + S at the first sample."""
         return _orbital_momentum(self.binary, self.frequencies[0]) * self.rows[_DIRECTION, 0] + self.spin[:, 0]
 
     @property
     def turned(self) -> float:
         """The angle by which L goes round J, to leading order: the integral of (2 + 3 q / 2) |J| v^6 over time."""
-        rates = (2 + 1.5 * self.binary.mass_ratio) * np.linalg.norm(self.earliest_j) * self.rows[_VELOCITY] ** 6
+        rates = (2 + 1.5 * self.binary.mass_ratio) * np.linalg.norm(self.first_j) * self.rows[_VELOCITY] ** 6
         return float(-np.trapezoid(rates, _newtonian_time(self.binary, self.frequencies)))
 
     def next(self, factor: float) -> "_Octave":
@@ -183,12 +177,8 @@ class _Orbit:
             octaves.append(octaves[-1].next(min(2, 1.1 * _HIGHEST / frequency)))
         while octaves[0].turned < _AVERAGING_ANGLE or octaves[0].frequencies[0] > _TUNED_FROM:
             octaves.insert(0, octaves[0].next(1 / 2))
-        frequencies = np.concatenate([octave.frequencies[:-1] for octave in octaves])  # neighbours share a sample
+        frequencies = np.concatenate([octave.frequencies[:-1] for octave in octaves])  # neighbours overlap by one
         return cls(frequencies, np.hstack([octave.rows[_DIRECTION, :-1] for octave in octaves]).T, octaves[0])
-
-    @property
-    def earliest_j(self) -> Array:
-        return self.earliest.earliest_j
 
     def extended(self, alpha: Array, beta: Array) -> tuple[Array, Array]:
         """Return angles that are given at this orbit's samples, at all `FREQUENCIES`.

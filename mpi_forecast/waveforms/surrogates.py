@@ -1,7 +1,5 @@
 """Numerical-relativity surrogates through gwsurrogate, from a file that the user has fetched."""
 
-import contextlib
-import io
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,6 +11,7 @@ from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import describe
 
 from .modes import ELL_MAX, TIME_AFTER_PEAK, Generate, Samples
+from .other_packages import silenced
 
 
 def from_gwsurrogate(name: str, path: Path, *, hybrid: bool = False) -> Generate:
@@ -22,7 +21,7 @@ def from_gwsurrogate(name: str, path: Path, *, hybrid: bool = False) -> Generate
         raise OSError("it has LAL's layout, which gwsurrogate cannot read")
     if path.name not in (f"{name}.h5", f"{name}_v1.0.h5"):  # LAL's name for the same file
         raise OSError(f"that has to be named {name}.h5, as it was published")
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    with silenced():
         from gwsurrogate.surrogate import SURROGATE_CLASSES
 
         try:

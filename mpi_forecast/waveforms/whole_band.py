@@ -1,17 +1,16 @@
 """A waveform over the whole band: the transform of its late part, and the early inspiral that this leaves out."""
 
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from scipy import fft
 
 from mpi_forecast.arrays import Array, planck_taper
-from mpi_forecast.binaries import Binary
 
 from .harmonics import rows_of
 from .inspiral import FREQUENCIES, Inspiral
-from .modes import Modes, Samples, quadrupole_frequency
+from .modes import Modes, quadrupole_frequency
 
 _FADE_IN = 0.5  # as a fraction of the time before the peak
 _FADE_OUT = 0.5  # as a fraction of the time after the peak
@@ -50,16 +49,3 @@ class WholeWaveform:
     def present(self) -> Array:
         """Return, for each mode, whether the model has it. Only those modes are taken from the early inspiral."""
         return np.asarray(self.late.any(axis=1))
-
-
-class Spectra(Protocol):
-    """One binary's waveform, from which follow both its time series and its whole band."""
-
-    def samples(self) -> Samples: ...
-    def whole(self) -> WholeWaveform: ...
-
-
-class WholeBandSource(Protocol):
-    """A model that has an early inspiral of its own."""
-
-    def spectra(self, binary: Binary, length: int) -> Spectra: ...
