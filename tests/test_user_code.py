@@ -1,5 +1,6 @@
 """Code that a config names: where it is found, when it is run, and how a change in it is noticed."""
 
+import hashlib
 import itertools
 import json
 import shutil
@@ -10,8 +11,9 @@ import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
+from mpi_forecast.pipelines.fingerprint import model_digests
 from mpi_forecast.pipelines.snr.worker import SnrWorker
-from support import DATA
+from support import DATA, released_models
 from support.mpi import own_messages, stack
 from support.stand_in import stand_in_for_chains
 from support.stopping import signal_at_call, stop_at_once
@@ -129,6 +131,22 @@ def test_a_run_resumes_after_its_folder_has_moved_but_not_after_its_code_has_cha
     assert_same_contents("moved/out.h5", "unbroken.h5")
     edit(code, "1.0 * mode", "1.1 * mode")
     assert "has changed" in cli(*command, status=2).err
+
+
+def test_an_unchanged_model_has_the_digests_that_release_1_2_gave_it(tmp_path):
+    """Otherwise that release's checkpoints would not resume."""
+    found = {}
+    for kind, model in released_models.models(tmp_path).items():
+        digests = model_digests(model)
+        text = digests["sha256"] + digests["firm_parts"] + digests["loose_parts"]
+        found[kind] = hashlib.sha256(text.encode()).hexdigest()[:16]
+    assert found == {
+        "function": "faf372168d0c4000",
+        "partial": "b1eabe2ce75d4c58",
+        "closure": "5f27ae7a3dfe9eea",
+        "object with state": "7e01df6ab93c002e",
+        "file": "17d296667446907b",
+    }
 
 
 def test_a_setting_finds_a_module_beside_the_config_unless_the_working_folder_has_one(module, cli, tmp_path):

@@ -3,6 +3,10 @@
 A change in its *firm* parts makes it another model: the code, its own helpers' code, a partial's arguments, and the
 values that it is bound to. Its *loose* parts may be mere bookkeeping, such as a count of calls: the global variables
 that it reads and, if it keeps state, its bound values too. Files that it reads are not seen.
+
+A function's source alone misses the values in a partial, a closure or an object. Its bytecode is read to find the
+global names that it uses, and whether it keeps state. Results and checkpoints hold these digests and the parts' names,
+so a change to either would refuse a user's unchanged model.
 """
 
 import dis
