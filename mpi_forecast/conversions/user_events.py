@@ -13,7 +13,7 @@ from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS, Extrinsic
-from mpi_forecast.readers.table import ArrayTable
+from mpi_forecast.readers.table import Table
 
 from .events import REFERENCE_MF, TableContext, event_columns
 from .names import VOCABULARY
@@ -64,7 +64,7 @@ def user_event(
     header = list(known)
     units = [str(getattr(value, "unit", None) or "") for value in known.values()]  # astropy's quantities have one
     cells = [np.ravel(np.asarray(value)) for value in known.values()]
-    table = ArrayTable(name, header, cells, None, meanings=VOCABULARY.meanings(name, header, units))
+    table = Table(name, header, cells, np.arange(1), row_name="", meanings=VOCABULARY.meanings(name, header, units))
     reader = QuantityReader(table, cosmology, platform)
     event = UserEvents(event_columns(reader, TableContext()))[0]
     return UserEvent(event.binary, event.extrinsic, tuple(reader.warnings))

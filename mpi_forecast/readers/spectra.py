@@ -11,7 +11,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.errors import InputError
 
 from .ligo_lw import document, is_ligo_lw
-from .table import ArrayTable, ColumnMeaning, Table, column_key
+from .table import ColumnMeaning, Table, column_key
 from .text_tables import numeric_table
 from .tree_units import units_in
 from .trees import Tree, attributes, opened
@@ -75,7 +75,7 @@ def read_spectrum(path: Path, choice: CurveChoice) -> Spectrum:
 
 def spectrum_of(path: Path, frequency: Array, noise: Array, is_psd: bool) -> Spectrum:
     """Return the spectrum of two arrays: frequencies in Hz, and an ASD or PSD. ``path`` names it in messages."""
-    table = ArrayTable(path, ["frequency", "noise"], [frequency, noise], np.arange(len(noise)))
+    table = Table(path, ["frequency", "noise"], [frequency, noise], np.arange(len(noise)))
     return Spectrum(table, frequency=0, noise=1, is_psd=is_psd)
 
 
@@ -160,7 +160,7 @@ def _table_of_arrays(path: Path, node: Tree) -> Table | None:
     arrays = {name: array for name, array in arrays.items() if array.shape == shape and array.ndim == 1}
     units = units_in(path, node, (), list(arrays))
     meanings = [ColumnMeaning(name, (units[name],) if name in units else ()) for name in arrays]
-    table = ArrayTable(path, list(arrays), list(arrays.values()), np.arange(shape[0]), meanings=meanings)
+    table = Table(path, list(arrays), list(arrays.values()), np.arange(shape[0]), meanings=meanings)
     return table if len(arrays) > 1 else None
 
 
@@ -180,7 +180,7 @@ def _spectra_in_array(
         first_row_is_frequencies = (array[0, 1:] > array[0, 0]).all() and array[0, -1] > 1
         columns = array if first_row_is_frequencies else array.T
         if name == "array":  # the name under which a .npy file is opened
-            table = ArrayTable(path, [""] * len(columns), list(columns), np.arange(columns.shape[1]))
+            table = Table(path, [""] * len(columns), list(columns), np.arange(columns.shape[1]))
             yield "", _spectrum_in_table(table, choice)
         elif len(columns) == 2:
             yield name, spectrum_of(path, columns[0], columns[1], is_psd)

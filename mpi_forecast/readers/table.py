@@ -1,12 +1,11 @@
-"""`Table` is the interface to a table of any format, and `ArrayTable` implements it for columns that are arrays.
+"""A `Table` holds the columns of a user's file, of any format, and checks their cells and units.
 
 A column's *title* is its name as the file spells it. Its *key* is that name as `column_key` normalizes it.
 """
 
 import re
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -49,37 +48,47 @@ class ColumnMeaning(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table(ABC):
+class Table:
     """A table from a user's file, whose errors name the file and the row. Rows and columns are counted from 0."""
 
     path: Path
     header: list[str]
+    columns: list[Array]
+    rows: Array  # each row's index in the file
     _: KW_ONLY
+    row_name: str = "row"  # what messages call a row; empty for the one row of values that a script passed
+    ragged: Mapping[int, int] = field(default_factory=dict)  # by index in the file, a row's wrong number of cells
     meanings: Sequence[ColumnMeaning] = ()  # one for each column, or none if they have not been worked out
     notes: Sequence[str] = ()  # the file's free text, such as comments
     column_option: str = ""  # the flag or key with which the user can say what a column holds
 
-    @abstractmethod
-    def __len__(self) -> int: ...
+    def __len__(self) -> int:
+        return len(self.rows)
 
-    @abstractmethod
     def place(self, row: int) -> str:
         """Return the file's name and where a row is in the file, for a message."""
+        return f"{self.path}, {self.row_name} {self.rows[row] + 1}" if self.row_name else str(self.path)
 
-    @abstractmethod
     def numbers(self, column: int, needed: Array | bool = True) -> Array:
         """Return a column as floats, in the file's own unit.
 
         A row that is ``needed`` is refused unless it has a finite number. In other rows, what is no number gives NaN.
         """
+        cells = self.columns[column]
+        is_numeric = cells.dtype.kind in "fiub"
+        values = cells.astype(float) if is_numeric else np.array([_float_or_nan(cell) for cell in cells.tolist()])
+        title = self.title(column)
+        bad = ~np.isfinite(values) & needed
+        self.refuse(bad, lambda row: f"{title} is {shortened(as_text(cells[row])) or 'empty'}, not a finite number")
+        return values
 
-    @abstractmethod
     def texts(self, column: int) -> list[str]:
         """Return the cells of a column as text."""
+        return [as_text(cell) for cell in self.columns[column]]
 
-    @abstractmethod
     def take(self, rows: Array) -> Self:
         """Return a table of the given rows. Its messages still give their places in the file."""
+        return replace(self, columns=[cells[rows] for cells in self.columns], rows=self.rows[rows])
 
     def error(self, row: int, cause: str) -> InputError:
         """Return an error that names a row, but refuses the whole table even if bad rows are skipped."""
@@ -103,8 +112,10 @@ class Table(ABC):
             raise self.error(row, cause(row))
         self.refuse(wrong, cause)
 
-    def check_cells(self) -> None:  # noqa: B027 (only text has such rows)
+    def check_cells(self) -> None:
         """Refuse the rows that have too many cells, or too few."""
+        wrong = np.isin(self.rows, list(self.ragged))
+        self.refuse(wrong, lambda row: f"{self.ragged[self.rows[row]]} cells, where {len(self.header)} are expected")
 
     def check_rows(self, rows: Iterable[int], check: Callable[[int], None]) -> None:
         """Call ``check`` on each of the given rows, and refuse the rows for which it raises `InputError`."""
@@ -159,36 +170,6 @@ class Table(ABC):
     def title(self, column: int) -> str:
         """Return a column's name as the file spells it, or "column N" if it has none."""
         return self.header[column] or f"column {column + 1}"
-
-
-@dataclass(frozen=True)
-class ArrayTable(Table):
-    """A table with one array for each column, as HDF5, JSON, XML and NumPy files give it."""
-
-    columns: list[Array]
-    rows: Array | None  # each row's index in the file; None for the one row of values that a script passed
-
-    def __len__(self) -> int:
-        return 1 if self.rows is None else len(self.rows)
-
-    def place(self, row: int) -> str:
-        return str(self.path) if self.rows is None else f"{self.path}, row {self.rows[row] + 1}"
-
-    def numbers(self, column: int, needed: Array | bool = True) -> Array:
-        cells = self.columns[column]
-        is_numeric = cells.dtype.kind in "fiub"
-        values = cells.astype(float) if is_numeric else np.array([_float_or_nan(cell) for cell in cells.tolist()])
-        title = self.title(column)
-        bad = ~np.isfinite(values) & needed
-        self.refuse(bad, lambda row: f"{title} is {shortened(as_text(cells[row])) or 'empty'}, not a finite number")
-        return values
-
-    def texts(self, column: int) -> list[str]:
-        return [as_text(cell) for cell in self.columns[column]]
-
-    def take(self, rows: Array) -> Self:
-        assert self.rows is not None
-        return replace(self, columns=[cells[rows] for cells in self.columns], rows=self.rows[rows])
 
 
 def _float_or_nan(cell: object) -> float:

@@ -16,7 +16,7 @@ from .bad_rows import RowFilter
 from .layouts import POSTERIOR_GROUPS, names_in, tables_in
 from .ligo_lw import injections, is_ligo_lw
 from .row_limit import check_row_count
-from .table import ArrayTable, ColumnMeaning, Table, column_key
+from .table import ColumnMeaning, Table, column_key
 from .text_tables import named_table
 from .tree_units import notes_in, units_in
 from .trees import Tree, attributes, branch, opened
@@ -146,7 +146,7 @@ def _table_in_tree(path: Path, tree: Tree, vocabulary: Vocabulary, labels: Seque
 
     def read_rows(rows: Array, only: Collection[str] | None) -> Table:
         columns = layout.read(rows, only) | {name: np.full(len(rows), value) for name, value in constants.items()}
-        return ArrayTable(
+        return Table(
             path,
             list(columns),
             list(columns.values()),

@@ -6,13 +6,13 @@ first line of numbers.
 
 import csv
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, product, takewhile
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,25 +56,11 @@ def is_number(cell: str) -> bool:
 class CellTable(Table):
     """A table whose cells are text, and are parsed only when a column is asked for."""
 
-    rows: list[list[str]]
-    lines: list[int]  # each row's line in the file, counted from 1
-    whole: "CellTable | None" = None  # the table from which these rows were taken
-    ragged: Mapping[int, int] = field(default_factory=dict)  # by line, the number of cells where that is wrong
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def place(self, row: int) -> str:
-        return f"{self.path}, line {self.lines[row]}"
-
-    def take(self, rows: Array) -> Self:
-        kept = [self.rows[row] for row in rows.tolist()]
-        lines = np.take(self.lines, rows).tolist()
-        return replace(self, rows=kept, lines=lines, whole=self.whole or self)
+    all_cells: Array  # those of the whole file, also after `take`
 
     def numbers(self, column: int, needed: Array | bool = True) -> Array:
         title = self.title(column)
-        cells = [row[column] for row in self.rows]
+        cells = self.columns[column].tolist()
         if _PLAIN_CHARACTERS.fullmatch("".join(cells)):  # the usual case, which NumPy parses at once
             with suppress(ValueError):
                 values = np.array(cells, float)
@@ -86,7 +72,7 @@ class CellTable(Table):
             text = _number_text(cell)
             if text is None:
                 continue
-            if "," not in text or (not has_points and (self.whole or self)._has_decimal_commas):
+            if "," not in text or (not has_points and self._has_decimal_commas):
                 values[index] = float(text.replace(",", "."))
             elif is_needed:
                 cause = "where the comma could mark decimals or thousands; use a decimal point throughout"
@@ -94,14 +80,8 @@ class CellTable(Table):
         self.refuse(~np.isfinite(values) & needed, lambda row: f"{title} is {_fault(cells[row])}")
         return values
 
-    def check_cells(self) -> None:
-        if self.ragged:
-            wrong = np.isin(self.lines, list(self.ragged))
-            width = len(self.header)
-            self.refuse(wrong, lambda row: f"{self.ragged[self.lines[row]]} cells, where {width} are expected")
-
     def texts(self, column: int) -> list[str]:
-        cells = [row[column] for row in self.rows]
+        cells = self.columns[column].tolist()
         for index, cell in enumerate(cells):
             if not is_unicode(cell + self.header[column]):
                 raise self.error(index, f"column {column + 1} is in an unknown code page; save it as UTF-8")
@@ -110,7 +90,7 @@ class CellTable(Table):
     @cached_property
     def _has_decimal_commas(self) -> bool:
         """Whether some number has a comma that cannot mark thousands, as in 0,5."""
-        cells = (cell for row in self.rows for cell in row if "," in cell)
+        cells = (cell for cell in self.all_cells.flat if "," in cell)
         return any(is_number(cell) and not _COULD_BE_THOUSANDS.fullmatch(cell) for cell in cells)
 
 
@@ -120,37 +100,43 @@ def _fault(cell: str) -> str:
     return f"{short_repr(cell)}, not a number" if cell else "empty"
 
 
+class _Line(NamedTuple):
+    """A line of the file, split into cells."""
+
+    number: int  # from 0
+    delimiter: str
+    cells: list[str]
+
+
 def named_table(text: str, path: Path, vocabulary: Vocabulary) -> Table:
     """Return the table under the line that has the most of the vocabulary's names, with its units and notes.
 
     It needs no such line if the user has chosen its columns by number.
     """
     lines, ecsv_units = _without_ecsv_header(text.split("\n"), path)
-    header, start, delimiter = _find_table(path, lines, vocabulary)
+    start, delimiter, header = _find_table(path, lines, vocabulary)
     renamed = [name for name in ecsv_units if name not in header]
     if renamed:
         raise InputError(f"{path}: its ECSV header gives a unit for {renamed[0]}, but no column has that name")
     units = _take_row_of_units(path, lines, start, delimiter, len(header)) or list(map(ecsv_units.get, header))
-    table = _parse_rows(path, header, lines, start, _delimiter_of_rows(lines[start:], delimiter, len(header)))
+    table = _parse_rows(path, header, lines, start, delimiter)
     notes = [*lines[:start], *filter(_is_comment, lines[start:_MAX_PREAMBLE_LINES])]
     meanings = vocabulary.meanings(path, header, units)
     return replace(table, meanings=meanings, notes=notes, column_option=vocabulary.column_option)
 
 
-def _find_table(path: Path, lines: list[str], vocabulary: Vocabulary) -> tuple[list[str], int, str]:
-    """Return the titles, the index of the line from which the rows follow, and the delimiter. The header is blanked."""
-    found = _find_header(lines, vocabulary)
-    is_doubtful = found is None or _is_comment(lines[found[0]])  # a mere remark may name some of the quantities
+def _find_table(path: Path, lines: list[str], vocabulary: Vocabulary) -> _Line:
+    """Return the header, and blank its line. A table without one gets numbered titles, at its first row."""
+    header = _find_header(lines, vocabulary)
+    is_doubtful = header is None or _is_comment(lines[header.number])  # a mere remark may name some of the quantities
     row = _first_numbered_row(path, lines, vocabulary.numbered) if is_doubtful else None
-    if row and (found is None or _is_ragged(row.cells, _header_cells(lines[found[0]], found[1]))):
-        found = _header_above(lines, row)
-        if found is None:
-            return numbered_titles(len(row.cells)), row.line, row.delimiter
-    if found:
-        header_line, delimiter = found
-        header = _header_cells(lines[header_line], delimiter)
-        lines[header_line] = ""
-        return header, header_line, delimiter
+    if row and (header is None or _is_ragged(row.cells, header.cells)):
+        header = _header_above(lines, row)
+        if header is None:
+            return row._replace(cells=numbered_titles(len(row.cells)))
+    if header:
+        lines[header.number] = ""
+        return header
     option = vocabulary.column_option
     remedy = f"; {option} can give others, or the columns' numbers from 1" if option else ""
     if len(vocabulary.numbered) > 1:
@@ -159,59 +145,59 @@ def _find_table(path: Path, lines: list[str], vocabulary: Vocabulary) -> tuple[l
     raise InputError(f"{path}: {cause}{remedy}{_likely_header(lines)}")
 
 
-class _Row(NamedTuple):
-    line: int  # the index of the line
-    delimiter: str
-    cells: list[str]
+def _possible_rows(lines: list[str]) -> Iterator[_Line]:
+    """Yield each of the file's first lines that is no comment, split at each delimiter in turn."""
+    for (number, line), delimiter in product(enumerate(lines[:_MAX_PREAMBLE_LINES]), _DELIMITERS):
+        if not _is_comment(line):
+            yield _Line(number, delimiter, _cells(line, delimiter))
 
 
-def _first_numbered_row(path: Path, lines: list[str], columns: list[int]) -> _Row | None:
+def _nearest(lines: list[str], numbers: Iterable[int]) -> Iterator[int]:
+    """Yield the first few of these lines' numbers, passing over blank lines."""
+    return islice((number for number in numbers if lines[number].strip()), _UNITS_WITHIN_LINES)
+
+
+def _first_numbered_row(path: Path, lines: list[str], columns: list[int]) -> _Line | None:
     """Return the first line with numbers in most of the ``columns``, and in two at least, or None if there is none.
 
     A line above it that has several numbers is a damaged row, and not a title, so the table then starts there.
     """
-    candidates = [index for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]) if not _is_comment(line)]
-    for index, delimiter in product(candidates if len(columns) > 1 else (), _DELIMITERS):
-        cells = _cells(lines[index], delimiter)
+    starts: dict[str, int] = {}  # by delimiter, the first line with several numbers
+    for number, delimiter, cells in _possible_rows(lines) if len(columns) > 1 else ():
+        if sum(map(is_number, cells)) > 1:
+            starts.setdefault(delimiter, number)
         if 2 * sum(is_number(cell) for column, cell in enumerate(cells) if column in columns) > len(columns):
             filled = list(filter(None, cells))
-            if filled in ([str(number) for number in range(first, first + len(filled))] for first in (0, 1)):
-                raise InputError(f"{path}, line {index + 1}: it only numbers the columns; delete it, and count from 1")
-            rows = (line for line in candidates if sum(map(is_number, _cells(lines[line], delimiter))) > 1)
-            return _Row(next(rows), delimiter, cells)
+            if filled in ([str(title) for title in range(first, first + len(filled))] for first in (0, 1)):
+                raise InputError(f"{path}, line {number + 1}: it only numbers the columns; delete it, and count from 1")
+            return _Line(starts[delimiter], delimiter, cells)
     return None
 
 
-def _header_above(lines: list[str], row: _Row) -> tuple[int, str] | None:
-    """Return the line just above the first row that has a title for each column, and its delimiter; or else None."""
-    above = (index for index in reversed(range(row.line)) if lines[index].strip())
-    for index in islice(above, _UNITS_WITHIN_LINES):
-        titles = _header_cells(lines[index], row.delimiter)
+def _header_above(lines: list[str], row: _Line) -> _Line | None:
+    """Return the line just above the first row that has a title for each column, or else None."""
+    for number in _nearest(lines, reversed(range(row.number))):
+        titles = _header_cells(lines[number], row.delimiter)
         if len(titles) == len(row.cells) and not any(map(is_common_unit, titles)):
-            return index, row.delimiter
+            return _Line(number, row.delimiter, titles)
     return None
 
 
-def _find_header(lines: list[str], vocabulary: Vocabulary) -> tuple[int, str] | None:
-    """Return the index of the first line that has the most known names, and its delimiter; None if none has two."""
-    most_names = 0
-    best_is_clean = True
-    best_line = 0
-    best_delimiter = ""
-    for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
-        for delimiter in _DELIMITERS:
-            cells = _header_cells(line, delimiter)
-            names = len({cell for cell in cells if not is_number(cell) and vocabulary.knows(cell)})
-            # Split at its spaces, "a , b" has as many names as split at its comma, but also has a cell that is a comma.
-            is_clean = not any(cell[0] in _PUNCTUATION or cell[-1] in _PUNCTUATION for cell in cells if cell)
-            # A comment may list the columns above the real header.
-            repeats_a_comment = names == most_names > 0 and index > best_line and _is_comment(lines[best_line])
-            if (names, is_clean) > (most_names, best_is_clean) or repeats_a_comment:
-                most_names = names
-                best_is_clean = is_clean
-                best_line = index
-                best_delimiter = delimiter
-    return (best_line, best_delimiter) if most_names >= 2 else None
+def _find_header(lines: list[str], vocabulary: Vocabulary) -> _Line | None:
+    """Return the first line that has the most known names, or None if none has two."""
+    best = None
+    best_score = 1, True
+    for (number, line), delimiter in product(enumerate(lines[:_MAX_PREAMBLE_LINES]), _DELIMITERS):
+        cells = _header_cells(line, delimiter)
+        names = len({cell for cell in cells if not is_number(cell) and vocabulary.knows(cell)})
+        # Split at its spaces, "a , b" has as many names as split at its comma, but also has a cell that is a comma.
+        is_clean = not any(cell[0] in _PUNCTUATION or cell[-1] in _PUNCTUATION for cell in cells if cell)
+        # A comment may list the columns above the real header.
+        follows_a_comment = best is not None and number > best.number and _is_comment(lines[best.number])
+        if (names, is_clean) > best_score or (names == best_score[0] and follows_a_comment):
+            best = _Line(number, delimiter, cells)
+            best_score = names, is_clean
+    return best
 
 
 def _likely_header(lines: list[str]) -> str:
@@ -237,9 +223,7 @@ def _without_ecsv_header(lines: list[str], path: Path) -> tuple[list[str], dict[
 
 def _take_row_of_units(path: Path, lines: list[str], header_line: int, delimiter: str, width: int) -> list[str | None]:
     """Return the units in a line near the header, as COMPAS writes them, and blank that line; [] if there is none."""
-    below = (index for index in range(header_line + 1, len(lines)) if lines[index].strip())
-    above = (index for index in reversed(range(header_line)) if lines[index].strip())
-    for index in (*islice(below, _UNITS_WITHIN_LINES), *islice(above, _UNITS_WITHIN_LINES)):
+    for index in (*_nearest(lines, range(header_line + 1, len(lines))), *_nearest(lines, reversed(range(header_line)))):
         line = _UNITS_LABEL.sub("", lines[index].lstrip("#%/! "))
         for candidate in (delimiter, *_DELIMITERS):
             cells = _cells(line, candidate)
@@ -255,31 +239,14 @@ def _take_row_of_units(path: Path, lines: list[str], header_line: int, delimiter
     return []
 
 
-def _delimiter_of_rows(body: list[str], delimiter: str, width: int) -> str:
-    """Return the header's delimiter, unless it does not split the first row and another gives ``width`` cells."""
-    first = next((line for line in body if line.strip() and not _is_comment(line)), "")
-    if len(_cells(first, delimiter)) > 1:
-        return delimiter
-    return next((other for other in _DELIMITERS if len(_cells(first, other)) == width), delimiter)
-
-
 def numeric_table(text: str, path: Path) -> Table:
     """Return the table that starts at the first line of numbers. Its header is blank unless the line above fits."""
     lines, ecsv_units = _without_ecsv_header(text.split("\n"), path)
-    for index, line in enumerate(lines[:_MAX_PREAMBLE_LINES]):
-        if _is_comment(line):
-            continue
-        for delimiter in _DELIMITERS:
-            cells = _cells(line, delimiter)
-            numbers = sum(map(is_number, cells))
-            if numbers >= 2 and 2 * numbers >= sum(map(bool, cells)):
-                return _numeric_table_at(path, lines, index, delimiter, ecsv_units)
-    raise InputError(f"{path}: found no line with two columns of numbers")
-
-
-def _numeric_table_at(path: Path, lines: list[str], start: int, delimiter: str, ecsv_units: dict[str, str]) -> Table:
-    """Return the table whose first undamaged row is ``lines[start]``."""
-    width = len(_cells(lines[start], delimiter))
+    first_good_row = next((row for row in _possible_rows(lines) if _is_mostly_numbers(row.cells)), None)
+    if first_good_row is None:
+        raise InputError(f"{path}: found no line with two columns of numbers")
+    start, delimiter, cells = first_good_row
+    width = len(cells)
     while start and _is_damaged_row(lines[start - 1], delimiter, width):
         start -= 1
     above = (_header_cells(line, delimiter) for line in reversed(lines[:start]))
@@ -290,6 +257,11 @@ def _numeric_table_at(path: Path, lines: list[str], start: int, delimiter: str, 
     table.check_cells()
     meanings = [ColumnMeaning(column_key(title), _units_of_title(title, ecsv_units)) for title in header]
     return replace(table, meanings=meanings)
+
+
+def _is_mostly_numbers(cells: list[str]) -> bool:
+    numbers = sum(map(is_number, cells))
+    return numbers >= 2 and 2 * numbers >= sum(map(bool, cells))
 
 
 def _units_of_title(title: str, ecsv_units: dict[str, str]) -> tuple[str, ...]:
@@ -349,38 +321,40 @@ def _is_row(line: str, delimiter: str, width: int) -> bool:
     return len(cells) == width and 2 * sum(map(is_number, cells)) > width
 
 
-def _with_blank_comments(body: list[str], header: list[str], delimiter: str) -> list[str]:
-    first_row = next((_cells(line, delimiter) for line in body if line.strip() and not _is_comment(line)), [])
-    starts_with_text = bool(header[0]) and not (first_row and is_number(first_row[0]))
-    return [
-        "" if _is_comment(line) and not (starts_with_text and _is_row(line, delimiter, len(header))) else line
-        for line in body
-    ]
-
-
 def _is_ragged(cells: list[str], header: list[str]) -> bool:
     """Return whether a row has too many cells or too few. Empty ones at the end of it or the header do not count."""
     return any(cells[len(header) :]) or any(header[len(cells) :]) or len(cells) < 2
 
 
 def _parse_rows(path: Path, header: list[str], lines: list[str], start: int, delimiter: str) -> Table:
-    """Return the table of the rows from ``lines[start]`` on, without comments, blank lines or repeats of the header."""
+    """Return the table of the rows from ``lines[start]`` on, without comments, blank lines or repeats of the header.
+
+    The rows have the header's ``delimiter``, unless that does not split the first one and another does so to fit.
+    """
     width = len(header)
-    body = _with_blank_comments(lines[start:], header, delimiter)
+    first = next((line for line in lines[start:] if line.strip() and not _is_comment(line)), "")
+    if len(_cells(first, delimiter)) < 2:
+        delimiter = next((other for other in _DELIMITERS if len(_cells(first, other)) == width), delimiter)
+    starts_with_text = bool(header[0]) and not any(map(is_number, _cells(first, delimiter)[:1]))
+    body = [
+        "" if _is_comment(line) and not (starts_with_text and _is_row(line, delimiter, width)) else line
+        for line in lines[start:]
+    ]
     rows = []
-    line_numbers = []
+    places = []
     ragged = {}
     try:
         records = ((index, cells) for index, cells in _split(body, delimiter) if any(cells) and cells != header)
         for index, cells in islice(records, MAX_ROWS + 1):
-            line_numbers.append(start + index + 1)
+            places.append(start + index)
             if _is_ragged(cells, header):
-                ragged[line_numbers[-1]] = len(cells)
+                ragged[start + index] = len(cells)
                 cells = []
             rows.append(cells[:width] + [""] * (width - len(cells)))
     except csv.Error as error:
-        raise InputError(f"{path}, after line {line_numbers[-1] if line_numbers else start + 1}: {error}") from None
+        raise InputError(f"{path}, after line {(places[-1] if places else start) + 1}: {error}") from None
     if not rows:
         raise InputError(f"{path}: no rows under the header")
     check_row_count(path, len(rows))
-    return CellTable(path, header, rows, line_numbers, ragged=ragged)
+    all_cells = np.array(rows, object)
+    return CellTable(path, header, list(all_cells.T), np.array(places), all_cells, row_name="line", ragged=ragged)
