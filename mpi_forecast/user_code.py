@@ -1,7 +1,7 @@
-"""Users' own Python objects, which a config names by a *reference* of the form "package.module:name".
+"""Users' own Python objects, which a config names by an *import path* of the form "package.module:name".
 
-To import a module is to run it. So `load` is only for a reference that the user has given, in a config or a setting,
-and never for one that was read from a result or a checkpoint.
+To import a module is to run it. So `load` is only for an import path that the user has given, in a config or a
+setting, and never for one that was read from a result or a checkpoint.
 """
 
 import re
@@ -18,10 +18,10 @@ from mpi_forecast.errors import InputError, describe, suggestion
 
 FORM = '"package.module:name"'
 _IDENTIFIER = r"[^\W\d]\w*"
-_REFERENCE = re.compile(rf"(.*/)?({_IDENTIFIER}(?:\.{_IDENTIFIER})*):({_IDENTIFIER})")
+_IMPORT_PATH = re.compile(rf"(.*/)?({_IDENTIFIER}(?:\.{_IDENTIFIER})*):({_IDENTIFIER})")
 
 
-class Reference(NamedTuple):
+class ImportPath(NamedTuple):
     """The parts of "folder/package.module:name". Without a folder, the module is wherever Python finds it."""
 
     folder: str  # with its final slash, or empty
@@ -30,7 +30,7 @@ class Reference(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        match = _REFERENCE.fullmatch(text)
+        match = _IMPORT_PATH.fullmatch(text)
         if match is None:
             raise ValueError(f"{text!r} is not of the form {FORM}")
         return cls(match[1] or "", match[2], match[3])
@@ -43,33 +43,33 @@ def _file_of(module: str, folder: Path) -> Path | None:
 
 
 def names_code(text: object) -> bool:
-    """Return whether a config's value has the form of a reference. The names of built-in models do not."""
-    return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
+    """Return whether a config's value has the form of an import path. The names of built-in models do not."""
+    return isinstance(text, str) and _IMPORT_PATH.fullmatch(text) is not None
 
 
 def without_folder(text: str) -> str:
-    """Return a reference as a result may publish it, and any other text unchanged."""
-    return text.removeprefix(Reference.parse(text).folder) if names_code(text) else text
+    """Return an import path as a result may publish it, and any other text unchanged."""
+    return text.removeprefix(ImportPath.parse(text).folder) if names_code(text) else text
 
 
 def located(text: str, folder: Path) -> str:
-    """Return a reference with the absolute folder of its module, if that lies in ``folder``. "mine.py" is "mine"."""
-    reference = Reference.parse(text.replace(".py:", ":"))
-    folder = (folder / Path(reference.folder).expanduser()).absolute()
-    if reference.folder or _file_of(reference.module, folder):
-        return f"{folder}/{reference.module}:{reference.name}"
-    return f"{reference.module}:{reference.name}"
+    """Return an import path with the absolute folder of its module, if that lies in ``folder``. "mine.py" is "mine"."""
+    path = ImportPath.parse(text.replace(".py:", ":"))
+    folder = (folder / Path(path.folder).expanduser()).absolute()
+    if path.folder or _file_of(path.module, folder):
+        return f"{folder}/{path.module}:{path.name}"
+    return f"{path.module}:{path.name}"
 
 
 def load(text: str, key: str) -> Any:
-    """Import and return the object that a reference names. ``key`` is its config key, for messages."""
-    reference = Reference.parse(text)
-    module = imported(reference.module, key, reference.folder)
-    if not hasattr(module, reference.name):
+    """Import and return the object that an import path names. ``key`` is its config key, for messages."""
+    path = ImportPath.parse(text)
+    module = imported(path.module, key, path.folder)
+    if not hasattr(module, path.name):
         own = [name for name, value in vars(module).items() if name[0] != "_" and not isinstance(value, ModuleType)]
-        advice = f"; {suggestion(reference.name, own)}" if own else ""
-        raise InputError(f"{key}: the module {reference.module} has no {reference.name}{advice}")
-    return getattr(module, reference.name)
+        advice = f"; {suggestion(path.name, own)}" if own else ""
+        raise InputError(f"{key}: the module {path.module} has no {path.name}{advice}")
+    return getattr(module, path.name)
 
 
 def imported(name: str, key: str, folder: str = "") -> ModuleType:

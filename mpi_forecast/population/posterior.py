@@ -61,13 +61,13 @@ class Posterior:
     warnings: list[str]
 
 
-def posterior_path(reference: str) -> Path:
+def posterior_path(name_or_path: str) -> Path:
     """Return the file that a value of population.posterior names: "gwtc3" is the shipped one."""
-    return DATA_FOLDER / "gwtc3_posterior.csv.gz" if reference == "gwtc3" else Path(reference)
+    return DATA_FOLDER / "gwtc3_posterior.csv.gz" if name_or_path == "gwtc3" else Path(name_or_path)
 
 
 def load_posterior(
-    reference: str,
+    name_or_path: str,
     names: Collection[str],
     all_names: Collection[str],
     columns: Mapping[str, str] | None = None,
@@ -81,7 +81,7 @@ def load_posterior(
     ``columns`` has the user's choice of column for a name. ``why_invalid`` says why a sample describes no population.
     ``own`` has the hyperparameters of a user's mass model, each with the value to take if the file lacks it, or None.
     """
-    path = posterior_path(reference)
+    path = posterior_path(name_or_path)
     if taken := [name for name in names if name in WEIGHT_NAMES]:
         raise InputError(f"{path}: a column {taken[0]} weighs the samples, so that hyperparameter needs another name")
     other_names = {other for others in _OTHER_NAMES.values() for other in others}
@@ -95,7 +95,7 @@ def load_posterior(
         weights = file.weights(bad_rows)
         rows = np.arange(file.count) if weights is None else np.flatnonzero(weights)
         table = file.read_rows(rows, None)
-        prior = _GWTC3_PRIOR if reference == "gwtc3" else _prior_bounds(file.tree)
+        prior = _GWTC3_PRIOR if name_or_path == "gwtc3" else _prior_bounds(file.tree)
     if table.find("z_peak") is not None and "z_peak" not in all_names and "lamb" in names:
         raise InputError(
             f"{path}: it has z_peak, so its rate turns over; "
