@@ -3,8 +3,7 @@
 import os
 import socket
 from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from mpi_forecast import user_code
@@ -16,14 +15,30 @@ from mpi_forecast.parallel.world import World, load_mpi
 from mpi_forecast.software import package_version, versions
 from mpi_forecast.waveforms.registry import BUILT_IN, CHOICES, PACKAGES, Package
 
+Level = Literal["ok", "note", "FAULT"]
+
 
 class Finding(NamedTuple):
     """The outcome of one check. Only a "FAULT" makes the command fail."""
 
-    level: Literal["ok", "note", "FAULT"]
+    level: Level
     topic: str
     text: str
     remedy: str = ""
+
+
+def _problem(level: Level, topic: str, message: object) -> Finding:
+    """Return the finding for a message, or an error, of the form "cause; remedy"."""
+    return Finding(level, topic, *str(message).split("; ", 1))
+
+
+def _loading(topic: str, name: str, load: Callable[..., object], *arguments: object) -> Finding:
+    """Return whether ``load(*arguments)`` succeeds in loading the thing of this name."""
+    try:
+        load(*arguments)
+    except InputError as error:
+        return _problem("FAULT", topic, error)
+    return Finding("ok", topic, f"{name} loads")
 
 
 class _RankInfo(NamedTuple):
@@ -40,11 +55,13 @@ def diagnose(config: Config) -> tuple[bool, list[Finding]]:
         world = World.connect()
     except InputError as error:
         world = World()
-        findings.append(Finding("FAULT", "launcher", *str(error).split("; ", 1)))
+        findings.append(_problem("FAULT", "launcher", error))
     else:
         findings.append(Finding("ok", "launcher", launch.name if launch else "none; this is a single process"))
-    findings += [_mpi(), *_ranks(world), _hdf5(), *_lal(config), _numba_cache()]
-    findings += [*_optional_packages(config), *_optional_models(config), *_named_code(config)]
+    named = {"waveforms.fallback": config.waveforms.fallback, "waveforms.model": config.waveforms.model}
+    used = {entry.name: key for key, name in named.items() for entry in CHOICES.get(name, ())}  # built-in models
+    findings += [_mpi(), *_ranks(world), _hdf5(), *_lal(used), _numba_cache()]
+    findings += [*_optional_packages(config, used), *_optional_models(config, used), *_own_models(config, named)]
     return world.rank == 0 and (launch is None or launch.rank == 0), findings
 
 
@@ -96,19 +113,13 @@ def _hdf5() -> Finding:
     return Finding("note", "HDF5", text, "for parallel HDF5, build an environment with jobs/build_env.sh")
 
 
-def _configured_models(config: Config) -> dict[str, str]:
-    """Return the names of the built-in models that a config uses, each with a key that names it."""
-    named = {"waveforms.fallback": config.waveforms.fallback, "waveforms.model": config.waveforms.model}
-    return {entry.name: key for key, name in named.items() for entry in CHOICES.get(name, ())}
-
-
-def _lal(config: Config) -> list[Finding]:
+def _lal(used: Collection[str]) -> list[Finding]:
     import lalsimulation
 
     from mpi_forecast.waveforms.loading import why_outdated
 
     outdated = [
-        Finding("FAULT" if name in _configured_models(config) else "note", "LAL", *cause.split("; ", 1))
+        _problem("FAULT" if name in used else "note", "LAL", cause)
         for name, entry in BUILT_IN.items()
         if (cause := why_outdated(entry))
     ]
@@ -129,12 +140,12 @@ def _numba_cache() -> Finding:
     return Finding("note", "numba", f"{cause}, so every job compiles anew", "set NUMBA_CACHE_DIR to a folder with room")
 
 
-def _optional_packages(config: Config) -> Iterator[Finding]:
+def _optional_packages(config: Config, used: Collection[str]) -> Iterator[Finding]:
     py3nj = Package("py3nj", 'install the extra "paper", which needs gfortran')
     yield _package(py3nj, 'snr.method = "paper"', needed=config.snr.method == "paper")
     for package in PACKAGES:
         models = [name for name, entry in BUILT_IN.items() if entry.package == package]
-        yield _package(package, " and ".join(models), needed=not _configured_models(config).keys().isdisjoint(models))
+        yield _package(package, " and ".join(models), needed=any(name in used for name in models))
 
 
 def _package(package: Package, purpose: str, needed: bool) -> Finding:
@@ -144,43 +155,28 @@ def _package(package: Package, purpose: str, needed: bool) -> Finding:
     return Finding("FAULT" if needed else "note", package.name, text, package.remedy)
 
 
-def _optional_models(config: Config) -> Iterator[Finding]:
-    """Load each model whose file is set, and each that the config uses and that needs a file or a package."""
+def _optional_models(config: Config, used: Mapping[str, str]) -> Iterator[Finding]:
+    """Load each model whose file is set, and each that needs a file or a package and is ``used``, by its key."""
     from mpi_forecast.waveforms.loading import load_model
 
-    configured = _configured_models(config)
     for name, entry in BUILT_IN.items():
         file = config.waveforms.files.get(name)
-        if file is None and name not in configured:
-            if entry.file_url:
-                yield Finding("note", name, "no data file set; needed only for this model", entry.where_to_get_file)
-            continue
+        is_wanted = file is not None or name in used
         # `_optional_packages` reports a package that is not there at all.
-        if entry.file_url or (entry.package and package_version(entry.package.name)):
-            try:
-                load_model(entry, file, configured.get(name, f"waveforms.files.{name}"))
-            except InputError as error:
-                cause, _, remedy = str(error).rpartition("; ")
-                yield Finding("FAULT", name, cause, remedy)
-            else:
-                yield Finding("ok", name, f"{file or 'the model'} loads")
+        if is_wanted and (entry.file_url or (entry.package and package_version(entry.package.name))):
+            key = used.get(name, f"waveforms.files.{name}")
+            yield _loading(name, file or "the model", load_model, entry, file, key)
+        elif entry.file_url:
+            yield Finding("note", name, "no data file set; needed only for this model", entry.where_to_get_file)
 
 
-def _named_code(config: Config) -> Iterator[Finding]:
-    """Import each model of the user's that the config names."""
+def _own_models(config: Config, waveform_models: Mapping[str, str]) -> Iterator[Finding]:
+    """Import each model of the user's that the config names. ``waveform_models`` has their names by key."""
     from mpi_forecast.distributions.own_masses import OwnMassModel
     from mpi_forecast.waveforms.approximants import users_model
 
-    named: list[tuple[str, Callable[[str], object]]] = [
-        (config.waveforms.model, partial(users_model, key="waveforms.model")),
-        (config.waveforms.fallback, partial(users_model, key="waveforms.fallback")),
-        (config.population.chosen_mass_model, OwnMassModel.load),
-    ]
-    for reference, load in named:
-        if user_code.names_code(reference):
-            try:
-                load(reference)
-            except InputError as error:
-                yield Finding("FAULT", "your code", *str(error).split("; ", 1))
-            else:
-                yield Finding("ok", "your code", f"{user_code.without_folder(reference)} loads")
+    for key, name in waveform_models.items():
+        if user_code.names_code(name):
+            yield _loading("your code", user_code.without_folder(name), users_model, name, key)
+    if user_code.names_code(name := config.population.chosen_mass_model):
+        yield _loading("your code", user_code.without_folder(name), OwnMassModel.load, name)
