@@ -75,7 +75,7 @@ def _options() -> Any:
     return options
 
 
-@refusals_as_waveform_errors
+@refusals_as_waveform_errors()
 def basis_of(binary: Binary, total_mass: float, frequencies: Array) -> Basis:
     """Return the binary's `Basis`, or raise WaveformError if the model has no waveform for it.
 

@@ -30,7 +30,8 @@ def signal_template(source: Source, data: Data) -> Array:
 
 def template_modes(binary: Binary, length: int) -> Modes:
     """Return the model's modes from ``length`` M before the merger, in the times of `basis_of`: 0 is not the peak."""
-    times, modes = refusals_as_waveform_errors(phenom_x.generate)(MODEL, binary, length)
+    with refusals_as_waveform_errors():
+        times, modes = phenom_x.generate(MODEL, binary, length)
     return Modes(int(np.asarray(times)[0]), mode_rows(modes))
 
 

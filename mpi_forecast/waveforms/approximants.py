@@ -1,6 +1,6 @@
 """The models that a config names, and the choice among them for each binary."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
@@ -60,12 +60,12 @@ def _objection(model: Model, binary: Binary, length: int) -> str | None:
     return None
 
 
-def users_model(reference: str, key: str) -> Model:
+def users_model(import_path: str, key: str) -> Model:
     """Import the `Model` that the user names under this config key."""
-    model = user_code.load(reference, key)
+    model = user_code.load(import_path, key)
     if not isinstance(model, Model):
         raise InputError(
-            f"{key}: {user_code.without_folder(reference)} is a {type(model).__name__}, not a Model; "
+            f"{key}: {user_code.without_folder(import_path)} is a {type(model).__name__}, not a Model; "
             'name a variable that holds mpi_forecast.Model("NAME", generate)'
         )
     return model
@@ -124,22 +124,21 @@ class Models:
 
     def check_domain(self, binary: Binary) -> None:
         """Refuse a binary that no permitted model covers, without making its waveform."""
-        objections = [(model, _objection(model, binary, self.length)) for model in self._candidates(binary)]
+        objections = list(self._candidates(binary))
         if all(objection for _, objection in objections):
             raise InputError(self._message(binary, [f"{model.name}: {why}" for model, why in objections]))
 
     def first_choice(self, binary: Binary) -> str:
         """Return the name of the model that will be tried first, or "" if none covers the binary."""
-        names = (model.name for model in self._candidates(binary) if not _objection(model, binary, self.length))
-        return next(names, "")
+        return next((model.name for model, objection in self._candidates(binary) if not objection), "")
 
     def waveform(self, binary: Binary) -> Waveform:
         """Make a binary's waveform with the chosen model or else the fallback. Raise WaveformError if neither can."""
         causes = []
         origin = ORIGINS.index("chosen")
         failure = None
-        for model in self._candidates(binary):
-            if objection := _objection(model, binary, self.length):
+        for model, objection in self._candidates(binary):
+            if objection:
                 causes.append(f"{model.name}: {objection}")
                 origin = ORIGINS.index("outside the domain")
                 continue
@@ -165,9 +164,11 @@ class Models:
         whole = WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None
         return modes, whole
 
-    def _candidates(self, binary: Binary) -> list[Model]:
+    def _candidates(self, binary: Binary) -> Iterator[tuple[Model, str | None]]:
+        """Yield the chosen model for a binary, and then the fallback, each with any reason why it cannot take it."""
         index = 0 if binary.mass_ratio >= PAPER_SPLIT_MASS_RATIO else -1
-        return [models[index] for models in (self.chosen, self.fallback) if models]
+        for models in filter(None, (self.chosen, self.fallback)):
+            yield models[index], _objection(models[index], binary, self.length)
 
     def _message(self, binary: Binary, causes: list[str]) -> str:
         remedy = "" if self.fallback else "; waveforms.fallback can name a model for such binaries"

@@ -1,10 +1,9 @@
 """Conversions between LAL's SI units and units of the total mass M, and small helpers for calling LAL."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import lal
 import lalsimulation
@@ -12,9 +11,6 @@ import lalsimulation
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import WaveformError
-
-P = ParamSpec("P")
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -89,19 +85,15 @@ def linked_modes(head: Any) -> dict[tuple[int, int], Any]:
     return modes
 
 
-def refusals_as_waveform_errors(function: Callable[P, T]) -> Callable[P, T]:
-    """Wrap a function so that the bare RuntimeError with which LAL refuses a binary becomes a WaveformError."""
-
-    @wraps(function)
-    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
-        try:
-            return function(*args, **kwargs)
-        except RuntimeError as error:
-            if type(error) is not RuntimeError:  # such as a RecursionError
-                raise
-            raise WaveformError(str(error)) from None
-
-    return wrapped
+@contextmanager
+def refusals_as_waveform_errors() -> Iterator[None]:
+    """Turn the bare RuntimeError with which LAL refuses a binary into a WaveformError, in a block or a function."""
+    try:
+        yield
+    except RuntimeError as error:
+        if type(error) is not RuntimeError:  # such as a RecursionError
+            raise
+        raise WaveformError(str(error)) from None
 
 
 @contextmanager

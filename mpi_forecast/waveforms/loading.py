@@ -28,11 +28,10 @@ def why_outdated(entry: Entry) -> str | None:
         least_release = ".".join(map(str, package.least))
         return f"{package.name} {installed} has an earlier {entry.name}; install {least_release} or later"
     version = lalsimulation.__version__  # not lalsuite's, which a conda installation lacks
-    least = entry.least_lal
-    if least is None or int(version.partition(".")[0]) >= least.lalsimulation:
-        return None
-    remedy = f'install lalsuite {least.lalsuite} (lalsimulation {least.lalsimulation}), or use "IMRPhenomXPHM"'
-    return f"lalsimulation {version} {least.otherwise}; {remedy}"
+    if entry.with_earlier_lal and int(version.partition(".")[0]) < 7:
+        remedy = 'install lalsuite 8 (lalsimulation 7), or use "IMRPhenomXPHM"'
+        return f"lalsimulation {version} {entry.with_earlier_lal}; {remedy}"
+    return None
 
 
 def load_model(entry: Entry, file: str | None, key: str) -> BuiltInModel:

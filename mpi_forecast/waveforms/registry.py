@@ -34,14 +34,6 @@ class Package(NamedTuple):
         return f"{self.advice}: {self.command}" if self.command else self.advice
 
 
-class LeastLal(NamedTuple):
-    """The first release of LAL that may make a model."""
-
-    lalsuite: int
-    lalsimulation: int
-    otherwise: str  # what is wrong with an earlier one, as the end of a sentence that begins "lalsimulation 6.2.1"
-
-
 @dataclass(frozen=True)
 class Entry:
     """All that the program knows of a built-in model. Times are in units of the total mass M, and frequencies are M f.
@@ -56,6 +48,8 @@ class Entry:
         As in `Model`.
     file_url
         Where users fetch its data file, for the key ``waveforms.files.<name>``.
+    with_earlier_lal
+        Only for a model that needs lalsuite 8: what is wrong before that, as the end of "lalsimulation 6.2.1 ...".
     longest
         The largest ``waveforms.length`` that it can give.
     lowest_reference, highest_reference
@@ -73,7 +67,7 @@ class Entry:
     has_32_mode: bool = True
     package: Package | None = None
     file_url: str | None = None
-    least_lal: LeastLal | None = None
+    with_earlier_lal: str | None = None
     longest: float = math.inf
     lowest_reference: float = 2e-5  # 2 Hz at two solar masses
     highest_reference: float = 0.2  # past every ringdown
@@ -111,18 +105,14 @@ _ENTRIES = (
         "IMRPhenomXO4a",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXO4a", tuned=True),
         domain=Domain(min_mass_ratio=1 / 200),
-        least_lal=LeastLal(
-            lalsuite=8,
-            lalsimulation=7,
-            otherwise="has an earlier IMRPhenomXO4a, which moves single binaries' spin memory SNRs by factors of "
-            "0.5 to 2.4",
-        ),
+        with_earlier_lal="has an earlier IMRPhenomXO4a, which moves single binaries' spin memory SNRs by factors of "
+        "0.5 to 2.4",
     ),
     Entry(
         "IMRPhenomXPNR",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXPNR", tuned=True, spin_taylor=True),
         domain=Domain(min_mass_ratio=1 / 200),
-        least_lal=LeastLal(lalsuite=8, lalsimulation=7, otherwise="has an earlier IMRPhenomXPNR, or none"),
+        with_earlier_lal="has an earlier IMRPhenomXPNR, or none",
         lowest_reference=5e-4,  # LAL's cost grows as its power -8/3
         earliest_reference=1e7,
     ),

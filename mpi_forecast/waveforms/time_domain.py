@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-import lal
 import lalsimulation
 import numpy as np
 
@@ -34,7 +33,7 @@ def _modes(approximant: int, binary: Binary, start: float, reference: float) -> 
         start / STELLAR.seconds,
         reference / STELLAR.seconds,
         STELLAR.metres,
-        lal.CreateDict(),
+        lal_units.lal_options(),
         ELL_MAX,
         approximant,
     )
