@@ -1,11 +1,10 @@
 """A population that is a table of mergers, which realizations resample."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from mpi_forecast.arrays import Array, running_sum
+from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binaries
 
 from .mergers import Mergers
@@ -42,19 +41,13 @@ class CataloguePopulation:
     cells: Array  # [row]: the row's shared waveform, or -1 if it has none; empty on the per-event path
 
     def draw_for_waveform(self, rng: np.random.Generator, waveform: int, mass_ratio: float, counts: Array) -> Mergers:
-        rows, starts = self._rows_by_cell
-        in_cell = rows[starts[waveform] : starts[waveform + 1]]
+        in_cell = np.flatnonzero(self.cells == waveform)
         return self._mergers(self._draw_rows(rng, in_cell, counts.sum()), mass_ratio)
 
     def draw_realization(self, rng: np.random.Generator, realization: int, count: int) -> tuple[Binaries, Mergers]:
         rows = self._draw_rows(rng, np.arange(len(self.catalogue)), count)
         binaries = self.catalogue.binaries[rows]
         return binaries, self._mergers(rows, binaries.mass_ratio)
-
-    @cached_property
-    def _rows_by_cell(self) -> tuple[Array, Array]:
-        """Return the rows in order of their shared waveform, and the position at which each waveform's rows start."""
-        return np.argsort(self.cells, kind="stable"), running_sum(np.bincount(self.cells + 1))[1:]
 
     def _draw_rows(self, rng: np.random.Generator, rows: Array, count: int) -> Array:
         rates = self.catalogue.rates[rows]

@@ -54,7 +54,7 @@ class Scan:
 
 @dataclass(frozen=True)
 class MassTable:
-    """A `MassDistribution` from a table. The module's docstring defines the symbols."""
+    """A distribution with the methods of `TaperedMasses`, from a table. The module's docstring defines the symbols."""
 
     low: float
     high: float

@@ -11,7 +11,6 @@ does.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -20,44 +19,27 @@ from mpi_forecast.config.schema import Normalization
 from mpi_forecast.distributions.densities import Histogram, power_law_integral
 from mpi_forecast.distributions.mass_models import MassModel
 
+from .mass_table import MassTable
+
 _BINS = 256
 _FINE_BINS = 2048
 
 
-class MassDistribution(Protocol):
-    """A normalized distribution of the masses: `TaperedMasses` for a built-in model, and a `MassTable` for others."""
-
-    @property
-    def least_mass(self) -> float:
-        """The least m2."""
-
-    @property
-    def edges(self) -> Array:
-        """The edges of bins in m1 that span the distribution."""
-
-    def density(self, mass_1: Array, mass_ratio: Array) -> Array:
-        """Return p(m1, q) per solar mass, for positive masses and 0 < q <= 1."""
-
-    def mass_ratio_densities(self, mass_ratio: Array, powers: tuple[float, ...]) -> Array:
-        """Return the integrals over m1 of p(m1, q) m1^power, as [power, q]."""
-
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        """Draw m1 and q."""
-
-
 @dataclass(frozen=True)
 class TaperedMasses:
-    """The `MassDistribution` of a built-in model. The module's docstring defines the symbols."""
+    """The normalized distribution of the masses in a built-in model. The module's docstring defines the symbols."""
 
     model: MassModel
     normalization: Normalization
 
     @property
     def least_mass(self) -> float:
+        """The least m2."""
         return self.model.secondary_taper[0]
 
     @cached_property
     def edges(self) -> Array:
+        """The edges of bins in m1 that span the distribution."""
         return self.model.edges(_BINS)
 
     @property
@@ -71,17 +53,17 @@ class TaperedMasses:
         return self._primary_factor(midpoints(self.edges)) * np.diff(self.edges) / self._norm
 
     def density(self, mass_1: Array, mass_ratio: Array) -> Array:
-        pairing = mass_ratio**self._beta * planck_taper(mass_ratio * mass_1, *self.model.secondary_taper)
+        """Return p(m1, q) per solar mass, for positive masses and 0 < q <= 1."""
+        pairing = mass_ratio**self._beta * self._taper(mass_ratio * mass_1)
         return self._primary_factor(mass_1) * pairing / self._norm
 
     def factors(self, mass: Array) -> tuple[Array, Array]:
         """Return f(m) / m^beta and m^beta S(m). The first at m1 times the second at m2 is p(m1, q)."""
         power = mass**self._beta
-        return self._primary_factor(mass) / (power * self._norm), power * planck_taper(
-            mass, *self.model.secondary_taper
-        )
+        return self._primary_factor(mass) / (power * self._norm), power * self._taper(mass)
 
     def mass_ratio_densities(self, mass_ratio: Array, powers: tuple[float, ...]) -> Array:
+        """Return the integrals over m1 of p(m1, q) m1^power, as [power, q]."""
         centres = midpoints(self.edges)
         start, width = np.array(self.model.secondary_taper, np.float32)
         taper = planck_taper(np.outer(centres, mass_ratio).astype(np.float32), start, width)
@@ -98,12 +80,15 @@ class TaperedMasses:
     def _beta(self) -> float:
         return self.model.hyper["beta"]
 
+    def _taper(self, mass_2: Array) -> Array:
+        return planck_taper(mass_2, *self.model.secondary_taper)
+
     @cached_property
     def _secondary_cumulative(self) -> tuple[Array, Array]:
         """Return a grid of masses, and the integral of m2^beta S(m2) up to each."""
         edges = np.geomspace(self.least_mass, self.edges[-1], _FINE_BINS + 1)
         centres = midpoints(edges)
-        integrand = centres**self._beta * planck_taper(centres, *self.model.secondary_taper)
+        integrand = centres**self._beta * self._taper(centres)
         return edges, running_sum(integrand * np.diff(edges))
 
     def _pairing_integral(self, mass_1: Array) -> Array:
@@ -125,3 +110,6 @@ class TaperedMasses:
     @cached_property
     def _norm(self) -> float:
         return float(self._marginal(midpoints(self.edges)) @ np.diff(self.edges))
+
+
+MassDistribution = TaperedMasses | MassTable  # of a built-in model, or of a user's

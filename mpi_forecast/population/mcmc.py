@@ -20,17 +20,24 @@ _CHAIN_LENGTHS = 50  # in autocorrelation times, before their estimate is truste
 _THINNING = 2  # in autocorrelation times
 
 
-def _sample(density: Callable[[Array], Array], start: Array, rng: np.random.Generator, count: int) -> Array:
-    """Return nearly independent draws from ``density``, as [dimension, draw], with ``start`` as [walker, dimension].
+def _sample(
+    density: Callable[[Array], Array], low: list[float], high: list[float], rng: np.random.Generator, count: int
+) -> Array:
+    """Return nearly independent draws, as [dimension, draw], from ``density`` within the box from ``low`` to ``high``.
 
-    The chain runs until it is `_CHAIN_LENGTHS` autocorrelation times long. That part is discarded, and one step is kept
-    in every `_THINNING` such times from then on.
+    The walkers are picked from uniform points by their density, so that none starts stuck in a far tail. The chain runs
+    until it is `_CHAIN_LENGTHS` autocorrelation times long. That part is discarded, and one step is kept in every
+    `_THINNING` such times from then on.
     """
 
     def log_density(points: Array) -> Array:
+        inside = ((points > low) & (points < high)).all(axis=1)
         with np.errstate(divide="ignore"):
-            return np.log(density(points.T))
+            return np.log(inside * density(points.T))
 
+    candidates = rng.uniform(low, high, (_CANDIDATES_PER_WALKER * _WALKERS, len(low)))
+    weights = density(candidates.T)
+    start = rng.choice(candidates, _WALKERS, replace=False, p=weights / weights.sum())
     sampler = emcee.EnsembleSampler(*start.shape, log_density, vectorize=True)
     state = emcee.State(start, random_state=np.random.RandomState(legacy_seed(rng)).get_state())
     steps = _FIRST_STEPS
@@ -53,28 +60,13 @@ def draw_masses(masses: MassDistribution, rng: np.random.Generator, count: int) 
     low, high = np.log(masses.edges[[0, -1]])
 
     def density(points: Array) -> Array:
-        inside = (points[0] > low) & (points[0] < high) & (points[1] > 0) & (points[1] <= 1)
         mass_1 = np.exp(np.clip(points[0], low, high))
-        return inside * mass_1 * masses.density(mass_1, np.clip(points[1], 1e-6, 1))
+        return mass_1 * masses.density(mass_1, np.clip(points[1], 1e-6, 1))
 
-    log_mass, mass_ratio = _sample(density, _first_walkers(density, rng, [low, 0.0], [high, 1.0]), rng, count)
+    log_mass, mass_ratio = _sample(density, [low, 0.0], [high, 1.0], rng, count)
     return np.exp(log_mass), mass_ratio
 
 
 def draw_redshifts(mergers: Histogram, rng: np.random.Generator, count: int) -> Array:
     """Draw redshifts from the histogram of `mergers_per_year`."""
-    z_max = mergers.edges[-1]
-
-    def density(points: Array) -> Array:
-        return ((points[0] > 0) & (points[0] < z_max)) * mergers.density(points[0])
-
-    return _sample(density, _first_walkers(density, rng, [0.0], [z_max]), rng, count)[0]
-
-
-def _first_walkers(
-    density: Callable[[Array], Array], rng: np.random.Generator, low: list[float], high: list[float]
-) -> Array:
-    """Pick walkers from uniform points by their density, so that none starts stuck in a far tail."""
-    points = rng.uniform(low, high, (_CANDIDATES_PER_WALKER * _WALKERS, len(low)))
-    weights = density(points.T)
-    return rng.choice(points, _WALKERS, replace=False, p=weights / weights.sum())
+    return _sample(lambda points: mergers.density(points[0]), [0.0], [mergers.edges[-1]], rng, count)[0]
