@@ -5,10 +5,12 @@ from pathlib import Path
 from common import Bench
 
 # isort: split
-from mpi_forecast.pipelines.analyse.planning import AnalyseRequest, ChainPlan, batches_of
-from mpi_forecast.pipelines.analyse.population import population_of
+from mpi_forecast.parallel.leader import Leader
+from mpi_forecast.parallel.world import World
+from mpi_forecast.pipelines.analyse.job import AnalyseJob
+from mpi_forecast.pipelines.analyse.request import AnalyseRequest
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
-from mpi_forecast.storage.analysis_file import analysis_path
+from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
 
 
@@ -20,7 +22,7 @@ def study(bench: Bench, name: str = "gwtc3", *settings: str) -> Path:
 
 
 def drawn(path: Path, network: str, events: int) -> tuple[ChainWorker, list[ChainBatch]]:
-    file = ResultFile(path)
-    request = AnalyseRequest(events=events, networks=[network], overwrite=True)
-    population, _ = population_of(file, {})
-    return ChainWorker.of(file), batches_of(file, ChainPlan.of(file, analysis_path(path), request), population)
+    leader = Leader(World(), ["here"], path_beside(path, AnalyseJob.suffix), lambda: False)
+    request = AnalyseRequest(events=events, networks=[network])
+    job = AnalyseJob(leader, ResultFile(path), request, resume=False, overwrite=True)  # which only plans
+    return job.worker, job.batches

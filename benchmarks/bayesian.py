@@ -21,7 +21,8 @@ from mpi_forecast.bayesian.inference.likelihood import quarter_turned
 from mpi_forecast.bayesian.inference.survival import survival
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
 from mpi_forecast.pipelines.analyse.worker import ChainBatch, ChainWorker
-from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.analysis_file import AnalysisFile
+from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.strain.observation import PER_OCTAVE, Observation
 from mpi_forecast.strain.sources import Source
@@ -36,7 +37,7 @@ def aligned_study(bench: Bench) -> Path:
 
 
 def chains_of(path: Path, network: str) -> Chains:
-    analysis = AnalysisFile.load(analysis_path(path), ResultFile(path))
+    analysis = AnalysisFile.load(path_beside(path, "analysis"), ResultFile(path))
     return next(chains for setup, chains in analysis.chains.items() if setup.network == network)
 
 

@@ -30,7 +30,6 @@ from mpi_forecast.population.plan import draw_plan
 from mpi_forecast.results.summary import percentiles
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.paper import pad_and_window
-from mpi_forecast.storage.formats import MEMORIES_IN_FORMAT_2
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")
@@ -133,39 +132,6 @@ def today(bench: Bench) -> None:
     for name, memory, estimate in product(new.scenarios, old.memories, new.estimates):
         before, now = (answers.snr(name, memory, estimate)[:, -1] for answers in (old, new))
         row(name, memory, estimate, band(percentiles(before)), band(percentiles(now)), abs(now / before - 1).max())
-
-
-def third_memory(bench: Bench) -> None:
-    """What the secular spin memory costs gwtc3 and today, at an eighth of their size."""
-    for config, realizations in (("gwtc3", 38), ("today", 13)):
-        _against(_TWO_MEMORIES, bench, config, f"realizations={realizations}", "waveforms.count=128")
-
-
-def analyse(bench: Bench) -> None:
-    """The last release's analyse --events on today, against --precision for the error that it reaches in plan."""
-    old, new = _scripts(bench, LAST_RELEASE)
-    result = old.with_name("out.h5")
-    if not result.exists():  # with --keep, that of the part "today" serves
-        _clocked_run(bench, old, "today")
-    mine = new.with_name("out.analysis")
-
-    def analysed(script: Path, analysis: Path | None, *flags: object) -> tuple[float, float]:
-        """The seconds that it takes, and the larger of the errors in plan."""
-        bench.python(
-            script, "analyse", result, "--network", "O3", "--events", 2, "--overwrite", "--dry-run"
-        )  # compiles
-        cost = bench.python(script, "analyse", result, "--overwrite", *flags, ranks=2)
-        summary = mf.open_result(result, analysis=analysis).stack().as_dict()
-        parts = [summary["scenarios"]["plan"][memory]["bayesian"] for memory in MEMORIES_IN_FORMAT_2]
-        chains = {each["network"]: each["events"] for each in summary["analysis"]["networks"]}
-        snrs = (f"{band(part['snr_final'])}, error {part['relative_error']:.2%}" for part in parts)
-        row(script.parent.name, round(cost.seconds), round(cost.megabytes), *snrs, chains)
-        return cost.seconds, max(part["relative_error"] for part in parts)
-
-    row("", "seconds", "MB a rank", *MEMORIES_IN_FORMAT_2, "chains")
-    before, error = analysed(old, None, "--events", _ANALYSED_EVENTS)
-    now, _ = analysed(new, mine, "--precision", error, "--scenario", "plan", "-o", mine)
-    row("times as fast", before / now)
 
 
 def forecast(bench: Bench) -> None:
@@ -328,8 +294,6 @@ if __name__ == "__main__":
         jobs,
         gwtc3,
         today,
-        third_memory,
-        analyse,
         forecast,
         writers,
         bands,

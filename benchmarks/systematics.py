@@ -23,14 +23,15 @@ from mpi_forecast.bayesian.inference.prior import Prior
 from mpi_forecast.bayesian.inference.survival import corrections, walk
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
-from mpi_forecast.pipelines.analyse.selection import DrawnEvent
+from mpi_forecast.pipelines.sampled.selection import DrawnEvent
 from mpi_forecast.pipelines.systematics.inputs import load_case
 from mpi_forecast.pipelines.systematics.worker import FitWorker
 from mpi_forecast.report.sentences import floor_text
 from mpi_forecast.report.text import bias_text, events_text
 from mpi_forecast.results.systematics import Bias
+from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
+from mpi_forecast.storage.systematics_file import SystematicsFile
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.templates import memory_templates, signal_template
 from mpi_forecast.systematics.bias import Sample
@@ -126,7 +127,9 @@ def by_spin(bench: Bench) -> None:
     _fit(bench, path, "3CE", TRUTHS[0], events)
     file = ResultFile(path)
     fits = next(
-        each for each in SystematicsFile.load(systematics_path(path), file).cases if each.case.truth == TRUTHS[0]
+        each
+        for each in SystematicsFile.load(path_beside(path, "systematics"), file).cases
+        if each.case.truth == TRUTHS[0]
     )
     (records,) = fits.records.values()
     binary = file.waveforms(records["waveform"])

@@ -78,7 +78,7 @@ def detections(bench: Bench) -> None:
 def informations(path: Path, settings: dict) -> list[np.ndarray]:
     """For each realization, that of every event which GWTC-5 detects, on the displacement memory's amplitude."""
     file = ResultFile(path)
-    rules = Rules(with_settings(file.identity.config, settings), file.channels)
+    rules = Rules(with_settings(file.config, settings), file.channels)
     bands = network_bands(rules, file.instruments().curves)
     fitted = file.fitted or shipped_curves()
     realizations, values = [], []

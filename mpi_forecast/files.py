@@ -98,23 +98,15 @@ def publishing(path: Path, scratch: Path, overwrite: bool) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
-def check_folder(folder: Path) -> None:
-    """Refuse a folder in which no file can be written."""
+def check_folder(folder: Path, advice: str = "") -> None:
+    """Refuse a folder in which no file can be written. ``advice`` ends the message if the folder exists."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     try:
         with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
             probe.write(b"probe")
     except OSError as error:
-        raise InputError(f"{folder}: cannot write there ({error.strerror})") from None
-
-
-def check_output_folder(output: Path, contents: str) -> None:
-    """Refuse an output whose folder cannot be written, with the advice to put these ``contents`` elsewhere."""
-    try:
-        check_folder(output.parent)
-    except InputError as error:
-        raise InputError(f"{error}; -o FILE writes {contents} elsewhere") from None
+        raise InputError(f"{folder}: cannot write there ({error.strerror}){advice}") from None
 
 
 def has_range_locks(folder: Path) -> bool:

@@ -57,9 +57,20 @@ def test_every_room_has_its_folder_of_tests_and_its_line_in_the_map():
 
 
 @pytest.mark.parametrize("job", ["run", "analyse", "systematics", "snr"])
-def test_the_jobs_have_one_shape(job):
-    files = {path.stem for path in (PACKAGE / "pipelines" / job).glob("*.py")}
-    assert {"job", "planning", "worker", "output", "messages"} <= files
+def test_the_jobs_have_one_shape_and_import_no_other(job):
+    files = list((PACKAGE / "pipelines" / job).glob("*.py"))
+    names = {path.stem for path in files}
+    text = "".join(path.read_text() for path in files)
+    assert {"job", "worker", "messages"} <= names
+    assert {"planning", "output"} <= names or "(SampledJob[" in text
+    assert not re.search(r"pipelines\.(run|analyse|systematics|snr)\b", text)
+
+
+def test_one_file_knows_of_earlier_formats():
+    """Any other may store a version or pass it on, but compares it with nothing but the present one."""
+    comparing = re.compile(r"(version|began_in_format)\W* (<=?|>=?|==|!=) (?!FORMAT_VERSION)|\bformats? [1-9]")
+    knowing = [path.name for path in PACKAGE.rglob("*.py") if comparing.search(path.read_text())]
+    assert knowing == ["earlier_formats.py"]
 
 
 def test_the_benchmarks_and_scripts_import_only_names_that_exist():

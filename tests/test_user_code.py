@@ -188,7 +188,7 @@ def test_snr_takes_it_keeps_its_table_clean_and_notices_a_change(module, cli, tm
         signal_at_call(patch, SnrWorker, "compute", 2)
         cli(*command, "-o", "out.csv", status=75)
     edit(code, "1.0 * mode", "1.1 * mode")
-    assert "have changed: the code of waveforms.model" in cli(*command, "-o", "out.csv", "--resume", status=2).err
+    assert "a change in the code of waveforms.model" in cli(*command, "-o", "out.csv", "--resume", status=2).err
     edit(code, "1.1 * mode", "1.0 * mode")
     cli(*command, "-o", "out.csv", "--resume")
     assert rows((tmp_path / "out.csv").read_text()) == rows(printed.out)

@@ -15,17 +15,18 @@ from mpi_forecast.bayesian.fitted_curve.curve import CURVES_FILE
 from mpi_forecast.bayesian.fitted_curve.fitting import CHAINS_FILE, FITTED_SIGNALS, fit, read_chains, write_chains
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
-from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.analysis_file import AnalysisFile
+from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
 
 
 def rows_of(result: Path, held_out: bool) -> Iterator[list[Any]]:
     """One for each chain of a study, in the table's columns."""
     file = ResultFile(result)
-    analysis = AnalysisFile.load(analysis_path(result), file)
+    analysis = AnalysisFile.load(path_beside(result, "analysis"), file)
     if analysis is None:
         sys.exit(f"{result} has not been analysed")
-    stacks = QuestionSums.of(file, Rules(file.identity.config, file.channels), False, analysis)
+    stacks = QuestionSums.of(file, Rules(file.config, file.channels), False, analysis)
     for setup, inputs in stacks.bayesian.chain_predictors.items():
         chains = analysis.chains[setup].successful()
         columns = list(inputs)

@@ -62,9 +62,9 @@ class Result:
         self._systematics_path = None if systematics is None else Path(systematics)
         self._analysis_path = None if analysis is None else Path(analysis)
         self._file = file = ResultFile(self.path)
-        self._rules = Rules(file.identity.config, file.channels)
-        self.config: dict[str, Any] = file.identity.config.model_dump()
-        self.provenance: dict[str, Any] = file.provenance | {"inputs": file.identity.inputs}
+        self._rules = Rules(file.config, file.channels)
+        self.config: dict[str, Any] = file.config.model_dump()
+        self.provenance: dict[str, Any] = file.provenance | {"inputs": file.inputs}
         self.hyperparameters: dict[str, Array] = file.hyperparameters
         self.channels: list[tuple[str, str, str]] = list(file.channels)
 

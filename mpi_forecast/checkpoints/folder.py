@@ -38,11 +38,6 @@ class Checkpoints:
         """Whether an earlier attempt has left anything to resume."""
         return not is_lost(self.manifest) or bool(self.pieces())
 
-    def refuse_unasked(self, job: str, resume: bool, overwrite: bool) -> None:
-        """Refuse to touch an unfinished ``job``, such as a "run", unless the user said what to do with it."""
-        if self.hold_work and not (resume or overwrite):
-            raise InputError(f"{self.folder} holds an unfinished {job}; add --resume to finish it, or --overwrite")
-
     def pieces(self) -> list[Path]:
         """Return the index files of all pieces."""
         return files_in(self.folder, "piece-*.npz")
@@ -123,11 +118,6 @@ class Checkpoints:
             for path in self.folder.glob(pattern):
                 if path.stem not in stems:
                     path.unlink(missing_ok=True)
-
-    def discard_drafts(self) -> None:
-        """Remove the states of unfinished batches, which are then done from their start."""
-        for path in self.drafts():
-            path.unlink(missing_ok=True)
 
     def clear(self) -> None:
         """Remove all work, and the manifest."""

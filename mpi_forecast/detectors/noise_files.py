@@ -32,7 +32,7 @@ def load_noise(
 ) -> NoiseCurve:
     """Read the curve of the config's table noise.NAME, for a detector on this platform.
 
-    If the file has several curves and the config names none, ``first_of_several`` takes the first, as format 1 did.
+    If the file has several curves and the config names none, ``first_of_several`` takes the first.
     """
     if data_path(config.file).is_relative_to(DATA_FOLDER):
         return _read_shipped(name, config, frozenset(config.model_fields_set), platform, first_of_several)

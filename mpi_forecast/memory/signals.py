@@ -4,7 +4,7 @@ Every signal is written r (h+ - i hx) / M = sum over j of c_j(iota, phase) x_j(t
 modes that it stores, then their imaginary parts. To add a signal, give it an entry in `SIGNALS`.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from math import isqrt
@@ -96,3 +96,8 @@ def signals_named(names: Iterable[str]) -> list[Signal]:
 def signal_title(name: str) -> str:
     """Return the words for a signal in a sentence, such as "secular spin memory"."""
     return SIGNALS[name].title if name in SIGNALS else name
+
+
+def lacking_text(signals: Collection[str], wanted: Iterable[str] = DEFAULT_SIGNALS) -> str | None:
+    """Return words such as "the secular spin memory" for those ``wanted`` that are not among the signals, if any."""
+    return " and ".join(f"the {signal_title(name)}" for name in wanted if name not in signals) or None

@@ -6,9 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any
 
 from threadpoolctl import threadpool_limits
+
+from mpi_forecast.files import check_folder
 
 from .follower import follow
 from .launcher import user_chose_threads
@@ -19,47 +21,31 @@ from .work import Worker
 from .world import World
 
 
-class JobPlan(Protocol):
-    """What a job has decided to compute."""
+class Job(ABC):
+    """Rank 0's side of a job. Its constructor checks the request and logs the plan, and changes no file."""
 
-    @property
-    def resumes(self) -> bool:
-        """Whether the job goes on from the existing checkpoints. If not, they are discarded."""
-
-
-P = TypeVar("P", bound=JobPlan)
-
-
-class Job(ABC, Generic[P]):
-    """Rank 0's side of a job. `run_job` calls the methods in the order in which they stand here.
-
-    A subclass's constructor takes the `Leader`, and refuses what it can before the checkpoint folder is made.
-    """
+    resumes: bool  # whether the job goes on from the existing checkpoints. If not, they are discarded
 
     @abstractmethod
-    def plan(self) -> P | None:
-        """Check the request against earlier attempts, and log what is to be computed. No file may change.
-
-        Return None if the output is already finished.
-        """
+    def announce_costs(self) -> None:
+        """Log the time that the job would take. A dry run does only this."""
 
     @abstractmethod
-    def announce_costs(self, plan: P) -> None:
-        """Log the time that the job would take. A dry run ends with this."""
-
-    @abstractmethod
-    def compute(self, plan: P) -> None:
+    def compute(self) -> None:
         """Have the ranks compute the batches, and write the output."""
 
     @abstractmethod
-    def announce_result(self, plan: P, seconds: float) -> None:
+    def announce_result(self, seconds: float) -> None:
         """Log what the job has written."""
+
+
+MakeJob = Callable[[Leader], Job | None]  # which gives None if the output is already finished
 
 
 def run_job(
     output: Path | None,
-    make_job: Callable[[Leader], Job[Any]],
-    make_worker: Callable[[Any], Worker[Any]],
+    make_job: MakeJob,
+    make_worker: Callable[[Any], Worker[Any]] = lambda worker: worker,
     *,
     dry_run: bool = False,
     warm_up: Callable[[], None] = lambda: None,
@@ -69,7 +55,8 @@ def run_job(
 
     The checkpoints are kept beside ``output``. A job without one has no checkpoints, and a signal ends it at once.
     Only rank 0 calls ``make_job``. The other ranks call ``warm_up`` while rank 0 plans, and then ``make_worker`` with
-    what the job gives to `Leader.start_workers`. ``world`` is by default all ranks that the launcher started.
+    what the job gives to `Leader.start_workers`; by default, that is the worker itself. ``world`` is by default all
+    ranks that the launcher started.
     """
     signals = stop_requests() if output else nullcontext(lambda: False)
     threads = nullcontext() if user_chose_threads() else threadpool_limits(1)
@@ -85,21 +72,21 @@ def run_job(
             follow(Rank(world, hosts, output, stopped), make_worker)
 
 
-def _lead(leader: Leader, make_job: Callable[[Leader], Job[Any]], dry_run: bool) -> None:
+def _lead(leader: Leader, make_job: MakeJob, dry_run: bool) -> None:
     began = time.perf_counter()
-    job = make_job(leader)
+    if leader.output:
+        check_folder(leader.output.parent, "; -o FILE writes elsewhere")
     if dry_run:
-        if plan := job.plan():
-            job.announce_costs(plan)
+        if job := make_job(leader):
+            job.announce_costs()
         return
 
     with leader.checkpoints.locked() if leader.output else nullcontext():
-        plan = job.plan()
-        if plan:
-            if leader.output and not plan.resumes:
+        if job := make_job(leader):
+            if leader.output and not job.resumes:
                 leader.checkpoints.clear()
-            job.compute(plan)
+            job.compute()
         if leader.output:
             leader.checkpoints.clear()
-    if plan:
-        job.announce_result(plan, time.perf_counter() - began)
+    if job:
+        job.announce_result(time.perf_counter() - began)

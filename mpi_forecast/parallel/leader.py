@@ -89,7 +89,7 @@ class Leader(Rank):
             log.warning("%d damaged checkpoint piece(s) will be recomputed", damaged)
 
         done = batches_in(pieces, len(work.sizes))
-        old = Recovered(pieces, {batch: events for batch, events in drafts if not done[batch]})
+        old = Recovered(pieces, {batch: events for batch, events in drafts if events and not done[batch]})
         if old.pieces or old.drafts:
             begun = f", and {len(old.drafts):,} unfinished batch(es) go on where they stopped" if old.drafts else ""
             log.info("resuming: %s events are already done%s", f"{old.event_count(work):,}", begun)

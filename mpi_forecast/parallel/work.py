@@ -1,8 +1,11 @@
 """What a job has to supply: batches, and a worker that turns each batch into rows and sums."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
+
+import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.checkpoints.contents import Rows, Stamp, State
@@ -55,6 +58,31 @@ class Outcome(Protocol):
         """Add the batch to the job's sums, a flat array of doubles."""
 
 
+@dataclass(frozen=True)
+class OneEvent:
+    """A batch of one event."""
+
+    index: int
+
+    def __len__(self) -> int:
+        return 1
+
+
+@dataclass(frozen=True)
+class OneRecord:
+    """The outcome of `OneEvent`, in a job that has no sums."""
+
+    record: Array  # one row
+    failure: str | None = None
+
+    @property
+    def rows(self) -> Rows:
+        return Rows((1,), [self.record])
+
+    def add_to(self, sums: Array) -> None:
+        """Do nothing."""
+
+
 class Worker(Protocol[B_contra]):
     """The object that computes batches. Every rank has one."""
 
@@ -73,3 +101,14 @@ class Work(Generic[B]):
     sizes: Array  # [batch]: the number of events
     batches: Callable[[Array], Iterator[B]]  # given a mask of the batches to skip, the others in order
     checkpoint_seconds: float
+
+
+def mean_seconds(worker: Worker[B], batches: Sequence[B], timed: int) -> float:
+    """Return the time that a batch takes, from so many ``timed`` ones that are spread evenly through the batches."""
+    if not batches:
+        return 0.0
+    worker.compute(batches[0], NO_PAUSES)  # which fills the caches, and loads the compiled code
+    began = time.perf_counter()
+    for index in np.linspace(0, len(batches) - 1, timed).astype(int):
+        worker.compute(batches[index], NO_PAUSES)
+    return (time.perf_counter() - began) / timed

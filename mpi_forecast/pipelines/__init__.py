@@ -1,8 +1,5 @@
-"""The MPI jobs, one folder for each command. All have the same five files:
+"""The MPI jobs, one folder for each command. In each, job.py has the entry point and rank 0's side of the job,
+worker.py what a rank does with one batch, and messages.py what the user is told.
 
-- job.py: the entry point, and the `parallel.job.Job` that calls the other four;
-- planning.py: checking the request, and deciding which batches there are;
-- worker.py: what a rank does with one batch;
-- output.py: from the finished batches to the output file;
-- messages.py: what the user is told before and after the work.
+`resuming` has the rule for the work of an earlier attempt, and `sampled` what ``analyse`` and ``systematics`` share.
 """

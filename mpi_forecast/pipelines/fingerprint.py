@@ -62,7 +62,7 @@ def code_digests(name: str, function: Any, settings: str = "") -> dict[str, str]
     parts = Fingerprint(function)
     return {
         "name": name,
-        "sha256": hashlib.sha256(f"{name} {settings} {code}".encode()).hexdigest(),  # all that formats 1 and 2 have
+        "sha256": hashlib.sha256(f"{name} {settings} {code}".encode()).hexdigest(),
         "firm_parts": json.dumps(parts.firm, sort_keys=True),
         "loose_parts": json.dumps(parts.loose, sort_keys=True),
     }

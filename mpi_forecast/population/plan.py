@@ -1,7 +1,7 @@
 """What is drawn once for a whole run: hyperparameters, shared waveforms and numbers of events."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -60,10 +60,9 @@ class PopulationPlan:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
-        """Return the plan that `as_arrays` gave. An older checkpoint lacks the fields that have a default."""
-        values = {entry.name: arrays[entry.name] for entry in fields(cls) if entry.name in arrays}
-        parts_per_batch = int(values.pop("parts_per_batch", 1))
-        return cls(binaries=Binaries(values.pop("binaries")), parts_per_batch=parts_per_batch, **values)
+        """Return the plan that `as_arrays` gave."""
+        converted = {"binaries": Binaries(arrays["binaries"]), "parts_per_batch": int(arrays["parts_per_batch"])}
+        return cls(**{**arrays, **converted})
 
     @property
     def hypers(self) -> list[dict[str, float]]:

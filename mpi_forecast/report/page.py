@@ -32,7 +32,7 @@ def _in_order(forecast: Forecast) -> list[tuple[Draw, str]]:
 
 def render_report(file: ResultFile, forecast: Forecast, settings: Settings, analysis: Path | None = None) -> str:
     """Return the report as HTML. ``settings`` and ``analysis``, the file of chains, are those that the user named."""
-    config = file.identity.config
+    config = file.config
     figures = []
     for draw, caption in _in_order(forecast):
         figure = with_scope(draw(forecast), forecast.scope)
@@ -51,7 +51,7 @@ def render_report(file: ResultFile, forecast: Forecast, settings: Settings, anal
         settings=settings,
         tables=answer_tables(forecast, full=True),
         figures=figures,
-        provenance=file.provenance | {"inputs": file.identity.inputs},
+        provenance=file.provenance | {"inputs": file.inputs},
         seed=config.seed,
         config=json.dumps(config.model_dump(), indent=2, ensure_ascii=False),
     )

@@ -5,10 +5,9 @@ from pathlib import Path
 
 from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
 from mpi_forecast.errors import listed
-from mpi_forecast.memory.signals import SPIN_SECULAR, signal_title
+from mpi_forecast.memory.signals import SPIN_SECULAR, lacking_text, signal_title
 from mpi_forecast.results.forecast import Chance, Forecast, MainEstimate, ScenarioBias, ScenarioForecast, SignalForecast
 from mpi_forecast.results.scope import Scope
-from mpi_forecast.storage.formats import lacking_text
 from mpi_forecast.waveforms.approximants import early_inspiral_notes
 
 from .text import TimeFormat, bias_text, chance_text, further, rough

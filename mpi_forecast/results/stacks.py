@@ -8,7 +8,7 @@ import numpy as np
 from mpi_forecast.bayesian.chains.chain_sums import ChainTally
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.estimate import BayesianEstimate
-from mpi_forecast.bayesian.fitted_curve.curve import Predictors, shipped_curves
+from mpi_forecast.bayesian.fitted_curve.curve import Predictors
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedTally, intrinsic_predictors, network_bands
 from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
 from mpi_forecast.files import read_ahead
@@ -17,7 +17,6 @@ from mpi_forecast.stacking.setups import Setup, chain_owners, distinct_setups, s
 from mpi_forecast.stacking.sums import Edges, Sums
 from mpi_forecast.stacking.tally import Tally
 from mpi_forecast.storage.analysis_file import AnalysisFile
-from mpi_forecast.storage.formats import FIRST_FORMAT_THAT_SHARES_CHAINS
 from mpi_forecast.storage.result_file import ResultFile
 
 
@@ -42,7 +41,7 @@ class QuestionSums:
 
     @classmethod
     def from_events(cls, file: ResultFile, rules: Rules, chains: dict[Setup, Chains]) -> Self:
-        """Sum the stored events anew, with the run's own fitted curve if any. Only `of` adds chain predictors."""
+        """Sum the stored events anew, with the run's own fitted curve. Only `of` adds chain predictors."""
         curves = file.instruments().curves
         owners = chain_owners(distinct_setups(rules), chains, curves)
         replicates = file.replicates().astype(np.intp)
@@ -50,8 +49,7 @@ class QuestionSums:
         chain_tally = ChainTally(rules, chains, owners) if owners else None
         fitted_sums = None
         if rules.config.output.keeps_detected:
-            fitted = (file.fitted or shipped_curves()).judging_together()
-            fitted_tally = FittedTally(rules, curves, fitted)
+            fitted_tally = FittedTally(rules, curves, file.fitted)
             fitted_sums = fitted_tally.sums_in(np.zeros(fitted_tally.size))
 
         chunks = (
@@ -76,15 +74,10 @@ class QuestionSums:
         sums, edges, fitted_sums = file.stacked(scenarios)
         chain_sums = analysis.sums if analysis and owners else None
 
-        # A file of an earlier format may lack sums that its events can give.
-        lacks_fitted = not (fitted_sums and fitted_sums.fitted.spread) and rules.config.output.keeps_detected
-        lacks_twins = (
-            analysis is not None
-            and analysis.format_version < FIRST_FORMAT_THAT_SHARES_CHAINS
-            and any(setup != owner for setup, owner in owners.items())
-        )
-        reordered = bool(owners) and scenarios != list(file.identity.config.scenarios)
-        if lacks_fitted or lacks_twins or reordered:
+        # Sums that the files lack, or hold in another order, are made from the events.
+        has_fitted = fitted_sums is not None and fitted_sums.fitted.ranges.keys() == file.fitted.ranges.keys()
+        has_chains = chain_sums is not None and scenarios == list(file.config.scenarios)
+        if (rules.config.output.keeps_detected and not has_fitted) or (owners and not has_chains):
             summed_anew = cls.from_events(file, rules, chains).bayesian
             if new := summed_anew.fitted_sums:  # the stored information stays, to its last digit
                 fitted_sums = replace(fitted_sums or new, fitted=new.fitted, outside=new.outside)

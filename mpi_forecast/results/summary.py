@@ -15,9 +15,10 @@ from mpi_forecast.config.timeline import YEAR_DAYS, day_after
 from mpi_forecast.errors import InputError
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, PAPER_STATISTIC
 from mpi_forecast.stacking.rules import Rules
-from mpi_forecast.storage.analysis_file import AnalysisFile, analysis_path
+from mpi_forecast.storage.analysis_file import AnalysisFile
+from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.storage.systematics_file import SystematicsFile, systematics_path
+from mpi_forecast.storage.systematics_file import SystematicsFile
 from mpi_forecast.systematics.records import Case
 from mpi_forecast.waveforms.approximants import ORIGINS
 
@@ -61,10 +62,10 @@ def summarize(
 
     ``analysis`` and ``systematics`` are the files of chains and of fits, if those are not beside the result.
     """
-    rules, changed = new_rules(file.path, Rules(file.identity.config, file.channels), settings)
+    rules, changed = new_rules(file.path, Rules(file.config, file.channels), settings)
     config = rules.config
-    chains, analysis_fault = _beside(file, AnalysisFile.load, analysis, analysis_path(file.path), "analysis")
-    fits, fits_fault = _beside(file, SystematicsFile.load, systematics, systematics_path(file.path), "file")
+    chains, analysis_fault = _beside(file, AnalysisFile.load, analysis, path_beside(file.path, "analysis"), "analysis")
+    fits, fits_fault = _beside(file, SystematicsFile.load, systematics, path_beside(file.path, "systematics"), "file")
     chain_failures = [job.get("first_failure") for job in chains.jobs] if chains else []
     chain_failure = next(filter(None, chain_failures), None)
     stacks = QuestionSums.of(file, rules, bool(changed), chains)
@@ -127,7 +128,7 @@ def _beside(
 
 def _estimates(file: ResultFile, changed: bool) -> list[str]:
     """Return the `ESTIMATES` that the file can give. If a question has ``changed`` the rules, only its events tell."""
-    config = file.identity.config
+    config = file.config
     has_all_signs = config.output.keep == "all" or not (changed or config.waveforms.count == "per-event")
     names = ESTIMATES if changed else file.estimates
     return [name for name in names if has_all_signs or ESTIMATES[name].known_signs_only]

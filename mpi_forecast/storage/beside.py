@@ -1,25 +1,69 @@
-"""What the files beside a result have in common: each belongs to one run, and a job adds to it."""
+"""What the files beside a result have in common: each belongs to one run, and holds tables of records by setup."""
 
-from collections.abc import Callable
-from datetime import UTC, datetime
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import h5py
+import numpy as np
 
-from mpi_forecast.errors import InputError, SystemReadError, unreadable
+from mpi_forecast.arrays import Array
+from mpi_forecast.checkpoints.folder import Checkpoints
+from mpi_forecast.errors import InputError, unreadable
+from mpi_forecast.files import publishing
 from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.readers.trees import open_hdf5
-from mpi_forecast.software import versions
+from mpi_forecast.stacking.setups import Setup
 
-from .formats import MEMORIES_IN_FORMAT_2, check_format
+from . import earlier_formats
+from .formats import FORMAT_VERSION, check_format
+from .hdf5 import writing
+from .named_axes import arranged
 from .result_file import ResultFile
 
 T = TypeVar("T")
+Records = dict[Setup, Array]  # each setup's table, in the order in which its events were drawn
+Jobs = list[dict[str, Any]]  # the provenance of each job that added to a file
+RecordType = Callable[[Sequence[str]], np.dtype]  # given the signals, which lie along the first axis of their fields
 
 
-def load_beside(path: Path, result: ResultFile, kind: str, read: Callable[[h5py.File, list[str]], T]) -> T | None:
-    """Return ``read(file, its memories)``, or None if there is no file.
+def path_beside(result: Path, suffix: str) -> Path:
+    """Return the path of a result's "analysis" or "systematics", for a user who names no other."""
+    return result.with_name(f"{result.name}.{suffix}")
+
+
+@dataclass(frozen=True)
+class OpenFile:
+    """A file beside a ``result``, while it is being read."""
+
+    file: h5py.File
+    attributes: dict[str, Any]
+    result: ResultFile
+
+    @property
+    def jobs(self) -> Jobs:
+        return json.loads(self.attributes["provenance"])
+
+    def tables(self, group: h5py.Group, type_of: RecordType) -> Records:
+        """Return the tables in a group, with the signals of the result."""
+        stored = {"memories": list(self.attributes["memories"])}
+        by_signal = [name for name, (kind, *_) in (type_of([]).fields or {}).items() if kind.shape[:1] == (0,)]
+        tables = {}
+        for table in (group[str(number)] for number in range(len(group))):
+            rows = earlier_formats.with_all_fields(table[()], type_of(stored["memories"]))
+            records = np.zeros(len(rows), type_of(self.result.signals))
+            for name in records.dtype.names or ():
+                axes = (None, "memories") if name in by_signal else ()
+                records[name] = arranged(rows[name], axes, stored, axis_names(self.result))
+            tables[Setup.from_json(table.attrs["setup"])] = records
+        return tables
+
+
+def load_beside(path: Path, result: ResultFile, kind: str, read: Callable[[OpenFile], T]) -> T | None:
+    """Return what ``read`` makes of the file, or None if there is no file.
 
     Raises InputError if the file is unsound, has another format than ``kind``, or does not go with the result.
     """
@@ -28,39 +72,34 @@ def load_beside(path: Path, result: ResultFile, kind: str, read: Callable[[h5py.
             return None
         with open_hdf5(path) as file:
             check_format(file.attrs, path, kind)
-            if file.attrs["run_id"] != result.run_id:
+            attributes = earlier_formats.attributes_beside(file, list(result.config.scenarios))
+            if attributes["run_id"] != result.run_id:
                 raise InputError(f"{path}: it is the {kind.partition(' ')[2]} of another run than {result.path.name}")
-            memories = list(file.attrs.get("memories", MEMORIES_IN_FORMAT_2))
-            for memory in result.signals:
-                if memory not in memories:
-                    raise InputError(f"{path}: its events lack the {signal_title(memory)}")
-            return read(file, memories)
+            for signal in result.signals:
+                if signal not in attributes["memories"]:
+                    raise InputError(f"{path}: its events lack the {signal_title(signal)}")
+            return read(OpenFile(file, attributes, result))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
         raise unreadable(path, kind, error) from None
 
 
-def load_to_add_to(
-    load: Callable[[Path, ResultFile], T | None], output: Path, result: ResultFile, overwrite: bool
-) -> T | None:
-    """Return what a job's ``output`` holds already, if anything. Another file is refused without ``overwrite``."""
-    try:
-        return load(output, result)
-    except SystemReadError:
-        raise
-    except InputError as error:
-        if not overwrite:
-            raise InputError(f"{error}; move it, or add --overwrite") from None
-        return None
+@contextmanager
+def writing_beside(path: Path, result: ResultFile, kind: str, jobs: Jobs) -> Iterator[h5py.File]:
+    """Open a new file in the job's folder of checkpoints, which replaces any at ``path`` in one step."""
+    with publishing(path, Checkpoints(path).folder, overwrite=True) as temporary, writing(temporary, "x") as file:
+        file.attrs.update(format=kind, format_version=FORMAT_VERSION, run_id=result.run_id)
+        file.attrs.update(axis_names(result), provenance=json.dumps(jobs, indent=1))
+        yield file
 
 
-def job_record(job_id: str, *, ranks: int, events: int) -> dict[str, Any]:
-    """Return what a file beside a result keeps about a job that added to it, and that finishes now."""
-    return {
-        "id": job_id,
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": versions(),
-        "ranks": ranks,
-        "events": events,
-    }
+def write_tables(group: h5py.Group, tables: Mapping[Setup, Array]) -> None:
+    """Write each setup's records into a group, under the names 0, 1 and so on."""
+    for number, (setup, records) in enumerate(tables.items()):
+        group.create_dataset(str(number), data=records, fletcher32=True).attrs["setup"] = setup.as_json()
+
+
+def axis_names(result: ResultFile) -> dict[str, list[str]]:
+    """Return the result's scenarios and signals, under the titles of their axes."""
+    return {"scenarios": list(result.config.scenarios), "memories": result.signals}

@@ -3,7 +3,7 @@
 So a file may lack a memory or an estimate that this version has, hold one that it does not know, or reorder them.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 
 import h5py
@@ -47,23 +47,6 @@ def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wante
     return values
 
 
-def with_signals(
-    rows: Array, held: Sequence[str], wanted: Sequence[str], type_of: Callable[[Sequence[str]], np.dtype]
-) -> Array:
-    """Return records with the ``wanted`` memories in place of those ``held``. A new memory gets zeros.
-
-    ``type_of`` gives the type of a record with some memories, which lie along the first axis of their fields.
-    A field that the ``rows`` lack is NaN.
-    """
-    records = np.zeros(len(rows), type_of(wanted))
-    without = type_of([])
-    for name in without.names or ():
-        axes = (None, "memories") if without[name].shape[:1] == (0,) else ()
-        stored = name in (rows.dtype.names or ())
-        records[name] = arranged(rows[name], axes, {"memories": held}, {"memories": wanted}) if stored else np.nan
-    return records
-
-
 def write_sums(file: h5py.File, scenarios: list[str], tally: Tally) -> None:
     """Write the group ``stacked`` of a result file."""
     group = file.create_group("stacked")
@@ -89,7 +72,7 @@ def write_fitted_sums(file: h5py.File, scenarios: list[str], fitted_sums: Fitted
 
 
 def read_fitted_curves(file: h5py.File) -> FittedCurves | None:
-    """Return the fitted curve that the run used, or None if the run began in a format without one."""
+    """Return the fitted curve that the run used, or None if it used none."""
     return FittedCurves.from_json(file["calibrated"].attrs["calibration"]) if "calibrated" in file else None
 
 

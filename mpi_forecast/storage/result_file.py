@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.binaries import BINARY_COLUMNS, Binaries
 from mpi_forecast.checkpoints.folder import Checkpoints
+from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.channels import Channel, Instruments, platform_in_use
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import InputError, unreadable
@@ -24,8 +24,9 @@ from mpi_forecast.snr.kinds import Snrs, kinds_of
 from mpi_forecast.stacking.estimates import ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
 
+from . import earlier_formats
 from .formats import RESULT_FORMAT, check_format
-from .identity import Identity
+from .identity import Inputs
 from .named_axes import read_fitted_curves, read_fitted_sums, read_sums
 
 _CHUNK_EVENTS = 1 << 16  # the most rows of a table that are read at once
@@ -41,14 +42,14 @@ class ResultFile:
         self.path = path
         self._run_and_versions: object = None
         with self._open() as file:
-            self.run_id = str(file.attrs["run_id"])
-            self.event_count = int(file.attrs["event_count"])
-            version = int(file.attrs["format_version"])
-            self.began_in_format = int(file.attrs.get("began_in_format", version))
-            stored = {name: json.loads(file[name][()]) for name in ("config", "inputs")}
-            identity = Identity.from_dict(stored, self.began_in_format)
-            self.signals = [name for name in identity.config.signals if name in file["stacked"].attrs["memories"]]
-            self.identity = replace(identity, config=identity.config.model_copy(update={"signals": self.signals}))
+            attributes = earlier_formats.result_attributes(file)
+            self.run_id = str(attributes["run_id"])
+            self.event_count = int(attributes["event_count"])
+            self.began = earlier_formats.Format(int(attributes["began_in_format"]))
+            asked = Config.model_validate(json.loads(file["config"][()]))
+            self.signals = [name for name in asked.signals if name in file["stacked"].attrs["memories"]]
+            self.config = self.began.with_defaults(asked).model_copy(update={"signals": self.signals})
+            self.inputs: Inputs = json.loads(file["inputs"][()])
             self.provenance: dict[str, Any] = json.loads(file["provenance"][()])
             self.first_failure: str | None = self.provenance.get("first_failure")  # of a waveform model
             self.warnings: list[str] = self.provenance.get("warnings", [])  # about the run's inputs and physics
@@ -59,12 +60,11 @@ class ResultFile:
             self.replicate_shares: Array = file["realizations/replicate_shares"][()]
             # Only the run of a user's mass model has these; see `PopulationModel.mass_moments`.
             self.mass_moments = np.array(file.get("realizations/mass_moments", []))
-            self.model_names = list(file["waveforms/model"].attrs["names"])
+            self.model_names = list(attributes["names"])
             # For each model that takes its early inspiral from another, the name of that other.
-            lenders = file["waveforms/model"].attrs["early_inspiral_from"] if version > 1 else self.model_names
-            pairs = zip(self.model_names, lenders, strict=True)
+            pairs = zip(self.model_names, attributes["early_inspiral_from"], strict=True)
             self.early_inspiral_from = {name: lender for name, lender in pairs if lender != name}
-            self.fitted = read_fitted_curves(file)
+            self.fitted = earlier_formats.fitted_curves(read_fitted_curves(file))
             # The estimates that both this release and the file have.
             self.estimates = [estimate for estimate in ESTIMATES if estimate in file["stacked"].attrs["estimates"]]
 
@@ -115,9 +115,7 @@ class ResultFile:
             for index in range(len(file["noise"])):
                 dataset = file[f"noise/{index}"]  # [frequency and ASD, row]
                 curves[dataset.attrs["name"]] = NoiseCurve(dataset[0], dataset[1], tuple(dataset.attrs["band"]))
-            return Instruments(
-                self.channels, file["channels/response"][()], curves, platform_in_use(self.identity.config)
-            )
+            return Instruments(self.channels, file["channels/response"][()], curves, platform_in_use(self.config))
 
     def model_use(self) -> tuple[Array, Array]:
         """Return each waveform's model and origin, as indices into ``model_names`` and `ORIGINS`."""

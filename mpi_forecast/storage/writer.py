@@ -19,6 +19,7 @@ from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.checkpoints.in_place import LINE_TYPE, Target
 from mpi_forecast.checkpoints.pieces import Piece, read_rows
+from mpi_forecast.config.load import path_without_folders, without_folders
 from mpi_forecast.detectors.channels import Channel, Instruments, interferometers_of
 from mpi_forecast.files import read_ahead
 from mpi_forecast.population.plan import PopulationPlan
@@ -28,6 +29,7 @@ from mpi_forecast.waveforms.approximants import ORIGINS, Models
 from .columns import Column, columns
 from .formats import FORMAT_VERSION, RESULT_FORMAT
 from .hdf5 import writing
+from .identity import OWN_MODEL
 from .manifest import Manifest
 from .named_axes import write_fitted_sums, write_sums
 
@@ -74,6 +76,7 @@ def reserve_tables(path: Path, layout: list[Column], rows: Array) -> Target:
 def write_all_but_rows(
     path: Path,
     manifest: Manifest,
+    plan: PopulationPlan,
     instruments: Instruments,
     models: Models,
     tally: Tally,
@@ -81,9 +84,12 @@ def write_all_but_rows(
     rows: Array,
 ) -> Target:
     """Create a result file that lacks only the rows of its tables and its provenance, and is marked as unfinished."""
-    identity = manifest.identity.without_folders()
-    plan = manifest.plan
-    config = identity.config
+    assert manifest.identity is not None
+    config = without_folders(tally.rules.config)
+    inputs = {
+        key: entry if key == OWN_MODEL else entry | {"name": path_without_folders(entry["name"])}
+        for key, entry in manifest.identity.inputs.items()
+    }
     layout = columns(instruments.channels, config.signals)
     with writing(path, "x") as file:
         target = Target(path, _reserve_all(file, layout, rows))
@@ -92,12 +98,12 @@ def write_all_but_rows(
             format_version=FORMAT_VERSION,
             began_in_format=manifest.began_in_format,
             complete=False,
-            run_id=manifest.run_id,
+            run_id=manifest.job_id,
             seed=config.seed,
             event_count=plan.event_count,
         )
         file["config"] = config.model_dump_json(indent=1)
-        file["inputs"] = json.dumps(identity.inputs, indent=1)
+        file["inputs"] = json.dumps(inputs, indent=1)
         _write_realizations(file, plan)
         _write_instruments(file, instruments)
         write_sums(file, list(config.scenarios), tally)

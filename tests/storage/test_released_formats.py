@@ -48,7 +48,7 @@ def format_1(tmp_path):
 
 
 def assert_holds(found, expected, rel):
-    """``found`` may have gained keys, and a Bayesian estimate from the fitted curve."""
+    """``found`` may have gained keys, and a Bayesian estimate from the fitted curve. Its sentences have that name."""
     if isinstance(expected, dict):
         for key, value in expected.items():
             if key == "bayesian" and value is None:
@@ -57,6 +57,8 @@ def assert_holds(found, expected, rel):
                 assert_holds(found[key], value, rel)
     elif isinstance(expected, list):
         assert_holds(dict(enumerate(found)), dict(enumerate(expected)), rel)
+    elif isinstance(expected, str):
+        assert found == expected.replace("what the calibration has seen", "what the fitted curve has seen")
     else:
         assert found == (pytest.approx(expected, rel=rel) if isinstance(expected, float) else expected)
 
@@ -250,7 +252,7 @@ def test_format_1_resumes_with_the_first_of_a_files_several_curves(tmp_path, mon
     (tmp_path / "study.toml").write_text((DATA / "format-1" / "study.toml").read_text())
     (tmp_path / "flat.txt").write_text("5 2e-24 3e-24\n5000 2e-24 3e-24\n")
     with monkeypatch.context() as patch:  # as that release began it
-        patch.setattr("mpi_forecast.pipelines.run.planning.FORMAT_VERSION", 1)
+        patch.setattr("mpi_forecast.pipelines.resuming.FORMAT_VERSION", 1)
         stop_at_once(tmp_path, "out.h5")
     resume(tmp_path, "out.h5")
     assert [2e-24] * 2 in [
@@ -304,7 +306,7 @@ def test_the_shipped_quickstart_resumes_a_run_of_format_1_with_the_realizations_
     path, small = tmp_path / "out.h5", {"waveforms.count": 4, "population.z_max": 0.1}
     then = small | {"realizations": 30, "snr.band": "paper"}
     with monkeypatch.context() as patch:
-        patch.setattr("mpi_forecast.pipelines.run.planning.FORMAT_VERSION", 1)
+        patch.setattr("mpi_forecast.pipelines.resuming.FORMAT_VERSION", 1)
         if finished:
             mf.run_forecast("quickstart", path, then)
         else:

@@ -58,18 +58,15 @@ def make_worker(event):
 
 
 class Squares(Job):
-    resumes = True  # it is its own plan
+    resumes = True
 
     def __init__(self, event, leader):
         self.event, self.leader = event, leader
 
-    def plan(self):
-        return self
-
-    def announce_costs(self, plan):
+    def announce_costs(self):
         pass
 
-    def compute(self, plan):
+    def compute(self):
         leader = self.leader
         work = Work(Stamp("squares", 1), np.full(BATCHES, SIZE), lambda done: map(Batch, np.flatnonzero(~done)), 0)
         leader.start_workers(self.event)
@@ -79,7 +76,7 @@ class Squares(Job):
             piece.add_sums_to(total)
         np.savetxt(leader.output, np.concatenate([*read_in_order(pieces, range(BATCHES), int), total]), "%d")
 
-    def announce_result(self, plan, seconds):
+    def announce_result(self, seconds):
         pass
 
 

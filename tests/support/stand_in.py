@@ -8,7 +8,8 @@ import pytest
 
 from mpi_forecast.bayesian.chains.records import chain_type
 from mpi_forecast.cli import entry_point
-from mpi_forecast.pipelines.analyse.worker import ChainOutcome, ChainWorker
+from mpi_forecast.parallel.work import OneRecord
+from mpi_forecast.pipelines.analyse.worker import ChainWorker
 
 
 def true_share(total_snr):
@@ -38,7 +39,7 @@ def stand_in_for_chains(monkeypatch):
         )
         record["square"], record["detected"], record["independent_draws"] = 1, True, 50
         tasks.tamper(record, rng)
-        return ChainOutcome(record)
+        return OneRecord(record)
 
     monkeypatch.setattr(ChainWorker, "compute", compute)
     monkeypatch.setattr(ChainWorker, "warm_up", lambda *_: None)

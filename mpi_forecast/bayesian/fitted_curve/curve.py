@@ -123,7 +123,7 @@ class FittedCurves:
 
     curves: dict[str, Curve]  # by signal
     ranges: dict[str, tuple[float, float]]  # the lowest and highest value of each quantity, and of `COMBINATION`
-    spread: Spread | None = None  # None in a file of a release that judged each quantity alone
+    spread: Spread | None = None  # None if each quantity is judged alone
 
     def shares(self, predictors: Predictors) -> dict[str, Array]:
         """Return each event's share, by signal."""
@@ -148,13 +148,6 @@ class FittedCurves:
         # An inspiral's frequency goes as the power -3/8 of the time that is left.
         least = _LEAST_IN_PAPER_BAND * (config.waveforms.length / _PAPER_LENGTH) ** (-3 / 8)
         return replace(self, ranges=self.ranges | {"mass_times_lower_end": (max(low, least), high)})
-
-    def judging_together(self) -> Self:
-        """Return the fitted curve with the shipped range of `COMBINATION` if it lacks one: all have the same chains."""
-        if self.spread:
-            return self
-        shipped = shipped_curves()
-        return replace(self, ranges=self.ranges | {COMBINATION: shipped.ranges[COMBINATION]}, spread=shipped.spread)
 
     def of_signals(self, signals: Collection[str]) -> Self:
         """Return the fitted curve with only the curves of these signals. A signal may have none."""

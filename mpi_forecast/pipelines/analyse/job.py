@@ -1,32 +1,39 @@
-"""The job ``analyse``: rounds of chains, each of which ends with the analysis file saved."""
+"""The job ``analyse``: a Markov chain for each of a sample of a run's events."""
 
-import logging
 import os
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-import numpy as np
-
-from mpi_forecast.checkpoints.contents import Stamp
+from mpi_forecast.bayesian.chains.chain_sums import ChainSums, ChainTally
+from mpi_forecast.bayesian.chains.records import DEFAULT_STEPS, LEAST_STEPS, Chains, chain_type
+from mpi_forecast.bayesian.estimate import BayesianEstimate
+from mpi_forecast.bayesian.precision import chains_needed, next_round, steps_for
 from mpi_forecast.config.load import Settings
-from mpi_forecast.files import check_output_folder, file_path
-from mpi_forecast.parallel.job import Job, run_job
+from mpi_forecast.errors import InputError
+from mpi_forecast.files import file_path, read_ahead
+from mpi_forecast.parallel.job import run_job
 from mpi_forecast.parallel.leader import Leader
-from mpi_forecast.parallel.work import Work
-from mpi_forecast.storage.analysis_file import analysis_path
-from mpi_forecast.storage.formats import FORMAT_VERSION
+from mpi_forecast.parallel.work import mean_seconds
+from mpi_forecast.pipelines.sampled.job import SampledJob
+from mpi_forecast.pipelines.sampled.request import names_or_none
+from mpi_forecast.pipelines.sampled.worker import EventBatch
+from mpi_forecast.results.stacks import QuestionSums
+from mpi_forecast.snr.kinds import later_kinds
+from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.setups import Setup, chain_owners, distinct_setups
+from mpi_forecast.storage.analysis_file import AnalysisFile
+from mpi_forecast.storage.beside import Jobs, Records, path_beside
+from mpi_forecast.storage.identity import digest
 from mpi_forecast.storage.result_file import ResultFile
 
 from . import messages
-from .output import write_analysis
-from .planning import AnalyseRequest, ChainPlan, batches_of, plan_for
-from .population import population_of
-from .request import names_or_none
+from .population import population_of, realization_of
+from .request import AnalyseRequest
 from .worker import ChainBatch, ChainWorker
 
-log = logging.getLogger(__name__)
+_TIMED_EVENTS = 4
+_TIMED_STEPS = 250
 
 
 def analyse_result(
@@ -94,76 +101,122 @@ def analyse_result(
     """
     path = file_path(result)
     request = AnalyseRequest(
-        settings=dict(settings) if settings else None,
+        settings=dict(settings or {}),
         events=events,
         networks=names_or_none(networks),
-        steps=steps,
-        overwrite=overwrite,
         scenarios=names_or_none(scenarios),
+        steps=steps,
         precision=precision,
         memories=names_or_none(memories),
     )
-    output = analysis_path(path) if output is None else file_path(output)
-    run_job(output, partial(AnalyseJob, path, request, resume), lambda worker: worker, dry_run=dry_run)
+    output = path_beside(path, AnalyseJob.suffix) if output is None else file_path(output)
+    run_job(output, lambda leader: AnalyseJob(leader, ResultFile(path), request, resume, overwrite), dry_run=dry_run)
 
 
-class AnalyseJob(Job[ChainPlan]):
-    """Rank 0's side of ``analyse``."""
+class AnalyseJob(SampledJob[AnalyseRequest]):
+    """Rank 0's side of ``analyse``. With a precision to reach, each round's chains decide how many the next has."""
 
-    _worker: ChainWorker  # these two are set by `plan`
-    _first_batches: list[ChainBatch]
+    command = "analyse"
+    suffix = "analysis"
+    worker: ChainWorker
 
-    def __init__(self, path: Path, request: AnalyseRequest, resume: bool, leader: Leader) -> None:
-        self._file = ResultFile(path)
-        self._population, question = population_of(self._file, request.settings or {})
-        self._request = replace(request, settings=dict(question) or None)
-        self._resume = resume
-        self._leader = leader
-        check_output_folder(leader.checkpoints.output, "the analysis")
+    def __init__(
+        self, leader: Leader, file: ResultFile, request: AnalyseRequest, resume: bool, overwrite: bool
+    ) -> None:
+        self._population, question = population_of(file, request.settings or {})
+        super().__init__(leader, file, replace(request, settings=dict(question) or None), resume, overwrite)
 
-    def plan(self) -> ChainPlan:
-        plan = plan_for(self._file, self._request, self._resume, self._leader.checkpoints)
-        self._worker = ChainWorker.of(self._file)
-        self._first_batches = batches_of(self._file, plan, self._population)
-        messages.announce_plan(plan, self._first_batches)
-        return plan
+    def prepare(self) -> None:
+        self.request = self.request.checked(self.file)
+        self.worker = ChainWorker.of(self.file)
+        self.record_type = chain_type(self.file.signals)
 
-    def announce_costs(self, plan: ChainPlan) -> None:
-        messages.announce_costs(self._worker, plan, self._first_batches, self._leader.world.size)
+    def read(self, replaces: bool) -> tuple[Records, Jobs]:
+        self._earlier = self.load_output(AnalysisFile.load, replaces) or AnalysisFile({}, None, [])
+        return {setup: chains.records for setup, chains in self._earlier.chains.items()}, self._earlier.jobs
 
-    def compute(self, plan: ChainPlan) -> None:
-        """Run the plan's round of chains, and as many more rounds as its precision takes."""
-        if not plan.wanted:
-            return
-        leader = self._leader
-        batches = self._first_batches
-        if batches:
-            self._worker.warm_up(batches[0])  # so that the other ranks find the compiled code on disk
-        leader.start_workers(self._worker)
-        log.info("ranks: %d on %d host(s)", len(leader.hosts), len(set(leader.hosts)))
-        self._run_round(plan, batches)
-        while plan.request.precision is not None:
-            leader.checkpoints.tidy([])  # the manifest stays, since it holds the options for a resumed job
-            plan = ChainPlan.of(self._file, leader.checkpoints.output, replace(plan.request, overwrite=False))
-            if not plan.wanted:
-                return
-            batches = batches_of(self._file, plan, self._population)
-            messages.announce_additions(plan, batches)
-            self._run_round(plan, batches)
+    def events_wanted(self) -> dict[Setup, int]:
+        """Also choose the ``_steps`` of each setup's chains, and the number ``_foreseen`` after the last round."""
+        request = self.request
+        self._steps = {setup: self._earlier.chains[setup].steps for setup in self.kept}
+        if request.precision is None:
+            self._foreseen = wanted = super().events_wanted()
+            usual_steps = dict.fromkeys(self.owners, DEFAULT_STEPS)
+        else:
+            bayesian = self._bayesian()
+            self._needed = partial(chains_needed, bayesian, self.scenarios, self.owners, self.counts, request.precision)
+            needed = self._needed(request.memories or self.file.signals)
+            least = request.events or 0
+            self._foreseen = {owner: max(needed[owner], least) for owner in self.owners}
+            wanted = {owner: max(next_round(self.counts[owner], needed[owner]), least) for owner in self.owners}
+            usual_steps = {owner: steps_for(bayesian, self.scenarios, each) for owner, each in self.owners.items()}
+        for owner in self.owners:
+            steps = self._steps.setdefault(owner, request.steps or usual_steps[owner])
+            if request.steps not in (None, steps):
+                raise InputError(
+                    f"--steps is {request.steps}, but the chains of {owner.network} have {steps}; "
+                    "leave it out to add to them, or add --overwrite to replace them"
+                )
+        return wanted
 
-    def announce_result(self, plan: ChainPlan, seconds: float) -> None:
-        messages.announce_result(self._file, self._leader.checkpoints.output, plan, seconds)
+    def job_id(self, work: list[tuple[str, int, int]]) -> str:
+        with_steps = [(*events, self._steps[owner]) for events, owner in zip(work, self.wanted, strict=True)]
+        return digest([self.file.run_id, with_steps, *later_kinds(self.file.signals)])
 
-    def _run_round(self, plan: ChainPlan, batches: list[ChainBatch]) -> None:
-        leader = self._leader
-        work = Work(
-            Stamp(plan.job_id, FORMAT_VERSION),
-            np.ones(len(batches), np.uint8),
-            lambda skipped: (batch for batch in batches if not skipped[batch.index]),
-            self._worker.config.output.checkpoint_seconds,
+    def batch(self, batch: EventBatch) -> ChainBatch:
+        hyper, masses = realization_of(self.file, self._population, batch.pick.event.realization[0])
+        return ChainBatch(**vars(batch), hyper=hyper, masses=masses, steps=self._steps[batch.setup])
+
+    def start_workers(self) -> None:
+        if self.batches:
+            self.worker.warm_up(self.batches[0])  # so that the other ranks find the compiled code on disk
+        super().start_workers()
+
+    def cpu_seconds(self) -> float:
+        """Return the time of all rounds, from short chains of two lengths for a few of the events."""
+        shortest, longer = (
+            mean_seconds(self.worker, [replace(batch, steps=steps) for batch in self.batches], _TIMED_EVENTS)
+            for steps in (LEAST_STEPS, _TIMED_STEPS)
         )
-        leader.checkpoints.discard_drafts()  # earlier releases saved unfinished chains; each is redone in seconds
-        old = leader.recover(work)
-        plan.save(leader.checkpoints)
-        finished = leader.compute(work, self._worker, old)
-        write_analysis(leader, self._file, plan, batches, finished.pieces)
+        a_step = max(longer - shortest, 0) / (_TIMED_STEPS - LEAST_STEPS)
+        return sum(
+            (self._foreseen[owner] - self.counts[owner]) * (shortest + a_step * (self._steps[owner] - LEAST_STEPS))
+            for owner in {batch.setup for batch in self.batches}
+        )
+
+    def detail(self, owner: Setup) -> str:
+        return f", with {self._steps[owner]:,} steps each"
+
+    def announce_plan(self) -> None:
+        super().announce_plan()
+        if self.batches and self.request.precision is not None:
+            foreseen = sum(self._foreseen[owner] for owner in {batch.setup for batch in self.batches})
+            signals = [] if self.request.memories else self.file.signals
+            messages.announce_rounds(foreseen, {name: sum(self._needed([name]).values()) for name in signals})
+        if self.batches:
+            messages.announce_model()
+
+    def save(self, records: Records, jobs: Jobs) -> None:
+        chains = {setup: Chains(self._steps[setup], self.file.signals, table) for setup, table in records.items()}
+        AnalysisFile(chains, _sums_of_the_run(self.file, chains), jobs).save(self.output, self.file)
+
+    def announce_findings(self) -> None:
+        bayesian = self._bayesian()
+        asked = {title for owner in self.owners for title in self.titles(owner)}
+        messages.announce_shares(bayesian, asked)
+        if self.request.precision is not None:
+            signals = self.request.memories or self.file.signals
+            messages.announce_errors(bayesian, self.scenarios, signals, self.request.precision)
+
+    def _bayesian(self) -> BayesianEstimate:
+        """Return the estimate from the chains that the output had when the last round was planned."""
+        return QuestionSums.of(self.file, self.rules, bool(self.changed), self._earlier).bayesian
+
+
+def _sums_of_the_run(file: ResultFile, chains: dict[Setup, Chains]) -> ChainSums:
+    """Apply the chains' shares to all events under the run's own settings, so that `stack` need not read them."""
+    rules = Rules(file.config, file.channels)
+    tally = ChainTally(rules, chains, chain_owners(distinct_setups(rules), chains, file.instruments().curves))
+    for counted, events in read_ahead((rules.apply(events, snrs), events) for events, snrs in file.chunks()):
+        tally.add(counted, events)
+    return tally.sums

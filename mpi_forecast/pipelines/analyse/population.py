@@ -17,9 +17,9 @@ from mpi_forecast.storage.result_file import ResultFile
 
 def population_of(file: ResultFile, settings: Settings) -> tuple[PopulationModel, Settings]:
     """Return the run's population, and the user's settings without the one that names its mass model again."""
-    require_model(file.identity.config, str(file.path))
-    stored = file.identity.config.population
-    platform = platform_in_use(file.identity.config)
+    require_model(file.config, str(file.path))
+    stored = file.config.population
+    platform = platform_in_use(file.config)
     if not user_code.names_code(stored.chosen_mass_model):
         return PopulationModel(stored, platform), settings
     naming = {key: value for key, value in settings.items() if key.casefold() == KEY}

@@ -56,7 +56,7 @@ class Disk:
 
 
 def _pilot_costs(inputs: RunInputs, hypers: list[dict[str, float]]) -> Costs:
-    config = inputs.identity.config
+    config = inputs.config
     calculator = inputs.calculator
     model = inputs.population
     assert model is not None

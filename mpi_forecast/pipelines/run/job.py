@@ -2,7 +2,7 @@
 
 import logging
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
@@ -13,17 +13,17 @@ from mpi_forecast.files import file_path
 from mpi_forecast.parallel.job import Job, run_job
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.work import Work
+from mpi_forecast.pipelines.kept_warnings import KeptWarnings
+from mpi_forecast.pipelines.resuming import Attempt
 from mpi_forecast.population.batches import EventSource
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.storage.formats import warn_if_lacking
 from mpi_forecast.waveforms.model import Model
 
 from . import messages, planning, writers
 from .costs import Costs
 from .disk import Disk
-from .kept_warnings import KeptWarnings
 from .output import StepTimer, write_result
-from .planning import RunPlan, RunRequest
+from .planning import RunInputs, RunRequest
 from .worker import RunWorker
 
 log = logging.getLogger(__name__)
@@ -70,7 +70,7 @@ def run_forecast(
     >>> mf.run_forecast("paper", "small.h5", small)
     """
     request = RunRequest(config, file_path(output), settings, resume, overwrite, model)
-    make_job = partial(RunJob, request)
+    make_job = partial(_make_job, request)
     run_job(request.output, make_job, partial(_make_worker, model), dry_run=dry_run, warm_up=_load_numba)
 
 
@@ -95,74 +95,68 @@ def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:
     return RunWorker(inputs.source, calculator, inputs.fitted)
 
 
-class RunJob(Job[RunPlan]):
-    """Rank 0's side of ``run``."""
+def _make_job(request: RunRequest, leader: Leader) -> "RunJob | None":
+    timer = StepTimer()
+    warnings = KeptWarnings()
+    with warnings.listening():
+        attempt = Attempt.of("run", leader.checkpoints, request.resume, request.overwrite)
+        if inputs := planning.unfinished_inputs(request, attempt):
+            return RunJob(leader, attempt, inputs, warnings, timer)
+    log.info("%s is already finished", request.output)
+    return None
 
-    _worker: RunWorker  # these four are set by `plan`
-    _costs: Costs
-    _writer: writers.Writer
-    _disk: Disk
 
-    def __init__(self, request: RunRequest, leader: Leader) -> None:
-        self._timer = StepTimer()
+class RunJob(Job):
+    """Rank 0's side of ``run``. The ``warnings`` are those that are logged while it plans."""
+
+    def __init__(
+        self, leader: Leader, attempt: Attempt, inputs: RunInputs, warnings: KeptWarnings, timer: StepTimer
+    ) -> None:
+        self.resumes = attempt.resume
         self._leader = leader
-        self._warnings = KeptWarnings()
-        with self._warnings.listening():
-            self._inputs = planning.load_inputs(request, leader.checkpoints)
-
-    def plan(self) -> RunPlan | None:
-        with self._warnings.listening():
-            plan = self._plan_and_announce()
-        if plan is None:
-            return None
-        checkpoints = self._leader.checkpoints
-        sources = [source["name"] for source in self._inputs.identity.inputs.values()]
-        warnings = self._warnings.without_folders([*sources, checkpoints.output, checkpoints.folder])
-        kept = tuple(dict.fromkeys([*plan.manifest.warnings, *warnings]))  # with those of earlier attempts, each once
-        return replace(plan, manifest=replace(plan.manifest, warnings=kept))
-
-    def _plan_and_announce(self) -> RunPlan | None:
-        inputs = self._inputs
-        checkpoints = self._leader.checkpoints
-        self._writer = writers.choose_writer(self._leader, inputs.identity.config, inputs.request.resume)
+        self._timer = timer
+        checkpoints = leader.checkpoints
+        self._writer = writers.choose_writer(leader, inputs.config, attempt.resume)
         self._disk = Disk(checkpoints.output.parent, checkpoints.size(), copies=1 if self._writer == "in place" else 2)
-        plan = planning.plan_run(inputs, checkpoints, partial(self._disk.check_early, inputs))
-        if plan is None:
-            log.info("%s is already finished", checkpoints.output)
-            return None
-
-        self._worker = RunWorker(plan.source, inputs.calculator, plan.manifest.fitted)
-        self._costs = Costs(plan.source, plan.manifest.plan, plan.batch_sizes, self._worker)
+        self._plan = plan = planning.plan_run(inputs, attempt, partial(self._disk.check_early, inputs))
+        self._worker = RunWorker(plan.source, inputs.calculator, plan.fitted)
+        self._costs = Costs(plan.source, plan.draws, plan.batch_sizes, self._worker)
         self._disk.check(self._costs)
-        warn_if_lacking(checkpoints.output, plan.source.config.signals, inputs.asked_signals)
-        messages.announce_networks(plan.source.config, inputs.calculator.instruments)
-        messages.announce_catalogue(plan.source)
-        messages.announce_own_masses(inputs.population, plan.manifest.plan)
-        messages.announce_plan(plan.source.config, plan.manifest.plan, inputs.calculator.models)
-        return plan
 
-    def announce_costs(self, plan: RunPlan) -> None:
+        attempt.began.warn(checkpoints.output, inputs.asked, inputs.identity)
+        messages.announce_networks(inputs.config, inputs.calculator.instruments)
+        messages.announce_catalogue(plan.source)
+        messages.announce_own_masses(inputs.population, plan.draws)
+        messages.announce_plan(inputs.config, plan.draws, inputs.calculator.models)
+
+        files = [entry["name"] for entry in inputs.identity.inputs.values()]
+        files += [str(checkpoints.output), str(checkpoints.folder)]
+        all_warnings = dict.fromkeys([*attempt.kept.get("warnings", []), *warnings.without_folders(files)])
+        kept = {"fitted": plan.fitted and plan.fitted.as_json(), "warnings": list(all_warnings)}
+        self._manifest = attempt.manifest(inputs.identity, plan.run_id, kept=kept, arrays=plan.draws.as_arrays())
+
+    def announce_costs(self) -> None:
         messages.announce_costs(self._costs, self._disk.copies, self._leader.world.size)
 
-    def compute(self, plan: RunPlan) -> None:
+    def compute(self) -> None:
         leader = self._leader
         worker = self._worker
-        manifest = plan.manifest
-        leader.start_workers(_WorkerInputs(plan.source, worker.calculator.instruments, manifest.fitted))
+        plan = self._plan
+        leader.start_workers(_WorkerInputs(plan.source, worker.calculator.instruments, plan.fitted))
         messages.announce_ranks(leader.hosts, self._writer)
         work = Work(
-            Stamp(manifest.run_id, manifest.began_in_format),  # the format sets the batches and the sums
+            Stamp(plan.run_id, self._manifest.began_in_format),  # the format sets the batches and the sums
             plan.batch_sizes,
-            partial(plan.source.batches, manifest.plan),
+            partial(plan.source.batches, plan.draws),
             plan.source.config.output.checkpoint_seconds,
         )
         old = leader.recover(work)
-        manifest.save(leader.checkpoints)
+        self._manifest.save(leader.checkpoints)
         placement = writers.placement(leader, plan, worker.layout, old.pieces) if self._writer == "in place" else None
         self._timer.mark("prepare")
         finished = leader.compute(work, worker, old, placement)
         self._timer.mark("compute")
-        write_result(leader, manifest, worker, finished, self._writer, self._timer)
+        write_result(leader, self._manifest, plan.draws, worker, finished, self._writer, self._timer)
 
-    def announce_result(self, plan: RunPlan, seconds: float) -> None:
+    def announce_result(self, seconds: float) -> None:
         messages.announce_result(self._leader.checkpoints.output, seconds)

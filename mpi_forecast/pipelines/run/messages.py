@@ -94,7 +94,7 @@ def announce_result(path: Path, seconds: float) -> None:
     if count := np.count_nonzero(origins):
         cause = f"; the first failure was {file.first_failure}" if file.first_failure else ""
         log.warning("%d of the %d waveforms are from waveforms.fallback%s", count, len(origins), cause)
-    config = file.identity.config
+    config = file.config
     sums, edges, _ = file.stacked(list(config.scenarios))
     scope = Scope.of(file, Rules(config, file.channels), sums, edges)
     for warning in cut_warnings(scope):

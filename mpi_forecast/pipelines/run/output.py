@@ -11,6 +11,7 @@ import numpy as np
 from mpi_forecast.files import publish, syncing, temporary_name
 from mpi_forecast.parallel.leader import Finished, Leader
 from mpi_forecast.parallel.rank import Rank
+from mpi_forecast.population.plan import PopulationPlan
 from mpi_forecast.software import versions
 from mpi_forecast.storage import writer
 from mpi_forecast.storage.columns import Column
@@ -33,7 +34,13 @@ class StepTimer:
 
 
 def write_result(
-    leader: Leader, manifest: Manifest, worker: RunWorker, finished: Finished, way: Writer, timer: StepTimer
+    leader: Leader,
+    manifest: Manifest,
+    draws: PopulationPlan,
+    worker: RunWorker,
+    finished: Finished,
+    way: Writer,
+    timer: StepTimer,
 ) -> None:
     """Write the sums and the rows of all pieces into one file, and give it the output's name once it is complete."""
     sums = np.zeros(worker.sum_count)
@@ -45,7 +52,7 @@ def write_result(
     try:
         calculator = worker.calculator
         frame = writer.write_all_but_rows(
-            path, manifest, calculator.instruments, calculator.models, tally, fitted_sums, rows
+            path, manifest, draws, calculator.instruments, calculator.models, tally, fitted_sums, rows
         )
         # Another version of HDF5 may have reserved other places. The rows are then copied like any others.
         target = common_target(finished.pieces)
@@ -63,7 +70,7 @@ def write_result(
             "seconds": timer.seconds,
             "ranks": [asdict(usage) for usage in finished.usage],
             "first_failure": leader.checkpoints.first_failure(),
-            "warnings": manifest.warnings,
+            "warnings": manifest.kept["warnings"],
         }
         writer.mark_complete(path, provenance)
         if target:

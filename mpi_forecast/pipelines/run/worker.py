@@ -57,7 +57,7 @@ class RunOutcome:
 
 
 class RunWorker:
-    """Computes the batches of a run. One that began in an earlier format may lack a fitted curve."""
+    """Computes the batches of a run. Without a ``fitted`` curve, it does not sum the Bayesian estimate."""
 
     def __init__(self, source: EventSource, calculator: Calculator, fitted: FittedCurves | None) -> None:
         self.calculator = calculator
@@ -70,7 +70,7 @@ class RunWorker:
         self._keep = source.config.output.keep
 
     def tallies_in(self, sums: Array) -> tuple[Tally, FittedSums | None]:
-        """Return views of the job's flat sums. The fitted curve's come last, so that older checkpoints fit the rest."""
+        """Return views of the job's flat sums. The fitted curve's, if there are any, come last."""
         plain, rest = np.split(sums, [self._plain_count])
         fitted_sums = self.fitted_tally.sums_in(rest) if self.fitted_tally else None
         return Tally(self.rules, plain), fitted_sums

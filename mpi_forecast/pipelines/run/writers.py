@@ -12,11 +12,11 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import has_range_locks
 from mpi_forecast.parallel.leader import Leader
+from mpi_forecast.pipelines.kept_warnings import OPERATIONAL
 from mpi_forecast.population.batches import first_batches
 from mpi_forecast.storage.columns import EVENTS, WAVEFORMS, Column
 from mpi_forecast.storage.writer import has_parallel_hdf5, reserve_tables
 
-from .kept_warnings import OPERATIONAL
 from .planning import RunPlan
 
 log = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def placement(leader: Leader, plan: RunPlan, layout: list[Column], old: list[Pie
     """Return where each batch's rows go, for the writer "in place": in the ``old`` pieces' file, or a new one."""
     counts = np.zeros((2, len(plan.batch_sizes)), np.int64)
     counts[EVENTS] = plan.batch_sizes
-    counts[WAVEFORMS, first_batches(plan.manifest.plan)[:-1]] = 1
+    counts[WAVEFORMS, first_batches(plan.draws)[:-1]] = 1
     starts = running_sum(counts).T
     target = common_target(old) or reserve_tables(leader.checkpoints.new_target(), layout, starts[-1])
     return Placement(target, starts)

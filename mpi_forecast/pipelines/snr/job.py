@@ -16,18 +16,18 @@ from mpi_forecast.files import publishing
 from mpi_forecast.parallel.job import Job, run_job
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.progress import Progress
-from mpi_forecast.parallel.work import Work
+from mpi_forecast.parallel.work import OneRecord, Work
 from mpi_forecast.parallel.world import World
+from mpi_forecast.pipelines.resuming import Attempt
 from mpi_forecast.snr.single_event import NetworkCalculator
-from mpi_forecast.storage.formats import FORMAT_VERSION, warn_if_lacking, with_defaults_of_format
-from mpi_forecast.storage.manifest import format_of_pieces
+from mpi_forecast.storage.identity import digest
 from mpi_forecast.waveforms.approximants import Models
 
 from . import messages, planning
 from .event_files import EventFile, read_events
 from .output import SnrTable, table_for
 from .planning import SnrPlan, SnrRequest, batch_of, calculator_for
-from .worker import SnrInputs, SnrOutcome, SnrWorker
+from .worker import SnrInputs, SnrWorker
 
 log = logging.getLogger(__name__)
 
@@ -48,23 +48,22 @@ def compute_snrs(world: World, output: Path | None, read_request: Callable[[], S
     run_job(output, lambda leader: SnrJob(read_request(), leader), SnrWorker.of, dry_run=dry_run, world=world)
 
 
-class SnrJob(Job[SnrPlan]):
+class SnrJob(Job):
     """Rank 0's side of ``snr``."""
 
     def __init__(self, request: SnrRequest, leader: Leader) -> None:
-        planning.refuse_repeats(request.paths)
-        self._asked_signals = request.config.signals
-        self._began = format_of_pieces(leader.checkpoints) if leader.output and request.resume else FORMAT_VERSION
-        request = replace(request, config=with_defaults_of_format(self._began, request.config))
-        self._request = request
+        self.resumes = request.resume
         self._leader = leader
-        self._common = None if request.network is None else NetworkCalculator.of(request.config, request.network)
-        if leader.output:
-            planning.check_output(request, self._common, leader.checkpoints)
+        planning.refuse_repeats(request.paths)
+        attempt = Attempt.of("snr", leader.checkpoints, request.resume, request.overwrite) if leader.output else None
+        asked = request.config
+        self._request = request = replace(request, config=attempt.began.with_defaults(asked) if attempt else asked)
+        self._common = common = (
+            None if request.network is None else NetworkCalculator.of(request.config, request.network)
+        )
+        if attempt:
+            planning.check_output(leader.checkpoints.output, request, common, attempt.overwrite)
 
-    def plan(self) -> SnrPlan:
-        request = self._request
-        common = self._common
         models = common.models if common else Models.from_config(request.config.waveforms)
         platform = common.instruments.platform if common else GROUND
         remarks = messages.Remarks(request)
@@ -77,29 +76,30 @@ class SnrJob(Job[SnrPlan]):
             detectors |= {channel.detector for channel in calculator.instruments.channels}
         if not request.options.are_samples:
             files[0].other_columns()  # which refuses any that cannot be passed on as text
+        self._plan = SnrPlan(files)
 
-        if self._leader.output:
-            identity = planning.identity_of(request, files, common, models, detectors, self._began)
-            plan = planning.plan_with_checkpoints(request, files, identity, self._leader.checkpoints)
-            warn_if_lacking(self._leader.output, request.config.signals, self._asked_signals)
-        else:
-            plan = SnrPlan(files, identity={}, resumes=False, overwrite=False)
+        if attempt:
+            identity = planning.identity_of(request, files, common, models, detectors)
+            attempt.check(identity)
+            self._manifest = attempt.manifest(
+                identity, attempt.earlier.job_id if attempt.earlier else digest(identity.values)
+            )
+            attempt.began.warn(leader.checkpoints.output, asked, identity)
         remarks.announce(files)
-        return plan
 
-    def announce_costs(self, plan: SnrPlan) -> None:
+    def announce_costs(self) -> None:
         calculator, _ = calculator_for(self._request.paths[0], self._request, self._common)
-        messages.announce_costs(SnrWorker(calculator), plan, self._leader.world.size)
+        messages.announce_costs(SnrWorker(calculator), self._plan, self._leader.world.size)
 
-    def compute(self, plan: SnrPlan) -> None:
+    def compute(self) -> None:
         if self._leader.output:
-            self._write(plan)
+            self._write(self._plan)
         else:
-            self._print(plan)
+            self._print(self._plan)
 
-    def announce_result(self, plan: SnrPlan, seconds: float) -> None:
+    def announce_result(self, seconds: float) -> None:
         if self._leader.output:
-            messages.announce_result(self._leader.output, plan, seconds)
+            messages.announce_result(self._leader.output, self._plan, seconds)
 
     def _each_file(self, plan: SnrPlan, table: SnrTable) -> Iterator[tuple[EventFile, range, SnrWorker]]:
         """Yield each file with its batches' indices and rank 0's worker, once all ranks and the table are ready for it.
@@ -117,8 +117,8 @@ class SnrJob(Job[SnrPlan]):
     def _print(self, plan: SnrPlan) -> None:
         table = table_for(self._request, sys.stdout)
 
-        def consume(outcome: SnrOutcome) -> None:
-            table.add(outcome.record, outcome.cause)
+        def consume(outcome: OneRecord) -> None:
+            table.add(outcome.record, outcome.failure)
 
         with Progress(plan.event_count, 0) as progress:
             for file, indices, worker in self._each_file(plan, table):
@@ -130,12 +130,12 @@ class SnrJob(Job[SnrPlan]):
         leader = self._leader
         checkpoints = leader.checkpoints
         sizes = np.ones(plan.event_count, np.uint8)
-        stamp = Stamp(plan.job_id, self._began)
+        stamp = Stamp(self._manifest.job_id, self._manifest.began_in_format)
         work = Work(stamp, sizes, plan.batches, self._request.config.output.checkpoint_seconds)
         old = leader.recover(work)
-        plan.save(checkpoints)
+        self._manifest.save(checkpoints)
         with (
-            publishing(checkpoints.output, checkpoints.folder, plan.overwrite) as temporary,
+            publishing(checkpoints.output, checkpoints.folder, self._manifest.overwrite) as temporary,
             temporary.open("x", encoding="utf-8", newline="") as stream,
         ):
             table = table_for(self._request, stream)

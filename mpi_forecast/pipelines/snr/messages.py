@@ -1,7 +1,6 @@
 """What ``snr`` tells its user before and after the work."""
 
 import logging
-import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import numpy as np
 from mpi_forecast.conversions.angles import EARLIEST_REAL_GPS
 from mpi_forecast.detectors.listing import ranges_note
 from mpi_forecast.parallel.progress import announce_time, duration
+from mpi_forecast.parallel.work import mean_seconds
 from mpi_forecast.readers.vocabulary import columns_named
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.waveforms.approximants import early_inspiral_notes
@@ -49,12 +49,7 @@ def announce_costs(worker: SnrWorker, plan: SnrPlan, ranks: int) -> None:
     """Log the time that all events would take, from that of a few which are spread through the files."""
     skipped = np.ones(plan.event_count, bool)
     skipped[np.linspace(0, plan.event_count - 1, _TIMED_EVENTS).astype(int)] = False
-    batches = list(plan.batches(skipped))
-    worker.compute(batches[0])  # which fills the caches
-    began = time.perf_counter()
-    for batch in batches:
-        worker.compute(batch)
-    seconds = (time.perf_counter() - began) / len(batches) * plan.event_count
+    seconds = plan.event_count * mean_seconds(worker, list(plan.batches(skipped)), _TIMED_EVENTS)
     log.info("%s events", f"{plan.event_count:,}")
     announce_time(seconds, ranks, plan.event_count)
 

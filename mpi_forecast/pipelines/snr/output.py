@@ -31,10 +31,10 @@ class SnrTable(ABC):
         self._row = 0
         self._has_failed = False
 
-    def add(self, record: Array, cause: str | None = None) -> None:
-        """Add the next event, from the fields of its `SnrOutcome`."""
-        if cause and not self._has_failed:
-            log.info("%s is the first for which a model failed: %s", self._file.table.place(self._row), cause)
+    def add(self, record: Array, failure: str | None = None) -> None:
+        """Add the next event, from the fields of its `OneRecord`."""
+        if failure and not self._has_failed:
+            log.info("the first failure of a model was in %s", failure)
             self._has_failed = True
         snrs = dict(zip(self._worker.titles, record["snrs"][0].tolist(), strict=True))
         self._add_event(snrs, self._worker.calculator.models.names[record["model"][0]])

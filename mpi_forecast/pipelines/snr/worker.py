@@ -5,13 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from mpi_forecast.arrays import Array
-from mpi_forecast.checkpoints.contents import Rows
 from mpi_forecast.config.schema import Config
 from mpi_forecast.conversions.user_events import UserEvent
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.parallel.work import NO_PAUSES, Pauses
+from mpi_forecast.parallel.work import NO_PAUSES, OneEvent, OneRecord, Pauses
 from mpi_forecast.snr.single_event import NetworkCalculator
 
 
@@ -24,35 +22,11 @@ class SnrInputs:
 
 
 @dataclass(frozen=True)
-class SnrBatch:
-    """A batch of one event."""
+class SnrBatch(OneEvent):
+    """One row of a user's file."""
 
-    index: int
     event: UserEvent
     place: str  # the event's file and line, for messages
-
-    def __len__(self) -> int:
-        return 1
-
-
-@dataclass(frozen=True)
-class SnrOutcome:
-    """The SNRs of one event."""
-
-    record: Array  # one row of `SnrWorker.record_type`
-    place: str
-    cause: str | None  # why the chosen model failed, if it did and the fallback made the waveform
-
-    @property
-    def rows(self) -> Rows:
-        return Rows((1,), [self.record])
-
-    @property
-    def failure(self) -> str | None:
-        return self.cause and f"{self.place}: {self.cause}"
-
-    def add_to(self, sums: Array) -> None:
-        """Do nothing, since this job has no sums."""
 
 
 class SnrWorker:
@@ -71,7 +45,7 @@ class SnrWorker:
     def of(cls, inputs: SnrInputs) -> Self:
         return cls(NetworkCalculator(inputs.config, inputs.instruments))
 
-    def compute(self, batch: SnrBatch, pauses: Pauses = NO_PAUSES) -> SnrOutcome:
+    def compute(self, batch: SnrBatch, pauses: Pauses = NO_PAUSES) -> OneRecord:
         try:
             snrs, model, cause = self.calculator.snrs(batch.event)
         except WaveformError as error:
@@ -79,4 +53,4 @@ class SnrWorker:
         record = np.zeros(1, self.record_type)
         record["snrs"] = [snrs[title] for title in self.titles]
         record["model"] = self.calculator.models.names.index(model)
-        return SnrOutcome(record, batch.place, cause)
+        return OneRecord(record, cause and f"{batch.place}: {cause}")

@@ -29,7 +29,7 @@ from mpi_forecast.waveforms.loading import BuiltInModel
 from mpi_forecast.waveforms.model import Model
 from mpi_forecast.waveforms.registry import MODEL_NAMES
 
-from .worker import FitInputs, FitWorker
+from .worker import FitWorker
 
 CalibrationFiles = Mapping[str, str | os.PathLike[str]]  # by detector or interferometer
 _TRUTH_KEYS = ("waveforms.files", "waveforms.length")
@@ -43,6 +43,7 @@ class LoadedCase:
 
     case: Case
     digests: dict[str, str]  # see `CaseFits`
+    waveforms: WaveformsConfig  # whose model is the truth
     worker: FitWorker
     warnings: list[str]  # about the model and the calibration errors
 
@@ -77,15 +78,9 @@ def load_case(
         raise InputError(f"--truth: {error}") from None
     name = models.chosen[0].name if len(models.chosen) == 1 else waveforms.model
     files = {detector: _file_name(path) for detector, (path, _) in by_name.items()}
-    config = file.identity.config
-    precessing = not config.population.aligned_spins
-    inputs = FitInputs(
-        waveforms, oriented.conventions, interferometers(config, instruments), envelopes, file.signals, precessing
-    )
+    worker = FitWorker(file.config, interferometers(file.config, instruments), envelopes, oriented)
     digests |= _model_digests(waveforms, models)
-    return LoadedCase(
-        Case(name, files, waveforms.length), digests, FitWorker(inputs, oriented), models.warnings() + warnings
-    )
+    return LoadedCase(Case(name, files, waveforms.length), digests, waveforms, worker, models.warnings() + warnings)
 
 
 def _file_name(path: Path) -> str:

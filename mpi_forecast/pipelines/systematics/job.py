@@ -1,31 +1,33 @@
 """The job ``systematics``: one case's fits, added to the file beside the result."""
 
-import logging
+import hashlib
+import json
 import os
 from collections.abc import Iterable, Mapping
-from functools import partial
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from mpi_forecast.checkpoints.contents import Stamp
 from mpi_forecast.config.load import Settings
-from mpi_forecast.files import check_output_folder, file_path
-from mpi_forecast.parallel.job import Job, run_job
+from mpi_forecast.errors import InputError, listed
+from mpi_forecast.files import check_outputs, file_path
+from mpi_forecast.parallel.job import run_job
 from mpi_forecast.parallel.leader import Leader
-from mpi_forecast.parallel.work import Work
-from mpi_forecast.pipelines.analyse.request import names_or_none
-from mpi_forecast.storage.formats import FORMAT_VERSION
+from mpi_forecast.parallel.work import mean_seconds
+from mpi_forecast.pipelines.sampled.job import SampledJob
+from mpi_forecast.pipelines.sampled.request import Request, names_or_none
+from mpi_forecast.pipelines.sampled.worker import EventBatch
+from mpi_forecast.stacking.setups import Setup
+from mpi_forecast.storage.beside import Jobs, Records, path_beside
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.storage.systematics_file import systematics_path
+from mpi_forecast.storage.systematics_file import SystematicsFile
+from mpi_forecast.systematics.records import CaseFits, fit_type
 from mpi_forecast.waveforms.model import Model
 
 from . import messages
-from .output import write_fits
-from .planning import FitPlan, SystematicsRequest, plan_for
+from .inputs import CalibrationFiles, load_case, split_settings
 from .worker import FitWorker
 
-log = logging.getLogger(__name__)
+_TIMED_EVENTS = 6
 
 
 def measure_systematics(
@@ -66,7 +68,8 @@ def measure_systematics(
         The file for the fits, which `open_result` then needs as its ``systematics``. By default, it is the result's
         name with ".systematics" added. One file holds the fits of many truths.
     resume
-        Continue from the checkpoints, if there are any.
+        Continue from the checkpoints, if there are any. The truth and the calibration errors have to be given again;
+        what else is left out is as it was then.
     overwrite
         Replace these networks' earlier fits for this truth and calibration, and discard checkpoints that are not
         resumed.
@@ -89,54 +92,100 @@ def measure_systematics(
     IMRPhenomXPHM 0.00
     """
     path = file_path(result)
-    request = SystematicsRequest(
-        truth=truth,
-        settings=dict(settings or {}),
-        calibration=dict(calibration or {}),
-        events=events,
-        networks=names_or_none(networks),
-        scenarios=names_or_none(scenarios),
-        resume=resume,
-        overwrite=overwrite,
+    truth_settings, question = split_settings(settings or {})
+    asked = _AskedCase(truth, dict(calibration or {}), truth_settings)
+    request = Request(dict(question) or None, events, names_or_none(networks), names_or_none(scenarios))
+    run_job(
+        path_beside(path, SystematicsJob.suffix) if output is None else file_path(output),
+        lambda leader: SystematicsJob(leader, ResultFile(path), request, asked, resume, overwrite),
+        lambda recipe: recipe(truth if isinstance(truth, Model) else None),
+        dry_run=dry_run,
     )
-    output = systematics_path(path) if output is None else file_path(output)
-    make_worker = partial(FitWorker.of, truth if isinstance(truth, Model) else None)
-    run_job(output, partial(SystematicsJob, path, request), make_worker, dry_run=dry_run)
 
 
-class SystematicsJob(Job[FitPlan]):
+@dataclass(frozen=True)
+class _AskedCase:
+    """The arguments of `load_case`."""
+
+    truth: str | Model
+    calibration: CalibrationFiles
+    settings: Settings
+
+
+class SystematicsJob(SampledJob[Request]):
     """Rank 0's side of ``systematics``."""
 
-    def __init__(self, path: Path, request: SystematicsRequest, leader: Leader) -> None:
-        self._file = ResultFile(path)
-        self._request = request
-        self._leader = leader
-        check_output_folder(leader.checkpoints.output, "the fits")
+    command = suffix = "systematics"
+    worker: FitWorker
 
-    def plan(self) -> FitPlan:
-        plan = plan_for(self._file, self._request, self._leader.checkpoints)
-        messages.announce_plan(plan)
-        return plan
+    def __init__(
+        self, leader: Leader, file: ResultFile, request: Request, asked: _AskedCase, resume: bool, overwrite: bool
+    ) -> None:
+        self._asked = asked
+        super().__init__(leader, file, request, resume, overwrite)
 
-    def announce_costs(self, plan: FitPlan) -> None:
-        messages.announce_costs(plan, self._leader.world.size)
+    def prepare(self) -> None:
+        asked = self._asked
+        check_outputs([self.output], overwrite=True, inputs=map(Path, asked.calibration.values()))
+        self._loaded = load_case(self.file, self.setups, asked.truth, asked.calibration, asked.settings)
+        self.worker = self._loaded.worker
+        self.record_type = fit_type(self.file.signals)
 
-    def compute(self, plan: FitPlan) -> None:
-        if not plan.wanted:
-            return
-        leader = self._leader
-        worker = plan.loaded.worker
-        leader.start_workers(worker.inputs)
-        log.info("ranks: %d on %d host(s)", len(leader.hosts), len(set(leader.hosts)))
-        work = Work(
-            Stamp(plan.job_id, FORMAT_VERSION),
-            np.ones(len(plan.batches), np.uint8),
-            lambda skipped: (batch for batch in plan.batches if not skipped[batch.index]),
-            self._file.identity.config.output.checkpoint_seconds,
-        )
-        old = leader.recover(work)
-        plan.save(leader.checkpoints)
-        write_fits(leader, self._file, plan, leader.compute(work, worker, old).pieces)
+    def read(self, replaces: bool) -> tuple[Records, Jobs]:
+        """Return the earlier fits of this case. None of them stay if its model or a calibration error has changed."""
+        loaded = self._loaded
+        self._earlier = self.load_output(SystematicsFile.load, replaces) or SystematicsFile([], [])
+        none = CaseFits(loaded.case, loaded.digests, {})
+        self._fits = next((fits for fits in self._earlier.cases if fits.case == loaded.case), none)
+        old = self._fits.digests
+        changes = [name for name in old | loaded.digests if old.get(name) != loaded.digests.get(name)]
+        if changes and not replaces:
+            raise InputError(
+                f"{self.output} has fits for {loaded.case.title}, but {listed(changes)} has changed since; "
+                "give the new one another name, or add --overwrite to replace all those fits"
+            )
+        return {} if changes else self._fits.records, self._earlier.jobs
 
-    def announce_result(self, plan: FitPlan, seconds: float) -> None:
-        messages.announce_result(self._file, self._leader.checkpoints.output, plan, seconds)
+    def job_id(self, work: list[tuple[str, int, int]]) -> str:
+        identity = [self.file.run_id, self.file.signals, asdict(self._loaded.case), self._loaded.digests, work]
+        return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+
+    def description(self) -> str:
+        return f"{self._loaded.case.title}; {super().description()}"
+
+    def announce_plan(self) -> None:
+        """Also refuse a truth that covers none of the first events."""
+        if self.batches and not any(self.counts[owner] for owner in self.wanted) and not self._covered():
+            domain = self.worker.truth.models.chosen[0].domain
+            cause = domain.objection(self.batches[0].pick.binary) or "it cannot give their spins at M f = 0.03"
+            none = f"none of the {len(self.batches):,} events that were drawn"
+            raise InputError(f"--truth: {self._loaded.case.truth} has {none}: {cause}")
+        messages.announce_case(self._loaded)
+        super().announce_plan()
+
+    def detail(self, owner: Setup) -> str:
+        return f", of which {sum(batch.setup == owner for batch in self._covered()):,} are inside the truth's domain"
+
+    def cpu_seconds(self) -> float:
+        covered = self._covered()
+        return len(covered) * mean_seconds(self.worker, covered, _TIMED_EVENTS)
+
+    def start_workers(self) -> None:
+        self.leader.start_workers(self.worker.recipe(self._loaded.waveforms))
+
+    def save(self, records: Records, jobs: Jobs) -> None:
+        loaded = self._loaded
+        old = self._fits if self.kept else CaseFits(loaded.case, loaded.digests, {})
+        first_failure = old.first_failure or jobs[-1]["first_failure"]
+        warnings = list(dict.fromkeys([*old.warnings, *loaded.warnings]))
+        fits = replace(old, records=records, first_failure=first_failure, warnings=warnings)
+        by_title = {each.case.title: each for each in (*self._earlier.cases, fits)}
+        SystematicsFile(list(by_title.values()), jobs).save(self.output, self.file)
+
+    def announce_findings(self) -> None:
+        titles = {owner: " and ".join(self.titles(owner)) for owner in self.owners}
+        messages.announce_biases(self._fits, titles, self.file.signals)
+
+    def _covered(self) -> list[EventBatch]:
+        """Return the batches whose events the truth can make."""
+        return [batch for batch in self.batches if self.worker.truth.covers(batch.pick.binary)]

@@ -369,7 +369,7 @@ def test_a_stopped_analysis_resumes_with_its_own_options_and_no_others(path, cli
     computed.tamper = lambda *_: len(computed) == 3 and os.kill(os.getpid(), signal.SIGUSR1)
     assert "--resume" in cli("analyse", path, *flags, status=75).err
     assert not sidecar(path).exists()
-    assert "holds an unfinished analysis" in refused("analyse", path, *flags)
+    assert "holds an unfinished job" in refused("analyse", path, *flags)
     assert "begun with other options" in refused("analyse", path, "--resume", "--events", 6)
     assert "resuming: 3 events" in cli("analyse", path, "--resume").err
     assert len(computed) == 5

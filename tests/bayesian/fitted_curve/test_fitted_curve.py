@@ -241,7 +241,7 @@ def test_a_file_and_an_unfinished_run_keep_the_fitted_curve_that_they_began_with
 
     shipped = shipped_curves()
     later = replace(shipped, curves={name: replace(each, ceiling={"1": 0}) for name, each in shipped.curves.items()})
-    for module in ("pipelines.run.planning", "results.stacks"):
+    for module in ("pipelines.run.planning", "storage.earlier_formats"):
         monkeypatch.setattr(f"mpi_forecast.{module}.shipped_curves", lambda: later)
     mf.run_forecast(tmp_path / "study.toml", tmp_path / "stopped.h5", resume=True, **options)
     assert_same_contents(tmp_path / "whole.h5", tmp_path / "stopped.h5")

@@ -226,7 +226,7 @@ def test_the_analysis_of_a_result_in_a_read_only_folder_goes_elsewhere(
 
     monkeypatch.setattr(files.tempfile, "TemporaryFile", probe)
     mine = tmp_path_factory.mktemp("mine") / "chains.h5"
-    assert "-o FILE writes the analysis elsewhere" in refused("analyse", path)
+    assert "-o FILE writes elsewhere" in refused("analyse", path)
     assert "no such analysis" in refused("stack", path, "--analysis", mine)
     assert f"stack --analysis {mine} now" in cli("analyse", path, "--events", 3, "--network", "O4", "-o", mine).err
     assert (list(path.parent.iterdir()), list(mine.parent.iterdir())) == ([path], [mine])

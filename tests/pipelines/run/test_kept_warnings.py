@@ -7,7 +7,7 @@ import pytest
 
 import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
-from mpi_forecast.pipelines.run import planning
+from mpi_forecast.pipelines import resuming
 from support import CASES
 from support.python import python
 from support.stopping import stop_at_once
@@ -66,7 +66,7 @@ def test_they_survive_resuming_once_each_and_without_those_of_the_job(study, tmp
     mf.run_forecast(study, tmp_path / "whole.h5", settings)
     stop_at_once(tmp_path, "out.h5", settings=settings)
     stop_at_once(tmp_path, "out.h5", settings=settings, resume=True)
-    monkeypatch.setattr(planning, "versions", dict)
+    monkeypatch.setattr(resuming, "versions", dict)
     mf.run_forecast(study, tmp_path / "out.h5", settings, resume=True)
     assert "the software has changed" in caplog.text
     kept = warnings_of(tmp_path / "out.h5")
@@ -101,7 +101,7 @@ def test_a_program_that_silences_the_log_stays_silent_and_keeps_them(silence, st
 def test_a_program_that_sets_up_no_logging_still_sees_them():
     code = """
 import logging, sys
-from mpi_forecast.pipelines.run.kept_warnings import KeptWarnings
+from mpi_forecast.pipelines.kept_warnings import KeptWarnings
 sys.stderr = sys.stdout
 with KeptWarnings().listening():
     logging.getLogger("mpi_forecast.population").warning("odd masses")

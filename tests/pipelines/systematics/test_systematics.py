@@ -52,7 +52,7 @@ def stand_in(monkeypatch):
     monkeypatch.setattr(
         worker.FitWorker, "data_of", lambda _, pick: (worker.Source.of(pick.binary, pick.event, GROUND), 0, 0)
     )
-    monkeypatch.setattr(worker.Observation, "of", lambda *_: type("Loud", (), {"odd_snr": 10}))
+    monkeypatch.setattr(worker.FitWorker, "observation", lambda *_: type("Loud", (), {"odd_snr": 10}))
     monkeypatch.setattr(worker, "event_terms", terms)
     return fitted
 
@@ -88,7 +88,7 @@ def test_a_calibration_error_counts_only_in_its_detector_and_a_constant_one_in_a
     assert (everywhere["resolved"], in_one["calibration"]) == (False, {"CE-US": "constant.txt"})
 
 
-@pytest.mark.filterwarnings("ignore:.*outside what the calibration")
+@pytest.mark.filterwarnings("ignore:.*outside what the fitted curve")
 def test_the_floor_is_where_the_error_meets_the_bias(path, stand_in, cli):
     mf.measure_systematics(path, TOY, events=40, scenarios=["3CE", "O4+O5"])
     answers = mf.open_result(path).stack()
@@ -143,7 +143,10 @@ def test_more_events_and_other_truths_are_added_and_a_stop_loses_nothing(path, s
     assert "other options or files (IMRPhenomXPHM; 9 events in 3CE)" in refused(
         "systematics", path, *flags, 8, "--resume"
     )
-    assert "resuming: 2 events" in cli("systematics", path, *flags, 9, "--resume").err
+    with monkeypatch.context() as patch:
+        signal_at_call(patch, worker.FitWorker, "compute", 1)
+        assert "resuming: 2 events" in cli("systematics", path, *flags, 9, "--resume", status=75).err
+    assert "resuming: 3 events" in cli("systematics", path, *OWN, "--resume").err  # with the options of then
     np.testing.assert_equal(fits(path), expected)
     assert len(stand_in) == 9 + 3 + 6
 

@@ -1,4 +1,4 @@
-"""Drawing the events to analyse: in proportion to their memory SNR squared, and stratified by total SNR.
+"""Drawing a sample of a run's events: in proportion to their memory SNR squared, and stratified by total SNR.
 
 All detected events are lined up by total SNR, each as long as its fraction of the displacement and spin memories' SNR
 squared. Points of the golden-ratio sequence along that line choose them. Any number of those is evenly spread, so more
@@ -25,7 +25,7 @@ _LINED_UP = ("displacement", "spin")
 
 @dataclass(frozen=True)
 class DrawnEvent:
-    """An event of a run that was drawn for a chain."""
+    """An event of a run that was drawn."""
 
     row: int  # in the result file
     binary: Binary
@@ -49,7 +49,7 @@ class _Detected:
 def draw_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> dict[Setup, list[DrawnEvent]]:
     """Return the events with these numbers in each setup's sequence; none for a setup that detects nothing."""
     setups = list(wanted)
-    rules = always_observing(rules, setups, file.identity.config.years)
+    rules = always_observing(rules, setups, file.config.years)
     sums = np.zeros((len(setups), len(file.signals), SNR_CELLS))
     for _, _, by_setup in read_ahead(_scan(file, rules)):
         for setup_sums, found in zip(sums, by_setup, strict=True):
