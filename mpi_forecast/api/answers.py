@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.config.names import look_up
+from mpi_forecast.config.names import look_up, spelled_as
 from mpi_forecast.errors import InputError
 from mpi_forecast.memory.signals import SIGNALS, signal_title
 from mpi_forecast.report.caveats import extrapolation_warning, no_curve_text
@@ -131,7 +131,7 @@ class Answers:
         """Return a grid of SNRs [SNR], and the rate of events above each, as [realization, SNR].
 
         An event counts if its sign is known and its own displacement memory SNR is above that value. The rate is in
-        events a year, averaged over the whole scenario with its gaps.
+        events a year, averaged over the whole scenario with its gaps. It needs a run with that signal.
         """
         self._signal(LOUD_SIGNAL)
         return self._scenario(scenario).curves.loud_rates()
@@ -158,10 +158,11 @@ class Answers:
         return scenarios[look_up(scenario, scenarios, "scenario", "scenario")]
 
     def _signal(self, memory: str) -> str:
-        signal = look_up(memory, SIGNALS, "memory", "memory")
-        if signal not in self._forecast.signals:
+        signals = self._forecast.signals
+        signal = spelled_as(memory, SIGNALS)
+        if signal in SIGNALS and signal not in signals:
             raise InputError(f"the result lacks the {signal_title(signal)}; run again with it among the signals")
-        return signal
+        return look_up(signal, signals, "memory", "memory")
 
     def _why_not(self, scenario: ScenarioForecast, signal: str, estimate: str) -> str:
         """Return why a signal lacks an estimate in a scenario, and how to get it."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import Settings
-from mpi_forecast.config.names import look_up
+from mpi_forecast.config.names import look_up, spelled_as
 from mpi_forecast.errors import InputError
 from mpi_forecast.memory.signals import SIGNALS
 from mpi_forecast.results.loudest import loudest_events, parameter_columns
@@ -90,9 +90,11 @@ class Result:
         """
         rules, _ = new_rules(self.path, self._rules, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
-        kind = look_up(self._file.signals[0] if by is None else by, kinds_of(list(SIGNALS)), "kind of SNR", "by")
-        if kind not in kinds_of(self._file.signals):
+        signals = self._file.signals
+        kind = signals[0] if by is None else spelled_as(by, SIGNALS)
+        if kind in SIGNALS and kind not in signals:
             raise InputError(f"{self.path} lacks the SNR {kind}; run again with it among the signals")
+        kind = look_up(kind, kinds_of(signals), "kind of SNR", "by")
         if not 1 <= count <= MAX_LOUDEST:
             raise InputError(f"--loudest is {count}; it must be from 1 to {MAX_LOUDEST:,}")
         self._require_events()

@@ -56,8 +56,13 @@ def _label(forecast: Forecast, scenario: ScenarioForecast) -> str:
 
 
 def _legend_below(figure: Figure, *groups: dict[str, Any]) -> None:
-    columns = min(sum(map(len, groups)), _LEGEND_COLUMNS if len(figure.axes) > 1 else _LEGEND_COLUMNS_OF_ONE_PANEL)
-    legend(figure, *groups, loc="outside lower center", ncols=columns)
+    """Add a legend under the panels, with as many columns as fit."""
+    most = min(sum(map(len, groups)), _LEGEND_COLUMNS if len(figure.axes) > 1 else _LEGEND_COLUMNS_OF_ONE_PANEL)
+    for columns in range(most, 0, -1):
+        figure.legends.clear()
+        legend(figure, *groups, loc="outside lower center", ncols=columns)
+        if figure.legends[0].get_window_extent().width <= figure.bbox.width:
+            return
 
 
 def _plot_median(axes: Axes, x: Array, values: Array, style: dict[str, Any]) -> Line2D:

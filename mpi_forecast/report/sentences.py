@@ -1,5 +1,6 @@
 """The answers in sentences: what leads `stack` and the report, what the run was, and what to do next."""
 
+import json
 import shlex
 from pathlib import Path
 
@@ -176,24 +177,28 @@ def about_the_run(forecast: Forecast) -> str:
     if forecast.band == "paper":
         text += f" {_PAPER_BAND}"
     if note := lacking_note(forecast):
-        text += f" {note.capitalize()}."
+        text += f" {note[0].upper()}{note[1:]}."
     return " ".join([text, *_unfitted_notes(forecast)])
 
 
 def lacking_note(forecast: Forecast) -> str | None:
     """Return a remark on the usual signals that the run lacks, or None if it has them all."""
     lacking = lacking_text(forecast.signals)
-    return lacking and f"this run has only some signals: it lacks {lacking}; in a new run, the key signals chooses them"
+    signals = json.dumps(forecast.signals)
+    return lacking and f"this run has signals = {signals}, so it lacks {lacking}; for more, run again"
 
 
 def _unfitted_notes(forecast: Forecast) -> list[str]:
-    """Return a sentence for each case of `systematics` that lacks fits for some network, and so for its scenarios."""
-    return [
+    """Return sentences on where the biases of `systematics` are lacking, and why."""
+    notes = [
         f"With {case.title}, the bias is not known in scenarios that use {listed(case.missing)}: systematics has "
         "not fitted those networks with these settings."
         for case in forecast.systematics
         if case.missing
     ]
+    if forecast.systematics and forecast.analysis.without_curve and forecast.analysis.missing:
+        notes.append("A signal has a bias only in the scenarios where it has the Bayesian estimate.")
+    return notes
 
 
 def _within_reach(forecast: Forecast) -> list[str]:

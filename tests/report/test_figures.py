@@ -101,6 +101,14 @@ def test_the_lead_figure_holds_its_legend_and_its_remark(small_run):
         assert 0 <= part.get_window_extent().x0 < part.get_window_extent().x1 <= figure.bbox.x1
 
 
+def test_a_legend_of_long_names_stays_inside_the_figure(small_run):
+    scenarios = {f"a rather long name, number {n}": {"timeline": [{"network": "O5", "years": n}]} for n in range(1, 6)}
+    figure = figures.detection_probability(mf.open_result(small_run).stack({"scenarios": scenarios})._forecast)
+    FigureCanvasAgg(figure).draw()
+    (legend,) = figure.legends
+    assert 0 <= legend.get_window_extent().x0 < legend.get_window_extent().x1 <= figure.bbox.x1
+
+
 @pytest.mark.slow
 def test_names_stay_text_in_figures_and_csv(awkward_run, cli, tmp_path):
     cli("plot", awkward_run, "-o", tmp_path)

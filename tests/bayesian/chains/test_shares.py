@@ -175,7 +175,7 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
     assert answers.as_dict()["analysis"]["missing"] == ["O4"]
     *lines, last = cli("stack", path).out.splitlines()
     upgrade, far = " ".join(" ".join(lines).split("When is")[1].split()).split(" far ")
-    assert "from the curve that was fitted" in upgrade
+    assert "from the fitted curve" in upgrade
     assert "from the chains" in far
     assert last.endswith(f"analyse {path} --precision 0.03 --memory displacement --network O4")
 
