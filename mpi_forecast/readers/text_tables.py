@@ -340,7 +340,7 @@ def _parse_rows(path: Path, header: list[str], lines: list[str], start: int, del
         "" if _is_comment(line) and not (starts_with_text and _is_row(line, delimiter, width)) else line
         for line in lines[start:]
     ]
-    rows = []
+    kept: list[str] = []  # the cells of all rows, in one list, which takes the least memory
     places = []
     ragged = {}
     try:
@@ -350,11 +350,11 @@ def _parse_rows(path: Path, header: list[str], lines: list[str], start: int, del
             if _is_ragged(cells, header):
                 ragged[start + index] = len(cells)
                 cells = []
-            rows.append(cells[:width] + [""] * (width - len(cells)))
+            kept += cells[:width] + [""] * (width - len(cells))
     except csv.Error as error:
         raise InputError(f"{path}, after line {(places[-1] if places else start) + 1}: {error}") from None
-    if not rows:
+    if not places:
         raise InputError(f"{path}: no rows under the header")
-    check_row_count(path, len(rows))
-    all_cells = np.array(rows, object)
+    check_row_count(path, len(places))
+    all_cells = np.array(kept, object).reshape(-1, width)
     return CellTable(path, header, list(all_cells.T), np.array(places), all_cells, row_name="line", ragged=ragged)
