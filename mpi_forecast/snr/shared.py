@@ -5,6 +5,7 @@ for each noise curve on a grid of masses; an event then costs the sum of a serie
 its own, between which its SNR is interpolated as a power law.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -19,13 +20,15 @@ from mpi_forecast.waveforms.approximants import Waveform
 
 from .angular import terms, upper_bound
 from .kinds import OSCILLATORY, TOTAL, Snrs
-from .tables import Tables
+from .tables import Tables, WaveformTables
 
 _MASS_STEP = 0.05  # in ln M
 _FIRST_HEAVY_POINT = 120  # of the mass grid: 403 solar masses
 _REFINEMENT = 4  # from there on, the steps are so many times finer
 _CHUNK_EVENTS = 2048  # so that their sums stay in the cache
 _TINY = 1e-30
+
+Family = tuple[Signal, ...]  # kinds of SNR that share a table
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class SharedSnrs:
         self._signals = signals
         self._instruments = instruments
         self._grid = MassGrid(whole_band)
-        self._tables = Tables(list(instruments.curves.values()), length)
+        self._tables = Tables(instruments, length)
 
     def tabulated(self, waveform: Waveform, events: Extrinsic) -> "TabulatedSnrs":
         """Tabulate the waveform at the masses that the events need. It is fastest if they are in order of mass."""
@@ -69,11 +72,6 @@ class SharedSnrs:
         points = np.union1d(occupied, occupied + 1)
         tables = self._tables.of(waveform, self._signals, [self._grid.mass(point) for point in points.tolist()])
         return TabulatedSnrs(self._instruments, self._signals, self._grid, mass_ratio, points, tables)
-
-
-def _patterns(instruments: Instruments, events: Extrinsic, rows: list[int] | None = None) -> tuple[Array, Array]:
-    """Return F+ and Fx. The time has a fixed anchor, so that no event's patterns depend on other events."""
-    return instruments.antenna_patterns(events.ra, events.dec, events.psi, events.geocent_time, START_GPS, rows)
 
 
 def _total_mass(events: Extrinsic, mass_ratio: float) -> Array:
@@ -89,31 +87,51 @@ class TabulatedSnrs:
     _grid: MassGrid
     _mass_ratio: float
     _points: Array  # the points of the grid that have tables, in rising order
-    _tables: list[Array]  # see `Tables.of`
+    _tables: WaveformTables
 
-    def bounds(self, events: Extrinsic, with_antenna_patterns: bool) -> dict[str, Array]:
-        """Return upper bounds on each event's odd and total SNR^2, summed over interferometers at their best curves.
+    def __call__(self, events: Extrinsic) -> Snrs:
+        """Return the events' SNRs in single precision. It is fastest if they are in order of mass."""
+        tables = {OSCILLATORY: self._tables.oscillatory, tuple(self._signals): self._tables.signals}
+        return self._snrs(events, tables, None, self._instruments.curve_indices)
 
-        They hold for any orientation of the binary, and for any sky position unless ``with_antenna_patterns``.
+    @property
+    def bounds(self) -> list[Callable[[Extrinsic], Array]]:
+        """Functions that bound SNR^2 from above, as [odd and total, event]. Each is tighter and slower than the last.
+
+        SNR^2 is here summed over the interferometers, each in its best channel.
         """
+        return [self._bound_anywhere, self._bound_at_any_orientation, self._bound_by_least_noise]
+
+    def _bound_anywhere(self, events: Extrinsic) -> Array:
+        """No interferometer has |F| above 1."""
         grid_index, _ = self._locate(events)
-        channels = [rows[0] for rows in self._instruments.rows_by_interferometer]
-        if with_antenna_patterns:
-            plus, cross = _patterns(self._instruments, events, channels)
-            squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
-        else:
-            squared = self._peaks.sum(axis=1).take(grid_index, axis=-1)  # no interferometer has |F| above 1
-        return dict(
-            zip([kind.name for kind in OSCILLATORY], squared / np.square(events.luminosity_distance), strict=True)
-        )
+        return self._peaks.sum(axis=1).take(grid_index, axis=-1) / np.square(events.luminosity_distance)
+
+    def _bound_at_any_orientation(self, events: Extrinsic) -> Array:
+        grid_index, _ = self._locate(events)
+        plus, cross = self._patterns(events, self._one_channel_each)
+        squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
+        return squared / np.square(events.luminosity_distance)
+
+    def _bound_by_least_noise(self, events: Extrinsic) -> Array:
+        channels = self._one_channel_each
+        snrs = self._snrs(events, {OSCILLATORY: self._tables.at_best}, channels, range(len(channels)))
+        return np.square(list(snrs.values())).sum(axis=1)
+
+    @property
+    def _one_channel_each(self) -> list[int]:
+        return [rows[0] for rows in self._instruments.rows_by_interferometer]
 
     @cached_property
     def _peaks(self) -> Array:
         """Bounds on SNR^2 / |F|^2 at 1 Mpc from each tabulated mass to the next, as [kind, interferometer, mass]."""
-        table = self._tables[0]
-        by_channel = upper_bound(table, TOTAL.order).T[:, self._instruments.curve_indices]
-        peaks = np.stack([by_channel[:, rows].max(axis=1) for rows in self._instruments.rows_by_interferometer], 1)
+        peaks = upper_bound(self._tables.at_best, TOTAL.order).T
         return np.maximum(peaks[..., :-1], peaks[..., 1:]).astype(np.float32)
+
+    def _patterns(self, events: Extrinsic, channels: list[int] | None) -> tuple[Array, Array]:
+        """Return F+ and Fx. The time has a fixed anchor, so that no event's patterns depend on other events."""
+        angles = events.ra, events.dec, events.psi
+        return self._instruments.antenna_patterns(*angles, events.geocent_time, START_GPS, channels)
 
     def _locate(self, events: Extrinsic) -> tuple[Array, Array]:
         """Return the index of the tabulated mass just below each event's, and the fraction of the way to the next."""
@@ -121,29 +139,30 @@ class TabulatedSnrs:
         below = np.floor(position).astype(int)
         return np.searchsorted(self._points, below), (position - below).astype(np.float32)
 
-    def __call__(self, events: Extrinsic) -> Snrs:
-        """Return the events' SNRs in single precision. It is fastest if they are in order of mass."""
+    def _snrs(
+        self, events: Extrinsic, tables: dict[Family, Array], channels: list[int] | None, curves: Sequence[int]
+    ) -> Snrs:
+        """Return the SNRs in these ``channels``, or in all. ``curves`` has the index of each in the tables."""
+        from . import kernel  # numba takes a while to load, and single events do not need it
+
         grid_index, fraction = self._locate(events)
-        kinds = [kind.name for kind in (*OSCILLATORY, *self._signals)]
-        snrs = Snrs({kind: np.empty((len(self._instruments.channels), len(events)), np.float32) for kind in kinds})
+        series = [terms(family[0].order) for family in tables]
+        snrs = Snrs({kind.name: np.empty((len(curves), len(events)), np.float32) for kind in chain(*tables)})
         for first in range(0, len(events), _CHUNK_EVENTS):
             chunk = slice(first, first + _CHUNK_EVENTS)
-            by_family = self._squared_on_grid(grid_index[chunk], events[chunk])
-            for kind, squared in zip(kinds, chain(*by_family), strict=True):
+            some = events[chunk]
+            angles = some.iota, some.phase
+            patterns = self._patterns(some, channels)
+            by_family = kernel.squared_on_grid(
+                list(tables.values()), series, grid_index[chunk], angles, patterns, np.array(curves)
+            )
+            for out, squared in zip(snrs.values(), chain(*by_family), strict=True):
                 np.maximum(squared, _TINY, out=squared)
-                lower, upper = np.sqrt(squared, out=squared)[..., : len(grid_index[chunk])]
+                lower, upper = np.sqrt(squared, out=squared)[..., : len(some)]
                 # lower (upper / lower)^fraction. Without AVX-512, NumPy has vector code for log and exp, not for power.
                 snr = np.log(upper / lower)
                 snr *= fraction[chunk]
                 np.exp(snr, out=snr)
                 snr *= lower
-                np.divide(snr, events.luminosity_distance[chunk], out=snrs[kind][:, chunk])
+                np.divide(snr, some.luminosity_distance, out=out[:, chunk])
         return snrs
-
-    def _squared_on_grid(self, grid_index: Array, events: Extrinsic) -> list[Array]:
-        from . import kernel  # numba takes a while to load, and single events do not need it
-
-        series = [terms(TOTAL.order), terms(self._signals[0].order)]
-        patterns = _patterns(self._instruments, events)
-        curves = np.array(self._instruments.curve_indices)
-        return kernel.squared_on_grid(self._tables, series, grid_index, (events.iota, events.phase), patterns, curves)

@@ -1,11 +1,12 @@
 """Tables of one waveform's SNRs squared, as the coefficients of `angular`, by total mass and noise curve."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.flux import Memory
 from mpi_forecast.memory.signals import Signal
 from mpi_forecast.waveforms.approximants import Waveform
@@ -18,11 +19,23 @@ from .spectra import Weights, noise_weights, spectra, transform_length
 _BINS_PER_OCTAVE = 16
 
 
+class WaveformTables(NamedTuple):
+    """One waveform's coefficients at 1 Mpc, each as [mass, curve, kind, term x real or imaginary]."""
+
+    oscillatory: Array
+    signals: Array
+    # Like ``oscillatory``, but with one curve for each interferometer: the least noise of its curves in every bin.
+    at_best: Array
+
+
 class Tables:
     """Makes the tables, and keeps what all waveforms have in common: the FFT's bins, and the weights at each mass."""
 
-    def __init__(self, curves: list[NoiseCurve], length: int) -> None:
-        self._curves = curves
+    def __init__(self, instruments: Instruments, length: int) -> None:
+        self._curves = list(instruments.curves.values())
+        self._curves_by_interferometer = [
+            np.take(instruments.curve_indices, rows) for rows in instruments.rows_by_interferometer
+        ]
         self._size = transform_length(length)
         end = self._size // 2
         # Single FFT samples at first, then a fixed number of bins an octave: (first sample, end, samples a bin).
@@ -35,24 +48,25 @@ class Tables:
         self._fft_weights = cache(self._on_fft_bins)
         self._band_weights = cache(self._on_band_bins)
 
-    def of(self, waveform: Waveform, signals: list[Signal], masses: list[float]) -> list[Array]:
-        """Return the coefficients at 1 Mpc of `OSCILLATORY` and of the signals, each [mass, curve, kind, term x 2].
-
-        ``masses`` are redshifted total masses in solar masses, in rising order.
-        """
+    def of(self, waveform: Waveform, signals: list[Signal], masses: list[float]) -> WaveformTables:
+        """Return the tables at these redshifted total ``masses``, which are in solar masses and in rising order."""
         memory = Memory(waveform.modes)
         if waveform.whole is None:
-            oscillatory = self._products(TOTAL, memory)
-            weights = [self._fft_weights(mass).oscillatory for mass in masses]
+            products = self._products(TOTAL, memory)
+            weights = np.array([self._fft_weights(mass).oscillatory for mass in masses])
         else:
             first = band.first_bin(self._curves, masses[0])
-            oscillatory = band.products(waveform.whole, first)
-            weights = [self._band_weights(mass)[:, first:] for mass in masses]
-        memories = {signal: self._products(signal, memory) for signal in signals}
-        return [
-            _table(dict.fromkeys(OSCILLATORY, oscillatory), weights),
-            _table(memories, [self._fft_weights(mass).memory for mass in masses]),
-        ]
+            products = band.products(waveform.whole, first)
+            weights = np.array([self._band_weights(mass)[:, first:] for mass in masses])
+        oscillatory = _series(dict.fromkeys(OSCILLATORY, products))
+        of_signals = _series({signal: self._products(signal, memory) for signal in signals})
+        signal_weights = np.array([self._fft_weights(mass).memory for mass in masses])
+        best_weights = np.stack([weights[:, curves].max(axis=1) for curves in self._curves_by_interferometer], axis=1)
+        return WaveformTables(
+            np.tensordot(weights, oscillatory, 1),
+            np.tensordot(signal_weights, of_signals, 1),
+            np.tensordot(best_weights, oscillatory, 1),
+        )
 
     def _on_fft_bins(self, mass: float) -> Weights:
         """Return the weights for products that are summed, not averaged, over the FFT's samples in a bin."""
@@ -74,12 +88,10 @@ class Tables:
         return products
 
 
-def _table(products: dict[Signal, Array], weights: list[Array]) -> Array:
-    """Return a family's table, from R[bin, j, k] of each of its kinds and W[curve, bin] at each mass."""
-    bins = weights[0].shape[1]
-    order = next(iter(products)).order
-    size = 2 * len(terms(order).recurrence)
-    series = np.empty((bins, len(products), size), np.float32)
+def _series(products: dict[Signal, Array]) -> Array:
+    """Return the coefficients in each bin as [bin, kind, term x 2], from R[bin, j, k] of each kind in a family."""
+    first, values = next(iter(products.items()))
+    series = np.empty((len(values), len(products), 2 * len(terms(first.order).recurrence)), np.float32)
     for index, (kind, values) in enumerate(products.items()):
         series_coefficients(kind, values, series[:, index])
-    return (np.concatenate(weights) @ series.reshape(bins, -1)).reshape(len(weights), -1, len(products), size)
+    return series

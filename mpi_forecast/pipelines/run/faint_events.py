@@ -1,9 +1,11 @@
 """Passing over the events that are too faint to count.
 
 An event that no network could detect, and whose sign none could know, adds nothing to the Bayesian estimate or to the
-paper's statistic, and only ``output.keep = "all"`` stores it. An upper bound on its SNRs shows that at a small
-fraction of their cost. The estimates that take in every event get a sample of the faint ones, each weighted by one over
-its chance of being drawn, which leaves their sums unbiased.
+paper's statistic, and only ``output.keep = "all"`` stores it. Most events are such, and are sifted out by upper
+bounds on their total and odd SNRs. Only the rest get all their SNRs, of which the signals' cost the most.
+
+The estimates that take in every event get a sample of the faint ones. With rho the tightest bound on its total SNR, an
+event is drawn with the chance rho^2 / _SAMPLED_SNR^2, and weighted by one over that. So their sums stay unbiased.
 """
 
 import numpy as np
@@ -14,8 +16,8 @@ from mpi_forecast.population.events import Events
 from mpi_forecast.snr.shared import TabulatedSnrs
 from mpi_forecast.stacking.rules import Rules
 
-# A faint event's chance is the bound on its total SNR squared, over this SNR squared. So one that is drawn weighs no
-# more than a merger of this SNR, and the sample adds far less scatter to a sum than the rare loud mergers do.
+# A drawn event weighs as much as one merger of this SNR, in every interferometer at its best. So the sample adds far
+# less scatter to a sum than the rare loud mergers do.
 _SAMPLED_SNR = 20.0
 # With most events passed over, a batch can hold more, and its waveform is made less often.
 PARTS_PER_BATCH = 4
@@ -30,14 +32,11 @@ def worth_computing(
     rules: Rules, snrs: TabulatedSnrs, events: Events, rng: np.random.Generator
 ) -> tuple[Events, Array]:
     """Return all events that could count with a sample of the rest, and the number of events that each stands for."""
-    bounds = snrs.bounds(events, with_antenna_patterns=False)
-    could_count = rules.could_count(**bounds)
-    near = np.flatnonzero(could_count)
-    if len(near):
-        tighter = snrs.bounds(events[near], with_antenna_patterns=True)
-        could_count[near] = rules.could_count(**tighter)
-        bounds["total"][near] = tighter["total"]
-    chance = np.minimum(bounds["total"] / _SAMPLED_SNR**2, 1)
-    chance[could_count] = 1
-    chosen = np.flatnonzero(rng.random(len(events), np.float32) < chance)
-    return events[chosen], 1 / chance[chosen]
+    least = _SAMPLED_SNR**2 * rng.random(len(events), np.float32)  # the total SNR squared above which each is drawn
+    for bound in snrs.bounds:
+        odd, total = bound(events)
+        could_count = rules.could_count(total, odd)
+        chosen = np.flatnonzero(could_count | (total > least))
+        events = events[chosen]
+        least = least[chosen]
+    return events, np.where(could_count[chosen], 1, np.maximum(_SAMPLED_SNR**2 / total[chosen], 1))

@@ -25,15 +25,15 @@ def test_the_bounds_hold_and_the_loudest_orientations_come_near_them(binary):
     columns = np.array([np.geomspace(3, 1000, count), np.full(count, 100), iota, phase, ra, dec - np.pi / 2, psi], "f4")
     events = Extrinsic(*columns, np.full(count, 1.4e9))
     tabulated = calculator.shared.tabulated(calculator.waveform(binary), events)
-    snrs, anywhere, with_antenna_patterns = (
-        tabulated(events),
-        tabulated.bounds(events, False),
-        tabulated.bounds(events, True),
-    )
-    for kind, least in (("total", 0.7), ("odd", 0.3)):
+    snrs = tabulated(events)
+    anywhere, with_antenna_patterns, tightest = (bound(events) for bound in tabulated.bounds)
+    for row, (kind, least) in enumerate((("odd", 0.3), ("total", 0.7))):
         best = sum(snrs[kind][rows].max(axis=0) ** 2 for rows in instruments.rows_by_interferometer)
-        assert least < (best / with_antenna_patterns[kind]).max() <= 1
-        assert (with_antenna_patterns[kind] <= anywhere[kind]).all()
+        assert least < (best / with_antenna_patterns[row]).max() <= 1
+        assert (with_antenna_patterns[row] <= anywhere[row]).all()
+        assert (tightest[row] <= with_antenna_patterns[row]).all()
+        assert (best <= tightest[row] + 1e-6 * anywhere[row]).all()  # to the rounding of single precision
+        assert np.median(best / tightest[row]) > 0.9
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +52,7 @@ def test_most_events_are_passed_over_and_the_answers_stay(keep, everything, tmp_
     )
     mf.run_forecast("today", tmp_path / "out.h5", DISTANT | {"output.keep": keep}, model=TOY)
     found, expected = mf.open_result(tmp_path / "out.h5").stack(), everything.stack()
-    assert sum(computed) < 0.5 * found.as_dict()["events"]
+    assert sum(computed) < 0.25 * found.as_dict()["events"]
     np.testing.assert_array_equal(found.detected_mergers("plan"), expected.detected_mergers("plan"))
     for memory in ("displacement", "spin", "spin_secular"):
         for estimate in ("bayesian", "sign_cut"):
