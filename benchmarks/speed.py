@@ -1,7 +1,7 @@
 """Time the product beside its baselines, in one run, and print the ratios.
 
 It needs a clone with its history, two idle cores and 14 GB of disk. To shorten it, the variable PAIRS sets how often a
-comparison with a release is repeated (3), and EVENTS how many of each network the release analyses (250).
+comparison with the last release is repeated (3).
 """
 
 import compileall
@@ -33,10 +33,9 @@ from mpi_forecast.snr.paper import pad_and_window
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes
 
 PER_EVENT = ("waveforms.count=per-event", "realizations=30", "population.z_max=0.07")
-LAST_RELEASE = "3cd1fe2"  # version 1.1, which has no fitted curve
-_TWO_MEMORIES = "02fecb1"  # the last commit without the secular spin memory
+QUICKSTART = ("realizations=32", "waveforms.count=192")  # what jobs/quickstart.sh sets in today
+LAST_RELEASE = "6817f6c"  # version 1.2
 _PAIRS = int(os.environ.get("PAIRS", "3"))
-_ANALYSED_EVENTS = int(os.environ.get("EVENTS", "250"))
 
 # The command, with a clock on every function of lalsimulation. Each rank leaves its seconds beside this script.
 _CLOCKED = """
@@ -65,13 +64,13 @@ mpi_forecast.cli.entry_point()
 """
 
 
-def _scripts(bench: Bench, release: str) -> list[Path]:
+def _scripts(bench: Bench) -> list[Path]:
     """For the release and for this checkout. A script imports the package that lies beside it, if one does."""
     folders = [bench.folder / name for name in ("release", "checkout")]
     for folder in folders:
         folder.mkdir(exist_ok=True)
         (folder / "clocked.py").write_text(_CLOCKED)
-    archive = ["git", "-C", Path(__file__).parents[1], "archive", release, "mpi_forecast", "configs"]
+    archive = ["git", "-C", Path(__file__).parents[1], "archive", LAST_RELEASE, "mpi_forecast", "configs"]
     subprocess.run(["tar", "-x", "-C", folders[0]], input=subprocess.check_output(archive), check=True)
     for package in (folders[0], Path(mf.__file__).parent):
         compileall.compile_dir(package, quiet=1)
@@ -91,14 +90,17 @@ def _clocked_run(bench: Bench, script: Path, config: str, *settings: str) -> tup
     return cost, inside / cost.seconds
 
 
-def _against(release: str, bench: Bench, config: str, *settings: str) -> list[Path]:
+def _against_the_release(bench: Bench, config: str, *settings: str, only_ours: tuple[str, ...] = ()) -> list[Path]:
     """They take turns to go first, since a machine's speed drifts. Returns the release's last result, and ours."""
-    scripts, ratios = _scripts(bench, release), []
+    scripts, ratios = _scripts(bench), []
+    all_settings = dict(zip(scripts, (settings, settings + only_ours), strict=True))
     for script in scripts:
         _clocked_run(bench, script, "gwtc3", "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
-    row("pair", f"{release} (s)", "inside LAL", "this checkout (s)", "inside LAL", "MB a rank", "times as fast")
+    row("pair", f"{LAST_RELEASE} (s)", "inside LAL", "this checkout (s)", "inside LAL", "MB a rank", "times as fast")
     for pair in range(_PAIRS):
-        runs = {script: _clocked_run(bench, script, config, *settings) for script in scripts[:: (-1) ** pair]}
+        runs = {
+            script: _clocked_run(bench, script, config, *all_settings[script]) for script in scripts[:: (-1) ** pair]
+        }
         (old, old_share), (new, new_share) = (runs[script] for script in scripts)
         ratios.append(old.seconds / new.seconds)
         row(
@@ -109,29 +111,43 @@ def _against(release: str, bench: Bench, config: str, *settings: str) -> list[Pa
 
 
 def jobs(bench: Bench) -> None:
-    """The three jobs of docs/speed.md, at full size on 2 ranks."""
+    """The jobs of docs/speed.md, at full size on 2 ranks."""
     small, _ = bench.run("gwtc3", "small", "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
     bench.command("analyse", small.path, "--network", "O5", "--events", 2, "--dry-run")
     row("job", "seconds", "MB a rank")
-    for config in ("gwtc3", "today"):
-        result, cost = bench.run(config, config)
-        row(f"run {config}", round(cost.seconds), round(cost.megabytes))
+    for config, *settings in (("gwtc3",), ("today", 'signals=["displacement"]'), ("today",)):
+        result, cost = bench.run(config, config, *settings)
+        row(" ".join(["run", config, *settings]), round(cost.seconds), round(cost.megabytes))
     cost = bench.command("analyse", result.path, "--scenario", "plan", "--precision", 0.03, ranks=2)
     row("analyse", round(cost.seconds), round(cost.megabytes))
 
 
 def gwtc3(bench: Bench) -> None:
     """gwtc3 at full size on 2 ranks, all events written, against the last release."""
-    _against(LAST_RELEASE, bench, "gwtc3")
+    _against_the_release(bench, "gwtc3")
 
 
-def today(bench: Bench) -> None:
-    """today at full size on 2 ranks, against the last release; and how far their final SNRs differ."""
-    old, new = (mf.open_result(path).stack() for path in _against(LAST_RELEASE, bench, "today"))
-    row("scenario", "memory", "estimate", "the release", "this checkout", "most in one realization")
+def quickstart(bench: Bench) -> None:
+    """The quickstart's run on 2 ranks, against the last release; and how far their final SNRs differ."""
+    old, new = (mf.open_result(path).stack() for path in _against_the_release(bench, "today", *QUICKSTART))
+    row(
+        "scenario",
+        "memory",
+        "estimate",
+        "the release",
+        "this checkout",
+        "change of the median",
+        "most in a realization",
+    )
     for name, memory, estimate in product(new.scenarios, old.memories, new.estimates):
         before, now = (answers.snr(name, memory, estimate)[:, -1] for answers in (old, new))
-        row(name, memory, estimate, band(percentiles(before)), band(percentiles(now)), abs(now / before - 1).max())
+        changes = f"{np.median(now) / np.median(before) - 1:+.2%}", f"{abs(now / before - 1).max():.2%}"
+        row(name, memory, estimate, band(percentiles(before)), band(percentiles(now)), *changes)
+
+
+def one_signal(bench: Bench) -> None:
+    """The quickstart's run for the displacement memory alone, against the last release, which computes all three."""
+    _against_the_release(bench, "today", *QUICKSTART, only_ours=('signals=["displacement"]',))
 
 
 def forecast(bench: Bench) -> None:
@@ -293,7 +309,8 @@ if __name__ == "__main__":
         start_up,
         jobs,
         gwtc3,
-        today,
+        quickstart,
+        one_signal,
         forecast,
         writers,
         bands,

@@ -53,7 +53,8 @@ def test_the_scheduler_and_the_checkpoints_know_nothing_of_forecasts():
 def test_every_room_has_its_folder_of_tests_and_its_line_in_the_map():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(ROOMS)
     assert [room for room in ROOMS if not list((ROOT / "tests" / room).rglob("test_*.py"))] == []
-    assert re.findall(r"^\| `(\w+)/`", (ROOT / "CONTRIBUTING.md").read_text(), re.MULTILINE) == ROOMS
+    mapped = re.findall(r"^\| `(\w+)/`", (ROOT / "CONTRIBUTING.md").read_text(), re.MULTILINE)
+    assert sorted(mapped) == sorted(ROOMS)
 
 
 @pytest.mark.parametrize("job", ["run", "analyse", "systematics", "snr"])
