@@ -28,13 +28,12 @@ from mpi_forecast.pipelines.systematics.inputs import load_case
 from mpi_forecast.pipelines.systematics.worker import FitWorker
 from mpi_forecast.report.sentences import floor_text
 from mpi_forecast.report.text import bias_text, events_text
-from mpi_forecast.results.systematics import Bias
 from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.templates import memory_templates, signal_template
-from mpi_forecast.systematics.bias import Sample
+from mpi_forecast.systematics.bias import Sample, bias_summary
 from mpi_forecast.systematics.fit import best_fit
 from mpi_forecast.systematics.templates import Templates
 from mpi_forecast.systematics.terms import simulate, terms_of
@@ -136,7 +135,9 @@ def by_spin(bench: Bench) -> None:
     in_plane = np.hypot(*(binary[f"spin_1{x}"] + binary["mass_ratio"] ** 2 * binary[f"spin_2{x}"] for x in "xy"))
     for low, high in pairwise((0, 0.1, 0.2, 0.35, 2)):
         chosen = records[(in_plane >= low) & (in_plane < high)]
-        row(f"{low} to {high}", len(chosen), bias_text(Bias.of([Sample(chosen, 1)], DEFAULT_SIGNALS.index("spin"))))
+        row(
+            f"{low} to {high}", len(chosen), bias_text(bias_summary([Sample(chosen, 1)], DEFAULT_SIGNALS.index("spin")))
+        )
 
 
 def aligned(bench: Bench) -> None:

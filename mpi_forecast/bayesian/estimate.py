@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from mpi_forecast.arrays import Array, finite_or_none, ratio_of_sums
 from mpi_forecast.bayesian.chains.chain_sums import ChainSums
-from mpi_forecast.bayesian.chains.diagnostics import CurveComparison, network_summary
+from mpi_forecast.bayesian.chains.diagnostics import network_chains
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.chains.shares import Shares, chain_shares
-from mpi_forecast.bayesian.findings import AnalysisFindings, Basis, NetworkChains
+from mpi_forecast.bayesian.findings import AnalysisFindings, Basis, CurveShare
 from mpi_forecast.bayesian.fitted_curve.curve import Predictors
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.stacking.rules import Rules
@@ -126,8 +126,7 @@ class BayesianEstimate:
         networks = []
         for owner, setups in self._setups_by_owner.items():
             titles = [title_of(setup, all_setups) for setup in setups]
-            found = network_summary(titles, owner, self.chains[owner], self._comparisons(owner))
-            networks.append(NetworkChains.of(found, config.signals))
+            networks.append(network_chains(titles, owner, self.chains[owner], self._comparisons(owner)))
         missing = [name for scenario in range(len(self._setups)) for name in self.lacking(scenario)]
         sums = self.fitted_sums
         return AnalysisFindings(
@@ -148,7 +147,7 @@ class BayesianEstimate:
     def _network_indices(self, scenario: int, setups: list[Setup]) -> list[int]:
         return [index for index, setup in self._setups[scenario].items() if setup in setups]
 
-    def _comparisons(self, owner: Setup) -> dict[str, CurveComparison]:
+    def _comparisons(self, owner: Setup) -> dict[str, CurveShare]:
         """Compare an owner's chains with the fitted curve's shares for the same events, for each signal."""
         assert self.fitted_sums is not None
         fitted = self.fitted_sums.fitted
@@ -160,5 +159,5 @@ class BayesianEstimate:
                 share, _ = ratio_of_sums(weights * predicted, weights)
                 difference, chain_error = ratio_of_sums(weights * (chain_shares(chains, signal) - predicted), weights)
                 error = math.hypot(chain_error, fitted.curves[signal].error)
-                comparisons[signal] = CurveComparison(share, difference, error)
+                comparisons[signal] = CurveShare(*map(finite_or_none, (share, difference, error)))
         return comparisons

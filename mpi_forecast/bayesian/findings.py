@@ -1,7 +1,7 @@
 """The records of what the chains found, and of where a Bayesian estimate is from. docs/analysis.md has the checks."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated
 
 from mpi_forecast.json_keys import Inline, Key, Unwritten
 
@@ -33,7 +33,7 @@ class CurveShare:
 
     share: float | None
     difference: float | None  # the chains' share less this one
-    difference_error: float | None
+    difference_error: float | None  # the errors of both, in quadrature
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,6 @@ class NetworkChains:
     long_enough: bool
     agrees_with_curve: Annotated[bool | None, Key("agrees_with_calibration")]  # None if they cannot be compared
     signals: Inline[dict[str, SignalShare]]
-
-    @classmethod
-    def of(cls, found: dict[str, Any], signals: list[str]) -> Self:
-        """Return the record for what `diagnostics.network_summary` has ``found``."""
-        found = dict(found)
-        shares = {signal: _signal_share(**found.pop(signal)) for signal in signals}
-        agrees = found.pop("agrees_with_calibration")
-        return cls(**found, agrees_with_curve=agrees, signals=shares)
-
-
-def _signal_share(by_total_snr: list[dict[str, Any]], calibration: dict[str, Any] | None, **means: Any) -> SignalShare:
-    bins = [ShareInBin(**entry) for entry in by_total_snr]
-    return SignalShare(**means, by_total_snr=bins, by_curve=CurveShare(**calibration) if calibration else None)
 
 
 @dataclass(frozen=True)

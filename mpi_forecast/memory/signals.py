@@ -35,6 +35,7 @@ class Signal:
     stored_modes: Callable[[Memory], Array]  # [mode, time], in single precision
     is_rate: bool = False  # whether the stored modes are those of dh/dt, and not those of h
     ends_at_zero: bool = False  # whether h does so. A memory may end at any constant
+    remark: str = ""  # for the readers of its answers, if it needs one
 
     @cached_property
     def order(self) -> int:
@@ -81,7 +82,12 @@ DISPLACEMENT = Signal(
 )
 SPIN = Signal("spin", "spin memory", all_modes_matrix(SPIN_PARITY), lambda memory: memory.spin_signal)
 SPIN_SECULAR = Signal(
-    "spin_secular", "secular spin memory", secular_modes_matrix(), lambda memory: memory.secular_signal
+    "spin_secular",
+    "secular spin memory",
+    secular_modes_matrix(),
+    lambda memory: memory.secular_signal,
+    remark="The secular spin memory is the part that does not oscillate with the orbit. Errors of waveform models can "
+    "mimic the rest; mpi-forecast systematics says by how much.",
 )
 
 SIGNALS = {signal.name: signal for signal in (DISPLACEMENT, SPIN, SPIN_SECULAR)}  # in the order of files and tables

@@ -5,7 +5,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.records import FEW_EVENTS
 from mpi_forecast.bayesian.findings import NetworkChains
-from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE, outside_text
+from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE
 from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import listed
 from mpi_forecast.memory.signals import signal_title
@@ -24,6 +24,17 @@ _MUCH_AT_THE_CUT = 0.1
 _MUCH_LEFT_OUT = 0.5
 _MUCH_FAILED = 0.15
 
+# The words for each range of the fitted curve.
+_CAUSES = {
+    "total_snr": "total SNR",
+    "mass_ratio": "mass ratio",
+    "total_mass": "redshifted total mass",
+    "lower_end": "lower end of the band",
+    "upper_end": "upper end of the band",
+    "mass_times_lower_end": "total mass for this band",
+    "distance": "distance",
+    COMBINATION: "combination of its band, masses, SNRs and distances",
+}
 _PAPER_BAND_NOTE = ' (with snr.band = "paper", light binaries are outside, and get too small a share)'
 _JUDGED_APART = (
     "an earlier release began this run, and it has too few events to check their combination against the fitted curve; "
@@ -136,6 +147,16 @@ def extrapolation_warning(config: Config, scenario: ScenarioForecast, signals: l
     worst = max(too_much, key=totals.__getitem__)
     note = _PAPER_BAND_NOTE if config.snr.band == "paper" else ""
     return f"in {scenario.name}, {outside_text(worst, outside[worst])}{note}; {_remedy(config)}"
+
+
+def outside_text(signal: str, by_quantity: dict[str, float]) -> str:
+    """Return the text of a warning, from the fraction of a memory's optimal SNR squared outside each range."""
+    cause = _CAUSES[max(by_quantity, key=by_quantity.__getitem__)]
+    return (
+        f"{sum(by_quantity.values()):.0%} of the {signal_title(signal)}'s SNR squared lies outside what the "
+        f"fitted curve has seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error "
+        "does not cover"
+    )
 
 
 def _outside_curve(scenario: ScenarioForecast, signals: list[str]) -> dict[str, dict[str, float]]:

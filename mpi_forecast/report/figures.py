@@ -17,8 +17,8 @@ from mpi_forecast.results.curves import LOUD_SIGNAL
 from mpi_forecast.results.forecast import PERCENTILES, Chance, Forecast, ScenarioForecast
 from mpi_forecast.results.measured import expected_probability, measured_probability
 from mpi_forecast.results.scope import Scope
-from mpi_forecast.results.systematics import Bias
 from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC
+from mpi_forecast.systematics.bias import Bias
 
 from .sentences import SOURCE_TITLES, cuts_text
 from .style import add_remark, keep_visible, legend, line_style, panels, plain_log_ticks

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
 from mpi_forecast.errors import listed
-from mpi_forecast.memory.signals import SPIN_SECULAR, lacking_text, signal_title
+from mpi_forecast.memory.signals import lacking_text, signal_title, signals_named
 from mpi_forecast.results.forecast import Chance, Forecast, MainEstimate, ScenarioBias, ScenarioForecast, SignalForecast
 from mpi_forecast.results.scope import Scope
 from mpi_forecast.waveforms.approximants import early_inspiral_notes
@@ -22,10 +22,6 @@ SOURCE_TITLES = {FITTED_CURVE: "fitted curve", CHAINS: "chains"}
 _SOURCES = {
     FITTED_CURVE: "the curve that was fitted to the Markov chains of many networks and populations",
     CHAINS: "Markov chains of this run's own events",
-}
-_REMARKS = {  # on the signals that need one
-    SPIN_SECULAR.name: "The secular spin memory is the part that does not oscillate with the orbit. Errors of waveform "
-    "models can mimic the rest; mpi-forecast systematics says by how much."
 }
 _NO_PRIOR = "A catalogue has no density to serve as the prior, so one like those of the fitted curve stands in for it."
 _ADVISED_PRECISION = "0.03"
@@ -140,7 +136,7 @@ def scope_text(scope: Scope) -> str:
 
 def meaning(forecast: Forecast) -> str:
     """Return a paragraph on what the headlines mean, and what they assume."""
-    remarks = [_REMARKS[signal] for signal in forecast.signals if signal in _REMARKS]
+    remarks = [signal.remark for signal in signals_named(forecast.signals) if signal.remark]
     realizations = f"{forecast.realizations:,} realizations (simulated universes)"
     scope = scope_text(forecast.scope)
     used = [text for source, text in _SOURCES.items() if source in forecast.sources.values()]

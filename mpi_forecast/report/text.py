@@ -8,7 +8,7 @@ from typing import Any, Self
 from mpi_forecast.bayesian.findings import NetworkChains
 from mpi_forecast.config.timeline import YEAR_DAYS, day_after
 from mpi_forecast.results.forecast import Percentiles, ScenarioForecast
-from mpi_forecast.results.systematics import Bias, EventCount
+from mpi_forecast.systematics.bias import Bias, EventCount
 
 # For each unit of time: its length in years, and the least number of them that is worth saying.
 _UNITS = {"years": (1, 0.5), "days": (1 / YEAR_DAYS, 2), "hours": (1 / (24 * YEAR_DAYS), 2)}

@@ -12,11 +12,12 @@ from mpi_forecast.bayesian.findings import AnalysisFindings, Basis
 from mpi_forecast.json_keys import Inline, Key, Merged, Unwritten
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.stacking.estimates import BAYESIAN, OTHER_ESTIMATES, PAPER_STATISTIC
+from mpi_forecast.systematics.bias import Bias
 from mpi_forecast.systematics.records import Case
 
 from .curves import Curves
 from .scope import Scope
-from .systematics import Bias, CaseBiases
+from .systematics import CaseBiases
 
 PERCENTILES = (16, 50, 84)
 T = TypeVar("T")

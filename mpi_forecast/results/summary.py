@@ -19,6 +19,7 @@ from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.systematics_file import SystematicsFile
+from mpi_forecast.systematics.bias import Bias
 from mpi_forecast.systematics.records import Case
 from mpi_forecast.waveforms.approximants import ORIGINS
 
@@ -48,7 +49,7 @@ from .past_the_end import LastStageGains, LastStages, relative_rates
 from .questions import new_rules
 from .scope import Scope
 from .stacks import QuestionSums
-from .systematics import Bias, CaseBiases, case_biases, scenario_biases
+from .systematics import CaseBiases, case_biases, scenario_biases
 
 MILESTONES = (1.0, 3.0, 5.0)  # in SNR, or sigma
 

@@ -1,47 +1,19 @@
 """The biases of one question's networks and scenarios, from the fits that `systematics` has stored."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Self
+from typing import Self
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.detectors.noise import NoiseCurve
-from mpi_forecast.json_keys import Inline, Key, Unwritten
+from mpi_forecast.json_keys import Inline, Unwritten
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.setups import chain_owners, distinct_setups, scenario_setups, title_of
-from mpi_forecast.systematics.bias import Sample, bias_summary
-from mpi_forecast.systematics.records import FITTED, OUTCOMES, Case, CaseFits
-
-
-@dataclass(frozen=True)
-class EventCount:
-    """Some of the events that were drawn for fits."""
-
-    events: int
-    fraction: Annotated[float, Key("evidence")]  # of the signal's SNR squared
-
-
-@dataclass(frozen=True)
-class Bias:
-    """A signal's measured amplitude less 1, and the events that it rests on. Too few fits give None."""
-
-    value: Annotated[float | None, Key("bias")]
-    error: Annotated[float | None, Key("bias_error")]
-    resolved: bool
-    from_memory: Annotated[float | None, Key("bias_from_memory")]
-    from_ringdown: Annotated[float | None, Key("bias_from_ringdown")]  # None if the data had no modes with m = 0
-    counts: Inline[dict[str, EventCount]]  # under each of the `OUTCOMES`; and under "faint", some of the fitted ones
-
-    @classmethod
-    def of(cls, samples: Sequence[Sample], index: int) -> Self:
-        """Return the bias of the signal with this ``index`` among the run's."""
-        found = bias_summary(samples, index)
-        counts = {name: EventCount(*found.pop(name).values()) for name in (*OUTCOMES, "faint")}
-        value, error, resolved, from_memory, from_ringdown = found.values()
-        return cls(value, error, resolved, from_memory, from_ringdown, counts)
+from mpi_forecast.systematics.bias import Bias, Sample, bias_summary
+from mpi_forecast.systematics.records import FITTED, Case, CaseFits
 
 
 @dataclass(frozen=True)
@@ -56,7 +28,7 @@ class NetworkBiases:
     @classmethod
     def of(cls, title: str, records: Array, signals: list[str]) -> Self:
         mismatches = records["mismatch"][records["outcome"] == FITTED]
-        biases = {signal: Bias.of([Sample(records, 1.0)], index) for index, signal in enumerate(signals)}
+        biases = {signal: bias_summary([Sample(records, 1.0)], index) for index, signal in enumerate(signals)}
         return cls(title, len(records), float(np.median(mismatches)) if len(mismatches) else None, biases)
 
 
@@ -97,5 +69,5 @@ def scenario_biases(
         records = case.fits.records
         if all(setup in records for setup in setups):
             samples = [Sample(records[setup], bayesian.information(scenario, signal, setup)) for setup in setups]
-            biases.append((case.case, Bias.of(samples, bayesian.rules.config.signals.index(signal))))
+            biases.append((case.case, bias_summary(samples, bayesian.rules.config.signals.index(signal))))
     return biases

@@ -13,12 +13,14 @@ uncertain itself. So it is widened as for Student's t, with the degrees of freed
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
 from mpi_forecast.arrays import Array, finite_or_none
+from mpi_forecast.json_keys import Inline, Key
 
 from .records import FITTED, OUTCOMES
 
@@ -34,8 +36,28 @@ class Sample(NamedTuple):
     information: float  # in any unit that the scenario's setups have in common
 
 
-def bias_summary(samples: Sequence[Sample], index: int) -> dict[str, Any]:
-    """Return a memory's bias, its error, and the events that it leaves out or is unsure of, under their JSON keys.
+@dataclass(frozen=True)
+class EventCount:
+    """Some of the events that were drawn for fits."""
+
+    events: int
+    fraction: Annotated[float, Key("evidence")]  # of the signal's SNR squared
+
+
+@dataclass(frozen=True)
+class Bias:
+    """A signal's measured amplitude less 1, and the events that it rests on. Too few fits give None."""
+
+    value: Annotated[float | None, Key("bias")]
+    error: Annotated[float | None, Key("bias_error")]
+    resolved: bool
+    from_memory: Annotated[float | None, Key("bias_from_memory")]
+    from_ringdown: Annotated[float | None, Key("bias_from_ringdown")]  # None if the data had no modes with m = 0
+    counts: Inline[dict[str, EventCount]]  # under each of the `OUTCOMES`; and under "faint", some of the fitted ones
+
+
+def bias_summary(samples: Sequence[Sample], index: int) -> Bias:
+    """Return a memory's bias, its error, and the events that it leaves out or is unsure of.
 
     ``index`` is its place among the run's signals. A setup in which no event was fitted adds nothing to the bias, and
     all its events count as left out. If any fit `lacks_ringdown`, that part is left out of all, so that the bias has
@@ -47,24 +69,25 @@ def bias_summary(samples: Sequence[Sample], index: int) -> dict[str, Any]:
     records = [sample.records for sample in samples]
     total = sum(sample.information for sample in samples)
 
-    def counted(masks: list[Array]) -> dict[str, float]:
+    def counted(masks: list[Array]) -> EventCount:
         """Return the number of the events in the masks, and their fraction of the memory's SNR squared."""
         fraction = 0.0
         for sample, mask in zip(samples, masks, strict=True):
             fraction += sample.information / total * np.average(mask, weights=sample.records["weight"][:, index])
-        return {"events": sum(int(mask.sum()) for mask in masks), "evidence": float(fraction)}
+        return EventCount(sum(int(mask.sum()) for mask in masks), float(fraction))
 
     bias, error = bias_and_error(samples, index)
     rings = any(each["ringdown_shift"].any() for each in records)
-    return {
-        "bias": finite_or_none(bias),
-        "bias_error": finite_or_none(error),
-        "resolved": abs(bias) > max(2 * error, _ROUNDING),
-        "bias_from_memory": finite_or_none(bias_and_error(samples, index, "memory_shift")[0]),
-        "bias_from_ringdown": finite_or_none(bias_and_error(samples, index, "ringdown_shift")[0]) if rings else None,
-        **{name: counted([each["outcome"] == code for each in records]) for code, name in enumerate(OUTCOMES)},
-        "faint": counted([(each["outcome"] == FITTED) & (each["odd_snr"] < FAINT_ODD_SNR) for each in records]),
-    }
+    counts = {name: counted([each["outcome"] == code for each in records]) for code, name in enumerate(OUTCOMES)}
+    counts["faint"] = counted([(each["outcome"] == FITTED) & (each["odd_snr"] < FAINT_ODD_SNR) for each in records])
+    return Bias(
+        value=finite_or_none(bias),
+        error=finite_or_none(error),
+        resolved=abs(bias) > max(2 * error, _ROUNDING),
+        from_memory=finite_or_none(bias_and_error(samples, index, "memory_shift")[0]),
+        from_ringdown=finite_or_none(bias_and_error(samples, index, "ringdown_shift")[0]) if rings else None,
+        counts=counts,
+    )
 
 
 def lacks_ringdown(records: Array) -> bool:

@@ -13,7 +13,7 @@ from mpi_forecast.report.sentences import headlines
 from mpi_forecast.report.tables import answer_tables
 from mpi_forecast.report.text import TextTable, TimeFormat, span
 from mpi_forecast.results.forecast import ScenarioBias
-from mpi_forecast.results.systematics import Bias, EventCount
+from mpi_forecast.systematics.bias import Bias, EventCount
 from mpi_forecast.systematics.records import OUTCOMES, Case
 
 SECONDS = {"minutes": 60, "hours": 3600, "days": 86400, "years": 365.25 * 86400}

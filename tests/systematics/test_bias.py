@@ -28,11 +28,11 @@ def test_events_that_are_left_out_are_counted_with_their_snr_squared():
     none_fitted = fits([50])
     none_fitted["outcome"] = OUTSIDE_DOMAIN
     summary = bias_summary([Sample(records, 1.0), Sample(none_fitted, 1.0)], 0)
-    assert summary["bias"] == pytest.approx(2 / 3)
+    assert summary.value == pytest.approx(2 / 3)
     expected = {"fitted": (2, 0.15), "faint": (1, 0.05), "outside_domain": (2, 0.65), "not_converged": (1, 0.2)}
     for name, pair in (expected | {"no_waveform": (0, 0)}).items():
-        assert tuple(summary[name].values()) == pytest.approx(pair), name
-    assert bias_summary([Sample(none_fitted, 1.0)], 0)["bias"] is None
+        assert (summary.counts[name].events, summary.counts[name].fraction) == pytest.approx(pair), name
+    assert bias_summary([Sample(none_fitted, 1.0)], 0).value is None
 
 
 def test_many_gaussian_terms_have_the_standard_error_and_one_has_none():

@@ -17,7 +17,6 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import Config
-from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.readers.text import DATA_FOLDER
 
 CURVES_FILE = DATA_FOLDER / "fitted_curves.json"
@@ -44,19 +43,18 @@ class Predictors(NamedTuple):
         return self.total_mass * self.lower_end if name == "mass_times_lower_end" else getattr(self, name)
 
 
-# The quantities of which the fitted curve has seen only a range, each with the words for it in a warning.
-RANGED_QUANTITIES = {
-    "total_snr": "total SNR",
-    "mass_ratio": "mass ratio",
-    "total_mass": "redshifted total mass",
-    "lower_end": "lower end of the band",
-    "upper_end": "upper end of the band",
-    "mass_times_lower_end": "total mass for this band",
-    "distance": "distance",
-}
+# The quantities of which the fitted curve has seen only a range.
+RANGED_QUANTITIES = (
+    "total_snr",
+    "mass_ratio",
+    "total_mass",
+    "lower_end",
+    "upper_end",
+    "mass_times_lower_end",
+    "distance",
+)
 # One more range is that of `Spread.distances`. It judges all predictors together, and so comes last.
 COMBINATION = "combination"
-_CAUSES = RANGED_QUANTITIES | {COMBINATION: "combination of its band, masses, SNRs and distances"}
 
 Terms = dict[str, Array | float]
 
@@ -168,13 +166,3 @@ class FittedCurves:
 def shipped_curves() -> FittedCurves:
     """Return the fitted curve of this release. A result file holds the one that its run used."""
     return FittedCurves.from_json(CURVES_FILE.read_text())
-
-
-def outside_text(signal: str, by_quantity: dict[str, float]) -> str:
-    """Return the text of a warning, from the fraction of a memory's optimal SNR squared outside each range."""
-    cause = _CAUSES[max(by_quantity, key=by_quantity.__getitem__)]
-    return (
-        f"{sum(by_quantity.values()):.0%} of the {signal_title(signal)}'s SNR squared lies outside what the "
-        f"fitted curve has seen, mostly in the {cause}, so the Bayesian estimate is an extrapolation that its error "
-        "does not cover"
-    )

@@ -8,13 +8,14 @@ from typing import Any, Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.bayesian.fitted_curve.curve import MUCH_OUTSIDE, Predictors, outside_text, shipped_curves
+from mpi_forecast.bayesian.fitted_curve.curve import MUCH_OUTSIDE, Predictors, shipped_curves
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.noise import band_ends
 from mpi_forecast.memory.signals import lacking_text
 from mpi_forecast.population.streams import stream
 from mpi_forecast.readers.table import as_text
+from mpi_forecast.report.caveats import outside_text
 from mpi_forecast.snr.kinds import kinds_of, later_kinds
 from mpi_forecast.snr.single_event import NetworkCalculator
 
