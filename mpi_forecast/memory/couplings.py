@@ -32,7 +32,7 @@ def _overlap(spin_a: int, spin_b: int) -> Array:
 
 @cache
 def couplings() -> tuple[Array, Array]:
-    """Return the real coefficients D and S of the sums in `compute_memory`, each as [lm, a, b].
+    """Return the real coefficients D and S of the sums in `Memory`, each as [lm, a, b].
 
     The index a is the oscillatory mode (l', m'), and b the mode (l'', -m''). With C from `_overlap`, Grant & Nichols,
     Eqs. (2.19) and (2.23) to (2.25), give

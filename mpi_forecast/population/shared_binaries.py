@@ -23,7 +23,6 @@ from .streams import stream
 
 # The points form this many independent sets, whose disagreement measures the error of a finite number of them.
 REPLICATES = 8
-_POOR_EFFECTIVE_COUNT = 50
 _SPIN_BINS = 256
 _DIMENSIONS = 7  # q; the magnitude and tilt of spin 1; those of spin 2; both azimuths
 _MASS_RATIO_NODES = 160
@@ -116,10 +115,3 @@ def _quasi_random(seed: int, replicates: Array) -> Array:
             sequence = qmc.Sobol(_DIMENSIONS, bits=52, rng=stream(seed, "points", replicate))
             uniform[:, members] = sequence.random(members.sum()).T
     return uniform
-
-
-def effective_count_warnings(effective_count: Array) -> list[str]:
-    """Return a warning if the realizations' median effective count, 1 / sum of the squared weights, is low."""
-    if len(effective_count) and (typical := np.median(effective_count)) < _POOR_EFFECTIVE_COUNT:
-        return [f"a typical realization has only {typical:.0f} effective waveforms; raise waveforms.count"]
-    return []

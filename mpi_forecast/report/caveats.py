@@ -9,7 +9,6 @@ from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE
 from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import listed
 from mpi_forecast.memory.signals import signal_title
-from mpi_forecast.population.shared_binaries import effective_count_warnings
 from mpi_forecast.results.forecast import Forecast, ScenarioForecast
 from mpi_forecast.results.scope import NEAR_THE_CUT, Scope
 from mpi_forecast.results.systematics import NetworkBiases
@@ -17,6 +16,7 @@ from mpi_forecast.systematics.bias import lacks_ringdown
 from mpi_forecast.systematics.records import FITTED, CaseFits
 
 _POOR_ERROR = 0.05  # a larger relative sampling error gives a warning
+_POOR_EFFECTIVE_COUNT = 50
 _AMPLE_EFFECTIVE_COUNT = 500  # with this many, a large estimate mostly means too few events to resolve the error
 _FEW_FITS = 100  # with fewer, the large terms that set a bias's error may well be missing
 # Larger fractions of the SNR squared give a warning.
@@ -66,6 +66,13 @@ def _waveform_warnings(forecast: Forecast) -> list[str]:
     elif count := sum(waveforms.fallbacks.values()):
         warnings.append(f"{count} of the {waveforms.count} waveforms are from waveforms.fallback")
     return warnings
+
+
+def effective_count_warnings(effective_count: Array) -> list[str]:
+    """Return a warning if the realizations' median effective count, 1 / sum of the squared weights, is low."""
+    if len(effective_count) and (typical := np.median(effective_count)) < _POOR_EFFECTIVE_COUNT:
+        return [f"a typical realization has only {typical:.0f} effective waveforms; raise waveforms.count"]
+    return []
 
 
 def sampling_warnings(worst: float, effective_count: Array, is_catalogue: bool) -> list[str]:

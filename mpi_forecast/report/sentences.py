@@ -9,7 +9,6 @@ from mpi_forecast.errors import listed
 from mpi_forecast.memory.signals import lacking_text, signal_title, signals_named
 from mpi_forecast.results.forecast import Chance, Forecast, MainEstimate, ScenarioBias, ScenarioForecast, SignalForecast
 from mpi_forecast.results.scope import Scope
-from mpi_forecast.waveforms.approximants import early_inspiral_notes
 
 from .text import TimeFormat, bias_text, chance_text, further, rough
 
@@ -175,6 +174,11 @@ def about_the_run(forecast: Forecast) -> str:
     if note := lacking_note(forecast):
         text += f" {note[0].upper()}{note[1:]}."
     return " ".join([text, *_unfitted_notes(forecast)])
+
+
+def early_inspiral_notes(early_inspiral_from: dict[str, str]) -> list[str]:
+    """Return a sentence for each entry of `Models.early_inspiral_from`."""
+    return [f"{name} borrows its early inspiral from {lender}" for name, lender in early_inspiral_from.items()]
 
 
 def lacking_note(forecast: Forecast) -> str | None:

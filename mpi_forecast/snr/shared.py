@@ -5,7 +5,7 @@ for each noise curve on a grid of masses; an event then costs the sum of a serie
 its own, between which its SNR is interpolated as a power law.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -80,7 +80,11 @@ def _total_mass(events: Extrinsic, mass_ratio: float) -> Array:
 
 @dataclass(frozen=True)
 class TabulatedSnrs:
-    """One waveform's SNRs, for any of the events that it was tabulated for."""
+    """One waveform's SNRs, for any of the events that it was tabulated for.
+
+    The three bounds are on SNR^2, summed over the interferometers in their best channels, as [odd and total, event].
+    Each is tighter and slower than the one before it.
+    """
 
     _instruments: Instruments
     _signals: list[Signal]
@@ -94,28 +98,22 @@ class TabulatedSnrs:
         tables = {OSCILLATORY: self._tables.oscillatory, tuple(self._signals): self._tables.signals}
         return self._snrs(events, tables, None, self._instruments.curve_indices)
 
-    @property
-    def bounds(self) -> list[Callable[[Extrinsic], Array]]:
-        """Functions that bound SNR^2 from above, as [odd and total, event]. Each is tighter and slower than the last.
-
-        SNR^2 is here summed over the interferometers, each in its best channel.
-        """
-        return [self._bound_anywhere, self._bound_at_any_orientation, self._bound_by_least_noise]
-
-    def _bound_anywhere(self, events: Extrinsic) -> Array:
-        """No interferometer has |F| above 1."""
+    def bound_anywhere(self, events: Extrinsic) -> Array:
+        """Return a bound that holds for any sky position and orientation. No interferometer has |F| above 1."""
         grid_index, _ = self._locate(events)
         return self._peaks.sum(axis=1).take(grid_index, axis=-1) / np.square(events.luminosity_distance)
 
-    def _bound_at_any_orientation(self, events: Extrinsic) -> Array:
+    def bound_at_any_orientation(self, events: Extrinsic) -> Array:
+        """Return a bound from the events' own antenna patterns."""
         grid_index, _ = self._locate(events)
         plus, cross = self._patterns(events, self._one_channel_each)
         squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
         return squared / np.square(events.luminosity_distance)
 
-    def _bound_by_least_noise(self, events: Extrinsic) -> Array:
+    def bound_by_least_noise(self, events: Extrinsic) -> Array:
+        """Return the SNR^2 if each interferometer had, at every frequency, the least noise of its curves."""
         channels = self._one_channel_each
-        snrs = self._snrs(events, {OSCILLATORY: self._tables.at_best}, channels, range(len(channels)))
+        snrs = self._snrs(events, {OSCILLATORY: self._tables.at_best()}, channels, range(len(channels)))
         return np.square(list(snrs.values())).sum(axis=1)
 
     @property
@@ -125,7 +123,7 @@ class TabulatedSnrs:
     @cached_property
     def _peaks(self) -> Array:
         """Bounds on SNR^2 / |F|^2 at 1 Mpc from each tabulated mass to the next, as [kind, interferometer, mass]."""
-        peaks = upper_bound(self._tables.at_best, TOTAL.order).T
+        peaks = upper_bound(self._tables.at_best(), TOTAL.order).T
         return np.maximum(peaks[..., :-1], peaks[..., 1:]).astype(np.float32)
 
     def _patterns(self, events: Extrinsic, channels: list[int] | None) -> tuple[Array, Array]:

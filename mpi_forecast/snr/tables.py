@@ -1,5 +1,6 @@
 """Tables of one waveform's SNRs squared, as the coefficients of `angular`, by total mass and noise curve."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -25,7 +26,7 @@ class WaveformTables(NamedTuple):
     oscillatory: Array
     signals: Array
     # Like ``oscillatory``, but with one curve for each interferometer: the least noise of its curves in every bin.
-    at_best: Array
+    at_best: Callable[[], Array]  # it is made when it is first needed
 
 
 class Tables:
@@ -61,11 +62,14 @@ class Tables:
         oscillatory = _series(dict.fromkeys(OSCILLATORY, products))
         of_signals = _series({signal: self._products(signal, memory) for signal in signals})
         signal_weights = np.array([self._fft_weights(mass).memory for mass in masses])
-        best_weights = np.stack([weights[:, curves].max(axis=1) for curves in self._curves_by_interferometer], axis=1)
+
+        @cache
+        def at_best() -> Array:
+            best = [weights[:, curves].max(axis=1) for curves in self._curves_by_interferometer]
+            return np.tensordot(np.stack(best, axis=1), oscillatory, 1)
+
         return WaveformTables(
-            np.tensordot(weights, oscillatory, 1),
-            np.tensordot(signal_weights, of_signals, 1),
-            np.tensordot(best_weights, oscillatory, 1),
+            np.tensordot(weights, oscillatory, 1), np.tensordot(signal_weights, of_signals, 1), at_best
         )
 
     def _on_fft_bins(self, mass: float) -> Weights:

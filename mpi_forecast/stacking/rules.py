@@ -5,7 +5,7 @@ redshift cut. Its SNRs squared are summed over the channels that are up (Grant &
 Its sign is known if that sum for the odd part of the signal exceeds ``analysis.sign_threshold`` (their Sec. II C 2).
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -119,17 +119,21 @@ class Rules:
         """
         pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
         network_snr_squared = snrs.map(partial(self._network_snr_squared, pair_up))
-        enough_up = self._enough_up(pair_up)
         time_steps = self._time_steps(events)
         counted = []
-        for scenario in range(len(self.z_cuts)) if scenarios is None else scenarios:
-            observing = self._network_indices(scenario, time_steps)
-            flat = observing * len(events) + np.arange(len(events))  # indices into a flattened [network, event]
-            chosen = np.flatnonzero(enough_up[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
-            snr_squared = network_snr_squared.select(flat[chosen])
+        for chosen, network_index in self._counting(events, pair_up, time_steps, scenarios):
+            snr_squared = network_snr_squared.select(network_index * len(events) + chosen)
             sign_known = snr_squared["odd"] > self.config.analysis.sign_threshold
-            counted.append(CountedEvents(chosen, observing[chosen], time_steps[chosen], snr_squared, sign_known))
+            counted.append(CountedEvents(chosen, network_index, time_steps[chosen], snr_squared, sign_known))
         return counted
+
+    def observed(self, events: Events) -> Array:
+        """Return whether each event counts in any scenario. That does not depend on its SNRs."""
+        pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
+        counts = np.zeros(len(events), bool)
+        for chosen, _ in self._counting(events, pair_up, self._time_steps(events)):
+            counts[chosen] = True
+        return counts
 
     def detectable(self, snrs: Snrs) -> Array:
         """Return whether each event could be detected, or show its sign, with every interferometer up at its best."""
@@ -149,6 +153,17 @@ class Rules:
     def steps_of(self, scenario: int, network_indices: Iterable[int]) -> Array:
         """Return the time steps of a scenario in which one of these networks observes."""
         return np.flatnonzero(np.isin(self._observing[scenario], list(network_indices)))
+
+    def _counting(
+        self, events: Events, pair_up: Array, time_steps: Array, scenarios: Iterable[int] | None = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield, for each of these scenarios or of all, the indices of the events that count and of their networks."""
+        enough_up = self._enough_up(pair_up)
+        for scenario in range(len(self.z_cuts)) if scenarios is None else scenarios:
+            observing = self._network_indices(scenario, time_steps)
+            flat = observing * len(events) + np.arange(len(events))  # indices into a flattened [network, event]
+            chosen = np.flatnonzero(enough_up[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
+            yield chosen, observing[chosen]
 
     def _time_steps(self, events: Events) -> Array:
         return np.searchsorted(self.times, (events.geocent_time - START_GPS) / YEAR_SECONDS, "right") - 1

@@ -178,8 +178,3 @@ class Models:
 def _describe_failure(error: BaseException) -> str:
     """Describe a model's error, with its line in the user's code. A plain ValueError is the model's own message."""
     return str(error) if type(error) is ValueError else user_code.describe_failure(error)
-
-
-def early_inspiral_notes(early_inspiral_from: dict[str, str]) -> list[str]:
-    """Return a sentence for each entry of `Models.early_inspiral_from`."""
-    return [f"{name} borrows its early inspiral from {lender}" for name, lender in early_inspiral_from.items()]

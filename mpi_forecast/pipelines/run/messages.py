@@ -13,13 +13,12 @@ from mpi_forecast.population.batches import EventSource
 from mpi_forecast.population.catalogue import CataloguePopulation
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import PopulationPlan
-from mpi_forecast.population.shared_binaries import effective_count_warnings
-from mpi_forecast.report.caveats import cut_warnings
-from mpi_forecast.report.sentences import scope_text
+from mpi_forecast.report.caveats import cut_warnings, effective_count_warnings
+from mpi_forecast.report.sentences import early_inspiral_notes, scope_text
 from mpi_forecast.results.scope import Scope
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
-from mpi_forecast.waveforms.approximants import Models, early_inspiral_notes
+from mpi_forecast.waveforms.approximants import Models
 
 from .costs import Costs, size_text
 from .writers import DESCRIPTIONS, Writer

@@ -11,8 +11,8 @@ from mpi_forecast.detectors.listing import ranges_note
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.parallel.work import mean_seconds
 from mpi_forecast.readers.vocabulary import columns_named
+from mpi_forecast.report.sentences import early_inspiral_notes
 from mpi_forecast.snr.single_event import NetworkCalculator
-from mpi_forecast.waveforms.approximants import early_inspiral_notes
 from mpi_forecast.waveforms.registry import MODEL_NAMES
 
 from .event_files import EventFile

@@ -26,7 +26,10 @@ def test_the_bounds_hold_and_the_loudest_orientations_come_near_them(binary):
     events = Extrinsic(*columns, np.full(count, 1.4e9))
     tabulated = calculator.shared.tabulated(calculator.waveform(binary), events)
     snrs = tabulated(events)
-    anywhere, with_antenna_patterns, tightest = (bound(events) for bound in tabulated.bounds)
+    anywhere, with_antenna_patterns, tightest = (
+        bound(events)
+        for bound in (tabulated.bound_anywhere, tabulated.bound_at_any_orientation, tabulated.bound_by_least_noise)
+    )
     for row, (kind, least) in enumerate((("odd", 0.3), ("total", 0.7))):
         best = sum(snrs[kind][rows].max(axis=0) ** 2 for rows in instruments.rows_by_interferometer)
         assert least < (best / with_antenna_patterns[row]).max() <= 1
