@@ -20,7 +20,7 @@ R = TypeVar("R")  # what rank 0 is told of a finished batch
 # A batch calls this between its steps and at its end, with the events done since. It answers whether to stop.
 Poll = Callable[[int], bool]
 
-_FIRST_BACKLOG = 3
+_FIRST_BACKLOG = 12  # enough to last while rank 0 loads its compiled code, in its own first batch
 _BACKLOG_GROWTH = 2  # for each batch that a rank finishes
 _MOST_BACKLOG = 64
 _BACKLOGS_IN_A_PORTION = 3  # a backlog is at most a third of a rank's even portion of what is left
