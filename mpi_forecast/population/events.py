@@ -34,7 +34,10 @@ class Extrinsic:
         return len(self.mass_1)
 
     def __getitem__(self, which: slice | Array) -> Self:
-        return type(self)(*(getattr(self, field.name)[..., which] for field in fields(self)))
+        """Return the events in a slice, in a mask, or with these indices."""
+        if isinstance(which, slice) or which.dtype == bool:
+            return type(self)(*(column[..., which] for column in vars(self).values()))
+        return type(self)(*(column.take(which, -1) for column in vars(self).values()))  # which is twice as fast
 
 
 @dataclass(frozen=True)

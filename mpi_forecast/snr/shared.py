@@ -5,7 +5,6 @@ for each noise curve on a grid of masses; an event then costs the sum of a serie
 its own, between which its SNR is interpolated as a power law.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -70,8 +69,9 @@ class SharedSnrs:
         below = np.floor(self._grid.position(_total_mass(events, mass_ratio))).astype(int)
         occupied = below[np.flatnonzero(np.diff(below, prepend=below[0] - 1))]
         points = np.union1d(occupied, occupied + 1)
-        tables = self._tables.of(waveform, self._signals, [self._grid.mass(point) for point in points.tolist()])
-        return TabulatedSnrs(self._instruments, self._signals, self._grid, mass_ratio, points, tables)
+        masses = [self._grid.mass(point) for point in points.tolist()]
+        tables = self._tables.of(waveform, self._signals, masses)
+        return TabulatedSnrs(self._instruments, self._signals, self._grid, mass_ratio, points, np.array(masses), tables)
 
 
 def _total_mass(events: Extrinsic, mass_ratio: float) -> Array:
@@ -91,29 +91,28 @@ class TabulatedSnrs:
     _grid: MassGrid
     _mass_ratio: float
     _points: Array  # the points of the grid that have tables, in rising order
+    _masses: Array  # at those points
     _tables: WaveformTables
 
     def __call__(self, events: Extrinsic) -> Snrs:
         """Return the events' SNRs in single precision. It is fastest if they are in order of mass."""
         tables = {OSCILLATORY: self._tables.oscillatory, tuple(self._signals): self._tables.signals}
-        return self._snrs(events, tables, None, self._instruments.curve_indices)
+        return self._snrs(events, tables, None, self._tables.curve_indices)
 
     def bound_anywhere(self, events: Extrinsic) -> Array:
         """Return a bound that holds for any sky position and orientation. No interferometer has |F| above 1."""
-        grid_index, _ = self._locate(events)
-        return self._peaks.sum(axis=1).take(grid_index, axis=-1) / np.square(events.luminosity_distance)
+        return self._peaks.sum(axis=1).take(self._mass_cells(events), axis=-1) / np.square(events.luminosity_distance)
 
     def bound_at_any_orientation(self, events: Extrinsic) -> Array:
         """Return a bound from the events' own antenna patterns."""
-        grid_index, _ = self._locate(events)
         plus, cross = self._patterns(events, self._one_channel_each)
-        squared = (self._peaks.take(grid_index, axis=-1) * (plus**2 + cross**2)).sum(axis=1)
+        squared = (self._peaks.take(self._mass_cells(events), axis=-1) * (plus**2 + cross**2)).sum(axis=1)
         return squared / np.square(events.luminosity_distance)
 
     def bound_by_least_noise(self, events: Extrinsic) -> Array:
         """Return the SNR^2 if each interferometer had, at every frequency, the least noise of its curves."""
         channels = self._one_channel_each
-        snrs = self._snrs(events, {OSCILLATORY: self._tables.at_best()}, channels, range(len(channels)))
+        snrs = self._snrs(events, {OSCILLATORY: self._tables.at_best()}, channels, np.arange(len(channels)))
         return np.square(list(snrs.values())).sum(axis=1)
 
     @property
@@ -126,6 +125,11 @@ class TabulatedSnrs:
         peaks = upper_bound(self._tables.at_best(), TOTAL.order).T
         return np.maximum(peaks[..., :-1], peaks[..., 1:]).astype(np.float32)
 
+    def _mass_cells(self, events: Extrinsic) -> Array:
+        """Return the indices of `_locate` quickly. An event that lies at a tabulated mass may get either side of it."""
+        inner_edges = self._masses[1:-1] / (1 + self._mass_ratio)
+        return np.searchsorted(inner_edges.astype(np.float32), events.mass_1)
+
     def _patterns(self, events: Extrinsic, channels: list[int] | None) -> tuple[Array, Array]:
         """Return F+ and Fx. The time has a fixed anchor, so that no event's patterns depend on other events."""
         angles = events.ra, events.dec, events.psi
@@ -137,9 +141,7 @@ class TabulatedSnrs:
         below = np.floor(position).astype(int)
         return np.searchsorted(self._points, below), (position - below).astype(np.float32)
 
-    def _snrs(
-        self, events: Extrinsic, tables: dict[Family, Array], channels: list[int] | None, curves: Sequence[int]
-    ) -> Snrs:
+    def _snrs(self, events: Extrinsic, tables: dict[Family, Array], channels: list[int] | None, curves: Array) -> Snrs:
         """Return the SNRs in these ``channels``, or in all. ``curves`` has the index of each in the tables."""
         from . import kernel  # numba takes a while to load, and single events do not need it
 
@@ -152,7 +154,7 @@ class TabulatedSnrs:
             angles = some.iota, some.phase
             patterns = self._patterns(some, channels)
             by_family = kernel.squared_on_grid(
-                list(tables.values()), series, grid_index[chunk], angles, patterns, np.array(curves)
+                list(tables.values()), series, grid_index[chunk], angles, patterns, curves
             )
             for out, squared in zip(snrs.values(), chain(*by_family), strict=True):
                 np.maximum(squared, _TINY, out=squared)

@@ -46,5 +46,6 @@ def worth_computing(
     near = np.flatnonzero(could_count)
     near_odd, near_total = snrs.bound_by_least_noise(events[near])
     could_count[near] = rules.could_count(near_total, near_odd)
-    chosen = np.flatnonzero(could_count | ((total > least) & rules.observed(events)))
+    drawn = np.flatnonzero(~could_count & (total > least))
+    chosen = np.sort(np.concatenate([np.flatnonzero(could_count), drawn[rules.observed(events[drawn])]]))
     return events[chosen], np.where(could_count, 1, np.maximum(_SAMPLED_SNR**2 / total, 1))[chosen]
