@@ -97,7 +97,7 @@ class TabulatedSnrs:
     def __call__(self, events: Extrinsic) -> Snrs:
         """Return the events' SNRs in single precision. It is fastest if they are in order of mass."""
         tables = {OSCILLATORY: self._tables.oscillatory, tuple(self._signals): self._tables.signals}
-        return self._snrs(events, tables, None, self._tables.curve_indices)
+        return self._snrs(events, tables, None, np.array(self._instruments.curve_indices))
 
     def bound_anywhere(self, events: Extrinsic) -> Array:
         """Return a bound that holds for any sky position and orientation. No interferometer has |F| above 1."""

@@ -23,7 +23,6 @@ _BINS_PER_OCTAVE = 16
 class WaveformTables(NamedTuple):
     """One waveform's coefficients at 1 Mpc, each as [mass, curve, kind, term x real or imaginary]."""
 
-    curve_indices: Array  # [channel]
     oscillatory: Array
     signals: Array
     # Like ``oscillatory``, but with one curve for each interferometer: the least noise of its curves in every bin.
@@ -34,13 +33,9 @@ class Tables:
     """Makes the tables, and keeps what all waveforms have in common: the FFT's bins, and the weights at each mass."""
 
     def __init__(self, instruments: Instruments, length: int) -> None:
-        # Curves that differ only in name are tabulated once.
-        curves = list(instruments.curves.values())
-        first_alike = [next(index for index, other in enumerate(curves) if other.same_as(curve)) for curve in curves]
-        distinct, places = np.unique(first_alike, return_inverse=True)
-        self._curves = [curves[index] for index in distinct]
-        self._curve_indices = places[instruments.curve_indices]
-        self._curves_by_interferometer = [self._curve_indices[rows] for rows in instruments.rows_by_interferometer]
+        self._curves = list(instruments.curves.values())
+        curve_indices = np.array(instruments.curve_indices)
+        self._curves_by_interferometer = [curve_indices[rows] for rows in instruments.rows_by_interferometer]
         self._size = transform_length(length)
         end = self._size // 2
         # Single FFT samples at first, then a fixed number of bins an octave: (first sample, end, samples a bin).
@@ -73,7 +68,6 @@ class Tables:
             return np.tensordot(np.stack(best, axis=1), oscillatory, 1)
 
         return WaveformTables(
-            self._curve_indices,
             np.tensordot(weights, oscillatory, 1),
             np.tensordot(signal_weights, of_signals, 1),
             at_best,
