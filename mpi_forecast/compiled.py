@@ -19,7 +19,6 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
 from mpi_forecast import _IMPORTED_AT
@@ -97,11 +96,6 @@ def compiled(function: F) -> F:
     with suppress(RuntimeError, OSError):  # numba found no such folder
         dispatcher._cache = _HarmlessCache(function)
     return cast(F, dispatcher)
-
-
-def load_numba() -> None:
-    """Load all that numba needs for the first call of a `compiled` function."""
-    cpu_target.target_context.refresh()
 
 
 def cache_folder(function: Callable[..., Any]) -> Path | None:

@@ -24,7 +24,7 @@ from .tables import Tables, WaveformTables
 _MASS_STEP = 0.05  # in ln M
 _FIRST_HEAVY_POINT = 120  # of the mass grid: 403 solar masses
 _REFINEMENT = 4  # from there on, the steps are so many times finer
-_CHUNK_EVENTS = 2048  # so that their sums stay in the cache
+_CHUNK_SNRS = 32_768  # of each kind, so that their sums stay in the cache
 _TINY = 1e-30
 
 Family = tuple[Signal, ...]  # kinds of SNR that share a table
@@ -148,8 +148,9 @@ class TabulatedSnrs:
         grid_index, fraction = self._locate(events)
         series = [terms(family[0].order) for family in tables]
         snrs = Snrs({kind.name: np.empty((len(curves), len(events)), np.float32) for kind in chain(*tables)})
-        for first in range(0, len(events), _CHUNK_EVENTS):
-            chunk = slice(first, first + _CHUNK_EVENTS)
+        size = _CHUNK_SNRS // len(curves)
+        for first in range(0, len(events), size):
+            chunk = slice(first, first + size)
             some = events[chunk]
             angles = some.iota, some.phase
             patterns = self._patterns(some, channels)

@@ -71,7 +71,7 @@ def run_forecast(
     """
     request = RunRequest(config, file_path(output), settings, resume, overwrite, model)
     make_job = partial(_make_job, request)
-    run_job(request.output, make_job, partial(_make_worker, model), dry_run=dry_run, warm_up=_load_numba)
+    run_job(request.output, make_job, partial(_make_worker, model), dry_run=dry_run, warm_up=_load_kernel)
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,11 @@ class _WorkerInputs:
     fitted: FittedCurves | None
 
 
-def _load_numba() -> None:
-    """Load the compiler. That takes a second or two, which the other ranks have to spare while rank 0 plans."""
-    from mpi_forecast.compiled import load_numba
+def _load_kernel() -> None:
+    """Load the compiled code. That takes a second or two, which the other ranks have to spare while rank 0 plans."""
+    from mpi_forecast.snr.kernel import fastest_loop
 
-    load_numba()
+    fastest_loop()
 
 
 def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:
