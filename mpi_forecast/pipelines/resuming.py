@@ -25,7 +25,7 @@ from .kept_warnings import OPERATIONAL
 log = logging.getLogger(__name__)
 
 _CHANGES_NAMED = 3
-_REMEDY = "put that back to finish it, or give --overwrite without --resume to start again"
+_REMEDY = "finish it with everything as it was, or give --overwrite without --resume to start again"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ Each format also lacks what the ones below it do. docs/files.md says what this m
 import logging
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from .identity import OWN_MODEL, Identity, digest
 log = logging.getLogger(__name__)
 
 _PAPER_BAND = 'snr.band = "paper"; a new run would have the total and odd SNRs of the whole band'
+_COSMOLOGY_OF_SNR = "the options for reading.cosmology"
 _SHIPPED_IN_FORMAT_1 = {"quickstart": {"realizations": 30}}  # the keys that have changed since, as they were then
 
 
@@ -67,16 +69,23 @@ class Format:
         """Load the channels of a run."""
         return Instruments.load(config, networks_in_use(config), first_of_several=self.version == 1)
 
-    def in_run_id(self, identity: Identity) -> tuple[dict[str, Any], dict[str, str]]:
-        """Return the values and the digests that enter a run's id, which so stays the same as keys are added."""
-        before_the_key = {
-            "signals": self.signals,
-            "snr.band": "paper",
-            "population.cosmology": DEFAULT_COSMOLOGY,
-        }
-        values = {key: value for key, value in identity.values.items() if (key, value) not in before_the_key.items()}
+    def run_id(self, identity: Identity, counts: Array) -> str:
+        """Return the id of a run that has drawn these ``counts`` of events. It stays the same as keys are added."""
+        values = self._without_new_keys(identity, {"snr.band": "paper", "population.cosmology": DEFAULT_COSMOLOGY})
         kinds = ("sha256",) if self.version < 3 else ("sha256", "firm_parts")
-        return values, {key: "".join(entry.get(kind, "") for kind in kinds) for key, entry in identity.inputs.items()}
+        digests = {key: "".join(entry.get(kind, "") for kind in kinds) for key, entry in identity.inputs.items()}
+        return digest([values, digests], np.ascontiguousarray(counts).tobytes())
+
+    def snr_id(self, identity: Identity) -> str:
+        """Return the id of a job of ``snr``. The keys of its files enter without their values."""
+        values = self._without_new_keys(identity, {_COSMOLOGY_OF_SNR: DEFAULT_COSMOLOGY})
+        noise_files = [f"{key.removesuffix('kind')}file" for key in values if fnmatchcase(key, "noise.*.kind")]
+        return digest(values | dict.fromkeys(["waveforms.files", *noise_files]))
+
+    def _without_new_keys(self, identity: Identity, before_the_key: dict[str, Any]) -> dict[str, Any]:
+        """Return the values but for those that are as they were ``before_the_key`` was added, as ``signals`` may be."""
+        before = before_the_key | {"signals": self.signals}
+        return {key: value for key, value in identity.values.items() if (key, value) not in before.items()}
 
     def warn(self, output: Path, asked: Config, identity: Identity, is_finished: bool = False) -> None:
         """Say how the job differs from a new one with the config that is ``asked``."""
@@ -168,7 +177,7 @@ def _of_run(header: dict[str, Any], arrays: Mapping[str, Any], began: Format) ->
 
 
 def _of_snr(values: dict[str, Any], began: Format) -> dict[str, Any]:
-    defaults = {"signals": began.signals, "the options for reading.cosmology": DEFAULT_COSMOLOGY}
+    defaults = {"signals": began.signals, _COSMOLOGY_OF_SNR: DEFAULT_COSMOLOGY}
     return {"command": "snr", "job_id": digest(values), "identity": asdict(Identity(defaults | values))}
 
 

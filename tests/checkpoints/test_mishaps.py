@@ -78,7 +78,9 @@ def test_analyse_keeps_its_file_and_its_work_if_the_result_is_replaced(path, sma
         mf.analyse_result(path, **CHAINS | {"events": 5})
     assert path.with_name("out.h5.analysis").read_bytes() == good
     for flags in ({}, {"resume": True}, {"resume": True, "overwrite": True}):
-        with pytest.raises(mf.InputError, match=r"a change in the run that the result holds; put that back"):
+        with pytest.raises(
+            mf.InputError, match=r"a change in the run that the result holds; finish it with everything as it was"
+        ):
             mf.analyse_result(path, **flags)
 
     shutil.copyfile(small_run, path)

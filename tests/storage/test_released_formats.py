@@ -140,9 +140,12 @@ def test_rows_in_place_and_drafts_resume(source, tmp_path, monkeypatch):
     np.testing.assert_equal(resumed, contents(tmp_path / "result.h5.analysis"))
 
 
+@pytest.mark.parametrize("manifest", ["kept", "lost"])
 @pytest.mark.parametrize("source", sorted(DATA.glob("format-*/snr")), ids=lambda path: path.parent.name)
-def test_the_checkpoints_of_snr_resume(source, tmp_path, cli):
+def test_the_checkpoints_of_snr_resume(source, manifest, tmp_path, cli):
     shutil.copytree(source, tmp_path, dirs_exist_ok=True)
+    if manifest == "lost":
+        (tmp_path / "stopped.csv.checkpoints" / "run.npz").unlink()
     printed = cli("snr", tmp_path / "events.csv", "--network", "O5", "-o", tmp_path / "stopped.csv", "--resume")
     assert "resuming: 1 events" in printed.err
     assert ("goes on without the secular spin memory" in printed.err) == (source.parent.name == "format-3")

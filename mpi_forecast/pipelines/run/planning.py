@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves, shipped_curves
 from mpi_forecast.config.load import ConfigSource, Settings
@@ -23,7 +21,7 @@ from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.earlier_formats import Format
-from mpi_forecast.storage.identity import Identity, digest
+from mpi_forecast.storage.identity import Identity
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.writer import has_parallel_hdf5
 from mpi_forecast.waveforms.model import Model
@@ -134,7 +132,7 @@ def plan_run(inputs: RunInputs, attempt: Attempt, check_size: SizeCheck) -> RunP
         )
         for binary in draws.binaries:
             inputs.calculator.models.check_domain(binary)
-        run_id = digest(attempt.began.in_run_id(inputs.identity), np.ascontiguousarray(draws.counts).tobytes())
+        run_id = attempt.began.run_id(inputs.identity, draws.counts)
         fitted = shipped_curves().of_signals(config.signals) if attempt.began.has_fitted_curve else None
         if fitted and skips_faint_events(config):
             draws = replace(draws, parts_per_batch=PARTS_PER_BATCH)

@@ -20,7 +20,6 @@ from mpi_forecast.parallel.work import OneRecord, Work
 from mpi_forecast.parallel.world import World
 from mpi_forecast.pipelines.resuming import Attempt
 from mpi_forecast.snr.single_event import NetworkCalculator
-from mpi_forecast.storage.identity import digest
 from mpi_forecast.waveforms.approximants import Models
 
 from . import messages, planning
@@ -81,9 +80,7 @@ class SnrJob(Job):
         if attempt:
             identity = planning.identity_of(request, files, common, models, detectors)
             attempt.check(identity)
-            self._manifest = attempt.manifest(
-                identity, attempt.earlier.job_id if attempt.earlier else digest(identity.values)
-            )
+            self._manifest = attempt.manifest(identity, attempt.began.snr_id(identity))
             attempt.began.warn(leader.checkpoints.output, asked, identity)
         remarks.announce(files)
 
