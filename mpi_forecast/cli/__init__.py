@@ -14,6 +14,7 @@ from typing import NoReturn
 from mpi_forecast import __version__
 from mpi_forecast.errors import InputError, Interrupted, WaveformError, describe
 from mpi_forecast.parallel import launcher
+from mpi_forecast.parallel.allocator import keep_freed_memory
 from mpi_forecast.parallel.signals import ignore_stop_requests, stop_requests
 
 from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack, systematics
@@ -109,6 +110,7 @@ def _report(error: Exception, is_mpi_job: bool) -> int:
 def entry_point() -> NoReturn:
     """Run the command ``mpi-forecast``, and exit with its status."""
     launcher.default_to_one_thread()
+    keep_freed_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # users' names pass through, whatever the locale
     gc.set_threshold(*gc.get_threshold()[:2], 100)  # or importing would set off one full collection after another
