@@ -73,7 +73,9 @@ def methods(bench: Bench) -> None:
             direct = Snrs.joined(calculator.event_snrs(waveform, events[i : i + 1]) for i in range(20))
             shared.append(differences(calculator.shared_snrs(waveform, events), direct))
             if high <= 300:
-                recipe = paper_snrs(calculator.instruments, calculator.signals, waveform.modes, q, events[:1])
+                recipe = paper_snrs(
+                    calculator.instruments, calculator.signals, waveform.modes, waveform.binary, events[:1]
+                )
                 by_paper.append(differences(recipe, calculator.event_snrs(waveform._replace(whole=None), events[:1])))
         for title, errors in (("shared", shared), ("paper", by_paper)):
             if errors:

@@ -19,7 +19,7 @@ import mpi_forecast as mf
 from mpi_forecast.arrays import Array, planck_taper
 from mpi_forecast.config.load import load_config, parse_settings
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
+from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.report import figures, style
 from mpi_forecast.snr import paper
@@ -67,7 +67,7 @@ class PaperFigures:
         return float(np.linalg.norm(paper.channel_snrs(signal, self.instruments, self.event(total_mass))))
 
     def signals(self, total_mass: float) -> dict[str, Array]:
-        return paper.strains(self.modes, signals_named(DEFAULT_SIGNALS), total_mass, DISTANCE_MPC, IOTA, 0.0)
+        return paper.strains(self.modes, {}, total_mass, DISTANCE_MPC, IOTA, 0.0)
 
     def length(self) -> None:
         """Draw the error in the SNRs from the usual 4300 M of waveform, against one that starts at 10 Hz."""

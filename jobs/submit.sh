@@ -22,7 +22,9 @@ value_of() {
     "$MPI_FORECAST_ENV/bin/python" -c '
 import operator, sys
 from mpi_forecast.config.load import load_config
-print(operator.attrgetter(sys.argv[2])(load_config(sys.argv[1])) or "")' "$config" "$1" | tail -n 1
+from mpi_forecast.config.signals import naming_setting
+value = operator.attrgetter(sys.argv[2])(load_config(sys.argv[1])) or ""
+print(naming_setting(value.values()) if isinstance(value, dict) else value)' "$config" "$1" | tail -n 1
 }
 
 # Find mistakes now, and not after hours in the queue.
@@ -33,8 +35,9 @@ if $analyse; then
         echo "submit.sh: $config has output.keep = \"$keep\"; --analyse needs \"all\" or \"detectable\"" >&2
         exit 2
     fi
-    # analyse runs no code that only the result names, so the config's mass model is named again.
+    # analyse runs no code that only the result names, so the config's mass model and signals are named again.
     mass_model=$(value_of population.mass_model)
+    signals=$(value_of own_signals)
 fi
 
 unset SLURM_NTASKS_PER_NODE # of a job that this shell is in; SLURM would count the new job's tasks by it
@@ -43,7 +46,7 @@ last=$(submit "$@" "$jobs/forecast.sbatch" "$config" "$output")
 submitted="the forecast as job $last"
 if $analyse; then
     last=$(submit "$@" --dependency="afterok:$last" --kill-on-invalid-dep=yes "$jobs/forecast.sbatch" --analyse "$output" \
-        ${mass_model:+--set "population.mass_model=$mass_model"})
+        ${mass_model:+--set "population.mass_model=$mass_model"} ${signals:+--set "$signals"})
     submitted+=", its analysis as job $last"
 fi
 post=$(submit --dependency="afterok:$last" "$jobs/postprocess.sbatch" "$output")

@@ -21,6 +21,7 @@ _HOMES = {
     "Model": "waveforms.model",
     "Modes": "waveforms.modes",
     "Result": "api.result",
+    "Signal": "memory.own_signals",
     "WaveformError": "errors",
     "analyse_result": "pipelines.analyse.job",
     "binary_modes": "snr.single_event",
@@ -41,6 +42,7 @@ __all__ = [
     "Model",
     "Modes",
     "Result",
+    "Signal",
     "WaveformError",
     "analyse_result",
     "binary_modes",
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from mpi_forecast.bayesian.inference.single_event import event_information
     from mpi_forecast.binaries import Binary
     from mpi_forecast.errors import InputError, Interrupted, WaveformError
+    from mpi_forecast.memory.own_signals import Signal
     from mpi_forecast.pipelines.analyse.job import analyse_result
     from mpi_forecast.pipelines.run.job import run_forecast
     from mpi_forecast.pipelines.systematics.job import measure_systematics

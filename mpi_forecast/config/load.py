@@ -4,6 +4,7 @@ A *setting* is a value under a dotted key, such as "population.z_max", as ``--se
 """
 
 import csv
+import fnmatch
 import os
 import re
 import tomllib
@@ -24,12 +25,13 @@ from .built_in import complete_definitions, starting_definitions, warn_of_replac
 from .names import resolve_names
 from .schema import Config, Section
 from .shipped import shipped_configs
+from .signals import entries_of, replace_by_names
 
 Settings = Mapping[str, Any]
 ConfigSource = str | os.PathLike[str]
 
-# The keys that may name a user's code.
-CODE_KEYS = ("waveforms.model", "waveforms.fallback", "population.mass_model")
+# Patterns of the keys that may name a user's code, in a loaded config.
+CODE_KEYS = ("waveforms.model", "waveforms.fallback", "population.mass_model", "own_signals.*")
 
 _MAX_CONFIG_BYTES = 1 << 20
 _BUILT_IN = "built-in:"
@@ -42,7 +44,7 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
     """Return the config in a file, a shipped config by name, or the defaults for None, with the settings applied.
 
     Paths in a file are relative to that file; paths in ``settings`` are relative to the working folder. A module
-    that either names is looked for there first, and then in the other folder.
+    that either names is looked for there first, and then in the other folder. Those of ``signals`` are imported.
     """
     settings = settings or {}
     data = starting_definitions()
@@ -61,6 +63,7 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
     _make_paths_absolute(data, Path())
     if path:
         _locate_modules(data, path.parent)
+    replace_by_names(data)
     return _validated(data, settings, "" if source is None else f"{source}: ")
 
 
@@ -207,15 +210,18 @@ def _path_slots(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
         yield _table_under(curves, name), "file"
 
 
-def _code_slots(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Yield the table and the key of each place in a config that names a user's code."""
-    for section, key in (dotted.split(".") for dotted in CODE_KEYS):
+def _code_slots(data: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
+    """Yield the table or list, and the key or index, of each place in a config that names a user's code."""
+    for section, pattern in (dotted.split(".") for dotted in CODE_KEYS):
         table = _table_under(data, section)
-        if user_code.names_code(table.get(key)):
-            yield table, key
+        yield from ((table, key) for key in fnmatch.filter(table, pattern) if user_code.names_code(table[key]))
+    if isinstance(signals := data.get("signals"), list):
+        yield from ((signals, index) for index, entry in enumerate(signals) if user_code.names_code(entry))
 
 
 def _locate_modules(data: dict[str, Any], folder: Path) -> None:
+    if "signals" in data:
+        data["signals"] = entries_of(data["signals"])
     for table, key in _code_slots(data):
         table[key] = user_code.located(table[key], folder)
 

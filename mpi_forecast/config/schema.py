@@ -1,5 +1,6 @@
 """Every config key, with its type, default and limits. docs/config.md says what each means."""
 
+import re
 from collections.abc import Callable, Collection
 from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
@@ -34,6 +35,16 @@ MAX_WEIGHTS = 40_000_000  # realizations x waveforms
 MAX_REDSHIFT = 100.0
 MAX_YEARS = 100.0
 SKIP_BAD_ROWS = "population.skip_bad_rows = true"  # the remedy that a message about a bad row offers
+FROM_PYTHON = "passed from Python"  # in own_signals, in place of an import path
+# A signal's name stands beside these in columns and in JSON objects.
+_TAKEN_NAMES = {
+    *("oscillatory", "odd", "total", "odd_snr", "total_snr", "independent_draws"),
+    *("years", "start", "end", "stages", "detected", "detected_per_year", "z_max", "loud_per_year"),
+    *("sign_known_per_year", "network", "shared_with", "events", "failed", "steps", "long_enough"),
+    *("agrees_with_calibration", "mismatch", "up", "realization", "redshift", "model", "mass_1", "mass_2"),
+    *("spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z", "luminosity_distance", "iota", "phase"),
+    *("ra", "dec", "psi", "geocent_time", "reference_frequency"),
+}
 _LEAST_ARM_DEGREES = 5  # how far from parallel a detector's arms have to be
 
 
@@ -54,6 +65,15 @@ def _chosen(value: Any, choices: Collection[str], or_own: bool = False) -> str:
 def _among(choices: Collection[str], or_own: bool = False) -> BeforeValidator:
     """Accept what `_chosen` does. A user's code is not run."""
     return BeforeValidator(lambda value: _chosen(value, choices, or_own))
+
+
+def name_objection(name: object) -> str | None:
+    """Return why a user's signal cannot have this name, or None if it can."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,31}", name, re.ASCII):
+        return f"the name {short_repr(name)} has to be a letter and then up to 31 letters, digits or underscores"
+    if name.casefold() in {*SIGNALS, *_TAKEN_NAMES}:
+        return f"the name {name} is taken by a built-in signal, a column or a key of the answers; choose another"
+    return None
 
 
 # Each value of population.model names a mass model, and comes with this spin model.
@@ -348,7 +368,8 @@ class Config(Section):
 
     seed: int = Field(1, ge=0, lt=2**63)
     realizations: int = Field(300, ge=1, le=MAX_REALIZATIONS)
-    signals: list[Annotated[str, _among(SIGNALS)]] = list(DEFAULT_SIGNALS)
+    own_signals: dict[str, str] = {}  # by name, where each came from; see signals.py
+    signals: list[str] = list(DEFAULT_SIGNALS)
     population: PopulationConfig = PopulationConfig()
     waveforms: WaveformsConfig = WaveformsConfig()
     snr: SnrConfig = SnrConfig()
@@ -359,13 +380,27 @@ class Config(Section):
     detectors: dict[Name, DetectorConfig] = {}
     noise: dict[Name, NoiseConfig] = {}
 
+    _optional = ("own_signals",)
+
+    @field_validator("own_signals")
+    @classmethod
+    def _named_well(cls, origins: dict[str, str]) -> dict[str, str]:
+        for name, origin in origins.items():
+            if objection := name_objection(name):
+                raise ValueError(objection)
+            if origin != FROM_PYTHON and not user_code.names_code(origin):
+                raise ValueError(f"{short_repr(origin)} is not of the form {user_code.FORM}")
+        return origins
+
     @field_validator("signals")
     @classmethod
-    def _in_order(cls, names: list[str]) -> list[str]:
-        """Put the signals in the order of files and tables, in whichever order they are named."""
+    def _in_order(cls, names: list[str], info: ValidationInfo) -> list[str]:
+        """Put the signals in the order of files and tables: first the built-in ones, and then the user's as named."""
         if not names:
             raise ValueError(f"the list is empty; name at least one of {', '.join(SIGNALS)}")
-        return [name for name in SIGNALS if name in names]
+        own = info.data.get("own_signals", {})
+        names = [_chosen(name, [*SIGNALS, *own], or_own=not user_code.names_code(name)) for name in names]
+        return [name for name in SIGNALS if name in names] + [name for name in dict.fromkeys(names) if name in own]
 
     @property
     def years(self) -> float:

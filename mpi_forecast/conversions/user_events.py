@@ -30,6 +30,11 @@ class UserEvent:
     extrinsic: Extrinsic
     warnings: tuple[str, ...] = ()
 
+    @property
+    def total_mass(self) -> float:
+        """Redshifted, in solar masses."""
+        return float(self.extrinsic.mass_1[0]) * (1 + self.binary.mass_ratio)
+
 
 @dataclass(frozen=True)
 class UserEvents:

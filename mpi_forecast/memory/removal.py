@@ -30,8 +30,8 @@ def without_memory(modes: Modes) -> Modes:
     oscillatory = whole
     for _ in range(_REMOVAL_PASSES):
         memory = Memory(Modes(modes.start, oscillatory))
-        displacement = present * _from_the_end(DISPLACEMENT.modes(memory).data[:rows])
-        spin = present * _from_the_end(SPIN.modes(memory).data[:rows])
+        displacement = present * _from_the_end(DISPLACEMENT.series(memory).modes().data[:rows])
+        spin = present * _from_the_end(SPIN.series(memory).modes().data[:rows])
         held = _multiple_held(whole, displacement, -modes.start)
         oscillatory = whole - (displacement + spin if held > 0 else -displacement - spin)
     if round(abs(held)) != 1:

@@ -1,4 +1,4 @@
-"""Digests of all that a user's function is made of, so that a changed model is noticed on resuming.
+"""Digests of all that a user's function is made of, so that a changed model or signal is noticed on resuming.
 
 A change in its *firm* parts makes it another model: the code, its own helpers' code, a partial's arguments, and the
 values that it is bound to. Its *loose* parts may be mere bookkeeping, such as a count of calls: the global variables
@@ -14,7 +14,7 @@ import hashlib
 import inspect
 import json
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from numbers import Number
 from pathlib import Path, PurePath
@@ -26,6 +26,8 @@ import numpy as np
 
 from mpi_forecast import user_code
 from mpi_forecast.config.schema import WaveformsConfig
+from mpi_forecast.memory.own_signals import OwnRecipe
+from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.model import Model
 
@@ -51,6 +53,12 @@ def named_model_digests(config: WaveformsConfig, models: Models, chosen: bool = 
 def model_digests(model: Model) -> dict[str, str]:
     """Return `code_digests` of a user's waveform model."""
     return code_digests(model.name, model.generate, f"{model.domain} {model.holds_memory}")
+
+
+def signal_digests(signals: Iterable[Recipe]) -> dict[str, dict[str, str]]:
+    """Return `code_digests` by config key, for those of the signals that are a user's own."""
+    own = [each.signal for each in signals if isinstance(each, OwnRecipe)]
+    return {f"own_signals.{signal.name}": code_digests(signal.name, signal.compute) for signal in own}
 
 
 def code_digests(name: str, function: Any, settings: str = "") -> dict[str, str]:

@@ -1,5 +1,7 @@
 """The warnings: reasons to doubt the answers, each with what to do about it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mpi_forecast.arrays import Array
@@ -100,6 +102,7 @@ def _bayesian_warnings(forecast: Forecast) -> list[str]:
     networks = forecast.analysis.networks
     mishaps = forecast.mishaps
     warnings = [warning for network in networks for warning in chain_warnings(network)]
+    warnings += mishaps.chain_warnings if networks else []
     if mishaps.chain_failure and any(network.failed for network in networks):
         warnings.append(f"the first failure in a chain was {mishaps.chain_failure}")
     if mishaps.analysis_fault:
@@ -185,7 +188,17 @@ def _systematics_warnings(forecast: Forecast) -> list[str]:
     warnings = [f"{fault}, so it is not used"] if fault else []
     for case in forecast.systematics:
         warnings += bias_warnings(case.title, case.networks, case.first_failure)
+    if forecast.systematics and (own := forecast.scope.config.own_signals):
+        warnings.append(no_bias_text(own))
     return warnings + [warning for case in forecast.systematics for warning in case_warnings(case.fits)]
+
+
+def no_bias_text(signals: Iterable[str]) -> str:
+    """Say why `systematics` leaves out a user's own signals."""
+    return (
+        f"systematics gives no bias for {listed(signals)}: it has to know how much of a signal the true waveform and "
+        "the fitted one hold already, and it knows that only of the built-in memories"
+    )
 
 
 def bias_warnings(title: str, networks: list[NetworkBiases], first_failure: str | None) -> list[str]:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWNBASE
 
 from mpi_forecast.arrays import Array, running_sum
-from mpi_forecast.memory.signals import signal_title
+from mpi_forecast.memory.signals import signal_heading, signal_title
 from mpi_forecast.results.curves import LOUD_SIGNAL
 from mpi_forecast.results.forecast import PERCENTILES, Chance, Forecast, ScenarioForecast
 from mpi_forecast.results.measured import expected_probability, measured_probability
@@ -144,7 +144,7 @@ def loud_events(forecast: Forecast, names: list[str] | None = None) -> Figure:
         once_in_all = {"once in the run": axes.axhline(rarest, **_GUIDE)}
         most = max(axes.get_ylim()[1], 10 * rarest)
         axes.set(xlim=(0.1, 3 * loudest), ylim=(rarest / 2, 3 * most), xscale="log", yscale="log")
-        axes.set(xlabel=f"{signal_title(LOUD_SIGNAL).capitalize()} SNR of one event", ylabel="Louder events a year")
+        axes.set(xlabel=f"{signal_heading(LOUD_SIGNAL)} SNR of one event", ylabel="Louder events a year")
         plain_log_ticks(axes.xaxis)
         keep_visible(axes, list(lines.values()))
         legend(axes, lines, once_in_all, loc="upper right", fontsize=8, labelspacing=0.25)
@@ -180,7 +180,7 @@ def detection_probability(forecast: Forecast, signals: list[str] | None = None) 
                 time_axis.label_logarithmic(axes, first_rise / 5)
             else:
                 time_axis.label(axes)
-            title = signal_title(signal).capitalize()
+            title = signal_heading(signal)
             if is_bayesian:
                 horizon = max(each.years for each in scenarios) * (_LOG_HORIZON if is_logarithmic else _HORIZON)
                 for scenario, chance_of in zip(scenarios, chances, strict=True):
@@ -241,7 +241,7 @@ def carriers(forecast: Forecast) -> Figure:
             else:
                 by_redshift.set_xlim(0, redshifts[-1])
             by_redshift.set_xlabel("Redshift")
-            title = signal_title(signal).capitalize()
+            title = signal_heading(signal)
             for axes in (by_mass, by_redshift):
                 axes.set(ylim=(0, 1.04), ylabel="Cumulative fraction of SNR$^2$", title=title)
                 keep_visible(axes, list(axes.lines))
@@ -263,7 +263,7 @@ def shares(forecast: Forecast) -> Figure:
                 lines[chains.network] = axes.errorbar(snrs, values, errors, **line_style(index), **_POINTS)
             axes.axhline(1, **_GUIDE)
             axes.set(xscale="log", xlabel="Total SNR of the event", ylim=(-0.05, 1.1))
-            axes.set(ylabel="Share of SNR$^2$ that survives", title=signal_title(signal).capitalize())
+            axes.set(ylabel="Share of SNR$^2$ that survives", title=signal_heading(signal))
             plain_log_ticks(axes.xaxis)
         _legend_below(figure, lines)
     return figure

@@ -5,8 +5,10 @@ import shlex
 from pathlib import Path
 
 from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
+from mpi_forecast.config.schema import FROM_PYTHON
+from mpi_forecast.config.signals import naming_setting
 from mpi_forecast.errors import listed
-from mpi_forecast.memory.signals import lacking_text, signal_title, signals_named
+from mpi_forecast.memory.signals import built_in_among, lacking_text, signal_title, signals_named
 from mpi_forecast.results.forecast import Chance, Forecast, MainEstimate, ScenarioBias, ScenarioForecast, SignalForecast
 from mpi_forecast.results.scope import Scope
 
@@ -135,7 +137,7 @@ def scope_text(scope: Scope) -> str:
 
 def meaning(forecast: Forecast) -> str:
     """Return a paragraph on what the headlines mean, and what they assume."""
-    remarks = [signal.remark for signal in signals_named(forecast.signals) if signal.remark]
+    remarks = [signal.remark for signal in signals_named(built_in_among(forecast.signals)) if signal.remark]
     realizations = f"{forecast.realizations:,} realizations (simulated universes)"
     scope = scope_text(forecast.scope)
     used = [text for source, text in _SOURCES.items() if source in forecast.sources.values()]
@@ -169,6 +171,10 @@ def about_the_run(forecast: Forecast) -> str:
     drawn_from = f", drawn from {forecast.scope.catalogue}" if forecast.scope.catalogue else ""
     text = f"{forecast.events:,} events in {forecast.realizations:,} realizations{drawn_from}."
     text += f" Waveforms: {'; '.join([models, *notes])}."
+    for name, origin in forecast.scope.config.own_signals.items():
+        text += (
+            f" The {signal_title(name)} is not built in: it was {'' if origin == FROM_PYTHON else 'given as '}{origin}."
+        )
     if forecast.band == "paper":
         text += f" {_PAPER_BAND}"
     if note := lacking_note(forecast):
@@ -231,6 +237,8 @@ def advice(forecast: Forecast, path: Path, asked_anew: bool, analysis_path: Path
     command = ["mpi-forecast", "analyse", str(path), "--precision", _ADVISED_PRECISION]
     for signal in _within_reach(forecast):
         command += ["--memory", signal]
+    if own := forecast.scope.config.own_signals:
+        command += ["--set", naming_setting(own.values())]
     if analysis_path:
         command += ["-o", str(analysis_path)]
     if analysis.networks:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
-from mpi_forecast.memory.signals import signal_title
+from mpi_forecast.memory.signals import signal_heading, signal_title
 from mpi_forecast.results.curves import LOUD_SIGNAL
 from mpi_forecast.results.forecast import Forecast, MainEstimate, Percentiles, Reaching, ScenarioForecast
 from mpi_forecast.results.summary import MILESTONES
@@ -114,7 +114,7 @@ def _forecasts(forecast: Forecast, signal: str) -> list[TextTable]:
             cells += [interval(bayesian.ln_bayes_factor), SOURCE_TITLES[source], _percent(bayesian.total_error)]
             bayesian_rows.append(cells)
             error_notes.append(_ERRORS[source])
-    title = signal_title(signal).capitalize()
+    title = signal_heading(signal)
     header = ["scenario", f"reaches SNR {forecast.threshold:g}", "final SNR"]
     return [
         TextTable(
@@ -149,7 +149,7 @@ def _biases(forecast: Forecast, signal: str) -> TextTable:
     ]
     header = ["scenario", "truth", "bias", "from ringdown", "error falls below it"]
     header += [key.replace("_", " ") for key in counts]
-    title = f"{signal_title(signal).capitalize()}: the bias from errors of the waveforms or the detectors' calibration"
+    title = f"{signal_heading(signal)}: the bias from errors of the waveforms or the detectors' calibration"
     return TextTable(title, header, rows, _BIASES, keys=2)
 
 
@@ -165,7 +165,7 @@ def _milestones(scenarios: list[ScenarioForecast], signal: str) -> TextTable:
         for name, estimate in (estimates | {"the paper's": part.paper}).items():
             rows.append([scenario.name, name, *(cell(scenario, each.reaching) for each in estimate.milestones)])
     header = ["scenario", "estimate", *(f"{level:g} sigma" for level in MILESTONES)]
-    return TextTable(f"{signal_title(signal).capitalize()}: milestones", header, rows, (_MORE,), keys=2)
+    return TextTable(f"{signal_heading(signal)}: milestones", header, rows, (_MORE,), keys=2)
 
 
 def _stages(scenarios: list[ScenarioForecast], signal: str) -> TextTable:
@@ -185,7 +185,7 @@ def _stages(scenarios: list[ScenarioForecast], signal: str) -> TextTable:
     header = ["scenario", "stage", "ends", "mergers detected"]
     header += ["Bayesian SNR by then"] if any_bayesian else []
     return TextTable(
-        f"{signal_title(signal).capitalize()}, stage by stage",
+        f"{signal_heading(signal)}, stage by stage",
         [*header, "the paper's SNR by then"],
         [[name, *row] for row, name in rows.items()],
         ("Mergers are those of the stage alone. A stage that scenarios share is listed once.",),
@@ -209,7 +209,7 @@ def _details(forecast: Forecast, signal: str) -> list[TextTable]:
     header = ["scenario"]
     for estimate in OTHER_ESTIMATES:
         header += [f"{ESTIMATES[estimate].title}: final SNR", f"{ESTIMATES[estimate].title}: {level}"]
-    title = signal_title(signal).capitalize()
+    title = signal_heading(signal)
     return [
         TextTable(f"{title}, keeping events of uncertain sign", header, other_rows, _OTHERS),
         TextTable(

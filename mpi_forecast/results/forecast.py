@@ -178,6 +178,7 @@ class Mishaps:
     run_warnings: list[str]  # about the run's inputs and its physics
     waveform_failure: str | None  # how the run's model first failed
     chain_failure: str | None  # why the first event without a chain had no waveform
+    chain_warnings: list[str]  # about the signals in the chains
     analysis_fault: str | None  # why the file of chains could not be used
     systematics_fault: str | None  # why the file of fits could not be used
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mpi_forecast.config.load import Settings, differences, with_settings
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.signals import without_naming
 from mpi_forecast.errors import InputError
 from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
 from mpi_forecast.stacking.rules import GAP, Rules
@@ -16,7 +17,7 @@ def new_rules(path: Path, stored: Rules, settings: Settings | None) -> tuple[Rul
 
     Raises InputError if the file at ``path`` cannot answer that question.
     """
-    config = with_settings(stored.config, settings or {})
+    config = with_settings(stored.config, without_naming(stored.config, settings or {}))
     changed = [key for key in differences(stored.config, config) if key != "analysis.detection_snr"]
     _require_simulated(path, stored.config, config, changed)
     rules = Rules(config, stored.channels)

@@ -69,6 +69,7 @@ def summarize(
     fits, fits_fault = _beside(file, SystematicsFile.load, systematics, path_beside(file.path, "systematics"), "file")
     chain_failures = [job.get("first_failure") for job in chains.jobs] if chains else []
     chain_failure = next(filter(None, chain_failures), None)
+    chain_warnings = [warning for job in (chains.jobs if chains else []) for warning in job.get("warnings", [])]
     stacks = QuestionSums.of(file, rules, bool(changed), chains)
     shared = _Shared(
         estimates=_estimates(file, bool(changed)),
@@ -92,7 +93,7 @@ def summarize(
         scenarios={curves.name: _ScenarioSummary(curves, shared).forecast() for curves in all_curves},
         analysis=stacks.bayesian.findings(),
         systematics=shared.cases,
-        mishaps=Mishaps(file.warnings, file.first_failure, chain_failure, analysis_fault, fits_fault),
+        mishaps=Mishaps(file.warnings, file.first_failure, chain_failure, chain_warnings, analysis_fault, fits_fault),
     )
 
 

@@ -10,6 +10,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.json_keys import Inline, Unwritten
+from mpi_forecast.memory.signals import built_in_among
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.setups import chain_owners, distinct_setups, scenario_setups, title_of
 from mpi_forecast.systematics.bias import Bias, Sample, bias_summary
@@ -47,7 +48,7 @@ class CaseBiases:
 def case_biases(rules: Rules, stored: list[CaseFits], curves: Mapping[str, NoiseCurve]) -> list[CaseBiases]:
     """Return the biases by network in each stored case."""
     setups = distinct_setups(rules)
-    signals = rules.config.signals
+    signals = built_in_among(rules.config.signals)
     cases = []
     for fits in stored:
         owners = chain_owners(setups, fits.records, curves)
@@ -63,11 +64,14 @@ def scenario_biases(
     cases: list[CaseBiases], bayesian: BayesianEstimate, scenario: int, signal: str
 ) -> list[tuple[Case, Bias]]:
     """Return a signal's bias in each case that has fits for all networks of the scenario with this index."""
+    signals = built_in_among(bayesian.rules.config.signals)
+    if signal not in signals:
+        return []
     setups = list(dict.fromkeys(scenario_setups(bayesian.rules)[scenario].values()))
     biases = []
     for case in cases:
         records = case.fits.records
         if all(setup in records for setup in setups):
             samples = [Sample(records[setup], bayesian.information(scenario, signal, setup)) for setup in setups]
-            biases.append((case.case, bias_summary(samples, bayesian.rules.config.signals.index(signal))))
+            biases.append((case.case, bias_summary(samples, signals.index(signal))))
     return biases

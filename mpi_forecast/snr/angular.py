@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.memory.signals import Signal, line_of_sight
+from mpi_forecast.memory.series import Expansion, line_of_sight
 from mpi_forecast.waveforms.harmonics import wigner_column
 
 
@@ -93,13 +93,13 @@ class _Block:
 
 
 @cache
-def _blocks(signal: Signal) -> list[_Block]:
+def _blocks(expansion: Expansion) -> list[_Block]:
     """Return the linear map from R to the coefficients, by projecting c_j c_k onto the terms with exact quadrature."""
-    order = signal.order
+    order = expansion.order
     cosines, weights = np.polynomial.legendre.leggauss(order + 1)
     iota = np.arccos(cosines)
     azimuth = np.linspace(0, 2 * np.pi, 2 * order + 1, endpoint=False)
-    c = signal.coefficients(line_of_sight(iota, np.pi / 2 - azimuth[:, None]))
+    c = expansion.coefficients(line_of_sight(iota, np.pi / 2 - azimuth[:, None]))
     j, k = np.triu_indices(c.shape[-1])
     left = c[..., j] * np.where(j == k, 0.5, 1.0) * weights[:, None] / 2
     by_m = {0: np.fft.fft(2 * (left * c[..., k].conj()).real, axis=0), 4: np.fft.fft(left * c[..., k], axis=0)}
@@ -114,11 +114,11 @@ def _blocks(signal: Signal) -> list[_Block]:
     return blocks
 
 
-def series_coefficients(signal: Signal, products: Array, out: Array) -> None:
+def series_coefficients(expansion: Expansion, products: Array, out: Array) -> None:
     """Write a_lm and b_lm to ``out[bin, term x real or imaginary]``, given R as ``products[bin, j, k]``."""
     flat = products.reshape(len(products), -1)
     first = 0
-    for block in _blocks(signal):
+    for block in _blocks(expansion):
         end = first + block.matrix.shape[1]
         np.matmul(flat.take(block.pairs, 1, mode="wrap"), block.matrix, out=out[:, first:end])
         first = end

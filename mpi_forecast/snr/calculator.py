@@ -1,20 +1,24 @@
 """The way from a binary to its SNRs, by the waveform models and the SNR method of a config."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from mpi_forecast.binaries import Binary
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.signals import recipes_of
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import WaveformError
+from mpi_forecast.memory.flux import Memory
+from mpi_forecast.memory.own_signals import OwnRecipe, Signal
 from mpi_forecast.memory.removal import without_memory
-from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.approximants import Models, Waveform
 from mpi_forecast.waveforms.model import Model
 from mpi_forecast.waveforms.whole_band import WholeWaveform
 
+from .cut_off import whole_series
 from .direct import DirectSnrs
 from .kinds import Snrs
 from .paper import paper_snrs, require_py3nj
@@ -38,11 +42,17 @@ def oscillatory_waveform(models: Models, binary: Binary) -> Waveform:
 
 
 class Calculator:
-    """Makes waveforms, and their SNRs in a set of channels. ``own_model`` replaces the config's model."""
+    """Makes waveforms, and their SNRs in a set of channels.
 
-    def __init__(self, config: Config, instruments: Instruments, own_model: Model | None = None) -> None:
+    ``own_model`` replaces the config's model, and ``passed`` are those of its signals that came as objects.
+    """
+
+    def __init__(
+        self, config: Config, instruments: Instruments, own_model: Model | None = None, passed: Sequence[Signal] = ()
+    ) -> None:
         self.instruments = instruments
-        self.signals = signals_named(config.signals)
+        self.signals = recipes_of(config, passed)
+        self.own_signals = [signal for signal in self.signals if isinstance(signal, OwnRecipe)]
         self.models = Models.from_config(config.waveforms, own_model, config.snr.band == "whole")
         self.by_the_paper = config.snr.method == "paper"
         if self.by_the_paper:
@@ -52,13 +62,28 @@ class Calculator:
     def waveform(self, binary: Binary) -> Waveform:
         return oscillatory_waveform(self.models, binary)
 
+    def try_own_signals(self, mergers: Sequence[tuple[Binary, float]]) -> list[str]:
+        """Raise InputError if a user's signal fails for one of these binaries and total masses; or return warnings.
+
+        The masses are redshifted, in solar masses. A binary without a waveform is left to the work itself to report.
+        """
+        trials = []
+        for binary, total_mass in mergers if self.own_signals else ():
+            with suppress(WaveformError):
+                trials.append((Memory(self.waveform(binary).modes), binary, total_mass, self.instruments.curves))
+        return [
+            doubt
+            for signal in (self.own_signals if trials else ())
+            for doubt in signal.doubts([whole_series(signal, *trial) for trial in trials])
+        ]
+
     def event_snrs(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
         """Return one event's SNRs, each [channel, 1], in double precision.
 
         ``wanted`` gets the total and odd SNRs. If it says no, the fast method leaves those of the signals as NaN.
         """
         if self.by_the_paper:
-            return paper_snrs(self.instruments, self.signals, waveform.modes, waveform.binary.mass_ratio, event)
+            return paper_snrs(self.instruments, self.signals, waveform.modes, waveform.binary, event)
         direct = DirectSnrs(self.instruments, waveform, event)
         oscillatory = direct.oscillatory()
         unknown = np.full((len(self.instruments.channels), 1), np.nan)

@@ -10,12 +10,14 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.flux import Memory
-from mpi_forecast.memory.signals import Signal, line_of_sight
+from mpi_forecast.memory.series import line_of_sight
+from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.approximants import Waveform
 from mpi_forecast.waveforms.whole_band import WholeWaveform
 
 from . import band
+from .cut_off import whole_series
 from .kinds import OSCILLATORY
 from .spectra import noise_weights, spectra, transform_length
 
@@ -43,7 +45,7 @@ class DirectSnrs:
             return self._over_the_whole_band(self._waveform.whole)
         return {kind.name: self._snrs(self._powers(kind), self._weights.oscillatory) for kind in OSCILLATORY}
 
-    def of_signals(self, signals: Iterable[Signal]) -> dict[str, Array]:
+    def of_signals(self, signals: Iterable[Recipe]) -> dict[str, Array]:
         return {signal.name: self._snrs(self._powers(signal), self._weights.memory) for signal in signals}
 
     def _over_the_whole_band(self, waveform: WholeWaveform) -> dict[str, Array]:
@@ -53,15 +55,16 @@ class DirectSnrs:
         weights = noise_weights(curves, self._total_mass, band.EDGES[first:]).oscillatory
         snrs = {}
         for kind in OSCILLATORY:
-            to_polarizations = np.outer(_POLARIZATIONS, kind.coefficients(self._sight)).real
+            to_polarizations = np.outer(_POLARIZATIONS, kind.expansion.coefficients(self._sight)).real
             (plus, mixed), (_, cross) = (to_polarizations @ products @ to_polarizations.T).transpose(1, 2, 0)
             snrs[kind.name] = self._snrs(np.array([plus, 2 * mixed, cross]), weights)
         return snrs
 
-    def _powers(self, signal: Signal) -> Array:
+    def _powers(self, signal: Recipe) -> Array:
         """Return |h+|^2, 2 Re[h+ conj(hx)] and |hx|^2, as [3, frequency]."""
-        polarizations = signal.recorded(self._memory, self._sight, _POLARIZATIONS)
-        plus, cross = spectra(signal, polarizations.astype(float), self._size)
+        series = whole_series(signal, self._memory, self._waveform.binary, self._total_mass, self._instruments.curves)
+        polarizations = series.recorded(self._sight, _POLARIZATIONS)
+        plus, cross = spectra(series.expansion, polarizations.astype(float), self._size)
         return np.array([abs(plus) ** 2, 2 * (plus * cross.conj()).real, abs(cross) ** 2])
 
     def _snrs(self, products: Array, weights: Array) -> Array:

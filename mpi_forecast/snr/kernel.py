@@ -12,7 +12,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.compiled import compiled
-from mpi_forecast.memory.signals import line_of_sight
+from mpi_forecast.memory.series import line_of_sight
 
 from . import angular
 from .angular import Terms
@@ -75,12 +75,12 @@ def _check(loop: Loop) -> None:
     """Raise an error unless the loop gives SNR^2 = (Re[F sum c_j x_j])^2 for a signal whose x_j are numbers."""
     count = PADDING + 3  # more than one vector of events
     iota, phase, plus, cross = np.linspace([0, 6, -1, 0.3], [3, 0, 1, 0.9], count).T
-    c = TOTAL.coefficients(line_of_sight(iota, phase))
+    c = TOTAL.expansion.coefficients(line_of_sight(iota, phase))
     x = np.cos(np.arange(c.shape[1]), dtype=np.float32)
-    terms = angular.terms(TOTAL.order)
+    terms = angular.terms(TOTAL.expansion.order)
     table = np.empty((2, 1, 1, 2 * len(terms.recurrence)), np.float32)
     scales = np.array([1, 2], np.float32)  # of SNR^2, at the two masses
-    angular.series_coefficients(TOTAL, np.multiply.outer(scales, np.outer(x, x)), table[:, 0, 0])
+    angular.series_coefficients(TOTAL.expansion, np.multiply.outer(scales, np.outer(x, x)), table[:, 0, 0])
     grid_index = np.zeros(count, int)
     patterns = plus[None], cross[None]  # one channel
     (squared,) = squared_on_grid([table], [terms], grid_index, (iota, phase), patterns, np.zeros(1, int), loop)

@@ -6,16 +6,17 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.memory.signals import Signal
+from mpi_forecast.memory.series import Expansion
+from mpi_forecast.memory.signals import BuiltIn
 from mpi_forecast.waveforms.harmonics import mode_numbers
 from mpi_forecast.waveforms.modes import ELL_MAX
 
 
-def _oscillatory(name: str, weight: Callable[[Array], Array]) -> Signal:
+def _oscillatory(name: str, weight: Callable[[Array], Array]) -> BuiltIn:
     """Return the signal that has the oscillatory modes, each times ``weight(m)``."""
     weights = np.diag(weight(np.array([m for _, m in mode_numbers(ELL_MAX)])))
-    to_modes = np.hstack([weights, 1j * weights])
-    return Signal(name, f"{name} signal", to_modes, lambda memory: memory.oscillatory.data, ends_at_zero=True)
+    expansion = Expansion(np.hstack([weights, 1j * weights]), ends_at_zero=True)
+    return BuiltIn(name, f"{name} signal", expansion, lambda memory: memory.oscillatory.data)
 
 
 # The odd part is (h - h') / 2, where h' has the azimuth and psi turned by pi/2. That turn multiplies the mode m by

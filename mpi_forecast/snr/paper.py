@@ -5,7 +5,7 @@ independent, the couplings come from 3-j symbols, and the harmonics and antenna 
 names are the paper's: l1, m1 are its l', m', and l2, m2 its l'', m''.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from math import pi, sqrt
 
@@ -14,19 +14,22 @@ import numpy as np
 import scipy
 
 from mpi_forecast.arrays import Array, planck_taper
+from mpi_forecast.binaries import Binary
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.errors import InputError
 from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
 from mpi_forecast.memory.flux import Memory
-from mpi_forecast.memory.signals import Signal
+from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.waveforms.harmonics import angular_momentum, mode_numbers
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 
+from .cut_off import whole_series
 from .kinds import Snrs
 
 SAMPLE_RATE = 8192.0  # Hz
 PAD_SECONDS = 1.0
+_WITH_RECIPES = ("displacement", "spin", "spin_secular")
 
 ModeDict = dict[tuple[int, int], Array]
 
@@ -132,11 +135,11 @@ def _resampled(modes: Modes, times: Array) -> ModeDict:
 
 
 def strains(
-    modes: Modes, signals: Sequence[Signal], total_mass: float, distance_mpc: float, iota: float, phase: float
+    modes: Modes, others: Mapping[str, Modes], total_mass: float, distance_mpc: float, iota: float, phase: float
 ) -> dict[str, Array]:
     """Return h+ - i hx of each kind, at `SAMPLE_RATE` and with no window. ``total_mass`` is redshifted, in M_sun.
 
-    A signal that has no recipe here is resampled from its own modes, so only its SNR is then an independent check.
+    ``others`` are the modes of signals that have no recipe here. Of those, only the SNR is an independent check.
     """
     step = 1 / (SAMPLE_RATE * total_mass * lal.MTSUN_SI)
     times = np.arange(modes.times[0], modes.times[-1], step)
@@ -144,15 +147,14 @@ def strains(
     h, news = (dict(zip(mode_numbers(ELL_MAX), spline(times, order), strict=True)) for order in (0, 1))
     displacement, spin = memory_modes(times, h, news)
 
-    recipes = {"displacement": displacement, "spin": spin, "spin_secular": secular_modes(h, news, spin)}
+    signals = dict(zip(_WITH_RECIPES, (displacement, spin, secular_modes(h, news, spin)), strict=True))
+    signals |= {name: _resampled(other, times) for name, other in others.items()}
     phi_ref = pi / 2 - phase
     total = strain(h, iota, phi_ref)
     # Eq. (2.38) adds pi/2 to phi_ref, and to psi, which changes the sign of both antenna patterns.
     transformed = -strain(h, iota, phi_ref + pi / 2)
     kinds = {"odd": (total - transformed) / 2, "total": total}  # Eqs. (2.42) and (2.43)
-    for signal in signals:
-        own = recipes.get(signal.name) or _resampled(signal.modes(Memory(modes)), times)
-        kinds[signal.name] = strain(own, iota, phi_ref)
+    kinds |= {name: strain(signal, iota, phi_ref) for name, signal in signals.items()}
     amplitude = total_mass * lal.MRSUN_SI / (distance_mpc * 1e6 * lal.PC_SI)
     return {kind: amplitude * signal for kind, signal in kinds.items()}
 
@@ -173,13 +175,18 @@ def channel_snrs(signal: Array, instruments: Instruments, event: Extrinsic) -> l
 
 
 def paper_snrs(
-    instruments: Instruments, signals: Sequence[Signal], modes: Modes, mass_ratio: float, event: Extrinsic
+    instruments: Instruments, signals: Sequence[Recipe], modes: Modes, binary: Binary, event: Extrinsic
 ) -> Snrs:
     """Return one event's SNRs, each [channel, 1]. Only the signals are padded and windowed."""
-    total_mass = float(event.mass_1[0]) * (1 + mass_ratio)
-    kinds = strains(
-        modes, signals, total_mass, float(event.luminosity_distance[0]), float(event.iota[0]), float(event.phase[0])
+    total_mass = float(event.mass_1[0]) * (1 + binary.mass_ratio)
+    others = {
+        signal.name: whole_series(signal, Memory(modes), binary, total_mass, instruments.curves).modes()
+        for signal in signals
+        if signal.name not in _WITH_RECIPES
+    }
+    bare = strains(
+        modes, others, total_mass, float(event.luminosity_distance[0]), float(event.iota[0]), float(event.phase[0])
     )
-    for signal in signals:
-        kinds[signal.name] = pad_and_window(kinds[signal.name])
+    kinds = {kind: bare[kind] for kind in ("odd", "total")}
+    kinds |= {signal.name: pad_and_window(bare[signal.name]) for signal in signals}
     return Snrs({kind: np.array(channel_snrs(kinds[kind], instruments, event))[:, None] for kind in kinds})

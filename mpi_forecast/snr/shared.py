@@ -8,12 +8,14 @@ its own, between which its SNR is interpolated as a power law.
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.memory.signals import Signal
+from mpi_forecast.memory.couplings import MEMORY_ELL_MAX
+from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.population.events import START_GPS, Extrinsic
 from mpi_forecast.waveforms.approximants import Waveform
 
@@ -27,7 +29,15 @@ _REFINEMENT = 4  # from there on, the steps are so many times finer
 _CHUNK_SNRS = 32_768  # of each kind, so that their sums stay in the cache
 _TINY = 1e-30
 
-Family = tuple[Signal, ...]  # kinds of SNR that share a table
+
+class _Family(NamedTuple):
+    """Kinds of SNR that share a table."""
+
+    names: tuple[str, ...]
+    order: int  # see `Expansion.order`
+
+
+_OSCILLATORY = _Family(tuple(kind.name for kind in OSCILLATORY), TOTAL.expansion.order)
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,7 @@ class MassGrid:
 class SharedSnrs:
     """Tabulates shared waveforms for a set of channels. ``length`` is that of the waveforms, in M."""
 
-    def __init__(self, instruments: Instruments, signals: list[Signal], length: int, whole_band: bool) -> None:
+    def __init__(self, instruments: Instruments, signals: list[Recipe], length: int, whole_band: bool) -> None:
         self._signals = signals
         self._instruments = instruments
         self._grid = MassGrid(whole_band)
@@ -87,7 +97,7 @@ class TabulatedSnrs:
     """
 
     _instruments: Instruments
-    _signals: list[Signal]
+    _signals: list[Recipe]
     _grid: MassGrid
     _mass_ratio: float
     _points: Array  # the points of the grid that have tables, in rising order
@@ -96,7 +106,8 @@ class TabulatedSnrs:
 
     def __call__(self, events: Extrinsic) -> Snrs:
         """Return the events' SNRs in single precision. It is fastest if they are in order of mass."""
-        tables = {OSCILLATORY: self._tables.oscillatory, tuple(self._signals): self._tables.signals}
+        signals = _Family(tuple(signal.name for signal in self._signals), 2 * MEMORY_ELL_MAX)
+        tables = {_OSCILLATORY: self._tables.oscillatory, signals: self._tables.signals}
         return self._snrs(events, tables, None, np.array(self._instruments.curve_indices))
 
     def bound_anywhere(self, events: Extrinsic) -> Array:
@@ -112,7 +123,7 @@ class TabulatedSnrs:
     def bound_by_least_noise(self, events: Extrinsic) -> Array:
         """Return the SNR^2 if each interferometer had, at every frequency, the least noise of its curves."""
         channels = self._one_channel_each
-        snrs = self._snrs(events, {OSCILLATORY: self._tables.at_best()}, channels, np.arange(len(channels)))
+        snrs = self._snrs(events, {_OSCILLATORY: self._tables.at_best()}, channels, np.arange(len(channels)))
         return np.square(list(snrs.values())).sum(axis=1)
 
     @property
@@ -122,7 +133,7 @@ class TabulatedSnrs:
     @cached_property
     def _peaks(self) -> Array:
         """Bounds on SNR^2 / |F|^2 at 1 Mpc from each tabulated mass to the next, as [kind, interferometer, mass]."""
-        peaks = upper_bound(self._tables.at_best(), TOTAL.order).T
+        peaks = upper_bound(self._tables.at_best(), _OSCILLATORY.order).T
         return np.maximum(peaks[..., :-1], peaks[..., 1:]).astype(np.float32)
 
     def _mass_cells(self, events: Extrinsic) -> Array:
@@ -141,13 +152,14 @@ class TabulatedSnrs:
         below = np.floor(position).astype(int)
         return np.searchsorted(self._points, below), (position - below).astype(np.float32)
 
-    def _snrs(self, events: Extrinsic, tables: dict[Family, Array], channels: list[int] | None, curves: Array) -> Snrs:
+    def _snrs(self, events: Extrinsic, tables: dict[_Family, Array], channels: list[int] | None, curves: Array) -> Snrs:
         """Return the SNRs in these ``channels``, or in all. ``curves`` has the index of each in the tables."""
         from . import kernel  # numba takes a while to load, and single events do not need it
 
         grid_index, fraction = self._locate(events)
-        series = [terms(family[0].order) for family in tables]
-        snrs = Snrs({kind.name: np.empty((len(curves), len(events)), np.float32) for kind in chain(*tables)})
+        series = [terms(family.order) for family in tables]
+        kinds = [name for family in tables for name in family.names]
+        snrs = Snrs({kind: np.empty((len(curves), len(events)), np.float32) for kind in kinds})
         size = _CHUNK_SNRS // len(curves)
         for first in range(0, len(events), size):
             chunk = slice(first, first + size)

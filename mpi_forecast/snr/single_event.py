@@ -1,17 +1,18 @@
 """The public functions for the SNRs of one event, and for the modes and memory of one binary."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from mpi_forecast.binaries import Binary
 from mpi_forecast.config.load import ConfigSource, Settings, load_config
 from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.signals import passed_signals, recipes_of
 from mpi_forecast.conversions.user_events import UserEvent, user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.flux import Memory
-from mpi_forecast.memory.signals import signals_named
+from mpi_forecast.memory.own_signals import Signal
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.model import Model
 from mpi_forecast.waveforms.modes import Modes
@@ -32,10 +33,10 @@ class NetworkCalculator(Calculator):
     """A calculator for users' events in one network, with all its detectors up."""
 
     @classmethod
-    def of(cls, config: Config, network: str, model: Model | None = None) -> Self:
+    def of(cls, config: Config, network: str, model: Model | None = None, passed: Sequence[Signal] = ()) -> Self:
         """Return the calculator for the named network. Raises InputError if the config has no such network."""
         name = look_up(network, config.networks, "network", "--network")
-        return cls(config, Instruments.load(config, [name]), model)
+        return cls(config, Instruments.load(config, [name]), model, passed)
 
     @property
     def interferometers(self) -> list[str]:
@@ -98,7 +99,8 @@ def event_snrs(
     Returns
     -------
     SNRs, not squared and with no duty cycle: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, and so on
-    for each interferometer; then ``spin_secular_H1``, ... The config key ``signals`` chooses the memories.
+    for each interferometer; then ``spin_secular_H1``, ... The setting ``signals`` chooses the memories, and
+    takes a `Signal` of your own.
 
     Examples
     --------
@@ -111,10 +113,11 @@ def event_snrs(
     80.5 0.45
     """
     loaded = load_config(config, settings)
-    calculator = NetworkCalculator.of(loaded, network, model)
+    calculator = NetworkCalculator.of(loaded, network, model, passed_signals(settings))
     checked = user_event(event, loaded.population.cosmology, calculator.instruments.platform)
     snrs, used, failure = calculator.snrs(checked)
-    _warn(calculator.models, used, failure, *checked.warnings, *calculator.instruments.warnings)
+    doubts = calculator.try_own_signals([(checked.binary, checked.total_mass)])
+    _warn(calculator.models, used, failure, *checked.warnings, *calculator.instruments.warnings, *doubts)
     return snrs
 
 
@@ -150,6 +153,5 @@ def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Mod
     waveform = oscillatory_waveform(models, binary)
     _warn(models, waveform.model.name, waveform.failure)
     memory = Memory(waveform.modes)
-    return {"oscillatory": waveform.modes} | {
-        signal.name: signal.modes(memory) for signal in signals_named(config.signals)
-    }
+    signals = recipes_of(config, passed_signals(settings))
+    return {"oscillatory": waveform.modes} | {signal.name: signal.series(memory, binary).modes() for signal in signals}

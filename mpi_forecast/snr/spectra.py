@@ -1,7 +1,7 @@
 """The Fourier transforms of signals, and the weights that turn their power into SNR squared.
 
 A detector sees h = Re[F (h+ - i hx)], with F = F+ + i Fx, and SNR^2 = <h|h> = 4 integral of |h(f)|^2 / S(f) df:
-Grant & Nichols (arXiv:2210.16266), Eqs. (2.34) and (3.11). So with the series of `Signal`, and R_jk = <x_j|x_k>,
+Grant & Nichols (arXiv:2210.16266), Eqs. (2.34) and (3.11). So with the x_j of `Series`, and R_jk = <x_j|x_k>,
 
     SNR^2 = (|F|^2 sum c_j conj(c_k) R_jk + Re[F^2 sum c_j c_k R_jk]) / 2.
 
@@ -19,7 +19,7 @@ from scipy import fft
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.noise import NoiseCurve
-from mpi_forecast.memory.signals import Signal
+from mpi_forecast.memory.series import Expansion
 from mpi_forecast.waveforms.modes import TIME_AFTER_PEAK
 
 
@@ -28,14 +28,14 @@ def transform_length(length: int) -> int:
     return 5 << max(10, math.ceil(math.log2(1.15 * (length + TIME_AFTER_PEAK) / 5)))
 
 
-def spectra(signal: Signal, series: Array, size: int) -> Array:
+def spectra(expansion: Expansion, series: Array, size: int) -> Array:
     """Return the real FFTs, of length ``size``, of series that are sampled every 1 M along their last axis.
 
     For the memories they are those of dh/dt, which ends at zero and so needs no window; `noise_weights` divides by
     (2 pi f)^2. Series that are not rates already are differenced, and the difference's response sin(pi f) / (pi f)
     is taken out. Phases common to all series are left in.
     """
-    if signal.is_rate or signal.ends_at_zero:
+    if expansion.is_rate or expansion.ends_at_zero:
         return fft.rfft(series, size)
     differences = fft.rfft(np.diff(series), size)
     differences.view(series.dtype)[:] *= _difference_correction(size)

@@ -9,11 +9,13 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.flux import Memory
-from mpi_forecast.memory.signals import Signal
+from mpi_forecast.memory.series import Expansion, Series
+from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.waveforms.approximants import Waveform
 
 from . import band
 from .angular import series_coefficients, terms
+from .cut_off import whole_series
 from .kinds import OSCILLATORY, TOTAL
 from .spectra import Weights, noise_weights, spectra, transform_length
 
@@ -33,7 +35,7 @@ class Tables:
     """Makes the tables, and keeps what all waveforms have in common: the FFT's bins, and the weights at each mass."""
 
     def __init__(self, instruments: Instruments, length: int) -> None:
-        self._curves = list(instruments.curves.values())
+        self._curves = instruments.curves
         curve_indices = np.array(instruments.curve_indices)
         self._curves_by_interferometer = [curve_indices[rows] for rows in instruments.rows_by_interferometer]
         self._size = transform_length(length)
@@ -48,18 +50,19 @@ class Tables:
         self._fft_weights = cache(self._on_fft_bins)
         self._band_weights = cache(self._on_band_bins)
 
-    def of(self, waveform: Waveform, signals: list[Signal], masses: list[float]) -> WaveformTables:
+    def of(self, waveform: Waveform, signals: list[Recipe], masses: list[float]) -> WaveformTables:
         """Return the tables at these redshifted total ``masses``, which are in solar masses and in rising order."""
         memory = Memory(waveform.modes)
         if waveform.whole is None:
-            products = self._products(TOTAL, memory)
+            products = self._products(TOTAL.series(memory))
             weights = np.array([self._fft_weights(mass).oscillatory for mass in masses])
         else:
-            first = band.first_bin(self._curves, masses[0])
+            first = band.first_bin(self._curves.values(), masses[0])
             products = band.products(waveform.whole, first)
             weights = np.array([self._band_weights(mass)[:, first:] for mass in masses])
-        oscillatory = _series(dict.fromkeys(OSCILLATORY, products))
-        of_signals = _series({signal: self._products(signal, memory) for signal in signals})
+        oscillatory = _coefficients([(kind.expansion, products) for kind in OSCILLATORY])
+        each_series = (whole_series(signal, memory, waveform.binary, masses[0], self._curves) for signal in signals)
+        of_signals = _coefficients([(series.expansion, self._products(series)) for series in each_series])
         signal_weights = np.array([self._fft_weights(mass).memory for mass in masses])
 
         @cache
@@ -75,15 +78,15 @@ class Tables:
 
     def _on_fft_bins(self, mass: float) -> Weights:
         """Return the weights for products that are summed, not averaged, over the FFT's samples in a bin."""
-        weights = noise_weights(self._curves, mass, (self._edges - 0.5) / self._size)
+        weights = noise_weights(self._curves.values(), mass, (self._edges - 0.5) / self._size)
         return Weights(*(np.array(weights) / np.diff(self._edges)).astype(np.float32))
 
     def _on_band_bins(self, mass: float) -> Array:
-        return noise_weights(self._curves, mass, band.EDGES).oscillatory.astype(np.float32)
+        return noise_weights(self._curves.values(), mass, band.EDGES).oscillatory.astype(np.float32)
 
-    def _products(self, signal: Signal, memory: Memory) -> Array:
+    def _products(self, series: Series) -> Array:
         """Return R[bin, j, k]: the real part of x_j conj(x_k), summed over each bin."""
-        parts = spectra(signal, signal.series(memory), self._size).view(np.float32)
+        parts = spectra(series.expansion, series.values, self._size).astype(np.complex64, copy=False).view(np.float32)
         products = np.empty((len(self._edges) - 1, len(parts), len(parts)), np.float32)
         first = 0
         for start, end, width in self._octaves:
@@ -93,10 +96,10 @@ class Tables:
         return products
 
 
-def _series(products: dict[Signal, Array]) -> Array:
+def _coefficients(products: list[tuple[Expansion, Array]]) -> Array:
     """Return the coefficients in each bin as [bin, kind, term x 2], from R[bin, j, k] of each kind in a family."""
-    first, values = next(iter(products.items()))
+    first, values = products[0]
     series = np.empty((len(values), len(products), 2 * len(terms(first.order).recurrence)), np.float32)
-    for index, (kind, values) in enumerate(products.items()):
-        series_coefficients(kind, values, series[:, index])
+    for index, (expansion, values) in enumerate(products):
+        series_coefficients(expansion, values, series[:, index])
     return series

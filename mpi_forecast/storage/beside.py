@@ -14,12 +14,12 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.checkpoints.folder import Checkpoints
 from mpi_forecast.errors import InputError, unreadable
 from mpi_forecast.files import publishing
-from mpi_forecast.memory.signals import signal_title
+from mpi_forecast.memory.signals import built_in_among, signal_title
 from mpi_forecast.readers.trees import open_hdf5
 from mpi_forecast.stacking.setups import Setup
 
 from . import earlier_formats
-from .formats import FORMAT_VERSION, check_format
+from .formats import FORMAT_VERSION, SYSTEMATICS_FORMAT, check_format
 from .hdf5 import writing
 from .named_axes import arranged
 from .result_file import ResultFile
@@ -42,22 +42,23 @@ class OpenFile:
     file: h5py.File
     attributes: dict[str, Any]
     result: ResultFile
+    signals: list[str]  # those of the result that such a file has
 
     @property
     def jobs(self) -> Jobs:
         return json.loads(self.attributes["provenance"])
 
     def tables(self, group: h5py.Group, type_of: RecordType) -> Records:
-        """Return the tables in a group, with the signals of the result."""
+        """Return the tables in a group, with the ``signals`` in their order."""
         stored = {"memories": list(self.attributes["memories"])}
         by_signal = [name for name, (kind, *_) in (type_of([]).fields or {}).items() if kind.shape[:1] == (0,)]
         tables = {}
         for table in (group[str(number)] for number in range(len(group))):
             rows = earlier_formats.with_all_fields(table[()], type_of(stored["memories"]))
-            records = np.zeros(len(rows), type_of(self.result.signals))
+            records = np.zeros(len(rows), type_of(self.signals))
             for name in records.dtype.names or ():
                 axes = (None, "memories") if name in by_signal else ()
-                records[name] = arranged(rows[name], axes, stored, axis_names(self.result))
+                records[name] = arranged(rows[name], axes, stored, {"memories": self.signals})
             tables[Setup.from_json(table.attrs["setup"])] = records
         return tables
 
@@ -75,10 +76,11 @@ def load_beside(path: Path, result: ResultFile, kind: str, read: Callable[[OpenF
             attributes = earlier_formats.attributes_beside(file, list(result.config.scenarios))
             if attributes["run_id"] != result.run_id:
                 raise InputError(f"{path}: it is the {kind.partition(' ')[2]} of another run than {result.path.name}")
-            for signal in result.signals:
+            signals = _signals_in(kind, result)
+            for signal in signals:
                 if signal not in attributes["memories"]:
                     raise InputError(f"{path}: its events lack the {signal_title(signal)}")
-            return read(OpenFile(file, attributes, result))
+            return read(OpenFile(file, attributes, result, signals))
     except InputError:
         raise
     except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
@@ -90,7 +92,7 @@ def writing_beside(path: Path, result: ResultFile, kind: str, jobs: Jobs) -> Ite
     """Open a new file in the job's folder of checkpoints, which replaces any at ``path`` in one step."""
     with publishing(path, Checkpoints(path).folder, overwrite=True) as temporary, writing(temporary, "x") as file:
         file.attrs.update(format=kind, format_version=FORMAT_VERSION, run_id=result.run_id)
-        file.attrs.update(axis_names(result), provenance=json.dumps(jobs, indent=1))
+        file.attrs.update(axis_names(result), memories=_signals_in(kind, result), provenance=json.dumps(jobs, indent=1))
         yield file
 
 
@@ -98,6 +100,11 @@ def write_tables(group: h5py.Group, tables: Mapping[Setup, Array]) -> None:
     """Write each setup's records into a group, under the names 0, 1 and so on."""
     for number, (setup, records) in enumerate(tables.items()):
         group.create_dataset(str(number), data=records, fletcher32=True).attrs["setup"] = setup.as_json()
+
+
+def _signals_in(kind: str, result: ResultFile) -> list[str]:
+    """Return the signals that a file of this ``kind`` has. A user's own get no fits."""
+    return built_in_among(result.signals) if kind == SYSTEMATICS_FORMAT else result.signals
 
 
 def axis_names(result: ResultFile) -> dict[str, list[str]]:

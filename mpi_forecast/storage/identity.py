@@ -43,7 +43,8 @@ class Identity:
     def of_tables(cls, tables: Mapping[str, Any], inputs: Inputs) -> Self:
         """Return the identity of nested tables, with the values as JSON gives them back."""
         values = {key: value for key, value in flatten(tables).items() if not _is_ignored(key)}
-        values |= {key: user_code.without_folder(values[key]) for key in CODE_KEYS if key in values}
+        code_keys = [key for key in values if any(fnmatchcase(key, pattern) for pattern in CODE_KEYS)]
+        values |= {key: user_code.without_folder(values[key]) for key in code_keys}
         return cls(json.loads(json.dumps(values)), inputs)
 
     @classmethod

@@ -8,7 +8,8 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.flux import Memory
-from mpi_forecast.memory.signals import Signal, line_of_sight
+from mpi_forecast.memory.series import line_of_sight
+from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.snr.spectra import spectra, transform_length
 from mpi_forecast.waveforms import phenom_x
 from mpi_forecast.waveforms.lal_units import Units, refusals_as_waveform_errors
@@ -35,12 +36,14 @@ def template_modes(binary: Binary, length: int) -> Modes:
     return Modes(int(np.asarray(times)[0]), mode_rows(modes))
 
 
-def memory_templates(source: Source, data: Data, signals: Sequence[Signal]) -> Array:
+def memory_templates(source: Source, data: Data, signals: Sequence[Recipe]) -> Array:
     """Return the source's whitened ``signals`` on the grid of ``data``, as [signal, interferometer, frequency].
 
     A memory's transform is that of dh/dt over 2 pi i f. Raises WaveformError if the model has no waveform.
     """
-    memory = Memory(template_modes(source.binary, _LENGTH))
+    modes = template_modes(source.binary, _LENGTH)
+    peak = int(np.square(abs(modes.data)).sum(axis=0).argmax())
+    memory = Memory(Modes(-peak, modes.data))  # a user's signal counts its times from there
     units = Units(source.total_mass)
     size = 2 * transform_length(_LENGTH)
     grid = np.fft.rfftfreq(size)  # M f
@@ -49,10 +52,10 @@ def memory_templates(source: Source, data: Data, signals: Sequence[Signal]) -> A
     sight = line_of_sight(source.iota, source.phase)
     templates = []
     for signal in signals:
-        series = signal.recorded(memory, sight, patterns)
+        series = signal.series(memory, source.binary)
         # With the merger at time 0, a spectrum is smooth. Differences lie half a sample later than their series.
-        start = memory.oscillatory.start + (0 if signal.is_rate else 0.5)
-        rates = spectra(signal, series, size) * np.exp(-2j * np.pi * grid * start)
+        start = modes.start + (0 if series.expansion.is_rate else 0.5)
+        rates = spectra(series.expansion, series.recorded(sight, patterns), size) * np.exp(-2j * np.pi * grid * start)
         templates.append([np.interp(scaled, grid, rate, right=0) for rate in rates])
     scale = units.metres / (MEGAPARSEC * source.distance_mpc) / (2j * np.pi * data.frequencies)
     whitened = np.array(templates) * (scale * data.gains * arrivals(data, source.sky, source.time))

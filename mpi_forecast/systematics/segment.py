@@ -14,7 +14,8 @@ import numpy as np
 from mpi_forecast.arrays import Array, planck_taper
 from mpi_forecast.detectors.geometry import Vector
 from mpi_forecast.memory.flux import time_derivative
-from mpi_forecast.memory.signals import Signal, line_of_sight
+from mpi_forecast.memory.series import line_of_sight
+from mpi_forecast.memory.signals import BuiltIn
 from mpi_forecast.strain.basis import MEGAPARSEC
 from mpi_forecast.strain.instruments import Interferometer
 from mpi_forecast.strain.observation import HIGHEST_FREQUENCY
@@ -45,7 +46,7 @@ class Signals(NamedTuple):
 class Segment:
     """The window and the frequencies of one event's data. Time 0 is the true peak at the first interferometer."""
 
-    memories: Sequence[Signal]  # the run's signals
+    memories: Sequence[BuiltIn]  # the run's built-in signals
     grid: Data  # with no strain
     start_seconds: float
     end_seconds: float
@@ -54,7 +55,9 @@ class Segment:
     windowing: Array  # [template's frequency, frequency], for the low ones: what the window adds to a transform
 
     @classmethod
-    def of(cls, modes: Modes, truth: Source, interferometers: list[Interferometer], memories: Sequence[Signal]) -> Self:
+    def of(
+        cls, modes: Modes, truth: Source, interferometers: list[Interferometer], memories: Sequence[BuiltIn]
+    ) -> Self:
         """Return the segment that the true ``modes`` fill."""
         start, end = modes.times[[0, -1]]
         seconds = Units(truth.total_mass).seconds
@@ -98,8 +101,8 @@ class Segment:
         ringing = Modes(modes.start, split.zonal).strain(source.iota, source.phase)
         strains = [split.rest.strain(source.iota, source.phase), time_derivative(ringing)]
         for signal in self.memories:
-            strain = MEMORY_SIGN * signal.strain(split.memory, sight)
-            strains.append(strain if signal.is_rate else time_derivative(strain))
+            strain = MEMORY_SIGN * signal.series(split.memory).strain(sight)
+            strains.append(strain if signal.expansion.is_rate else time_derivative(strain))
 
         grid = self.grid
         units = Units(source.total_mass)

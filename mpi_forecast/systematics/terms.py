@@ -18,7 +18,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.envelopes import Envelope
-from mpi_forecast.memory.signals import Signal
+from mpi_forecast.memory.signals import BuiltIn
 from mpi_forecast.strain.instruments import Interferometer
 from mpi_forecast.strain.sources import Source
 from mpi_forecast.waveforms.modes import Modes
@@ -44,7 +44,7 @@ def simulate(
     source: Source,
     interferometers: list[Interferometer],
     envelopes: list[Envelope | None],
-    memories: Sequence[Signal],
+    memories: Sequence[BuiltIn],
 ) -> tuple[Segment, Signals]:
     """Return the data of a source with these true ``modes``. ``envelopes`` has an entry for each interferometer."""
     segment = Segment.of(modes, source, interferometers, memories)

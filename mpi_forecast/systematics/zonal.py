@@ -45,8 +45,8 @@ class ZonalSplit:
         """
         rows = len(self.zonal)
         return {
-            "displacement": MEMORY_SIGN * DISPLACEMENT.modes(self.memory).data[:rows],
-            "spin": MEMORY_SIGN * zonal_part(SPIN.modes(self.memory).data[:rows], self.axis),
+            "displacement": MEMORY_SIGN * DISPLACEMENT.series(self.memory).modes().data[:rows],
+            "spin": MEMORY_SIGN * zonal_part(SPIN.series(self.memory).modes().data[:rows], self.axis),
         }
 
 

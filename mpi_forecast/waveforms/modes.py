@@ -63,6 +63,10 @@ class Modes:
             raise KeyError(numbers)
         return self.data[mode_row(*numbers)]
 
+    def items(self) -> list[tuple[tuple[int, int], Array]]:
+        """Return each mode with its (l, m), as a dictionary would."""
+        return list(zip(mode_numbers(self.ell_max), self.data, strict=True))
+
     def strain(self, iota: float, phase: float) -> Array:
         """Return r (h+ - i hx) / M = sum of h_lm Y_lm(iota, pi/2 - phase), with LAL's angles in radians.
 

@@ -27,7 +27,7 @@ def merger():
 
 def compute_memory(modes):
     memory = Memory(modes)
-    return SimpleNamespace(**{name: signal.modes(memory) for name, signal in SIGNALS.items()})
+    return SimpleNamespace(**{name: signal.series(memory).modes() for name, signal in SIGNALS.items()})
 
 
 def relative_difference(ours, theirs):

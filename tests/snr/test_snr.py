@@ -13,7 +13,8 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.memory.signals import SIGNALS, line_of_sight
+from mpi_forecast.memory.series import line_of_sight
+from mpi_forecast.memory.signals import SIGNALS
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.snr import angular, kernel, lanes, paper, vector_kernel
 from mpi_forecast.snr.calculator import Calculator
@@ -121,7 +122,7 @@ def test_the_fast_path_agrees_with_the_papers_recipe(masses, hertz, tolerance, m
     monkeypatch.setattr(paper, "SAMPLE_RATE", hertz)
     binary, event = random_case(np.random.default_rng(masses[0]), 1, masses)
     waveform = calculator.waveform(binary)
-    expected = paper.paper_snrs(calculator.instruments, calculator.signals, waveform.modes, binary.mass_ratio, event)
+    expected = paper.paper_snrs(calculator.instruments, calculator.signals, waveform.modes, binary, event)
     assert_close(calculator.event_snrs(waveform, event), expected, tolerance)
 
 
@@ -130,6 +131,7 @@ def test_the_fast_path_agrees_with_the_papers_recipe(masses, hertz, tolerance, m
 @pytest.mark.parametrize("kind", [*OSCILLATORY, *SIGNALS.values()], ids=lambda kind: kind.name)
 def test_the_kernel_gives_the_quadratic_form(kind, count, loop):
     """Of random signals, in runs of any length, and at the poles too."""
+    kind = kind.expansion
     rng, size, terms = np.random.default_rng(count), kind.to_modes.shape[1], angular.terms(kind.order)
     signals = rng.normal(size=(4, 2, size, 3))  # at four masses, for two noise curves
     products = signals @ signals.swapaxes(2, 3)

@@ -13,11 +13,11 @@ from mpi_forecast.binaries import REFERENCE_FREQUENCY
 from mpi_forecast.config.load import ConfigSource, Settings, load_config
 from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.signals import passed_signals, recipes_of
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.errors import InputError, WaveformError
-from mpi_forecast.memory.signals import signals_named
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.realizations import hyperparameter_draws
 from mpi_forecast.population.streams import stream
@@ -95,7 +95,7 @@ def event_information(
         warnings.warn(doubt, stacklevel=2)
     source = Source.of(binary, parsed.extrinsic, instruments.platform)
     prior = typical_prior(loaded, instruments.platform)
-    signals = signals_named(loaded.signals)
+    signals = recipes_of(loaded, passed_signals(settings))
     moves = unknown in ("all", "extrinsic")
     if moves:
         _check_inside(prior, source)

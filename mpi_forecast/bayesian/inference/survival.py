@@ -19,7 +19,7 @@ import numpy as np
 from mpi_forecast.arrays import Array, golden_sequence
 from mpi_forecast.bayesian.chains.records import DRAWS, EARLY_DRAWS
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.memory.signals import Signal
+from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.strain.observation import Observation
 from mpi_forecast.strain.projection import Data
 from mpi_forecast.strain.sources import Source
@@ -53,7 +53,7 @@ def survival(
     observation: Observation,
     data: Data,
     prior: Prior,
-    signals: Sequence[Signal],
+    signals: Sequence[Recipe],
     steps: int,
     rng: np.random.Generator,
     unknown: Unknown = "all",

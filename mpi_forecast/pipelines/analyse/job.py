@@ -10,6 +10,7 @@ from mpi_forecast.bayesian.chains.records import DEFAULT_STEPS, LEAST_STEPS, Cha
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.bayesian.precision import chains_needed, next_round, steps_for
 from mpi_forecast.config.load import Settings
+from mpi_forecast.config.signals import passed_signals
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import file_path, read_ahead
 from mpi_forecast.parallel.job import run_job
@@ -28,6 +29,7 @@ from mpi_forecast.storage.identity import digest
 from mpi_forecast.storage.result_file import ResultFile
 
 from . import messages
+from .own_signals import model_warnings, with_own_signals
 from .population import population_of, realization_of
 from .request import AnalyseRequest
 from .worker import ChainBatch, ChainWorker
@@ -61,7 +63,7 @@ def analyse_result(
         A finished run that kept all events. It is only read.
     settings
         A new question, as for `Result.stack`. If the run had a ``population.mass_model`` that is not built in, that key
-        has to name it again.
+        has to name it again, and ``signals`` has to name or hold each `Signal` of your own.
     events
         How many each network is to have in all, those of earlier calls included. By default 500, unless there is a
         ``precision``.
@@ -110,7 +112,12 @@ def analyse_result(
         memories=names_or_none(memories),
     )
     output = path_beside(path, AnalyseJob.suffix) if output is None else file_path(output)
-    run_job(output, lambda leader: AnalyseJob(leader, ResultFile(path), request, resume, overwrite), dry_run=dry_run)
+    run_job(
+        output,
+        lambda leader: AnalyseJob(leader, ResultFile(path), request, resume, overwrite),
+        lambda worker: replace(worker, passed=passed_signals(settings)),
+        dry_run=dry_run,
+    )
 
 
 class AnalyseJob(SampledJob[AnalyseRequest]):
@@ -124,11 +131,13 @@ class AnalyseJob(SampledJob[AnalyseRequest]):
         self, leader: Leader, file: ResultFile, request: AnalyseRequest, resume: bool, overwrite: bool
     ) -> None:
         self._population, question = population_of(file, request.settings or {})
+        self._passed = passed_signals(question)
+        self._config, question = with_own_signals(file, question)
         super().__init__(leader, file, replace(request, settings=dict(question) or None), resume, overwrite)
 
     def prepare(self) -> None:
         self.request = self.request.checked(self.file)
-        self.worker = ChainWorker.of(self.file)
+        self.worker = ChainWorker.of(self.file, self._config, self._passed)
         self.record_type = chain_type(self.file.signals)
 
     def read(self, replaces: bool) -> tuple[Records, Jobs]:
@@ -170,7 +179,7 @@ class AnalyseJob(SampledJob[AnalyseRequest]):
     def start_workers(self) -> None:
         if self.batches:
             self.worker.warm_up(self.batches[0])  # so that the other ranks find the compiled code on disk
-        super().start_workers()
+        self.leader.start_workers(replace(self.worker, passed=()))
 
     def cpu_seconds(self) -> float:
         """Return the time of all rounds, from short chains of two lengths for a few of the events."""
@@ -188,16 +197,19 @@ class AnalyseJob(SampledJob[AnalyseRequest]):
         return f", with {self._steps[owner]:,} steps each"
 
     def announce_plan(self) -> None:
+        """Also try a user's signals on the first events."""
+        self._warnings = model_warnings(self.worker, self.batches)
         super().announce_plan()
         if self.batches and self.request.precision is not None:
             foreseen = sum(self._foreseen[owner] for owner in {batch.setup for batch in self.batches})
             signals = [] if self.request.memories else self.file.signals
             messages.announce_rounds(foreseen, {name: sum(self._needed([name]).values()) for name in signals})
         if self.batches:
-            messages.announce_model()
+            messages.announce_model(self._warnings)
 
     def save(self, records: Records, jobs: Jobs) -> None:
         chains = {setup: Chains(self._steps[setup], self.file.signals, table) for setup, table in records.items()}
+        jobs[-1]["warnings"] = self._warnings
         AnalysisFile(chains, _sums_of_the_run(self.file, chains), jobs).save(self.output, self.file)
 
     def announce_findings(self) -> None:

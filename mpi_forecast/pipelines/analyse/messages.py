@@ -25,8 +25,10 @@ def announce_rounds(foreseen: int, alone: dict[str, int]) -> None:
         log.info("--memory NAME spares the chains for memories that you do not need; each alone takes: %s", each)
 
 
-def announce_model() -> None:
+def announce_model(warnings: list[str]) -> None:
     log.info("the chains use %s; the shares that they find are applied to the run's own SNRs", MODEL)
+    for warning in warnings:
+        log.warning("%s", warning)
 
 
 def announce_shares(bayesian: BayesianEstimate, asked: set[str]) -> None:

@@ -8,8 +8,10 @@ from functools import partial
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
 from mpi_forecast.checkpoints.contents import Stamp
 from mpi_forecast.config.load import ConfigSource, Settings
+from mpi_forecast.config.signals import passed_signals
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.files import file_path
+from mpi_forecast.memory.own_signals import Signal
 from mpi_forecast.parallel.job import Job, run_job
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.work import Work
@@ -48,7 +50,8 @@ def run_forecast(
     output
         The HDF5 file to write.
     settings
-        Values by dotted config key, like ``--set``. docs/config.md gives each key's unit.
+        Values by dotted config key, like ``--set``. docs/config.md gives each key's unit. ``signals`` also takes
+        `Signal` objects.
     resume
         Continue from the checkpoints, if there are any.
     overwrite
@@ -71,7 +74,8 @@ def run_forecast(
     """
     request = RunRequest(config, file_path(output), settings, resume, overwrite, model)
     make_job = partial(_make_job, request)
-    run_job(request.output, make_job, partial(_make_worker, model), dry_run=dry_run, warm_up=_load_kernel)
+    make_worker = partial(_make_worker, model, passed_signals(settings))
+    run_job(request.output, make_job, make_worker, dry_run=dry_run, warm_up=_load_kernel)
 
 
 @dataclass(frozen=True)
@@ -90,8 +94,8 @@ def _load_kernel() -> None:
     fastest_loop()
 
 
-def _make_worker(model: Model | None, inputs: _WorkerInputs) -> RunWorker:
-    calculator = Calculator(inputs.source.config, inputs.instruments, model)
+def _make_worker(model: Model | None, passed: list[Signal], inputs: _WorkerInputs) -> RunWorker:
+    calculator = Calculator(inputs.source.config, inputs.instruments, model, passed)
     return RunWorker(inputs.source, calculator, inputs.fitted)
 
 

@@ -1,5 +1,6 @@
 """Rank 0's work before the first batch: check every input, then draw the plan or recover it."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves, shipped_curves
 from mpi_forecast.config.load import ConfigSource, Settings
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.signals import passed_signals
 from mpi_forecast.conversions.population_table import read_catalogue
 from mpi_forecast.detectors.channels import interferometers_of
 from mpi_forecast.errors import InputError, SystemReadError
@@ -17,6 +19,7 @@ from mpi_forecast.population.catalogue import Catalogue, CataloguePopulation
 from mpi_forecast.population.mergers import ModelPopulation, Population
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import PopulationPlan, SizeCheck, catalogue_plan, draw_plan, fits_plan
+from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
 from mpi_forecast.stacking.rules import Rules
@@ -28,6 +31,10 @@ from mpi_forecast.waveforms.model import Model
 
 from .faint_events import PARTS_PER_BATCH, skips_faint_events
 from .provenance import code_inputs, file_inputs, input_files
+
+log = logging.getLogger(__name__)
+
+_TRIAL_MERGERS = 2000  # among which a user's signal is tried on the extremes
 
 
 @dataclass(frozen=True)
@@ -74,14 +81,14 @@ def load_inputs(request: RunRequest, began: Format) -> RunInputs:
         raise InputError("output.writer: this h5py has no MPI; jobs/build_env.sh builds one that has")
     instruments = began.instruments(config)
     Rules(config, instruments.channels).check()
-    calculator = Calculator(config, instruments, request.model)
+    calculator = Calculator(config, instruments, request.model, passed_signals(request.settings))
     population = (
         PopulationModel(config.population, instruments.platform) if config.population.catalogue is None else None
     )
     files = input_files(config, instruments, calculator.models.names, population)
     check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
     warn_of_own_duty_cycles(config, request.settings or ())
-    digests = file_inputs(files) | code_inputs(config, calculator.models, request.model, population)
+    digests = file_inputs(files) | code_inputs(config, calculator, request.model, population)
     return RunInputs(asked, config, Identity.of_run(config, digests), calculator, population)
 
 
@@ -142,8 +149,20 @@ def plan_run(inputs: RunInputs, attempt: Attempt, check_size: SizeCheck) -> RunP
         if isinstance(origin, Catalogue)
         else ModelPopulation.of(origin, draws.hypers)
     )
+    if config.own_signals:
+        _try_own_signals(inputs.calculator, population, config.seed)
     source = EventSource(config, interferometers_of(inputs.calculator.instruments.channels), population)
     return RunPlan(run_id, draws, fitted, source, batch_sizes(config, draws))
+
+
+def _try_own_signals(calculator: Calculator, population: Population, seed: int) -> None:
+    """Try a user's signals on the lightest of some mergers, and on those of extreme mass ratio."""
+    binaries, mergers = population.draw_realization(stream(seed, "trial mergers"), 0, _TRIAL_MERGERS)
+    ratios = binaries.mass_ratio
+    masses = mergers.mass_1 * (1 + ratios)
+    rows = dict.fromkeys(int(row) for row in (masses.argmin(), ratios.argmin(), ratios.argmax()))
+    for doubt in calculator.try_own_signals([(binaries.at(row), float(masses[row])) for row in rows]):
+        log.warning("%s", doubt)
 
 
 def _why_draws_are_stale(origin: Catalogue | PopulationModel, draws: PopulationPlan) -> str | None:

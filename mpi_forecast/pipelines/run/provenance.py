@@ -7,12 +7,12 @@ from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.distributions import own_masses
 from mpi_forecast.errors import InputError
-from mpi_forecast.pipelines.fingerprint import code_digests, model_digests, named_model_digests
+from mpi_forecast.pipelines.fingerprint import code_digests, model_digests, named_model_digests, signal_digests
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.posterior import posterior_path
 from mpi_forecast.readers.text import file_digest
+from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.storage.identity import OWN_MODEL
-from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.model import Model
 
 
@@ -41,12 +41,12 @@ def file_inputs(files: dict[str, Path]) -> dict[str, dict[str, str]]:
 
 
 def code_inputs(
-    config: Config, models: Models, own_model: Model | None, population: PopulationModel | None
+    config: Config, calculator: Calculator, own_model: Model | None, population: PopulationModel | None
 ) -> dict[str, dict[str, str]]:
-    """Return the entries in `Identity.inputs` of the code that the config names, and of a model passed from Python."""
-    inputs = named_model_digests(config.waveforms, models, chosen=own_model is None)
+    """Return the entries in `Identity.inputs` of the code that the config names, and of that passed from Python."""
+    inputs = named_model_digests(config.waveforms, calculator.models, chosen=own_model is None)
     if own_model is not None:
         inputs[OWN_MODEL] = model_digests(own_model)
     if population and population.own_masses:
         inputs[own_masses.KEY] = code_digests(population.own_masses.name, population.own_masses.function)
-    return inputs
+    return inputs | signal_digests(calculator.signals)

@@ -30,7 +30,7 @@ class EventBatch(OneEvent):
         record = np.zeros(1, record_type)
         record["event"] = self.pick.row
         record["total_snr"] = self.pick.total_snr
-        record["weight"] = self.pick.weights
+        record["weight"] = self.pick.weights[: record["weight"].shape[1]]  # it may lack the last signals
         return record
 
 

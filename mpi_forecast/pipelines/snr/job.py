@@ -71,7 +71,7 @@ class SnrJob(Job):
         for position, path in enumerate(request.paths):
             files.append(read_events(path, request.options, position, models.check_domain, platform))
             calculator, noise_warnings = calculator_for(path, request, common)
-            remarks.add(files[-1], calculator, noise_warnings)
+            remarks.add(files[-1], calculator, noise_warnings + planning.try_own_signals(files[-1], calculator))
             detectors |= {channel.detector for channel in calculator.instruments.channels}
         if not request.options.are_samples:
             files[0].other_columns()  # which refuses any that cannot be passed on as text

@@ -57,7 +57,8 @@ class _EventRows(SnrTable):
         super().begin_file(file, worker)
         # The SNRs that an earlier `events` or `snr` wrote into the file would be stale.
         detectors = "|".join(map(re.escape, [*self._request.config.detectors, *worker.calculator.interferometers]))
-        old_snr = re.compile(rf"({'|'.join(kinds_of(list(SIGNALS)))})_({detectors})(-\d)?", re.IGNORECASE)
+        kinds = "|".join(kinds_of([*SIGNALS, *self._request.config.own_signals]))
+        old_snr = re.compile(rf"({kinds})_({detectors})(-\d)?", re.IGNORECASE)
         others = file.other_columns()
         passed_on = [(title, cells) for title, cells in others if not old_snr.fullmatch(title)]
         self._was_exported = len(passed_on) < len(others)

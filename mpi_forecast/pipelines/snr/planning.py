@@ -10,9 +10,10 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import data_path
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.signals import recipes_of
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import check_outputs
-from mpi_forecast.pipelines.fingerprint import named_model_digests
+from mpi_forecast.pipelines.fingerprint import named_model_digests, signal_digests
 from mpi_forecast.readers.text import file_digest
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.storage.identity import Identity
@@ -73,6 +74,17 @@ def calculator_for(
     return NetworkCalculator(request.config, instruments), warnings
 
 
+def try_own_signals(file: EventFile, calculator: NetworkCalculator) -> list[str]:
+    """Try a user's signals on a file's lightest event, and return any warnings about them."""
+    columns = file.events.columns
+    row = int(np.argmin(columns["mass_1"] + columns["mass_2"]))
+    event = file.events[row]
+    try:
+        return calculator.try_own_signals([(event.binary, event.total_mass)])
+    except InputError as error:
+        raise InputError(f"{file.table.place(row)}: {error}") from None
+
+
 def batch_of(file: EventFile, indices: range, row: int) -> SnrBatch:
     """Return the batch of one row, in a file whose batches have these ``indices``."""
     return SnrBatch(indices[row], file.events[row], file.table.place(row))
@@ -121,7 +133,8 @@ def identity_of(
         "noise": {channel.noise: config["noise"][channel.noise] for channel in channels},
         **{key: config[key] for key in ("signals", "waveforms", "snr")},
     }
-    for key, digests in named_model_digests(request.config.waveforms, models).items():
+    code = named_model_digests(request.config.waveforms, models) | signal_digests(recipes_of(request.config))
+    for key, digests in code.items():
         tables[f"the code of {key}"] = [digests["sha256"], digests["firm_parts"], digests["loose_parts"]]
     for name, path in input_files(request, common).items():
         if not path.is_file():

@@ -49,7 +49,7 @@ class PosteriorSnrs:
             parameters = {
                 "mass_ratio": event.binary.mass_ratio,
                 "chi_p": Binaries(event.binary.as_row()[None]).chi_p[0],
-                "total_mass": event.extrinsic.mass_1[0] * (1 + event.binary.mass_ratio),
+                "total_mass": event.total_mass,
                 "distance": event.extrinsic.luminosity_distance[0],
                 "iota": event.extrinsic.iota[0],
             }

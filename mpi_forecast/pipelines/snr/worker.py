@@ -8,7 +8,7 @@ import numpy as np
 from mpi_forecast.config.schema import Config
 from mpi_forecast.conversions.user_events import UserEvent
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.errors import WaveformError
+from mpi_forecast.errors import InputError, WaveformError
 from mpi_forecast.parallel.work import NO_PAUSES, OneEvent, OneRecord, Pauses
 from mpi_forecast.snr.single_event import NetworkCalculator
 
@@ -48,8 +48,8 @@ class SnrWorker:
     def compute(self, batch: SnrBatch, pauses: Pauses = NO_PAUSES) -> OneRecord:
         try:
             snrs, model, cause = self.calculator.snrs(batch.event)
-        except WaveformError as error:
-            raise WaveformError(f"{batch.place}: {error}") from None
+        except (WaveformError, InputError) as error:
+            raise type(error)(f"{batch.place}: {error}") from None
         record = np.zeros(1, self.record_type)
         record["snrs"] = [snrs[title] for title in self.titles]
         record["model"] = self.calculator.models.names.index(model)

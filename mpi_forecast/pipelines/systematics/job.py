@@ -10,12 +10,14 @@ from pathlib import Path
 from mpi_forecast.config.load import Settings
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.files import check_outputs, file_path
+from mpi_forecast.memory.signals import built_in_among
 from mpi_forecast.parallel.job import run_job
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.work import mean_seconds
 from mpi_forecast.pipelines.sampled.job import SampledJob
 from mpi_forecast.pipelines.sampled.request import Request, names_or_none
 from mpi_forecast.pipelines.sampled.worker import EventBatch
+from mpi_forecast.report.caveats import no_bias_text
 from mpi_forecast.stacking.setups import Setup
 from mpi_forecast.storage.beside import Jobs, Records, path_beside
 from mpi_forecast.storage.result_file import ResultFile
@@ -48,7 +50,8 @@ def measure_systematics(
 
     It finds the bias on each memory's amplitude if nature follows ``truth`` and observers fit IMRPhenomXPHM.
     Afterwards, `Answers.as_dict` has that under each scenario and memory, in the list "systematics". Only a truth
-    with a (2,0) mode, such as "NRSur7dq2", shows the displacement memory's largest bias.
+    with a (2,0) mode, such as "NRSur7dq2", shows the displacement memory's largest bias. A `Signal` of your own gets
+    no bias.
 
     Parameters
     ----------
@@ -126,10 +129,12 @@ class SystematicsJob(SampledJob[Request]):
 
     def prepare(self) -> None:
         asked = self._asked
+        if not built_in_among(self.file.signals):
+            raise InputError(f"{self.file.path} has no built-in signal, and {no_bias_text(self.file.signals)}")
         check_outputs([self.output], overwrite=True, inputs=map(Path, asked.calibration.values()))
         self._loaded = load_case(self.file, self.setups, asked.truth, asked.calibration, asked.settings)
         self.worker = self._loaded.worker
-        self.record_type = fit_type(self.file.signals)
+        self.record_type = fit_type(self.worker.signals)
 
     def read(self, replaces: bool) -> tuple[Records, Jobs]:
         """Return the earlier fits of this case. None of them stay if its model or a calibration error has changed."""
@@ -184,7 +189,7 @@ class SystematicsJob(SampledJob[Request]):
 
     def announce_findings(self) -> None:
         titles = {owner: " and ".join(self.titles(owner)) for owner in self.owners}
-        messages.announce_biases(self._fits, titles, self.file.signals)
+        messages.announce_biases(self._fits, titles, self.worker.signals)
 
     def _covered(self) -> list[EventBatch]:
         """Return the batches whose events the truth can make."""

@@ -4,7 +4,7 @@ import logging
 
 from mpi_forecast.detectors.envelopes import TRUE_TO_RECORDED
 from mpi_forecast.memory.signals import signal_title
-from mpi_forecast.report.caveats import bias_warnings, ringdown_warning
+from mpi_forecast.report.caveats import bias_warnings, no_bias_text, ringdown_warning
 from mpi_forecast.report.text import bias_text, left_out_text
 from mpi_forecast.results.systematics import NetworkBiases
 from mpi_forecast.stacking.setups import Setup
@@ -30,6 +30,8 @@ def announce_case(loaded: LoadedCase) -> None:
     for name, file in case.calibration.items():
         operation = "multiplied" if name.upper() in TRUE_TO_RECORDED else "divided"
         log.info("the strain of %s is %s by the median correction in %s", name, operation, file)
+    if worker.config.own_signals:
+        log.warning("%s", no_bias_text(worker.config.own_signals))
     for warning in loaded.warnings:
         log.warning("%s", warning)
 

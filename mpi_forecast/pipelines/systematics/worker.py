@@ -7,7 +7,7 @@ from functools import partial
 from mpi_forecast.config.schema import Config, WaveformsConfig
 from mpi_forecast.detectors.envelopes import Envelope
 from mpi_forecast.errors import WaveformError
-from mpi_forecast.memory.signals import signals_named
+from mpi_forecast.memory.signals import built_in_among, signals_named
 from mpi_forecast.parallel.work import NO_PAUSES, OneRecord, Pauses
 from mpi_forecast.pipelines.sampled.selection import DrawnEvent
 from mpi_forecast.pipelines.sampled.worker import EventBatch, EventWorker
@@ -38,6 +38,11 @@ class FitWorker(EventWorker):
         return partial(_loaded, self.config, self.interferometers, self.envelopes, waveforms, self.truth.conventions)
 
     @property
+    def signals(self) -> list[str]:
+        """The names of those that are fitted: the built-in ones, which come first in a run."""
+        return built_in_among(self.config.signals)
+
+    @property
     def precessing(self) -> bool:
         """Whether the fits may have spins in the orbital plane."""
         return not self.config.population.aligned_spins
@@ -46,14 +51,14 @@ class FitWorker(EventWorker):
         """Return an event's data in the interferometers that were up. Raises WaveformError if the truth has none."""
         source = self.source(pick)
         envelopes = [self.envelopes[channel] for channel in pick.channels]
-        signals = signals_named(self.config.signals)
+        signals = signals_named(self.signals)
         return source, *simulate(
             self.truth.modes(pick.binary), source, self.interferometers_of(pick), envelopes, signals
         )
 
     def compute(self, batch: EventBatch, pauses: Pauses = NO_PAUSES) -> OneRecord:
         pick = batch.pick
-        record = batch.new_record(fit_type(self.config.signals))
+        record = batch.new_record(fit_type(self.signals))
         record["waveform"] = pick.event.waveform
         record["outcome"] = NO_WAVEFORM if self.truth.covers(pick.binary) else OUTSIDE_DOMAIN
         if record["outcome"] == OUTSIDE_DOMAIN:
@@ -71,10 +76,11 @@ class FitWorker(EventWorker):
                 return OneRecord(record, f"{MODEL}: {error}, for {pick.binary}")
         record["outcome"] = FITTED if terms.converged else NOT_CONVERGED
         record["mismatch"] = terms.mismatch
-        record["shift"] = pick.scales * terms.shift
-        record["memory_shift"] = pick.scales * terms.memory_shift
-        record["ringdown_shift"] = pick.scales * terms.ringdown_shift if self.truth.rings(pick.binary) else 0
-        record["information"] = pick.scales * terms.information
+        scales = pick.scales[: len(self.signals)]
+        record["shift"] = scales * terms.shift
+        record["memory_shift"] = scales * terms.memory_shift
+        record["ringdown_shift"] = scales * terms.ringdown_shift if self.truth.rings(pick.binary) else 0
+        record["information"] = scales * terms.information
         return OneRecord(record)
 
 
