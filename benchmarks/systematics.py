@@ -23,6 +23,7 @@ from mpi_forecast.bayesian.inference.prior import Prior
 from mpi_forecast.bayesian.inference.survival import corrections, walk
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
+from mpi_forecast.memory.zonal import MEMORY_SIGN
 from mpi_forecast.pipelines.sampled.selection import DrawnEvent
 from mpi_forecast.pipelines.systematics.inputs import load_case
 from mpi_forecast.pipelines.systematics.worker import FitWorker
@@ -37,7 +38,6 @@ from mpi_forecast.systematics.bias import Sample, bias_summary
 from mpi_forecast.systematics.fit import best_fit
 from mpi_forecast.systematics.templates import Templates
 from mpi_forecast.systematics.terms import simulate, terms_of
-from mpi_forecast.systematics.zonal import MEMORY_SIGN
 from mpi_forecast.waveforms.lal_units import quiet_lal
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

@@ -24,9 +24,12 @@ _HOMES = {
     "Signal": "memory.own_signals",
     "WaveformError": "errors",
     "analyse_result": "pipelines.analyse.job",
+    "binary_black_hole_with_memory": "strain.bilby_model",
     "binary_modes": "snr.single_event",
     "event_information": "bayesian.inference.single_event",
     "event_snrs": "snr.single_event",
+    "event_spectra": "strain.single_event",
+    "event_strain": "strain.single_event",
     "measure_systematics": "pipelines.systematics.job",
     "model_from_file": "waveforms.from_file",
     "open_result": "api.result",
@@ -45,9 +48,12 @@ __all__ = [
     "Signal",
     "WaveformError",
     "analyse_result",
+    "binary_black_hole_with_memory",
     "binary_modes",
     "event_information",
     "event_snrs",
+    "event_spectra",
+    "event_strain",
     "measure_systematics",
     "model_from_file",
     "open_result",
@@ -65,6 +71,8 @@ if TYPE_CHECKING:
     from mpi_forecast.pipelines.run.job import run_forecast
     from mpi_forecast.pipelines.systematics.job import measure_systematics
     from mpi_forecast.snr.single_event import binary_modes, event_snrs
+    from mpi_forecast.strain.bilby_model import binary_black_hole_with_memory
+    from mpi_forecast.strain.single_event import event_spectra, event_strain
     from mpi_forecast.waveforms.from_file import model_from_file
     from mpi_forecast.waveforms.model import Domain, Model
     from mpi_forecast.waveforms.modes import Modes

@@ -62,12 +62,15 @@ class Series:
         """Return Re[F `strain`] = F+ h+ + Fx hx as [pattern, time], for antenna ``patterns`` F = F+ + i Fx."""
         return np.outer(patterns, self.expansion.coefficients(sight)).real.astype(self.values.dtype) @ self.values
 
+    def integrated(self) -> "Series":
+        """Return the series of h. One that is stored as a rate is zero at the first sample."""
+        if not self.expansion.is_rate:
+            return self
+        rate = self.values.astype(float)
+        # The trapezoidal rule, with the first Euler-Maclaurin correction for the modes that oscillate.
+        values = np.cumsum(rate, axis=1) - rate / 2 - time_derivative(rate) / 12
+        return Series(Expansion(self.expansion.to_modes), self.start, values - values[:, :1])
+
     def modes(self) -> Modes:
-        """Return all modes of r h / M. A signal that is stored as a rate is zero at the first sample."""
-        values = self.values
-        if self.expansion.is_rate:
-            rate = values.astype(float)
-            # The trapezoidal rule, with the first Euler-Maclaurin correction for the modes that oscillate.
-            values = np.cumsum(rate, axis=1) - rate / 2 - time_derivative(rate) / 12
-            values -= values[:, :1]
-        return Modes(self.start, self.expansion.to_modes @ values)
+        """Return all modes of r h / M."""
+        return Modes(self.start, self.expansion.to_modes @ self.integrated().values)

@@ -70,12 +70,17 @@ class Calculator:
         trials = []
         for binary, total_mass in mergers if self.own_signals else ():
             with suppress(WaveformError):
-                trials.append((Memory(self.waveform(binary).modes), binary, total_mass, self.instruments.curves))
-        return [
-            doubt
-            for signal in (self.own_signals if trials else ())
-            for doubt in signal.doubts([whole_series(signal, *trial) for trial in trials])
-        ]
+                trials.append((self.waveform(binary), total_mass))
+        return self.own_signal_doubts(trials) if trials else []
+
+    def own_signal_doubts(self, trials: Sequence[tuple[Waveform, float]]) -> list[str]:
+        """Do the same as `try_own_signals`, for waveforms and total masses."""
+        curves = self.instruments.curves
+        doubts = []
+        for signal in self.own_signals:
+            series = [whole_series(signal, Memory(each.modes), each.binary, mass, curves) for each, mass in trials]
+            doubts += signal.doubts(series)
+        return doubts
 
     def event_snrs(self, waveform: Waveform, event: Extrinsic, wanted: Callable[[Snrs], bool] | None = None) -> Snrs:
         """Return one event's SNRs, each [channel, 1], in double precision.

@@ -11,6 +11,7 @@ All modes count alike, which is the mean over the binary's orientation.
 """
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from .spectra import noise_weights, spectra, transform_length
 _TOLERANCE = 0.005  # of the SNR squared. The estimate may be 3 times too low, and an SNR is to be right to 1%
 _AT_THE_START = 96  # M: the stretch that gives the frequency there
 _AT_ONCE = 16  # M: the stretch in which a signal that is faded in, or over, is still
-_FADED = 1e-4  # of the mean of v^2 in the waveform's first half
+_STRETCHES = 3
 _STRIDE = 4  # in M, of the differences there; a model's numerical noise would swamp shorter ones
 _CHIRP = 3 / 8
 _DECAY = 5 / 4
@@ -55,10 +56,10 @@ def whole_series(
         (at_end, "end", "make it end at a constant"),
     ):
         if errors.max() > _TOLERANCE:
-            wrong_by = f"about {errors.max() / 2:.1%}" if errors.max() < 1 else "more than 40%"
+            wrong_by = f"{np.ceil(50 * errors.max()):.0f}%" if errors.max() < 0.5 else "more than 20%"
             raise InputError(
                 f"signals: {signal.name} is cut off at the waveform's {when}, so its SNR in the noise "
-                f"{list(curves)[errors.argmax()]} would be wrong by {wrong_by} for a redshifted total mass of "
+                f"{list(curves)[errors.argmax()]} could be wrong by {wrong_by} for a redshifted total mass of "
                 f"{total_mass:.3g} solar masses, {binary}; {remedy}"
             )
     return series
@@ -84,9 +85,13 @@ def relative_errors(series: Series, total_mass: float, curves: Mapping[str, Nois
     return np.divide(errors, whole, out=np.zeros_like(errors), where=whole > 0)
 
 
+def _rates(stretch: Array) -> Array:
+    return np.diff(stretch[:, ::_STRIDE]) / _STRIDE
+
+
 def _motion(stretch: Array) -> tuple[Array, Array]:
     """Return mean(v^2) and w, in units of M, for each series of a stretch [series, time]."""
-    rates = np.diff(stretch[:, ::_STRIDE]) / _STRIDE
+    rates = _rates(stretch)
     squares = np.mean(rates**2, axis=1)
     changes = np.mean((np.diff(rates) / _STRIDE) ** 2, axis=1)
     return squares, np.sqrt(np.divide(changes, squares, out=np.zeros_like(squares), where=squares > 0))
@@ -99,17 +104,27 @@ def _kink(stretch: Array, frequencies: Array) -> Array:
     return squares @ (1 / (angular[:, None] ** 2 + (2 * np.pi * frequencies.clip(finest)) ** 2))
 
 
+def _is_faded_in(values: Array, squares: Array) -> Array:
+    """Return which series begin at rest, or gently from zero, beside the v^2 that they would have if they did not."""
+    at_once, _ = _motion(values[:, :_AT_ONCE])
+    from_zero = values[:, 0] ** 2 <= 1e-6 * squares
+    return at_once <= np.where(from_zero, 1e-3, 1e-10) * squares
+
+
 def _earlier_inspiral(series: Series, frequencies: Array) -> Array:
     """Return the power of the rates before the start, summed over the series, at these frequencies M f.
 
-    Precession moves power from mode to mode, so v^2 comes from its mean over the first half of the time to the peak.
+    Precession may empty a mode for thousands of M. So v^2 is the most that any of several stretches points to, each of
+    which halves the time to the peak. Only the part of v that varies counts: a steady rise has no chirp.
     """
     length = -series.start
-    first_half, _ = _motion(series.values[:, : length // 2])
-    at_once, _ = _motion(series.values[:, :_AT_ONCE])
-    _, angular = _motion(series.values[:, :_AT_THE_START])
-    is_cut = at_once > _FADED * first_half
-    at_start = first_half * (_DECAY - 1) / (2**_DECAY - 2)
+    values = series.values
+    bounds = (length * (1 - 0.5 ** np.arange(_STRETCHES + 1))).astype(int)
+    means = np.array([_rates(values[:, low : max(high, low + _AT_ONCE)]).var(axis=1) for low, high in pairwise(bounds)])
+    expected = 2 ** (_DECAY * np.arange(_STRETCHES)) * (2**_DECAY - 2) / (_DECAY - 1)  # those over v^2 at the start
+    at_start = (means / expected[:, None]).max(axis=0)
+    _, angular = _motion(values[:, :_AT_THE_START])
+    is_cut = ~_is_faded_in(values, at_start)
     power = np.zeros(len(frequencies))
     for square, first in zip(at_start[is_cut], angular[is_cut] / (2 * np.pi), strict=True):
         earlier = slice(1, np.searchsorted(frequencies, first))

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 from mpi_forecast.binaries import Binary
 from mpi_forecast.config.load import ConfigSource, Settings, load_config
@@ -13,20 +14,12 @@ from mpi_forecast.conversions.user_events import UserEvent, user_event
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.flux import Memory
 from mpi_forecast.memory.own_signals import Signal
-from mpi_forecast.waveforms.approximants import Models
+from mpi_forecast.waveforms.approximants import Models, Waveform
 from mpi_forecast.waveforms.model import Model
 from mpi_forecast.waveforms.modes import Modes
 
 from .calculator import Calculator, oscillatory_waveform
 from .kinds import column_titles
-
-
-class EventSnrs(NamedTuple):
-    """One event's SNRs, and where its waveform came from."""
-
-    snrs: dict[str, float]  # by column name, such as odd_H1
-    model: str  # the name of the model that made the waveform
-    failure: str | None  # why the chosen model failed, if it did
 
 
 class NetworkCalculator(Calculator):
@@ -47,20 +40,55 @@ class NetworkCalculator(Calculator):
         """The `column_titles` of its SNRs."""
         return column_titles([signal.name for signal in self.signals], self.interferometers)
 
-    def snrs(self, event: UserEvent) -> EventSnrs:
-        waveform = self.waveform(event.binary)
+    def columns(self, waveform: Waveform, event: UserEvent) -> dict[str, float]:
+        """Return an event's SNRs under their `titles`."""
         columns = self.event_snrs(waveform, event.extrinsic).columns(self.interferometers)
-        snrs = {title: columns[title].item() for titles in self.titles for title in titles}
-        return EventSnrs(snrs, waveform.model.name, waveform.failure)
+        return {title: columns[title].item() for titles in self.titles for title in titles}
 
 
-def _warn(models: Models, used: str, failure: str | None, *others: str) -> None:
-    messages = [*others, *models.warnings()]
-    if used not in [model.name for model in models.chosen]:
-        cause = f" ({failure})" if failure else ""
-        messages.append(f"this binary's waveform is from the fallback, {used}{cause}")
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
+@dataclass(frozen=True)
+class EventInNetwork:
+    """A user's event in a network, with its waveform made."""
+
+    config: Config
+    calculator: NetworkCalculator
+    event: UserEvent
+    waveform: Waveform
+
+    @classmethod
+    def from_script(
+        cls,
+        event: Mapping[str, float],
+        network: str,
+        settings: Settings | None,
+        config: ConfigSource | None,
+        model: Model | None,
+    ) -> Self:
+        """Take the arguments of `event_snrs`, and give the `warnings` to the script that called that."""
+        loaded = load_config(config, settings)
+        calculator = NetworkCalculator.of(loaded, network, model, passed_signals(settings))
+        checked = user_event(event, loaded.population.cosmology, calculator.instruments.platform)
+        made = cls(loaded, calculator, checked, calculator.waveform(checked.binary))
+        for warning in made.warnings():
+            warnings.warn(warning, stacklevel=3)
+        return made
+
+    def warnings(self) -> list[str]:
+        """Return those about the inputs and the waveform. Raises InputError for a user's signal that fails."""
+        calculator = self.calculator
+        doubts = calculator.own_signal_doubts([(self.waveform, self.event.total_mass)])
+        about_inputs = [*self.event.warnings, *calculator.instruments.warnings]
+        return [*about_inputs, *doubts, *_model_warnings(calculator.models, self.waveform)]
+
+    def snrs(self) -> dict[str, float]:
+        return self.calculator.columns(self.waveform, self.event)
+
+
+def _model_warnings(models: Models, waveform: Waveform) -> list[str]:
+    if waveform.model.name in [model.name for model in models.chosen]:
+        return models.warnings()
+    cause = f" ({waveform.failure})" if waveform.failure else ""
+    return [*models.warnings(), f"this binary's waveform is from the fallback, {waveform.model.name}{cause}"]
 
 
 def event_snrs(
@@ -112,13 +140,7 @@ def event_snrs(
     >>> print(f"{snrs['total_H1']:.1f} {snrs['displacement_H1']:.2f}")
     80.5 0.45
     """
-    loaded = load_config(config, settings)
-    calculator = NetworkCalculator.of(loaded, network, model, passed_signals(settings))
-    checked = user_event(event, loaded.population.cosmology, calculator.instruments.platform)
-    snrs, used, failure = calculator.snrs(checked)
-    doubts = calculator.try_own_signals([(checked.binary, checked.total_mass)])
-    _warn(calculator.models, used, failure, *checked.warnings, *calculator.instruments.warnings, *doubts)
-    return snrs
+    return EventInNetwork.from_script(event, network, settings, config, model).snrs()
 
 
 def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Model | None = None) -> dict[str, Modes]:
@@ -151,7 +173,8 @@ def binary_modes(binary: Binary, settings: Settings | None = None, *, model: Mod
     config = load_config(None, settings)
     models = Models.from_config(config.waveforms, model)
     waveform = oscillatory_waveform(models, binary)
-    _warn(models, waveform.model.name, waveform.failure)
+    for warning in _model_warnings(models, waveform):
+        warnings.warn(warning, stacklevel=2)
     memory = Memory(waveform.modes)
     signals = recipes_of(config, passed_signals(settings))
     return {"oscillatory": waveform.modes} | {signal.name: signal.series(memory, binary).modes() for signal in signals}

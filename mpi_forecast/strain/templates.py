@@ -13,7 +13,7 @@ from mpi_forecast.memory.signals import Recipe
 from mpi_forecast.snr.spectra import spectra, transform_length
 from mpi_forecast.waveforms import phenom_x
 from mpi_forecast.waveforms.lal_units import Units, refusals_as_waveform_errors
-from mpi_forecast.waveforms.modes import Modes, mode_rows
+from mpi_forecast.waveforms.modes import Modes, mode_rows, peak_index
 
 from .basis import MEGAPARSEC, basis_of
 from .projection import Data, antenna_pattern, arrivals, harmonics_at
@@ -42,8 +42,7 @@ def memory_templates(source: Source, data: Data, signals: Sequence[Recipe]) -> A
     A memory's transform is that of dh/dt over 2 pi i f. Raises WaveformError if the model has no waveform.
     """
     modes = template_modes(source.binary, _LENGTH)
-    peak = int(np.square(abs(modes.data)).sum(axis=0).argmax())
-    memory = Memory(Modes(-peak, modes.data))  # a user's signal counts its times from there
+    memory = Memory(Modes(-peak_index(modes.data), modes.data))  # a user's signal counts its times from there
     units = Units(source.total_mass)
     size = 2 * transform_length(_LENGTH)
     grid = np.fft.rfftfreq(size)  # M f

@@ -16,6 +16,7 @@ from mpi_forecast.detectors.geometry import Vector
 from mpi_forecast.memory.flux import time_derivative
 from mpi_forecast.memory.series import line_of_sight
 from mpi_forecast.memory.signals import BuiltIn
+from mpi_forecast.memory.zonal import MEMORY_SIGN, ZonalSplit
 from mpi_forecast.strain.basis import MEGAPARSEC
 from mpi_forecast.strain.instruments import Interferometer
 from mpi_forecast.strain.observation import HIGHEST_FREQUENCY
@@ -23,8 +24,6 @@ from mpi_forecast.strain.projection import Data, antenna_pattern, arrivals, blan
 from mpi_forecast.strain.sources import Source
 from mpi_forecast.waveforms.lal_units import Units, frequency_before_merger
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
-
-from .zonal import MEMORY_SIGN, ZonalSplit
 
 _FADE_IN = 0.25  # as a fraction of the time before the peak
 _FADE_OUT = 0.3  # as a fraction of the time after it

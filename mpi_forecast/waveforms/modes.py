@@ -90,13 +90,23 @@ def mode_rows(given: Mapping[tuple[int, int], ArrayLike]) -> Array:
     return data
 
 
+def _power(data: Array) -> Array:
+    """Return the sum of |h_lm|^2 at each time, for modes [mode, time]."""
+    return np.einsum("mt,mt->t", data.real, data.real) + np.einsum("mt,mt->t", data.imag, data.imag)
+
+
+def peak_index(data: Array) -> int:
+    """Return the sample at which modes [mode, time] have their peak: that of the sum of |h_lm|^2."""
+    return int(_power(data).argmax())
+
+
 def standard_modes(samples: Samples, length: int) -> Modes:
     """Check a model's output, and return it sampled every 1 M from ``length`` before its peak to 100 M after it."""
     times = np.asarray(samples[0], float)
     data = mode_rows(samples[1])
     if times.shape != data.shape[1:] or not (np.diff(times) > 0).all():
         raise ValueError("its times do not increase, or do not match its modes in number")
-    power = np.einsum("mt,mt->t", data.real, data.real) + np.einsum("mt,mt->t", data.imag, data.imag)
+    power = _power(data)
     if not np.isfinite(power).all():
         raise ValueError("its modes are not finite")
     if not 1e-8 < power.max() < 10:

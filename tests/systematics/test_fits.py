@@ -13,6 +13,7 @@ from mpi_forecast.detectors.envelopes import Envelope
 from mpi_forecast.detectors.platforms import GROUND
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, signals_named
+from mpi_forecast.memory.zonal import MEMORY_SIGN
 from mpi_forecast.strain.instruments import interferometers
 from mpi_forecast.strain.sources import Source
 from mpi_forecast.systematics.fit import best_fit
@@ -20,7 +21,6 @@ from mpi_forecast.systematics.segment import as_vector
 from mpi_forecast.systematics.templates import Templates
 from mpi_forecast.systematics.terms import event_terms, simulate, terms_of
 from mpi_forecast.systematics.truth import Truth
-from mpi_forecast.systematics.zonal import MEMORY_SIGN
 from mpi_forecast.waveforms.approximants import Models
 from support.full_fit import fitted_amplitudes
 from support.needs import need_package, outside_file

@@ -47,10 +47,11 @@ class SnrWorker:
 
     def compute(self, batch: SnrBatch, pauses: Pauses = NO_PAUSES) -> OneRecord:
         try:
-            snrs, model, cause = self.calculator.snrs(batch.event)
+            waveform = self.calculator.waveform(batch.event.binary)
+            snrs = self.calculator.columns(waveform, batch.event)
         except (WaveformError, InputError) as error:
             raise type(error)(f"{batch.place}: {error}") from None
         record = np.zeros(1, self.record_type)
         record["snrs"] = [snrs[title] for title in self.titles]
-        record["model"] = self.calculator.models.names.index(model)
-        return OneRecord(record, cause and f"{batch.place}: {cause}")
+        record["model"] = self.calculator.models.names.index(waveform.model.name)
+        return OneRecord(record, waveform.failure and f"{batch.place}: {waveform.failure}")

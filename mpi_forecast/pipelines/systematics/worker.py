@@ -11,13 +11,14 @@ from mpi_forecast.memory.signals import built_in_among, signals_named
 from mpi_forecast.parallel.work import NO_PAUSES, OneRecord, Pauses
 from mpi_forecast.pipelines.sampled.selection import DrawnEvent
 from mpi_forecast.pipelines.sampled.worker import EventBatch, EventWorker
+from mpi_forecast.strain.conventions import Conventions
 from mpi_forecast.strain.instruments import Interferometer
 from mpi_forecast.strain.sources import Source
 from mpi_forecast.strain.templates import MODEL
 from mpi_forecast.systematics.records import FITTED, NO_WAVEFORM, NOT_CONVERGED, OUTSIDE_DOMAIN, fit_type
 from mpi_forecast.systematics.segment import Segment, Signals
 from mpi_forecast.systematics.terms import event_terms, simulate
-from mpi_forecast.systematics.truth import Conventions, Truth
+from mpi_forecast.systematics.truth import Truth
 from mpi_forecast.waveforms.approximants import Models
 from mpi_forecast.waveforms.lal_units import quiet_lal
 from mpi_forecast.waveforms.model import Model

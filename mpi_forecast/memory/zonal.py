@@ -11,11 +11,12 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.memory.flux import Memory, time_derivative
-from mpi_forecast.memory.orbit_average import flux_axis, zonal_part
-from mpi_forecast.memory.signals import DISPLACEMENT, SPIN
 from mpi_forecast.waveforms.harmonics import mode_row
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
+
+from .flux import Memory, time_derivative
+from .orbit_average import flux_axis, zonal_part
+from .signals import DISPLACEMENT, SPIN
 
 # With the sign of the modes in which the displacement memory is positive, h44 / h22^2 is positive too, both in
 # post-Newtonian theory and in numerical relativity. In LAL's modes it is negative, so their memory has the other sign.
