@@ -3,8 +3,6 @@
 import logging
 from argparse import ArgumentParser, Namespace
 
-from mpi_forecast.errors import InputError
-
 from . import options as shared
 
 log = logging.getLogger(__name__)
@@ -35,8 +33,7 @@ def execute(options: Namespace) -> None:
 
     from .terminal import terminal_width
 
-    if options.plot and options.plot.suffix.lower() not in (".png", ".pdf"):
-        raise InputError(f"--plot {options.plot}: the name must end in .png or .pdf")
+    shared.check_figure_name(options.plot)
     config = load_config(options.config, shared.settings(options))
     names = [look_up(name, config.networks, "network", "--network") for name in options.network or own_networks(config)]
     curves = {noise: curve for name in names for noise, curve in Instruments.load(config, [name]).curves.items()}

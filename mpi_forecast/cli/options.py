@@ -25,6 +25,12 @@ def file_name(text: str) -> Path:
         raise ArgumentTypeError(str(error)) from None
 
 
+def check_figure_name(path: Path | None) -> None:
+    """Refuse a value of --plot that names no format of ours."""
+    if path and path.suffix.lower() not in (".png", ".pdf"):
+        raise InputError(f"--plot {path}: the name must end in .png or .pdf")
+
+
 def add_set(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="change a config key; may be repeated"

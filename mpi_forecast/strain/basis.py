@@ -28,8 +28,8 @@ from mpi_forecast.waveforms.harmonics import wigner_polynomial
 from mpi_forecast.waveforms.inspiral import COPRECESSING_MODES, azimuth_of_j, euler_angles
 from mpi_forecast.waveforms.lal_units import STELLAR, Units, refusals_as_waveform_errors
 from mpi_forecast.waveforms.modes import ELL_MAX
+from mpi_forecast.waveforms.phenom_x import MODEL_END
 
-MODEL_END = 0.3  # M f, above which the model is taken as 0
 MEGAPARSEC = 1e6 * lal.PC_SI  # metres
 # The Taylor coefficients of cos(x) and sin(x) / x in powers of x^2, the highest first.
 _TAYLOR = np.array([[(-1) ** k / math.factorial(2 * k + odd) for odd in (0, 1)] for k in range(5, -1, -1)])

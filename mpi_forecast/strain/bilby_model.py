@@ -22,7 +22,7 @@ from .merger import Merger
 
 _APPROXIMANTS = ("IMRPhenomXO4a", "IMRPhenomXPHM", "IMRPhenomXPNR")
 # Those of bilby's waveform arguments that hold for the memories too, with its defaults but for the approximant.
-_ARGUMENTS = {
+_ARGUMENTS: dict[str, Any] = {
     "waveform_approximant": WaveformsConfig().model,
     "reference_frequency": 50.0,
     "minimum_frequency": 20.0,

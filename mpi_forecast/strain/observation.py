@@ -14,8 +14,9 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.waveforms.lal_units import Units
+from mpi_forecast.waveforms.phenom_x import MODEL_END
 
-from .basis import MODEL_END, Basis, basis_of
+from .basis import Basis, basis_of
 from .instruments import Interferometer
 from .projection import Data, blank_data, harmonics_at
 from .sources import Source

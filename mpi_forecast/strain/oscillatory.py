@@ -15,8 +15,8 @@ from mpi_forecast.binaries import Binary
 from mpi_forecast.waveforms.inspiral import COPRECESSING_MODES, EARLY_INSPIRAL_MODEL
 from mpi_forecast.waveforms.lal_units import frequency_before_merger, time_to_merger
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
-from mpi_forecast.waveforms.phenom_x import Approximant
-from mpi_forecast.waveforms.polarizations import MODEL_END, lowest_frequency, polarizations
+from mpi_forecast.waveforms.phenom_x import MODEL_END, Approximant
+from mpi_forecast.waveforms.polarizations import lowest_frequency, polarizations
 
 from .fourier import Samples, Spectra
 

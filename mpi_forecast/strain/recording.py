@@ -63,6 +63,11 @@ class Recording:
         return Units(self.source.total_mass).seconds
 
     @property
+    def longest_inspiral(self) -> float:
+        """How far before the merger `strain` reaches, in seconds."""
+        return time_to_merger(self.source.binary, _EARLIEST_FREQUENCY) * self.seconds
+
+    @property
     def _amplitude(self) -> float:
         """M / r."""
         return Units(self.source.total_mass).metres / (MEGAPARSEC * self.source.distance_mpc)
@@ -73,7 +78,7 @@ class Recording:
         both = self.merger.total_and_odd(self.source.iota, self.source.phase, scaled)
         by_kind = {TOTAL.name: both[:2], ODD.name: both[2:]}
         by_kind |= {name: signal.transforms_of_steps(scaled) for name, signal in self.signals.items()}
-        found = {}
+        found: dict[str, Array] = {}
         for name, pattern in self.patterns.items():
             factor = self._amplitude * self.seconds * np.exp(-2j * np.pi * frequencies * self.delays[name])
             found |= {f"{kind}_{name}": pattern @ polarizations * factor for kind, polarizations in by_kind.items()}
@@ -90,12 +95,12 @@ class Recording:
     def strain(self, times: Array) -> dict[str, Array]:
         """Return the strain at times in seconds from ``geocent_time``. Raises InputError if they begin too early."""
         source = self.source
-        scaled = (times - np.array(list(self.delays.values()))[:, None]).ravel() / self.seconds
-        if -scaled.min() > (longest := time_to_merger(source.binary, _EARLIEST_FREQUENCY)):
+        if -times.min() > self.longest_inspiral:
             raise InputError(
                 f"the times begin {-times.min():.3g} s before the merger, but a time series of this binary reaches "
-                f"back only {longest * self.seconds:.3g} s; its spectra reach further"
+                f"back only {self.longest_inspiral:.3g} s; its spectra reach further"
             )
+        scaled = (times - np.array(list(self.delays.values()))[:, None]).ravel() / self.seconds
         spectra = partial(self.merger.total_and_odd, source.iota, source.phase)
         both = at_times(spectra, source.binary, -self.merger.memory.oscillatory.start, scaled)
         by_kind = {TOTAL.name: both[:2], ODD.name: both[2:]}

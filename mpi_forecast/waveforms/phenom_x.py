@@ -44,8 +44,8 @@ from .whole_band import WholeWaveform, centred
 # For each co-precessing mode, the J-frame values of m that LAL computes.
 _COMPUTED_BY_LAL = {(2, 2): (2, 1, -2), (2, 1): (2, 1, 0), (3, 3): (3, 2), (3, 2): (3, 2, 1, 0), (4, 4): (4, 3)}
 _FADE_START, _FADE_END = 0.025, 0.035  # M f: the cross-fade from the inspiral band to the merger band
-_MODEL_END = 0.3  # M f
-_HIGHEST_FREQUENCY = {2: 0.2, 3: _MODEL_END, 4: _MODEL_END}  # by l: past the ringdown
+MODEL_END = 0.3  # M f, above which the models are taken as 0
+_HIGHEST_FREQUENCY = {2: 0.2, 3: MODEL_END, 4: MODEL_END}  # by l: past the ringdown
 _MARGIN = 500  # M: the time over which the cross-fade smears a signal
 _LEAST_LONG_DURATION = 12_000  # M
 _PEAK_SEARCH = 200  # M: how far the models may put their peak from t = 0
@@ -300,7 +300,7 @@ class JFrameSpectra:
         padded[:, _MARGIN - merger.shape[1] :] = merger[:, _MARGIN:]  # before t = 0, which wraps around
         late = fft.fft(padded, overwrite_x=True)
         late += self.long_fft
-        late = rotate(centred(late, int(_MODEL_END * duration)), *self.frame.to_source)
+        late = rotate(centred(late, int(MODEL_END * duration)), *self.frame.to_source)
         precession = self.approximant.precession(self.binary, self.frame)
         inspiral = Inspiral.of(self.binary, precession, self.phase_32, tuned=self.approximant.tuned)
         return WholeWaveform(late, duration, inspiral, 1 - planck_taper(FREQUENCIES, *self.taper) ** 2)

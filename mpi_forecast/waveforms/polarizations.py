@@ -10,9 +10,8 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binary
 
 from .lal_units import STELLAR, Units, lal_options, mode_array, quiet_lal, refusals_as_waveform_errors, time_to_merger
-from .phenom_x import Approximant
+from .phenom_x import MODEL_END, Approximant
 
-MODEL_END = 0.3  # M f
 _LATEST_START = 0.005  # M f: from later on, the tuned models would leave out the tuning of their precession
 _LEAST_FREQUENCIES = 16_384  # they also smooth over 80 neighbours, however far apart those are
 _SPIN_TAYLOR_START_HERTZ = 8.0  # LAL integrates the precession from 0.5 Hz below half of the lowest frequency

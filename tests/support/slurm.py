@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .hosts import ADDRESSES, OVER_TCP
-from .mpi import ENVIRONMENT, PATIENCE, wait_until
+from .mpi import ENVIRONMENT, PATIENCE, descendants, kill, wait_until
 from .needs import need, need_program
 
 # Like many sites, it ends a step when one task fails, counts hyperthreads as CPUs, and allots memory.
@@ -125,7 +125,8 @@ def cluster(hosts=None):
             quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             daemon = subprocess.Popen(command, env=environment, **quiet)
             cleanup.callback(daemon.wait)
-            cleanup.callback(daemon.terminate)
+            # nsenter passes no signal on, and a daemon that outlived it would write into the folder as that goes.
+            cleanup.callback(lambda: kill([*descendants(daemon.pid), daemon.pid]))
 
         files = {"socket": "socket", "pid-file": "pid", "log-file": "log", "seed-file": "seed"}
         for enter in ways_in.values():

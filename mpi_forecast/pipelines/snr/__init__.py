@@ -1,1 +1,1 @@
-"""``mpi-forecast snr``: the SNRs of the events or posterior samples in users' own files."""
+"""``mpi-forecast snr`` and ``strain``: what a network sees of the events or posterior samples in users' own files."""

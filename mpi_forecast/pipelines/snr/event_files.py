@@ -1,4 +1,4 @@
-"""A file of events or of posterior samples, as ``snr`` takes it."""
+"""A file of events or of posterior samples, as ``snr`` and ``strain`` take it."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -33,7 +33,7 @@ _SEEN_BY = re.compile(r"([A-Z]\d)_optimal_snr")
 
 @dataclass(frozen=True)
 class Options:
-    """The options of ``snr`` that say how a file is read. None stands for what the user left out."""
+    """The options that say how a file is read. None stands for what the user left out."""
 
     seed: int = 1
     analyses: tuple[str, ...] = ()  # the labels of --analysis, in order of preference

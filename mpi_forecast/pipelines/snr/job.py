@@ -61,7 +61,7 @@ class SnrJob(Job):
             None if request.network is None else NetworkCalculator.of(request.config, request.network)
         )
         if attempt:
-            planning.check_output(leader.checkpoints.output, request, common, attempt.overwrite)
+            planning.check_output([leader.checkpoints.output], request, common, attempt.overwrite)
 
         models = common.models if common else Models.from_config(request.config.waveforms)
         platform = common.instruments.platform if common else GROUND

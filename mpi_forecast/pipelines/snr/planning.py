@@ -26,7 +26,7 @@ from .worker import SnrBatch
 
 @dataclass(frozen=True)
 class SnrRequest:
-    """The arguments of ``mpi-forecast snr``."""
+    """The arguments of ``mpi-forecast snr``, most of which ``strain`` has too."""
 
     paths: list[Path]
     config: Config
@@ -109,10 +109,10 @@ def input_files(request: SnrRequest, common: NetworkCalculator | None) -> dict[s
     return files
 
 
-def check_output(output: Path, request: SnrRequest, common: NetworkCalculator | None, overwrite: bool) -> None:
+def check_output(outputs: list[Path], request: SnrRequest, common: NetworkCalculator | None, overwrite: bool) -> None:
     """Refuse an output that would replace something unasked. A table does not say which job made it."""
     config_files = [Path(request.config_file)] if request.config_file else []
-    check_outputs([output], overwrite, [*input_files(request, common).values(), *config_files])
+    check_outputs(outputs, overwrite, [*input_files(request, common).values(), *config_files])
 
 
 def identity_of(

@@ -1,0 +1,83 @@
+"""The figure of one event in each interferometer: against time, and over the noise curve."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.noise import NoiseCurve
+from mpi_forecast.memory.signals import signal_title
+from mpi_forecast.snr.kinds import TOTAL
+from mpi_forecast.strain.recording import Recording
+
+from .style import legend, line_style, panels, plain_log_ticks
+from .text import rough
+
+_BEFORE, _AFTER = 400, 150  # the time shown around the merger, in M
+_POINTS = 1500
+_BELOW_THE_WEAKEST = 30  # how far a panel reaches below the faintest signal, where that is the loudest
+_MOST_DECADES = 6
+_OSCILLATORY_STYLE = {"color": "0.65", "linewidth": 0.9}
+
+
+def event_in_noise(recording: Recording, snrs: Mapping[str, float]) -> Figure:
+    """Draw a row for each interferometer. ``snrs`` are under the titles of the recording."""
+    styles: dict[str, dict[str, Any]] = {TOTAL.name: _OSCILLATORY_STYLE}
+    styles |= {name: line_style(index) for index, name in enumerate(recording.signals)}
+    bands = np.array([curve.band for curve in recording.curves.values()])
+    frequencies = np.geomspace(bands.min(), bands.max(), _POINTS)
+    spectra = recording.spectra(frequencies)
+    # [interferometer, time]
+    times = np.add.outer(list(recording.delays.values()), np.linspace(-_BEFORE, _AFTER, _POINTS) * recording.seconds)
+    strain = recording.strain(times.ravel())
+    with panels(2 * len(recording.curves)) as (figure, all_axes):
+        for row, (name, curve) in enumerate(recording.curves.items()):
+            left, right = all_axes[2 * row : 2 * row + 2]
+            in_time = {kind: strain[f"{kind}_{name}"].reshape(times.shape)[row] for kind in styles}
+            _draw_strain(left, times[row], in_time, styles)
+            lines = _draw_spectra(right, frequencies, {kind: spectra[f"{kind}_{name}"] for kind in styles}, styles)
+            lines["noise"] = _draw_noise(right, frequencies, curve)
+            loudness = ", ".join(rough(snrs[f"{kind}_{name}"]) for kind in styles)
+            left.set_title(name, parse_math=False)
+            right.set_title(f"{name}: SNRs {loudness}", parse_math=False)
+        legend(figure, lines, loc="outside upper center", ncols=min(len(lines), 5), columnspacing=1.2)
+    return figure
+
+
+def _draw_strain(axes: Axes, times: Array, strain: Mapping[str, Array], styles: Mapping[str, Any]) -> None:
+    exponent = math.floor(math.log10(max(abs(values).max() for values in strain.values()) or 1))
+    for kind, values in strain.items():
+        axes.plot(times, values / 10.0**exponent, **styles[kind])
+    axes.set(xlabel="Time from the event's (s)", ylabel=f"Strain ($10^{{{exponent}}}$)", xlim=times[[0, -1]])
+
+
+def _draw_spectra(
+    axes: Axes, frequencies: Array, spectra: Mapping[str, Array], styles: Mapping[str, Any]
+) -> dict[str, Line2D]:
+    """Draw 2 |h(f)| sqrt(f): over the ASD and squared, its integral over ln f is the SNR squared."""
+    lines = {}
+    peaks = []
+    for kind, values in spectra.items():
+        heights = 2 * abs(values) * np.sqrt(frequencies)
+        label = "oscillatory signal" if kind == TOTAL.name else signal_title(kind)
+        lines[label] = axes.plot(frequencies, np.where(heights > 0, heights, np.nan), **styles[kind])[0]
+        peaks.append(heights.max())
+    axes.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel=r"$2\sqrt{f}\,|h|$ and noise (Hz$^{-1/2}$)")
+    if max(peaks) > 0:
+        axes.set_ylim(max(min(peaks) / _BELOW_THE_WEAKEST, max(peaks) / 10**_MOST_DECADES), 3 * max(peaks))
+    plain_log_ticks(axes.xaxis)
+    return lines
+
+
+def _draw_noise(axes: Axes, frequencies: Array, curve: NoiseCurve) -> Line2D:
+    """Draw the ASD, and widen the panel so that its floor shows."""
+    in_band = np.unique(np.clip(frequencies, *curve.band))
+    asd = curve.inverse_psd(in_band) ** -0.5
+    bottom, top = axes.get_ylim()
+    axes.set(xlim=curve.band, ylim=(min(bottom, asd.min() / 3), max(top, 30 * asd.min())))
+    return axes.plot(in_band, asd, color="black", linewidth=1)[0]
