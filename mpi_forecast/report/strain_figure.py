@@ -16,7 +16,6 @@ from mpi_forecast.snr.kinds import TOTAL
 from mpi_forecast.strain.recording import Recording
 
 from .style import legend, line_style, panels, plain_log_ticks
-from .text import rough
 
 _BEFORE, _AFTER = 400, 150  # the time shown around the merger, in M
 _POINTS = 1500
@@ -25,8 +24,8 @@ _MOST_DECADES = 6
 _OSCILLATORY_STYLE = {"color": "0.65", "linewidth": 0.9}
 
 
-def event_in_noise(recording: Recording, snrs: Mapping[str, float]) -> Figure:
-    """Draw a row for each interferometer. ``snrs`` are under the titles of the recording."""
+def event_in_noise(recording: Recording) -> Figure:
+    """Draw a row for each interferometer."""
     styles: dict[str, dict[str, Any]] = {TOTAL.name: _OSCILLATORY_STYLE}
     styles |= {name: line_style(index) for index, name in enumerate(recording.signals)}
     bands = np.array([curve.band for curve in recording.curves.values()])
@@ -42,9 +41,8 @@ def event_in_noise(recording: Recording, snrs: Mapping[str, float]) -> Figure:
             _draw_strain(left, times[row], in_time, styles)
             lines = _draw_spectra(right, frequencies, {kind: spectra[f"{kind}_{name}"] for kind in styles}, styles)
             lines["noise"] = _draw_noise(right, frequencies, curve)
-            loudness = ", ".join(rough(snrs[f"{kind}_{name}"]) for kind in styles)
             left.set_title(name, parse_math=False)
-            right.set_title(f"{name}: SNRs {loudness}", parse_math=False)
+            right.set_title(name, parse_math=False)
         legend(figure, lines, loc="outside upper center", ncols=min(len(lines), 5), columnspacing=1.2)
     return figure
 
@@ -53,7 +51,7 @@ def _draw_strain(axes: Axes, times: Array, strain: Mapping[str, Array], styles: 
     exponent = math.floor(math.log10(max(abs(values).max() for values in strain.values()) or 1))
     for kind, values in strain.items():
         axes.plot(times, values / 10.0**exponent, **styles[kind])
-    axes.set(xlabel="Time from the event's (s)", ylabel=f"Strain ($10^{{{exponent}}}$)", xlim=times[[0, -1]])
+    axes.set(xlabel="Time from geocent_time (s)", ylabel=f"Strain ($10^{{{exponent}}}$)", xlim=times[[0, -1]])
 
 
 def _draw_spectra(

@@ -34,6 +34,12 @@ def _log_curve(file):
     return np.log(np.loadtxt(ROOT / "mpi_forecast" / "data" / "noise" / f"{file}.txt")).T
 
 
+def inverse_psd(detector, hertz):
+    """1 / S, which is 0 outside the band."""
+    _, file, low = DETECTORS[detector]
+    return ((hertz >= low) & (hertz <= 4096)) * np.exp(-2 * np.interp(np.log(hertz), *_log_curve(file)))
+
+
 def _source(event, scale=1):
     spins = (event[f"spin_{body}{axis}"] for body in (1, 2) for axis in "xyz")
     return scale * event["mass_1"] * lal.MSUN_SI, scale * event["mass_2"] * lal.MSUN_SI, *spins
@@ -89,13 +95,12 @@ def lal_snrs(event, name="IMRPhenomXO4a", spectra=spectra, detectors=DETECTORS):
     _, *turned = spectra(event, event["phase"] - np.pi / 2, name)
     sidereal, snrs = lal.GreenwichMeanSiderealTime(event["geocent_time"]), {}
     for detector in detectors:
-        _, file, low = DETECTORS[detector]
         response = lal.cached_detector_by_prefix[detector].response
         seen, mirrored = (
             np.dot(lal.ComputeDetAMResponse(response, event["ra"], event["dec"], psi, sidereal), polarizations)
             for psi, polarizations in ((event["psi"], first), (event["psi"] + np.pi / 2, turned))
         )
-        weights = ((hertz >= low) & (hertz <= 4096)) * np.exp(-2 * np.interp(np.log(hertz), *_log_curve(file)))
+        weights = inverse_psd(detector, hertz)
         for kind, signal in (("total", seen), ("odd", (seen - mirrored) / 2)):
             snrs[f"{kind}_{detector}"] = np.sqrt(4 * np.trapezoid(abs(signal) ** 2 * weights, hertz))
     return snrs

@@ -67,7 +67,7 @@ def export_strain(request: StrainRequest) -> TextTable:
     remarks.add(file, calculator, warnings)
     remarks.announce([file])
 
-    figure = event_in_noise(recording, snrs)
+    figure = event_in_noise(recording)
     with publishing(request.output, request.output.parent, events.overwrite) as temporary:
         provenance = _provenance(request, seen, file, index) | {"warnings": warnings}
         write_strain(temporary, series, snrs, event.extrinsic.geocent_time.item(), provenance)
