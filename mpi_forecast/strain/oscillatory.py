@@ -1,14 +1,17 @@
 """A binary's oscillatory waveform over the whole band, with its phase, in units of the total mass M.
 
 For the IMRPhenomX models it is LAL's own. The others give only their last ``waveforms.length``, so IMRPhenomXPHM's
-inspiral is moved in time until it is in step with theirs, and then handed over within about two cycles.
+orbit is turned until it is in step with theirs, and then handed over within about two cycles.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol, Self
 
 import numpy as np
+from scipy.signal import resample
+from scipy.spatial.transform import Rotation
 
 from mpi_forecast.arrays import Array, planck_taper
 from mpi_forecast.binaries import Binary
@@ -60,23 +63,21 @@ class JoinedOscillation:
     late: Modes
     early: LalOscillation
     sign: int  # by which the inspiral is multiplied, to have the overall sign of ``late``
-    delay: float = 0.0  # of the inspiral, in M
+    turn: float = 0.0  # of the inspiral's orbit, in radians
 
     @classmethod
     def of(cls, late: Modes, binary: Binary, sign: int, iota: float, phase: float) -> Self:
-        """Join them where they overlap the most along this line of sight, within half an orbit either way."""
+        """Join them where they differ the least along this line of sight."""
         present = [numbers for numbers in COPRECESSING_MODES if late[numbers].any()]
         joined = cls(late, LalOscillation(Approximant(EARLY_INSPIRAL_MODEL), binary, present), sign)
         times = late.times
         rise = joined._rise(times)
         near = (rise > 0.001) & (rise < 0.999)
         own = joined._late_series(iota, phase)[:, near]
-        orbit = 2 / frequency_before_merger(binary, -_HANDOVER_START * late.start)
-        delays = np.arange(-orbit / 2, orbit / 2)
-        grid = (times[near] - delays[:, None]).ravel()
-        borrowed = joined._inspiral_near_handover(iota, phase).at(grid).reshape(2, len(delays), -1)
-        overlaps = np.einsum("pt,pdt->d", own, borrowed) / np.linalg.norm(borrowed, axis=(0, 2)).clip(1e-30)
-        return replace(joined, delay=float(delays[overlaps.argmax()]))
+        # A turn multiplies the co-precessing mode m by exp(i m turn), so a few turns give the series at every degree.
+        turned = (replace(joined, turn=turn) for turn in np.linspace(0, 2 * np.pi, 2 * ELL_MAX + 1, endpoint=False))
+        borrowed = resample([each._inspiral_near_handover(iota, phase).at(times[near]) for each in turned], 360)
+        return replace(joined, turn=math.radians(np.linalg.norm(borrowed - own, axis=(1, 2)).argmin()))
 
     @property
     def lowest(self) -> float:
@@ -108,7 +109,11 @@ class JoinedOscillation:
         """Return the borrowed waveform, without the frequencies that it reaches only after the handover."""
         _, high = self._band
         weights = self.sign * (1 - planck_taper(frequencies, high, high / 2))
-        return self.early(iota, phase, frequencies) * weights * np.exp(-2j * np.pi * frequencies * self.delay)
+        # The source frame turns with the orbit, so the spins and the line of sight turn back in it.
+        binary = self.early.binary
+        spin_1, spin_2 = Rotation.from_euler("z", -self.turn).apply([binary.spin_1, binary.spin_2])
+        turned = replace(self.early, binary=replace(binary, spin_1=spin_1, spin_2=spin_2))
+        return turned(iota, phase + self.turn, frequencies) * weights
 
     def _inspiral_near_handover(self, iota: float, phase: float) -> Samples:
         """Return `_inspiral` in time, also without the frequencies that it has passed before the handover."""

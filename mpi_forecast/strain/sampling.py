@@ -34,31 +34,29 @@ class SampledRecording:
     def of(cls, recording: Recording, duration: float | None, sample_rate: float | None) -> Self:
         """Sample for ``duration`` seconds at ``sample_rate`` Hz. What is None becomes a power of 2 that suits."""
         rate = sample_rate or _power_of_two(2 * MODEL_END / recording.seconds)
-        count = round(rate * (duration or _default_duration(recording, rate)))
-        if not _FEWEST <= count <= _MOST:
+        samples = rate * (duration or _default_duration(recording, rate))
+        if not _FEWEST <= samples <= _MOST:
             raise InputError(
-                f"--duration and --sample-rate give {count:,.9g} samples at {rate:g} Hz; "
+                f"--duration and --sample-rate give {samples:,.9g} samples at {rate:g} Hz; "
                 f"there must be {_FEWEST} to {_MOST:,}"
             )
+        count = round(samples)
         times = (np.arange(count) - round(count * (1 - _AFTER_THE_MERGER))) / rate
         frequencies = np.fft.rfftfreq(count, 1 / rate)
         with np.errstate(divide="ignore"):
             asd = {name: curve.inverse_psd(frequencies) ** -0.5 for name, curve in recording.curves.items()}
         return cls(times, frequencies, recording.strain(times), recording.spectra(frequencies), asd)
 
-    def snr_in_time(self, kind: str) -> float:
-        """Return the network's SNR for one kind of signal, from the time series alone.
+    def snr_in_time(self, kind: str, interferometer: str) -> float:
+        """Return an SNR from the time series alone.
 
         A memory ends at another value than it began with, so it is the differences that are transformed.
         """
         step = self.times[1] - self.times[0]
         hertz = self.frequencies[1:]
-        square = 0.0
-        for name, asd in self.asd.items():
-            differences = np.fft.rfft(np.diff(self.strain[f"{kind}_{name}"]), len(self.times))[1:]
-            amplitude = step * abs(differences) / (2 * np.sin(np.pi * hertz * step))
-            square += 4 * hertz[0] * np.sum((amplitude / asd[1:]) ** 2)
-        return math.sqrt(square)
+        differences = np.fft.rfft(np.diff(self.strain[f"{kind}_{interferometer}"]), len(self.times))[1:]
+        amplitude = step * abs(differences) / (2 * np.sin(np.pi * hertz * step))
+        return math.sqrt(4 * hertz[0] * np.sum((amplitude / self.asd[interferometer][1:]) ** 2))
 
 
 def _power_of_two(least: float) -> float:
@@ -71,4 +69,4 @@ def _default_duration(recording: Recording, sample_rate: float) -> float:
     scaled = float(np.clip(2 / 3 * lowest * recording.seconds, _LEAST_SCALED, 0.02))
     inspiral = time_to_merger(recording.source.binary, scaled) * recording.seconds
     wanted = _power_of_two(max(inspiral / (1 - _AFTER_THE_MERGER), _LEAST_CYCLES / lowest))
-    return min(wanted, _power_of_two(min(_MOST_BY_DEFAULT / sample_rate, recording.longest_inspiral) / 1.999))
+    return min(wanted, _MOST_BY_DEFAULT / sample_rate, _power_of_two(recording.longest_inspiral) / 2)

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.slow
 STUDY = "realizations = 2\nwaveforms.count = 4\npopulation.z_max = 0.2\n"
 STUDY += 'scenarios.five.timeline = [{ network = "O5", years = 5 }]\n'
 OWN_MODELS = ROOT / "tests" / "support" / "named_physics.py"
-OWN_MASSES = 'population.mass_model = "named_physics:density"\n'
+OWN_PHYSICS = 'population.mass_model = "named_physics:density"\nsignals = ["spin", "named_physics:signal"]\n'
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def slurm():
 
 def test_a_job_with_a_users_models_checkpoints_requeues_itself_and_is_post_processed(slurm, tmp_path):
     shutil.copy(OWN_MODELS, tmp_path)
-    named = 'waveforms.model = "named_physics:model"\n' + OWN_MASSES
+    named = 'waveforms.model = "named_physics:model"\n' + OWN_PHYSICS
     (tmp_path / "my study.toml").write_text(STUDY.replace("count = 4", "count = 48") + named)
     environment = str(stack("openmpi").python.parents[1])
     printed = slurm(ROOT / "jobs" / "submit.sh", "my study.toml", "out.h5", cwd=tmp_path, MPI_FORECAST_ENV=environment)
@@ -46,6 +46,7 @@ def test_a_job_with_a_users_models_checkpoints_requeues_itself_and_is_post_proce
     assert_same_contents(tmp_path / "out.h5", tmp_path / "unbroken.h5")
     answers = json.loads((tmp_path / "out-results" / "answers.json").read_text())
     assert list(answers["waveforms"]["by_model"]) == ["even modes"]
+    assert "only_20" in answers["scenarios"]["five"]
     assert answers == mf.open_result(tmp_path / "unbroken.h5").stack().as_dict()
     assert (tmp_path / "out-results" / "report.html").stat().st_size > 100_000
 
@@ -54,7 +55,7 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     (tmp_path / "lean.toml").write_text(STUDY + 'output.keep = "none"')
     (tmp_path / "my study").mkdir()
     shutil.copy(OWN_MODELS, tmp_path / "my study")
-    (tmp_path / "my study" / "study.toml").write_text(STUDY + OWN_MASSES)  # which the script has to name again
+    (tmp_path / "my study" / "study.toml").write_text(STUDY + OWN_PHYSICS)  # which the script has to name again
     options = {"cwd": tmp_path, "MPI_FORECAST_ENV": str(stack("openmpi").python.parents[1])}
     submit = ROOT / "jobs" / "submit.sh", "--analyse"
     assert '--analyse needs "all"' in slurm(*submit, "lean.toml", "out.h5", status=2, **options)
@@ -71,6 +72,7 @@ def test_an_analysis_waits_for_its_run_and_requeues_itself_too(slurm, tmp_path):
     shutil.rmtree(tmp_path / "out.h5.analysis.checkpoints")
     script = ROOT / "jobs" / "forecast.sbatch", "--analyse", "out.h5", "--events", "8", "--steps", "32"
     script += "--set", "population.mass_model=my study/named_physics:density"
+    script += "--set", "signals=my study/named_physics:signal"
     job = slurm("sbatch", "--parsable", *script, **options).strip()
     wait_until((tmp_path / "out.h5.analysis.checkpoints" / "run.npz").exists)
     slurm("scancel", "--signal=USR1", job)

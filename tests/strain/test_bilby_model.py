@@ -71,7 +71,13 @@ def test_the_spectra_are_bilbys_response_with_its_delay_and_phase(bilby, name):
 def test_the_likelihood_peaks_at_the_injected_amplitudes_with_the_width_of_the_snrs(bilby, injected):
     """The data are bilby's own oscillatory signal plus `event_spectra`'s memories, so no error of the model cancels."""
     both = interferometers(bilby)
-    both.inject_signal(EVENT, waveform_generator=generator(bilby, bilby.gw.source.lal_binary_black_hole, waveform_approximant="IMRPhenomXO4a"), raise_error=False)
+    both.inject_signal(
+        EVENT,
+        waveform_generator=generator(
+            bilby, bilby.gw.source.lal_binary_black_hole, waveform_approximant="IMRPhenomXO4a"
+        ),
+        raise_error=False,
+    )
     hertz = both[0].frequency_array
     spectra = mf.event_spectra(EVENT, "three", hertz, NETWORK)
     for each in both:

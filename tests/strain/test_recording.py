@@ -10,6 +10,8 @@ import mpi_forecast as mf
 from support.lal_snrs import DETECTORS, NETWORK, inverse_psd, random_event
 from support.needs import need_package
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*lacks the")
+
 EVENT = random_event(np.random.default_rng(3), (70, 70), 0.5, 0.6)
 ALIGNED = EVENT | {f"spin_{body}{axis}": 0.0 for body in (1, 2) for axis in "xy"}
 XPHM = NETWORK | {"waveforms.model": "IMRPhenomXPHM"}
@@ -81,18 +83,22 @@ def test_a_model_in_time_is_lals_series_with_an_inspiral_that_is_in_step():
         assert np.linalg.norm(found[part]) == pytest.approx(np.linalg.norm(expected[part]), rel=0.02)
 
 
-def test_the_memory_is_the_step_of_the_closed_form_with_the_sign_that_adds_to_the_total():
-    """Edge-on, h+ = A (1/2) cos(2 phi) + A 17/96 at leading order: Favata, arXiv:0812.0069, Eq. (4.3).
+def test_the_memory_has_the_closed_forms_size_and_sign_beside_the_oscillation():
+    """Edge-on, equal masses have h+ = -A [cos(2 phi) + (x / 3) cos(4 phi) + 17/96], each at its leading order.
 
-    There A = 2 eta M x / r, and the oscillation is -A cos(2 phi), so its crest is where a body is on the line of sight.
-    LAL's sign is the opposite: that of its (2,2) mode is tested against numerical relativity elsewhere.
+    That is from Blanchet et al. (arXiv:0802.1249), with A = 2 eta M x / r.
+    The (4,4) mode skews the wave, so the memory grows with the sign of the mean of h+^3, whatever the conventions.
     """
     event = ALIGNED | {"mass_1": 35.0, "mass_2": 35.0, "spin_1z": 0.0, "spin_2z": 0.0, "iota": np.pi / 2}
-    times = np.linspace(-1.2, -0.6, 4000)
-    strain = mf.event_strain(event, "O5", times)
-    total, memory = strain["total_H1"], strain["displacement_H1"]
-    growth = np.sqrt(2) * (total[-800:].std() - total[:800].std())
-    assert abs(memory[-800:].mean() - memory[:800].mean()) == pytest.approx(17 / 48 * growth, rel=0.2)
+    strain = mf.event_strain(event, "O5", np.linspace(-1.4, -0.1, 13_000))
+    total, memory = (
+        strain[f"{kind}_H1"][np.r_[:4000, 9000:13_000]].reshape(2, -1) for kind in ("total", "displacement")
+    )
+    window = np.hanning(4000)
+    (amplitude,) = np.diff(np.sqrt(2 * np.average(total**2, 1, window)))
+    (growth,) = np.diff(np.average(memory, 1, window))
+    skew = np.sign(np.average(total**3, 1, window))
+    assert list(skew * growth / amplitude) == pytest.approx([17 / 96] * 2, rel=0.15)
 
 
 def reversed_modes(binary, length):
@@ -110,14 +116,26 @@ def test_a_model_with_the_other_sign_has_the_other_sign_in_every_series():
         assert overlap(strain, other[key]) < -0.99, key
 
 
+def xphm_in_time(binary, length):
+    modes = mf.binary_modes(binary, {"waveforms.model": "IMRPhenomXPHM", "waveforms.length": length + 400})
+    return modes["oscillatory"].times, dict(modes["oscillatory"].items())
+
+
+@pytest.mark.parametrize("seed", [12, 13])
+def test_the_join_loses_nothing_of_a_model_that_lal_has_whole(seed):
+    event = random_event(np.random.default_rng(seed), (6, 100), 0.5, 0.8)
+    joined = mf.event_spectra(event, "three", HERTZ, NETWORK, model=mf.Model("in_time", xphm_in_time))
+    assert snrs_of(joined) == pytest.approx(snrs_of(mf.event_spectra(event, "three", HERTZ, XPHM)), rel=0.003)
+
+
+_ODD_SNR_TOO_HIGH = pytest.mark.xfail(strict=True, reason="a known miss of event_snrs; see docs/strain.md")
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "mass",
-    [40, 300, pytest.param(8, marks=pytest.mark.xfail(strict=True, reason="a known miss; see docs/strain.md"))],
-)
-def test_the_spectra_of_a_surrogate_have_the_events_snrs(mass):
-    need_package("gwsurrogate")
-    event = random_event(np.random.default_rng(0), (mass, mass), 0.5, 0.8)
+@pytest.mark.parametrize("seed", [0, 2, pytest.param(13, marks=_ODD_SNR_TOO_HIGH)])
+def test_the_spectra_of_a_surrogate_have_the_events_snrs(seed):
+    need_package("NRSur7dq2")
+    event = random_event(np.random.default_rng(seed), (6, 100), 0.5, 0.8)
     settings = NETWORK | {"waveforms.model": "NRSur7dq2"}
     found = snrs_of(mf.event_spectra(event, "three", HERTZ, settings))
     assert found == pytest.approx(mf.event_snrs(event, "three", settings), rel=0.01)

@@ -16,3 +16,4 @@ def density(dataset, mmin, mmax):
 
 
 model = mf.Model("even modes", generate)
+signal = mf.Signal("only_20", lambda modes, _: {(2, 0): modes["displacement"][2, 0]})

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import stats
 
+import mpi_forecast as mf
+
 from .studies import TOY
 
 __all__ = ["TOY"]
@@ -21,3 +23,12 @@ TWINS = {
     "population.mass_model": "support.own_code:twins",
     "population.fixed": SPINS_AND_RATE | {"centre": 15, "width": 0.2},
 }
+
+
+def _times(factor, name):
+    return lambda modes, _: {key: factor * mode for key, mode in modes[name].items()}
+
+
+# By name: the built-in signal that each is a multiple of, and the factor.
+MULTIPLES = {"thrice": ("displacement", 3), "Half_spin": ("spin", -0.5), "secular_2": ("spin_secular", 2)}
+THRICE, HALF_SPIN, SECULAR_2 = (mf.Signal(name, _times(k, memory)) for name, (memory, k) in MULTIPLES.items())

@@ -1,7 +1,6 @@
 """``mpi-forecast strain``: one event of a user's file, as series in a file and as a figure."""
 
 import logging
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -91,15 +90,17 @@ def _index_of(row: int | None, file: EventFile) -> int:
 
 
 def _shortfalls(series: SampledRecording, snrs: dict[str, float], kinds: list[str]) -> list[str]:
-    """Return a warning if the time series do not give the network's SNRs."""
-    ratios = []
+    """Return a warning if the time series do not give the event's SNRs. It has the worst of each kind."""
+    misses = []
     for kind in kinds:
-        expected = math.hypot(*(snrs[f"{kind}_{name}"] for name in series.asd))
-        if expected and abs((ratio := series.snr_in_time(kind) / expected) - 1) > _TOLERANCE:
-            ratios.append(f"{ratio:.1%} of the {kind} SNR")
-    if not ratios:
+        heard = {name: snr for name in series.asd if (snr := snrs[f"{kind}_{name}"])}
+        errors = {name: series.snr_in_time(kind, name) / snr - 1 for name, snr in heard.items()}
+        name, error = max(errors.items(), key=lambda item: abs(item[1]), default=("", 0))
+        if abs(error) > _TOLERANCE:
+            misses.append(f"{1 + error:.1%} of the {kind} SNR in {name}")
+    if not misses:
         return []
-    return [f"the time series give {', '.join(ratios)}; a higher --duration or --sample-rate may mend that"]
+    return [f"the time series give {', '.join(misses)}; a higher --duration or --sample-rate may mend that"]
 
 
 def _provenance(request: StrainRequest, seen: EventInNetwork, file: EventFile, index: int) -> dict[str, Any]:
