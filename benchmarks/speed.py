@@ -150,6 +150,36 @@ def one_signal(bench: Bench) -> None:
     _against_the_release(bench, "today", *QUICKSTART, only_ours=('signals=["displacement"]',))
 
 
+_OWN_SIGNALS = """
+import numpy as np
+import mpi_forecast as mf
+
+def late_modes_33(modes, binary):
+    whole = modes["oscillatory"]
+    rise = np.sin(np.pi / 2 * np.clip((whole.times + 1000) / 500, 0, 1)) ** 2
+    return {(3, m): rise * whole[3, m] for m in (3, -3)}
+
+harmonic = mf.Signal("harmonic", late_modes_33)
+copy = mf.Signal("copy", lambda modes, _: modes["displacement"])
+"""
+
+
+def own_signal(bench: Bench) -> None:
+    """The quickstart's run for one signal of a user's, against that for the displacement memory."""
+    (bench.folder / "mine.py").write_text(_OWN_SIGNALS)
+    signals = ["displacement", *(f"{bench.folder}/mine:{name}" for name in ("harmonic", "copy"))]
+    bench.run("gwtc3", "small", "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
+    row("round", "displacement (s)", "one harmonic, over that", "a copy of that memory, over that")
+    ratios = []
+    for number in range(_PAIRS):
+        order = signals[:: (-1) ** number]
+        costs = {signal: bench.run("today", "out", *QUICKSTART, f'signals=["{signal}"]')[1] for signal in order}
+        built_in, *own = (costs[signal].seconds for signal in signals)
+        ratios.append(np.divide(own, built_in))
+        row(number + 1, built_in, *ratios[-1])
+    row("median", "", *np.median(ratios, axis=0))
+
+
 def forecast(bench: Bench) -> None:
     """gwtc3 at full size on 2 ranks, all events written, and stack on its file."""
     result, cost = bench.run("gwtc3", "gwtc3")
@@ -311,6 +341,7 @@ if __name__ == "__main__":
         gwtc3,
         quickstart,
         one_signal,
+        own_signal,
         forecast,
         writers,
         bands,

@@ -51,9 +51,12 @@ def test_the_first_forecast(cli, tmp_path, monkeypatch):
     assert Path("today.html").exists()
 
 
-def follow(cli, *pages):
-    """Do what these pages show, in the working folder, and return what each command printed."""
-    names, printed = {}, {}
+def follow(cli, *pages, names=None):
+    """Do what these pages show, in the working folder, and return what each command printed.
+
+    ``names`` gets the variables of their Python.
+    """
+    names, printed = {} if names is None else names, {}
     for language, block in code_blocks(*pages):
         if block.startswith("# file: "):
             heading, _, text = block.partition("\n")
@@ -81,6 +84,31 @@ def test_the_examples_of_ones_own_physics(cli, tmp_path, monkeypatch):
     assert results["lognormal"].stack().bayesian_source("O5") == "chains"
     (events,) = results["lognormal"].events()
     assert np.median(events["mass_1"] / (1 + events["redshift"])) == pytest.approx(20, rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_examples_of_ones_own_signals(cli, tmp_path, monkeypatch):
+    need_package("NRSur7dq2")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    _, _, answers, table, _ = follow(cli, "own-signals.md").values()
+    assert "The whole_20 signal, as a Bayesian analysis" in answers
+    whole = mf.open_result("whole.h5").stack()
+    assert (whole.snr("O5", "whole_20", "all_signs")[:, -1] > whole.snr("O5", "displacement", "all_signs")[:, -1]).all()
+    (event,) = rows(table)
+    assert float(event["h33_H1"]) == pytest.approx(float(event["odd_H1"]) * 2**0.5, rel=0.5)
+    assert mf.open_result("late.h5").stack().snr("O5", "late_h33", "all_signs")[:, -1].min() > 3
+
+
+@pytest.mark.slow
+def test_the_examples_of_the_strain(cli, tmp_path, monkeypatch):
+    need_package("bilby")
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    (printed,) = follow(cli, "strain.md", names=names).values()
+    assert f" {names['snr']:.3f} " in printed
+    assert f"# {names['snr']:.3f}," in (ROOT / "docs" / "strain.md").read_text()
+    assert names["without"] < names["with_memory"] == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.slow

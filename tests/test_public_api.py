@@ -8,6 +8,7 @@ import pytest
 
 import mpi_forecast as mf
 from support import ROOT
+from support.needs import need_package
 
 
 def run_example(name, folder):
@@ -27,6 +28,8 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("name", mf.__all__)
 def test_the_example_runs(name, folder, tmp_path):
+    if name == "binary_black_hole_with_memory":
+        need_package("bilby")
     failed, attempted = run_example(name, tmp_path if name == "run_forecast" else folder)
     assert failed == 0 < attempted
 
@@ -59,4 +62,4 @@ def test_the_manual_gives_the_real_signatures():
     for name, text in shown:
         as_shown = eval(f"lambda {text}: None", dict(public))
         assert arguments(as_shown) == arguments((public | methods)[name]), name
-    assert {name for name, _ in shown} == {*functions, *methods, "Binary", "Domain", "Model"}
+    assert {name for name, _ in shown} == {*functions, *methods, "Binary", "Domain", "Model", "Signal"}

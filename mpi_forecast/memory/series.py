@@ -66,11 +66,18 @@ class Series:
         """Return the series of h. One that is stored as a rate is zero at the first sample."""
         if not self.expansion.is_rate:
             return self
-        rate = self.values.astype(float)
+        rate = self.values
         # The trapezoidal rule, with the first Euler-Maclaurin correction for the modes that oscillate.
-        values = np.cumsum(rate, axis=1) - rate / 2 - time_derivative(rate) / 12
-        return Series(Expansion(self.expansion.to_modes), self.start, values - values[:, :1])
+        values = np.zeros(rate.shape)
+        values[:, 1:] = (rate[:, 1:] + rate[:, :-1]) / 2 - np.diff(time_derivative(rate)) / 12
+        return Series(Expansion(self.expansion.to_modes), self.start, np.cumsum(values, axis=1, out=values))
 
     def modes(self) -> Modes:
         """Return all modes of r h / M."""
-        return Modes(self.start, self.expansion.to_modes @ self.integrated().values)
+        to_modes = self.expansion.to_modes
+        values = self.integrated().values
+        modes = np.zeros((len(to_modes), values.shape[1]), complex)
+        for part, matrix in ((modes.real, to_modes.real), (modes.imag, to_modes.imag)):
+            for row, column in zip(*matrix.nonzero(), strict=True):  # hardly any
+                part[row] += matrix[row, column] * values[column]
+        return Modes(self.start, modes)

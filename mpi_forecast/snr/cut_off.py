@@ -15,7 +15,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mpi_forecast.arrays import Array
+from mpi_forecast.arrays import Array, midpoints
 from mpi_forecast.binaries import Binary
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import InputError
@@ -29,6 +29,7 @@ from .spectra import noise_weights, spectra, transform_length
 _TOLERANCE = 0.005  # of the SNR squared. The estimate may be 3 times too low, and an SNR is to be right to 1%
 _AT_THE_START = 96  # M: the stretch that gives the frequency there
 _AT_ONCE = 16  # M: the stretch in which a signal that is faded in, or over, is still
+_BINS = 256  # of frequency, at most
 _STRETCHES = 3
 _STRIDE = 4  # in M, of the differences there; a model's numerical noise would swamp shorter ones
 _CHIRP = 3 / 8
@@ -74,11 +75,13 @@ def _as_users_get_them(memory: Memory) -> list[Series]:
 def relative_errors(series: Series, total_mass: float, curves: Mapping[str, NoiseCurve]) -> Array:
     """Return the estimated errors of the SNR squared, relative to it, as [start and end, curve]."""
     size = transform_length(-series.start)
-    frequencies = np.fft.rfftfreq(size)  # M f
-    edges = (np.arange(len(frequencies) + 1) - 0.5) / size
+    bounds = np.unique(np.geomspace(1, size // 2 + 1, _BINS).round().astype(int)) - 1  # in samples of the FFT
+    edges = (bounds - 0.5) / size
+    frequencies = midpoints(edges)  # M f
     weights = noise_weights(curves.values(), total_mass, edges).memory
     values = series.values
-    power = np.square(abs(spectra(series.expansion, values, size))).sum(axis=0)
+    parts = spectra(series.expansion, values, size).view(values.dtype)
+    power = np.add.reduceat(np.einsum("jf,jf->f", parts, parts)[: 2 * bounds[-1]], 2 * bounds[:-1]) / np.diff(bounds)
     at_start = _kink(values[:, :_AT_THE_START], frequencies) + _earlier_inspiral(series, frequencies)
     at_end = _kink(values[:, -_AT_ONCE:], frequencies)
     whole, *errors = np.array([power, at_start, at_end]) @ weights.T

@@ -49,7 +49,7 @@ def event_spectra(
     >>> event |= {"spin_1x": 0, "spin_1y": 0, "spin_1z": 0.1, "spin_2x": 0, "spin_2y": 0, "spin_2z": 0}
     >>> spectra = mf.event_spectra(event, "O5", [20, 40])
     >>> print(*(f"{abs(value):.0e}" for value in spectra["displacement_H1"]))
-    X
+    4e-25 1e-25
     """
     hertz = _numbers(frequencies, "frequencies", "Hz")
     if hertz.min() < 0:
@@ -92,7 +92,7 @@ def event_strain(
     >>> event |= {"spin_1x": 0, "spin_1y": 0, "spin_1z": 0.1, "spin_2x": 0, "spin_2y": 0, "spin_2z": 0}
     >>> before, after = mf.event_strain(event, "O5", [-2, 1])["displacement_H1"]
     >>> print(f"{after - before:.0e}")
-    X
+    -8e-23
     """
     seconds = _numbers(times, "times", "s")
     if seconds.min() > _LIKE_GPS:

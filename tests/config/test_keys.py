@@ -113,6 +113,7 @@ TESTED_ELSEWHERE = {
     "detectors.NAME.platform": "test_platforms.py",
     "output.checkpoint_seconds": "test_kills.py",
     "output.writer": "test_mpi.py",
+    "own_signals.NAME": "test_own_signals.py",
     "population.mass_density_per": "test_own_masses.py",
     "population.skip_bad_rows": "test_columns.py",
     "waveforms.files.NAME": "test_surrogates.py",
