@@ -71,8 +71,8 @@ def binary_black_hole_with_memory(
     >>> binary = 39, 32, 410, 0.1, 0, 0, 0, 0, 0, 1.0, 0.3
     >>> hertz = np.arange(0, 512, 0.25)
     >>> whole, bare = (mf.binary_black_hole_with_memory(hertz, *binary, size, size, 0)["plus"] for size in (1, 0))
-    >>> print(f"{abs(whole / bare - 1)[hertz == 20][0]:.1%}")
-    1.5%
+    >>> print(f"{abs(whole[80] / bare[80] - 1):.1%} at {hertz[80]:g} Hz")
+    1.5% at 20 Hz
     """
     from bilby.gw.conversion import bilby_to_lalsimulation_spins
     from bilby.gw.source import lal_binary_black_hole

@@ -40,6 +40,7 @@ def test_both_series_have_the_events_snrs(mass, cli):
             assert square**0.5 == pytest.approx(snr, rel=0.01), title
 
 
+@pytest.mark.slow
 def test_a_row_has_the_draws_and_the_snrs_that_snr_gives_it(cli):
     partial = {key: value for key, value in EVENT.items() if key not in ("ra", "dec", "psi")}
     saved(Path(), partial, partial | {"mass_1": "?"}, partial | {"iota": 0.3})

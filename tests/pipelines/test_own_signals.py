@@ -131,6 +131,7 @@ def test_no_name_is_free_that_stands_beside_a_signals(folder, cli, monkeypatch):
     assert [name for name in beside if not name_objection(name)] == ["Twice"]
 
 
+@pytest.mark.slow
 def test_a_run_resumes_only_with_the_same_signal(folder):
     stop_at_once(folder, "out.h5")
     forget_mine(MINE.replace("2 * mode", "3 * mode"))
@@ -142,6 +143,7 @@ def test_a_run_resumes_only_with_the_same_signal(folder):
     assert_same_contents("out.h5", "unbroken.h5")
 
 
+@pytest.mark.slow
 def test_real_ranks_give_the_result_of_one_process(folder):
     stack("wheel").forecast(3, "run", "study.toml", "-o", "ranks.h5")
     mf.run_forecast("study.toml", "alone.h5")
@@ -180,6 +182,7 @@ def test_a_fault_is_found_before_anything_is_written(folder, cli, old, new, mess
         assert not list(folder.glob("out*"))
 
 
+@pytest.mark.slow
 def test_a_signal_that_vanishes_has_no_snr(folder, cli):
     forget_mine(MINE.replace("2 * mode", "0 * mode"))
     assert "Twice changes by only 0" in cli("run", "study.toml", "-o", "out.h5").err

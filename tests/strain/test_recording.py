@@ -39,7 +39,7 @@ def test_the_spectra_have_the_events_snrs(model, seed):
     assert found == pytest.approx(expected, rel=0.01)
 
 
-@pytest.mark.parametrize("model", ["IMRPhenomXO4a", "IMRPhenomTPHM"])
+@pytest.mark.parametrize("model", ["IMRPhenomXO4a", pytest.param("IMRPhenomTPHM", marks=pytest.mark.slow)])
 def test_the_strain_is_the_spectra_in_time(model):
     """With their phases. The differences of a memory end at zero, and the inspiral is faded in far below the band."""
     settings, rate = {"waveforms.model": model}, 4096
@@ -121,6 +121,7 @@ def xphm_in_time(binary, length):
     return modes["oscillatory"].times, dict(modes["oscillatory"].items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [12, 13])
 def test_the_join_loses_nothing_of_a_model_that_lal_has_whole(seed):
     event = random_event(np.random.default_rng(seed), (6, 100), 0.5, 0.8)

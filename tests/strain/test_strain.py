@@ -95,5 +95,6 @@ def test_a_memory_has_the_time_and_phase_of_its_signal(event):
     observation = observed(event)
     truth, data = replace(observation.truth, time=0.01), observation.fine
     late = data.frequencies * Units(truth.total_mass).seconds > 0.03
-    (found,) = memory_templates(truth, data, [replace(TOTAL, ends_at_zero=False)])
+    as_a_memory = replace(TOTAL, expansion=replace(TOTAL.expansion, ends_at_zero=False))
+    (found,) = memory_templates(truth, data, [as_a_memory])
     assert mismatch(found[:, late], signal_template(truth, data)[:, late]) < 0.03

@@ -53,6 +53,7 @@ def export_strain(request: StrainRequest) -> TextTable:
     index = _index_of(request.row, file)
     try:
         event = file.events[index]
+        calculator.models.check_domain(event.binary)
         seen = EventInNetwork(events.config, calculator, event, calculator.waveform(event.binary))
         warnings = seen.warnings()
         snrs = seen.snrs()
