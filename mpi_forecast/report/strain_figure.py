@@ -20,7 +20,7 @@ from .style import legend, line_style, panels, plain_log_ticks
 _BEFORE, _AFTER = 400, 150  # the time shown around the merger, in M
 _POINTS = 1500
 _BELOW_THE_WEAKEST = 30  # how far a panel reaches below the faintest signal, where that is the loudest
-_MOST_DECADES = 6
+_MOST_BELOW_THE_NOISE = 1e5
 _OSCILLATORY_STYLE = {"color": "0.65", "linewidth": 0.9}
 
 
@@ -39,8 +39,8 @@ def event_in_noise(recording: Recording) -> Figure:
             left, right = all_axes[2 * row : 2 * row + 2]
             in_time = {kind: strain[f"{kind}_{name}"].reshape(times.shape)[row] for kind in styles}
             _draw_strain(left, times[row], in_time, styles)
-            lines = _draw_spectra(right, frequencies, {kind: spectra[f"{kind}_{name}"] for kind in styles}, styles)
-            lines["noise"] = _draw_noise(right, frequencies, curve)
+            in_frequency = {kind: spectra[f"{kind}_{name}"] for kind in styles}
+            lines = _draw_spectra(right, frequencies, in_frequency, styles, curve)
             left.set_title(name, parse_math=False)
             right.set_title(name, parse_math=False)
         legend(figure, lines, loc="outside upper center", ncols=min(len(lines), 5), columnspacing=1.2)
@@ -55,27 +55,21 @@ def _draw_strain(axes: Axes, times: Array, strain: Mapping[str, Array], styles: 
 
 
 def _draw_spectra(
-    axes: Axes, frequencies: Array, spectra: Mapping[str, Array], styles: Mapping[str, Any]
+    axes: Axes, frequencies: Array, spectra: Mapping[str, Array], styles: Mapping[str, Any], curve: NoiseCurve
 ) -> dict[str, Line2D]:
-    """Draw 2 |h(f)| sqrt(f): over the ASD and squared, its integral over ln f is the SNR squared."""
+    """Draw the ASD and 2 |h(f)| sqrt(f). The square of their ratio, integrated over ln f, is the SNR squared."""
     lines = {}
-    peaks = []
+    in_band = np.unique(np.clip(frequencies, *curve.band))
+    asd = curve.inverse_psd(in_band) ** -0.5
+    levels = [10 * asd.min()]  # that the panel has to show
     for kind, values in spectra.items():
         heights = 2 * abs(values) * np.sqrt(frequencies)
         label = "oscillatory signal" if kind == TOTAL.name else signal_title(kind)
         lines[label] = axes.plot(frequencies, np.where(heights > 0, heights, np.nan), **styles[kind])[0]
-        peaks.append(heights.max())
-    axes.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel=r"$2\sqrt{f}\,|h|$ and noise (Hz$^{-1/2}$)")
-    if max(peaks) > 0:
-        axes.set_ylim(max(min(peaks) / _BELOW_THE_WEAKEST, max(peaks) / 10**_MOST_DECADES), 3 * max(peaks))
+        levels.append(heights.max())
+    lines["noise"] = axes.plot(in_band, asd, color="black", linewidth=1)[0]
+    bottom = max(min(levels) / _BELOW_THE_WEAKEST, asd.min() / _MOST_BELOW_THE_NOISE)
+    axes.set(xscale="log", xlim=curve.band, xlabel="Frequency (Hz)")
+    axes.set(yscale="log", ylim=(bottom, 3 * max(levels)), ylabel=r"$2\sqrt{f}\,|h|$ and noise (Hz$^{-1/2}$)")
     plain_log_ticks(axes.xaxis)
     return lines
-
-
-def _draw_noise(axes: Axes, frequencies: Array, curve: NoiseCurve) -> Line2D:
-    """Draw the ASD, and widen the panel so that its floor shows."""
-    in_band = np.unique(np.clip(frequencies, *curve.band))
-    asd = curve.inverse_psd(in_band) ** -0.5
-    bottom, top = axes.get_ylim()
-    axes.set(xlim=curve.band, ylim=(min(bottom, asd.min() / 3), max(top, 30 * asd.min())))
-    return axes.plot(in_band, asd, color="black", linewidth=1)[0]

@@ -62,6 +62,15 @@ def test_a_grid_that_cuts_the_signal_is_warned_of(flags, cli):
     assert "% of the total SNR in H1" in cli(*COMMAND, *flags).err
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("mass", [35, 60_000], ids=["by symmetry", "below the band"])
+def test_a_signal_that_vanishes_gives_no_warning(mass, cli):
+    face_on = {key: 0 for key in EVENT if key.startswith(("spin", "iota"))} | {"mass_1": mass, "mass_2": mass}
+    saved(Path(), EVENT | face_on | {"reference_frequency": 700 / mass})
+    assert "warning" not in cli(*COMMAND).err
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -26,6 +26,7 @@ from .planning import SnrRequest, check_output
 log = logging.getLogger(__name__)
 
 _TOLERANCE = 0.01  # of an SNR, as the time series give it
+_ROUNDING = 1e-6  # of the largest SNR. A signal that vanishes by symmetry is left with less
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,10 @@ def _index_of(row: int | None, file: EventFile) -> int:
 
 def _shortfalls(series: SampledRecording, snrs: dict[str, float], kinds: list[str]) -> list[str]:
     """Return a warning if the time series do not give the event's SNRs. It has the worst of each kind."""
+    rounding = _ROUNDING * max(snrs.values())
     misses = []
     for kind in kinds:
-        heard = {name: snr for name in series.asd if (snr := snrs[f"{kind}_{name}"])}
+        heard = {name: snr for name in series.asd if (snr := snrs[f"{kind}_{name}"]) > rounding}
         errors = {name: series.snr_in_time(kind, name) / snr - 1 for name, snr in heard.items()}
         name, error = max(errors.items(), key=lambda item: abs(item[1]), default=("", 0))
         if abs(error) > _TOLERANCE:
