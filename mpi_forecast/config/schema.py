@@ -36,7 +36,7 @@ MAX_REDSHIFT = 100.0
 MAX_YEARS = 100.0
 SKIP_BAD_ROWS = "population.skip_bad_rows = true"  # the remedy that a message about a bad row offers
 FROM_PYTHON = "passed from Python"  # in own_signals, in place of an import path
-# A signal's name stands beside these in columns and in JSON objects.
+# A signal's name stands beside these in columns, in JSON objects and among the files of figures.
 _TAKEN_NAMES = {
     *("oscillatory", "odd", "total", "odd_snr", "total_snr", "independent_draws"),
     *("years", "start", "end", "stages", "detected", "detected_per_year", "z_max", "loud_per_year"),
@@ -44,6 +44,7 @@ _TAKEN_NAMES = {
     *("agrees_with_calibration", "mismatch", "up", "realization", "redshift", "model", "mass_1", "mass_2"),
     *("spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z", "luminosity_distance", "iota", "phase"),
     *("ra", "dec", "psi", "geocent_time", "reference_frequency"),
+    *("loud_events", "probability", "evidence", "shares", "systematics"),
 }
 _LEAST_ARM_DEGREES = 5  # how far from parallel a detector's arms have to be
 
@@ -72,7 +73,7 @@ def name_objection(name: object) -> str | None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,31}", name, re.ASCII):
         return f"the name {short_repr(name)} has to be a letter and then up to 31 letters, digits or underscores"
     if name.casefold() in {*SIGNALS, *_TAKEN_NAMES}:
-        return f"the name {name} is taken by a built-in signal, a column or a key of the answers; choose another"
+        return f"the name {name} is taken by a built-in signal, a column, a figure or a key of the answers; choose another"
     return None
 
 
