@@ -165,7 +165,7 @@ copy = mf.Signal("copy", lambda modes, _: modes["displacement"])
 
 
 def own_signal(bench: Bench) -> None:
-    """The quickstart's run for one signal of a user's, against that for the displacement memory."""
+    """today on 2 ranks for one signal of a user's, against that for the displacement memory."""
     (bench.folder / "mine.py").write_text(_OWN_SIGNALS)
     signals = ["displacement", *(f"{bench.folder}/mine:{name}" for name in ("harmonic", "copy"))]
     bench.run("gwtc3", "small", "realizations=2", "waveforms.count=4")  # so that nothing is compiled later
@@ -173,7 +173,7 @@ def own_signal(bench: Bench) -> None:
     ratios = []
     for number in range(_PAIRS):
         order = signals[:: (-1) ** number]
-        costs = {signal: bench.run("today", "out", *QUICKSTART, f'signals=["{signal}"]')[1] for signal in order}
+        costs = {signal: bench.run("today", "out", f'signals=["{signal}"]')[1] for signal in order}
         built_in, *own = (costs[signal].seconds for signal in signals)
         ratios.append(np.divide(own, built_in))
         row(number + 1, built_in, *ratios[-1])

@@ -73,7 +73,9 @@ def name_objection(name: object) -> str | None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,31}", name, re.ASCII):
         return f"the name {short_repr(name)} has to be a letter and then up to 31 letters, digits or underscores"
     if name.casefold() in {*SIGNALS, *_TAKEN_NAMES}:
-        return f"the name {name} is taken by a built-in signal, a column, a figure or a key of the answers; choose another"
+        return (
+            f"the name {name} is taken by a built-in signal, a column, a figure or a key of the answers; choose another"
+        )
     return None
 
 

@@ -17,7 +17,7 @@ _AFTER_THE_MERGER = 1 / 8  # of the duration
 _LEAST_CYCLES = 64  # of the band's lowest frequency, so that the spectra resolve the noise curve there
 _MOST_BY_DEFAULT = 2**20  # samples
 _FEWEST, _MOST = 16, 2**23
-_LEAST_SCALED = 1e-4  # M f: a default duration stops long before this
+_INSPIRAL_BAND = (1e-4, 0.02)  # M f, between which the time to the merger is asked for
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _power_of_two(least: float) -> float:
 def _default_duration(recording: Recording, sample_rate: float) -> float:
     """Return the seconds that hold the modes up to m = 3 from the band's start, unless that is too many samples."""
     lowest = min(curve.band[0] for curve in recording.curves.values())
-    scaled = float(np.clip(2 / 3 * lowest * recording.seconds, _LEAST_SCALED, 0.02))
+    scaled = float(np.clip(2 / 3 * lowest * recording.seconds, *_INSPIRAL_BAND))
     inspiral = time_to_merger(recording.source.binary, scaled) * recording.seconds
     wanted = _power_of_two(max(inspiral / (1 - _AFTER_THE_MERGER), _LEAST_CYCLES / lowest))
     return min(wanted, _MOST_BY_DEFAULT / sample_rate, _power_of_two(recording.longest_inspiral) / 2)
