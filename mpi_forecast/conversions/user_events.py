@@ -33,7 +33,7 @@ class UserEvent:
     @property
     def total_mass(self) -> float:
         """Redshifted, in solar masses."""
-        return float(self.extrinsic.mass_1[0]) * (1 + self.binary.mass_ratio)
+        return self.extrinsic.total_mass_with(self.binary)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.binaries import Binary
 from mpi_forecast.config.timeline import YEAR_DAYS
 
 YEAR_SECONDS = YEAR_DAYS * 86400
@@ -32,6 +33,10 @@ class Extrinsic:
 
     def __len__(self) -> int:
         return len(self.mass_1)
+
+    def total_mass_with(self, binary: Binary) -> float:
+        """Return the redshifted total mass of a single event that has this binary, in solar masses."""
+        return float(self.mass_1[0]) * (1 + binary.mass_ratio)
 
     def __getitem__(self, which: slice | Array) -> Self:
         """Return the events in a slice, in a mask, or with these indices."""

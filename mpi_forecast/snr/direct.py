@@ -35,7 +35,7 @@ class DirectSnrs:
         self._sight = line_of_sight(float(event.iota[0]), float(event.phase[0]))
         ra, dec, psi = np.array([event.ra, event.dec, event.psi], float)
         self._patterns = np.hstack(instruments.antenna_patterns(ra, dec, psi, event.geocent_time))
-        self._total_mass = float(event.mass_1[0]) * (1 + waveform.binary.mass_ratio)
+        self._total_mass = event.total_mass_with(waveform.binary)
         self._distance = float(event.luminosity_distance[0])
         edges = (np.arange(self._size // 2 + 2) - 0.5) / self._size
         self._weights = noise_weights(instruments.curves.values(), self._total_mass, edges)

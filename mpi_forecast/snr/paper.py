@@ -178,7 +178,7 @@ def paper_snrs(
     instruments: Instruments, signals: Sequence[Recipe], modes: Modes, binary: Binary, event: Extrinsic
 ) -> Snrs:
     """Return one event's SNRs, each [channel, 1]. Only the signals are padded and windowed."""
-    total_mass = float(event.mass_1[0]) * (1 + binary.mass_ratio)
+    total_mass = event.total_mass_with(binary)
     others = {
         signal.name: whole_series(signal, Memory(modes), binary, total_mass, instruments.curves).modes()
         for signal in signals

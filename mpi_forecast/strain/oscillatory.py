@@ -20,12 +20,12 @@ from mpi_forecast.waveforms.lal_units import frequency_before_merger, time_to_me
 from mpi_forecast.waveforms.modes import ELL_MAX, Modes
 from mpi_forecast.waveforms.phenom_x import MODEL_END, Approximant
 from mpi_forecast.waveforms.polarizations import lowest_frequency, polarizations
+from mpi_forecast.waveforms.whole_band import fade_out
 
 from .fourier import Samples, Spectra
 
 # As fractions of the time before the peak. The middle is where the SNRs hand over; see `WholeWaveform.joined`.
 _HANDOVER_START, _HANDOVER_WIDTH = 0.8, 0.1
-_FADE_OUT = 0.5  # as a fraction of the time after the peak
 _BELOW_ALL, _ABOVE_ALL = 0.4, 3  # times the (2,2) frequency: clear of the co-precessing modes, with m from 1 to 4
 _MARGIN = 3000  # M: how far the edge of a band smears a signal
 
@@ -85,7 +85,7 @@ class JoinedOscillation:
 
     def __call__(self, iota: float, phase: float, frequencies: Array) -> Array:
         times = self.late.times
-        window = self._rise(times) * planck_taper(-times, -times[-1], _FADE_OUT * times[-1])
+        window = self._rise(times) * fade_out(times)
         late = Samples(times[0], 1, self._late_series(iota, phase) * window).transforms(frequencies)
         near = self._inspiral_near_handover(iota, phase)
         handed_over = replace(near, values=near.values * self._rise(near.times)).transforms(frequencies)

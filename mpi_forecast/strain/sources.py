@@ -58,7 +58,7 @@ class Source:
         x, y, z = direction(longitude, latitude).tolist()
         return cls(
             binary=binary,
-            total_mass=float(event.mass_1[0]) * (1 + binary.mass_ratio),
+            total_mass=event.total_mass_with(binary),
             distance_mpc=float(event.luminosity_distance[0]),
             iota=float(event.iota[0]),
             phase=float(event.phase[0]),

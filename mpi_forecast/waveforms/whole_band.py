@@ -17,6 +17,11 @@ _FADE_OUT = 0.5  # as a fraction of the time after the peak
 _LEAST_DURATION = 8192  # M
 
 
+def fade_out(times: Array) -> Array:
+    """Return the window that takes a ringdown to zero at the last of these times, which count from the peak."""
+    return planck_taper(-times, -times[-1], _FADE_OUT * times[-1])
+
+
 def centred(transforms: Array, reach: int) -> Array:
     """Return the samples -reach ... reach of transforms [mode, frequency] that are in the order of an FFT."""
     return np.hstack([transforms[:, -reach:], transforms[:, : reach + 1]])
@@ -36,9 +41,8 @@ class WholeWaveform:
         """Join a time series, faded in and out so that its ends add no power, to another model's early inspiral."""
         times = modes.times
         rise = planck_taper(times, times[0], -_FADE_IN * times[0])
-        fall = planck_taper(-times, -times[-1], _FADE_OUT * times[-1])
         duration = fft.next_fast_len(max(2 * len(times), _LEAST_DURATION))
-        late = centred(fft.fft(modes.data * (rise * fall), duration), duration // 2)
+        late = centred(fft.fft(modes.data * (rise * fade_out(times)), duration), duration // 2)
 
         fading = times <= (1 - _FADE_IN) * times[0]
         # Sorted, since eccentricity or noise may make the frequency waver.
