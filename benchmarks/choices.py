@@ -18,7 +18,7 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.distributions.mass_models import BrokenPowerLawTwoPeaks
 from mpi_forecast.population.model import PopulationModel
-from mpi_forecast.results.summary import percentiles
+from mpi_forecast.results.forecast import percentiles
 
 REALIZATIONS = 200
 YEARS = 14  # of observing, in which O5c goes on for over 7

@@ -27,7 +27,7 @@ from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.mergers import ModelPopulation
 from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import draw_plan
-from mpi_forecast.results.summary import percentiles
+from mpi_forecast.results.forecast import percentiles
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.paper import pad_and_window
 from mpi_forecast.waveforms.lal_units import STELLAR, linked_modes

@@ -14,7 +14,7 @@ from mpi_forecast.bayesian.fitted_curve.curve import shipped_curves
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import detected_predictors, intrinsic_predictors, network_bands
 from mpi_forecast.config.load import load_config, with_settings
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
-from mpi_forecast.results.summary import percentiles
+from mpi_forecast.results.forecast import percentiles
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 

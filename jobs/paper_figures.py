@@ -9,6 +9,7 @@ import argparse
 import shlex
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import lal
@@ -21,7 +22,9 @@ from mpi_forecast.config.load import load_config, parse_settings
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.population.events import Extrinsic
-from mpi_forecast.report import figures, style
+from mpi_forecast.report.layout import panels
+from mpi_forecast.report.lines import legend, line_style, plain_log_ticks
+from mpi_forecast.report.style import save
 from mpi_forecast.snr import paper
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import kinds_of
@@ -53,9 +56,9 @@ class PaperFigures:
         self.masses = np.array([60.0, 100.0]) if options.quick else np.geomspace(10, 10**2.5, 4)
 
     def save(self, figure: Figure, name: str, source: str) -> None:
-        """Save a figure as PNG and PDF, with the ``source`` of its numbers written above the first panel."""
-        figure.axes[0].set_title(source, loc="right", fontsize=8, color="0.35", family="STIXGeneral")
-        style.save(figure, *(self.options.output / f"{name}.{kind}" for kind in ("png", "pdf")))
+        """Save a figure as PNG and PDF, with the ``source`` of its numbers written above it."""
+        figure.suptitle(source, x=0.99, ha="right", fontsize=8, color="0.35", family="STIXGeneral")
+        save(figure, *(self.options.output / f"{name}.{kind}" for kind in ("png", "pdf")))
         print(f"wrote {name}", file=sys.stderr)
 
     @staticmethod
@@ -86,13 +89,13 @@ class PaperFigures:
         usual = np.array([snrs(-self.modes.start, mass) for mass in masses])
         from_10_hz = np.array([snrs(length, mass) for length, mass in zip(lengths, masses, strict=True)])
         errors = abs(usual / from_10_hz - 1)  # [mass, kind]
-        with style.panels() as (figure, (axes,)):
+        with panels() as (figure, (axes,)):
             lines = {}
             for index, kind in enumerate(KINDS[:3]):
-                lines[kind] = axes.loglog(masses, errors[:, index], **style.line_style(index))[0]
+                lines[kind] = axes.loglog(masses, errors[:, index], **line_style(index))[0]
             axes.set(xlabel=MASS_LABEL, ylabel=ERROR_LABEL)
-            style.plain_log_ticks(axes.xaxis)
-            style.legend(axes, lines)
+            plain_log_ticks(axes.xaxis)
+            legend(axes, lines)
         self.save(figure, "length", longest.model.name)
         print("largest errors of odd, displacement, spin:", errors.max(axis=0)[:3], file=sys.stderr)
 
@@ -100,7 +103,7 @@ class PaperFigures:
         """Draw the error in the memories' SNRs against the window's length, relative to a window of 10 s."""
         signals = {mass: self.signals(mass) for mass in self.masses}
         seconds = np.array([0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10])
-        with style.panels(2) as (figure, both):
+        with panels(2) as (figure, both):
             for axes, kind in zip(both, ("displacement", "spin"), strict=True):
                 lines = {}
                 for index, mass in enumerate(self.masses):
@@ -108,27 +111,27 @@ class PaperFigures:
                     windowed = (paper.pad_and_window(signals[mass][kind], length) for length in seconds)
                     snrs = np.array([self.network_snr(signal, mass) for signal in windowed])
                     errors = abs(snrs[:-1] / snrs[-1] - 1)
-                    lines[label] = axes.semilogy(seconds[:-1], errors, marker=".", **style.line_style(index))[0]
+                    lines[label] = axes.semilogy(seconds[:-1], errors, marker=".", **line_style(index))[0]
                     print(f"{kind}, {label}: {errors[0]:.1e} with no window, {errors[5]:.1e} with 1 s", file=sys.stderr)
                 axes.set_xscale("symlog", linthresh=0.01, linscale=0.5)
                 axes.set(xlabel="Window length (s)", ylabel=f"{ERROR_LABEL}, {kind} memory")
-            style.legend(both[0], lines, loc="lower left")
+            legend(both[0], lines, loc="lower left")
         self.save(figure, "memory_window", self.model)
 
     def waveform_window(self) -> None:
         """Draw the change in the odd part's SNR against the fraction of the waveform that is tapered."""
         fractions = np.linspace(0, 0.25, 11)
-        with style.panels() as (figure, (axes,)):
+        with panels() as (figure, (axes,)):
             lines = {}
             for index, mass in enumerate(self.masses):
                 label = f"{mass:.0f} solar masses"
                 odd = self.signals(mass)["odd"]
                 snrs = np.array([self.network_snr(window_start(odd, fraction), mass) for fraction in fractions])
-                lines[label] = axes.semilogy(fractions[1:], abs(snrs[1:] / snrs[0] - 1), **style.line_style(index))[0]
+                lines[label] = axes.semilogy(fractions[1:], abs(snrs[1:] / snrs[0] - 1), **line_style(index))[0]
                 print(f"odd, {label}: {snrs[4] / snrs[0] - 1:+.1e} with a tenth windowed", file=sys.stderr)
             axes.set(xlabel="Window length (fraction of the waveform)", ylabel=f"{ERROR_LABEL}, odd part")
             axes.set_ylim(top=8 * axes.get_ylim()[1])
-            style.legend(axes, lines, loc="upper left", ncols=2, columnspacing=1)
+            legend(axes, lines, loc="upper left", ncols=2, columnspacing=1)
         self.save(figure, "waveform_window", self.model)
 
     def window_example(self) -> None:
@@ -137,14 +140,14 @@ class PaperFigures:
         pad = round(paper.PAD_SECONDS * paper.SAMPLE_RATE)
         start_seconds = self.modes.start * EXAMPLE_MASS * lal.MTSUN_SI
         times = (np.arange(len(signal) + 2 * pad) - pad) / paper.SAMPLE_RATE + start_seconds
-        with style.panels() as (figure, (axes,)):
+        with panels() as (figure, (axes,)):
             lines = {
-                "padded": axes.plot(times, np.pad(signal, pad, "edge"), **style.line_style(1) | {"linestyle": "--"})[0],
-                "padded and windowed": axes.plot(times, paper.pad_and_window(signal), **style.line_style(2))[0],
-                "signal": axes.plot(times[pad:-pad], signal, **style.line_style(0))[0],
+                "padded": axes.plot(times, np.pad(signal, pad, "edge"), **line_style(1) | {"linestyle": "--"})[0],
+                "padded and windowed": axes.plot(times, paper.pad_and_window(signal), **line_style(2))[0],
+                "signal": axes.plot(times[pad:-pad], signal, **line_style(0))[0],
             }
             axes.set(xlabel="Time (s)", ylabel=r"Displacement memory $h_+ \times 10^{23}$")
-            style.legend(axes, lines, loc="upper left")
+            legend(axes, lines, loc="upper left")
         self.save(figure, "window_example", self.model)
 
     def forecast(self, name: str, *settings: str) -> mf.Result:
@@ -163,11 +166,12 @@ class PaperFigures:
         answers = result.stack()
         source = f"{' and '.join(answers.as_dict()['waveforms']['by_model'])}, GWTC-2 point values"
         second_generation = ["O4", "O4+O5", "O4+O5+India"]
-        displacement = figures.accumulated_snr(answers._forecast, "displacement", second_generation, bayesian=False)
-        self.save(displacement, "2g_displacement", source)
-        self.save(figures.accumulated_snr(answers._forecast, "spin", ["2CE", "3CE"], bayesian=False), "ce_spin", source)
+        as_the_paper = partial(answers.plot, "snr", estimate="sign_cut", size="column", note=False)
+        self.save(as_the_paper(scenarios=second_generation), "2g_displacement", source)
+        self.save(as_the_paper(scenarios=["2CE", "3CE"], signal="spin"), "ce_spin", source)
         nearby = result.stack({"analysis.z_max": 0.3})
-        self.save(figures.loud_events(nearby._forecast, ["2CE", "3CE"]), "ce_loud_events", rf"{source}, $z \leq 0.3$")
+        loud = nearby.plot("loud_events", scenarios=["2CE", "3CE"], size="column", note=False)
+        self.save(loud, "ce_loud_events", rf"{source}, $z \leq 0.3$")
         self.redshift_cut(source)
 
     def redshift_cut(self, source: str) -> None:
@@ -179,15 +183,15 @@ class PaperFigures:
         if self.options.quick:
             cuts = cuts[::13]
         by_cut = [result.stack({"analysis.z_max": cut}) for cut in cuts]
-        with style.panels() as (figure, (axes,)):
+        with panels() as (figure, (axes,)):
             lines = {}
             for index, (name, memory) in enumerate(curves.items()):
                 snrs = np.array([np.median(answers.snr(name, memory)[:, -1]) for answers in by_cut])
-                lines[f"{name}, {memory}"] = axes.plot(cuts, snrs / snrs[-1], **style.line_style(index))[0]
+                lines[f"{name}, {memory}"] = axes.plot(cuts, snrs / snrs[-1], **line_style(index))[0]
                 print(f"{name} at z = 0.8 and 1:", np.interp([0.8, 1], cuts, snrs / snrs[-1]), file=sys.stderr)
             axes.set(xlim=(0, 2.3), ylim=(0, 1.04), xlabel=r"Redshift cut-off $z_\mathrm{max}$")
             axes.set_ylabel(r"SNR after 0.1 years, over that for $z_\mathrm{max} = 2.3$")
-            style.legend(axes, lines, loc="lower right")
+            legend(axes, lines, loc="lower right")
         self.save(figure, "redshift", source)
 
 

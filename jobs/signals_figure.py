@@ -8,7 +8,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 import mpi_forecast as mf
-from mpi_forecast.report import style
+from mpi_forecast.report.layout import panels
+from mpi_forecast.report.lines import line_style
+from mpi_forecast.report.style import save
 
 BINARY = mf.Binary(mass_ratio=1.0)
 IOTA = np.pi / 3  # both memories vanish face-on, and the spin memory's lasting part edge-on too
@@ -31,12 +33,12 @@ def draw(output: Path) -> None:
     ]
 
     shown = times >= SHOWN_TIMES[0]
-    with style.panels(len(curves)) as (figure, panels):
+    with panels(len(curves)) as (figure, all_axes):
         for index, (title, label, values) in enumerate(curves):
-            axes = panels[index]
-            axes.plot(times[shown], values[shown], **style.line_style(index))
+            axes = all_axes[index]
+            axes.plot(times[shown], values[shown], **line_style(index))
             axes.set(title=title, xlabel="Time from the peak ($M$)", ylabel=label, xlim=SHOWN_TIMES)
-    style.save(figure, output)
+    save(figure, output)
 
 
 if __name__ == "__main__":

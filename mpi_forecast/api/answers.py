@@ -1,26 +1,42 @@
 """The public `Answers`: each scenario's curves against time, and their summary."""
 
+import os
 import warnings
+from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.names import look_up, spelled_as
 from mpi_forecast.errors import InputError
+from mpi_forecast.files import atomic_write, check_outputs, file_path
 from mpi_forecast.memory.signals import SIGNALS, signal_title
-from mpi_forecast.report.caveats import extrapolation_warning, no_curve_text
+from mpi_forecast.report.caveats import NEEDS_ALL_SIGNS, all_warnings, extrapolation_warning, why_no_estimate
 from mpi_forecast.report.json_text import forecast_json
+from mpi_forecast.report.screen import Screen
+from mpi_forecast.report.selection import Names, Selection, amplitude_errors, narrowed_to, one_of
+from mpi_forecast.report.text import paragraph
 from mpi_forecast.results.crossings import crossing_years
 from mpi_forecast.results.curves import LOUD_SIGNAL
 from mpi_forecast.results.forecast import Forecast, ScenarioForecast
 from mpi_forecast.results.measured import expected_probability, measured_probability
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES
 
-_NEEDS_ALL_SIGNS = 'needs the events of unknown sign too; rerun with output.keep = "all"'
+if TYPE_CHECKING:
+    from astropy.table import Table
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PRINTED_WIDTH = 120
 
 
 class Answers:
     """The stacked SNRs of every scenario, as `Result.stack` returns them.
+
+    Printed, or shown in a notebook, it is the answer on one screen. `table` and `plot` give the finished tables and
+    figures, and the other methods give arrays.
 
     In the methods, ``scenario`` is one of ``scenarios``, ``memory`` is one of ``memories``, such as "spin", and
     ``estimate`` says what an event with the memory SNR squared x adds to the stacked SNR squared:
@@ -63,6 +79,131 @@ class Answers:
             self.estimates.append(BAYESIAN)
         self.threshold: float = forecast.threshold
 
+    def __repr__(self) -> str:
+        cautions = [paragraph(f"Warning: {warning}.", PRINTED_WIDTH) for warning in all_warnings(self._forecast)]
+        return "\n\n".join([Screen.of(self._forecast).text(PRINTED_WIDTH), *cautions])
+
+    def _repr_html_(self) -> str:
+        from mpi_forecast.report.page import render_answer
+
+        return render_answer(self._forecast)
+
+    def table(
+        self,
+        kind: str = "answers",
+        *,
+        scenarios: Names = None,
+        signal: Names = None,
+        estimate: str | None = None,
+        known_to: str | float | Iterable[str | float] = (),
+        years: Iterable[int] | None = None,
+        file: str | os.PathLike[str] | None = None,
+        overwrite: bool = False,
+    ) -> "Table":
+        """Return the astropy table that ``mpi-forecast stack --table`` writes as CSV.
+
+        Parameters
+        ----------
+        kind
+            "answers" has a row for each scenario, signal and estimate, with the SNR at the end, the chance of a
+            detection, and its dates. "yearly" has the chance at the end of each year, also past the scenario's end.
+        scenarios, signal
+            One name or several. The default is all.
+        estimate
+            Only this one. By default "answers" has all, with the Bayesian one first, and "yearly" has the Bayesian one.
+        known_to
+            Relative errors such as "10%" or 0.01. Each adds columns that say when the amplitude is known that well.
+        years
+            Those of a yearly table, such as ``range(2026, 2041)``.
+        file
+            Also write the table, as CSV, LaTeX or Markdown by the suffix: .csv, .tex or .md.
+        overwrite
+            Replace that file if it exists.
+
+        Returns
+        -------
+        A table whose columns docs/tables.md explains. A value that does not exist is masked. ``meta["warnings"]`` has
+        the reasons to doubt it.
+
+        Examples
+        --------
+        >>> import mpi_forecast as mf
+        >>> answers = mf.open_result("small.h5").stack()
+        >>> print(*answers.table(scenarios="3CE", signal="spin")["estimate"])
+        bayesian sign_cut sign_weighted all_signs
+        """
+        from mpi_forecast.report.table_files import TableRequest, check_table_name
+
+        selection = Selection.of(self._forecast.scope.config, scenarios, signal, estimate)
+        request = TableRequest.of(kind, selection, amplitude_errors(known_to), years)
+        forecast = selection.narrowed(self._forecast)
+        _warn_of_extrapolation(forecast, selection.estimate)
+        if file is not None:
+            path = file_path(file)
+            check_table_name(path)
+            check_outputs([path], overwrite)
+            with atomic_write(path) as output:
+                output.write(request.file_text(forecast, path).encode())
+        return request.data(forecast)
+
+    def plot(
+        self,
+        kind: str = "snr",
+        *,
+        scenarios: Names = None,
+        signal: Names = None,
+        estimate: str | None = None,
+        size: str | float | Sequence[float] | None = None,
+        note: bool = True,
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> "Figure":
+        """Draw one of the figures of ``mpi-forecast plot``. Your Matplotlib style is used, if you have set one.
+
+        Parameters
+        ----------
+        kind
+            "snr" or "probability" against time; "loud_events"; "evidence", which has the masses and redshifts that
+            carry the SNR; "shares", after `analyse_result`; or "systematics", after `measure_systematics`.
+        scenarios
+            One name or several. The default is all. With more than 14, each gets a row in place of a curve.
+        signal
+            One name, or several for a panel each. The default is the run's first.
+        estimate
+            For "snr" and "probability". The default is the Bayesian one, or if a scenario lacks that, the paper's.
+        size
+            "column", "page", a width in inches, or a width and a height.
+        note
+            Whether small print gives the redshift cut, and says if the population's uncertainty is in the figure.
+        ax
+            Your own axes to draw in, or a list with one for each panel. They get no note.
+
+        Returns
+        -------
+        The Matplotlib figure. A new one is unknown to pyplot: save it with its ``savefig``, or show it in a notebook.
+
+        Examples
+        --------
+        >>> import mpi_forecast as mf
+        >>> figure = mf.open_result("small.h5").stack().plot("snr", scenarios=["2CE", "3CE"], size="column")
+        >>> print(figure.get_figwidth(), figure.axes[0].get_title())
+        3.4 Displacement memory
+        """
+        from mpi_forecast.report.figures import KINDS, check_estimate, draw, drawing
+        from mpi_forecast.report.layout import draw_into
+        from mpi_forecast.report.style import Look
+
+        kind = one_of(kind, KINDS, "kind of figure")
+        signal = self.memories[0] if signal is None else signal
+        selection = Selection.of(self._forecast.scope.config, scenarios, signal, estimate)
+        check_estimate([kind], selection.estimate)
+        forecast = selection.narrowed(self._forecast)
+        _warn_of_extrapolation(forecast, selection.estimate)
+        if ax is None:
+            return draw(forecast, kind, Look.of(size=size), selection.estimate, note)
+        if size is not None:
+            raise InputError("size: ax has the size of its own figure; give only one of them")
+        return draw_into(drawing(forecast, kind, selection.estimate), list(np.ravel(np.array(ax, object))))
+
     def estimates_of(self, scenario: str) -> list[str]:
         """Return the names of the estimates that this scenario has, with "bayesian" first if any memory has that."""
         first = [BAYESIAN] if self.bayesian_source(scenario) else []
@@ -93,16 +234,15 @@ class Answers:
         found = self._scenario(scenario)
         signal = self._signal(memory)
         if estimate not in found.signals[signal].estimates:
-            raise InputError(self._why_not(found, signal, estimate))
-        if estimate == BAYESIAN and (warning := extrapolation_warning(self._forecast.scope.config, found, [signal])):
-            warnings.warn(warning, stacklevel=2)
+            raise InputError(why_no_estimate(self._forecast, found.name, signal, estimate))
+        _warn_of_extrapolation(narrowed_to(self._forecast, [found.name], [signal]), estimate)
         return found.curves.snr(signal, estimate)
 
     def detected_mergers(self, scenario: str) -> Array:
         """Return the number of mergers above ``analysis.merger_snr`` up to each of `times`, as [realization, time]."""
         found = self._scenario(scenario)
         if found.detected is None:
-            raise InputError(f"detected {_NEEDS_ALL_SIGNS}")
+            raise InputError(f"detected {NEEDS_ALL_SIGNS}")
         return found.curves.mergers()
 
     def years_to_threshold(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
@@ -164,12 +304,8 @@ class Answers:
             raise InputError(f"the result lacks the {signal_title(signal)}; run again with it among the signals")
         return look_up(signal, signals, "memory", "memory")
 
-    def _why_not(self, scenario: ScenarioForecast, signal: str, estimate: str) -> str:
-        """Return why a signal lacks an estimate in a scenario, and how to get it."""
-        config = self._forecast.scope.config
-        if estimate != BAYESIAN:
-            cause = "is not in the result; run again" if config.output.keep == "all" else _NEEDS_ALL_SIGNS
-            return f"{estimate} {cause}"
-        if self._forecast.analysis.without_curve:
-            return no_curve_text(config, signal, [scenario.name])
-        return f'{BAYESIAN} needs all detected events; rerun with output.keep = "detectable"'
+
+def _warn_of_extrapolation(forecast: Forecast, estimate: str | None) -> None:
+    """Warn the caller of a method, if the fitted curve has to extrapolate for the estimate that it asks for."""
+    if estimate in (None, BAYESIAN) and (warning := extrapolation_warning(forecast)):
+        warnings.warn(warning, stacklevel=3)

@@ -1,25 +1,56 @@
 """The public `Result`: a finished run's file, from which answers and events are read."""
 
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Generator, Iterator
+from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.load import Settings
 from mpi_forecast.config.names import look_up, spelled_as
-from mpi_forecast.errors import InputError
+from mpi_forecast.conversions.names import UNITS
+from mpi_forecast.errors import InputError, listed
 from mpi_forecast.memory.signals import SIGNALS
-from mpi_forecast.results.loudest import loudest_events, parameter_columns
+from mpi_forecast.population.events import EVENT_COLUMNS
+from mpi_forecast.report.selection import one_of
+from mpi_forecast.report.text import paragraph
+from mpi_forecast.results.event_lists import loudest_events, parameter_columns, stacked_events
 from mpi_forecast.results.questions import new_rules
 from mpi_forecast.results.summary import summarize
 from mpi_forecast.snr.kinds import kinds_of
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 
-from .answers import Answers
+from .answers import PRINTED_WIDTH, Answers
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 MAX_LOUDEST = 1_000_000
+
+
+class _Chunks(Generator[dict[str, Array], None, None]):
+    """A generator of chunks of events, which warns if it is taken for a table."""
+
+    def __init__(self, chunks: Generator[dict[str, Array], None, None]) -> None:
+        self._chunks = chunks
+
+    def send(self, value: None) -> dict[str, Array]:
+        return self._chunks.send(value)
+
+    def throw(self, *error: Any) -> dict[str, Array]:
+        return self._chunks.throw(*error)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__array__":  # which pandas and NumPy look for
+            warnings.warn(
+                "events() gives chunks of events, so each row of this would hold whole arrays; "
+                "event_table(scenario) has a row for each event",
+                stacklevel=2,
+            )
+        raise AttributeError(name)
 
 
 class Result:
@@ -68,6 +99,19 @@ class Result:
         self.hyperparameters: dict[str, Array] = file.hyperparameters
         self.channels: list[tuple[str, str, str]] = list(file.channels)
 
+    def __repr__(self) -> str:
+        file = self._file
+        config = file.config
+        lines = [
+            f"The run in {self.path}: {file.event_count:,} events in {config.realizations:,} realizations.",
+            f"Scenarios: {listed(config.scenarios)}.",
+            f"Signals: {listed(file.signals)}.",
+            f'Events kept: output.keep = "{config.output.keep}".',
+            *(f"Warning: {warning}." for warning in file.warnings),
+            "stack() gives its answers, and event_table(scenario) its events.",
+        ]
+        return "\n".join(paragraph(line, PRINTED_WIDTH, hang="  ") for line in lines)
+
     def stack(self, settings: Settings | None = None) -> Answers:
         """Return the stacked SNRs of every scenario, as `Answers`.
 
@@ -100,14 +144,57 @@ class Result:
         self._require_events()
         return loudest_events(self._file, rules, scenario, count, kind)
 
+    def event_table(
+        self, scenario: str, *, realization: int | None = None, settings: Settings | None = None
+    ) -> "Table":
+        """Return an astropy table with a row for each event that a scenario detects, or whose sign it knows.
+
+        Parameters
+        ----------
+        scenario
+            Its name.
+        realization
+            The number of one simulated universe, from 0. The default is all, which may be millions of rows.
+        settings
+            As in `stack`.
+
+        Returns
+        -------
+        The columns of `loudest`, with their units; then "detected"; and "total_snr", "displacement_snr" and so on, for
+        the interferometers that were up. The rows are in order of realization and time. Its ``to_pandas()`` is a
+        data frame. A run with ``output.keep = "sign-known"`` lacks most events of unknown sign, and gives a warning.
+
+        Examples
+        --------
+        >>> import mpi_forecast as mf
+        >>> events = mf.open_result("small.h5").event_table("O4", realization=0)
+        >>> print(events["mass_1"].unit, events["total_snr"][events["detected"]].min() > 8)
+        solMass True
+        """
+        from astropy.table import Table
+
+        rules, _ = new_rules(self.path, self._rules, settings)
+        scenario = one_of(scenario, rules.config.scenarios, "scenario")
+        count = rules.config.realizations
+        if realization is not None and not (isinstance(realization, Integral) and 0 <= realization < count):
+            raise InputError(f"realization is {realization!r}; it must be from 0 to {count - 1}")
+        self._require_events()
+        if not rules.config.output.keeps_detected:
+            warnings.warn(f"{self.path} lacks the detected events whose sign was not known", stacklevel=2)
+        units = {name: UNITS[name] for name in EVENT_COLUMNS if UNITS[name]}
+        return Table(stacked_events(self._file, rules, scenario, realization), units=units, copy=False)
+
     def events(self, scenario: str | None = None) -> Iterator[dict[str, Array]]:
-        """Yield all stored events, a chunk at a time, as columns by name.
+        """Yield all stored events, a chunk at a time, as columns by name. For a table, see `event_table`.
 
         The parameters, in the units and frames of `event_snrs`, and "realization", "redshift" and "model" are [event].
         The SNRs, under "odd", "total" and the name of each of the run's signals, are [channel, event], in the order of
         `channels`, and so is "up", the draw against the duty cycle, which a channel has even outside its own stages.
         Times follow the dates of ``scenario``, by default the longest, and "up" follows the duty cycles of its stages.
         """
+        return _Chunks(self._chunks(scenario))
+
+    def _chunks(self, scenario: str | None) -> Generator[dict[str, Array], None, None]:
         self._require_events()
         scenarios = self._rules.config.scenarios
         longest = max(scenarios, key=lambda name: scenarios[name].years)

@@ -2,10 +2,14 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import file_path
+
+if TYPE_CHECKING:
+    from mpi_forecast.report.selection import Selection
+    from mpi_forecast.storage.result_file import ResultFile
 
 # Flag, config key, type, metavar and help.
 _QUESTIONS = (
@@ -68,6 +72,30 @@ def add_selection(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--network", action="append", metavar="NAME", help="may be repeated (default: all of the scenarios')"
     )
+
+
+def add_choices(parser: ArgumentParser) -> _ActionsContainer:
+    """Add the flags that choose among the answers, and return their group."""
+    group = parser.add_argument_group("which answers")
+    group.add_argument("--scenario", action="append", metavar="NAME", help="may be repeated (default: all)")
+    group.add_argument("--signal", action="append", metavar="NAME", help="such as displacement; may be repeated")
+    group.add_argument(
+        "--estimate", metavar="NAME", help="bayesian, sign_cut (the paper's statistic), sign_weighted or all_signs"
+    )
+    return group
+
+
+def has_choices(options: Namespace) -> bool:
+    """Return whether any flag of `add_choices` was given."""
+    return bool(options.scenario or options.signal or options.estimate)
+
+
+def selection(options: Namespace, file: "ResultFile", settings: dict[str, Any]) -> "Selection":
+    """Return the values of `add_choices`, checked against a result's config with these settings."""
+    from mpi_forecast.report.selection import Selection
+    from mpi_forecast.results.questions import asked_config
+
+    return Selection.of(asked_config(file.config, settings), options.scenario, options.signal, options.estimate)
 
 
 def add_analysis(parser: ArgumentParser) -> None:

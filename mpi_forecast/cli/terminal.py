@@ -3,7 +3,7 @@
 import shutil
 
 _NARROWEST = 60
-_WIDEST = 150
+_WIDEST = 120
 
 
 def terminal_width() -> int:

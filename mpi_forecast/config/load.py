@@ -28,7 +28,7 @@ from .shipped import shipped_configs
 from .signals import entries_of, replace_by_names
 
 Settings = Mapping[str, Any]
-ConfigSource = str | os.PathLike[str]
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]  # a file, a shipped name, or what a file would hold
 
 # Patterns of the keys that may name a user's code, in a loaded config.
 CODE_KEYS = ("waveforms.model", "waveforms.fallback", "population.mass_model", "own_signals.*")
@@ -41,20 +41,20 @@ _LOOSE_VALUE = re.compile(r"(?i)(=\s*)(true|false|[-+]?\d+\.?\d*d[-+]?\d+)(?=\s*
 
 
 def load_config(source: ConfigSource | None = None, settings: Settings | None = None) -> Config:
-    """Return the config in a file, a shipped config by name, or the defaults for None, with the settings applied.
+    """Return the config of a file, a shipped name or a dictionary, with the settings applied. None gives the defaults.
 
-    Paths in a file are relative to that file; paths in ``settings`` are relative to the working folder. A module
+    Paths in a file are relative to that file; all others are relative to the working folder. A module
     that either names is looked for there first, and then in the other folder. Those of ``signals`` are imported.
     """
     settings = settings or {}
     data = starting_definitions()
-    path = None if source is None else _find(source)
-    if path:
-        for key, value in _read_config_file(path).items():
-            if key in _DEFINITIONS and isinstance(value, dict):
-                data[key] |= {spelled_as(name, data[key]): entry for name, entry in value.items()}
-            else:
-                data[key] = value
+    path = None if source is None or isinstance(source, Mapping) else _find(source)
+    stated = _read_config_file(path) if path else _read_dictionary(source if isinstance(source, Mapping) else {})
+    for key, value in stated.items():
+        if key in _DEFINITIONS and isinstance(value, dict):
+            data[key] |= {spelled_as(name, data[key]): entry for name, entry in value.items()}
+        else:
+            data[key] = value
     networks_before = set(_table_under(data, "networks"))
     data = _assigned(data, settings)
     warn_of_replaced_runs(networks_before, _table_under(data, "networks"))
@@ -64,7 +64,7 @@ def load_config(source: ConfigSource | None = None, settings: Settings | None = 
     if path:
         _locate_modules(data, path.parent)
     replace_by_names(data)
-    return _validated(data, settings, "" if source is None else f"{source}: ")
+    return _validated(data, settings, f"{source}: " if path else "")
 
 
 def with_settings(config: Config, settings: Settings) -> Config:
@@ -127,11 +127,15 @@ def differences(old: Config, new: Config) -> dict[str, tuple[Any, Any]]:
 
 def shipped_name(source: ConfigSource) -> str | None:
     """Return the name of the shipped config that ``source`` stands for, or None. A file of that name comes first."""
+    if isinstance(source, Mapping):
+        return None
     name = spelled_as(str(source), shipped_configs())
     return name if name in shipped_configs() and not Path(source).is_file() else None
 
 
-def _find(source: ConfigSource) -> Path:
+def _find(source: str | os.PathLike[str]) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"config: expected a file, a shipped config's name or a dictionary, not {short_repr(source)}")
     shipped = shipped_configs()
     if name := shipped_name(source):
         return shipped[name]
@@ -145,6 +149,11 @@ def _read_config_file(path: Path) -> dict[str, Any]:
     data = _with_schema_case(data, Config, "")
     _make_paths_absolute(data, path.parent)
     return data
+
+
+def _read_dictionary(source: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of a script's config. Its first keys may be dotted, like those of settings, and apply in order."""
+    return _assigned({}, _as_toml_value(source))
 
 
 def _tidy(text: str) -> str:
@@ -257,11 +266,15 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _as_toml_value(value: Any) -> Any:
-    """Return what TOML would give for a value that a script passed, such as a path, a tuple or a NumPy number."""
+    """Return a copy of a script's value as TOML would give it, with no path, tuple or NumPy number in it."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, tuple):
-        return list(value)
+    if isinstance(value, tuple | list):
+        return list(map(_as_toml_value, value))
+    if isinstance(value, Mapping):
+        if odd := [key for key in value if not isinstance(key, str)]:
+            raise InputError(f"the config key {short_repr(odd[0])} is not text")
+        return {key: _as_toml_value(part) for key, part in value.items()}
     return value.tolist() if hasattr(value, "tolist") else value
 
 

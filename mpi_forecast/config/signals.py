@@ -61,9 +61,13 @@ def _checked(signal: Any, import_path: str | None = None) -> Signal:
     return signal
 
 
-def passed_signals(settings: Mapping[str, Any] | None) -> list[Signal]:
-    """Return the `Signal` objects in the settings. They may not survive being sent, so each rank takes its own."""
-    values = [entries_of(value) for key, value in (settings or {}).items() if key.casefold() == KEY]
+def passed_signals(*sources: object) -> list[Signal]:
+    """Return the `Signal` objects in settings, and in a config that is a dictionary. Give the one that wins first.
+
+    They may not survive being sent, so each rank takes its own.
+    """
+    items = [item for source in sources if isinstance(source, Mapping) for item in source.items()]
+    values = [entries_of(value) for key, value in items if str(key).casefold() == KEY]
     return [entry for value in values if isinstance(value, list) for entry in value if isinstance(entry, Signal)]
 
 

@@ -1,10 +1,13 @@
-"""The answers as people read them: text, figures and the HTML report.
+"""The answers as people read them: text, tables, figures and the HTML report.
 
-All of it reads the records of `mpi_forecast.results.forecast`.
+All of it reads the records of `mpi_forecast.results`, which `selection` narrows to those that a reader asks for.
 
-Text: `text` formats numbers, times and tables; `sentences`, `tables` and `caveats` word the answers and the warnings;
-`json_text` writes them as JSON, and `curves` as the rows of a CSV file. These modules do not load Matplotlib.
+Text: `text` and `times` format numbers, dates and tables. `screen` is the answer on one screen, `details` is the rest,
+and `sentences` and `caveats` word the answers and the warnings. `json_text` writes them as JSON, and `curves` as the
+rows of a CSV file. These modules load neither astropy nor Matplotlib.
 
-Figures: `figures` draws a forecast and `noise_figure` the noise curves, with the look of `style` and the axes of
-`time_axis`. `page` puts the text and the figures on one HTML page.
+Tables: `table_files` has the kinds and formats, from the numbers of `data_tables` and the calendar of `years`.
+
+Figures: `figures` lists the kinds, whose panels are in the files `*_panels`. `layout` arranges those, in the look of
+`style`. `page` puts the text and the figures on one HTML page.
 """

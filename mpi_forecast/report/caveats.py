@@ -11,11 +11,14 @@ from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE
 from mpi_forecast.config.schema import Config
 from mpi_forecast.errors import listed
 from mpi_forecast.memory.signals import signal_title
-from mpi_forecast.results.forecast import Forecast, ScenarioForecast
+from mpi_forecast.results.forecast import Forecast
 from mpi_forecast.results.scope import NEAR_THE_CUT, Scope
 from mpi_forecast.results.systematics import NetworkBiases
+from mpi_forecast.stacking.estimates import BAYESIAN
 from mpi_forecast.systematics.bias import lacks_ringdown
 from mpi_forecast.systematics.records import FITTED, CaseFits
+
+NEEDS_ALL_SIGNS = 'needs the events of unknown sign too; rerun with output.keep = "all"'
 
 _POOR_ERROR = 0.05  # a larger relative sampling error gives a warning
 _POOR_EFFECTIVE_COUNT = 50
@@ -107,15 +110,13 @@ def _bayesian_warnings(forecast: Forecast) -> list[str]:
         warnings.append(f"the first failure in a chain was {mishaps.chain_failure}")
     if mishaps.analysis_fault:
         warnings.append(f"{mishaps.analysis_fault}, so it is not used")
-    for signal in forecast.analysis.without_curve or ():
-        if lacking := [scenario.name for scenario, part in forecast.of_signal(signal) if not part.bayesian]:
+    for signal in forecast.signals:
+        lacking = [scenario.name for scenario, part in forecast.of_signal(signal) if not part.bayesian]
+        if lacking and signal in (forecast.analysis.without_curve or ()):
             warnings.append(no_curve_text(forecast.scope.config, signal, lacking))
-    judged_apart = False
-    for scenario in forecast.scenarios.values():
-        if warning := extrapolation_warning(forecast.scope.config, scenario, forecast.signals):
-            warnings.append(warning)
-        judged_apart |= any(COMBINATION not in each for each in _outside_curve(scenario, forecast.signals).values())
-    if judged_apart:
+    if warning := extrapolation_warning(forecast):
+        warnings.append(warning)
+    if any(COMBINATION not in fractions for fractions in _outside_curve(forecast).values()):
         warnings.append(_JUDGED_APART)
     return warnings
 
@@ -147,16 +148,30 @@ def no_curve_text(config: Config, signal: str, scenarios: list[str]) -> str:
     return f"{lack}; {_remedy(config)}"
 
 
-def extrapolation_warning(config: Config, scenario: ScenarioForecast, signals: list[str]) -> str | None:
-    """Return a warning if much of one of these signals' SNR squared lies outside the fitted curve's ranges."""
-    outside = _outside_curve(scenario, signals)
-    totals = {signal: sum(fractions.values()) for signal, fractions in outside.items()}
-    too_much = [signal for signal, total in totals.items() if total > MUCH_OUTSIDE]
+def why_no_estimate(forecast: Forecast, scenario: str, signal: str, estimate: str) -> str:
+    """Say why a signal lacks an estimate in a scenario, and how to get it."""
+    config = forecast.scope.config
+    if estimate != BAYESIAN:
+        return f"{estimate} {'is not in the result; run again' if config.output.keep == 'all' else NEEDS_ALL_SIGNS}"
+    if forecast.analysis.without_curve:
+        return no_curve_text(config, signal, [scenario])
+    return f'{BAYESIAN} needs all detected events; rerun with output.keep = "detectable"'
+
+
+def extrapolation_warning(forecast: Forecast) -> str | None:
+    """Return one warning for all scenarios with much of a signal's SNR squared outside the fitted curve's ranges."""
+    outside = _outside_curve(forecast)
+    totals = {key: sum(fractions.values()) for key, fractions in outside.items()}
+    too_much = [key for key, total in totals.items() if total > MUCH_OUTSIDE]
     if not too_much:
         return None
-    worst = max(too_much, key=totals.__getitem__)
-    note = _PAPER_BAND_NOTE if config.snr.band == "paper" else ""
-    return f"in {scenario.name}, {outside_text(worst, outside[worst])}{note}; {_remedy(config)}"
+    worst, signal = max(too_much, key=totals.__getitem__)
+    others = listed(dict.fromkeys(name for name, _ in too_much if name != worst))
+    config = forecast.scope.config
+    text = f"in {worst}, {outside_text(signal, outside[worst, signal])}"
+    text += _PAPER_BAND_NOTE if config.snr.band == "paper" else ""
+    text += f"; the same holds in {others}" if others else ""
+    return f"{text}; {_remedy(config)}"
 
 
 def outside_text(signal: str, by_quantity: dict[str, float]) -> str:
@@ -169,10 +184,14 @@ def outside_text(signal: str, by_quantity: dict[str, float]) -> str:
     )
 
 
-def _outside_curve(scenario: ScenarioForecast, signals: list[str]) -> dict[str, dict[str, float]]:
-    """Return `Basis.outside_curve` for those of the signals whose estimate is from the fitted curve."""
-    estimates = {signal: scenario.signals[signal].bayesian for signal in signals}
-    return {signal: each.basis.outside_curve for signal, each in estimates.items() if each and each.basis.outside_curve}
+def _outside_curve(forecast: Forecast) -> dict[tuple[str, str], dict[str, float]]:
+    """Return `Basis.outside_curve`, by each scenario and signal whose estimate is from the fitted curve."""
+    return {
+        (name, signal): part.bayesian.basis.outside_curve
+        for name, scenario in forecast.scenarios.items()
+        for signal, part in scenario.signals.items()
+        if part.bayesian and part.bayesian.basis.outside_curve
+    }
 
 
 def _remedy(config: Config) -> str:

@@ -11,8 +11,8 @@ from mpi_forecast.results.measured import expected_probability, measured_probabi
 from mpi_forecast.stacking.estimates import BAYESIAN
 
 
-def curve_rows(forecast: Forecast) -> Iterator[list[Any]]:
-    """Yield a header, then a row for each scenario, signal, estimate and time.
+def curve_rows(forecast: Forecast, only: str | None = None) -> Iterator[list[Any]]:
+    """Yield a header, then a row for each scenario, signal, estimate and time; or for ``only`` one estimate.
 
     There is a column of dates only if a scenario has any. The counts of mergers are NaN if the file lacks them, and so
     is the measured probability for any estimate but the Bayesian one.
@@ -27,7 +27,7 @@ def curve_rows(forecast: Forecast) -> Iterator[list[Any]]:
         days = [str(day_after(scenario.start, years)) if scenario.start else "" for years in times]
         mergers = np.percentile(scenario.curves.mergers() if scenario.detected else [unknown], PERCENTILES, axis=0)
         for signal, part in scenario.signals.items():
-            for estimate in part.estimates:
+            for estimate in [only] if only else part.estimates:
                 snr = scenario.curves.snr(signal, estimate)
                 reached = expected_probability(snr, forecast.threshold)
                 measured = measured_probability(snr, forecast.threshold) if estimate == BAYESIAN else unknown

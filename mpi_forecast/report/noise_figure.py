@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 
 from mpi_forecast.detectors.listing import NoiseGroup, range_text
 
-from .style import keep_visible, legend, line_style, panels, plain_log_ticks
+from .layout import panels
+from .lines import as_typed, keep_visible, legend, line_style, plain_log_ticks
 
 # A panel reaches at least these factors above the minimum ASD of its best curve, and above that of its worst.
 _ABOVE_BEST = 300
@@ -26,7 +27,7 @@ def noise_curves(networks: dict[str, list[NoiseGroup]]) -> Figure:
                 minima.append(asd.min())
             axes.set(xlabel="Frequency (Hz)", ylabel=r"Strain noise (Hz$^{-1/2}$)")
             axes.set_ylim(min(minima) / 2, max(_ABOVE_BEST * min(minima), _ABOVE_WORST * max(minima)))
-            axes.set_title(name, parse_math=False)
+            axes.set_title(as_typed(name))
             plain_log_ticks(axes.xaxis)
             legend(axes, lines, loc="upper center", fontsize=8, frameon=True, edgecolor="none", framealpha=0.9)
             keep_visible(axes, list(lines.values()))

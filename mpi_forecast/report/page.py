@@ -1,57 +1,107 @@
-"""One HTML page that needs no other file and runs no script."""
+"""One HTML page that needs no other file and runs no script, and the same answer for a notebook."""
 
 import base64
 import io
 import json
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
 from mpi_forecast.config.load import Settings
+from mpi_forecast.memory.signals import signal_heading
 from mpi_forecast.results.forecast import Forecast
 from mpi_forecast.storage.result_file import ResultFile
 
 from .caveats import all_warnings
-from .figures import Draw, detection_probability, figures_for, with_scope
-from .sentences import about_the_run, advice, headlines, meaning
-from .style import write
-from .tables import answer_tables
+from .details import chain_tables, event_rates, signal_tables, without_repeated_notes
+from .figures import draw, drawing, signals_with_a_chance, why_no_figure
+from .screen import Screen
+from .selection import only_signals
+from .sentences import about_the_run, advice, meaning
+from .style import Look
+from .text import TextTable
 
-_CSS_PIXELS_PER_INCH = 120
+_INCHES = 5.0  # so that a phone shows a figure's text at about its size
+_CSS_PIXELS_PER_INCH = 116
 
 
-def _in_order(forecast: Forecast) -> list[tuple[Draw, str]]:
-    """Return the figures with their captions. The first, which leads the page, is the first signal's chance alone."""
-    figures = figures_for(forecast)
-    _, caption = figures.pop("probability")
-    first, *others = forecast.signals
-    chances = [(partial(detection_probability, signals=group), caption) for group in ([first], others) if group]
-    return [*chances, *figures.values()]
+@dataclass(frozen=True)
+class _Picture:
+    png: str  # in base 64
+    caption: str
+    width: int  # in CSS pixels
+
+
+@dataclass(frozen=True)
+class _Section:
+    """A part of the page that is folded away."""
+
+    title: str
+    pictures: list[_Picture] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+
+
+def _pictures(forecast: Forecast, *kinds: str) -> list[_Picture]:
+    """Return those of these figures that the forecast has."""
+    pictures = []
+    for kind in (kind for kind in kinds if not why_no_figure(forecast, kind)):
+        planned = drawing(forecast, kind)
+        figure = draw(forecast, kind, Look.of(size=None if planned.rows else _INCHES))
+        image = io.BytesIO()
+        figure.savefig(image, format="png")
+        width = round(_CSS_PIXELS_PER_INCH * figure.get_figwidth())
+        pictures.append(_Picture(base64.b64encode(image.getvalue()).decode(), planned.caption, width))
+    return pictures
+
+
+def _sections(forecast: Forecast) -> tuple[_Picture, list[_Section]]:
+    """Return the figure that leads the page, and the details. It is the first signal's chance, unless that is flat."""
+    hopeful = signals_with_a_chance(forecast)
+    sections = []
+    for signal in forecast.signals:
+        kinds = ["probability"] * (signal in hopeful) + ["snr", "evidence"]
+        tables = without_repeated_notes(signal_tables(forecast, signal))
+        sections.append(_Section(signal_heading(signal), _pictures(only_signals(forecast, [signal]), *kinds), tables))
+    if pictures := _pictures(forecast, "systematics"):
+        sections.append(_Section("Biases against time", pictures))
+    if tables := chain_tables(forecast):
+        sections.append(_Section("The chains", _pictures(forecast, "shares"), tables))
+    sections.append(_Section("Single events", _pictures(forecast, "loud_events"), [event_rates(forecast)]))
+    return sections[0].pictures.pop(0), sections
+
+
+def _answer(forecast: Forecast) -> dict[str, Any]:
+    return {"screen": Screen.of(forecast), "warnings": all_warnings(forecast)}
+
+
+def render_answer(forecast: Forecast) -> str:
+    """Return the answer on one screen as a piece of HTML, for a notebook."""
+    return _templates().get_template("notebook.html").render(_answer(forecast))
 
 
 def render_report(file: ResultFile, forecast: Forecast, settings: Settings, analysis: Path | None = None) -> str:
     """Return the report as HTML. ``settings`` and ``analysis``, the file of chains, are those that the user named."""
-    config = file.config
-    figures = []
-    for draw, caption in _in_order(forecast):
-        figure = with_scope(draw(forecast), forecast.scope)
-        image = io.BytesIO()
-        write(figure, image, "png")
-        width = round(_CSS_PIXELS_PER_INCH * figure.get_figwidth())
-        figures.append((base64.b64encode(image.getvalue()).decode(), caption, width))
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
+    lead, sections = _sections(forecast)
+    page = _templates().get_template("page.html")
+    return page.render(
+        _answer(forecast),
         name=file.path.name,
-        about=about_the_run(forecast),
-        headlines=headlines(forecast),
-        warnings=all_warnings(forecast),
+        lead=lead,
+        sections=sections,
+        settings=settings,
         meaning=meaning(forecast),
         advice=advice(forecast, Path(file.path.name), bool(settings), analysis and Path(analysis.name)),
-        settings=settings,
-        tables=answer_tables(forecast, full=True),
-        figures=figures,
+        about=about_the_run(forecast),
         provenance=file.provenance | {"inputs": file.inputs},
-        seed=config.seed,
-        config=json.dumps(config.model_dump(), indent=2, ensure_ascii=False),
+        seed=file.config.seed,
+        config=json.dumps(file.config.model_dump(), indent=2, ensure_ascii=False),
     )

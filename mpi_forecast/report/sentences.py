@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from mpi_forecast.bayesian.estimate import CHAINS, FITTED_CURVE
@@ -9,109 +10,129 @@ from mpi_forecast.config.schema import FROM_PYTHON
 from mpi_forecast.config.signals import naming_setting
 from mpi_forecast.errors import listed
 from mpi_forecast.memory.signals import built_in_among, lacking_text, signal_title, signals_named
-from mpi_forecast.results.forecast import Chance, Forecast, MainEstimate, ScenarioBias, ScenarioForecast, SignalForecast
+from mpi_forecast.results.answer import Answer
+from mpi_forecast.results.forecast import Forecast, ScenarioBias, ScenarioForecast
 from mpi_forecast.results.scope import Scope
+from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, PAPER_STATISTIC
 
-from .text import TimeFormat, bias_text, chance_text, further, rough
+from .text import bias_text, chance_text, precision_text, rough
+from .times import FAR_OFF_YEARS, TimeFormat, is_past_the_end, within_sight
 
-_PAPER_BAND = 'Total and odd SNRs lack the early inspiral (snr.band = "paper"), so light binaries are undercounted.'
-_STATISTIC = (
-    "paper's statistic (Grant & Nichols, arXiv:2210.16266) adds up the mergers whose memory has a known sign, "
-    "and takes their parameters as known"
-)
+ESTIMATE_TITLES = {BAYESIAN: "Bayesian"} | {name: estimate.title for name, estimate in ESTIMATES.items()}
+ESTIMATE_WORDS = {BAYESIAN: "The Bayesian estimate allows for having to fit each merger's parameters."} | {
+    name: estimate.meaning for name, estimate in ESTIMATES.items()
+}
 SOURCE_TITLES = {FITTED_CURVE: "fitted curve", CHAINS: "chains"}
+_PAPER_BAND = 'Total and odd SNRs lack the early inspiral (snr.band = "paper"), so light binaries are undercounted.'
 _SOURCES = {
     FITTED_CURVE: "the curve that was fitted to the Markov chains of many networks and populations",
     CHAINS: "Markov chains of this run's own events",
 }
 _NO_PRIOR = "A catalogue has no density to serve as the prior, so one like those of the fitted curve stands in for it."
 _ADVISED_PRECISION = "0.03"
+_MOST_NAMED = 6  # scenarios, in the words for their redshift cuts
+
+
+def by_estimate(estimate: str) -> str:
+    """Return words such as "by the paper's statistic"."""
+    suffix = "" if estimate == PAPER_STATISTIC else " estimate"
+    return f"by the {ESTIMATE_TITLES[estimate]}{suffix}"
+
+
+def main_answer(answers: list[Answer], known_to: Sequence[float] = ()) -> str:
+    """Return a few sentences on the first of the answers' signals, in the scenario with its highest SNR.
+
+    ``known_to`` are the relative errors on its amplitude whose times are asked for.
+    """
+    rivals = [answer for answer in answers if answer.signal == answers[0].signal]
+    best = max(rivals, key=lambda answer: (bool(answer.bayesian), answer.found.snr_final.median))
+    alike = [answer for answer in rivals if answer.estimate == best.estimate]
+    sentences = [f"In {best.scenario.name}, {_chance_words(best) if best.bayesian else _reaching_words(best)}."]
+    for error in known_to:
+        sentences.append(_known_to_sentence(best, error))
+    if entry := best.bias:
+        limit = f", which limits it {floor_text(best.scenario, entry)}"
+        is_limited = entry.bias.resolved and entry.years_to_floor is not None
+        sentences.append(f"Its bias is {bias_text(entry.bias)} with {entry.title}{limit if is_limited else ''}.")
+    if len(alike) > 1:
+        sentences.append(
+            "No other scenario ends with a higher SNR" + ("." if len(alike) == len(rivals) else " by that estimate.")
+        )
+    return " ".join(sentences)
+
+
+def _when(scenario: ScenarioForecast, years: float, brief: bool = False) -> str:
+    return TimeFormat.of(scenario).when(years, brief)
+
+
+def _going_on(scenario: ScenarioForecast, years: float) -> str:
+    """Return the condition for a time that lies past the scenario's end, and else nothing."""
+    return f" if {scenario.stages[-1].network} goes on" if is_past_the_end(scenario, years) else ""
+
+
+def _not_soon(scenario: ScenarioForecast) -> str:
+    return f"within {FAR_OFF_YEARS} more years of {scenario.stages[-1].network}"
+
+
+def _chance_words(answer: Answer) -> str:
+    """Return the chance at the end and the time of an even chance, the earlier first. One over 99% goes unsaid."""
+    assert answer.bayesian
+    scenario = answer.scenario
+    chance = answer.bayesian.chance.at_the_end
+    low, even, high = (within_sight(scenario, years) for years in answer.detection_years)
+    subject = f"the chance of detecting the {signal_title(answer.signal)} at SNR {answer.threshold:g} is"
+    at_the_end = f"{chance_text(chance)} at the end, {TimeFormat.of(scenario).at_the_end}"
+    if low is None or even is None:
+        return f"{subject} {at_the_end}. It would not be 50% {_not_soon(scenario)}"
+    going_on = _going_on(scenario, even)
+    others = f"16% {_when(scenario, low, brief=True)}"
+    if high is not None:
+        others += f", 84% {_when(scenario, high, brief=True)}{'' if going_on else _going_on(scenario, high)}"
+    at_even = f"50% {_when(scenario, even)}{going_on} ({others})"
+    if going_on:
+        return f"{subject} {at_the_end}. It is {at_even}"
+    return f"{subject} {at_even}" + ("" if chance > 0.99 else f". It is {at_the_end}")
+
+
+def _reaching_words(answer: Answer) -> str:
+    """Return when the median realization expects the threshold, for an estimate that gives no chance."""
+    scenario = answer.scenario
+    snr = answer.found.snr_final.median
+    years = within_sight(scenario, answer.detection_years.median)
+    subject = f"and {by_estimate(answer.estimate)}, the {signal_title(answer.signal)}"
+    level = f"SNR {answer.threshold:g}"
+    at_the_end = f"at the end, {TimeFormat.of(scenario).at_the_end}"
+    if answer.found.reaching.years.median is not None and years is not None:
+        return f"{subject} reaches {level} {_when(scenario, years)}"
+    if max(snr, float(f"{snr:.2g}")) >= answer.threshold:  # by rounding, or between realizations on either side of it
+        reached = answer.probability(answer.outlook.snr[:, -1])
+        return f"{subject} is borderline: {reached:.0%} of the realizations reach {level} {at_the_end}"
+    if years is None:
+        return f"{subject} has SNR {rough(snr)} {at_the_end}. It would not reach {level} {_not_soon(scenario)}"
+    later = f"{_when(scenario, years)}{_going_on(scenario, years)}"
+    return f"{subject} has SNR {rough(snr)} {at_the_end}. It reaches {level} {later}"
+
+
+def _known_to_sentence(answer: Answer, error: float) -> str:
+    scenario = answer.scenario
+    years = within_sight(scenario, answer.years_known_to(error))
+    if years is None:
+        return f"Its amplitude would not be known to {precision_text(error)} {_not_soon(scenario)}."
+    return f"Its amplitude is known to {precision_text(error)} {_when(scenario, years)}{_going_on(scenario, years)}."
+
+
+def floor_years(scenario: ScenarioForecast, entry: ScenarioBias) -> float | None:
+    """Return the time at which the statistical error falls below a bias, or None if that is unresolved or far off."""
+    years = scenario.years + entry.more_years if entry.more_years else entry.years_to_floor
+    return within_sight(scenario, years) if entry.bias.resolved else None
 
 
 def floor_text(scenario: ScenarioForecast, entry: ScenarioBias) -> str:
-    """Format the time at which the statistical error falls below a bias, such as "after 3.1 days"."""
-    if not entry.bias.resolved:
-        return "bias not resolved"
-    if entry.more_years:
-        return f"needs {further(entry.more_years)}"
-    return TimeFormat.of(scenario).when(entry.years_to_floor)
-
-
-def _bias_clause(scenario: ScenarioForecast, part: SignalForecast) -> str:
-    """Return the end of a headline: the largest bias that is resolved, or else the one that is least well bounded."""
-    entries = [entry for entry in part.biases if entry.bias.value is not None]
-    if not entries:
-        return ""
-    entry = max(entries, key=lambda entry: (entry.bias.resolved, abs(entry.bias.value or 0) + (entry.bias.error or 0)))
-    clause = f"; its bias is {bias_text(entry.bias)} with {entry.title}"
-    if entry.bias.resolved and entry.years_to_floor is not None:
-        clause += f", which limits it {floor_text(scenario, entry)}"
-    return clause
-
-
-def headlines(forecast: Forecast) -> dict[str, dict[str, str]]:
-    """Return when each signal is detected: under a heading for each, a sentence by scenario."""
-    return {
-        f"When is the {signal_title(signal)} detected, at SNR {forecast.threshold:g}?": {
-            scenario.name: _headline(forecast, scenario, part) + _bias_clause(scenario, part)
-            for scenario, part in forecast.of_signal(signal)
-        }
-        for signal in forecast.signals
-    }
-
-
-def _headline(forecast: Forecast, scenario: ScenarioForecast, part: SignalForecast) -> str:
-    """Return the chance at the scenario's end and the time of an even chance, with the earlier one first.
-
-    The chance at the end is left out if it is all but certain. The source is named if the headlines differ in that.
-    """
-    sources = set(forecast.sources.values())
-    bayesian = part.bayesian
-    if not bayesian:
-        text = _paper_headline(scenario, part.paper, forecast.threshold)
-        return f"by the paper's statistic, {text}" if sources else text
-    chance = bayesian.chance.at_the_end
-    source = [f"from the {SOURCE_TITLES[bayesian.basis.source]}"] if len(sources) > 1 else []
-    aside = "; ".join([*source, f"the paper's statistic: {rough(part.paper.snr_final.median)}"])
-    snrs = f"SNR {rough(bayesian.estimate.snr_final.median)} expected ({aside})"
-    at_the_end = f"{chance_text(chance)} chance {TimeFormat.of(scenario).at_the_end}, with {snrs}"
-    even = _even_chance(scenario, bayesian.chance)
-    if chance > 0.99:
-        return ", ".join([even, *source])
-    return f"{even}; {at_the_end}" if chance >= 0.5 else f"{at_the_end}; {even}"
-
-
-def _even_chance(scenario: ScenarioForecast, chance: Chance) -> str:
-    """Format the time at which the chance of a detection is 50%; and unless that is far off, those of 16 and 84%."""
-    time_format = TimeFormat.of(scenario)
-    network = scenario.stages[-1].network
-    low, even, high = chance.years
-    if low is None or even is None:
-        return f"never 50%, even if {network} goes on"
-    going_on = f" if {network} goes on"
-    others = f"16% {time_format.when(low, brief=True)}"
-    if high is not None:
-        others += f", 84% {time_format.when(high, brief=True)}"
-    if even <= scenario.years:
-        return f"50% chance {time_format.when(even)} ({others}{going_on if (high or 0) > scenario.years else ''})"
-    text = f"50% {time_format.when(even)}{going_on}"
-    return text if time_format.is_far_off(even) else f"{text} ({others})"
-
-
-def _paper_headline(scenario: ScenarioForecast, paper: MainEstimate, threshold: float) -> str:
-    """Return when the median realization reaches the threshold by the paper's statistic."""
-    time_format = TimeFormat.of(scenario)
-    median_years = paper.reaching.years.median
-    if median_years is not None:
-        return time_format.when(median_years)
-    snr = paper.snr_final.median
-    if max(snr, float(f"{snr:.2g}")) >= threshold:  # by rounding, or between two realizations on either side of it
-        return f"borderline: {paper.detection_probability:.0%} of the realizations reach it {time_format.by_the_end}"
-    text = f"not {time_format.by_the_end}: SNR {rough(snr)} by then"
-    if wait := paper.reaching.more_years:
-        text += f"; needs about {further(wait)} of {scenario.stages[-1].network}"
-        text += time_format.until(scenario.years + wait)
-    return text
+    """Word `floor_years`, such as "after 3.1 days"."""
+    years = floor_years(scenario, entry)
+    if years is None:
+        return f"not {_not_soon(scenario)}" if entry.bias.resolved else "bias not resolved"
+    return _when(scenario, years) + _going_on(scenario, years)
 
 
 def cuts_text(z_cuts: dict[str, float]) -> str:
@@ -121,6 +142,8 @@ def cuts_text(z_cuts: dict[str, float]) -> str:
         names_by_cut.setdefault(cut, []).append(name)
     if len(names_by_cut) == 1:
         return f"z <= {min(names_by_cut):g}"
+    if len(z_cuts) > _MOST_NAMED:
+        return f"z <= {min(names_by_cut):g} to {max(names_by_cut):g}, by scenario"
     return " and ".join(f"z <= {cut:g} in {listed(names)}" for cut, names in names_by_cut.items())
 
 
@@ -136,28 +159,17 @@ def scope_text(scope: Scope) -> str:
 
 
 def meaning(forecast: Forecast) -> str:
-    """Return a paragraph on what the headlines mean, and what they assume."""
+    """Return a paragraph on what the answers assume."""
+    sentences = ["All estimates assume Gaussian noise and exact waveforms."]
+    if used := [text for source, text in _SOURCES.items() if source in forecast.sources.values()]:
+        sentences += [
+            "The Bayesian one also assumes that observers know the population.",
+            f"What it loses by fitting each merger's 15 parameters is from {'; or from '.join(used)}.",
+            "The noise scatters the SNR that observers measure by 1 about it, and each chance allows for that.",
+            *([_NO_PRIOR] if forecast.scope.catalogue else []),
+        ]
     remarks = [signal.remark for signal in signals_named(built_in_among(forecast.signals)) if signal.remark]
-    realizations = f"{forecast.realizations:,} realizations (simulated universes)"
-    scope = scope_text(forecast.scope)
-    used = [text for source, text in _SOURCES.items() if source in forecast.sources.values()]
-    if not used:
-        start = f"These are medians of the expected SNR over {realizations}, and leave out the noise's scatter."
-        return " ".join(
-            [start, scope, f"The {_STATISTIC}. So it is optimistic beside a full Bayesian analysis.", *remarks]
-        )
-    sentences = [
-        scope,
-        "Each chance is for one look at the data on that date, whose noise scatters the measured SNR by 1.",
-        f"It is a mean over {realizations}, for a Bayesian analysis, which has to fit each merger's 15 parameters.",
-        f"What it loses by that is from {'; or from '.join(used)}.",
-        f"The {_STATISTIC}.",
-        "Both assume Gaussian noise and exact waveforms, and the first that observers know the population.",
-        *remarks,
-    ]
-    if forecast.scope.catalogue:
-        sentences.append(_NO_PRIOR)
-    return " ".join(sentences)
+    return " ".join([*sentences, *remarks])
 
 
 def about_the_run(forecast: Forecast) -> str:
@@ -175,11 +187,15 @@ def about_the_run(forecast: Forecast) -> str:
         text += (
             f" The {signal_title(name)} is not built in: it was {'' if origin == FROM_PYTHON else 'given as '}{origin}."
         )
-    if forecast.band == "paper":
-        text += f" {_PAPER_BAND}"
+    return text
+
+
+def limits(forecast: Forecast) -> list[str]:
+    """Return a sentence on each thing that the run leaves out, and that its answers do not show."""
+    sentences = [_PAPER_BAND] if forecast.band == "paper" else []
     if note := lacking_note(forecast):
-        text += f" {note[0].upper()}{note[1:]}."
-    return " ".join([text, *_unfitted_notes(forecast)])
+        sentences.append(f"{note[0].upper()}{note[1:]}.")
+    return sentences + _unfitted_notes(forecast)
 
 
 def early_inspiral_notes(early_inspiral_from: dict[str, str]) -> list[str]:
@@ -189,9 +205,9 @@ def early_inspiral_notes(early_inspiral_from: dict[str, str]) -> list[str]:
 
 def lacking_note(forecast: Forecast) -> str | None:
     """Return a remark on the usual signals that the run lacks, or None if it has them all."""
-    lacking = lacking_text(forecast.signals)
-    signals = json.dumps(forecast.signals)
-    return lacking and f"this run has signals = {signals}, so it lacks {lacking}; for more, run again"
+    signals = forecast.scope.config.signals
+    lacking = lacking_text(signals)
+    return lacking and f"this run has signals = {json.dumps(signals)}, so it lacks {lacking}; for more, run again"
 
 
 def _unfitted_notes(forecast: Forecast) -> list[str]:

@@ -15,7 +15,8 @@ from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.snr.kinds import TOTAL
 from mpi_forecast.strain.recording import Recording
 
-from .style import legend, line_style, panels, plain_log_ticks
+from .layout import panels
+from .lines import as_typed, ink, legend, line_style, plain_log_ticks
 
 _BEFORE, _AFTER = 400, 150  # the time shown around the merger, in M
 _POINTS = 1500
@@ -41,8 +42,8 @@ def event_in_noise(recording: Recording) -> Figure:
             _draw_strain(left, times[row], in_time, styles)
             in_frequency = {kind: spectra[f"{kind}_{name}"] for kind in styles}
             lines = _draw_spectra(right, frequencies, in_frequency, styles, curve)
-            left.set_title(name, parse_math=False)
-            right.set_title(name, parse_math=False)
+            left.set_title(as_typed(name))
+            right.set_title(as_typed(name))
         legend(figure, lines, loc="outside upper center", ncols=min(len(lines), 5), columnspacing=1.2)
     return figure
 
@@ -51,7 +52,7 @@ def _draw_strain(axes: Axes, times: Array, strain: Mapping[str, Array], styles: 
     exponent = math.floor(math.log10(max(abs(values).max() for values in strain.values()) or 1))
     for kind, values in strain.items():
         axes.plot(times, values / 10.0**exponent, **styles[kind])
-    axes.set(xlabel="Time from geocent_time (s)", ylabel=f"Strain ($10^{{{exponent}}}$)", xlim=times[[0, -1]])
+    axes.set(xlabel=as_typed("Time from geocent_time (s)"), ylabel=f"Strain ($10^{{{exponent}}}$)", xlim=times[[0, -1]])
 
 
 def _draw_spectra(
@@ -67,7 +68,7 @@ def _draw_spectra(
         label = "oscillatory signal" if kind == TOTAL.name else signal_title(kind)
         lines[label] = axes.plot(frequencies, np.where(heights > 0, heights, np.nan), **styles[kind])[0]
         levels.append(heights.max())
-    lines["noise"] = axes.plot(in_band, asd, color="black", linewidth=1)[0]
+    lines["noise"] = axes.plot(in_band, asd, color=ink(), linewidth=1)[0]
     bottom = max(min(levels) / _BELOW_THE_WEAKEST, asd.min() / _MOST_BELOW_THE_NOISE)
     axes.set(xscale="log", xlim=curve.band, xlabel="Frequency (Hz)")
     axes.set(yscale="log", ylim=(bottom, 3 * max(levels)), ylabel=r"$2\sqrt{f}\,|h|$ and noise (Hz$^{-1/2}$)")

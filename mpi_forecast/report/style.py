@@ -1,45 +1,44 @@
-"""The look of the figures: sized for a two-column journal, and readable with colour blindness."""
+"""The look and size of the figures: the user's own Matplotlib style if there is one, and else ours.
 
+Ours suits a two-column journal, and is readable with colour blindness. Nothing here touches pyplot, or leaves
+Matplotlib's settings changed.
+"""
+
+import io
 import logging
-import math
-import textwrap
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, Self
 
 import matplotlib as mpl
-import numpy as np
+import matplotlib.style
 from matplotlib import font_manager
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.path import Path as Outline
-from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.rcsetup import cycler
 
-from mpi_forecast.arrays import Array
+from mpi_forecast.errors import InputError, describe, listed, short_repr, spelled_as
 from mpi_forecast.files import atomic_write
+from mpi_forecast.readers.text import read_text
 
 log = logging.getLogger(__name__)
 
-_FONTS = ("STIXGeneral", "DejaVu Sans")  # Matplotlib ships both, and takes a character from the first that has it
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")  # Okabe and Ito's
-_DASHES = ("-", "--", "-.", ":")
-_PANEL_INCHES = (3.5, 2.9)
-_WIDE_INCHES = (5.2, 3.4)
-_MOST_COLUMNS = 2
-_REMARK_CHARACTERS_PER_INCH = 20
-_STRIPES = 48  # the number of stripes across a panel; see `keep_visible`
-_POINTS_PER_STRIPE = 5
-_NEAR = 0.005  # one line hides another within this fraction of a panel's height
-_STYLE: dict[Any, Any] = {
-    "font.family": _FONTS,
+Size = str | float | Sequence[float] | None  # a name in `_WIDTHS`, a width, "WIDTHxHEIGHT", or the two; in inches
+
+_WIDTHS = {"column": 3.4, "page": 7.0}  # in inches, of a two-column journal
+_LEAST_INCHES, _MOST_INCHES = 1, 50
+_MAX_STYLE_BYTES = 1 << 20
+_LAST_FONT = "DejaVu Sans"  # Matplotlib ships it, and takes a character from the first font that has it
+_GENERIC_FONTS = ("serif", "sans-serif", "monospace", "cursive", "fantasy")
+_OKABE_AND_ITO = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000")
+_OURS: dict[Any, Any] = {
+    "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
-    "font.size": 10,
-    "axes.titlesize": 10,
+    "axes.prop_cycle": cycler(color=_OKABE_AND_ITO),
+    "axes.titlesize": "medium",
     "legend.fontsize": 9,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
@@ -47,103 +46,149 @@ _STYLE: dict[Any, Any] = {
     "ytick.direction": "in",
     "xtick.top": True,
     "ytick.right": True,
-    "savefig.dpi": 200,
-    "pdf.fonttype": 42,
-    "text.usetex": False,
 }
+_FOR_FILES: dict[Any, Any] = {"savefig.dpi": 200, "pdf.fonttype": 42}  # with any style that leaves them alone
+# A user who has set a key that begins with one of these has a style.
+_STYLE_KEYS = ("font.", "text.", "mathtext.", "axes.", "lines.", "legend.", "xtick.", "ytick.", "grid.")
 
 
-def line_style(index: int) -> dict[str, Any]:
-    """Return the colour and dashes of the line with this index, as keyword arguments for Matplotlib."""
-    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
+class StyledFigure(Figure):
+    """A figure that is saved in the style that it was drawn in, and that a notebook shows without pyplot."""
+
+    rc: dict[Any, Any]
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(self.rc):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=120)
+        return image.getvalue()
 
 
-@contextmanager
-def panels(count: int = 1, wide: bool = False) -> Iterator[tuple[Figure, list[Axes]]]:
-    """Yield a figure and its ``count`` panels. It touches neither pyplot nor the user's Matplotlib settings."""
-    columns = min(count, _MOST_COLUMNS)
-    rows = math.ceil(count / columns)
-    width, height = _WIDE_INCHES if wide and count == 1 else _PANEL_INCHES
-    with mpl.rc_context(_STYLE):
-        figure = Figure((width * columns, height * rows), layout="constrained")
-        yield figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+@dataclass(frozen=True)
+class Look:
+    """Matplotlib's settings for a figure, and the size that the user chose for it, in inches."""
+
+    rc: dict[Any, Any]
+    width: float | None = None
+    height: float | None = None
+
+    @classmethod
+    def of(cls, style: str | None = None, font: str | None = None, size: Size = None) -> Self:
+        """``style`` is a file or one of Matplotlib's names, and ``font`` a file or an installed family."""
+        with mpl.rc_context():
+            if style is not None:
+                _use_style(style)
+            elif not _user_has_style():
+                mpl.rcParams.update(_OURS)
+            mpl.rcParams.update({key: value for key, value in _FOR_FILES.items() if not is_changed(key)})
+            if font is not None:
+                mpl.rcParams.update({"font.family": _font_named(font), "text.usetex": False})
+            if not mpl.rcParams["text.usetex"]:
+                mpl.rcParams["font.family"] = _installed_families()
+            rc = {key: mpl.rcParams[key] for key in mpl.rcParams if key != "backend"}
+        return cls(rc, *_inches(size))
 
 
-def keep_visible(axes: Axes, lines: list[Line2D]) -> None:
-    """Clip lines that lie on one another so that they show in turn, in stripes. Set the axes' limits first."""
-    to_panel = axes.transScale + axes.transLimits
-    edges = np.linspace(0, 1, _STRIPES + 1)
-    x = np.linspace(edges[:-1], edges[1:], _POINTS_PER_STRIPE, axis=1)
-    heights = np.full((len(lines), *x.shape), np.nan)  # [line, stripe, point], as fractions of the panel
-    for height, line in zip(heights, lines, strict=True):
-        points = to_panel.transform(line.get_xydata())
-        points = points[np.isfinite(points).all(axis=1)]
-        if len(points):
-            height[:] = np.interp(x, points[:, 0], points[:, 1], left=np.nan, right=np.nan)
-    for index, line in enumerate(lines):
-        coincide = (abs(heights - heights[index]) < _NEAR).all(axis=-1).T  # [stripe, line]
-        if coincide[:, :index].any():
-            line.set_clip_path(_visible_region(index, coincide, heights[index], edges), axes.transAxes)
+def is_changed(key: Any) -> bool:
+    """Return whether one of Matplotlib's settings now differs from its default."""
+    return bool(mpl.rcParams[key] != mpl.rcParamsDefault[key])
 
 
-def _visible_region(index: int, coincide: Array, heights: Array, edges: Array) -> Outline:
-    """Return the boxes in which the line with this index is drawn: all but those where an earlier line has its turn."""
-    boxes = []
-    for stripe, rivals in enumerate(map(np.flatnonzero, coincide)):
-        left, right = edges[stripe : stripe + 2]
-        steep = len(rivals) > 1 and np.ptp(heights[stripe]) > 2 / _STRIPES  # such lines take turns upwards too
-        for row, (bottom, top) in enumerate(pairwise(edges) if steep else [(0, 1)]):
-            if not len(rivals) or rivals[(stripe + row) % len(rivals)] >= index:
-                boxes.append([(left, bottom), (left, top), (right, top), (right, bottom)])
-    return Outline.make_compound_path_from_polys(np.reshape(boxes, (-1, 4, 2)))
+def _user_has_style() -> bool:
+    """Return whether a script has changed the look, or a matplotlibrc has any say in it."""
+    path = Path(mpl.matplotlib_fname())
+    is_shipped = path.samefile(Path(mpl.get_data_path(), "matplotlibrc"))
+    stated = () if is_shipped else _keys_in(path)
+    return any(key in stated or is_changed(key) for key in mpl.rcParams if key.startswith(_STYLE_KEYS))
 
 
-def legend(axes: Axes | Figure, *groups: dict[str, Any], **options: Any) -> None:
-    """Add a legend for groups of lines by label. The same label may occur in two groups.
-
-    Labels are shown as typed: Matplotlib would hide one that starts with "_", and typeset one with "$".
-    """
-    entries = [entry for group in groups for entry in group.items()]
-    drawn = axes.legend([line for _, line in entries], ["x"] * len(entries), **options)
-    for text, (label, _) in zip(drawn.get_texts(), entries, strict=True):
-        text.set(text=label, parse_math=False)
+def _keys_in(path: Path) -> list[str]:
+    return re.findall(r"^\s*([\w.-]+)\s*:", path.read_text("utf-8"), re.MULTILINE)
 
 
-def add_remark(figure: Figure, text: str) -> None:
-    """Put small print above the panels, at the right. It is shown as typed."""
-    lines = textwrap.fill(text, int(_REMARK_CHARACTERS_PER_INCH * figure.get_figwidth()))
-    with mpl.rc_context(_STYLE):
-        figure.suptitle(lines, x=0.99, ha="right", fontsize=7, color="0.35", parse_math=False)
+def _use_style(style: str) -> None:
+    names = ["default", *(name for name in matplotlib.style.available if not name.startswith("_"))]
+    path = Path(style)
+    if not path.exists():
+        if spelled_as(style, names) not in names:
+            raise InputError(
+                f"--style {style}: no such file, and no style of Matplotlib's; choose from {listed(names)}"
+            )
+        matplotlib.style.use(spelled_as(style, names))
+        return
+    text = read_text(path, _MAX_STYLE_BYTES).replace("\N{NO-BREAK SPACE}", " ")
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)  # Matplotlib reads only plain UTF-8
+        copy.write_text(text, "utf-8", "replace")
+        if not set(_keys_in(copy)) & set(mpl.rcParams):
+            raise InputError(f"{path}: not a Matplotlib style, which has lines such as font.family: serif")
+        try:
+            settings: Any = mpl.rc_params_from_file(copy, fail_on_error=True, use_default_template=False)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+    matplotlib.style.use(settings)
 
 
-def plain_log_ticks(axis: Any) -> None:
-    """Label a logarithmic axis with 0.1, 1 and 10 in place of powers of ten."""
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+def _font_names() -> list[str]:
+    return sorted(set(font_manager.get_font_names()))
 
 
-def write(figure: Figure, file: IO[bytes], kind: str) -> None:
-    """Write the figure to an open file, in the format ``kind``, such as "png"."""
-    with mpl.rc_context(_STYLE):
-        for text in figure.findobj(Text):
-            if not text.get_text().isascii():
-                text.set_text(_spelled_out(text.get_text()))
-        figure.savefig(file, format=kind)
+def _font_named(font: str) -> str:
+    """Return the family of an installed font, or of a font's file, which Matplotlib then knows."""
+    if Path(font).is_file():
+        try:
+            font_manager.fontManager.addfont(font)
+        except (RuntimeError, OSError, ValueError) as error:
+            raise InputError(f"--font {font}: not a readable font ({describe(error)})") from None
+        return font_manager.get_font(font).family_name
+    names = [*_GENERIC_FONTS, *_font_names()]
+    if spelled_as(font, names) not in names:
+        raise InputError(f"--font {font}: no such font; give its .ttf or .otf file, or choose from {listed(names)}")
+    return spelled_as(font, names)
+
+
+def _installed_families() -> list[str]:
+    """Return the fonts of the present style that this machine has, and warn if it has none of them."""
+    wanted: list[str] = []
+    for family in mpl.rcParams["font.family"]:
+        generic = "sans-serif" if family.lower() in ("sans", "sans serif") else family.lower()
+        wanted += mpl.rcParams[f"font.{generic}"] if generic in _GENERIC_FONTS else [family]  # type: ignore[index]
+    installed = {name.lower() for name in _font_names()}
+    found = [family for family in wanted if family.lower() in installed]
+    if not found:
+        _warn_of_font(listed(wanted))
+    return list(dict.fromkeys([*found, _LAST_FONT]))
+
+
+@cache  # so that it warns once
+def _warn_of_font(wanted: str) -> None:
+    log.warning("Matplotlib lacks your style's font, %s, so the figures have %s", wanted, _LAST_FONT)
+
+
+def _inches(size: Size) -> list[float]:
+    """Return the width and the height, as far as ``size`` states them."""
+    if size is None:
+        return []
+    if isinstance(size, str) and size.lower() in _WIDTHS:
+        return [_WIDTHS[size.lower()]]
+    parts: Any = size.lower().split("x") if isinstance(size, str) else size
+    try:
+        inches = [float(part) for part in (parts if isinstance(parts, Sequence) else [parts])]
+    except (TypeError, ValueError):
+        inches = []
+    if len(inches) not in (1, 2) or not all(_LEAST_INCHES <= length <= _MOST_INCHES for length in inches):
+        raise InputError(
+            f"unknown size {short_repr(size)}; choose from {listed(_WIDTHS)}, a width such as 5, or a width and a "
+            f"height such as 5x3, in inches from {_LEAST_INCHES} to {_MOST_INCHES}"
+        )
+    return inches
 
 
 def save(figure: Figure, *paths: Path) -> None:
     """Write the figure to each path, in the format that its suffix names."""
     for path in paths:
         with atomic_write(path) as file:
-            write(figure, file, path.suffix[1:].lower())
-
-
-@cache  # so that each text warns once
-def _spelled_out(text: str) -> str:
-    """Return the text with a code, such as <U+8A08>, for each character that Matplotlib would draw as a box."""
-    paths = [font_manager.findfont(family) for family in _FONTS]
-    codes = {code for path in paths for code in font_manager.get_font(path).get_charmap()}
-    spelled = "".join(char if char.isascii() or ord(char) in codes else f"<U+{ord(char):04X}>" for char in text)
-    if spelled != text:
-        log.warning("the figures' fonts lack characters of %s, so they show %s", text, spelled)
-    return spelled
+            figure.savefig(file, format=path.suffix[1:].lower())

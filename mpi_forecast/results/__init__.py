@@ -2,7 +2,7 @@
 
 `forecast` has the records of the answers, and is the place to start. `summary` fills them: it checks that the file can
 answer a question (`questions`), gathers the sums over events (`stacks`), and accumulates them in time (`curves`).
-From those follow the times at which an SNR is reached (`crossings`), the chance of a detection (`measured`), their
-extrapolation (`past_the_end`), the error from a finite number of waveforms (`finite_count`) and the biases
-(`systematics`). `scope` says what the answers cover, and `loudest` makes tables of single events.
+An `outlook` joins what follows from a curve: the times at which an SNR is reached (`crossings`), the chance of a
+detection (`measured`), and their extrapolation (`past_the_end`). `finite_count` gives the error from a finite number of
+waveforms, and `systematics` the biases. `scope` says what the answers cover, and `event_lists` lists single events.
 """

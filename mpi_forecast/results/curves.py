@@ -1,16 +1,18 @@
 """One scenario's curves against time. Each is accumulated from the sums when it is asked for, since they are large."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.config.schema import ScenarioConfig
-from mpi_forecast.config.timeline import ROUNDING_YEARS
+from mpi_forecast.config.timeline import ROUNDING_YEARS, YEAR_DAYS, day_after
 from mpi_forecast.memory.signals import DISPLACEMENT
 from mpi_forecast.stacking.estimates import BAYESIAN
 from mpi_forecast.stacking.sums import Sums
 
+from .crossings import Stage, observing_stages
 from .stacks import QuestionSums
 
 LOUD_SIGNAL = DISPLACEMENT.name  # a result file counts its loud events by this signal's SNR alone
@@ -40,6 +42,17 @@ class Curves:
         """The times of every curve, in years from the scenario's start."""
         edges = self.stacks.edges.time
         return edges[edges <= self.config.years + ROUNDING_YEARS]
+
+    @property
+    def stages(self) -> list[Stage]:
+        return observing_stages(self.config, self.times)
+
+    def day(self, years: float | None) -> date | None:
+        """Return the date of a time, or None if it has none, or lies past the calendar's last year, 9999."""
+        first_day = self.config.first_day
+        if first_day is None or years is None or years * YEAR_DAYS > (date.max - first_day).days:
+            return None
+        return day_after(first_day, years)
 
     def source(self, signal: str | None = None) -> str | None:
         """Return where the Bayesian estimate comes from; see `BayesianEstimate.source`."""

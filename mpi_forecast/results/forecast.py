@@ -6,8 +6,11 @@ as ``stack --json`` prints them, and docs/commands.md explains each key.
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
+from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.findings import AnalysisFindings, Basis
 from mpi_forecast.json_keys import Inline, Key, Merged, Unwritten
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
@@ -16,6 +19,7 @@ from mpi_forecast.systematics.bias import Bias
 from mpi_forecast.systematics.records import Case
 
 from .curves import Curves
+from .past_the_end import LastStages
 from .scope import Scope
 from .systematics import CaseBiases
 
@@ -29,6 +33,15 @@ class Percentiles(NamedTuple, Generic[T]):
     low: T
     median: T
     high: T
+
+
+def percentiles(values: Array) -> Percentiles[Any]:
+    """Return the 16th, 50th and 84th percentiles, with None for one that involves an infinite value."""
+    finite = np.isfinite(values)
+    capped = np.where(finite, values, values[finite].max(initial=0))
+    defined = np.percentile(np.where(finite, 0, 1), PERCENTILES) == 0
+    found = np.percentile(capped, PERCENTILES)
+    return Percentiles(*(float(value) if ok else None for value, ok in zip(found, defined, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -111,6 +124,7 @@ class SignalForecast:
 
     bayesian: BayesianForecast | None  # None without chains, if the file lacks the events or the signal a fitted curve
     paper: Inline[MainEstimate]
+    paper_error: Unwritten[float | None]  # of its median final SNR, and relative to it
     sampling_error: Annotated[float | None, Key("finite_k_error")]  # relative, from the shared waveforms
     fraction_at_z_max: float
     carriers: Annotated[Carriers, Key("evidence")]
@@ -144,6 +158,7 @@ class ScenarioForecast:
     """The answers for one scenario. A count is None if the file cannot tell."""
 
     curves: Unwritten[Curves]
+    last_stages: Unwritten[LastStages]  # which continue the curves after the end
     years: float
     start: date | None
     end: date | None

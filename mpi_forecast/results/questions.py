@@ -12,12 +12,17 @@ from mpi_forecast.stacking.rules import GAP, Rules
 _CHANGEABLE_SECTIONS = ("analysis.", "scenarios.", "networks.")
 
 
+def asked_config(stored: Config, settings: Settings | None) -> Config:
+    """Return a run's config with the settings applied."""
+    return with_settings(stored, without_naming(stored, settings or {}))
+
+
 def new_rules(path: Path, stored: Rules, settings: Settings | None) -> tuple[Rules, list[str]]:
     """Return the run's rules with the settings applied, and the changed keys that need the events to be read again.
 
     Raises InputError if the file at ``path`` cannot answer that question.
     """
-    config = with_settings(stored.config, without_naming(stored.config, settings or {}))
+    config = asked_config(stored.config, settings)
     changed = [key for key in differences(stored.config, config) if key != "analysis.detection_snr"]
     _require_simulated(path, stored.config, config, changed)
     rules = Rules(config, stored.channels)

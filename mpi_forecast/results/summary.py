@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.config.load import Settings
-from mpi_forecast.config.timeline import YEAR_DAYS, day_after
 from mpi_forecast.errors import InputError
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, PAPER_STATISTIC
 from mpi_forecast.stacking.rules import Rules
@@ -23,29 +21,29 @@ from mpi_forecast.systematics.bias import Bias
 from mpi_forecast.systematics.records import Case
 from mpi_forecast.waveforms.approximants import ORIGINS
 
-from .crossings import Stage, crossing_years, observing_stages, skip_gap
+from .crossings import Stage, crossing_years
 from .curves import LOUD_SIGNAL, Curves
 from .finite_count import finite_count_error, total_error
 from .forecast import (
     PERCENTILES,
     BayesianForecast,
     Carriers,
-    Chance,
     EstimateForecast,
     Forecast,
     MainEstimate,
     Milestone,
     Mishaps,
     Percentiles,
-    Reaching,
     ScenarioBias,
     ScenarioForecast,
     SignalForecast,
     StageForecast,
     WaveformUsage,
+    percentiles,
 )
-from .measured import expected_probability, measured_probability, years_to_chance
-from .past_the_end import LastStageGains, LastStages, relative_rates
+from .measured import expected_probability
+from .outlook import Outlook
+from .past_the_end import LastStages
 from .questions import new_rules
 from .scope import Scope
 from .stacks import QuestionSums
@@ -95,15 +93,6 @@ def summarize(
         systematics=shared.cases,
         mishaps=Mishaps(file.warnings, file.first_failure, chain_failure, chain_warnings, analysis_fault, fits_fault),
     )
-
-
-def percentiles(values: Array) -> Percentiles[Any]:
-    """Return the 16th, 50th and 84th percentiles, with None for one that involves an infinite value."""
-    finite = np.isfinite(values)
-    capped = np.where(finite, values, values[finite].max(initial=0))
-    defined = np.percentile(np.where(finite, 0, 1), PERCENTILES) == 0
-    found = np.percentile(capped, PERCENTILES)
-    return Percentiles(*(float(value) if ok else None for value, ok in zip(found, defined, strict=True)))
 
 
 def _histogram_percentiles(edges: Array, weights: Array) -> Percentiles[float | None]:
@@ -163,10 +152,7 @@ class _Shared:
 
 @dataclass(frozen=True)
 class _ScenarioSummary:
-    """Makes the records of one scenario.
-
-    In the methods, ``snr`` is accumulated, as [realization, time], and ``gains`` extrapolate it past the end.
-    """
+    """Makes the records of one scenario."""
 
     curves: Curves
     shared: _Shared
@@ -177,10 +163,11 @@ class _ScenarioSummary:
         years = curves.config.years
         return ScenarioForecast(
             curves=curves,
+            last_stages=self.shared.last_stages,
             years=years,
-            start=self._day(0),
-            end=self._day(years),
-            stages=[self._stage(stage) for stage in self._stages],
+            start=curves.day(0),
+            end=curves.day(years),
+            stages=[self._stage(stage) for stage in curves.stages],
             detected=self._detected(0, -1),
             detected_per_year=self._detected(0, -1, years),
             z_max=self.shared.scope.z_cuts[curves.name],
@@ -193,97 +180,78 @@ class _ScenarioSummary:
         start, end = self.curves.times[[stage.first, stage.last]].tolist()
         assert stage.config.network is not None
         detected = self._detected(stage.first, stage.last)
-        return StageForecast(stage.config.network, start, end, self._day(start), self._day(end), detected)
+        return StageForecast(stage.config.network, start, end, self.curves.day(start), self.curves.day(end), detected)
 
     def _signal(self, signal: str) -> SignalForecast:
         curves = self.curves
+        outlook = partial(Outlook.of, curves, self.shared.last_stages, signal)
         sampling_error = finite_count_error(curves.sums.replicates(signal), self.shared.replicate_fractions)
+        waveform_error = 0.0 if curves.stacks.rules.config.waveforms.count == "per-event" else sampling_error
         bayesian = None
         biases = []
         if curves.source(signal):
-            snr, gains = self._snr_and_gains(signal, BAYESIAN)
-            bayesian = self._bayesian(signal, snr, gains, sampling_error)
+            measured = outlook(BAYESIAN)
+            bayesian = self._bayesian(signal, measured, waveform_error)
             found = scenario_biases(self.shared.cases, curves.stacks.bayesian, curves.index, signal)
-            biases = [self._bias(case, bias, snr, gains) for case, bias in found]
+            biases = [self._bias(case, bias, measured) for case, bias in found]
+        paper = outlook(PAPER_STATISTIC)
         masses, redshifts, cells = curves.by_source(signal)
         by_mass = _histogram_percentiles(masses, cells.sum(1))
         by_redshift = _histogram_percentiles(redshifts, cells.sum(0))
         others = [name for name in self.shared.estimates if name != PAPER_STATISTIC]
         return SignalForecast(
             bayesian=bayesian,
-            paper=self._in_full(*self._snr_and_gains(signal, PAPER_STATISTIC)),
+            paper=self._in_full(paper),
+            paper_error=total_error(paper.snr[:, -1], 0.0, waveform_error),
             sampling_error=sampling_error,
             fraction_at_z_max=self.shared.scope.at_the_cut[curves.name][signal],
             carriers=Carriers(by_mass, by_redshift),
-            others={name: self._in_brief(*self._snr_and_gains(signal, name)) for name in others},
+            others={name: self._in_brief(outlook(name)) for name in others},
             biases=biases,
         )
 
-    def _snr_and_gains(self, signal: str, estimate: str) -> tuple[Array, LastStageGains]:
-        snr = self.curves.snr(signal, estimate)
-        return snr, self.shared.last_stages.gains(self.curves, signal, estimate, snr)
+    def _in_brief(self, outlook: Outlook) -> EstimateForecast:
+        return EstimateForecast(percentiles(outlook.snr[:, -1]), outlook.reaching(self._threshold))
 
-    def _in_brief(self, snr: Array, gains: LastStageGains) -> EstimateForecast:
-        return EstimateForecast(percentiles(snr[:, -1]), self._reaching(snr**2, gains, self._threshold))
-
-    def _in_full(self, snr: Array, gains: LastStageGains) -> MainEstimate:
-        snr_squared = snr**2
+    def _in_full(self, outlook: Outlook) -> MainEstimate:
+        snr = outlook.snr
         with np.errstate(divide="ignore"):
             amplitude_error = percentiles(1 / snr[:, -1])
         return MainEstimate(
-            **vars(self._in_brief(snr, gains)),
+            **vars(self._in_brief(outlook)),
             detection_probability=float(expected_probability(snr[:, -1], self._threshold)),
-            mergers_to_threshold=self._mergers_to_threshold(snr_squared),
+            mergers_to_threshold=self._mergers_to_threshold(snr**2),
             amplitude_error=amplitude_error,
-            milestones=[Milestone(level, self._reaching(snr_squared, gains, level)) for level in MILESTONES],
-            snr_by_stage=[percentiles(snr[:, stage.last]) for stage in self._stages],
+            milestones=[Milestone(level, outlook.reaching(level)) for level in MILESTONES],
+            snr_by_stage=[percentiles(snr[:, stage.last]) for stage in self.curves.stages],
         )
 
-    def _bayesian(self, signal: str, snr: Array, gains: LastStageGains, error: float | None) -> BayesianForecast:
-        """Return the Bayesian estimate. ``error`` is the `finite_count_error`."""
-        stacks = self.curves.stacks
-        basis = stacks.bayesian.basis(self.curves.index, signal)
-        shares_waveforms = stacks.rules.config.waveforms.count != "per-event"
+    def _bayesian(self, signal: str, outlook: Outlook, waveform_error: float | None) -> BayesianForecast:
+        """Return the Bayesian estimate. ``waveform_error`` is the relative one from sharing the waveforms."""
+        basis = self.curves.stacks.bayesian.basis(self.curves.index, signal)
+        final = outlook.snr[:, -1]
         return BayesianForecast(
-            chance=self._chance(snr, gains),
-            estimate=self._in_full(snr, gains),
+            chance=outlook.chance(self._threshold),
+            estimate=self._in_full(outlook),
             basis=basis,
-            total_error=total_error(snr[:, -1], basis.relative_error, error if shares_waveforms else 0.0),
-            ln_bayes_factor=percentiles(snr[:, -1] ** 2 / 2),
+            total_error=total_error(final, basis.relative_error, waveform_error),
+            ln_bayes_factor=percentiles(final**2 / 2),
         )
 
-    def _chance(self, snr: Array, gains: LastStageGains) -> Chance:
-        rates = relative_rates(self._mergers[:, -1])
-        question = self._threshold, self.curves.times, snr**2, gains, rates
-        years = Percentiles(*(years_to_chance(percent / 100, *question) for percent in PERCENTILES))
-        return Chance(float(measured_probability(snr[:, -1], self._threshold)), years, self._days(years))
-
-    def _bias(self, case: Case, bias: Bias, snr: Array, gains: LastStageGains) -> ScenarioBias:
+    def _bias(self, case: Case, bias: Bias, outlook: Outlook) -> ScenarioBias:
         if not bias.value:
             return ScenarioBias(case, case.title, bias)
-        floor = self._reaching(snr**2, gains, 1 / abs(bias.value))
+        floor = outlook.reaching(1 / abs(bias.value))
         years = floor.years.median
-        return ScenarioBias(case, case.title, bias, years, self._day(years), floor.more_years)
+        return ScenarioBias(case, case.title, bias, years, self.curves.day(years), floor.more_years)
 
     @property
     def _threshold(self) -> float:
         return self.curves.stacks.rules.config.analysis.detection_snr
 
     @cached_property
-    def _stages(self) -> list[Stage]:
-        return observing_stages(self.curves.config, self.curves.times)
-
-    @cached_property
     def _mergers(self) -> Array:
         return self.curves.mergers()
-
-    def _reaching(self, snr_squared: Array, gains: LastStageGains, level: float) -> Reaching:
-        times = self.curves.times
-        years = percentiles(crossing_years(times, snr_squared, level))
-        if self.curves.config.first_day:
-            years = Percentiles(*(None if time is None else skip_gap(time, times, self._stages) for time in years))
-        more_years = gains.median_wait_years(level**2 - snr_squared[:, -1]) if years.median is None else None
-        return Reaching(years, self._days(years), more_years)
 
     def _mergers_to_threshold(self, snr_squared: Array) -> Percentiles[float | None] | None:
         if not self.shared.counts_mergers:
@@ -297,13 +265,3 @@ class _ScenarioSummary:
         if not self.shared.counts_mergers:
             return None
         return percentiles((self._mergers[:, last] - self._mergers[:, first]) / years)
-
-    def _days(self, years: Percentiles[float | None]) -> Percentiles[date | None] | None:
-        return Percentiles(*map(self._day, years)) if self.curves.config.first_day else None
-
-    def _day(self, years: float | None) -> date | None:
-        """Return the date of a time, or None if it has none, or lies past the calendar's last year, 9999."""
-        first_day = self.curves.config.first_day
-        if first_day is None or years is None or years * YEAR_DAYS > (date.max - first_day).days:
-            return None
-        return day_after(first_day, years)

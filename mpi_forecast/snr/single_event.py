@@ -3,15 +3,16 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 from mpi_forecast.binaries import Binary
 from mpi_forecast.config.load import ConfigSource, Settings, load_config
 from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
 from mpi_forecast.config.signals import passed_signals, recipes_of
-from mpi_forecast.conversions.user_events import UserEvent, user_event
+from mpi_forecast.conversions.user_events import TABLE_NAME, UserEvent, is_table, user_event, user_events
 from mpi_forecast.detectors.channels import Instruments
+from mpi_forecast.errors import InputError, WaveformError
 from mpi_forecast.memory.flux import Memory
 from mpi_forecast.memory.own_signals import Signal
 from mpi_forecast.waveforms.approximants import Models, Waveform
@@ -20,6 +21,11 @@ from mpi_forecast.waveforms.modes import Modes
 
 from .calculator import Calculator, oscillatory_waveform
 from .kinds import column_titles
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+_THIS_BINARY = "this binary's"
 
 
 class NetworkCalculator(Calculator):
@@ -66,40 +72,58 @@ class EventInNetwork:
     ) -> Self:
         """Take the arguments of `event_snrs`, and give the `warnings` to the script that called that."""
         loaded = load_config(config, settings)
-        calculator = NetworkCalculator.of(loaded, network, model, passed_signals(settings))
+        calculator = NetworkCalculator.of(loaded, network, model, passed_signals(settings, config))
         checked = user_event(event, loaded.population.cosmology, calculator.instruments.platform)
         made = cls(loaded, calculator, checked, calculator.waveform(checked.binary))
         for warning in made.warnings():
             warnings.warn(warning, stacklevel=3)
         return made
 
-    def warnings(self) -> list[str]:
+    def warnings(self, whose: str = _THIS_BINARY) -> list[str]:
         """Return those about the inputs and the waveform. Raises InputError for a user's signal that fails."""
         calculator = self.calculator
         doubts = calculator.own_signal_doubts([(self.waveform, self.event.total_mass)])
         about_inputs = [*self.event.warnings, *calculator.instruments.warnings]
-        return [*about_inputs, *doubts, *_model_warnings(calculator.models, self.waveform)]
+        return [*about_inputs, *doubts, *_model_warnings(calculator.models, self.waveform, whose)]
 
     def snrs(self) -> dict[str, float]:
         return self.calculator.columns(self.waveform, self.event)
 
 
-def _model_warnings(models: Models, waveform: Waveform) -> list[str]:
+def _model_warnings(models: Models, waveform: Waveform, whose: str = _THIS_BINARY) -> list[str]:
     if waveform.model.name in [model.name for model in models.chosen]:
         return models.warnings()
     cause = f" ({waveform.failure})" if waveform.failure else ""
-    return [*models.warnings(), f"this binary's waveform is from the fallback, {waveform.model.name}{cause}"]
+    return [*models.warnings(), f"{whose} waveform is from the fallback, {waveform.model.name}{cause}"]
+
+
+def _table_snrs(table: Any, config: Config, calculator: NetworkCalculator) -> "Table":
+    """Return a row of SNRs for each of a table's events, and give any warnings to the caller of `event_snrs`."""
+    from astropy.table import Table
+
+    events, doubts = user_events(table, config.population.cosmology, calculator.instruments.platform)
+    rows = []
+    for row in range(len(events)):
+        try:
+            seen = EventInNetwork(config, calculator, events[row], calculator.waveform(events.binary(row)))
+            doubts += seen.warnings(f"row {row + 1}'s")
+            rows.append(seen.snrs())
+        except (WaveformError, InputError) as error:
+            raise type(error)(f"{TABLE_NAME}, row {row + 1}: {error}") from None
+    for warning in dict.fromkeys(doubts):
+        warnings.warn(warning, stacklevel=3)
+    return Table(rows)
 
 
 def event_snrs(
-    event: Mapping[str, float],
+    event: Any,
     network: str,
     settings: Settings | None = None,
     *,
     config: ConfigSource | None = None,
     model: Model | None = None,
-) -> dict[str, float]:
-    """Return the optimal SNRs of one event in each interferometer, as ``mpi-forecast snr`` gives them.
+) -> "dict[str, float] | Table":
+    """Return the optimal SNRs of one event, or of a table of them, in each interferometer, like ``mpi-forecast snr``.
 
     Parameters
     ----------
@@ -115,12 +139,14 @@ def event_snrs(
         - ``ra``, ``dec``, ``psi``: radians. Equatorial coordinates, and the polarization angle.
         - ``geocent_time``: GPS seconds, at the Earth's centre.
         - ``reference_frequency``: Hz, at which the spins and phase hold. Without it, they do at M f = 0.03.
+
+        A table has these as its columns: one of astropy or pandas, a dictionary of arrays, or a list of events.
     network
         The name of a built-in network, or of one in ``config`` or ``settings``.
     settings
         Values by dotted config key, like ``--set``.
     config
-        A TOML file, or the name of a shipped config.
+        A TOML file, the name of a shipped config, or a dictionary.
     model
         Replaces ``waveforms.model``.
 
@@ -129,6 +155,9 @@ def event_snrs(
     SNRs, not squared and with no duty cycle: ``odd_H1``, ``displacement_H1``, ``spin_H1``, ``total_H1``, and so on
     for each interferometer; then ``spin_secular_H1``, ... The setting ``signals`` chooses the memories, and
     takes a `Signal` of your own.
+
+    One event gives a dictionary of numbers, and so do columns with a single row. A list of events, or columns with more
+    rows, give an astropy table with a row for each event.
 
     Examples
     --------
@@ -139,7 +168,15 @@ def event_snrs(
     >>> snrs = mf.event_snrs(event, "O5")
     >>> print(f"{snrs['total_H1']:.1f} {snrs['displacement_H1']:.2f}")
     80.5 0.45
+    >>> table = mf.event_snrs(event | {"luminosity_distance": [410, 820]}, "O5")
+    >>> print(table["total_H1"].value.round(1))
+    [80.5 40.3]
     """
+    if is_table(event):
+        loaded = load_config(config, settings)
+        return _table_snrs(
+            event, loaded, NetworkCalculator.of(loaded, network, model, passed_signals(settings, config))
+        )
     return EventInNetwork.from_script(event, network, settings, config, model).snrs()
 
 

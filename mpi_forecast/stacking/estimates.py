@@ -39,16 +39,27 @@ def wrong_sign_chance(odd_snr_squared: Array) -> Array:
 class Estimate:
     """One way to add an event to the stacked SNR squared."""
 
-    title: str  # its heading in tables
+    title: str  # its name in tables
+    meaning: str  # a sentence that explains it there
     term: Callable[[Array, Array], Array]  # what an event adds, from its memory SNR squared and `wrong_sign_chance`
     known_signs_only: bool = False  # whether events below the threshold in odd SNR are left out
 
 
 # In the order of the last axis of `Sums.snr_squared`.
 ESTIMATES = {
-    "sign_cut": Estimate("known signs", lambda squared, _: squared, known_signs_only=True),
-    "sign_weighted": Estimate("weighted", log_cosh_alpha),
-    "all_signs": Estimate("all signs known", lambda squared, _: squared),
+    "sign_cut": Estimate(
+        "paper's statistic",
+        "The paper's statistic (Grant & Nichols, arXiv:2210.16266) adds up the mergers whose memory has a known sign. "
+        "It takes their parameters as known, and so is optimistic.",
+        lambda squared, _: squared,
+        known_signs_only=True,
+    ),
+    "sign_weighted": Estimate(
+        "weighted", "weighted: every event counts, less so if its sign may be wrong.", log_cosh_alpha
+    ),
+    "all_signs": Estimate(
+        "all signs known", "all signs known: an upper bound on every other estimate.", lambda squared, _: squared
+    ),
 }
 BAYESIAN = "bayesian"  # the fourth estimate, which the package `bayesian` sums
 PAPER_STATISTIC = "sign_cut"  # the paper's statistic

@@ -12,7 +12,7 @@ from scipy.stats import norm
 import mpi_forecast as mf
 from mpi_forecast.population.events import EVENT_COLUMNS, START_GPS, YEAR_SECONDS
 from mpi_forecast.results.finite_count import finite_count_error
-from mpi_forecast.results.summary import percentiles
+from mpi_forecast.results.forecast import percentiles
 from mpi_forecast.stacking.estimates import log_cosh_alpha, wrong_sign_chance
 from support.studies import PER_EVENT, SMALL, TOY, contents, rows
 

@@ -45,7 +45,7 @@ def test_any_order_and_any_unknown_name_give_the_same_answers(path, small_run):
 
 def test_a_new_estimate_breaks_no_old_file(small_run, monkeypatch):
     before = mf.open_result(small_run).stack().as_dict()
-    monkeypatch.setitem(ESTIMATES, "halved", Estimate("halved", lambda squared, _: squared / 2))
+    monkeypatch.setitem(ESTIMATES, "halved", Estimate("halved", "halved: half of it.", lambda squared, _: squared / 2))
     answers = mf.open_result(small_run).stack()
     assert answers.as_dict() == before
     assert "halved" not in answers.estimates

@@ -95,7 +95,7 @@ def event_information(
         warnings.warn(doubt, stacklevel=2)
     source = Source.of(binary, parsed.extrinsic, instruments.platform)
     prior = typical_prior(loaded, instruments.platform)
-    signals = recipes_of(loaded, passed_signals(settings))
+    signals = recipes_of(loaded, passed_signals(settings, config))
     moves = unknown in ("all", "extrinsic")
     if moves:
         _check_inside(prior, source)

@@ -46,7 +46,8 @@ def run_forecast(
     Parameters
     ----------
     config
-        A TOML file, or the name of a shipped config.
+        A TOML file, the name of a shipped config, or a dictionary with what such a file would hold. Its paths are
+        relative to the working folder.
     output
         The HDF5 file to write.
     settings
@@ -74,7 +75,7 @@ def run_forecast(
     """
     request = RunRequest(config, file_path(output), settings, resume, overwrite, model)
     make_job = partial(_make_job, request)
-    make_worker = partial(_make_worker, model, passed_signals(settings))
+    make_worker = partial(_make_worker, model, passed_signals(settings, config))
     run_job(request.output, make_job, make_worker, dry_run=dry_run, warm_up=_load_kernel)
 
 

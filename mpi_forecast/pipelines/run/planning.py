@@ -1,6 +1,7 @@
 """Rank 0's work before the first batch: check every input, then draw the plan or recover it."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -76,17 +77,19 @@ def load_inputs(request: RunRequest, began: Format) -> RunInputs:
     asked = began.load_config(request.config, request.settings)
     config = began.with_defaults(asked)
     if not config.scenarios:
-        raise InputError(f"{request.config}: no [scenarios.NAME] table; mpi-forecast init quickstart prints an example")
+        name = "the config" if isinstance(request.config, Mapping) else request.config
+        raise InputError(f"{name}: no [scenarios.NAME] table; mpi-forecast init quickstart prints an example")
     if config.output.writer == "parallel" and not has_parallel_hdf5():
         raise InputError("output.writer: this h5py has no MPI; jobs/build_env.sh builds one that has")
     instruments = began.instruments(config)
     Rules(config, instruments.channels).check()
-    calculator = Calculator(config, instruments, request.model, passed_signals(request.settings))
+    calculator = Calculator(config, instruments, request.model, passed_signals(request.settings, request.config))
     population = (
         PopulationModel(config.population, instruments.platform) if config.population.catalogue is None else None
     )
     files = input_files(config, instruments, calculator.models.names, population)
-    check_outputs([request.output], request.overwrite or request.resume, [Path(request.config), *files.values()])
+    config_files = [] if isinstance(request.config, Mapping) else [Path(request.config)]
+    check_outputs([request.output], request.overwrite or request.resume, [*config_files, *files.values()])
     warn_of_own_duty_cycles(config, request.settings or ())
     digests = file_inputs(files) | code_inputs(config, calculator, request.model, population)
     return RunInputs(asked, config, Identity.of_run(config, digests), calculator, population)

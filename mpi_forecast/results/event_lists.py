@@ -1,6 +1,7 @@
-"""The loudest events of a scenario, as a table."""
+"""The events of a scenario, as columns by name: its loudest, or all that it stacks."""
 
 from datetime import UTC, date, datetime, time
+from itertools import compress
 
 import lal
 import numpy as np
@@ -33,9 +34,42 @@ def parameter_columns(
 
 def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, kind: str) -> dict[str, Array]:
     """Return the columns of `Result.loudest`, ranked by the SNR of one kind in the interferometers that were up."""
+    events, snrs = _select_loudest(file, rules, list(rules.config.scenarios).index(scenario), count, kind)
+    return _columns(file, rules, scenario, events, snrs)
+
+
+def stacked_events(file: ResultFile, rules: Rules, scenario: str, realization: int | None) -> dict[str, Array]:
+    """Return the columns of `Result.event_table`: the events that are detected or show their sign, in order of time."""
+    index = list(rules.config.scenarios).index(scenario)
+    least_squared = rules.config.analysis.merger_snr**2
+    parts = [_no_events(file, rules)]
+    for events, snrs in file.chunks():
+        (counted,) = rules.apply(events, snrs, [index])
+        chosen = counted.events[(counted.snr_squared["total"] > least_squared) | counted.sign_known]
+        if realization is not None:
+            chosen = chosen[events.realization[chosen] == realization]
+        parts.append((events[chosen], snrs.select(chosen)))
+    events = Events.joined([part for part, _ in parts])
+    order = np.lexsort((events.geocent_time, events.realization))
+    events = events[order]
+    snrs = Snrs.joined([part for _, part in parts]).select(order)
+    squared = rules.apply(events, snrs, [index])[0].snr_squared
+    return {
+        **_columns(file, rules, scenario, events, snrs),
+        "detected": squared["total"] > least_squared,
+        **{f"{kind}_snr": np.sqrt(values) for kind, values in squared.items()},
+    }
+
+
+def _no_events(file: ResultFile, rules: Rules) -> tuple[Events, Snrs]:
+    snrs = Snrs(dict.fromkeys(kinds_of(file.signals), np.empty((len(rules.channels), 0), np.float32)))
+    return Events.none(len(interferometers_of(rules.channels))), snrs
+
+
+def _columns(file: ResultFile, rules: Rules, scenario: str, events: Events, snrs: Snrs) -> dict[str, Array]:
+    """Return the columns that ``mpi-forecast events`` prints, for events that all count in the scenario."""
     scenario_config = rules.config.scenarios[scenario]
     scenario_index = list(rules.config.scenarios).index(scenario)
-    events, snrs = _select_loudest(file, rules, scenario_index, count, kind)
     (counted,) = rules.apply(events, snrs, [scenario_index])
     networks = [stage.network for stage in scenario_config.timeline if stage.network is not None]
     names = interferometers_of(channel for network in networks for channel in network_channels(rules.config, network))
@@ -59,7 +93,7 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
         **parameters,
         **{title: columns[title] for title in first_titles},
         "network": np.array([network.name for network in rules.networks])[counted.network_index],
-        "detectors_up": np.array([" ".join(np.array(names)[up]) for up in interferometer_up.T], str),
+        "detectors_up": np.array([" ".join(compress(names, up)) for up in interferometer_up.T.tolist()], str),
         "sign_known": counted.sign_known,
         **others,
         **{title: columns[title] for title in later_titles},
@@ -68,8 +102,7 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
 
 def _select_loudest(file: ResultFile, rules: Rules, scenario: int, count: int, kind: str) -> tuple[Events, Snrs]:
     """Return the loudest events in order, with their SNRs. Only ``count`` are kept from one chunk to the next."""
-    best = Events.none(len(interferometers_of(rules.channels)))
-    best_snrs = Snrs(dict.fromkeys(kinds_of(file.signals), np.empty((len(rules.channels), 0), np.float32)))
+    best, best_snrs = _no_events(file, rules)
     best_squared = np.empty(0)
     for events, snrs in file.chunks():
         (counted,) = rules.apply(events, snrs, [scenario])

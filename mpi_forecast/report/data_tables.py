@@ -1,0 +1,109 @@
+"""The answers as astropy tables of numbers, for scripts and for CSV files. docs/tables.md explains each column."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from astropy.table import Column, MaskedColumn, Table
+
+from mpi_forecast.arrays import Array
+from mpi_forecast.results.answer import Answer
+from mpi_forecast.results.forecast import PERCENTILES, Forecast, Percentiles, percentiles
+from mpi_forecast.results.measured import expected_probability
+
+from .caveats import all_warnings
+from .sentences import SOURCE_TITLES, scope_text
+from .text import precision_text
+from .times import is_past_the_end
+from .years import YearEnds
+
+Row = dict[str, Any]
+
+_TEXT_COLUMNS = ("scenario", "signal", "estimate", "source", "date")  # by the last word of a column's name
+
+
+def answers_data(forecast: Forecast, answers: list[Answer], known_to: Sequence[float]) -> Table:
+    """Return a row for each of the answers. ``known_to`` are the relative errors whose times are asked for."""
+    return _table(forecast, [_answer_row(answer, known_to) for answer in answers])
+
+
+def yearly_data(forecast: Forecast, answers: list[Answer], ends: YearEnds) -> Table:
+    """Return a row for each of the answers at the end of each year; see `year_ends`."""
+    return _table(forecast, [row for answer in answers for row in _yearly_rows(answer, ends[answer.scenario.name])])
+
+
+def _keys(answer: Answer) -> Row:
+    return {"scenario": answer.scenario.name, "signal": answer.signal, "estimate": answer.estimate}
+
+
+def _snrs(snr: Percentiles[float]) -> Row:
+    return {"snr": snr.median, "snr_16": snr.low, "snr_84": snr.high}
+
+
+def _probabilities(answer: Answer, snr: Array) -> Row:
+    return {
+        "chance": answer.probability(snr) if answer.bayesian else None,
+        "detection_probability": expected_probability(snr, answer.threshold),
+    }
+
+
+def _time(answer: Answer, name: str, years: float | None) -> Row:
+    day = answer.scenario.curves.day(years)
+    return {f"{name}_years": years, f"{name}_date": day and day.isoformat()}
+
+
+def _answer_row(answer: Answer, known_to: Sequence[float]) -> Row:
+    snr = answer.found.snr_final
+    error = answer.relative_error
+    row = _keys(answer) | _snrs(snr)
+    row["snr_error"] = None if error is None else error * snr.median
+    row["amplitude_error"] = 1 / snr.median if snr.median else None
+    row |= _probabilities(answer, answer.outlook.snr[:, -1])
+    row |= _time(answer, "end", answer.scenario.years)
+    for index, chance in enumerate(PERCENTILES):
+        row |= _time(answer, f"chance_{chance}", answer.detection_years[index] if answer.bayesian else None)
+    row |= _time(answer, "expected", answer.going_on(answer.found.reaching).median)
+    row["bias"] = answer.bias and answer.bias.bias.value
+    row["bias_error"] = answer.bias and answer.bias.bias.error
+    row["source"] = answer.bayesian and SOURCE_TITLES[answer.bayesian.basis.source]
+    row |= {"threshold": answer.threshold, "z_max": answer.scenario.z_max}
+    for amplitude_error in known_to:
+        name = f"known_to_{precision_text(amplitude_error).replace('%', '_percent')}"
+        row |= _time(answer, name, answer.years_known_to(amplitude_error))
+    return row
+
+
+def _yearly_rows(answer: Answer, ends: dict[int, float]) -> list[Row]:
+    scenario = answer.scenario
+    if not ends:
+        return []
+    snrs = answer.outlook.snr_at(np.array(list(ends.values()))).T
+    return [
+        {
+            **_keys(answer),
+            "year": year,
+            **_probabilities(answer, snr),
+            **_snrs(percentiles(snr)),
+            "extrapolated": is_past_the_end(scenario, years),
+            "threshold": answer.threshold,
+            "z_max": scenario.z_max,
+        }
+        for (year, years), snr in zip(ends.items(), snrs, strict=True)
+    ]
+
+
+def _table(forecast: Forecast, rows: list[Row]) -> Table:
+    columns = [_column(name, [row[name] for row in rows]) for name in rows[0]]
+    return Table(columns, meta={"scope": scope_text(forecast.scope), "warnings": all_warnings(forecast)})
+
+
+def _column(name: str, values: list[Any]) -> Column:
+    """Return a column in which None is masked. Its floats print with three digits, but keep all."""
+    last_word = name.rpartition("_")[2]
+    blank = "" if last_word in _TEXT_COLUMNS else np.nan
+    mask = [value is None for value in values]
+    data = np.array([blank if value is None else value for value in values])
+    details = {"unit": "yr" if last_word == "years" else None, "format": ".3g" if data.dtype.kind == "f" else None}
+    return (
+        MaskedColumn(data, name, mask=mask, fill_value=blank, **details) if any(mask) else Column(data, name, **details)
+    )

@@ -1,0 +1,133 @@
+"""The kinds of table that `stack --table` writes, and their formats."""
+
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import Self
+
+from astropy.io import ascii
+from astropy.table import Table
+
+from mpi_forecast.errors import InputError, listed
+from mpi_forecast.results.answer import Answer
+from mpi_forecast.results.forecast import Forecast
+
+from .csv_text import write_csv
+from .data_tables import answers_data, yearly_data
+from .markup import as_latex, as_markdown
+from .screen import answer_table
+from .selection import Selection, all_answers, leading_answers, one_of
+from .text import PAST_THE_END, TextTable
+from .years import YearEnds, year_ends, yearly_tables
+
+_KINDS = ("answers", "yearly")
+_SUFFIXES = (".csv", ".tex", ".md")
+# What one LaTeX table may hold, so that it fits a page. One of over `_LATEX_COLUMN` characters is set smaller.
+_LATEX_ROWS = 40
+_LATEX_CHARACTERS = 125
+_LATEX_COLUMN = 60
+
+
+@dataclass(frozen=True)
+class TableRequest:
+    """A table that a user asks for."""
+
+    estimate: str | None
+    known_to: Sequence[float]  # relative errors on the amplitude
+    ends: YearEnds | None  # None unless it is a yearly table
+
+    @classmethod
+    def of(cls, kind: str, selection: Selection, known_to: Sequence[float], years: Iterable[int] | None) -> Self:
+        """Check the request, and refuse what its kind would ignore."""
+        if one_of(kind, _KINDS, "kind of table") == "yearly":
+            if known_to:
+                raise InputError("when an amplitude is known is only in a table of the kind answers, not yearly")
+            return cls(selection.estimate, (), year_ends(selection.scenarios, years))
+        if years is not None:
+            raise InputError("years are chosen only for a table of the kind yearly")
+        return cls(selection.estimate, known_to, None)
+
+    def answers(self, forecast: Forecast) -> list[Answer]:
+        return (leading_answers if self.ends else all_answers)(forecast, self.estimate)
+
+    def data(self, forecast: Forecast) -> Table:
+        """Return the table with every column and digit."""
+        if self.ends:
+            return yearly_data(forecast, self.answers(forecast), self.ends)
+        return answers_data(forecast, self.answers(forecast), self.known_to)
+
+    def for_readers(self, forecast: Forecast) -> list[TextTable]:
+        """Return its main columns, rounded and explained."""
+        if self.ends:
+            return yearly_tables(forecast, self.answers(forecast), self.ends)
+        return [answer_table(forecast, self.answers(forecast), self.known_to)]
+
+    def file_text(self, forecast: Forecast, path: Path) -> str:
+        """Return the contents of a file, in the format that its suffix names."""
+        suffix = path.suffix.lower()
+        if suffix == ".csv":
+            return _csv(self.data(forecast))
+        return "\n".join(map(_latex if suffix == ".tex" else _markdown, self.for_readers(forecast)))
+
+
+def check_table_name(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a table's name must end in one of {listed(_SUFFIXES)}: CSV, LaTeX or Markdown")
+
+
+def _csv(table: Table) -> str:
+    text = io.StringIO()
+    write_csv(text, chain([table.colnames], table.filled().iterrows()))
+    return text.getvalue()
+
+
+def _notes(table: TextTable) -> list[str]:
+    return [note.replace("z <= ", "z \N{LESS-THAN OR EQUAL TO} ") for note in table.notes]
+
+
+def _latex(table: TextTable) -> str:
+    """Return one ``table`` environment, or as many as it takes to fit the pages."""
+    parts = [
+        replace(block, rows=block.rows[first : first + _LATEX_ROWS])
+        for block in table.blocks(_LATEX_CHARACTERS)
+        for first in range(0, len(block.rows), _LATEX_ROWS)
+    ]
+    continued = (replace(part, title=f"{part.title} (continued)", notes=()) for part in parts[1:])
+    return "\n".join(map(_latex_environment, [parts[0], *continued]))
+
+
+def _latex_environment(table: TextTable) -> str:
+    def value(cell: str) -> str:
+        """Let the mark hang, so that the digits line up."""
+        return as_latex(cell.removesuffix(PAST_THE_END)) + rf"\rlap{{{PAST_THE_END}}}" * cell.endswith(PAST_THE_END)
+
+    keys = table.keys
+    rows = [[*map(as_latex, row[:keys]), *map(value, row[keys:])] for row in table.rows]
+    is_wide = max(map(len, table.lines())) > _LATEX_COLUMN
+    size = r"\scriptsize\setlength{\tabcolsep}{3pt}" if is_wide else ""
+    notes = "".join(f"{as_latex(note)}\\par\n" for note in _notes(table))
+    layout = {
+        "tablealign": "htbp",
+        # The box centres even a table that is a little wider than the text.
+        "preamble": f"\\caption{{{as_latex(table.title)}.}}\n\\medskip\\noindent\\makebox[\\linewidth]{{{size}%",
+        "tablefoot": f"}}\\par\\medskip\\footnotesize\\raggedright\n{notes}".rstrip(),
+        "col_align": "l" * keys + "r" * (len(table.header) - keys),
+        **dict.fromkeys(("header_start", "header_end", "data_end"), r"\hline"),
+    }
+    header: list[str] = []
+    for heading in map(as_latex, table.header):
+        header.append(heading + "{}" * (heading in header))  # a scenario may be named "year", but no two columns alike
+    text = io.StringIO()
+    ascii.write(Table(rows=rows, names=header), text, format="latex", latexdict=layout)
+    return text.getvalue()
+
+
+def _markdown(table: TextTable) -> str:
+    header, *rows = (list(map(as_markdown, row)) for row in (table.header, *table.rows))
+    rule = [":---" if column < table.keys else "---:" for column in range(len(header))]
+    text = io.StringIO()
+    ascii.write(Table(rows=[header, rule, *rows]), text, format="fixed_width_no_header")
+    notes = "".join(f"- {as_markdown(note)}\n" for note in _notes(table))
+    return f"**{as_markdown(table.title)}**\n\n{text.getvalue()}\n{notes}"

@@ -1,0 +1,64 @@
+"""A stacked SNR at any time, also after its scenario's end. docs/method.md has the method."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from mpi_forecast.arrays import Array
+
+from .crossings import crossing_years, skip_gap
+from .curves import Curves
+from .forecast import PERCENTILES, Chance, Percentiles, Reaching, percentiles
+from .measured import measured_probability, years_to_chance
+from .past_the_end import LastStageGains, LastStages, relative_rates
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """One estimate of one signal in one scenario. Times are in years from the scenario's start."""
+
+    curves: Curves
+    snr: Array  # accumulated and not squared, as [realization, time]
+    gains: LastStageGains  # which continue it after the end
+
+    @classmethod
+    def of(cls, curves: Curves, last_stages: LastStages, signal: str, estimate: str) -> Self:
+        snr = curves.snr(signal, estimate)
+        return cls(curves, snr, last_stages.gains(curves, signal, estimate, snr))
+
+    def snr_at(self, years: Array) -> Array:
+        """Return the SNR at these times, as [realization, time].
+
+        SNR squared is linear between the times of the curves. After the last of those, the last stage goes on.
+        """
+        times = self.curves.times
+        within = np.array([np.interp(years, times, row) for row in self.snr**2])
+        gain_after = self.gains.going_on(self._rates)
+        after = np.transpose([gain_after(wait) for wait in np.maximum(years - times[-1], 0)])
+        return np.sqrt(within + after)
+
+    def reaching(self, level: float) -> Reaching:
+        """Return when the expected SNR reaches ``level``."""
+        curves = self.curves
+        years = percentiles(crossing_years(curves.times, self.snr**2, level))
+        if curves.config.first_day:
+            stages = curves.stages
+            years = Percentiles(*(None if time is None else skip_gap(time, curves.times, stages) for time in years))
+        more_years = self.gains.median_wait_years(level**2 - self.snr[:, -1] ** 2) if years.median is None else None
+        return Reaching(years, self._days(years), more_years)
+
+    def chance(self, threshold: float) -> Chance:
+        """Return the chance that the data show ``threshold``. That holds for the Bayesian estimate alone."""
+        question = threshold, self.curves.times, self.snr**2, self.gains, self._rates
+        years = Percentiles(*(years_to_chance(percent / 100, *question) for percent in PERCENTILES))
+        return Chance(float(measured_probability(self.snr[:, -1], threshold)), years, self._days(years))
+
+    @cached_property
+    def _rates(self) -> Array:
+        return relative_rates(self.curves.mergers()[:, -1])
+
+    def _days(self, years: Percentiles[float | None]) -> Percentiles[date | None] | None:
+        return Percentiles(*map(self.curves.day, years)) if self.curves.config.first_day else None
