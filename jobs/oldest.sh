@@ -17,6 +17,10 @@ export NUMBA_CACHE_DIR=$folder/numba
 small=(--set realizations=4 --set waveforms.count=8 --set population.z_max=0.3)
 mpiexec -n 2 mpi-forecast run gwtc3 -o "$folder/out.h5" "${small[@]}"
 mpi-forecast analyse "$folder/out.h5" --network 3CE --events 2 --steps 16
-mpi-forecast stack "$folder/out.h5" --duty-cycle 0.6
+mpi-forecast stack "$folder/out.h5" --duty-cycle 0.6 --table "$folder/answers.csv"
+for suffix in md tex; do
+    mpi-forecast stack "$folder/out.h5" --table "$folder/yearly.$suffix" --kind yearly >/dev/null
+done
+mpi-forecast plot "$folder/out.h5" -o "$folder/snr.pdf" --size column --style ggplot
 mpi-forecast report "$folder/out.h5"
 mpi-forecast snr "$root/tests/data/cases/units_gpc.ecsv" --network O5 --reference-frequency 20

@@ -10,7 +10,7 @@ import pytest  # noqa: E402
 import mpi_forecast as mf  # noqa: E402
 from mpi_forecast.cli import main  # noqa: E402
 from support import needs  # noqa: E402
-from support.studies import SMALL  # noqa: E402
+from support.studies import AWKWARD, SMALL, TOY  # noqa: E402
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -43,6 +43,26 @@ def small_run(tmp_path_factory):
     """A finished run of the five scenarios. Tests must not change the file."""
     path = tmp_path_factory.mktemp("small") / "small.h5"
     mf.run_forecast("quickstart", path, SMALL)
+    return path
+
+
+@pytest.fixture(scope="session")
+def small_today(tmp_path_factory):
+    """A rough run of today's three scenarios, which have dates. Tests must not change the file."""
+    path = tmp_path_factory.mktemp("today") / "today.h5"
+    mf.run_forecast("today", path, {"realizations": 8, "waveforms.count": 8, "population.z_max": 0.4}, model=TOY)
+    return path
+
+
+@pytest.fixture(scope="session")
+def awkward_run(tmp_path_factory):
+    """With an awkward name, and a scenario in which no event counts."""
+    path = tmp_path_factory.mktemp("awkward") / "<b>out.h5"
+    scenarios = {
+        AWKWARD: {"timeline": [{"network": "2CE", "years": 1}]},
+        "=blind": {"timeline": [{"network": "O4", "years": 1e-4}]},
+    }
+    mf.run_forecast("paper", path, SMALL | {"scenarios": scenarios}, model=TOY)
     return path
 
 

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 
@@ -31,9 +33,8 @@ def assert_printed_as_shown(printed, shown):
     """Digits, months and the breaks of lines and columns may differ, and "..." stands for any text."""
 
     def plain(text):
-        return re.sub(
-            r"\d[\d.e-]*", "0", re.sub(r"\n {3,}| +", " ", re.sub(r"\bin\s+[A-Z][a-z]+(?=\s+\d)", "in May", text))
-        )
+        text = re.sub(r"\bin\s+[A-Z][a-z]+(?=\s+\d)", "in May", text)
+        return re.sub(r"\d[\d.e-]*", "0", re.sub(r"\n {3,}|\n(?=May)|(?<=\bin)\n| +", " ", text))
 
     parts = (re.escape(plain(part)) for part in re.split(r"\.\.\.\n?", shown))
     assert re.fullmatch(".*".join(parts), plain(printed), re.DOTALL), printed
@@ -92,7 +93,7 @@ def test_the_examples_of_ones_own_signals(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path])
     _, _, answers, table, _ = follow(cli, "own-signals.md").values()
-    assert "The whole_20 signal, as a Bayesian analysis" in answers
+    assert re.search(r"O5 +whole_20 .* chains\n", answers)
     whole = mf.open_result("whole.h5").stack()
     assert (whole.snr("O5", "whole_20", "all_signs")[:, -1] > whole.snr("O5", "displacement", "all_signs")[:, -1]).all()
     (event,) = rows(table)
@@ -151,6 +152,22 @@ def test_each_command_has_an_example_with_the_output_that_it_gives(cli, tmp_path
             assert_printed_as_shown("".join(cli(command, *args)), output)
     assert shown == {module.__name__.rpartition(".")[2] for module in _COMMANDS}
     assert sum(path.stat().st_size for path in tmp_path.rglob("*")) < 100e6
+
+
+@pytest.mark.slow
+def test_the_tutorial_ends_with_a_table_and_a_figure(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "it is kept without results"
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [("text/html" in data, "image/png" in data) for data in shown] == [
+        (False, False),
+        *[(True, False)] * 4,
+        *[(False, True)] * 2,
+    ]
+    assert "In upgrade, the chance of detecting the displacement memory" in shown[1]["text/html"]
+    assert "year & O5 & upgrade" in (tmp_path / "chance.tex").read_text()
+    assert (tmp_path / "chance.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_timelines_on_the_config_page_load(tmp_path):

@@ -1,4 +1,4 @@
-# The README's tests, and the checks of style and types. .ci/run adds the slow tests, which need root.
+# The README's tests, the checks of style and types, and the manual's site. .ci/run adds the slow tests, which need root.
 name: tests
 
 on:
@@ -31,3 +31,4 @@ jobs:
       - run: .venv/bin/ruff check .
       - run: .venv/bin/ruff format --check .
       - run: .venv/bin/mypy
+      - run: jobs/site.sh

@@ -15,7 +15,7 @@ from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC
 
 from .check_panels import bias_panel, shares_panel
 from .curve_panels import chance_panel, loud_panel, snr_panel, sources_panel
-from .layout import Drawing, Panel, new_figure
+from .layout import Drawing, Drawn, Panel, new_figure
 from .row_panels import bias_rows, chance_rows, loud_rows, snr_rows, sources_rows
 from .selection import all_answers
 from .sentences import cuts_text
@@ -27,10 +27,8 @@ _VISIBLE_CHANCE = 0.05
 _BY_ANY_ESTIMATE = ("snr", "probability")
 
 _BANDS = "Lines are medians over realizations, and striped where they coincide."
-_CHANCE = (
-    "The chance that one look at the data shows the signal, with the detector's noise. For any estimate but the "
-    "Bayesian one, it is the fraction of realizations that reach the threshold."
-)
+_CHANCE = "The chance that one look at the data shows the signal, with the detector's noise."
+_REACHING = "The fraction of simulated universes in which the expected SNR has reached the threshold."
 _BIASES = (
     "The median statistical error on each amplitude, and the size of its bias. Once the error falls below the bias, "
     "more observing does not help. A bias that is not resolved is drawn as an upper limit: its size plus twice its "
@@ -60,7 +58,9 @@ def _rows(forecast: Forecast) -> list[str]:
     return list(forecast.scenarios) if len(forecast.scenarios) > _MOST_CURVES else []
 
 
-def _against_time(forecast: Forecast, estimate: str | None, curves: Callable, rows: Callable) -> list[Panel]:
+def _against_time(
+    forecast: Forecast, estimate: str | None, curves: Callable[..., Drawn], rows: Callable[..., Drawn]
+) -> list[Panel]:
     groups = _by_signal(forecast, estimate)
     if _rows(forecast):
         return [partial(rows, answers) for answers in groups]
@@ -74,7 +74,8 @@ def _snr(forecast: Forecast, estimate: str | None) -> Drawing:
 
 
 def _probability(forecast: Forecast, estimate: str | None) -> Drawing:
-    return Drawing(_against_time(forecast, estimate, chance_panel, chance_rows), _CHANCE, _rows(forecast))
+    caption = _CHANCE if _by_signal(forecast, estimate)[0][0].bayesian else _REACHING
+    return Drawing(_against_time(forecast, estimate, chance_panel, chance_rows), caption, _rows(forecast))
 
 
 def _loud_events(forecast: Forecast, _: str | None) -> Drawing:
@@ -94,9 +95,7 @@ def _sources(forecast: Forecast, _: str | None) -> Drawing:
 
 
 def _analysed(forecast: Forecast) -> list[NetworkChains]:
-    """Return the chains of the networks that the scenarios use."""
-    used = {stage.network for scenario in forecast.scenarios.values() for stage in scenario.stages}
-    return [each for each in forecast.analysis.networks if each.events and used & {each.network, *each.shared_with}]
+    return [chains for chains in forecast.analysis.networks if chains.events]
 
 
 def _shares(forecast: Forecast, _: str | None) -> Drawing:
@@ -140,7 +139,7 @@ def why_no_figure(forecast: Forecast, kind: str) -> str | None:
     if kind == "loud_events" and LOUD_SIGNAL not in forecast.signals:
         return f"the signal {LOUD_SIGNAL}"
     if kind == "shares" and not _analysed(forecast):
-        return "the chains of mpi-forecast analyse, for a network of these scenarios"
+        return "the chains of mpi-forecast analyse"
     if kind == "systematics" and not _with_biases(forecast):
         return "the fits of mpi-forecast systematics, for all networks of a scenario"
     return None
@@ -154,11 +153,15 @@ def drawing(forecast: Forecast, kind: str, estimate: str | None = None) -> Drawi
 
 
 def draw(forecast: Forecast, kind: str, look: Look, estimate: str | None = None, note: bool = True) -> Figure:
-    """Return a new figure. Its ``note`` gives the redshift cuts, and whether the population's uncertainty is in it."""
+    """Return a new figure, by default with the `scope_note`."""
+    return new_figure(drawing(forecast, kind, estimate), look, scope_note(forecast) if note else "")
+
+
+def scope_note(forecast: Forecast) -> str:
+    """Return a figure's small print: the redshift cuts, and whether the population's uncertainty is in it."""
     cuts = cuts_text(forecast.scope.z_cuts).replace("<=", "\N{LESS-THAN OR EQUAL TO}")
     held = "with" if forecast.scope.population_uncertainty else "without"
-    text = f"Sources at {cuts}; {held} the population's uncertainty"
-    return new_figure(drawing(forecast, kind, estimate), look, text if note else "")
+    return f"Sources at {cuts}; {held} the population's uncertainty"
 
 
 def signals_with_a_chance(forecast: Forecast, estimate: str | None = None) -> list[str]:

@@ -101,8 +101,11 @@ def new_figure(drawing: Drawing, look: Look, note: str = "") -> Figure:
     """
     with panels(len(drawing.panels), look, drawing.rows) as (figure, all_axes):
         drawn = _drawn_in(drawing, all_axes)
-        for axes in all_axes if drawing.rows else ():
-            axes.tick_params(labelleft=axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
+        for axes in all_axes:
+            axes.title.set_wrap(True)
+            axes.xaxis.label.set_wrap(True)
+            if drawing.rows:
+                axes.tick_params(labelleft=axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
         added = _legend_below(figure, drawn) + _note_above(figure, note)
         figure.set_figheight(look.height or figure.get_figheight() + added / figure.dpi)
         if not _fits(figure, len(drawing.rows)) and look.width:
@@ -113,16 +116,15 @@ def new_figure(drawing: Drawing, look: Look, note: str = "") -> Figure:
     return figure
 
 
-def _wrapped(text: str, figure: Figure, font_size: float | str) -> str:
-    """Break a text into lines that fit the figure's width, in a font as wide as any that is usual."""
-    points = FontProperties(size=font_size).get_size_in_points()
-    return textwrap.fill(text, max(10, int(72 * figure.get_figwidth() / (0.55 * points)) - 7))
+def _wrapped(label: str, figure: Figure) -> str:
+    """Break a legend's label into lines that fit the figure's width, even in a typewriter's font."""
+    ems = 72 * figure.get_figwidth() / FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
+    return textwrap.fill(label, max(10, int((ems - 4) / 0.6)))  # the line beside it takes 4 ems
 
 
 def _legend_below(figure: Figure, drawn: Drawn) -> float:
     """Add the legend in as few rows as fit the width. Return its height in pixels."""
-    size = mpl.rcParams["legend.fontsize"]
-    groups = [{_wrapped(label, figure, size): line for label, line in each.items()} for each in vars(drawn).values()]
+    groups = [{_wrapped(label, figure): line for label, line in each.items()} for each in (drawn.named, drawn.guides)]
     count = sum(map(len, groups))
     for columns in range(min(count, _MOST_LEGEND_COLUMNS), 0, -1):
         figure.legends.clear()
@@ -136,8 +138,8 @@ def _note_above(figure: Figure, note: str) -> float:
     """Add small print at the top right. Return its height in pixels."""
     if not note:
         return 0
-    text = as_typed(_wrapped(note, figure, "x-small"))
-    shown = figure.suptitle(text, x=0.99, ha="right", fontsize="x-small", fontweight="normal", alpha=0.7)
+    shown = figure.suptitle(as_typed(note), x=0.99, ha="right", fontsize="x-small", fontweight="normal")
+    shown.set(alpha=0.7, wrap=True)
     return shown.get_window_extent().height
 
 

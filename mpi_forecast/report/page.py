@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,15 +17,16 @@ from mpi_forecast.storage.result_file import ResultFile
 
 from .caveats import all_warnings
 from .details import chain_tables, event_rates, signal_tables, without_repeated_notes
-from .figures import draw, drawing, signals_with_a_chance, why_no_figure
+from .figures import drawing, scope_note, signals_with_a_chance, why_no_figure
+from .layout import Drawing, new_figure
 from .screen import Screen
 from .selection import only_signals
 from .sentences import about_the_run, advice, meaning
 from .style import Look
 from .text import TextTable
 
-_INCHES = 5.0  # so that a phone shows a figure's text at about its size
-_CSS_PIXELS_PER_INCH = 116
+_INCHES = 4.4  # so that a phone shows a figure's text at about its size
+_CSS_PIXELS_PER_INCH = 120
 
 
 @dataclass(frozen=True)
@@ -51,32 +52,36 @@ def _templates() -> jinja2.Environment:
 
 
 def _pictures(forecast: Forecast, *kinds: str) -> list[_Picture]:
-    """Return those of these figures that the forecast has."""
-    pictures = []
-    for kind in (kind for kind in kinds if not why_no_figure(forecast, kind)):
-        planned = drawing(forecast, kind)
-        figure = draw(forecast, kind, Look.of(size=None if planned.rows else _INCHES))
-        image = io.BytesIO()
-        figure.savefig(image, format="png")
-        width = round(_CSS_PIXELS_PER_INCH * figure.get_figwidth())
-        pictures.append(_Picture(base64.b64encode(image.getvalue()).decode(), planned.caption, width))
-    return pictures
+    """Return those of these figures that the forecast has, with a picture for each panel, to suit any screen."""
+    drawings = (drawing(forecast, kind) for kind in kinds if not why_no_figure(forecast, kind))
+    return [_picture(replace(each, panels=[panel]), scope_note(forecast)) for each in drawings for panel in each.panels]
 
 
-def _sections(forecast: Forecast) -> tuple[_Picture, list[_Section]]:
+def _picture(planned: Drawing, note: str) -> _Picture:
+    figure = new_figure(planned, Look.of(size=None if planned.rows else _INCHES), note)
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
+    width = round(_CSS_PIXELS_PER_INCH * figure.get_figwidth())
+    return _Picture(base64.b64encode(image.getvalue()).decode(), planned.caption, width)
+
+
+def _sections(forecast: Forecast) -> tuple[list[_Picture], list[_Section]]:
     """Return the figure that leads the page, and the details. It is the first signal's chance, unless that is flat."""
     hopeful = signals_with_a_chance(forecast)
+    lead: list[_Picture] = []
     sections = []
     for signal in forecast.signals:
-        kinds = ["probability"] * (signal in hopeful) + ["snr", "evidence"]
+        alone = only_signals(forecast, [signal])
+        kinds = ["probability", "snr", "evidence"] if signal in hopeful else ["snr", "evidence"]
+        lead = lead or _pictures(alone, kinds.pop(0))
         tables = without_repeated_notes(signal_tables(forecast, signal))
-        sections.append(_Section(signal_heading(signal), _pictures(only_signals(forecast, [signal]), *kinds), tables))
+        sections.append(_Section(signal_heading(signal), _pictures(alone, *kinds), tables))
     if pictures := _pictures(forecast, "systematics"):
         sections.append(_Section("Biases against time", pictures))
     if tables := chain_tables(forecast):
         sections.append(_Section("The chains", _pictures(forecast, "shares"), tables))
     sections.append(_Section("Single events", _pictures(forecast, "loud_events"), [event_rates(forecast)]))
-    return sections[0].pictures.pop(0), sections
+    return lead, sections
 
 
 def _answer(forecast: Forecast) -> dict[str, Any]:

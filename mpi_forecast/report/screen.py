@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from mpi_forecast.bayesian.estimate import CHAINS
 from mpi_forecast.results.answer import Answer
 from mpi_forecast.results.forecast import Forecast
 from mpi_forecast.stacking.estimates import BAYESIAN
 
 from .selection import leading_answers
-from .sentences import ESTIMATE_TITLES, ESTIMATE_WORDS, limits, main_answer, scope_text
+from .sentences import ESTIMATE_TITLES, ESTIMATE_WORDS, SOURCE_TITLES, limits, main_answer, scope_text
 from .text import TextTable, bias_text, chance_cell, number, paragraph, percent, precision_text
 from .times import TIME_NOTE, time_columns
 
@@ -58,6 +59,8 @@ def answer_table(
         years = [answer.years_known_to(error) for answer in answers]
         columns |= time_columns(f"known to {precision_text(error)}", scenarios, years)
     columns["bias"] = [bias_text(answer.bias.bias) if answer.bias else "" for answer in answers]
+    if CHAINS in forecast.sources.values():
+        columns["from the"] = [SOURCE_TITLES[each.bayesian.basis.source] if each.bayesian else "" for each in answers]
     notes = _notes(forecast, estimates, bool(known_to), any(columns["bias"]))
     return TextTable.of("The stacked SNR at the end of each scenario", keys, columns, notes)
 

@@ -148,14 +148,14 @@ def cuts_text(z_cuts: dict[str, float]) -> str:
 
 
 def scope_text(scope: Scope) -> str:
-    """Return two sentences on the redshifts that count, and on what the bands hold."""
+    """Return two sentences on the redshifts that count, and on whether the population's uncertainty is included."""
     fixed = scope.fixed_hyperparameters
     if scope.population_uncertainty:
-        bands = "hold the population's uncertainty" + (f", except in {listed(fixed)}" if fixed else "")
+        held = "hold the population's uncertainty" + (f", except in {listed(fixed)}" if fixed else "")
     else:
         same = "one catalogue" if scope.catalogue else "the same hyperparameters"
-        bands = f"leave out the population's uncertainty: all realizations have {same}"
-    return f"Sources count at {cuts_text(scope.z_cuts)}. The bands {bands}."
+        held = f"leave out the population's uncertainty: all realizations have {same}"
+    return f"Sources count at {cuts_text(scope.z_cuts)}. The answers {held}."
 
 
 def meaning(forecast: Forecast) -> str:

@@ -28,6 +28,7 @@ _SUFFIXES = (".csv", ".tex", ".md")
 _LATEX_ROWS = 40
 _LATEX_CHARACTERS = 125
 _LATEX_COLUMN = 60
+_LATEX_FLOATS = 10  # LaTeX holds only so many tables that wait for a page
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class TableRequest:
         suffix = path.suffix.lower()
         if suffix == ".csv":
             return _csv(self.data(forecast))
-        return "\n".join(map(_latex if suffix == ".tex" else _markdown, self.for_readers(forecast)))
+        tables = self.for_readers(forecast)
+        return _latex(tables) if suffix == ".tex" else "\n".join(map(_markdown, tables))
 
 
 def check_table_name(path: Path) -> None:
@@ -87,15 +89,21 @@ def _notes(table: TextTable) -> list[str]:
     return [note.replace("z <= ", "z \N{LESS-THAN OR EQUAL TO} ") for note in table.notes]
 
 
-def _latex(table: TextTable) -> str:
-    """Return one ``table`` environment, or as many as it takes to fit the pages."""
+def _latex(tables: list[TextTable]) -> str:
+    """Return a ``table`` environment for each of the tables, or as many as it takes to fit the pages."""
+    floats = [_latex_environment(part) for table in tables for part in _pages(table)]
+    groups = (floats[first : first + _LATEX_FLOATS] for first in range(0, len(floats), _LATEX_FLOATS))
+    return "\\clearpage\n".join(map("\n".join, groups))
+
+
+def _pages(table: TextTable) -> list[TextTable]:
     parts = [
         replace(block, rows=block.rows[first : first + _LATEX_ROWS])
         for block in table.blocks(_LATEX_CHARACTERS)
         for first in range(0, len(block.rows), _LATEX_ROWS)
     ]
     continued = (replace(part, title=f"{part.title} (continued)", notes=()) for part in parts[1:])
-    return "\n".join(map(_latex_environment, [parts[0], *continued]))
+    return [parts[0], *continued]
 
 
 def _latex_environment(table: TextTable) -> str:

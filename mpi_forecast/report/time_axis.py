@@ -98,7 +98,7 @@ class TimeAxis:
                 name.remove()
             else:
                 taken = box.x1
-                height = max(height, 72 * box.height / axes.figure.dpi)
+                height = max(height, 72 * box.height / axes.figure.dpi + 2)  # in points
         axes.set_xlim(left, right)
         axes.set_title(as_typed(title), pad=mpl.rcParams["axes.titlepad"] + height)
 

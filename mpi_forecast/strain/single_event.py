@@ -38,8 +38,8 @@ def event_spectra(
     Returns
     -------
     Under the keys of `event_snrs`, h(f) = integral of h(t) exp(-2 pi i f t) dt in 1/Hz, with t in seconds from
-    ``geocent_time``. So SNR^2 = 4 x the integral of |h(f)|^2 / S(f) over the band. "total" is the oscillatory signal,
-    and each memory has the sign with which it adds to that. All are 0 at f = 0.
+    ``geocent_time``. So SNR^2 = 4 x the integral of abs(h(f))^2 / S(f) over the band. "total" is the oscillatory
+    signal, and each memory has the sign with which it adds to that. All are 0 at f = 0.
 
     Examples
     --------

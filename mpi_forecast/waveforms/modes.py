@@ -51,7 +51,7 @@ class Modes:
 
     @property
     def times(self) -> Array:
-        """The times of the samples, in M from the peak of the sum of |h_lm|^2."""
+        """The times of the samples, in M from the peak of the sum of the squared amplitudes."""
         return self.start + np.arange(self.data.shape[1], dtype=float)
 
     @property

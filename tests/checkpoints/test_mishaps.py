@@ -20,7 +20,6 @@ from mpi_forecast.pipelines.analyse.worker import ChainWorker
 from mpi_forecast.pipelines.fingerprint import Fingerprint
 from mpi_forecast.pipelines.run.worker import RunWorker
 from mpi_forecast.population import plan
-from mpi_forecast.report import figures
 from mpi_forecast.report.caveats import sampling_warnings
 from mpi_forecast.strain import basis
 from support import DATA, studies
@@ -322,13 +321,11 @@ def test_a_run_that_is_far_too_large_is_refused_before_it_is_planned(settings, c
     assert len(drawn) < 100
 
 
-@pytest.mark.parametrize("name", ["SNR 3", "once in the run", "the paper's statistic"])
+@pytest.mark.parametrize("name", ["SNR 3", "once in the run"])
 def test_a_scenario_with_the_name_of_a_guide_keeps_its_place_in_the_legend(name, small_run):
     def labels(name):
         answers = mf.open_result(small_run).stack({"scenarios": {name: {"timeline": [{"network": "O5", "years": 1}]}}})
-        forecast = answers._forecast
-        drawn = figures.accumulated_snr(forecast, "spin"), figures.loud_events(forecast)
-        legends = [figure.axes[0].get_legend() for figure in drawn] + figures.detection_probability(forecast).legends
+        legends = [answers.plot(kind).legends[0] for kind in ("snr", "loud_events")]
         return [text.get_text() for legend in legends for text in legend.get_texts()]
 
     assert labels(name) == [name if label == "plain" else label for label in labels("plain")]

@@ -11,7 +11,7 @@ import pytest
 import mpi_forecast as mf
 from mpi_forecast.config.schema import name_objection
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
-from mpi_forecast.report.figures import figures_for
+from mpi_forecast.report.figures import KINDS
 from support import DATA
 from support.mpi import stack
 from support.own_code import MULTIPLES, THRICE
@@ -128,7 +128,7 @@ def test_no_name_is_free_that_stands_beside_a_signals(folder, cli, monkeypatch):
     answers = json.loads(cli("stack", "out.h5", "--json").out)
     beside = {key for each in objects_with("displacement", answers) for key in each}
     beside |= set(next(mf.open_result("out.h5").events()))
-    beside |= set(figures_for(mf.open_result("out.h5").stack()._forecast))
+    beside |= set(KINDS) - {"snr"}  # whose files have the signals' names
     assert {"years", "steps", "mass_1", "shares"} < beside
     assert [name for name in beside if not name_objection(name)] == ["Twice"]
 

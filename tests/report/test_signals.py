@@ -1,6 +1,7 @@
 """The answers of a run with only some of the signals, or with one that has no fitted curve."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.text import Text
 
 import mpi_forecast as mf
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS, SIGNALS, SPIN
-from mpi_forecast.report.figures import figures_for
+from mpi_forecast.report.figures import KINDS, why_no_figure
 from support.stand_in import stand_in_for_chains
 from support.studies import TOY, rows
 
@@ -24,8 +25,9 @@ def run(path, signals):
 
 
 def words_of_figures(answers):
-    drawn = {name: draw(answers._forecast) for name, (draw, _) in figures_for(answers._forecast).items()}
-    return {name: [text.get_text() for text in figure.findobj(Text)] for name, figure in drawn.items()}
+    kinds = [kind for kind in KINDS if not why_no_figure(answers._forecast, kind)]
+    drawn = {kind: answers.plot(kind, signal=answers.memories) for kind in kinds}
+    return {kind: [text.get_text() for text in figure.findobj(Text)] for kind, figure in drawn.items()}
 
 
 @pytest.fixture(scope="module")
@@ -52,14 +54,14 @@ def test_some_signals_get_the_answers_that_they_have_among_all(signals, whole, c
                 answers.snr("O5", signal)
 
     text = " ".join(cli("stack", result.path, "--full").out.split())
-    answered, _, about = text.partition("This run has signals = ")
-    assert about.startswith(json.dumps(signals))
-    assert answered.count("When is the") == len(signals)
+    answered, count = re.subn(f"This run has signals = {re.escape(json.dumps(signals))}, .*? again", "", text)
+    assert count == 1
+    assert answered.count("as a Bayesian analysis will measure it") == len(signals)
     assert ("displacement" in answered.lower()) == ("loud" in answered) == has_loud
     assert "not stored" not in text
 
     words = words_of_figures(answers)
-    assert list(words) == [*signals, *["loud_events"] * has_loud, "probability", "evidence"]
+    assert list(words) == ["snr", *["loud_events"] * has_loud, "probability", "evidence"]
     assert ("displacement" in str(words).lower()) == has_loud
     by_default, by_name = (result.loudest("O5", 3, **by)["ra"] for by in ({}, {"by": signals[0]}))
     np.testing.assert_array_equal(by_default, by_name)
@@ -71,7 +73,7 @@ def test_plot_and_report_leave_alone_the_figures_that_the_run_lacks(cli, tmp_pat
     cli("plot", path, "-o", tmp_path)
     assert {file.stem for file in tmp_path.glob("*.pdf")} == {"spin", "probability", "evidence"}
     cli("report", path)
-    assert (tmp_path / "out.html").read_text().count("<img") == 3
+    assert (tmp_path / "out.html").read_text().count("<img") == 4
 
 
 @pytest.mark.parametrize("signals", [["twin"], ["spin", "twin"]], ids=str)
@@ -86,12 +88,16 @@ def test_a_signal_without_a_fitted_curve_borrows_none_and_waits_for_chains(signa
     assert NO_CURVE.format("O5, 3CE") in printed.err
     assert printed.out.splitlines()[-1].startswith("For the Bayesian estimate of the twin memory, run: mpi-forecast")
     assert "Twin memory, as a Bayesian" not in printed.out
-    assert printed.out.count("by the paper's statistic, ") == (2 if "spin" in signals else 0)
+    assert printed.out.startswith("In 3CE, " + ("the chance" if "spin" in signals else "and by the paper's statistic"))
+    assert re.search(r"O5 +twin +paper's statistic ", printed.out)
+    table = answers.table("yearly", signal="twin")
+    assert (set(table["estimate"]), table["chance"].mask.all()) == ({"sign_cut"}, True)
+    with pytest.raises(mf.InputError, match=NO_CURVE.format("O5") + ".*choose from sign_cut"):
+        answers.plot(signal="twin", estimate="bayesian")
     curves = {(row["memory"], row["estimate"]) for row in rows((tmp_path / "curves.csv").read_text())}
     assert {memory for memory, estimate in curves if estimate == "bayesian"} == set(signals) - {"twin"}
     words = words_of_figures(answers)
-    assert ("the paper's statistic" in words["twin"], "Bayesian" in words["twin"]) == (True, False)
-    assert "Twin memory, by the paper's statistic" in words["probability"]
+    assert "Twin memory,\nby the paper's statistic" in {*words["snr"]} & {*words["probability"]}
 
     stand_in_for_chains(monkeypatch)
     cli("analyse", result.path, "--network", "3CE", "--events", 24)
@@ -99,6 +105,5 @@ def test_a_signal_without_a_fitted_curve_borrows_none_and_waits_for_chains(signa
     assert [answers.bayesian_source(name, "twin") for name in ("O5", "3CE")] == [None, "chains"]
     assert answers.snr("3CE", "twin", "bayesian")[:, -1] == pytest.approx(answers.snr("3CE", "twin")[:, -1], rel=0.1)
     assert NO_CURVE.format("O5") in cli("stack", result.path, "--full").err
-    words = words_of_figures(answers)
-    assert "Bayesian" in words["twin"]
-    assert "fitted curve" not in str(words["twin"])
+    labels = [answers.plot(signal="twin", scenarios=names).axes[0].get_ylabel() for names in ("3CE", None)]
+    assert labels == ["Stacked Bayesian SNR", "Stacked SNR"]  # a panel does not mix estimates

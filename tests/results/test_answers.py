@@ -333,7 +333,10 @@ def test_a_run_without_any_event_gives_empty_answers(count, tmp_path, cli):
     summary = json.loads(cli("stack", path, "--json", "--duty-cycle", "0.9").out)
     assert (summary["events"], summary["scenarios"]["3CE"]["spin"]["snr_final"]) == (0, [0, 0, 0])
     assert rows(cli("events", path, "--scenario", "O4").out) == []
-    assert "under 1% chance after 5 years" in cli("stack", path, "--full").out
+    assert "is under 1% at the end, after 5 years" in " ".join(cli("stack", path, "--full").out.split())
+    assert len(mf.open_result(path).event_table("O4")) == 0
+    cli("stack", path, "--table", tmp_path / "table.csv", "--known-to", "10%")
+    cli("plot", path, "-o", tmp_path, "--format", "png")
     cli("report", path)
 
 

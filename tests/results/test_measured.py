@@ -5,9 +5,10 @@ from datetime import date, timedelta
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import mpi_forecast as mf
-from mpi_forecast.report import figures
+from mpi_forecast.report.selection import leading_answers
 from mpi_forecast.results.measured import years_to_chance
 from mpi_forecast.results.past_the_end import LastStageGains, relative_rates
 from support.studies import TOY, rows
@@ -131,9 +132,10 @@ def test_the_text_the_curves_and_the_figure_lead_with_it(result, cli, tmp_path):
     found = json.loads(cli("stack", *question, "--json").out)["scenarios"]["A"]["displacement"]["bayesian"]
     text = cli("stack", *question, "--curves", tmp_path / "curves.csv").out
     low, even, high = (f"{date.fromisoformat(day):%B %Y}" for day in found["measured_date"])
-    headline = " ".join(text.split("When is the ")[1].split()).partition("? ")[2]
-    assert headline.startswith(f"A {found['measured_probability']:.0%} chance on 1 January 2035")
-    assert headline.endswith(f"50% in {even} if A# goes on (16% in {low}, 84% in {high})")
+    assert " ".join(text.split()).startswith(
+        f"In A, the chance of detecting the displacement memory at SNR 7 is {found['measured_probability']:.0%} at the "
+        f"end, on 1 January 2035. It is 50% in {even} if A# goes on (16% in {low}, 84% in {high})."
+    )
     assert "one look at the data on that date" in " ".join(text.split())
 
     curves = [row for row in rows((tmp_path / "curves.csv").read_text()) if row["memory"] == "displacement"]
@@ -142,6 +144,41 @@ def test_the_text_the_curves_and_the_figure_lead_with_it(result, cli, tmp_path):
     assert float(last["bayesian"]["measured_probability"]) == pytest.approx(found["measured_probability"])
     assert (last["sign_cut"]["measured_probability"], last["sign_cut"]["z_max"]) == ("", "0.3")
 
-    curve, marks, _ = figures.detection_probability(result.stack({"analysis.detection_snr": 7})._forecast).axes[0].lines
-    assert curve.get_ydata()[-1] == pytest.approx(found["measured_probability"])
-    assert marks.get_xdata()[1] - curve.get_xdata()[-1] == pytest.approx(365.25 * (found["measured_years"][1] - 5))
+    curve, going_on, _ = result.stack({"analysis.detection_snr": 7}).plot("probability").axes[0].lines
+    assert curve.get_ydata()[-1] == going_on.get_ydata()[0] == pytest.approx(found["measured_probability"])
+    days = np.interp(CHANCES[1:], going_on.get_ydata(), going_on.get_xdata()) - curve.get_xdata()[0]
+    assert days / 365.25 == pytest.approx(found["measured_years"][1:], rel=0.002)
+
+
+def test_the_chance_in_each_year_against_simulated_measurements(result):
+    answers, rng = ask(result, 4.5, STAGE), np.random.default_rng(0)
+    table = answers.table("yearly", scenarios="A", signal="displacement", years=range(2020, 2034))
+    assert (table["year"].tolist(), table["extrapolated"].any()) == ([2030, 2031, 2032, 2033], False)
+    squared = answers.snr("A", "displacement", "bayesian") ** 2
+    for row, days in zip(table, (365, 730, 1096, 1461), strict=True):
+        so_far = [np.interp(np.linspace(0, days / 365.25, 11), answers.times("A"), each) for each in squared]
+        assert row["chance"] == pytest.approx(share_of_detections(np.diff(so_far), 4.5, rng), abs=0.005)
+
+
+def test_the_years_past_the_end_are_those_of_a_run_that_goes_on(result):
+    """Both have the first two years. After those their events differ, which the realizations' scatter measures."""
+    answers = ask(result, 4.5, STAGE | {"years": 2})
+    short, whole = (answers.table("yearly", scenarios=name, signal="displacement")[:4] for name in ("A", "whole"))
+    assert short["extrapolated"].tolist() == [False, False, True, True]
+    assert whole["chance"][-1] - whole["chance"][1] > 0.2
+    ends = np.array([365, 730, 1096, 1461]) / 365.25
+    one, other = (ndtr(each.outlook.snr_at(ends) - 4.5) for each in leading_answers(answers._forecast)[:2])
+    errors = (one - other).std(axis=0, ddof=1) / np.sqrt(len(one))
+    assert errors.max() < 0.04
+    assert (abs(short["chance"] - whole["chance"]) <= 3 * errors + 1e-6).all()
+
+
+@pytest.mark.parametrize("percent", [30, 10])
+def test_an_amplitude_is_known_to_x_when_the_snr_is_its_inverse(result, percent):
+    """The first time lies within the run, and the second past its end."""
+    table = result.stack().table(signal="displacement", estimate="bayesian", known_to=f"{percent}%")
+    found = bayesian(result.stack({"analysis.detection_snr": 100 / percent}))
+    assert (found["more_years"] is None) == (percent == 30)
+    expected = found["years_to_threshold"][1] or 5 + found["more_years"]
+    assert table[f"known_to_{percent}_percent_years"][0] == pytest.approx(expected)
+    assert table[f"known_to_{percent}_percent_date"][0] == str(date(2030, 1, 1) + timedelta(days=365.25 * expected))

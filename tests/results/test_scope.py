@@ -71,7 +71,7 @@ def test_a_released_file_says_its_scope_too(tmp_path):
 def test_the_run_and_its_answers_say_what_they_cover(config, settings, bands, cli, caplog, tmp_path):
     caplog.set_level("INFO", "mpi_forecast")
     mf.run_forecast(config, tmp_path / "out.h5", SMALL | {"waveforms.count": 4} | settings, model=TOY)
-    expected = f"z <= 0.3 in O4, O4+O5, O4+O5+India and z <= 0.4 in 2CE, 3CE. The bands {bands}"
+    expected = f"z <= 0.3 in O4, O4+O5, O4+O5+India and z <= 0.4 in 2CE, 3CE. The answers {bands}"
     assert expected in caplog.messages[-2]
     assert "z_max (now" in caplog.messages[-3]
     assert expected in " ".join(cli("stack", tmp_path / "out.h5").out.split())
@@ -82,7 +82,7 @@ def test_the_table_shows_the_whole_error(small_run, cli):
     part = mf.open_result(small_run).stack().as_dict()["scenarios"]["O4"]["spin"]
     whole = part["bayesian"]["total_error"]
     assert whole > math.hypot(part["bayesian"]["relative_error"], part["finite_k_error"])
-    assert f"fitted curve   {whole:.1%}" in cli("stack", small_run).out
+    assert f" {whole:.1%} " in cli("stack", small_run, "--scenario", "O4", "--signal", "spin").out
 
 
 def test_the_error_of_the_median_against_many_runs():

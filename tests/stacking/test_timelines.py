@@ -89,11 +89,10 @@ def test_answers_and_curves_speak_in_dates(result, cli, tmp_path):
     day = date(2030, 3, 1) + timedelta(days=dated["displacement"]["years_to_threshold"][1] * 365.25)
     assert dated["displacement"]["date_of_threshold"][1] == str(day)
     assert plain["start"] is plain["displacement"]["date_of_threshold"] is None
-    text = " ".join(cli("stack", result.path, *question, "--curves", tmp_path / "curves.csv").out.split())
+    text = " ".join(cli("stack", result.path, *question, "--full", "--curves", tmp_path / "curves.csv").out.split())
     later = date.fromisoformat(dated["displacement"]["bayesian"]["measured_date"][1])
-    assert f"dated 50% chance in {later:%B %Y} (16% " in text
-    assert re.search(rf"dated {day:%Y-%m}(-\d\d)? \[", text)
-    assert "chance on 1 January 2035" in text
+    assert re.search(rf"dated displacement 2035-01 (\S+ ){{5}}{later:%Y-%m} ", text)
+    assert re.search(rf"dated paper's statistic (\S+ ){{6}}{day:%Y-%m} \[", text)
     days = [row["date"] for row in rows((tmp_path / "curves.csv").read_text())]
     assert (days[0], max(days), days[-1]) == ("2030-03-01", "2035-01-01", "")
 

@@ -15,6 +15,7 @@ SMALL = {"realizations": 4, "waveforms.count": 12, "population.z_max": 0.4}
 SMALL |= {f"scenarios.{name}.z_max": 0.3 for name in ("O4", "O4+O5", "O4+O5+India")}
 # A dozen nearby events, each with its own waveform.
 PER_EVENT = SMALL | {"waveforms.count": "per-event", "realizations": 2, "population.z_max": 0.06}
+AWKWARD = '_<script>document.title="hacked"</script> $\\bad{$ & =1'
 PRECESSING = mf.Binary(0.6, (0.4, -0.3, 0.2), (-0.1, 0.5, -0.3))
 
 

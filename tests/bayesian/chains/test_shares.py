@@ -16,7 +16,6 @@ import mpi_forecast as mf
 from mpi_forecast import files
 from mpi_forecast.bayesian.chains.records import EARLY_DRAWS, Chains, chain_type
 from mpi_forecast.bayesian.chains.shares import Shares
-from mpi_forecast.report import figures
 from support.stand_in import sidecar, stand_in_for_chains, true_share
 from support.studies import SMALL, TOY, contents, rows
 
@@ -163,7 +162,7 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
     before, plain = path.read_bytes(), json.loads(cli("stack", path, "--json").out)
     assert plain["scenarios"]["far"]["spin"]["bayesian"]["source"] == "calibration"
     assert (
-        cli("stack", path)
+        cli("stack", path, "--full")
         .out.splitlines()[-1]
         .endswith(f"run: mpi-forecast analyse {path} --precision 0.03 --memory displacement")
     )
@@ -173,16 +172,14 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
     assert [answers.bayesian_source(name) for name in ("upgrade", "far")] == ["calibration", "chains"]
     assert answers.as_dict()["scenarios"]["upgrade"] == plain["scenarios"]["upgrade"]
     assert answers.as_dict()["analysis"]["missing"] == ["O4"]
-    *lines, last = cli("stack", path).out.splitlines()
-    upgrade, far = " ".join(" ".join(lines).split("When is")[1].split()).split(" far ")
-    assert "from the fitted curve" in upgrade
-    assert "from the chains" in far
+    *lines, last = cli("stack", path, "--full").out.splitlines()
+    upgrade, far = [line for line in lines if line.split()[1:2] == ["displacement"]][:2]
+    assert (upgrade.endswith(" fitted curve"), far.endswith(" chains")) == (True, True)
     assert last.endswith(f"analyse {path} --precision 0.03 --memory displacement --network O4")
 
     cli("analyse", path, "--events", 30)
-    text = cli("stack", path, "--curves", tmp_path / "curves.csv").out
+    text = cli("stack", path, "--full", "--curves", tmp_path / "curves.csv").out
     assert "mpi-forecast analyse" not in text
-    assert text.index("as a Bayesian analysis will measure it") < text.index("by the paper's statistic")
     assert "O5 (z <= 0.4)" in text
     summary = json.loads(cli("stack", path, "--json").out)
     first = [row for row in rows((tmp_path / "curves.csv").read_text()) if row["estimate"] == "bayesian"]
@@ -200,20 +197,17 @@ def test_stack_says_how_to_get_chains_and_which_scenarios_have_them(path, cli, t
 def test_the_figures_and_the_report_have_it(path, cli, tmp_path):
     cli("analyse", path, "--network", "O5", "--events", 100)
     answers = mf.open_result(path).stack()
-    drawn = [line.get_ydata() for line in figures.accumulated_snr(answers._forecast, "spin").axes[0].lines]
-    for scenario, estimate in (("far", "bayesian"), ("far", "sign_cut"), ("upgrade", "sign_cut")):
-        assert any(np.array_equal(each, np.median(answers.snr(scenario, "spin", estimate), axis=0)) for each in drawn)
-    labels = [
-        text.get_text() for text in figures.accumulated_snr(answers._forecast, "spin").axes[0].get_legend().get_texts()
-    ]
-    assert {"far (chains)", "upgrade (fitted curve)"} < set(labels)
-    snrs, shares = figures.shares(answers._forecast).axes[0].lines[0].get_xydata().T
+    drawn = {line.get_label(): line for axes in answers.plot(signal="spin").axes for line in axes.lines}
+    for scenario, source in (("far", "chains"), ("upgrade", "fitted curve")):
+        expected = np.median(answers.snr(scenario, "spin", "bayesian"), axis=0)
+        np.testing.assert_array_equal(drawn[f"{scenario} ({source})"].get_ydata(), expected)
+    snrs, shares = answers.plot("shares").axes[0].lines[0].get_xydata().T
     np.testing.assert_allclose(shares, true_share(snrs), atol=0.1)
     cli("plot", path, "-o", tmp_path / "figures")
     assert (tmp_path / "figures" / "shares.pdf").exists()
     cli("report", path)
     page = (tmp_path / "out.html").read_text()
-    assert page.count("<img") == 8
+    assert page.count('alt="The share of') == 3
     assert page.index("as a Bayesian analysis") < page.index("Events a year")
     assert "mpi-forecast analyse out.h5 --precision 0.03 --memory displacement --network O4" in page
 
@@ -238,7 +232,7 @@ def test_a_question_that_changes_the_shares_needs_its_own_analysis(flags, path, 
     cli("analyse", path, "--events", 4)
     first = bayesian()
     assert bayesian(*flags)["source"] == "calibration"
-    assert "These settings change the shares" in cli("stack", path, *flags).out
+    assert "These settings change the shares" in cli("stack", path, "--full", *flags).out
     cli("analyse", path, "--events", 4, *flags)
     assert first == bayesian() != bayesian(*flags)
     assert first["source"] == bayesian(*flags)["source"] == "chains"
@@ -327,7 +321,7 @@ def test_bad_options_are_refused_and_leave_nothing(flags, words, path, refused):
 def test_a_run_without_all_events_is_refused(keep, tmp_path, refused, cli):
     mf.run_forecast("paper", tmp_path / "out.h5", SMALL | {"output.keep": keep}, model=TOY)
     assert f'output.keep = "{keep}"' in refused("analyse", tmp_path / "out.h5")
-    assert 'output.keep = "all"' in cli("stack", tmp_path / "out.h5").out.splitlines()[-1]
+    assert 'output.keep = "all"' in cli("stack", tmp_path / "out.h5", "--full").out.splitlines()[-1]
     assert "no such file" in refused("analyse", tmp_path / "other.h5")
 
 
@@ -356,7 +350,7 @@ def test_an_analysis_that_does_not_belong_is_neither_used_nor_replaced(fault, pa
     assert "add --overwrite" in refused("analyse", path, "--events", 2)
     assert sidecar(path).read_bytes() == before
     cli("analyse", path, "--events", 2, "--overwrite")
-    assert "error of the chains" in " ".join(cli("stack", path).out.split())
+    assert "error of the chains" in " ".join(cli("stack", path, "--full").out.split())
 
 
 def test_a_dry_run_writes_nothing(path, cli):

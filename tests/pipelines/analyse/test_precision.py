@@ -233,6 +233,6 @@ def test_the_analysis_of_a_result_in_a_read_only_folder_goes_elsewhere(
     assert mf.open_result(path).stack().bayesian_source("early") == "calibration"
     assert json.loads(cli("stack", path, "--json", "--analysis", mine).out) == summary_of(path, analysis=mine)
     assert events_by_network(summary_of(path, analysis=mine)) == {"O4": 3}
-    assert f"-o {mine} --network O5" in cli("stack", path, "--analysis", mine).out
+    assert f"-o {mine} --network O5" in cli("stack", path, "--full", "--analysis", mine).out
     assert "is also an input" in refused("report", path, "--analysis", mine, "-o", mine, "--overwrite")
     assert "not an mpi-forecast analysis" in refused("stack", path, "--analysis", path)

@@ -14,7 +14,6 @@ from mpi_forecast.detectors.platforms import GROUND
 from mpi_forecast.errors import WaveformError
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.pipelines.systematics import worker
-from mpi_forecast.report.figures import floors
 from mpi_forecast.systematics.terms import EventTerms
 from support import CASES
 from support.mpi import own_messages, stack
@@ -108,15 +107,24 @@ def test_the_floor_is_where_the_error_meets_the_bias(path, stand_in, cli):
     assert summary["systematics"][0]["missing"] == ["O5+India", "2CE"]
     assert any("too few to know the bias's error" in warning for warning in summary["warnings"])
 
-    printed = " ".join(cli("stack", path).out.split())
+    printed = " ".join(cli("stack", path, "--signal", "spin").out.split())
     spin = summary["scenarios"]["3CE"]["spin"]["systematics"][0]
-    assert f"its bias is {spin['bias']:.2f} +- " in printed
+    assert f"Its bias is {spin['bias']:.2f} +- " in printed
     assert "with toy, which limits it after" in printed
     assert "the bias is not known in scenarios that use O5+India, 2CE" in printed
-    panel = next(axes for axes in floors(answers._forecast).axes if axes.get_title() == "3CE")
+    panel = next(
+        axes for axes in answers.plot("systematics", signal=answers.memories).axes if axes.get_title() == "3CE"
+    )
     heights = [line.get_ydata()[-1] for line in panel.lines]
     assert heights[1] == pytest.approx(1 / np.median(answers.snr("3CE", "spin", "bayesian")[:, -1]))
     assert heights[4] == pytest.approx(abs(spin["bias"]))
+    assert answers.table(scenarios="3CE", signal="spin")["bias"].tolist() == [spin["bias"], None, None, None]
+
+    many = {f"{n} months": {"timeline": [{"network": "3CE", "years": n / 12}]} for n in range(41, 61)}
+    (panel,) = mf.open_result(path).stack({"scenarios": many}).plot("systematics", signal="spin").axes
+    errors, *marks = panel.lines
+    assert errors.get_xdata()[-1] == pytest.approx(heights[1], rel=0.02)
+    assert [mark.get_xdata()[0] for mark in marks] == pytest.approx([abs(spin["bias"])] * 20)
 
 
 @pytest.mark.slow
