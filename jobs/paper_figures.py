@@ -24,7 +24,7 @@ from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.report.layout import panels
 from mpi_forecast.report.lines import legend, line_style, plain_log_ticks
-from mpi_forecast.report.style import save
+from mpi_forecast.report.style import Look, save
 from mpi_forecast.snr import paper
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import kinds_of
@@ -89,7 +89,7 @@ class PaperFigures:
         usual = np.array([snrs(-self.modes.start, mass) for mass in masses])
         from_10_hz = np.array([snrs(length, mass) for length, mass in zip(lengths, masses, strict=True)])
         errors = abs(usual / from_10_hz - 1)  # [mass, kind]
-        with panels() as (figure, (axes,)):
+        with panels(look=Look.of(size="column")) as (figure, (axes,)):
             lines = {}
             for index, kind in enumerate(KINDS[:3]):
                 lines[kind] = axes.loglog(masses, errors[:, index], **line_style(index))[0]
@@ -121,7 +121,7 @@ class PaperFigures:
     def waveform_window(self) -> None:
         """Draw the change in the odd part's SNR against the fraction of the waveform that is tapered."""
         fractions = np.linspace(0, 0.25, 11)
-        with panels() as (figure, (axes,)):
+        with panels(look=Look.of(size="column")) as (figure, (axes,)):
             lines = {}
             for index, mass in enumerate(self.masses):
                 label = f"{mass:.0f} solar masses"
@@ -140,7 +140,7 @@ class PaperFigures:
         pad = round(paper.PAD_SECONDS * paper.SAMPLE_RATE)
         start_seconds = self.modes.start * EXAMPLE_MASS * lal.MTSUN_SI
         times = (np.arange(len(signal) + 2 * pad) - pad) / paper.SAMPLE_RATE + start_seconds
-        with panels() as (figure, (axes,)):
+        with panels(look=Look.of(size="column")) as (figure, (axes,)):
             lines = {
                 "padded": axes.plot(times, np.pad(signal, pad, "edge"), **line_style(1) | {"linestyle": "--"})[0],
                 "padded and windowed": axes.plot(times, paper.pad_and_window(signal), **line_style(2))[0],
@@ -183,7 +183,7 @@ class PaperFigures:
         if self.options.quick:
             cuts = cuts[::13]
         by_cut = [result.stack({"analysis.z_max": cut}) for cut in cuts]
-        with panels() as (figure, (axes,)):
+        with panels(look=Look.of(size="column")) as (figure, (axes,)):
             lines = {}
             for index, (name, memory) in enumerate(curves.items()):
                 snrs = np.array([np.median(answers.snr(name, memory)[:, -1]) for answers in by_cut])

@@ -4,7 +4,9 @@ The names in ``__all__`` are the public API; the subpackages are internal. Each 
 so importing the package starts neither LAL nor MPI.
 """
 
+import sys
 import time
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -81,7 +83,16 @@ if TYPE_CHECKING:
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if "IPython" in sys.modules and "lal" not in sys.modules:
+        _start_lal_for_a_notebook()
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def _start_lal_for_a_notebook() -> None:
+    """Start LAL as outside IPython. There it would capture its output in each call, and make waveforms far slower."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Wswiglal-redir-stdio")
+        import_module("lal").swig_redirect_standard_output_error(False)
 
 
 def __dir__() -> list[str]:

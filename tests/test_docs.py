@@ -159,6 +159,7 @@ def test_the_tutorial_ends_with_a_table_and_a_figure(tmp_path):
     notebook = nbformat.read(ROOT / "docs" / "tutorial.ipynb", as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells), "it is kept without results"
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    assert "swig_redirect" not in json.dumps(notebook)  # LAL's warning that it is slow
     shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [("text/html" in data, "image/png" in data) for data in shown] == [
         (False, False),

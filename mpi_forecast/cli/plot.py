@@ -82,7 +82,7 @@ def execute(options: Namespace) -> None:
         _make_folder(options.output)
     for name, figure in figures.items():
         save(figure, *paths[name])
-    formats = " and ".join(_formats(options)).upper()
+    formats = " and ".join(map(str.upper, _formats(options)))
     log.info("wrote %s", options.output if is_one_file else f"{', '.join(names)} to {options.output}, as {formats}")
     if note := lacking_note(forecast):
         log.info("%s", note)

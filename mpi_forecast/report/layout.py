@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 
 from mpi_forecast.errors import InputError
 
-from .lines import Entries, as_typed, legend
+from .lines import Entries, as_typed, legend, points, small_print
 from .style import Look, StyledFigure, is_changed
 
 # Sizes are in inches, for text of 10 points. Larger text makes a figure larger, unless the user chose its size.
@@ -22,9 +22,10 @@ _PANEL = (3.5, 2.9)
 _ONLY_PANEL = (5.2, 3.4)
 _ROWS_PANEL_WIDTH = 2.8
 _ROW_HEIGHT = 0.16
-_ROW_MARGINS = 1.0
+_ROW_MARGINS = 1.4
 _CHARACTER_WIDTH = 0.075
-_MOST_PANEL_HEIGHT = 4.0
+_PANEL_HEIGHTS = (2.6, 4.0)  # the least and the most, whatever the width
+_SQUEEZE = 0.85  # a panel may shrink to this fraction of its width, to fit beside another
 _LEAST_PLOT = 0.8  # the area inside a panel's axes has to be this wide and high
 _MOST_COLUMNS = 2
 _MOST_COLUMNS_OF_ROWS = 3
@@ -64,8 +65,7 @@ def panels(count: int = 1, look: Look | None = None, rows: Sequence[str] = ()) -
 
 
 def _text_scale() -> float:
-    keys = "axes.labelsize", "ytick.labelsize"
-    return max(1, *(FontProperties(size=mpl.rcParams[key]).get_size_in_points() / 10 for key in keys))  # type: ignore[index]
+    return max(10, points("axes.labelsize"), points("ytick.labelsize")) / 10
 
 
 def _grid(count: int, look: Look, rows: Sequence[str]) -> tuple[int, tuple[float, float]]:
@@ -79,8 +79,8 @@ def _grid(count: int, look: Look, rows: Sequence[str]) -> tuple[int, tuple[float
         width = scale * _ROWS_PANEL_WIDTH
     columns = min(count, _MOST_COLUMNS_OF_ROWS if rows else _MOST_COLUMNS)
     if look.width:
-        columns = min(count, max(1, int((look.width - margin) / (0.85 * width))))
-        height = min(max(height * look.width / columns / width, 2.5 * scale), _MOST_PANEL_HEIGHT * scale)
+        columns = min(count, max(1, int((look.width - margin) / (_SQUEEZE * width))))
+        height = float(np.clip(height * look.width / columns / width, *np.multiply(_PANEL_HEIGHTS, scale)))
     if rows:
         height = scale * (_ROW_HEIGHT * len(rows) + _ROW_MARGINS)
     return columns, (look.width or margin + columns * width, look.height or math.ceil(count / columns) * height)
@@ -118,7 +118,7 @@ def new_figure(drawing: Drawing, look: Look, note: str = "") -> Figure:
 
 def _wrapped(label: str, figure: Figure) -> str:
     """Break a legend's label into lines that fit the figure's width, even in a typewriter's font."""
-    ems = 72 * figure.get_figwidth() / FontProperties(size=mpl.rcParams["legend.fontsize"]).get_size_in_points()
+    ems = 72 * figure.get_figwidth() / points("legend.fontsize")
     return textwrap.fill(label, max(10, int((ems - 4) / 0.6)))  # the line beside it takes 4 ems
 
 
@@ -138,7 +138,7 @@ def _note_above(figure: Figure, note: str) -> float:
     """Add small print at the top right. Return its height in pixels."""
     if not note:
         return 0
-    shown = figure.suptitle(as_typed(note), x=0.99, ha="right", fontsize="x-small", fontweight="normal")
+    shown = figure.suptitle(as_typed(note), x=0.99, ha="right", fontsize=small_print(), fontweight="normal")
     shown.set(alpha=0.7, wrap=True)
     return shown.get_window_extent().height
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.path import Path as Outline
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from mpi_forecast.arrays import Array
 
@@ -29,6 +29,16 @@ _NEAR = 0.005  # one line hides another within this fraction of a panel's height
 def ink() -> Any:
     """Return the colour of text in the present style, which is not always black."""
     return mpl.rcParams["text.color"]
+
+
+def points(key: Any) -> float:
+    """Return the size of the text that has this key in the present style, such as "legend.fontsize"."""
+    return font_manager.FontProperties(size=mpl.rcParams[key]).get_size_in_points()
+
+
+def small_print() -> float:
+    """Return the size of remarks, in points."""
+    return 0.7 * points("xtick.labelsize")
 
 
 def guide_style() -> dict[str, Any]:
@@ -70,9 +80,15 @@ def legend(owner: Axes | Figure, *groups: Entries, **options: Any) -> Legend:
 
 
 def plain_log_ticks(axis: Any) -> None:
-    """Label a logarithmic axis with 0.1, 1 and 10 in place of powers of ten."""
+    """Label a logarithmic axis with 0.1, 1 and 10 in place of powers of ten, and a short one between those too."""
+
+    def between(value: float, _: int) -> str:
+        low, high = sorted(axis.get_view_interval())
+        is_needed = high < 4 * low or (high < 20 * low and f"{value:.0e}"[0] in "25")
+        return f"{value:g}" if is_needed else ""
+
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_formatter(FuncFormatter(between))
 
 
 def keep_visible(axes: Axes, lines: list[Line2D]) -> None:

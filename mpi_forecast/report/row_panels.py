@@ -16,7 +16,7 @@ from mpi_forecast.results.forecast import percentiles
 
 from .curve_panels import WIDE_RANGE, label_of, snr_label, source_label, title_of
 from .layout import Drawn
-from .lines import as_typed, guide_style, ink, line_style, plain_log_ticks
+from .lines import as_typed, guide_style, ink, line_style, plain_log_ticks, small_print
 from .time_axis import TimeAxis
 from .times import FAR_OFF_YEARS, within_sight
 
@@ -78,12 +78,14 @@ def chance_rows(answers: list[Answer], axes: Axes) -> Drawn:
     least, most = shown[shown > 0].min(), shown.max()
     is_logarithmic = not time_axis.dated and most > WIDE_RANGE**2 * least
     margin = 0.05 * (most - time_axis.start)
-    left, right = (least / 2, 2 * most) if is_logarithmic else (max(least - margin, time_axis.start), most + margin)
+    left, right = (least / 2, 2 * most) if is_logarithmic else (time_axis.start, most + margin)
     x[np.isfinite(x[:, 1]) & np.isnan(x[:, 2]), 2] = right  # the bar runs on
     line = _rows(axes, answers, x)
     (end_marks,) = axes.plot(ends, range(len(answers)), "|", color=ink(), markersize=6)
     for row in np.flatnonzero(np.isnan(x[:, 1])):
-        remark = axes.text(0.98, row, f"over {FAR_OFF_YEARS} more years", ha="right", va="center", fontsize="x-small")
+        remark = axes.text(
+            0.98, row, f"over {FAR_OFF_YEARS} more years", ha="right", va="center", fontsize=small_print()
+        )
         remark.set(transform=axes.get_yaxis_transform(), alpha=0.7)
     time_axis.label(axes, left, right, is_logarithmic)
     subject = "chance of" if answers[0].bayesian else "of universes with"

@@ -9,6 +9,7 @@ import logging
 import re
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -132,8 +133,14 @@ def _use_style(style: str) -> None:
     matplotlib.style.use(settings)
 
 
-def _font_names() -> list[str]:
-    return sorted(set(font_manager.get_font_names()))
+def _font_names(wanted: str) -> list[str]:
+    """Return the installed families. Matplotlib's list may be older than the ``wanted`` one, so then it looks again."""
+    manager = font_manager.fontManager
+    if spelled_as(wanted, manager.get_font_names()) not in manager.get_font_names():
+        for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+            with suppress(RuntimeError, OSError, ValueError):  # a font that Matplotlib cannot use
+                manager.addfont(path)
+    return sorted(manager.get_font_names())
 
 
 def _font_named(font: str) -> str:
@@ -144,7 +151,7 @@ def _font_named(font: str) -> str:
         except (RuntimeError, OSError, ValueError) as error:
             raise InputError(f"--font {font}: not a readable font ({describe(error)})") from None
         return font_manager.get_font(font).family_name
-    names = [*_GENERIC_FONTS, *_font_names()]
+    names = [*_GENERIC_FONTS, *_font_names(font)]
     if spelled_as(font, names) not in names:
         raise InputError(f"--font {font}: no such font; give its .ttf or .otf file, or choose from {listed(names)}")
     return spelled_as(font, names)
@@ -156,7 +163,7 @@ def _installed_families() -> list[str]:
     for family in mpl.rcParams["font.family"]:
         generic = "sans-serif" if family.lower() in ("sans", "sans serif") else family.lower()
         wanted += mpl.rcParams[f"font.{generic}"] if generic in _GENERIC_FONTS else [family]  # type: ignore[index]
-    installed = {name.lower() for name in _font_names()}
+    installed = {name.lower() for name in _font_names(wanted[0] if wanted else _LAST_FONT)}
     found = [family for family in wanted if family.lower() in installed]
     if not found:
         _warn_of_font(listed(wanted))

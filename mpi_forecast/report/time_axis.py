@@ -13,7 +13,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.config.timeline import YEAR_DAYS
 from mpi_forecast.results.forecast import ScenarioForecast
 
-from .lines import as_typed, ink
+from .lines import as_typed, ink, small_print
 from .times import fitting_unit
 
 _LOG_TICK_DAYS = {
@@ -82,16 +82,17 @@ class TimeAxis:
         axes.set_xlim(left, right)
 
     def mark_stages(self, axes: Axes, title: str) -> None:
-        """Shade and name the stages, if the scenarios agree on them, and put the title above. Call `label` first."""
+        """Shade and name the stages on a linear axis that has its `label`, and put the title above."""
         left, right = axes.get_xlim()
         taken = -np.inf  # in pixels, how far the names reach
         height = 0.0
-        for network, stages in groupby(self._common_stages(), lambda stage: stage[0]):
+        shown = self._common_stages() if axes.get_xscale() == "linear" else []
+        for network, stages in groupby(shown, lambda stage: stage[0]):
             days = np.array([(start, end) for _, start, end in stages])
             for start, end in days:
                 axes.axvspan(start, end, facecolor=(ink(), 0.06), edgecolor=axes.get_facecolor(), lw=0.6, zorder=0)
             middle = (days.min() + days.max()) / 2
-            name = axes.text(middle, 1.015, as_typed(network), fontsize="x-small", rotation=90, va="bottom")
+            name = axes.text(middle, 1.015, as_typed(network), fontsize=small_print(), rotation=90, va="bottom")
             name.set(transform=axes.get_xaxis_transform(), ha="center")
             box = name.get_window_extent()
             if box.x0 + 0.25 * box.width < taken:

@@ -140,7 +140,7 @@ def test_the_talks_job_takes_three_commands(cli, tmp_path, monkeypatch):
     assert list(shown) == [str(year) for year in range(2026, 2041)]
     assert list(map(int, shown.values())) == pytest.approx(100 * table["chance"].value[7:22], abs=1)
     fonts = subprocess.check_output([need_program("pdffonts"), "plan.pdf"], text=True).splitlines()[2:]
-    assert [line.split()[0].partition("+")[2] for line in fonts] == ["DejaVuSerif"]
+    assert {line.split()[0].partition("+")[2] for line in fonts} == {"DejaVuSerif"}
 
 
 @pytest.mark.slow
