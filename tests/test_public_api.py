@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from operator import attrgetter
 
 import pytest
 
@@ -10,12 +11,14 @@ import mpi_forecast as mf
 from support import ROOT
 from support.needs import need_package
 
+METHODS = ["Answers.table", "Answers.plot", "Result.event_table"]  # those with examples of their own
+
 
 def run_example(name, folder):
     runner = doctest.DocTestRunner()
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        return runner.run(doctest.DocTestParser().get_doctest(getattr(mf, name).__doc__, {}, name, None, None))
+        return runner.run(doctest.DocTestParser().get_doctest(attrgetter(name)(mf).__doc__, {}, name, None, None))
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +29,7 @@ def folder(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("name", mf.__all__)
+@pytest.mark.parametrize("name", mf.__all__ + METHODS)
 def test_the_example_runs(name, folder, tmp_path):
     if name == "binary_black_hole_with_memory":
         need_package("bilby")
@@ -34,11 +37,11 @@ def test_the_example_runs(name, folder, tmp_path):
     assert failed == 0 < attempted
 
 
-@pytest.mark.parametrize("name", [name for name in mf.__all__ if name != "Answers"])  # users do not make one
+@pytest.mark.parametrize("name", [name for name in mf.__all__ + METHODS if name != "Answers"])  # users do not make one
 def test_the_docstring_names_every_argument(name):
-    item = getattr(mf, name)
+    item = attrgetter(name)(mf)
     arguments = [] if inspect.isclass(item) and issubclass(item, Exception) else inspect.signature(item).parameters
-    assert set(arguments) <= set(re.findall(r"\w+", item.__doc__.partition("Examples")[0]))
+    assert set(arguments) - {"self"} <= set(re.findall(r"\w+", item.__doc__.partition("Examples")[0]))
 
 
 def test_the_manual_has_every_name():

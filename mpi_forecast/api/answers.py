@@ -175,7 +175,8 @@ class Answers:
         note
             Whether small print gives the redshift cut, and says if the population's uncertainty is in the figure.
         ax
-            Your own axes to draw in, or a list with one for each panel. They get no note.
+            Your own axes to draw in, or a list with one for each panel. They get no note. Time is in years, or for
+            scenarios with dates in Matplotlib's date numbers. Several calls may draw in the same axes.
 
         Returns
         -------
@@ -189,7 +190,7 @@ class Answers:
         3.4 Displacement memory
         """
         from mpi_forecast.report.figures import KINDS, check_estimate, draw, drawing
-        from mpi_forecast.report.layout import draw_into
+        from mpi_forecast.report.own_axes import draw_into
         from mpi_forecast.report.style import Look
 
         kind = one_of(kind, KINDS, "kind of figure")

@@ -9,6 +9,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -152,8 +153,12 @@ def _read_config_file(path: Path) -> dict[str, Any]:
 
 
 def _read_dictionary(source: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a copy of a script's config. Its first keys may be dotted, like those of settings, and apply in order."""
-    return _assigned({}, _as_toml_value(source))
+    """Return a copy of a script's config. Its outer keys may be dotted, as in a file."""
+    stated = _as_toml_value(source)
+    for earlier, later in combinations(stated, 2):
+        if f"{earlier}.".casefold().startswith(f"{later}.".casefold()):
+            raise InputError(f"the config key {later} would replace {earlier}; give them in one table")
+    return _assigned({}, stated)
 
 
 def _tidy(text: str) -> str:

@@ -125,9 +125,18 @@ def _known(values: Any) -> dict[str, Any]:
     keys = values.keys() if hasattr(values, "keys") else getattr(getattr(values, "dtype", None), "names", None)
     if keys is None and not is_list_of_events(values):
         raise InputError(f"an event needs its parameters by name, as in a dictionary, but is {short_repr(values)}")
-    return {
-        key: values[key] for key in (() if keys is None else keys) if isinstance(key, str) and VOCABULARY.knows(key)
-    }
+    known = [key for key in (() if keys is None else keys) if isinstance(key, str) and VOCABULARY.knows(key)]
+    return {key: _entry(values, key) for key in known}
+
+
+def _entry(values: Any, key: str) -> Any:
+    """Return one parameter with its unit, which a row of an astropy table leaves to its column."""
+    value = values[key]
+    if isinstance(value, list | tuple):
+        return _stacked(list(value), key)
+    is_row = hasattr(values, "table") and hasattr(values, "colnames")
+    unit = getattr(values.table[key], "unit", None) if is_row else None
+    return value if unit is None or hasattr(value, "unit") or np.ma.is_masked(value) else value * unit
 
 
 def _converted(

@@ -9,5 +9,5 @@ rows of a CSV file. These modules load neither astropy nor Matplotlib.
 Tables: `table_files` has the kinds and formats, from the numbers of `data_tables` and the calendar of `years`.
 
 Figures: `figures` lists the kinds, whose panels are in the files `*_panels`. `layout` arranges those, in the look of
-`style`. `page` puts the text and the figures on one HTML page.
+`style`, and `figure_files` names the files. `page` puts the text and the figures on one HTML page.
 """

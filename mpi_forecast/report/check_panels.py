@@ -41,7 +41,7 @@ def shares_panel(networks: list[NetworkChains], signal: str, axes: Axes) -> Draw
 
 def bias_panel(scenario: ScenarioForecast, cases: list[str], axes: Axes) -> Drawn:
     """Draw the error on each signal's amplitude against time, and its biases. ``cases`` are the titles of all."""
-    time_axis = TimeAxis.of([scenario])
+    time_axis = TimeAxis([scenario])
     x = time_axis.x(scenario)[1:]  # a logarithmic axis has no time 0
     drawn = Drawn()
     least = 1.0

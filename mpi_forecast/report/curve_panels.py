@@ -22,7 +22,7 @@ from .times import within_sight
 WIDE_RANGE = 8  # values that differ by more than this factor get a logarithmic axis
 _MOST_BANDS = 5  # more would hide the curves
 _BAND_ALPHA = 0.2
-_SCENARIO = "scenario"  # the gid of a scenario's curve
+_SCENARIO = "scenario"  # starts the gid of a scenario's curve
 _DOTTED: dict[str, Any] = {"linestyle": (0, (1, 1.2))}
 # A chance past the end is drawn up to so many times the longest scenario, on a linear and on a logarithmic axis.
 _HORIZON = 2.5
@@ -48,13 +48,18 @@ def label_of(answer: Answer, answers: list[Answer]) -> str:
     return answer.scenario.name
 
 
+def scenario_lines(axes: Axes) -> list[Line2D]:
+    """Return the scenarios' curves that have been drawn in these axes."""
+    return [line for line in axes.lines if str(line.get_gid()).startswith(_SCENARIO)]
+
+
 class _Curves:
     """Draws some of a figure's answers in one panel. Each has the colour and label that it has in the others."""
 
     def __init__(self, axes: Axes, answers: list[Answer]) -> None:
         self._axes = axes
         self._answers = answers
-        self._earlier = sum(str(line.get_gid()).startswith(_SCENARIO) for line in axes.lines)  # in a user's own axes
+        self._earlier = len(scenario_lines(axes))  # in a user's own axes
         self._lines: Entries = {}
         self.guides: Entries = {}
 
@@ -63,7 +68,7 @@ class _Curves:
 
     def line(self, answer: Answer, x: Array, y: Array) -> None:
         label = label_of(answer, self._answers)
-        gid = f"{_SCENARIO}-{id(self._axes):x}-{len(self._axes.lines)}"
+        gid = f"{_SCENARIO}-{len(self._axes.figure.findobj(Line2D))}"
         (self._lines[label],) = self._axes.plot(x, y, label=label, gid=gid, **self.style(answer))
 
     def median(self, answer: Answer, x: Array, values: Array) -> None:
@@ -82,7 +87,7 @@ class _Curves:
 
 def snr_panel(answers: list[Answer], shown: list[Answer], axes: Axes) -> Drawn:
     """Draw the stacked SNR of those ``shown`` against time, on a scale that suits all the answers."""
-    time_axis = TimeAxis.of([answer.scenario for answer in shown])
+    time_axis = TimeAxis([answer.scenario for answer in shown])
     curves = _Curves(axes, answers)
     earlier_top = axes.get_ylim()[1] if axes.lines else 0
     for answer in shown:
@@ -108,7 +113,7 @@ def snr_panel(answers: list[Answer], shown: list[Answer], axes: Axes) -> Drawn:
 
 def chance_panel(answers: list[Answer], shown: list[Answer], axes: Axes) -> Drawn:
     """Draw `Answer.probability` of those ``shown`` against time. One that gets to 50% within sight goes on, dotted."""
-    time_axis = TimeAxis.of([answer.scenario for answer in shown])
+    time_axis = TimeAxis([answer.scenario for answer in shown])
     curves = _Curves(axes, answers)
     first_rise = time_axis.end
     for answer in shown:

@@ -30,7 +30,6 @@ _LEAST_PLOT = 0.8  # the area inside a panel's axes has to be this wide and high
 _MOST_COLUMNS = 2
 _MOST_COLUMNS_OF_ROWS = 3
 _MOST_LEGEND_COLUMNS = 6
-_MOST_ENTRIES_INSIDE = 4  # a longer legend stands beside a user's axes
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,8 @@ def _grid(count: int, look: Look, rows: Sequence[str]) -> tuple[int, tuple[float
     return columns, (look.width or margin + columns * width, look.height or math.ceil(count / columns) * height)
 
 
-def _drawn_in(drawing: Drawing, all_axes: Sequence[Axes]) -> Drawn:
+def drawn_in(drawing: Drawing, all_axes: Sequence[Axes]) -> Drawn:
+    """Draw each panel in its axes, and return the legend's entries."""
     drawn = Drawn()
     for panel, axes in zip(drawing.panels, all_axes, strict=True):
         part = panel(axes)
@@ -100,7 +100,7 @@ def new_figure(drawing: Drawing, look: Look, note: str = "") -> Figure:
     Unless the user chose its height, it grows to hold those two. Raises InputError if it is too small to be read.
     """
     with panels(len(drawing.panels), look, drawing.rows) as (figure, all_axes):
-        drawn = _drawn_in(drawing, all_axes)
+        drawn = drawn_in(drawing, all_axes)
         for axes in all_axes:
             axes.title.set_wrap(True)
             axes.xaxis.label.set_wrap(True)
@@ -153,24 +153,3 @@ def _fits(figure: Figure, row_count: int) -> bool:
     least_height = max(_LEAST_PLOT, 0.7 * _ROW_HEIGHT * _text_scale() * row_count)
     boxes = [axes.bbox for axes in figure.axes]
     return all(box.width >= _LEAST_PLOT * figure.dpi and box.height >= least_height * figure.dpi for box in boxes)
-
-
-def draw_into(drawing: Drawing, all_axes: Sequence[Axes]) -> Figure:
-    """Draw in a user's own axes, and return their figure. The last gets the legend, with the entries that it had."""
-    count = len(drawing.panels)
-    if len(all_axes) != count or not all(isinstance(axes, Axes) for axes in all_axes):
-        wanted = "one Matplotlib Axes" if count == 1 else f"a list of {count} Matplotlib Axes, one for each panel"
-        raise InputError(f"ax: this figure needs {wanted}")
-    last = all_axes[-1]
-    earlier = [line for line in last.lines if not str(line.get_label()).startswith("_") or line.get_gid()]
-    drawn = _drawn_in(drawing, all_axes)
-    groups = [*({str(line.get_label()): line} for line in earlier), drawn.named, drawn.guides]
-    figure = last.figure.figure
-    if sum(map(len, groups)) > _MOST_ENTRIES_INSIDE:
-        box = legend(last, *groups, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small").get_window_extent()
-        if figure.get_layout_engine() is None:  # nothing else would make room for it
-            left, bottom, width, height = last.get_position().bounds
-            last.set_position((left, bottom, max(width - box.width / figure.bbox.width, width / 2), height))
-    elif any(groups):
-        legend(last, *groups, loc="best")
-    return figure

@@ -67,7 +67,7 @@ def snr_rows(answers: list[Answer], axes: Axes) -> Drawn:
 
 def chance_rows(answers: list[Answer], axes: Axes) -> Drawn:
     """Draw `Answer.detection_years`, and each scenario's end."""
-    time_axis = TimeAxis.of([answer.scenario for answer in answers])
+    time_axis = TimeAxis([answer.scenario for answer in answers])
     years = [[within_sight(answer.scenario, time) for time in answer.detection_years] for answer in answers]
     x = np.array(
         [time_axis.at(answer.scenario, np.array(row, float)) for answer, row in zip(answers, years, strict=True)]

@@ -35,8 +35,8 @@ _MOST_NAMED = 6  # scenarios, in the words for their redshift cuts
 
 def by_estimate(estimate: str) -> str:
     """Return words such as "by the paper's statistic"."""
-    suffix = "" if estimate == PAPER_STATISTIC else " estimate"
-    return f"by the {ESTIMATE_TITLES[estimate]}{suffix}"
+    title = ESTIMATE_TITLES[estimate]
+    return f"by the {title}" if estimate == PAPER_STATISTIC else f"by the estimate '{title}'"
 
 
 def main_answer(answers: list[Answer], known_to: Sequence[float] = ()) -> str:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, Self
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.ticker import AutoLocator, FuncFormatter
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.timeline import YEAR_DAYS
@@ -28,17 +29,22 @@ _LOG_TICK_DAYS = {
 _MOST_DATES = 7  # as many as fit under a panel of one column
 
 
+class _RoundInUnit(AutoLocator):
+    """Puts the ticks of an axis in years at round numbers of another unit."""
+
+    def __init__(self, unit_years: float) -> None:
+        super().__init__()
+        self._unit_years = unit_years
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        return np.multiply(super().tick_values(vmin / self._unit_years, vmax / self._unit_years), self._unit_years)
+
+
 @dataclass(frozen=True)
 class TimeAxis:
-    """The time axis for some scenarios. It has dates if all of them do."""
+    """The time axis for some scenarios. It has dates if all of them do, and else its values are years."""
 
     scenarios: list[ScenarioForecast]
-    unit: str  # the unit of an axis without dates, such as "days"
-    unit_years: float
-
-    @classmethod
-    def of(cls, scenarios: list[ScenarioForecast]) -> Self:
-        return cls(scenarios, *fitting_unit(max(scenario.years for scenario in scenarios)))
 
     @property
     def dated(self) -> bool:
@@ -59,8 +65,8 @@ class TimeAxis:
         return self.at(scenario, scenario.curves.times)
 
     def at(self, scenario: ScenarioForecast, years: Array | float) -> Any:
-        """Return years from a scenario's start as Matplotlib's date numbers, in days, or else multiples of the unit."""
-        return dates.date2num(scenario.start) + years * YEAR_DAYS if self.dated else years / self.unit_years
+        """Return years from a scenario's start as Matplotlib's date numbers, in days, or else as they are."""
+        return dates.date2num(scenario.start) + years * YEAR_DAYS if self.dated else years
 
     def years(self, scenario: ScenarioForecast, x: Array) -> Array:
         """Return the inverse of `at`."""
@@ -73,12 +79,15 @@ class TimeAxis:
             axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
             axes.set_xlabel("Date")
         elif logarithmic:
-            ticks = np.array(list(_LOG_TICK_DAYS.values())) / YEAR_DAYS / self.unit_years
+            ticks = np.array(list(_LOG_TICK_DAYS.values())) / YEAR_DAYS
             axes.set(xscale="log", xlabel="Time")
             axes.set_xticks(ticks, list(_LOG_TICK_DAYS))
             axes.set_xticks([], minor=True)
         else:
-            axes.set_xlabel(f"Time ({self.unit})")
+            unit, unit_years = fitting_unit(right)
+            formatter = FuncFormatter(lambda years, _: f"{years / unit_years:g}")
+            axes.xaxis.set(major_locator=_RoundInUnit(unit_years), major_formatter=formatter)
+            axes.set_xlabel(f"Time ({unit})")
         axes.set_xlim(left, right)
 
     def mark_stages(self, axes: Axes, title: str) -> None:

@@ -75,6 +75,12 @@ def test_chunks_of_events_warn_if_they_are_taken_for_a_table_and_are_still_a_gen
         pd.DataFrame(result.events())
 
 
+def in_gpc():
+    table = Table(EVENTS)
+    table["luminosity_distance"] = (table["luminosity_distance"] * u.Mpc).to(u.Gpc)
+    return table
+
+
 FORMS = {
     "list": lambda: EVENTS,
     "pandas": lambda: pd.DataFrame(EVENTS, index=[7, 3, 5]).assign(name=["a", "b", "c"]),
@@ -82,6 +88,10 @@ FORMS = {
     "records": lambda: Table(EVENTS).as_array(),
     "arrays": lambda: pd.DataFrame(EVENTS).to_dict("list"),
     "quantities": lambda: dict(QTable(EVENTS)) | {"iota": (Table(EVENTS)["iota"] * u.rad).to(u.deg)},
+    "astropy's rows": lambda: list(in_gpc()),
+    "lists of quantities": lambda: (
+        dict(in_gpc()) | {"luminosity_distance": list(QTable(in_gpc())["luminosity_distance"])}
+    ),
     "rows with units": lambda: [
         event | {"luminosity_distance": (event["luminosity_distance"] * u.Mpc).to(unit)}
         for event, unit in zip(EVENTS, (u.Gpc, u.Mpc, u.pc), strict=True)
@@ -99,6 +109,7 @@ def test_a_table_of_events_gets_the_snrs_of_each(form):
 def test_what_was_one_event_still_is():
     expected = mf.event_snrs(EVENTS[0], "O4a", model=TOY)
     assert mf.event_snrs(pd.DataFrame(EVENTS[:1]), "O4a", model=TOY) == expected
+    assert mf.event_snrs(in_gpc()[0], "O4a", model=TOY) == pytest.approx(expected)
     with pytest.warns(UserWarning, match="redshift is left out"):
         assert mf.event_snrs(EVENTS[0] | {"redshift": [0.1, 0.2]}, "O4a", model=TOY) == expected
     assert len(mf.event_snrs(EVENTS[:1], "O4a", model=TOY)["total_H1"]) == 1
@@ -152,6 +163,7 @@ def test_a_dictionary_takes_dotted_keys_pythons_values_and_a_signal(tmp_path):
         (STUDY | {"populaton": {"z_max": 1}}, "unknown config key populaton.z_max; did you mean population"),
         (STUDY | {"realizations": -1}, "^realizations: should be greater"),
         (STUDY | {"scenarios": {2030: {}}}, "key 2030 is not text"),
+        (STUDY | {"waveforms": {"length": 3000}}, "waveforms would replace waveforms.count"),
         ({}, "^the config: no .scenarios.NAME. table"),
         (["today"], "expected a file, a shipped config's name or a dictionary"),
     ],

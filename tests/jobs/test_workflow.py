@@ -13,7 +13,7 @@ WORKFLOW = ROOT / ".github" / "workflows" / "tests.yml"
 
 def test_it_runs_the_readmes_test_command_and_the_linters_of_the_full_check():
     tests = re.findall(r"^(\S+) +# the quick tests", (ROOT / "README.md").read_text(), re.MULTILINE)
-    linters = re.findall(r"^\.venv/bin/.*", (ROOT / ".ci" / "run").read_text(), re.MULTILINE)
+    linters = re.findall(r"^(?:\.venv/bin/|jobs/site).*", (ROOT / ".ci" / "run").read_text(), re.MULTILINE)
     assert len(tests) == 1
     assert linters
     assert re.findall(r"- run: (.*)", WORKFLOW.read_text()) == tests + linters

@@ -86,7 +86,7 @@ def test_a_result_is_read_without_its_code_and_borrows_no_curve(folder, cli):
     assert "computing" not in cli("run", "study.toml", "-o", "out.h5").out
     forget_mine()
     printed = cli("stack", "out.h5", "--full", "--threshold", 1, "--duty-cycle", 0.5)
-    assert "The Twice signal, by the paper's statistic" in printed.out
+    assert "O5 Twice paper's statistic" in " ".join(printed.out.split())
     assert "The Twice signal, as a Bayesian" not in printed.out
     assert "given as mine:signal" in " ".join(printed.out.split())
     with pytest.raises(mf.InputError, match="analyse"):

@@ -132,7 +132,7 @@ def test_what_is_left_out_or_doubtful_is_named(study, cli, refused, tmp_path):
         "population.catalogue replaces population.fixed",
     ):
         assert part in log
-    printed = cli("stack", tmp_path / "out.h5")
+    printed = cli("stack", tmp_path / "out.h5", "--full")
     assert "drawn from mergers.csv" in printed.out
     assert "analyse" not in printed.out
     assert "one like those of the fitted curve stands in" in " ".join(printed.out.split())

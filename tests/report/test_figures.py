@@ -146,7 +146,7 @@ def assert_readable(figure, names):
     assert len({str(look) for look in looks}) == len(looks)
 
 
-@pytest.mark.parametrize("count", [1, 14, *(pytest.param(count, marks=pytest.mark.slow) for count in (3, 15, 64))])
+@pytest.mark.parametrize("count", [1, *(pytest.param(count, marks=pytest.mark.slow) for count in (3, 14, 15, 64))])
 def test_every_kind_is_readable_with_this_many_scenarios(count, small_run):
     names = [f"design number {number}" for number in range(count)]
     answers = with_scenarios(small_run, names)
@@ -192,6 +192,24 @@ def test_a_users_axes_take_several_calls_and_keep_their_own_lines(answers):
     with pytest.raises(mf.InputError, match="a list of 2 Matplotlib Axes"):
         answers.plot("evidence", ax=other)
     assert answers.plot("evidence", ax=Figure().subplots(2)).axes[1].get_xlabel() == "Redshift"
+
+
+def test_calls_of_other_lengths_and_estimates_share_a_users_axes_and_say_which_is_which(small_run):
+    timelines = {"long": [{"network": "O5", "years": 2}], "short": [{"network": "3CE", "years": 0.1}]}
+    answers = mf.open_result(small_run).stack(
+        {"scenarios": {name: {"timeline": each} for name, each in timelines.items()}}
+    )
+    axes = Figure().subplots()
+    answers.plot(scenarios="long", estimate="sign_cut", ax=axes)
+    answers.plot(scenarios="short", ax=axes)
+    assert labels(axes.get_legend())[:2] == [
+        "long: displacement memory,\nby the paper's statistic",
+        "short: displacement memory",
+    ]
+    assert (axes.get_title(), axes.get_ylabel(), axes.get_xlim()) == ("", "Stacked SNR", (0, 2))
+    assert [line.get_xdata()[-1] for line in axes.lines if line.get_gid()] == pytest.approx([2, 0.1])
+    assert axes.get_xlabel() == "Time (days)"
+    assert [float(text.get_text()) for text in axes.get_xticklabels()] == pytest.approx(365.25 * axes.get_xticks())
 
 
 def fonts(figure):

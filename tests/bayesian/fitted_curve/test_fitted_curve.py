@@ -200,9 +200,9 @@ def test_the_estimate_against_a_loop_over_the_events(memory, result):
 
 
 def test_stack_leads_with_it_and_says_where_it_is_from(result, cli):
-    printed, part = cli("stack", result.path), result.stack().as_dict()["scenarios"]["O5"]["spin"]
-    snrs = f"SNR {part['bayesian']['snr_final'][1]:#.2g} expected (the paper's statistic: {part['snr_final'][1]:#.2g})"
-    assert snrs in " ".join(printed.out.split())
+    printed, part = cli("stack", result.path, "--full"), result.stack().as_dict()["scenarios"]["O5"]["spin"]
+    first = next(line.split() for line in printed.out.splitlines() if line.split()[:2] == ["O5", "spin"])
+    assert first[3] == f"{part['bayesian']['snr_final'][1]:#.3g}"
     assert "is from the curve that was fitted" in " ".join(printed.out.split())
     assert "fitted curve" not in printed.err
     assert json.loads(cli("stack", result.path, "--json").out)["analysis"]["missing"] == ["O5"]
