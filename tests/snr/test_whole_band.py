@@ -94,7 +94,7 @@ def test_a_users_model_borrows_the_inspiral_in_the_right_frame(index):
 def test_a_borrowed_inspiral_is_recorded_and_its_events_reproduce(study, cli, tmp_path):
     path, note = tmp_path / "out.h5", "IMRPhenomTPHM borrows its early inspiral from IMRPhenomXPHM"
     assert note in cli("run", "quickstart", "-o", path, *set_flags(study | TPHM)).err
-    assert note in " ".join(cli("stack", path).out.split())
+    assert note in " ".join(cli("stack", path, "--full").out.split())
     with h5py.File(path) as file:
         assert list(file["waveforms/model"].attrs["early_inspiral_from"]) == ["IMRPhenomXPHM"] * 2
 
