@@ -63,17 +63,24 @@ def bias_panel(scenario: ScenarioForecast, cases: list[str], axes: Axes) -> Draw
     return drawn
 
 
+def size_or_limit(bias: Bias) -> float | None:
+    """Return the size of a bias or, if it is not resolved, its upper limit. None means that it is not known."""
+    if bias.value is None or bias.error is None:
+        return None
+    return abs(bias.value) + (0 if bias.resolved else 2 * bias.error)
+
+
 def _draw_bias(axes: Axes, bias: Bias, colour: str, dashes: object) -> float:
     """Draw the size of a bias with its error or, if it is not resolved, its upper limit. Return the line's height."""
-    if bias.value is None or bias.error is None:
-        return 1.0
-    size = abs(bias.value)
+    size = size_or_limit(bias)
     error = bias.error
+    if size is None or error is None:
+        return 1.0
     style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1}
     if bias.resolved:
         axes.axhspan(size - error, size + error, color=colour, alpha=0.15, linewidth=0)
     else:
-        size = max(size + 2 * error, _LEAST_BIAS)
+        size = max(size, _LEAST_BIAS)
         style |= {"marker": CARETDOWNBASE, "markersize": 4}
     axes.plot(np.linspace(0, 1, 7), np.full(7, size), transform=axes.get_yaxis_transform(), **style)
     return size

@@ -68,7 +68,7 @@ class _Curves:
 
     def line(self, answer: Answer, x: Array, y: Array) -> None:
         label = label_of(answer, self._answers)
-        gid = f"{_SCENARIO}-{len(self._axes.figure.findobj(Line2D))}"
+        gid = f"{_SCENARIO}-{sum(len(axes.lines) for axes in self._axes.figure.axes)}"  # no two alike, for SVG
         (self._lines[label],) = self._axes.plot(x, y, label=label, gid=gid, **self.style(answer))
 
     def median(self, answer: Answer, x: Array, values: Array) -> None:
@@ -139,8 +139,8 @@ def chance_panel(answers: list[Answer], shown: list[Answer], axes: Axes) -> Draw
 
 
 def _goes_on(answer: Answer) -> bool:
-    is_open = answer.probability(answer.outlook.snr[:, -1]) < PERCENTILES[-1] / 100
-    return bool(is_open) and within_sight(answer.scenario, answer.detection_years.median) is not None
+    is_open = answer.final_probability < PERCENTILES[-1] / 100
+    return is_open and within_sight(answer.scenario, answer.detection_years.median) is not None
 
 
 def _right_end(going_on: list[Answer], time_axis: TimeAxis, horizon: float) -> float:

@@ -169,6 +169,6 @@ def signals_with_a_chance(forecast: Forecast, estimate: str | None = None) -> li
 
     def shows(answer: Answer) -> bool:
         is_within_sight = within_sight(answer.scenario, answer.detection_years.median) is not None
-        return is_within_sight or bool(answer.probability(answer.outlook.snr[:, -1]) >= _VISIBLE_CHANCE)
+        return is_within_sight or answer.final_probability >= _VISIBLE_CHANCE
 
     return [answers[0].signal for answers in _by_signal(forecast, estimate) if any(map(shows, answers))]

@@ -41,12 +41,13 @@ def spelled_out(text: str, can_show: Callable[[str], bool], what: str) -> str:
     """Return the text with a code, such as <U+8A08>, for each character that ``what`` cannot show, and warn of that."""
     spelled = "".join(char if char.isascii() or can_show(char) else f"<U+{ord(char):04X}>" for char in text)
     if spelled != text:
-        _warn_once(f"{what} cannot show all of {text}, which becomes {spelled}")
+        warn_once(f"{what} cannot show all of {text}, which becomes {spelled}")
     return spelled
 
 
 @cache
-def _warn_once(message: str) -> None:
+def warn_once(message: str) -> None:
+    """Log a warning, unless it has been logged: each figure, or each cell of a table, may give the same one."""
     log.warning("%s", message)
 
 

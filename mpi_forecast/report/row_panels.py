@@ -14,6 +14,7 @@ from mpi_forecast.memory.signals import signal_heading
 from mpi_forecast.results.answer import Answer
 from mpi_forecast.results.forecast import percentiles
 
+from .check_panels import size_or_limit
 from .curve_panels import WIDE_RANGE, label_of, snr_label, source_label, title_of
 from .layout import Drawn
 from .lines import as_typed, guide_style, ink, line_style, plain_log_ticks, small_print
@@ -44,8 +45,8 @@ def _rows(axes: Axes, answers: list[Answer], bands: Array) -> Line2D:
     return Line2D([], [], color=colour, marker="o", markersize=3.5, linewidth=1.2)
 
 
-def _value_rows(axes: Axes, answers: list[Answer], bands: Sequence[Band | None], label: str) -> Drawn:
-    values = np.array([band or [None] * 3 for band in bands], float)
+def _value_rows(axes: Axes, answers: list[Answer], bands: Sequence[Band], label: str) -> Drawn:
+    values = np.array(bands, float)
     line = _rows(axes, answers, values)
     axes.set_xlabel(as_typed(label))
     medians = values[np.isfinite(values[:, 1]), 1]
@@ -118,8 +119,7 @@ def bias_rows(answers: list[Answer], cases: list[str], axes: Axes) -> Drawn:
         for entry in answer.part.biases:
             index = cases.index(entry.title)
             bias = entry.bias
-            if bias.value is not None and bias.error is not None:
-                size = abs(bias.value) + (0 if bias.resolved else 2 * bias.error)
+            if (size := size_or_limit(bias)) is not None:
                 marker = _BIAS_MARKERS[index % len(_BIAS_MARKERS)]
                 (mark,) = axes.plot(size, row, marker, color=line_style(index + 1)["color"], markersize=4)
                 mark.set_fillstyle("full" if bias.resolved else "none")

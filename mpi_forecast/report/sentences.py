@@ -105,7 +105,7 @@ def _reaching_words(answer: Answer) -> str:
     if answer.found.reaching.years.median is not None and years is not None:
         return f"{subject} reaches {level} {_when(scenario, years)}"
     if max(snr, float(f"{snr:.2g}")) >= answer.threshold:  # by rounding, or between realizations on either side of it
-        reached = answer.probability(answer.outlook.snr[:, -1])
+        reached = answer.final_probability
         return f"{subject} is borderline: {reached:.0%} of the realizations reach {level} {at_the_end}"
     if years is None:
         return f"{subject} has SNR {rough(snr)} {at_the_end}. It would not reach {level} {_not_soon(scenario)}"

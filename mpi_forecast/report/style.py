@@ -5,13 +5,11 @@ Matplotlib's settings changed.
 """
 
 import io
-import logging
 import re
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -25,7 +23,7 @@ from mpi_forecast.errors import InputError, describe, listed, short_repr, spelle
 from mpi_forecast.files import atomic_write
 from mpi_forecast.readers.text import read_text
 
-log = logging.getLogger(__name__)
+from .markup import warn_once
 
 Size = str | float | Sequence[float] | None  # a name in `_WIDTHS`, a width, "WIDTHxHEIGHT", or the two; in inches
 
@@ -166,13 +164,8 @@ def _installed_families() -> list[str]:
     installed = {name.lower() for name in _font_names(wanted[0] if wanted else _LAST_FONT)}
     found = [family for family in wanted if family.lower() in installed]
     if not found:
-        _warn_of_font(listed(wanted))
+        warn_once(f"Matplotlib lacks your style's font, {listed(wanted)}, so the figures have {_LAST_FONT}")
     return list(dict.fromkeys([*found, _LAST_FONT]))
-
-
-@cache  # so that it warns once
-def _warn_of_font(wanted: str) -> None:
-    log.warning("Matplotlib lacks your style's font, %s, so the figures have %s", wanted, _LAST_FONT)
 
 
 def _inches(size: Size) -> list[float]:

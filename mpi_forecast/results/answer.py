@@ -76,6 +76,11 @@ class Answer:
         """
         return (measured_probability if self.bayesian else expected_probability)(snr, self.threshold)
 
+    @property
+    def final_probability(self) -> float:
+        """The `probability` at the scenario's end."""
+        return float(self.probability(self.outlook.snr[:, -1]))
+
     def years_known_to(self, amplitude_error: float) -> float | None:
         """Return when the median realization's statistical error on the amplitude, 1 / SNR, falls to this value."""
         return self.going_on(self.outlook.reaching(1 / amplitude_error)).median

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Curves:
         edges = self.stacks.edges.time
         return edges[edges <= self.config.years + ROUNDING_YEARS]
 
-    @property
+    @cached_property
     def stages(self) -> list[Stage]:
         return observing_stages(self.config, self.times)
 

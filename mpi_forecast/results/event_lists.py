@@ -10,7 +10,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.channels import interferometers_of, network_channels
 from mpi_forecast.population.events import EVENT_COLUMNS, START_UTC, Events
 from mpi_forecast.snr.kinds import Snrs, column_titles, kinds_of
-from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.rules import CountedEvents, Rules
 from mpi_forecast.storage.result_file import ResultFile
 
 
@@ -34,8 +34,10 @@ def parameter_columns(
 
 def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, kind: str) -> dict[str, Array]:
     """Return the columns of `Result.loudest`, ranked by the SNR of one kind in the interferometers that were up."""
-    events, snrs = _select_loudest(file, rules, list(rules.config.scenarios).index(scenario), count, kind)
-    return _columns(file, rules, scenario, events, snrs)
+    index = list(rules.config.scenarios).index(scenario)
+    events, snrs = _select_loudest(file, rules, index, count, kind)
+    (counted,) = rules.apply(events, snrs, [index])
+    return _columns(file, rules, scenario, events, snrs, counted)
 
 
 def stacked_events(file: ResultFile, rules: Rules, scenario: str, realization: int | None) -> dict[str, Array]:
@@ -53,9 +55,10 @@ def stacked_events(file: ResultFile, rules: Rules, scenario: str, realization: i
     order = np.lexsort((events.geocent_time, events.realization))
     events = events[order]
     snrs = Snrs.joined([part for _, part in parts]).select(order)
-    squared = rules.apply(events, snrs, [index])[0].snr_squared
+    (counted,) = rules.apply(events, snrs, [index])
+    squared = counted.snr_squared
     return {
-        **_columns(file, rules, scenario, events, snrs),
+        **_columns(file, rules, scenario, events, snrs, counted),
         "detected": squared["total"] > least_squared,
         **{f"{kind}_snr": np.sqrt(values) for kind, values in squared.items()},
     }
@@ -66,11 +69,12 @@ def _no_events(file: ResultFile, rules: Rules) -> tuple[Events, Snrs]:
     return Events.none(len(interferometers_of(rules.channels))), snrs
 
 
-def _columns(file: ResultFile, rules: Rules, scenario: str, events: Events, snrs: Snrs) -> dict[str, Array]:
-    """Return the columns that ``mpi-forecast events`` prints, for events that all count in the scenario."""
+def _columns(
+    file: ResultFile, rules: Rules, scenario: str, events: Events, snrs: Snrs, counted: CountedEvents
+) -> dict[str, Array]:
+    """Return the columns that ``mpi-forecast events`` prints, for events that are all ``counted`` in the scenario."""
     scenario_config = rules.config.scenarios[scenario]
     scenario_index = list(rules.config.scenarios).index(scenario)
-    (counted,) = rules.apply(events, snrs, [scenario_index])
     networks = [stage.network for stage in scenario_config.timeline if stage.network is not None]
     names = interferometers_of(channel for network in networks for channel in network_channels(rules.config, network))
 

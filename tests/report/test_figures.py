@@ -273,7 +273,7 @@ def test_names_stay_text(awkward_run, tmp_path):
 @pytest.mark.filterwarnings("error:Glyph")
 def test_a_name_is_drawn_in_a_font_that_has_it_or_spelled_out(small_run, caplog, tmp_path):
     """Matplotlib's own DejaVu has Armenian, which STIX lacks, and neither has Japanese."""
-    markup._warn_once.cache_clear()
+    markup.warn_once.cache_clear()
     figure = with_scenarios(small_run, ["\u0540\u0561\u0575", "O5 \u8a08\u753b"]).plot()
     figure.savefig(tmp_path / "figure.pdf")
     assert labels(figure.legends[0])[:2] == ["\u0540\u0561\u0575", "O5 <U+8A08><U+753B>"]
