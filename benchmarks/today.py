@@ -86,7 +86,7 @@ def informations(path: Path, settings: dict) -> list[np.ndarray]:
         (counted,) = rules.apply(events, snrs, [list(rules.config.scenarios).index("GWTC-5")])
         binaries, indices = file.binaries(events)
         intrinsic = intrinsic_predictors(binaries)[:, indices]
-        chosen, inputs = detected_predictors(counted, events, intrinsic, bands, rules.config.analysis.merger_snr)
+        chosen, inputs = detected_predictors(counted, events, intrinsic, bands)
         values.append(counted.snr_squared["displacement"][chosen] * fitted.shares(inputs)["displacement"])
         realizations.append(events.realization[counted.events[chosen]])
     realization, information = np.concatenate(realizations), np.concatenate(values)

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# A forecast, its analysis, its systematics, or the SNRs of your own events, with all cores and memory of up to four nodes.
+# A forecast, its analysis, systematics or spectrum, or the SNRs of your own events, with all cores and memory of up to four nodes.
 # Five minutes before its time limit, it checkpoints and requeues itself.
 # Usage: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch CONFIG OUT.h5 [RUN OPTION]...
 #    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --analyse OUT.h5 [ANALYSE OPTION]...
 #    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --systematics OUT.h5 --truth MODEL [OPTION]...
+#    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --spectrum OUT.h5 --scenario NAME [OPTION]...
 #    or: sbatch --account ACCOUNT --partition PARTITION jobs/forecast.sbatch --snr OUT.csv EVENTS... [SNR OPTION]...
 # jobs/submit.sh does the first two, and queues the post-processing too.
 #SBATCH --job-name=mpi-forecast
@@ -16,10 +17,11 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 set -uo pipefail
-output=${2:?usage: forecast.sbatch CONFIG OUT.h5, or --analyse OUT.h5, or --systematics OUT.h5, or --snr OUT.csv EVENTS}
+output=${2:?usage: forecast.sbatch CONFIG OUT.h5, --analyse OUT.h5, --systematics OUT.h5, --spectrum OUT.h5, or --snr OUT.csv EVENTS}
 case $1 in
     --analyse) job=(analyse "$output") ;;
     --systematics) job=(systematics "$output") ;;
+    --spectrum) job=(spectrum "$output") ;;
     --snr) job=(snr -o "$output") ;;
     *) job=(run "$1" -o "$output") ;;
 esac

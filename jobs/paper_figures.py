@@ -18,7 +18,8 @@ from matplotlib.figure import Figure
 
 import mpi_forecast as mf
 from mpi_forecast.arrays import Array, planck_taper
-from mpi_forecast.config.load import load_config, parse_settings
+from mpi_forecast.config.load import load_config
+from mpi_forecast.config.settings import parse_settings
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 from mpi_forecast.population.events import Extrinsic

@@ -17,6 +17,7 @@ _IMPORTED_AT = time.time()  # source that is edited later is not what this proce
 _HOMES = {
     "Answers": "api.answers",
     "Binary": "binaries",
+    "Comparison": "api.comparison",
     "Domain": "waveforms.model",
     "InputError": "errors",
     "Interrupted": "errors",
@@ -24,6 +25,7 @@ _HOMES = {
     "Modes": "waveforms.modes",
     "Result": "api.result",
     "Signal": "memory.own_signals",
+    "Spectrum": "api.spectrum",
     "WaveformError": "errors",
     "analyse_result": "pipelines.analyse.job",
     "binary_black_hole_with_memory": "strain.bilby_model",
@@ -32,6 +34,7 @@ _HOMES = {
     "event_snrs": "snr.single_event",
     "event_spectra": "strain.single_event",
     "event_strain": "strain.single_event",
+    "measure_spectrum": "pipelines.spectrum.job",
     "measure_systematics": "pipelines.systematics.job",
     "model_from_file": "waveforms.from_file",
     "open_result": "api.result",
@@ -41,6 +44,7 @@ _HOMES = {
 __all__ = [
     "Answers",
     "Binary",
+    "Comparison",
     "Domain",
     "InputError",
     "Interrupted",
@@ -48,6 +52,7 @@ __all__ = [
     "Modes",
     "Result",
     "Signal",
+    "Spectrum",
     "WaveformError",
     "analyse_result",
     "binary_black_hole_with_memory",
@@ -56,6 +61,7 @@ __all__ = [
     "event_snrs",
     "event_spectra",
     "event_strain",
+    "measure_spectrum",
     "measure_systematics",
     "model_from_file",
     "open_result",
@@ -64,13 +70,16 @@ __all__ = [
 
 if TYPE_CHECKING:
     from mpi_forecast.api.answers import Answers
+    from mpi_forecast.api.comparison import Comparison
     from mpi_forecast.api.result import Result, open_result
+    from mpi_forecast.api.spectrum import Spectrum
     from mpi_forecast.bayesian.inference.single_event import event_information
     from mpi_forecast.binaries import Binary
     from mpi_forecast.errors import InputError, Interrupted, WaveformError
     from mpi_forecast.memory.own_signals import Signal
     from mpi_forecast.pipelines.analyse.job import analyse_result
     from mpi_forecast.pipelines.run.job import run_forecast
+    from mpi_forecast.pipelines.spectrum.job import measure_spectrum
     from mpi_forecast.pipelines.systematics.job import measure_systematics
     from mpi_forecast.snr.single_event import binary_modes, event_snrs
     from mpi_forecast.strain.bilby_model import binary_black_hole_with_memory

@@ -1,1 +1,1 @@
-"""The public classes `Result` and `Answers`, which check a user's names and join `results` with `report`."""
+"""The public classes, which check a user's names and join `results` with `report`."""

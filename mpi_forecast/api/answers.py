@@ -4,32 +4,33 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.names import look_up, spelled_as
 from mpi_forecast.errors import InputError
-from mpi_forecast.files import atomic_write, check_outputs, file_path
 from mpi_forecast.memory.signals import SIGNALS, signal_title
 from mpi_forecast.report.caveats import NEEDS_ALL_SIGNS, all_warnings, extrapolation_warning, why_no_estimate
+from mpi_forecast.report.comparison_request import ComparisonRequest
+from mpi_forecast.report.comparison_text import ratio_warnings
 from mpi_forecast.report.json_text import forecast_json
 from mpi_forecast.report.screen import Screen
 from mpi_forecast.report.selection import Names, Selection, amplitude_errors, narrowed_to, one_of
-from mpi_forecast.report.text import paragraph
+from mpi_forecast.report.text import with_warnings
 from mpi_forecast.results.crossings import crossing_years
 from mpi_forecast.results.curves import LOUD_SIGNAL
 from mpi_forecast.results.forecast import Forecast, ScenarioForecast
 from mpi_forecast.results.measured import expected_probability, measured_probability
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES
 
+from .comparison import Comparison
+from .outputs import PRINTED_WIDTH, figure_of, write_table
+
 if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-PRINTED_WIDTH = 120
 
 
 class Answers:
@@ -56,7 +57,7 @@ class Answers:
         The names for which there are answers. ``memories`` are the run's signals. ``estimates`` lists those that every
         scenario has; see `estimates_of`.
     threshold
-        The stacked SNR, not squared, that is a detection.
+        The stacked SNR, not squared, that is a detection, unless a scenario has its own.
 
     Examples
     --------
@@ -80,8 +81,8 @@ class Answers:
         self.threshold: float = forecast.threshold
 
     def __repr__(self) -> str:
-        cautions = [paragraph(f"Warning: {warning}.", PRINTED_WIDTH) for warning in all_warnings(self._forecast)]
-        return "\n\n".join([Screen.of(self._forecast).text(PRINTED_WIDTH), *cautions])
+        screen = Screen.of(self._forecast).text(PRINTED_WIDTH)
+        return with_warnings([screen], all_warnings(self._forecast), PRINTED_WIDTH)
 
     def _repr_html_(self) -> str:
         from mpi_forecast.report.page import render_answer
@@ -132,18 +133,13 @@ class Answers:
         >>> print(*answers.table(scenarios="3CE", signal="spin")["estimate"])
         bayesian sign_cut sign_weighted all_signs
         """
-        from mpi_forecast.report.table_files import TableRequest, check_table_name
+        from mpi_forecast.report.table_kinds import TableRequest
 
         selection = Selection.of(self._forecast.scope.config, scenarios, signal, estimate)
         request = TableRequest.of(kind, selection, amplitude_errors(known_to), years)
         forecast = selection.narrowed(self._forecast)
         _warn_of_extrapolation(forecast, selection.estimate)
-        if file is not None:
-            path = file_path(file)
-            check_table_name(path)
-            check_outputs([path], overwrite)
-            with atomic_write(path) as output:
-                output.write(request.file_text(forecast, path).encode())
+        write_table(file, overwrite, partial(request.file_text, forecast))
         return request.data(forecast)
 
     def plot(
@@ -189,9 +185,7 @@ class Answers:
         >>> print(figure.get_figwidth(), figure.axes[0].get_title())
         3.4 Displacement memory
         """
-        from mpi_forecast.report.figures import KINDS, check_estimate, draw, drawing
-        from mpi_forecast.report.own_axes import draw_into
-        from mpi_forecast.report.style import Look
+        from mpi_forecast.report.figures import KINDS, check_estimate, drawing, scope_note
 
         kind = one_of(kind, KINDS, "kind of figure")
         signal = self.memories[0] if signal is None else signal
@@ -199,11 +193,51 @@ class Answers:
         check_estimate([kind], selection.estimate)
         forecast = selection.narrowed(self._forecast)
         _warn_of_extrapolation(forecast, selection.estimate)
-        if ax is None:
-            return draw(forecast, kind, Look.of(size=size), selection.estimate, note)
-        if size is not None:
-            raise InputError("size: ax has the size of its own figure; give only one of them")
-        return draw_into(drawing(forecast, kind, selection.estimate), list(np.ravel(np.array(ax, object))))
+        return figure_of(
+            drawing(forecast, kind, selection.estimate), scope_note(forecast.scope) if note else "", size, ax
+        )
+
+    def compare(
+        self,
+        against: str | None = None,
+        *,
+        others: "Answers | Iterable[Answers]" = (),
+        scenarios: Names = None,
+        signal: Names = None,
+        estimate: str | None = None,
+    ) -> Comparison:
+        """Return each scenario against another, as ``mpi-forecast compare`` does.
+
+        Parameters
+        ----------
+        against
+            A scenario's name. Or else a part of the variants' names, such as "ET-2L" or "f_min=5", or a result's file
+            name: each scenario is then set against the one that differs from it in just that. The default is a
+            scenario's first variant in a sweep, and else the first scenario.
+        others
+            The answers of further runs, such as one with another population.
+        scenarios, signal
+            One name or several. The default is all.
+        estimate
+            The default is the Bayesian one, or if a scenario lacks that, the paper's.
+
+        Examples
+        --------
+        >>> import mpi_forecast as mf
+        >>> answers = mf.open_result("small.h5").stack({"sweep.analysis.duty_cycle": [0.5, 1]})
+        >>> table = answers.compare("duty_cycle=1", scenarios="3CE", signal="displacement").table()
+        >>> print(*table["scenario"], table["ratio"][0] < table["ratio"][1] == 1)
+        3CE:duty_cycle=0.5 3CE:duty_cycle=1 True
+        """
+        further = list(others) if isinstance(others, Iterable) else [others]
+        if not all(isinstance(each, Answers) for each in further):
+            raise InputError("others: expected Answers, such as mpi_forecast.open_result(path).stack()")
+        forecasts = [each._forecast for each in (self, *further)]
+        runs = [(forecast.origin.path, forecast.scope.config) for forecast in forecasts]
+        contrasts = ComparisonRequest.of(runs, against, scenarios, signal, estimate).contrasts(forecasts)
+        for warning in ratio_warnings(contrasts):
+            warnings.warn(warning, stacklevel=2)
+        return Comparison(contrasts)
 
     def estimates_of(self, scenario: str) -> list[str]:
         """Return the names of the estimates that this scenario has, with "bayesian" first if any memory has that."""
@@ -251,14 +285,15 @@ class Answers:
 
         SNR squared is interpolated linearly between `times`. A realization that ends below the threshold gives inf.
         """
-        return crossing_years(self.times(scenario), self.snr(scenario, memory, estimate) ** 2, self.threshold)
+        threshold = self._scenario(scenario).threshold
+        return crossing_years(self.times(scenario), self.snr(scenario, memory, estimate) ** 2, threshold)
 
     def detection_probability(self, scenario: str, memory: str, estimate: str = "sign_cut") -> Array:
         """Return the fraction of realizations whose expected SNR is at least ``threshold``, as [time].
 
         This leaves out the detector's noise. The chance of a detection is `measured_probability`.
         """
-        return expected_probability(self.snr(scenario, memory, estimate), self.threshold)
+        return expected_probability(self.snr(scenario, memory, estimate), self._scenario(scenario).threshold)
 
     def measured_probability(self, scenario: str, memory: str) -> Array:
         """Return the chance that one look at the data, at each of `times`, finds ``threshold`` or more, as [time].
@@ -266,7 +301,7 @@ class Answers:
         The detector's noise scatters the measured SNR by 1 about the Bayesian estimate. So this is the mean over
         realizations of Phi(SNR - threshold), where Phi is the standard normal distribution function.
         """
-        return measured_probability(self.snr(scenario, memory, BAYESIAN), self.threshold)
+        return measured_probability(self.snr(scenario, memory, BAYESIAN), self._scenario(scenario).threshold)
 
     def loud_rates(self, scenario: str) -> tuple[Array, Array]:
         """Return a grid of SNRs [SNR], and the rate of events above each, as [realization, SNR].

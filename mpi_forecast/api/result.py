@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.config.load import Settings
 from mpi_forecast.config.names import look_up, spelled_as
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.conversions.names import UNITS
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.memory.signals import SIGNALS
@@ -23,7 +23,8 @@ from mpi_forecast.snr.kinds import kinds_of
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.result_file import ResultFile
 
-from .answers import PRINTED_WIDTH, Answers
+from .answers import Answers
+from .outputs import PRINTED_WIDTH
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -132,7 +133,7 @@ class Result:
         The default is the run's first signal: "displacement", if it has that.
         ``settings`` are as in `stack`.
         """
-        rules, _ = new_rules(self.path, self._rules, settings)
+        rules, _ = new_rules(self._file, settings)
         scenario = look_up(scenario, rules.config.scenarios, "scenario", str(self.path))
         signals = self._file.signals
         kind = signals[0] if by is None else spelled_as(by, SIGNALS)
@@ -173,7 +174,7 @@ class Result:
         """
         from astropy.table import Table
 
-        rules, _ = new_rules(self.path, self._rules, settings)
+        rules, _ = new_rules(self._file, settings)
         scenario = one_of(scenario, rules.config.scenarios, "scenario")
         count = rules.config.realizations
         if realization is not None and not (isinstance(realization, Integral) and 0 <= realization < count):

@@ -17,15 +17,45 @@ from mpi_forecast.parallel import launcher
 from mpi_forecast.parallel.allocator import keep_freed_memory
 from mpi_forecast.parallel.signals import ignore_stop_requests, stop_requests
 
-from . import analyse, doctor, events, init, networks, plot, report, run, snr, stack, strain, systematics
+from . import (
+    analyse,
+    compare,
+    doctor,
+    events,
+    init,
+    networks,
+    plot,
+    report,
+    run,
+    snr,
+    spectrum,
+    stack,
+    strain,
+    systematics,
+)
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
 _EXIT_CTRL_C = 130
 EXIT_INTERRUPTED = 75  # EX_TEMPFAIL: try again, with --resume
 
-_COMMANDS = (run, analyse, systematics, stack, plot, report, events, snr, strain, networks, init, doctor)
-_MPI_COMMANDS = ("run", "analyse", "systematics", "snr")
+_COMMANDS = (
+    run,
+    analyse,
+    systematics,
+    spectrum,
+    stack,
+    compare,
+    plot,
+    report,
+    events,
+    snr,
+    strain,
+    networks,
+    init,
+    doctor,
+)
+_MPI_COMMANDS = ("run", "analyse", "systematics", "spectrum", "snr")
 
 
 class _Parser(argparse.ArgumentParser):

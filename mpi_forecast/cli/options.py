@@ -31,13 +31,23 @@ def file_name(text: str) -> Path:
 
 def check_figure_name(path: Path | None) -> None:
     """Refuse a value of --plot that names no format of ours."""
-    if path and path.suffix.lower() not in (".png", ".pdf"):
-        raise InputError(f"--plot {path}: the name must end in .png or .pdf")
+    if path and path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot {path}: the name must end in .png, .pdf or .svg")
 
 
 def add_set(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="change a config key; may be repeated"
+    )
+
+
+def add_sweep(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="KEY=V1,V2",
+        help="repeat each scenario for each value of a config key; several give the grid",
     )
 
 
@@ -64,6 +74,7 @@ def add_result(parser: ArgumentParser) -> None:
     for flag, key, kind, metavar, text in _QUESTIONS:
         group.add_argument(flag, dest=f"analysis.{key}", type=kind, metavar=metavar, help=text)
     add_set(parser)
+    add_sweep(parser)
 
 
 def add_selection(parser: ArgumentParser) -> None:
@@ -82,6 +93,16 @@ def add_choices(parser: ArgumentParser) -> _ActionsContainer:
     group.add_argument(
         "--estimate", metavar="NAME", help="bayesian, sign_cut (the paper's statistic), sign_weighted or all_signs"
     )
+    return group
+
+
+def add_look(parser: ArgumentParser) -> _ActionsContainer:
+    """Add the flags for the size and style of figures, and return their group."""
+    group = parser.add_argument_group("how figures look")
+    group.add_argument("--size", metavar="SIZE", help="column, page, a width in inches, or WIDTHxHEIGHT")
+    group.add_argument("--style", metavar="STYLE", help="a Matplotlib style, by its file or its name")
+    group.add_argument("--font", metavar="FONT", help="an installed font's name, or a .ttf or .otf file")
+    group.add_argument("--no-note", action="store_true", help="leave out the small print on redshifts and population")
     return group
 
 
@@ -115,8 +136,8 @@ def inputs(options: Namespace) -> list[Path]:
 
 
 def settings(options: Namespace) -> dict[str, Any]:
-    """Return the values that --set and the flags for new questions give, by dotted config key."""
-    from mpi_forecast.config.load import parse_settings
+    """Return the values that --set, --sweep and the flags for new questions give, by dotted config key."""
+    from mpi_forecast.config.settings import parse_settings, parse_sweeps
 
     flags = {key: value for key, value in vars(options).items() if key.startswith("analysis.") and value is not None}
-    return parse_settings(options.set) | flags
+    return parse_settings(options.set) | flags | parse_sweeps(getattr(options, "sweep", []))

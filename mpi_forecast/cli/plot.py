@@ -29,14 +29,9 @@ def configure(parser: ArgumentParser) -> None:
         metavar="KIND",
         help="snr, probability, loud_events, evidence, shares or systematics; may be repeated (default: all)",
     )
-    group = parser.add_argument_group("how they look")
-    group.add_argument("--size", metavar="SIZE", help="column, page, a width in inches, or WIDTHxHEIGHT")
-    group.add_argument(
+    shared.add_look(parser).add_argument(
         "--format", action="append", metavar="FORMAT", help="png, pdf or svg; may be repeated (default: png and pdf)"
     )
-    group.add_argument("--style", metavar="STYLE", help="a Matplotlib style, by its file or its name")
-    group.add_argument("--font", metavar="FONT", help="an installed font's name, or a .ttf or .otf file")
-    group.add_argument("--no-note", action="store_true", help="leave out the small print on redshifts and population")
 
 
 def execute(options: Namespace) -> None:

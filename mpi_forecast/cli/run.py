@@ -13,6 +13,7 @@ def configure(parser: ArgumentParser) -> None:
         "-o", "--output", type=shared.file_name, required=True, metavar="OUT.h5", help="the result file"
     )
     shared.add_set(parser)
+    shared.add_sweep(parser)
     shared.add_job_flags(parser, "replace an existing output", "check everything, and estimate events, time and disk")
 
 

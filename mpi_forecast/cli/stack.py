@@ -15,12 +15,13 @@ from . import options as shared
 
 if TYPE_CHECKING:
     from mpi_forecast.report.selection import Selection
-    from mpi_forecast.report.table_files import TableRequest
+    from mpi_forecast.report.table_kinds import TableRequest
     from mpi_forecast.results.forecast import Forecast
 
 log = logging.getLogger(__name__)
 
 _MORE = "For the details, add --full. For a table in CSV, LaTeX or Markdown, add --table FILE."
+_COMPARE = "Variants differ far more surely than their bands suggest: mpi-forecast compare says by how much. "
 
 
 def _years(text: str) -> range:
@@ -99,7 +100,8 @@ def _table_request(options: Namespace, selection: "Selection", known_to: list[fl
                 "and for --table"
             )
         return None
-    from mpi_forecast.report.table_files import TableRequest, check_table_name
+    from mpi_forecast.report.table_files import check_table_name
+    from mpi_forecast.report.table_kinds import TableRequest
 
     check_table_name(options.table)
     if options.curves and options.curves.resolve() == options.table.resolve():
@@ -140,7 +142,8 @@ def _print_answers(
         parts += [table.text(width) for table in details]
         parts += [paragraph(text, width) for text in (meaning(forecast), about_the_run(forecast))]
     elif not options.table:
-        parts.append(paragraph(_MORE, width))
+        is_swept = any(scenario.sweep for scenario in forecast.scenarios.values())
+        parts.append(paragraph(_COMPARE * is_swept + _MORE, width))
     if options.full or not all(answer.bayesian for answer in leading_answers(forecast)):
         parts.append(advice(forecast, options.result, asked_anew, options.analysis))
     print(*filter(None, parts), sep="\n\n")

@@ -29,12 +29,15 @@ from mpi_forecast.waveforms.registry import MODEL_NAMES, NAMES_WITH_FILES
 from .timeline import iso_day, stage_bounds
 
 MAX_REALIZATIONS = 10_000
+MAX_SCENARIOS = 64
+MAX_NAME = 64  # characters
 MAX_CURVES = 50_000  # realizations x scenarios
 MAX_WAVEFORMS = 65_536
 MAX_WEIGHTS = 40_000_000  # realizations x waveforms
 MAX_REDSHIFT = 100.0
 MAX_YEARS = 100.0
 SKIP_BAD_ROWS = "population.skip_bad_rows = true"  # the remedy that a message about a bad row offers
+AS_WRITTEN = "as_written"  # the key of `Config.as_written`
 FROM_PYTHON = "passed from Python"  # in own_signals, in place of an import path
 # A signal's name stands beside these in columns, in JSON objects and among the files of figures.
 _TAKEN_NAMES = {
@@ -45,6 +48,7 @@ _TAKEN_NAMES = {
     *("spin_1x", "spin_1y", "spin_1z", "spin_2x", "spin_2y", "spin_2z", "luminosity_distance", "iota", "phase"),
     *("ra", "dec", "psi", "geocent_time", "reference_frequency"),
     *("loud_events", "probability", "evidence", "shares", "systematics"),
+    *("sweep", "threshold", "start_snr", "against", "paired", "file"),
 }
 _LEAST_ARM_DEGREES = 5  # how far from parallel a detector's arms have to be
 
@@ -83,7 +87,7 @@ def name_objection(name: object) -> str | None:
 _SPIN_MODEL_WITH = {"power-law-peak": "beta", "gwtc4": "gaussian"}
 
 Normalization = Literal["tapered", "paper"]
-Name = Annotated[str, Field(min_length=1, max_length=64)]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0)]
 Snr = Annotated[float, Field(gt=0, le=1e150)]  # its square is finite in double precision
@@ -232,6 +236,14 @@ class AnalysisConfig(Section):
         return self.duty_cycles.get(detector, self.duty_cycle)
 
 
+class OwnAnalysis(AnalysisConfig):
+    """A table [scenarios.NAME.analysis] has the stacking settings in which one scenario differs from the others."""
+
+    @model_serializer(mode="wrap")
+    def _dump(self, everything: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in everything(self).items() if key in self.model_fields_set}
+
+
 class OutputConfig(Section):
     """The section [output] says which events a result keeps, and how it and its checkpoints are written."""
 
@@ -259,8 +271,9 @@ class DetectorConfig(Section):
     x_arm: Degrees | None = None
     y_arm: Degrees | None = None
     shape: Literal["L", "triangle"] = "L"
+    up_with: Name | None = None  # the detector whose draws against the duty cycle it uses
 
-    _optional = ("platform",)
+    _optional = ("platform", "up_with")
 
     @model_validator(mode="after")
     def _placed_once(self) -> Self:
@@ -319,8 +332,10 @@ class StageConfig(Section):
     end: Day | None = None
     duty_cycle: Fraction | None = None
     duty_cycles: dict[str, Fraction] = {}
+    delay: float = Field(0.0, ge=-MAX_YEARS, le=MAX_YEARS)  # in years, of this stage and all after it
+    extends: None = None  # written_timelines.py has put the other scenario's stages in its place
 
-    _optional = ("years", "start", "end", "duty_cycle", "duty_cycles")
+    _optional = ("years", "start", "end", "duty_cycle", "duty_cycles", "delay", "extends")
 
     def own_duty_cycle(self, detector: str) -> float | None:
         """Return the duty cycle that this stage states for a detector, or None if it states none."""
@@ -340,6 +355,13 @@ class ScenarioConfig(Section):
 
     timeline: list[StageConfig] = Field(min_length=1, max_length=64)
     z_max: Redshift | None = None
+    analysis: OwnAnalysis | None = None
+    start_snr: dict[str, Annotated[float, Field(ge=0, le=1e6)]] = {}  # by signal, that of the data before its start
+    # A variant has the name of the scenario that it repeats, and its value of each swept key.
+    variant_of: Name | None = None
+    sweep: dict[str, Any] = {}
+
+    _optional = ("analysis", "start_snr", "variant_of", "sweep")
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -378,12 +400,14 @@ class Config(Section):
     snr: SnrConfig = SnrConfig()
     analysis: AnalysisConfig = AnalysisConfig()
     output: OutputConfig = OutputConfig()
-    scenarios: dict[Name, ScenarioConfig] = Field({}, max_length=64)
+    scenarios: dict[Name, ScenarioConfig] = Field({}, max_length=MAX_SCENARIOS)
     networks: dict[Name, Annotated[dict[str, str], Field(min_length=1, max_length=32)]] = {}
     detectors: dict[Name, DetectorConfig] = {}
     noise: dict[Name, NoiseConfig] = {}
+    sweep: dict[str, Any] = {}  # empty in a loaded config, whose scenarios are its variants; see variants.py
+    as_written: dict[str, Any] = {}  # the scenarios and the sweep, if writing them out has changed them
 
-    _optional = ("own_signals",)
+    _optional = ("own_signals", "sweep", AS_WRITTEN)
 
     @field_validator("own_signals")
     @classmethod
@@ -410,11 +434,22 @@ class Config(Section):
         """The time over which events are drawn: that of the longest scenario."""
         return max(scenario.years for scenario in self.scenarios.values())
 
+    def analysis_of(self, scenario: str) -> AnalysisConfig:
+        """Return the stacking settings that hold in a scenario: its own, and else those of [analysis]."""
+        own = self.scenarios[scenario].analysis
+        return self.analysis.model_copy(update=own.model_dump()) if own else self.analysis
+
+    def redshift_cut_of(self, scenario: str) -> tuple[str, float | None]:
+        """Return the dotted key that states a scenario's redshift cut, and its value if it has one."""
+        if cut := self.analysis_of(scenario).z_max:
+            return "analysis.z_max" if cut == self.analysis.z_max else f"scenarios.{scenario}.analysis.z_max", cut
+        return f"scenarios.{scenario}.z_max", self.scenarios[scenario].z_max
+
     @property
     def redshift_cuts(self) -> dict[str, float]:
         """The highest redshifts that the scenarios and the stacking settings state, by dotted key."""
         cuts = {f"scenarios.{name}.z_max": scenario.z_max for name, scenario in self.scenarios.items()}
-        cuts["analysis.z_max"] = self.analysis.z_max
+        cuts |= map(self.redshift_cut_of, self.scenarios)
         return {key: cut for key, cut in cuts.items() if cut is not None}
 
     @model_validator(mode="after")

@@ -34,19 +34,26 @@ def day_after(first_day: date, years: float) -> date:
 
 
 def stage_bounds(stages: Sequence["StageConfig"]) -> list[tuple[float, float]]:
-    """Return the start and end of each stage, in years from the start of the first. Overlaps raise ValueError."""
+    """Return the start and end of each stage, in years from the first one's start before any delay.
+
+    A delay moves its stage and all later ones. Overlaps raise ValueError.
+    """
     if stages[0].start is None and any(stage.start or stage.end for stage in stages):
         raise ValueError("the timeline has dates, so its first stage needs a start")
     first_day = date.fromisoformat(stages[0].start) if stages[0].start else _EARLIEST
 
     def years_to(day: str) -> float:
-        return (date.fromisoformat(day) - first_day).days / YEAR_DAYS
+        return (date.fromisoformat(day) - first_day).days / YEAR_DAYS + delay
 
-    bounds = []
-    previous_end = 0.0
+    bounds: list[tuple[float, float]] = []
+    previous_end = delay = 0.0
     for number, stage in enumerate(stages, 1):
-        start = years_to(stage.start) if stage.start else previous_end
+        delay += stage.delay
+        start = years_to(stage.start) if stage.start else previous_end + stage.delay
         if start < previous_end - ROUNDING_YEARS:
+            if stage.delay < 0:
+                before = "the one above it has ended" if bounds else "the timeline does; change its start instead"
+                raise ValueError(f"with a delay of {stage.delay:g} years, stage {number} starts before {before}")
             raise ValueError(
                 f"stage {number} starts on {stage.start}, before the one above it has ended, "
                 f"on {day_after(first_day, previous_end)}"

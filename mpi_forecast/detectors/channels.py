@@ -56,6 +56,15 @@ def interferometers_of(channels: Iterable[Channel]) -> list[str]:
     return list(dict.fromkeys(channel.interferometer for channel in channels))
 
 
+def duty_names(config: Config, channels: Iterable[Channel]) -> list[str]:
+    """Return, for each of the `interferometers_of` the channels, the name of the one whose duty draws it uses."""
+    detector_of = {channel.interferometer: channel.detector for channel in channels}
+    return [
+        name.replace(detector, config.detectors[detector].up_with or detector, 1)
+        for name, detector in detector_of.items()
+    ]
+
+
 @dataclass(frozen=True)
 class Instruments:
     """Channels with their geometry and noise loaded."""
@@ -75,6 +84,12 @@ class Instruments:
         names = dict.fromkeys(channel.noise for channel in placements)
         curves = {name: load_noise(name, config.noise[name], platform, first_of_several) for name in names}
         return cls(list(placements), np.array([each.tensor for each in placements.values()]), curves, platform)
+
+    def only(self, rows: list[int]) -> Self:
+        """Return the channels at these positions, with just their curves."""
+        channels = [self.channels[row] for row in rows]
+        curves = {channel.noise: self.curves[channel.noise] for channel in channels}
+        return type(self)(channels, self.tensors[rows], curves, self.platform)
 
     def antenna_patterns(
         self, ra: Array, dec: Array, psi: Array, gps: Array, anchor: float | None = None, rows: list[int] | None = None

@@ -39,6 +39,12 @@ class NoiseCurve:
         log_frequency = np.log(np.clip(frequency, *self.band))
         return inside * np.exp(-2 * np.interp(log_frequency, np.log(self.frequency), np.log(self.asd)))
 
+    @property
+    def in_band(self) -> tuple[Array, Array]:
+        """Return the frequencies and the ASD from one end of the band to the other, as a figure shows them."""
+        frequency = np.unique(np.clip(self.frequency, *self.band))
+        return frequency, self.inverse_psd(frequency) ** -0.5
+
     def integrals(self, edges: Array) -> Array:
         """Return the integrals of df / S and of df / (f^2 S) between neighbouring ``edges`` in Hz, as [2, ..., bin].
 

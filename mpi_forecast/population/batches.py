@@ -94,7 +94,7 @@ class EventSource:
     """The tables from which any rank can draw events."""
 
     config: Config
-    interferometers: list[str]
+    interferometers: list[str]  # the names of their duty draws
     population: Population
 
     def batches(self, plan: PopulationPlan, done: Array) -> Iterator[Batch]:

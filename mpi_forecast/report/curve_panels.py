@@ -16,6 +16,7 @@ from mpi_forecast.results.forecast import PERCENTILES
 from .layout import Drawn
 from .lines import Entries, as_typed, guide_style, ink, keep_visible, line_style, plain_log_ticks
 from .sentences import SOURCE_TITLES, by_estimate
+from .text import level_text
 from .time_axis import TimeAxis
 from .times import within_sight
 
@@ -95,11 +96,13 @@ def snr_panel(answers: list[Answer], shown: list[Answer], axes: Axes) -> Drawn:
     finals = [answer.found.snr_final for answer in answers]
     top = max(final.high if len(answers) <= _MOST_BANDS else final.median for final in finals)
     least = min((final.median for final in finals if final.median), default=top)
-    threshold = answers[0].threshold
+    thresholds = sorted({answer.threshold for answer in answers})
+    threshold = thresholds[0]
     is_logarithmic = max(final.median for final in finals) > WIDE_RANGE * least > 0
     if is_logarithmic or threshold <= WIDE_RANGE / 2 * top or top == 0:  # or else the curves would be flattened
-        curves.guides[f"SNR {threshold:g}"] = axes.axhline(threshold, **guide_style())
-        top = max(top, threshold)
+        for level in thresholds:
+            curves.guides[f"SNR {level_text(thresholds)}"] = axes.axhline(level, **guide_style())
+        top = max(top, *thresholds)
     if is_logarithmic:
         axes.set(yscale="log", ylim=(min(least, threshold) / 4, max(1.5 * top, earlier_top)))
         plain_log_ticks(axes.yaxis)
@@ -131,7 +134,8 @@ def chance_panel(answers: list[Answer], shown: list[Answer], axes: Axes) -> Draw
         curves.guides["if the last stage goes on"] = Line2D([], [], color=ink(), **_DOTTED)
     axes.axhline(0.5, color=ink(), alpha=0.2, linewidth=0.8)
     label = "Chance of SNR" if answers[0].bayesian else "Universes with SNR"
-    axes.set(ylabel=as_typed(f"{label} > {answers[0].threshold:g}"), ylim=(-0.04, 1.04), yticks=np.linspace(0, 1, 5))
+    level = level_text(answer.threshold for answer in answers)
+    axes.set(ylabel=as_typed(f"{label} > {level}"), ylim=(-0.04, 1.04), yticks=np.linspace(0, 1, 5))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     time_axis.label(axes, first_rise / 5 if is_logarithmic else time_axis.start, right, is_logarithmic)
     time_axis.mark_stages(axes, title_of(answers[0]))

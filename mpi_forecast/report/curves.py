@@ -29,8 +29,8 @@ def curve_rows(forecast: Forecast, only: str | None = None) -> Iterator[list[Any
         for signal, part in scenario.signals.items():
             for estimate in [only] if only else part.estimates:
                 snr = scenario.curves.snr(signal, estimate)
-                reached = expected_probability(snr, forecast.threshold)
-                measured = measured_probability(snr, forecast.threshold) if estimate == BAYESIAN else unknown
+                reached = expected_probability(snr, scenario.threshold)
+                measured = measured_probability(snr, scenario.threshold) if estimate == BAYESIAN else unknown
                 table = np.vstack([times, reached, np.percentile(snr, PERCENTILES, axis=0), mergers, measured])
                 for values, day in zip(table.T, days, strict=True):
                     *numbers, chance = (float(f"{value:.7g}") for value in values)

@@ -1,5 +1,6 @@
 """The answers as astropy tables of numbers, for scripts and for CSV files. docs/tables.md explains each column."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,11 +8,14 @@ import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.json_keys import as_json
 from mpi_forecast.results.answer import Answer
+from mpi_forecast.results.comparison import Change, Contrast, Contrasts
 from mpi_forecast.results.forecast import PERCENTILES, Forecast, Percentiles, percentiles
 from mpi_forecast.results.measured import expected_probability
 
 from .caveats import all_warnings
+from .comparison_text import comparison_warnings
 from .sentences import SOURCE_TITLES, scope_text
 from .text import precision_text
 from .times import is_past_the_end
@@ -30,6 +34,22 @@ def answers_data(forecast: Forecast, answers: list[Answer], known_to: Sequence[f
 def yearly_data(forecast: Forecast, answers: list[Answer], ends: YearEnds) -> Table:
     """Return a row for each of the answers at the end of each year; see `year_ends`."""
     return _table(forecast, [row for answer in answers for row in _yearly_rows(answer, ends[answer.scenario.name])])
+
+
+def comparison_data(contrasts: Contrasts) -> Table:
+    """Return a row for each signal and scenario, which ends with a column for each swept key."""
+    rows = [_compared_row(signal, *each) for signal in contrasts.signals for each in contrasts.of_signal(signal)]
+    return table_of(rows, warnings=comparison_warnings(contrasts))
+
+
+def _compared_row(signal: str, name: str, contrast: Contrast, change: Change) -> Row:
+    row: Row = {"scenario": name, "signal": signal, "estimate": change.estimate}
+    row |= {"against": contrast.against, "paired": contrast.paired} | as_json(change)
+    row |= {"snr": change.answer.found.snr_final.median, "file": contrast.file}
+    row |= _time(change.answer, "detection", change.answer.detection_years.median)
+    return row | {
+        key: json.dumps(value) if isinstance(value, dict | list) else value for key, value in contrast.sweep.items()
+    }
 
 
 def _keys(answer: Answer) -> Row:
@@ -93,14 +113,19 @@ def _yearly_rows(answer: Answer, ends: dict[int, float]) -> list[Row]:
 
 
 def _table(forecast: Forecast, rows: list[Row]) -> Table:
-    columns = [_column(name, [row[name] for row in rows]) for name in rows[0]]
-    return Table(columns, meta={"scope": scope_text(forecast.scope), "warnings": all_warnings(forecast)})
+    return table_of(rows, scope=scope_text(forecast.scope), warnings=all_warnings(forecast))
+
+
+def table_of(rows: list[Row], **meta: Any) -> Table:
+    """Return the rows as a table. A value is masked if it is None, or if its row lacks the column."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return Table([_column(name, [row.get(name) for row in rows]) for name in names], meta=meta)
 
 
 def _column(name: str, values: list[Any]) -> Column:
     """Return a column in which None is masked. Its floats print with three digits, but keep all."""
     last_word = name.rpartition("_")[2]
-    blank = "" if last_word in _TEXT_COLUMNS else np.nan
+    blank = "" if last_word in _TEXT_COLUMNS or any(isinstance(value, str) for value in values) else np.nan
     mask = [value is None for value in values]
     data = np.array([blank if value is None else value for value in values])
     details = {"unit": "yr" if last_word == "years" else None, "format": ".3g" if data.dtype.kind == "f" else None}

@@ -26,6 +26,7 @@ from .text import (
     curve_text,
     events_text,
     interval,
+    level_text,
     number,
     percent,
     with_error,
@@ -111,10 +112,11 @@ def _estimates(title: str, answers: list[Answer]) -> TextTable:
     """Return the table that sets a signal's estimates side by side."""
     main = [found if isinstance(found := answer.found, MainEstimate) else None for answer in answers]
     times = [answer.going_on(answer.found.reaching) for answer in answers]
+    level = level_text(answer.threshold for answer in answers)
     columns = {
         "final SNR": [interval(answer.found.snr_final) for answer in answers],
         "amplitude error": [interval(found.amplitude_error) if found else "" for found in main],
-        **time_columns(f"SNR {answers[0].threshold:g}", [answer.scenario for answer in answers], times),
+        **time_columns(f"SNR {level}", [answer.scenario for answer in answers], times),
         "reaching it": [f"{found.detection_probability:.0%}" if found else "" for found in main],
     }
     meanings = dict.fromkeys(ESTIMATE_WORDS[answer.estimate] for answer in answers)
@@ -190,7 +192,7 @@ def _sources(title: str, forecast: Forecast, signal: str) -> TextTable:
     parts = [part for _, part in forecast.of_signal(signal)]
     mergers = [part.paper.mergers_to_threshold for part in parts]
     columns = {
-        f"mergers detected by SNR {forecast.threshold:g}": [
+        f"mergers detected by SNR {level_text(each.threshold for each in forecast.scenarios.values())}": [
             "" if count and count.median is None else interval(count) for count in mergers
         ],
         "source-frame mass": [interval(part.carriers.mass_1_source) for part in parts],
@@ -244,20 +246,21 @@ def _chain_checks(forecast: Forecast) -> TextTable:
 
 def event_rates(forecast: Forecast) -> TextTable:
     scenarios = forecast.scenarios.values()
-    thresholds = forecast.event_thresholds
+    settings = [scenario.curves.settings for scenario in scenarios]
+    thresholds = {key: level_text(getattr(each, key) for each in settings) for key in forecast.event_thresholds}
     columns: dict[str, list[Percentiles[float] | None]] = {
         "detected": [scenario.detected_per_year for scenario in scenarios],
         "sign known": [scenario.sign_known_per_year for scenario in scenarios],
     }
     notes = [
-        f"detected: with a network SNR above {thresholds['merger_snr']:g}.",
+        f"detected: with a network SNR above {thresholds['merger_snr']}.",
         "sign known: the part of the signal that tells the memory's sign has an SNR squared above "
-        f"{thresholds['sign_threshold']:g}.",
+        f"{thresholds['sign_threshold']}.",
     ]
     if LOUD_SIGNAL in forecast.signals:
         columns["loud"] = [scenario.loud_per_year for scenario in scenarios]
         snr = f"{signal_title(LOUD_SIGNAL)} SNR"
-        notes.append(f"loud: of known sign, and with a {snr} above {thresholds['loud_snr']:g} by itself.")
+        notes.append(f"loud: of known sign, and with a {snr} above {thresholds['loud_snr']} by itself.")
     columns["detected in all years"] = [scenario.detected for scenario in scenarios]
     cells = [map(interval, column) for column in columns.values()]
     rows = [list(row) for row in zip(forecast.scenarios, *cells, strict=True)]

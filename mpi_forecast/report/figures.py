@@ -11,6 +11,7 @@ from mpi_forecast.memory.signals import signal_title
 from mpi_forecast.results.answer import Answer
 from mpi_forecast.results.curves import LOUD_SIGNAL
 from mpi_forecast.results.forecast import Forecast
+from mpi_forecast.results.scope import Scope
 from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC
 
 from .check_panels import bias_panel, shares_panel
@@ -22,7 +23,7 @@ from .sentences import cuts_text
 from .style import Look
 from .times import within_sight
 
-_MOST_CURVES = 14  # with more scenarios, each gets a row
+MOST_CURVES = 14  # with more scenarios, each gets a row
 _VISIBLE_CHANCE = 0.05
 _BY_ANY_ESTIMATE = ("snr", "probability")
 
@@ -55,7 +56,7 @@ def _by_calendar(answers: list[Answer]) -> list[list[Answer]]:
 
 def _rows(forecast: Forecast) -> list[str]:
     """Return the scenarios' names if they are too many for curves, and else none."""
-    return list(forecast.scenarios) if len(forecast.scenarios) > _MOST_CURVES else []
+    return list(forecast.scenarios) if len(forecast.scenarios) > MOST_CURVES else []
 
 
 def _against_time(
@@ -111,7 +112,7 @@ def _biases(forecast: Forecast, _: str | None) -> Drawing:
     answers = _with_biases(forecast)
     cases = list(dict.fromkeys(entry.title for answer in answers for entry in answer.part.biases))
     names = list(dict.fromkeys(answer.scenario.name for answer in answers))
-    if len(names) <= _MOST_CURVES:
+    if len(names) <= MOST_CURVES:
         return Drawing([partial(bias_panel, forecast.scenarios[name], cases) for name in names], _BIASES)
     groups = ([answer for answer in answers if answer.signal == signal] for signal in forecast.signals)
     return Drawing([partial(bias_rows, group, cases) for group in groups if len(group) == len(names)], _BIASES, names)
@@ -154,13 +155,13 @@ def drawing(forecast: Forecast, kind: str, estimate: str | None = None) -> Drawi
 
 def draw(forecast: Forecast, kind: str, look: Look, estimate: str | None = None, note: bool = True) -> Figure:
     """Return a new figure, by default with the `scope_note`."""
-    return new_figure(drawing(forecast, kind, estimate), look, scope_note(forecast) if note else "")
+    return new_figure(drawing(forecast, kind, estimate), look, scope_note(forecast.scope) if note else "")
 
 
-def scope_note(forecast: Forecast) -> str:
+def scope_note(scope: Scope) -> str:
     """Return a figure's small print: the redshift cuts, and whether the population's uncertainty is in it."""
-    cuts = cuts_text(forecast.scope.z_cuts).replace("<=", "\N{LESS-THAN OR EQUAL TO}")
-    held = "with" if forecast.scope.population_uncertainty else "without"
+    cuts = cuts_text(scope.z_cuts).replace("<=", "\N{LESS-THAN OR EQUAL TO}")
+    held = "with" if scope.population_uncertainty else "without"
     return f"Sources at {cuts}; {held} the population's uncertainty"
 
 

@@ -1,6 +1,5 @@
 """The figure of the networks' noise curves."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from mpi_forecast.detectors.listing import NoiseGroup, range_text
@@ -20,8 +19,7 @@ def noise_curves(networks: dict[str, list[NoiseGroup]]) -> Figure:
             lines = {}
             minima = []
             for index, (detectors, _, curve) in enumerate(members):
-                frequency = np.unique(np.clip(curve.frequency, *curve.band))
-                asd = curve.inverse_psd(frequency) ** -0.5
+                frequency, asd = curve.in_band
                 label = f"{', '.join(detectors)}: {range_text(curve.range_mpc)}"
                 lines[label] = axes.loglog(frequency, asd, **line_style(index), linewidth=1)[0]
                 minima.append(asd.min())

@@ -10,12 +10,16 @@ from typing import Any
 
 import jinja2
 
-from mpi_forecast.config.load import Settings
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.memory.signals import signal_heading
+from mpi_forecast.results.comparison import Contrasts
 from mpi_forecast.results.forecast import Forecast
 from mpi_forecast.storage.result_file import ResultFile
 
 from .caveats import all_warnings
+from .comparison_figure import comparison_drawing, comparison_note
+from .comparison_request import ComparisonRequest
+from .comparison_text import comparison_tables, comparison_warnings
 from .details import chain_tables, event_rates, signal_tables, without_repeated_notes
 from .figures import drawing, scope_note, signals_with_a_chance, why_no_figure
 from .layout import Drawing, new_figure
@@ -54,7 +58,11 @@ def _templates() -> jinja2.Environment:
 def _pictures(forecast: Forecast, *kinds: str) -> list[_Picture]:
     """Return those of these figures that the forecast has, with a picture for each panel, to suit any screen."""
     drawings = (drawing(forecast, kind) for kind in kinds if not why_no_figure(forecast, kind))
-    return [_picture(replace(each, panels=[panel]), scope_note(forecast)) for each in drawings for panel in each.panels]
+    return [picture for each in drawings for picture in _panel_pictures(each, scope_note(forecast.scope))]
+
+
+def _panel_pictures(planned: Drawing, note: str) -> list[_Picture]:
+    return [_picture(replace(planned, panels=[panel]), note) for panel in planned.panels]
 
 
 def _picture(planned: Drawing, note: str) -> _Picture:
@@ -65,11 +73,28 @@ def _picture(planned: Drawing, note: str) -> _Picture:
     return _Picture(base64.b64encode(image.getvalue()).decode(), planned.caption, width)
 
 
-def _sections(forecast: Forecast) -> tuple[list[_Picture], list[_Section]]:
-    """Return the figure that leads the page, and the details. It is the first signal's chance, unless that is flat."""
+def _comparison(forecast: Forecast) -> Contrasts | None:
+    """Return each variant of a sweep against its scenario's first, or None if no scenario has two."""
+    config = forecast.scope.config
+    repeated = [scenario.variant_of for scenario in config.scenarios.values() if scenario.variant_of]
+    if len(set(repeated)) == len(repeated):
+        return None
+    return ComparisonRequest.of([(forecast.origin.path, config)]).contrasts([forecast])
+
+
+def _sections(forecast: Forecast, contrasts: Contrasts | None) -> tuple[list[_Picture], list[_Section]]:
+    """Return the figure that leads the page, and the details.
+
+    That figure is of the first signal: its ratios in a sweep, and else its chance, unless that is flat.
+    """
     hopeful = signals_with_a_chance(forecast)
     lead: list[_Picture] = []
     sections = []
+    if contrasts:
+        first, *others = _panel_pictures(comparison_drawing(contrasts, contrasts.signals), comparison_note(contrasts))
+        lead = [first]
+        tables = comparison_tables(contrasts)[1:]
+        sections += [_Section("More on the sweep", others, tables)] if others or tables else []
     for signal in forecast.signals:
         alone = only_signals(forecast, [signal])
         kinds = ["probability", "snr", "evidence"] if signal in hopeful else ["snr", "evidence"]
@@ -95,10 +120,15 @@ def render_answer(forecast: Forecast) -> str:
 
 def render_report(file: ResultFile, forecast: Forecast, settings: Settings, analysis: Path | None = None) -> str:
     """Return the report as HTML. ``settings`` and ``analysis``, the file of chains, are those that the user named."""
-    lead, sections = _sections(forecast)
+    contrasts = _comparison(forecast)
+    lead, sections = _sections(forecast, contrasts)
+    sweep = contrasts and {
+        "warnings": comparison_warnings(contrasts),
+        "comparison": comparison_tables(replace(contrasts, signals=contrasts.signals[:1]))[0],
+    }
     page = _templates().get_template("page.html")
     return page.render(
-        _answer(forecast),
+        _answer(forecast) | (sweep or {"comparison": None}),
         name=file.path.name,
         lead=lead,
         sections=sections,

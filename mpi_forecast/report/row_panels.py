@@ -18,6 +18,7 @@ from .check_panels import size_or_limit
 from .curve_panels import WIDE_RANGE, label_of, snr_label, source_label, title_of
 from .layout import Drawn
 from .lines import as_typed, guide_style, ink, line_style, plain_log_ticks, small_print
+from .text import level_text
 from .time_axis import TimeAxis
 from .times import FAR_OFF_YEARS, within_sight
 
@@ -28,17 +29,21 @@ _BIAS_MARKERS = "sD^vP"
 
 
 def _rows(axes: Axes, answers: list[Answer], bands: Array) -> Line2D:
+    return dots_in_rows(axes, [label_of(answer, answers) for answer in answers], title_of(answers[0]), bands)
+
+
+def dots_in_rows(axes: Axes, names: list[str], title: str, bands: Array) -> Line2D:
     """Name the rows, and draw a dot and a bar for each of the ``bands`` [row, percentile]. Return the legend's line."""
-    places = np.arange(len(answers))
+    places = np.arange(len(names))
     for place in places[::2]:
         axes.axhspan(place - 0.5, place + 0.5, color=ink(), alpha=0.05, linewidth=0, zorder=0)
     low, median, high = bands.T
     colour = line_style(0)["color"]
     axes.hlines(places, low, high, color=colour, linewidth=1.2)
     axes.plot(median, places, "o", color=colour, markersize=3.5)
-    axes.set_yticks(places, [as_typed(label_of(answer, answers)) for answer in answers])
+    axes.set_yticks(places, list(map(as_typed, names)))
     axes.set_yticks([], minor=True)
-    axes.set(ylim=(len(answers) - 0.5, -0.5), title=as_typed(title_of(answers[0])))
+    axes.set(ylim=(len(names) - 0.5, -0.5), title=as_typed(title))
     axes.tick_params(axis="y", length=0)
     axes.tick_params(axis="x", top=True, labeltop=True)
     axes.grid(axis="x", color=ink(), alpha=0.12)
@@ -60,9 +65,10 @@ def snr_rows(answers: list[Answer], axes: Axes) -> Drawn:
     """Draw the stacked SNR at each scenario's end."""
     finals = [answer.found.snr_final for answer in answers]
     drawn = _value_rows(axes, answers, finals, f"{snr_label(answers[0])} at the end")
-    threshold = answers[0].threshold
-    if threshold <= WIDE_RANGE / 2 * max(final.high for final in finals):
-        drawn.guides[f"SNR {threshold:g}"] = axes.axvline(threshold, **guide_style())
+    highest = WIDE_RANGE / 2 * max(final.high for final in finals)
+    thresholds = [level for level in dict.fromkeys(answer.threshold for answer in answers) if level <= highest]
+    for threshold in thresholds:
+        drawn.guides[f"SNR {level_text(thresholds)}"] = axes.axvline(threshold, **guide_style())
     return drawn
 
 
@@ -90,7 +96,7 @@ def chance_rows(answers: list[Answer], axes: Axes) -> Drawn:
         remark.set(transform=axes.get_yaxis_transform(), alpha=0.7)
     time_axis.label(axes, left, right, is_logarithmic)
     subject = "chance of" if answers[0].bayesian else "of universes with"
-    label = f"16, 50 and 84% {subject} SNR > {answers[0].threshold:g}"
+    label = f"16, 50 and 84% {subject} SNR > {level_text(answer.threshold for answer in answers)}"
     return Drawn(guides={label: line, "the end, after which the last stage goes on": end_marks})
 
 

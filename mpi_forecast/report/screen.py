@@ -11,7 +11,7 @@ from mpi_forecast.stacking.estimates import BAYESIAN
 
 from .selection import leading_answers
 from .sentences import ESTIMATE_TITLES, ESTIMATE_WORDS, SOURCE_TITLES, limits, main_answer, scope_text
-from .text import TextTable, bias_text, chance_cell, number, paragraph, percent, precision_text
+from .text import TextTable, bias_text, chance_cell, level_text, number, paragraph, percent, precision_text
 from .times import TIME_NOTE, time_columns
 
 
@@ -45,6 +45,8 @@ def answer_table(
     keys = {"scenario": [each.name for each in scenarios], "signal": [answer.signal for answer in answers]}
     if names_estimates:
         keys["estimate"] = [ESTIMATE_TITLES[answer.estimate] for answer in answers]
+    if len({answer.threshold for answer in answers}) > 1:
+        keys["threshold"] = [f"{answer.threshold:g}" for answer in answers]
     columns = {
         **time_columns("ends", scenarios, [scenario.years for scenario in scenarios]),
         "SNR": [number(snr.median) for snr in snrs],
@@ -66,7 +68,7 @@ def answer_table(
 
 
 def _notes(forecast: Forecast, estimates: list[str], has_known_to: bool, has_bias: bool) -> list[str]:
-    level = f"SNR {forecast.threshold:g}"
+    level = f"SNR {level_text(scenario.threshold for scenario in forecast.scenarios.values())}"
     notes = [
         f"SNR: the median expected over {forecast.realizations:,} simulated universes, with its 16th and 84th "
         "percentiles and its own error.",

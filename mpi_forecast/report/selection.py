@@ -1,12 +1,13 @@
 """Which answers a reader asks for: the scenarios, signals and estimate, and how well an amplitude is to be known."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Self
 
 from mpi_forecast.config.schema import Config, ScenarioConfig
+from mpi_forecast.config.sweep import marked, marks_of
 from mpi_forecast.errors import InputError, listed, short_repr, spelled_as
 from mpi_forecast.results.answer import Answer
 from mpi_forecast.results.forecast import Forecast
@@ -34,6 +35,13 @@ def some_of(names: Names, choices: Collection[str], what: str) -> list[str]:
     if not chosen:
         raise InputError(f"no {what} is named; choose from {listed(choices)}")
     return list(dict.fromkeys(chosen))
+
+
+def scenarios_of(names: Names, marks: Mapping[str, Mapping[str, str]]) -> list[str]:
+    """Return `some_of` the scenarios. A name may also be one of the `marks_of` several, such as "f_min=5"."""
+    if names is not None:
+        names = [each for name in _as_list(names) for each in marked(str(name), marks) or [name]]
+    return some_of(names, marks, "scenario")
 
 
 def _as_list(values: object) -> list[Any]:
@@ -64,7 +72,7 @@ class Selection:
     @classmethod
     def of(cls, config: Config, scenarios: Names = None, signals: Names = None, estimate: str | None = None) -> Self:
         return cls(
-            {name: config.scenarios[name] for name in some_of(scenarios, config.scenarios, "scenario")},
+            {name: config.scenarios[name] for name in scenarios_of(scenarios, marks_of(config))},
             some_of(signals, config.signals, "signal"),
             None if estimate is None else one_of(estimate, [BAYESIAN, *ESTIMATES], "estimate"),
         )
@@ -92,16 +100,13 @@ def narrowed_to(forecast: Forecast, names: Collection[str], signals: list[str]) 
 
     scenarios = {name: forecast.scenarios[name] for name in names}
     scenarios = {name: replace(scenario, signals=chosen(scenario.signals)) for name, scenario in scenarios.items()}
-    z_cuts = {name: forecast.scope.z_cuts[name] for name in names}
-    at_the_cut = {name: chosen(forecast.scope.at_the_cut[name]) for name in names}
-    scope = replace(forecast.scope, z_cuts=z_cuts, at_the_cut=at_the_cut)
-    return replace(forecast, signals=signals, scenarios=scenarios, scope=scope)
+    return replace(forecast, signals=signals, scenarios=scenarios, scope=forecast.scope.narrowed(names, signals))
 
 
 def all_answers(forecast: Forecast, estimate: str | None = None) -> list[Answer]:
     """Return an answer for each signal, scenario and estimate, or only those by one ``estimate``."""
     return [
-        Answer(scenario, signal, name, forecast.threshold)
+        Answer(scenario, signal, name)
         for signal in forecast.signals
         for scenario, part in forecast.of_signal(signal)
         for name in ([estimate] if estimate else part.estimates)

@@ -15,7 +15,7 @@ from mpi_forecast.results.forecast import Forecast, ScenarioBias, ScenarioForeca
 from mpi_forecast.results.scope import Scope
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, PAPER_STATISTIC
 
-from .text import bias_text, chance_text, precision_text, rough
+from .text import bias_text, chance_text, level_text, precision_text, rough
 from .times import FAR_OFF_YEARS, TimeFormat, is_past_the_end, within_sight
 
 ESTIMATE_TITLES = {BAYESIAN: "Bayesian"} | {name: estimate.title for name, estimate in ESTIMATES.items()}
@@ -195,7 +195,20 @@ def limits(forecast: Forecast) -> list[str]:
     sentences = [_PAPER_BAND] if forecast.band == "paper" else []
     if note := lacking_note(forecast):
         sentences.append(f"{note[0].upper()}{note[1:]}.")
-    return sentences + _unfitted_notes(forecast)
+    return sentences + start_notes(forecast) + _unfitted_notes(forecast)
+
+
+def start_notes(forecast: Forecast) -> list[str]:
+    """Return a sentence on the scenarios that start from the SNR of real data, if there are any."""
+    started = [scenario for scenario in forecast.scenarios.values() if scenario.start_snr]
+    if not started:
+        return []
+    names = listed(dict.fromkeys(scenario.curves.config.variant_of or scenario.name for scenario in started))
+    snrs = [
+        f"{level_text(scenario.start_snr.get(signal, 0) for scenario in started)} for the {signal_title(signal)}"
+        for signal in forecast.signals
+    ]
+    return [f"In {names}, the SNR starts from {listed(snrs)}. The mergers of those earlier data are not counted."]
 
 
 def early_inspiral_notes(early_inspiral_from: dict[str, str]) -> list[str]:

@@ -1,28 +1,20 @@
-"""The kinds of table that `stack --table` writes, and their formats."""
+"""The formats of a table's file: CSV, LaTeX and Markdown."""
 
 import io
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Self
 
 from astropy.io import ascii
 from astropy.table import Table
 
 from mpi_forecast.errors import InputError, listed
-from mpi_forecast.results.answer import Answer
-from mpi_forecast.results.forecast import Forecast
 
 from .csv_text import write_csv
-from .data_tables import answers_data, yearly_data
 from .markup import as_latex, as_markdown
-from .screen import answer_table
-from .selection import Selection, all_answers, leading_answers, one_of
 from .text import PAST_THE_END, TextTable
-from .years import YearEnds, year_ends, yearly_tables
 
-_KINDS = ("answers", "yearly")
 _SUFFIXES = (".csv", ".tex", ".md")
 # What one LaTeX table may hold, so that it fits a page. One of over `_LATEX_COLUMN` characters is set smaller.
 _LATEX_ROWS = 40
@@ -31,47 +23,12 @@ _LATEX_COLUMN = 60
 _LATEX_FLOATS = 10  # LaTeX holds only so many tables that wait for a page
 
 
-@dataclass(frozen=True)
-class TableRequest:
-    """A table that a user asks for."""
-
-    estimate: str | None
-    known_to: Sequence[float]  # relative errors on the amplitude
-    ends: YearEnds | None  # None unless it is a yearly table
-
-    @classmethod
-    def of(cls, kind: str, selection: Selection, known_to: Sequence[float], years: Iterable[int] | None) -> Self:
-        """Check the request, and refuse what its kind would ignore."""
-        if one_of(kind, _KINDS, "kind of table") == "yearly":
-            if known_to:
-                raise InputError("when an amplitude is known is only in a table of the kind answers, not yearly")
-            return cls(selection.estimate, (), year_ends(selection.scenarios, years))
-        if years is not None:
-            raise InputError("years are chosen only for a table of the kind yearly")
-        return cls(selection.estimate, known_to, None)
-
-    def answers(self, forecast: Forecast) -> list[Answer]:
-        return (leading_answers if self.ends else all_answers)(forecast, self.estimate)
-
-    def data(self, forecast: Forecast) -> Table:
-        """Return the table with every column and digit."""
-        if self.ends:
-            return yearly_data(forecast, self.answers(forecast), self.ends)
-        return answers_data(forecast, self.answers(forecast), self.known_to)
-
-    def for_readers(self, forecast: Forecast) -> list[TextTable]:
-        """Return its main columns, rounded and explained."""
-        if self.ends:
-            return yearly_tables(forecast, self.answers(forecast), self.ends)
-        return [answer_table(forecast, self.answers(forecast), self.known_to)]
-
-    def file_text(self, forecast: Forecast, path: Path) -> str:
-        """Return the contents of a file, in the format that its suffix names."""
-        suffix = path.suffix.lower()
-        if suffix == ".csv":
-            return _csv(self.data(forecast))
-        tables = self.for_readers(forecast)
-        return _latex(tables) if suffix == ".tex" else "\n".join(map(_markdown, tables))
+def table_text(path: Path, data: Callable[[], Table], for_readers: Callable[[], list[TextTable]]) -> str:
+    """Return the contents of a file in the format that its suffix names: CSV has the ``data``, the others the rest."""
+    suffix = path.suffix.lower()
+    if suffix == ".csv":
+        return csv_of(data())
+    return _latex(for_readers()) if suffix == ".tex" else "\n".join(map(_markdown, for_readers()))
 
 
 def check_table_name(path: Path) -> None:
@@ -79,7 +36,7 @@ def check_table_name(path: Path) -> None:
         raise InputError(f"{path}: a table's name must end in one of {listed(_SUFFIXES)}: CSV, LaTeX or Markdown")
 
 
-def _csv(table: Table) -> str:
+def csv_of(table: Table) -> str:
     text = io.StringIO()
     write_csv(text, chain([table.colnames], table.filled().iterrows()))
     return text.getvalue()

@@ -52,6 +52,11 @@ def precision_text(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
+def level_text(values: Iterable[float]) -> str:
+    """Format a threshold that scenarios may differ in, such as "3", or "3 or 5"."""
+    return " or ".join(f"{value:g}" for value in dict.fromkeys(values))
+
+
 def interval(percentiles: Percentiles[Any] | None) -> str:
     """Format percentiles as "median [16th, 84th]"."""
     if percentiles is None:
@@ -109,6 +114,11 @@ def curve_text(chains: NetworkChains) -> str:
 def paragraph(text: str, width: int, lead: str = "", hang: str = "") -> str:
     """Wrap text to ``width`` characters. ``lead`` starts every line, and ``hang`` follows it in all but the first."""
     return textwrap.fill(text, width, initial_indent=lead, subsequent_indent=lead + hang, break_on_hyphens=False)
+
+
+def with_warnings(parts: Iterable[str], warnings: Iterable[str], width: int) -> str:
+    """Join parts of a text, and add a paragraph for each warning."""
+    return "\n\n".join([*parts, *(paragraph(f"Warning: {warning}.", width) for warning in warnings)])
 
 
 @dataclass(frozen=True)

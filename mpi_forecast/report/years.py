@@ -15,7 +15,7 @@ from mpi_forecast.results.answer import Answer
 from mpi_forecast.results.forecast import Forecast
 
 from .sentences import ESTIMATE_WORDS, by_estimate, scope_text
-from .text import PAST_THE_END, TextTable, chance_cell
+from .text import PAST_THE_END, TextTable, chance_cell, level_text
 from .times import PAST_THE_END_NOTE, is_past_the_end
 
 YearEnds = dict[str, dict[int, float]]
@@ -87,7 +87,7 @@ def _yearly_table(forecast: Forecast, answers: list[Answer], ends: YearEnds) -> 
     rows = [[str(year), *(cells.get(year, "") for cells in columns)] for year in sorted(set().union(*columns))]
     first = answers[0]
     signal = signal_title(first.signal)
-    level = f"SNR {first.threshold:g}"
+    level = f"SNR {level_text(answer.threshold for answer in answers)}"
     if first.bayesian:
         title = f"The chance of detecting the {signal} at {level}, in one look at the data at the end of each year"
     else:

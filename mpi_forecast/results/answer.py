@@ -28,7 +28,11 @@ class Answer:
     scenario: ScenarioForecast
     signal: str
     estimate: str
-    threshold: float  # the SNR that is a detection
+
+    @property
+    def threshold(self) -> float:
+        """The SNR that is a detection."""
+        return self.scenario.threshold
 
     @property
     def part(self) -> SignalForecast:
@@ -68,6 +72,12 @@ class Answer:
     def detection_years(self) -> Times:
         """When `probability` is 16, 50 and 84%."""
         return self.bayesian.chance.years if self.bayesian else self.going_on(self.found.reaching)
+
+    def median_years_by(self, outlook: Outlook) -> float | None:
+        """Return the median of `detection_years`, if the SNRs were those of another outlook."""
+        if self.bayesian:
+            return outlook.years_to_chance(0.5, self.threshold)
+        return self.going_on(outlook.reaching(self.threshold)).median
 
     def probability(self, snr: Array) -> Array:
         """Return the chance of a detection, from SNRs with the realizations along their first axis.

@@ -30,13 +30,13 @@ def crossing_years(times: Array, snr_squared: Array, level: float) -> Array:
 
         t = t[k-1] + (t[k] - t[k-1]) (level^2 - S[k-1]) / (S[k] - S[k-1]).
 
-    The time is infinite for a realization that ends below the level.
+    The time is infinite for a realization that ends below the level, and 0 for one that starts above it.
     """
     reached = snr_squared >= level**2
     step = np.maximum(reached.argmax(axis=1), 1)
     rows = np.arange(len(snr_squared))
     before, after = snr_squared[rows, step - 1], snr_squared[rows, step]
-    fraction = (level**2 - before) / np.where(after > before, after - before, np.inf)
+    fraction = np.maximum(level**2 - before, 0) / np.where(after > before, after - before, np.inf)
     return np.where(reached[:, -1], times[step - 1] + fraction * np.diff(times)[step - 1], np.inf)
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
-from mpi_forecast.config.schema import ScenarioConfig
+from mpi_forecast.config.schema import AnalysisConfig, ScenarioConfig
 from mpi_forecast.config.timeline import ROUNDING_YEARS, YEAR_DAYS, day_after
 from mpi_forecast.memory.signals import DISPLACEMENT
 from mpi_forecast.stacking.estimates import BAYESIAN
@@ -33,6 +33,10 @@ class Curves:
     @property
     def config(self) -> ScenarioConfig:
         return self.stacks.rules.config.scenarios[self.name]
+
+    @property
+    def settings(self) -> AnalysisConfig:
+        return self.stacks.rules.settings[self.index]
 
     @property
     def sums(self) -> Sums:
@@ -67,7 +71,23 @@ class Curves:
             steps = self.stacks.bayesian.steps(self.index, signal, source)
         else:
             steps = self.sums.steps(signal, estimate)
-        return np.sqrt(np.maximum(self._accumulated(steps), 0))
+        return np.sqrt(np.maximum(self.start_snr(signal) ** 2 + self._accumulated(steps), 0))
+
+    def start_snr(self, signal: str) -> float:
+        """Return the SNR of the data from before the scenario, to whose square all estimates add."""
+        return self.config.start_snr.get(signal, 0.0)
+
+    def by_replicate(self, signal: str, estimate: str) -> Array:
+        """Return what each replicate of the shared waveforms adds to the SNR squared, as [realization, replicate].
+
+        The fitted curve stands in for chains, and the paper's statistic for any estimate that the file lacks this for.
+        """
+        if estimate != BAYESIAN:
+            return self.sums.replicates(signal, estimate)
+        fitted = self.stacks.bayesian.fitted_sums
+        if fitted is None or fitted.by_replicate is None or signal not in fitted.fitted.curves:
+            return self.sums.replicates(signal)
+        return fitted.by_replicate[self.index, fitted.signals.index(signal)]
 
     def mergers(self) -> Array:
         """Return the number of mergers detected, as [realization, time]."""

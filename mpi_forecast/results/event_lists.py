@@ -43,11 +43,10 @@ def loudest_events(file: ResultFile, rules: Rules, scenario: str, count: int, ki
 def stacked_events(file: ResultFile, rules: Rules, scenario: str, realization: int | None) -> dict[str, Array]:
     """Return the columns of `Result.event_table`: the events that are detected or show their sign, in order of time."""
     index = list(rules.config.scenarios).index(scenario)
-    least_squared = rules.config.analysis.merger_snr**2
     parts = [_no_events(file, rules)]
     for events, snrs in file.chunks():
         (counted,) = rules.apply(events, snrs, [index])
-        chosen = counted.events[(counted.snr_squared["total"] > least_squared) | counted.sign_known]
+        chosen = counted.events[counted.detected | counted.sign_known]
         if realization is not None:
             chosen = chosen[events.realization[chosen] == realization]
         parts.append((events[chosen], snrs.select(chosen)))
@@ -59,7 +58,7 @@ def stacked_events(file: ResultFile, rules: Rules, scenario: str, realization: i
     squared = counted.snr_squared
     return {
         **_columns(file, rules, scenario, events, snrs, counted),
-        "detected": squared["total"] > least_squared,
+        "detected": counted.detected,
         **{f"{kind}_snr": np.sqrt(values) for kind, values in squared.items()},
     }
 

@@ -28,27 +28,37 @@ def finite_count_error(snr_squared: Array, fractions: Array) -> float | None:
     usable = ((snr_squared > 0).sum(axis=1) >= 2) & (fractions.max(axis=1) < 1 - 1e-6)  # so that L is finite
     snr_squared = snr_squared[usable]
     fractions = fractions[usable]
-    realizations, replicates = snr_squared.shape
-    if realizations < 2:
+    if len(snr_squared) < 2:
         return None
-    left_out = np.log((snr_squared.sum(axis=1, keepdims=True) - snr_squared) / (1 - fractions)) / 2
+    return common_error(np.log((snr_squared.sum(axis=1, keepdims=True) - snr_squared) / (1 - fractions)) / 2)
+
+
+def common_error(left_out: Array, at_least_resolution: bool = True) -> float:
+    """Return the error of `finite_count_error` for any quantity L [realization, replicate left out].
+
+    Without ``at_least_resolution``, the second argument of its max is 0.
+    """
+    realizations, replicates = left_out.shape
     moves = left_out - left_out.mean(axis=1, keepdims=True)
     scatter = moves.var(axis=0, ddof=1).mean() / realizations
-    common = max(np.mean(moves.mean(axis=0) ** 2) - scatter, scatter * np.sqrt(2 / (replicates - 1)))
+    least = scatter * np.sqrt(2 / (replicates - 1)) if at_least_resolution else 0
+    common = max(np.mean(moves.mean(axis=0) ** 2) - scatter, least)
     return float(np.sqrt((replicates - 1) * common))
 
 
-def total_error(snr: Array, share_error: float | None, sampling_error: float | None) -> float | None:
+def total_error(snr: Array, share_error: float | None, sampling_error: float | None, start: float = 0) -> float | None:
     """Return the whole relative error of the median of the Bayesian SNRs [realization], or None if a part is unknown.
 
     The parts are independent: the error of the share, the `finite_count_error`, and that of a median of R values,
 
         error^2 = share_error^2 + sampling_error^2 + (pi / 2) (s / median)^2 / R,
 
-    where s, half the distance from the 16th to the 84th percentile, stands for their standard deviation.
+    where s, half the distance from the 16th to the 84th percentile, stands for their standard deviation. The first
+    two hold only for what is simulated, so for an SNR with a ``start`` they are multiplied by 1 - (start / median)^2.
     """
     low, median, high = np.percentile(snr, (16, 50, 84))
     if share_error is None or sampling_error is None or len(snr) < 2 or median == 0:
         return None
     median_error = math.sqrt(math.pi / 2 / len(snr)) * (high - low) / 2 / median
-    return math.hypot(share_error, sampling_error, median_error)
+    simulated = 1 - (start / median) ** 2
+    return math.hypot(simulated * share_error, simulated * sampling_error, median_error)

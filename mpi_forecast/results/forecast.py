@@ -6,6 +6,7 @@ as ``stack --json`` prints them, and docs/commands.md explains each key.
 
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -169,6 +170,9 @@ class ScenarioForecast:
     loud_per_year: Percentiles[float] | None
     sign_known_per_year: Percentiles[float]
     signals: Annotated[dict[str, SignalForecast], Merged(always=DEFAULT_SIGNALS)]
+    threshold: float  # the stacked SNR that is a detection
+    start_snr: dict[str, float]  # by signal, for those that do not start from 0
+    sweep: dict[str, Any]  # for a variant, the value of each swept key
 
     @property
     def name(self) -> str:
@@ -199,6 +203,15 @@ class Mishaps:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The run that a forecast is from."""
+
+    path: Path
+    events_id: str  # equal for two runs that drew the same events
+    replicate_fractions: Array  # [realization, replicate]: the expected fraction of the events; empty if per event
+
+
+@dataclass(frozen=True)
 class Forecast:
     """All answers to one question."""
 
@@ -206,7 +219,7 @@ class Forecast:
     signals: Annotated[list[str], Key("memories")]
     estimates: Unwritten[list[str]]  # those that every signal has in every scenario, apart from the Bayesian one
     realizations: int
-    threshold: float  # the stacked SNR that is a detection
+    threshold: float  # that of [analysis]; a scenario may have its own
     event_thresholds: dict[str, float]  # by config key
     scope: Inline[Scope]
     band: str
@@ -215,6 +228,7 @@ class Forecast:
     analysis: AnalysisFindings
     systematics: list[CaseBiases]
     mishaps: Unwritten[Mishaps]
+    origin: Unwritten[Origin]
 
     def of_signal(self, signal: str) -> list[tuple[ScenarioForecast, SignalForecast]]:
         """Return each scenario, with its answers for this signal."""

@@ -1,8 +1,7 @@
 """A stacked SNR at any time, also after its scenario's end. docs/method.md has the method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,11 +22,22 @@ class Outlook:
     curves: Curves
     snr: Array  # accumulated and not squared, as [realization, time]
     gains: LastStageGains  # which continue it after the end
+    rates: Array  # the `relative_rates` of the realizations
 
     @classmethod
     def of(cls, curves: Curves, last_stages: LastStages, signal: str, estimate: str) -> Self:
         snr = curves.snr(signal, estimate)
-        return cls(curves, snr, last_stages.gains(curves, signal, estimate, snr))
+        return cls(
+            curves, snr, last_stages.gains(curves, signal, estimate, snr), relative_rates(curves.mergers()[:, -1])
+        )
+
+    def of_realizations(self, rows: Array) -> Self:
+        return replace(self, snr=self.snr[rows], gains=self.gains.of_realizations(rows), rates=self.rates[rows])
+
+    def scaled(self, factor: float) -> Self:
+        """Return the outlook with its SNR squared multiplied by a factor."""
+        gains = replace(self.gains, snr_squared=factor * self.gains.snr_squared)
+        return replace(self, snr=np.sqrt(factor) * self.snr, gains=gains)
 
     def snr_at(self, years: Array) -> Array:
         """Return the SNR at these times, as [realization, time].
@@ -36,7 +46,7 @@ class Outlook:
         """
         times = self.curves.times
         within = np.array([np.interp(years, times, row) for row in self.snr**2])
-        gain_after = self.gains.going_on(self._rates)
+        gain_after = self.gains.going_on(self.rates)
         after = np.transpose([gain_after(wait) for wait in np.maximum(years - times[-1], 0)])
         return np.sqrt(within + after)
 
@@ -52,13 +62,12 @@ class Outlook:
 
     def chance(self, threshold: float) -> Chance:
         """Return the chance that the data show ``threshold``. That holds for the Bayesian estimate alone."""
-        question = threshold, self.curves.times, self.snr**2, self.gains, self._rates
-        years = Percentiles(*(years_to_chance(percent / 100, *question) for percent in PERCENTILES))
+        years = Percentiles(*(self.years_to_chance(percent / 100, threshold) for percent in PERCENTILES))
         return Chance(float(measured_probability(self.snr[:, -1], threshold)), years, self._days(years))
 
-    @cached_property
-    def _rates(self) -> Array:
-        return relative_rates(self.curves.mergers()[:, -1])
+    def years_to_chance(self, chance: float, threshold: float) -> float | None:
+        """Return when the `chance` has this value, or None if it never does."""
+        return years_to_chance(chance, threshold, self.curves.times, self.snr**2, self.gains, self.rates)
 
     def _days(self, years: Percentiles[float | None]) -> Percentiles[date | None] | None:
         return Percentiles(*map(self.curves.day, years)) if self.curves.config.first_day else None

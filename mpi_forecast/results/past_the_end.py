@@ -36,6 +36,9 @@ class LastStageGains:
         step_years = np.diff(times)[steps]
         return cls(np.diff(snr_squared)[:, steps], step_years, step_years.sum())
 
+    def of_realizations(self, rows: Array) -> Self:
+        return replace(self, snr_squared=self.snr_squared[rows])
+
     def median_wait_years(self, lacking: Array) -> float | None:
         """Return the median wait in years for the SNR squared ``lacking`` [realization], or None if nothing is gained.
 
@@ -112,12 +115,12 @@ class LastStages:
             alike = [index for index, setup in setups.items() if _observe_alike(setup, setups[last], curves)]
             steps.append(rules.steps_of(scenario, alike))
             is_short = np.diff(rules.times)[steps[-1]].sum() < _SHORT_FRACTION * config.years - ROUNDING_YEARS
-            has_enough_detectors = len(rules.networks[last].units) >= config.analysis.min_detectors
-            if is_short and has_enough_detectors and config.output.keeps_detected:
+            if is_short and rules.networks[last].is_large_enough and config.output.keeps_detected:
                 short[scenario] = setups[last]
         if not short:
             return cls(steps, [], None)
-        extended = always_observing(rules, list(short.values()), config.years)
+        sign_thresholds = [rules.settings[scenario].sign_threshold for scenario in short]
+        extended = always_observing(rules, list(short.values()), config.years, sign_thresholds)
         return cls(steps, list(short), QuestionSums.from_events(file, extended, chains))
 
     def gains(self, curves: Curves, signal: str, estimate: str, snr: Array) -> LastStageGains:

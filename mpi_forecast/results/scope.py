@@ -1,6 +1,7 @@
 """What the answers cover: the redshifts that count, and whether the population's uncertainty is in their bands."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -39,12 +40,15 @@ class Scope:
         fixed = [name for name in varies if not varies[name]]
         return cls(rules.config, z_cuts, at_the_cut, rules.config.population.catalogue, any(varies.values()), fixed)
 
+    def narrowed(self, scenarios: Collection[str], signals: list[str]) -> Self:
+        """Return the scope of these scenarios and signals alone."""
+        at_the_cut = {name: {signal: self.at_the_cut[name][signal] for signal in signals} for name in scenarios}
+        return replace(self, z_cuts={name: self.z_cuts[name] for name in scenarios}, at_the_cut=at_the_cut)
+
     def keys_that_cut(self, scenario: str) -> dict[str, float]:
         """Return the config keys that set a scenario's cut, with their values."""
-        config = self.config
-        own_key = "analysis.z_max" if config.analysis.z_max else f"scenarios.{scenario}.z_max"
-        cuts = {own_key: config.redshift_cuts.get(own_key), "population.z_max": config.population.z_max}
-        return {key: cut for key, cut in cuts.items() if cut == self.z_cuts[scenario]}
+        cuts = self.config.redshift_cut_of(scenario), ("population.z_max", self.config.population.z_max)
+        return {key: self.z_cuts[scenario] for key, cut in cuts if cut == self.z_cuts[scenario]}
 
 
 def fraction_at_the_cut(sums: Sums, edges: Edges, signal: str, z_cut: float) -> float:

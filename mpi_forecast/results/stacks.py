@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.chains.chain_sums import ChainTally
 from mpi_forecast.bayesian.chains.records import Chains
 from mpi_forecast.bayesian.estimate import BayesianEstimate
@@ -18,6 +19,8 @@ from mpi_forecast.stacking.sums import Edges, Sums
 from mpi_forecast.stacking.tally import Tally
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.result_file import ResultFile
+
+from .questions import counterparts
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,12 @@ class QuestionSums:
             for events, snrs in file.chunks()
         )
         for events, counted, indexed_binaries in read_ahead(chunks):
-            tally.add(counted, events, replicates[events.waveform] if len(replicates) else 0)
+            replicate = replicates[events.waveform] if len(replicates) else 0
+            tally.add(counted, events, replicate)
             if fitted_sums and indexed_binaries:
                 binaries, indices = indexed_binaries
-                fitted_tally.add(fitted_sums, counted, events, intrinsic_predictors(binaries).take(indices, axis=1))
+                intrinsic = intrinsic_predictors(binaries).take(indices, axis=1)
+                fitted_tally.add(fitted_sums, counted, events, replicate, intrinsic)
             if chain_tally:
                 chain_tally.add(counted, events)
         chain_sums = chain_tally.sums if chain_tally else None
@@ -71,7 +76,7 @@ class QuestionSums:
         chains = analysis.chains if analysis else {}
         scenarios = list(rules.config.scenarios)
         owners = chain_owners(distinct_setups(rules), chains, file.instruments().curves)
-        sums, edges, fitted_sums = file.stacked(scenarios)
+        sums, edges, fitted_sums = file.stacked(list(counterparts(file.config, rules.config).values()))
         chain_sums = analysis.sums if analysis and owners else None
 
         # Sums that the files lack, or hold in another order, are made from the events.
@@ -91,22 +96,26 @@ def _chain_predictors(
     """Return the fitted curve's predictors for the events of the usable chains, by the setup that owns those chains."""
     bands = network_bands(rules, file.instruments().curves)
     network_index = {setup: index for setups in scenario_setups(rules) for index, setup in setups.items()}
-    predictors = {}
-    for setup, owner in owners.items():
-        records = chains[owner].successful().records
-        names = "mass_1", "luminosity_distance", "iota", "waveform"
-        mass_1, distance, iota, waveform = file.event_columns(records["event"], *names)
-        columns = file.waveforms(waveform)
-        binaries = Binaries(np.transpose([columns[name] for name in BINARY_COLUMNS]))
-        lower_end, upper_end = bands[:, network_index[setup]]
-        predictors[owner] = Predictors(
-            total_snr=records["total_snr"],
-            mass_ratio=binaries.mass_ratio,
-            chi_p=binaries.chi_p,
-            total_mass=mass_1 * (1 + binaries.mass_ratio),
-            distance=distance.astype(float),
-            iota=iota.astype(float),
-            lower_end=np.full(len(records), lower_end, float),
-            upper_end=np.full(len(records), upper_end, float),
-        )
-    return predictors
+    return {
+        owner: record_predictors(file, chains[owner].successful().records, bands[:, network_index[setup]])
+        for setup, owner in owners.items()
+    }
+
+
+def record_predictors(file: ResultFile, records: Array, band: Array) -> Predictors:
+    """Return the fitted curve's predictors for drawn events, in a network that has these `band_ends`."""
+    names = "mass_1", "luminosity_distance", "iota", "waveform"
+    mass_1, distance, iota, waveform = file.event_columns(records["event"], *names)
+    columns = file.waveforms(waveform)
+    binaries = Binaries(np.transpose([columns[name] for name in BINARY_COLUMNS]))
+    lower_end, upper_end = band
+    return Predictors(
+        total_snr=records["total_snr"],
+        mass_ratio=binaries.mass_ratio,
+        chi_p=binaries.chi_p,
+        total_mass=mass_1 * (1 + binaries.mass_ratio),
+        distance=distance.astype(float),
+        iota=iota.astype(float),
+        lower_end=np.full(len(records), lower_end, float),
+        upper_end=np.full(len(records), upper_end, float),
+    )

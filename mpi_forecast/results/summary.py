@@ -9,10 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from mpi_forecast.arrays import Array, running_sum
-from mpi_forecast.config.load import Settings
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.errors import InputError
 from mpi_forecast.stacking.estimates import BAYESIAN, ESTIMATES, PAPER_STATISTIC
-from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
 from mpi_forecast.storage.beside import path_beside
 from mpi_forecast.storage.result_file import ResultFile
@@ -33,6 +32,7 @@ from .forecast import (
     MainEstimate,
     Milestone,
     Mishaps,
+    Origin,
     Percentiles,
     ScenarioBias,
     ScenarioForecast,
@@ -61,7 +61,7 @@ def summarize(
 
     ``analysis`` and ``systematics`` are the files of chains and of fits, if those are not beside the result.
     """
-    rules, changed = new_rules(file.path, Rules(file.config, file.channels), settings)
+    rules, changed = new_rules(file, settings)
     config = rules.config
     chains, analysis_fault = _beside(file, AnalysisFile.load, analysis, path_beside(file.path, "analysis"), "analysis")
     fits, fits_fault = _beside(file, SystematicsFile.load, systematics, path_beside(file.path, "systematics"), "file")
@@ -92,6 +92,7 @@ def summarize(
         analysis=stacks.bayesian.findings(),
         systematics=shared.cases,
         mishaps=Mishaps(file.warnings, file.first_failure, chain_failure, chain_warnings, analysis_fault, fits_fault),
+        origin=Origin(file.path, file.events_id, file.replicate_shares),
     )
 
 
@@ -173,6 +174,9 @@ class _ScenarioSummary:
             z_max=self.shared.scope.z_cuts[curves.name],
             loud_per_year=percentiles(sums.loud / years) if LOUD_SIGNAL in sums.signals else None,
             sign_known_per_year=percentiles(sums.displacement_histogram.sum(axis=1) / years),
+            threshold=self._threshold,
+            start_snr=curves.config.start_snr,
+            sweep=curves.config.sweep,
             signals={signal: self._signal(signal) for signal in sums.signals},
         )
 
@@ -202,7 +206,7 @@ class _ScenarioSummary:
         return SignalForecast(
             bayesian=bayesian,
             paper=self._in_full(paper),
-            paper_error=total_error(paper.snr[:, -1], 0.0, waveform_error),
+            paper_error=total_error(paper.snr[:, -1], 0.0, waveform_error, curves.start_snr(signal)),
             sampling_error=sampling_error,
             fraction_at_z_max=self.shared.scope.at_the_cut[curves.name][signal],
             carriers=Carriers(by_mass, by_redshift),
@@ -234,7 +238,7 @@ class _ScenarioSummary:
             chance=outlook.chance(self._threshold),
             estimate=self._in_full(outlook),
             basis=basis,
-            total_error=total_error(final, basis.relative_error, waveform_error),
+            total_error=total_error(final, basis.relative_error, waveform_error, self.curves.start_snr(signal)),
             ln_bayes_factor=percentiles(final**2 / 2),
         )
 
@@ -247,7 +251,7 @@ class _ScenarioSummary:
 
     @property
     def _threshold(self) -> float:
-        return self.curves.stacks.rules.config.analysis.detection_snr
+        return self.curves.settings.detection_snr
 
     @cached_property
     def _mergers(self) -> Array:

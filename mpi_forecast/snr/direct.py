@@ -5,9 +5,10 @@ SNR^2 = F+^2 <h+|h+> + 2 F+ Fx <h+|hx> + Fx^2 <hx|hx>: Grant & Nichols (arXiv:22
 
 from collections.abc import Iterable
 
+import lal
 import numpy as np
 
-from mpi_forecast.arrays import Array
+from mpi_forecast.arrays import Array, running_sum
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.memory.flux import Memory
 from mpi_forecast.memory.series import line_of_sight
@@ -37,8 +38,8 @@ class DirectSnrs:
         self._patterns = np.hstack(instruments.antenna_patterns(ra, dec, psi, event.geocent_time))
         self._total_mass = event.total_mass_with(waveform.binary)
         self._distance = float(event.luminosity_distance[0])
-        edges = (np.arange(self._size // 2 + 2) - 0.5) / self._size
-        self._weights = noise_weights(instruments.curves.values(), self._total_mass, edges)
+        self._edges = (np.arange(self._size // 2 + 2) - 0.5) / self._size  # of the FFT's bins, in M f
+        self._weights = noise_weights(instruments.curves.values(), self._total_mass, self._edges)
 
     def oscillatory(self) -> dict[str, Array]:
         if self._waveform.whole is not None:
@@ -47,6 +48,20 @@ class DirectSnrs:
 
     def of_signals(self, signals: Iterable[Recipe]) -> dict[str, Array]:
         return {signal.name: self._snrs(self._powers(signal), self._weights.memory) for signal in signals}
+
+    def squared_by_band(self, signal: Recipe, band_edges: Array) -> Array:
+        """Return a signal's SNR squared between neighbouring frequencies in Hz, as [channel, band].
+
+        An edge that falls inside one of the FFT's bins divides that bin's weight, as an end of a noise curve does.
+        """
+        wanted = np.clip(band_edges * self._total_mass * lal.MTSUN_SI, 0, self._edges[-1])
+        edges = np.union1d(self._edges, wanted)
+        weights = noise_weights(self._instruments.curves.values(), self._total_mass, edges).memory
+        powers = self._powers(signal)[:, np.searchsorted(self._edges, edges[:-1], "right") - 1]
+        f_plus, f_cross = self._patterns.T
+        squared = np.transpose([f_plus**2, f_plus * f_cross, f_cross**2]) @ powers
+        squared *= weights[self._instruments.curve_indices] / self._distance**2
+        return np.diff(running_sum(squared)[:, np.searchsorted(edges, wanted)])
 
     def _over_the_whole_band(self, waveform: WholeWaveform) -> dict[str, Array]:
         curves = self._instruments.curves.values()

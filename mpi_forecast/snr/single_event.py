@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from mpi_forecast.binaries import Binary
-from mpi_forecast.config.load import ConfigSource, Settings, load_config
+from mpi_forecast.config.load import ConfigSource, load_config
 from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.config.signals import passed_signals, recipes_of
 from mpi_forecast.conversions.user_events import TABLE_NAME, UserEvent, is_table, user_event, user_events
 from mpi_forecast.detectors.channels import Instruments

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-from mpi_forecast.config.schema import Config, StageConfig
+from mpi_forecast.config.schema import AnalysisConfig, Config, StageConfig
 from mpi_forecast.detectors.channels import Channel, network_channels
-from mpi_forecast.errors import InputError
+from mpi_forecast.errors import InputError, listed
 
 log = logging.getLogger(__name__)
 
@@ -24,12 +24,12 @@ class Network:
     name: str
     units: tuple[tuple[int, ...], ...]  # the channels of each unit
     duty_cycles: tuple[float, ...]  # in the order of `members`
+    min_detectors: int  # with fewer units up, an event does not count
 
     @classmethod
-    def of(cls, config: Config, stage: StageConfig, channels: list[Channel]) -> Self:
+    def of(cls, config: Config, settings: AnalysisConfig, stage: StageConfig, channels: list[Channel]) -> Self:
         """Return the network of a stage that is no gap. Raises InputError if it needs more than these ``channels``."""
         assert stage.network is not None
-        settings = config.analysis
         units: dict[str, list[int]] = {}
         for channel in network_channels(config, stage.network):
             if settings.detectors is not None and channel.detector not in settings.detectors:
@@ -42,8 +42,13 @@ class Network:
             unit = channel.detector if settings.count_by == "site" else channel.interferometer
             units.setdefault(unit, []).append(channels.index(channel))
         detectors = [channels[index].detector for unit in units.values() for index in unit]
-        duty_cycles = tuple(_duty_cycle(config, stage, detector) for detector in detectors)
-        return cls(stage.network, tuple(map(tuple, units.values())), duty_cycles)
+        duty_cycles = tuple(_duty_cycle(settings, stage, detector) for detector in detectors)
+        return cls(stage.network, tuple(map(tuple, units.values())), duty_cycles, settings.min_detectors)
+
+    @property
+    def is_large_enough(self) -> bool:
+        """Whether any event can count."""
+        return len(self.units) >= self.min_detectors
 
     @property
     def members(self) -> list[int]:
@@ -51,13 +56,14 @@ class Network:
         return [channel for unit in self.units for channel in unit]
 
 
-def _duty_cycle(config: Config, stage: StageConfig, detector: str) -> float:
+def _duty_cycle(settings: AnalysisConfig, stage: StageConfig, detector: str) -> float:
     own = stage.own_duty_cycle(detector)
-    return config.analysis.duty_cycle_of(detector) if own is None else own
+    return settings.duty_cycle_of(detector) if own is None else own
 
 
-def warn_of_own_duty_cycles(config: Config, changed: Iterable[str]) -> None:
-    """Warn of each duty cycle among the ``changed`` config keys that a stage ignores, because it states its own."""
+def warn_of_own_settings(config: Config, changed: Iterable[str]) -> None:
+    """Warn of each of the ``changed`` keys under analysis that a scenario or a stage ignores, for it has its own."""
+    written = (config.as_written or config.model_dump(include={"scenarios"}))["scenarios"]
     stated = [
         (stage.network, detector.casefold())
         for scenario in config.scenarios.values()
@@ -67,6 +73,10 @@ def warn_of_own_duty_cycles(config: Config, changed: Iterable[str]) -> None:
         if stage.own_duty_cycle(detector) is not None
     ]
     for key in changed:
+        section, setting, *_ = [*key.casefold().split("."), ""]
+        names = [name for name, scenario in written.items() if setting in scenario.get("analysis", {})]
+        if section == "analysis" and names:
+            log.warning("%s does not replace what is stated in the scenarios %s", key, listed(names))
         match = re.fullmatch(r"analysis\.duty_cycles?(?:\.(?P<detector>.+))?", key.casefold())
         if not match:
             continue

@@ -36,6 +36,7 @@ class CountedEvents:
     time_step: Array  # indices of the steps, whose edges are `Rules.times`
     snr_squared: Snrs  # summed over the network's channels that are up
     sign_known: Array
+    detected: Array  # whether the total SNR is above analysis.merger_snr
 
 
 class Rules:
@@ -48,13 +49,14 @@ class Rules:
         self.config = config
         self.channels = channels
         scenarios = config.scenarios.values()
+        self.settings = [config.analysis_of(name) for name in config.scenarios]  # by scenario
         interferometers = interferometers_of(channels)
         # For each channel, its interferometer's row in `Events.duty`.
         self._duty_rows = np.array([interferometers.index(channel.interferometer) for channel in channels])
 
         timelines = [
-            [None if stage.network is None else Network.of(config, stage, channels) for stage in scenario.timeline]
-            for scenario in scenarios
+            [Network.of(config, settings, stage, channels) if stage.network else None for stage in scenario.timeline]
+            for scenario, settings in zip(scenarios, self.settings, strict=True)
         ]
         self.networks = list(dict.fromkeys(network for timeline in timelines for network in timeline if network))
         # [scenario][stage]: a network's index, or GAP.
@@ -76,30 +78,33 @@ class Rules:
             _observing_at(midpoints(self.times), stages, scenario.bounds)
             for stages, scenario in zip(self.stages, scenarios, strict=True)
         ]
-        self.z_cuts = [
-            min(config.analysis.z_max or scenario.z_max or np.inf, config.population.z_max) for scenario in scenarios
-        ]
+        cuts = (cut for _, cut in map(config.redshift_cut_of, config.scenarios))
+        self.z_cuts = [min(cut or np.inf, config.population.z_max) for cut in cuts]
 
     def check(self) -> None:
         """Refuse a scenario in which no event could count, unless ``analysis.detectors`` left it out on purpose."""
-        settings = self.config.analysis
-        too_small = [
-            name
-            for name, stages in zip(self.config.scenarios, self.stages, strict=True)
-            if all(len(self.networks[index].units) < settings.min_detectors for index in set(stages) - {GAP})
-        ]
-        if too_small and (settings.detectors is None or len(too_small) == len(self.config.scenarios)):
-            raise InputError(
-                f"scenario {too_small[0]} never has {settings.min_detectors} detectors, so no event would count; "
-                "see analysis.min_detectors, analysis.count_by and analysis.detectors"
-            )
+        too_small = {
+            name: settings
+            for name, settings, stages in zip(self.config.scenarios, self.settings, self.stages, strict=True)
+            if not any(self.networks[index].is_large_enough for index in set(stages) - {GAP})
+        }
+        for name, settings in too_small.items():
+            if settings.detectors is None or len(too_small) == len(self.settings):
+                raise InputError(
+                    f"scenario {name} never has {settings.min_detectors} detectors, so no event would count; "
+                    "see analysis.min_detectors, analysis.count_by and analysis.detectors"
+                )
+
+    def least(self, threshold: str) -> float:
+        """Return the lowest value that one of the stacking settings, such as "merger_snr", has in any scenario."""
+        return min(getattr(settings, threshold) for settings in self.settings)
 
     def up(self, events: Events, scenario: int) -> Array:
         """Return whether each channel is up, as [channel, event].
 
         A channel that is not in the network of the event's stage has the duty cycle of the stacking settings.
         """
-        settings = self.config.analysis
+        settings = self.settings[scenario]
         duty_cycles = np.zeros(len(self.channels))
         for index, channel in enumerate(self.channels):
             if settings.detectors is None or channel.detector in settings.detectors:
@@ -121,17 +126,19 @@ class Rules:
         network_snr_squared = snrs.map(partial(self._network_snr_squared, pair_up))
         time_steps = self._time_steps(events)
         counted = []
-        for chosen, network_index in self._counting(events, pair_up, time_steps, scenarios):
+        for scenario, chosen, network_index in self._counting(events, pair_up, time_steps, scenarios):
             snr_squared = network_snr_squared.select(network_index * len(events) + chosen)
-            sign_known = snr_squared["odd"] > self.config.analysis.sign_threshold
-            counted.append(CountedEvents(chosen, network_index, time_steps[chosen], snr_squared, sign_known))
+            settings = self.settings[scenario]
+            sign_known = snr_squared["odd"] > settings.sign_threshold
+            detected = snr_squared["total"] > settings.merger_snr**2
+            counted.append(CountedEvents(chosen, network_index, time_steps[chosen], snr_squared, sign_known, detected))
         return counted
 
     def observed(self, events: Events) -> Array:
         """Return whether each event counts in any scenario. That does not depend on its SNRs."""
         pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
         counts = np.zeros(len(events), bool)
-        for chosen, _ in self._counting(events, pair_up, self._time_steps(events)):
+        for _, chosen, _ in self._counting(events, pair_up, self._time_steps(events)):
             counts[chosen] = True
         return counts
 
@@ -146,9 +153,8 @@ class Rules:
 
     def could_count(self, total: Array, odd: Array) -> Array:
         """Return whether events with this total and odd SNR squared may be detected, or have a known sign."""
-        settings = self.config.analysis
-        may_be_detected = total > _THRESHOLD_MARGIN * settings.merger_snr**2
-        return may_be_detected | (odd > _THRESHOLD_MARGIN * settings.sign_threshold)
+        may_be_detected = total > _THRESHOLD_MARGIN * self.least("merger_snr") ** 2
+        return may_be_detected | (odd > _THRESHOLD_MARGIN * self.least("sign_threshold"))
 
     def steps_of(self, scenario: int, network_indices: Iterable[int]) -> Array:
         """Return the time steps of a scenario in which one of these networks observes."""
@@ -156,14 +162,14 @@ class Rules:
 
     def _counting(
         self, events: Events, pair_up: Array, time_steps: Array, scenarios: Iterable[int] | None = None
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield, for each of these scenarios or of all, the indices of the events that count and of their networks."""
+    ) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each of these scenarios or of all, with the indices of the events that count and of their networks."""
         enough_up = self._enough_up(pair_up)
         for scenario in range(len(self.z_cuts)) if scenarios is None else scenarios:
             observing = self._network_indices(scenario, time_steps)
             flat = observing * len(events) + np.arange(len(events))  # indices into a flattened [network, event]
             chosen = np.flatnonzero(enough_up[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
-            yield chosen, observing[chosen]
+            yield scenario, chosen, observing[chosen]
 
     def _time_steps(self, events: Events) -> Array:
         return np.searchsorted(self.times, (events.geocent_time - START_GPS) / YEAR_SECONDS, "right") - 1
@@ -179,7 +185,7 @@ class Rules:
         enough = np.zeros((len(self.networks) + 1, pair_up.shape[1]), bool)
         for row, network, pair_of in zip(enough, self.networks, self._pair_of, strict=False):
             units_up = (pair_up[[pair_of[channel] for channel in unit]].any(axis=0) for unit in network.units)
-            row[:] = sum(up.view(np.uint8) for up in units_up) >= self.config.analysis.min_detectors
+            row[:] = sum(up.view(np.uint8) for up in units_up) >= network.min_detectors
         return enough.ravel()
 
     def _network_snr_squared(self, pair_up: Array, snrs: Array) -> Array:

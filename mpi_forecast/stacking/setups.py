@@ -12,13 +12,14 @@ from typing import Self
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.config.schema import ScenarioConfig, StageConfig
+from mpi_forecast.config.schema import OwnAnalysis, ScenarioConfig, StageConfig
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.stacking.networks import Network
 from mpi_forecast.stacking.rules import GAP, CountedEvents, Rules
 
 SNR_CELLS = 24  # in total SNR; see `snr_cells`
 _CELLS_AN_OCTAVE = 2
+_CUTS = ("min_detectors", "count_by", "merger_snr")  # the stacking settings that a setup holds as they are
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,10 @@ class Setup:
     z_max: float
 
     @classmethod
-    def of(cls, rules: Rules, network: Network, z_max: float) -> Self:
-        """Return the setup of a network under the rules' stacking settings, with this redshift cut."""
-        settings = rules.config.analysis
+    def of(cls, rules: Rules, network: Network, scenario: int) -> Self:
+        """Return the setup of a network under the stacking settings and the redshift cut of a scenario."""
+        settings = rules.settings[scenario]
+        z_max = rules.z_cuts[scenario]
         channels = [rules.channels[index] for index in network.members]
         members = sorted(
             (channel.interferometer, channel.noise, float(duty_cycle))
@@ -66,8 +68,8 @@ class Setup:
 def scenario_setups(rules: Rules) -> list[dict[int, Setup]]:
     """Return, for each scenario, the setups of its stages under their networks' indices into `Rules.networks`."""
     return [
-        {index: Setup.of(rules, rules.networks[index], z_max) for index in stages if index != GAP}
-        for stages, z_max in zip(rules.stages, rules.z_cuts, strict=True)
+        {index: Setup.of(rules, rules.networks[index], scenario) for index in stages if index != GAP}
+        for scenario, stages in enumerate(rules.stages)
     ]
 
 
@@ -99,17 +101,25 @@ def title_of(setup: Setup, among: list[Setup]) -> str:
         marks.append("duty " + ", ".join(f"{name} {duty_cycle:g}" for name, _, duty_cycle in setup.members))
     if any(other.z_max != setup.z_max for other in namesakes):
         marks.append(f"z <= {setup.z_max:g}")
+    for key in _CUTS:
+        if any(getattr(other, key) != getattr(setup, key) for other in namesakes):
+            marks.append(f"{key} {getattr(setup, key)}")
     return f"{setup.network} ({'; '.join(marks)})" if marks else setup.network
 
 
-def always_observing(rules: Rules, setups: list[Setup], years: float) -> Rules:
+def always_observing(
+    rules: Rules, setups: list[Setup], years: float, sign_thresholds: list[float] | None = None
+) -> Rules:
     """Return rules with one scenario for each setup, in which its network observes for all ``years``."""
     detector_of = {channel.interferometer: channel.detector for channel in rules.channels}
     scenarios = {}
     for index, setup in enumerate(setups):
         duty_cycles = {detector_of[name]: duty_cycle for name, _, duty_cycle in setup.members}
         stage = StageConfig(network=setup.network, years=years, duty_cycles=duty_cycles)
-        scenarios[str(index)] = ScenarioConfig(timeline=[stage], z_max=setup.z_max)
+        settings = {key: getattr(setup, key) for key in (*_CUTS, "z_max")}
+        settings["detectors"] = list(duty_cycles)
+        settings["sign_threshold"] = sign_thresholds[index] if sign_thresholds else rules.least("sign_threshold")
+        scenarios[str(index)] = ScenarioConfig(timeline=[stage], analysis=OwnAnalysis.model_construct(**settings))
     return Rules(rules.config.model_copy(update={"scenarios": scenarios}), rules.channels)
 
 
@@ -118,7 +128,7 @@ def snr_cells(total_snr: Array, merger_snr: float) -> Array:
     return (_CELLS_AN_OCTAVE * np.log2(total_snr.astype(float) / merger_snr)).astype(np.intp).clip(0, SNR_CELLS - 1)
 
 
-def detected_events(counted: CountedEvents, merger_snr: float) -> tuple[Array, Array]:
+def detected_events(counted: CountedEvents) -> tuple[Array, Array]:
     """Return the positions of the detected events among those that count, and their total SNRs in the network."""
-    chosen = np.flatnonzero(counted.snr_squared["total"] > merger_snr**2)
+    chosen = np.flatnonzero(counted.detected)
     return chosen, np.sqrt(counted.snr_squared["total"][chosen])

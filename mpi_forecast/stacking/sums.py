@@ -5,7 +5,7 @@ from typing import Self
 
 from mpi_forecast.arrays import Array
 
-from .estimates import ESTIMATES
+from .estimates import ESTIMATES, OTHER_ESTIMATES, PAPER_STATISTIC
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,11 @@ class Sums:
     displacement_histogram: Array  # [realization, cell in SNR]: the number of known sign
     by_replicate: Array  # [signal, realization, replicate]: SNR squared of known sign, by its waveform's Sobol sequence
     by_mass_and_redshift: Array  # [signal, mass, redshift]: SNR squared of known sign, as a mean over realizations
+    others_by_replicate: Array | None = None  # [signal, other estimate, realization, replicate], if the file has it
 
     @property
     def arrays(self) -> dict[str, Array]:
-        return {name: values for name, values in vars(self).items() if name != "signals"}
+        return {name: values for name, values in vars(self).items() if name != "signals" and values is not None}
 
     def of_scenario(self, index: int) -> Self:
         """Return views of one scenario's sums, from those of all."""
@@ -45,9 +46,11 @@ class Sums:
         """Return a view of the SNR squared that each time step adds, as [realization, time step]."""
         return self.snr_squared[..., self.signals.index(signal), list(ESTIMATES).index(estimate)]
 
-    def replicates(self, signal: str) -> Array:
-        """Return a view of the SNR squared of known sign, as [realization, replicate]."""
-        return self.by_replicate[..., self.signals.index(signal), :, :]
+    def replicates(self, signal: str, estimate: str = PAPER_STATISTIC) -> Array:
+        """Return a view of the SNR squared, as [realization, replicate]: the paper's, if the file has no other."""
+        if estimate == PAPER_STATISTIC or self.others_by_replicate is None:
+            return self.by_replicate[..., self.signals.index(signal), :, :]
+        return self.others_by_replicate[..., self.signals.index(signal), OTHER_ESTIMATES.index(estimate), :, :]
 
     def by_source(self, signal: str) -> Array:
         """Return a view of the mean SNR squared of known sign, as [mass, redshift]."""

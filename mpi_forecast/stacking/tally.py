@@ -9,7 +9,7 @@ from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.shared_binaries import REPLICATES
 
-from .estimates import ESTIMATES, wrong_sign_chance
+from .estimates import ESTIMATES, OTHER_ESTIMATES, wrong_sign_chance
 from .rules import CountedEvents, Rules
 from .sums import Edges, Sums
 
@@ -38,18 +38,25 @@ def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
     return {name: (len(rules.config.scenarios), *shape) for name, shape in shapes.items()}
 
 
-def sum_count(rules: Rules) -> int:
-    """Return the length of the buffer of a `Tally` with these rules."""
-    return sum(map(prod, _shapes(rules).values()))
+def _last_shape(rules: Rules) -> tuple[int, ...]:
+    """Return the shape of `Sums.others_by_replicate`. It comes last in a checkpoint, since earlier formats lack it."""
+    config = rules.config
+    return len(config.scenarios), len(config.signals), len(OTHER_ESTIMATES), config.realizations, REPLICATES
+
+
+def sum_counts(rules: Rules) -> tuple[int, int]:
+    """Return the lengths of the two buffers of a `Tally` with these rules."""
+    return sum(map(prod, _shapes(rules).values())), prod(_last_shape(rules))
 
 
 class Tally:
-    """The running ``sums`` of all scenarios. They are views of one flat ``buffer``, of zeros unless it is given."""
+    """The running ``sums`` of all scenarios. They are views of two flat ``buffers``, of zeros unless they are given."""
 
-    def __init__(self, rules: Rules, buffer: Array | None = None) -> None:
+    def __init__(self, rules: Rules, *buffers: Array) -> None:
         self.rules = rules
-        self.buffer = np.zeros(sum_count(rules)) if buffer is None else buffer
-        self.sums = Sums(rules.config.signals, **views_of(self.buffer, _shapes(rules)))
+        first, last = buffers or map(np.zeros, sum_counts(rules))
+        views = views_of(first, _shapes(rules))
+        self.sums = Sums(rules.config.signals, **views, others_by_replicate=last.reshape(_last_shape(rules)))
         self._mass_edges = np.geomspace(*platform_in_use(rules.config).typical_masses, _MASS_CELLS + 1)
 
     @property
@@ -76,15 +83,16 @@ class Tally:
             sums = self.sums.of_scenario(index)
             squared = scenario.snr_squared
             step_cell = realization[scenario.events] * (len(self.rules.times) - 1) + scenario.time_step
-            add_at(sums.detected, step_cell[squared["total"] > config.analysis.merger_snr**2], 1.0)
+            add_at(sums.detected, step_cell[scenario.detected], 1.0)
 
             known = np.flatnonzero(scenario.sign_known)
             known_events = scenario.events[known]
             # Without the displacement memory, the histogram still counts the events of known sign, at an SNR of 0.
             displacement = squared["displacement"][known] if "displacement" in squared else np.zeros(len(known))
-            self._count_by_displacement_snr(sums, realization[known_events], displacement)
+            loud_snr = self.rules.settings[index].loud_snr
+            _count_by_displacement_snr(sums, realization[known_events], displacement, loud_snr)
 
-            known_replicate_cell = replicate_cell[known_events]
+            counted_replicate_cell = replicate_cell[scenario.events]
             known_source_cell = source_cell[known_events]
             alpha = wrong_sign_chance(squared["odd"])
             for signal in config.signals:
@@ -94,15 +102,17 @@ class Tally:
                     terms = estimate.term(signal_squared, alpha)[chosen]
                     if weights is not None:
                         terms = terms * weights[scenario.events[chosen]]
-                    add_at(sums.steps(signal, name), step_cell[chosen], rounded(terms))
+                    terms = rounded(terms)
+                    add_at(sums.steps(signal, name), step_cell[chosen], terms)
+                    add_at(sums.replicates(signal, name), counted_replicate_cell[chosen], terms)
                 known_squared = rounded(signal_squared[known])
-                add_at(sums.replicates(signal), known_replicate_cell, known_squared)
                 add_at(sums.by_source(signal), known_source_cell, rounded(known_squared / config.realizations))
 
-    def _count_by_displacement_snr(self, sums: Sums, realization: Array, snr_squared: Array) -> None:
-        add_at(sums.loud, realization[snr_squared > self.rules.config.analysis.loud_snr**2], 1.0)
-        snr_cell = (_geometric_cell(np.sqrt(snr_squared) + _TINY_SNR, SNR_EDGES) + 1).clip(0, len(SNR_EDGES))
-        add_at(sums.displacement_histogram, realization * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
+
+def _count_by_displacement_snr(sums: Sums, realization: Array, snr_squared: Array, loud_snr: float) -> None:
+    add_at(sums.loud, realization[snr_squared > loud_snr**2], 1.0)
+    snr_cell = (_geometric_cell(np.sqrt(snr_squared) + _TINY_SNR, SNR_EDGES) + 1).clip(0, len(SNR_EDGES))
+    add_at(sums.displacement_histogram, realization * (len(SNR_EDGES) + 1) + snr_cell, 1.0)
 
 
 def _mass_and_redshift_cell(events: Events, mass_edges: Array, z_max: float) -> Array:

@@ -31,7 +31,7 @@ RecordType = Callable[[Sequence[str]], np.dtype]  # given the signals, which lie
 
 
 def path_beside(result: Path, suffix: str) -> Path:
-    """Return the path of a result's "analysis" or "systematics", for a user who names no other."""
+    """Return the path of a result's "analysis", "systematics" or "spectrum", for a user who names no other."""
     return result.with_name(f"{result.name}.{suffix}")
 
 

@@ -3,7 +3,8 @@
     1   total and odd SNRs are in the paper's band; a noise file may have several curves, of which the first is used
     2   no fitted curve; twin setups each have their own chains; an analysis does not name its axes
     3   no secular spin memory
-    4   fits lack the ringing; the fitted curve judges each quantity alone; each command has a manifest of its own
+    4   fits lack the ringing; the fitted curve judges each quantity alone; each command has a manifest of its own;
+        only the paper's statistic is summed by replicate
 
 Each format also lacks what the ones below it do. docs/files.md says what this means for a user.
 """
@@ -20,12 +21,15 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, FittedCurves, shipped_curves
+from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
 from mpi_forecast.checkpoints.pieces import Piece, read_rows
-from mpi_forecast.config.load import ConfigSource, Settings, load_config, shipped_name
+from mpi_forecast.config.load import ConfigSource, load_config, shipped_name
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.memory.signals import signal_title
+from mpi_forecast.stacking.sums import Sums
 
 from .identity import OWN_MODEL, Identity, digest
 
@@ -51,6 +55,12 @@ class Format:
     def has_fitted_curve(self) -> bool:
         """Whether a run sums the Bayesian estimate. One that does not has one part in each batch."""
         return self.version >= 3
+
+    def whole_sums(self, sums: Sums, fitted_sums: FittedSums | None) -> tuple[Sums, FittedSums | None]:
+        """Return a run's sums without those that its first batches may have left out."""
+        if self.version >= 5:
+            return sums, fitted_sums
+        return replace(sums, others_by_replicate=None), fitted_sums and replace(fitted_sums, by_replicate=None)
 
     def load_config(self, source: ConfigSource, settings: Settings | None) -> Config:
         """Load a config; a shipped one as it was then. `with_defaults` has still to be applied."""

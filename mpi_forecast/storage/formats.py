@@ -9,6 +9,7 @@ from mpi_forecast.errors import InputError
 RESULT_FORMAT = "mpi-forecast result"
 ANALYSIS_FORMAT = "mpi-forecast analysis"
 SYSTEMATICS_FORMAT = "mpi-forecast file of fits"
+SPECTRUM_FORMAT = "mpi-forecast file of spectra"
 STRAIN_FORMAT = "mpi-forecast strain"
 FORMAT_VERSION = 5
 

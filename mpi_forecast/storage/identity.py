@@ -8,8 +8,9 @@ from fnmatch import fnmatchcase
 from typing import Any, Self
 
 from mpi_forecast import user_code
-from mpi_forecast.config.load import CODE_KEYS, flatten
-from mpi_forecast.config.schema import Config
+from mpi_forecast.config.load import CODE_KEYS
+from mpi_forecast.config.schema import AS_WRITTEN, Config
+from mpi_forecast.config.settings import flatten
 from mpi_forecast.detectors.channels import networks_in_use
 from mpi_forecast.errors import short_repr
 
@@ -50,7 +51,7 @@ class Identity:
     @classmethod
     def of_run(cls, config: Config, inputs: Inputs) -> Self:
         """Return a run's identity. Networks, detectors and noise curves that it does not use are left out."""
-        data = config.model_dump()
+        data = config.model_dump(exclude={AS_WRITTEN})
         networks = {name: data["networks"][name] for name in networks_in_use(config)}
         data["networks"] = {name: list(members.items()) for name, members in networks.items()}  # their order matters
         data["detectors"] = {name: data["detectors"][name] for members in networks.values() for name in members}

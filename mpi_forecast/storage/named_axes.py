@@ -12,7 +12,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
-from mpi_forecast.stacking.estimates import ESTIMATES
+from mpi_forecast.stacking.estimates import ESTIMATES, OTHER_ESTIMATES
 from mpi_forecast.stacking.sums import Edges, Sums
 from mpi_forecast.stacking.tally import Tally
 
@@ -25,12 +25,15 @@ _SUMS_AXES = {
     "displacement_histogram": ("scenarios",),
     "by_replicate": ("scenarios", "memories"),
     "by_mass_and_redshift": ("scenarios", "memories"),
+    "others_by_replicate": ("scenarios", "memories", "other_estimates"),
 }
 _FITTED_AXES = {
     "information": ("scenarios", "memories"),
     "optimal": ("scenarios", "memories"),
     "outside": ("scenarios", "memories", "quantities"),
+    "by_replicate": ("scenarios", "memories"),
 }
+_ESTIMATE_AXES = {"estimates": ESTIMATES, "other_estimates": OTHER_ESTIMATES}
 
 
 def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wanted: AxisNames) -> Array:
@@ -50,7 +53,7 @@ def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wante
 def write_sums(file: h5py.File, scenarios: list[str], tally: Tally) -> None:
     """Write the group ``stacked`` of a result file."""
     group = file.create_group("stacked")
-    group.attrs.update(_axis_names(scenarios, tally.sums.signals, estimates=ESTIMATES))
+    group.attrs.update(_axis_names(scenarios, tally.sums.signals, **_ESTIMATE_AXES))
     group.update(tally.sums.arrays)
     group.update({f"{name}_edges": values for name, values in vars(tally.edges).items()})
 
@@ -59,7 +62,7 @@ def read_sums(file: h5py.File, scenarios: list[str], signals: list[str]) -> tupl
     """Read the group ``stacked`` of a result file, with the scenarios in the order given."""
     group = file["stacked"]
     edges = Edges(**{field.name: group[f"{field.name}_edges"][()] for field in fields(Edges)})
-    return Sums(signals, **_read(group, _SUMS_AXES, _axis_names(scenarios, signals, estimates=ESTIMATES))), edges
+    return Sums(signals, **_read(group, _SUMS_AXES, _axis_names(scenarios, signals, **_ESTIMATE_AXES))), edges
 
 
 def write_fitted_sums(file: h5py.File, scenarios: list[str], fitted_sums: FittedSums) -> None:
@@ -68,7 +71,7 @@ def write_fitted_sums(file: h5py.File, scenarios: list[str], fitted_sums: Fitted
     fitted = fitted_sums.fitted
     names = _axis_names(scenarios, fitted_sums.signals, quantities=fitted.ranges)
     group.attrs.update(names, calibration=fitted.as_json())
-    group.update({name: getattr(fitted_sums, name) for name in _FITTED_AXES})
+    group.update({name: values for name in _FITTED_AXES if (values := getattr(fitted_sums, name)) is not None})
 
 
 def read_fitted_curves(file: h5py.File) -> FittedCurves | None:
@@ -91,4 +94,5 @@ def _axis_names(scenarios: list[str], memories: Iterable[str], **others: Iterabl
 
 
 def _read(group: h5py.Group, axes: Mapping[str, Sequence[str | None]], wanted: AxisNames) -> dict[str, Array]:
-    return {name: arranged(group[name][()], titles, group.attrs, wanted) for name, titles in axes.items()}
+    """Return those of the datasets that the group has."""
+    return {name: arranged(group[name][()], axes[name], group.attrs, wanted) for name in axes if name in group}

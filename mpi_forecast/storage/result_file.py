@@ -26,7 +26,7 @@ from mpi_forecast.stacking.sums import Edges, Sums
 
 from . import earlier_formats
 from .formats import RESULT_FORMAT, check_format
-from .identity import Inputs
+from .identity import Inputs, digest
 from .named_axes import read_fitted_curves, read_fitted_sums, read_sums
 
 _CHUNK_EVENTS = 1 << 16  # the most rows of a table that are read at once
@@ -67,6 +67,15 @@ class ResultFile:
             self.fitted = earlier_formats.fitted_curves(read_fitted_curves(file))
             # The estimates that both this release and the file have.
             self.estimates = [estimate for estimate in ESTIMATES if estimate in file["stacked"].attrs["estimates"]]
+
+    @property
+    def events_id(self) -> str:
+        """A digest of all that decides which events the run drew. Its detectors and waveform model do not."""
+        config = self.config
+        population = config.population.model_dump(exclude={"posterior", "catalogue"})
+        files = [entry.get("sha256") for key, entry in self.inputs.items() if key.startswith("population.")]
+        sizes = config.realizations, round(config.years, 9), config.waveforms.count, self.event_count
+        return digest([config.seed, population, files, sizes])
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.config.load import ConfigSource, Settings
+from mpi_forecast.config.load import ConfigSource
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.errors import InputError
 from mpi_forecast.snr.single_event import EventInNetwork
 from mpi_forecast.waveforms.model import Model

@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mpi_forecast as mf
-from mpi_forecast.config.load import load_config, parse_settings
+from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import NoiseConfig
+from mpi_forecast.config.settings import parse_settings
 from mpi_forecast.config.shipped import shipped_configs
 from mpi_forecast.detectors.noise_files import load_noise
 from mpi_forecast.pipelines.snr.event_files import Options, read_events

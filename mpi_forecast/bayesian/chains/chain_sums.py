@@ -40,6 +40,7 @@ class ChainTally:
 
     def __init__(self, rules: Rules, chains: Mapping[Setup, Chains], owners: Mapping[Setup, Setup]) -> None:
         self._config = rules.config
+        self._settings = rules.settings
         leading_axes = len(rules.config.scenarios), len(rules.config.signals)
         self.sums = ChainSums(
             rules.config.signals,
@@ -57,9 +58,9 @@ class ChainTally:
 
     def add(self, counted: list[CountedEvents], events: Events) -> None:
         """Add the detected events among those that count in each scenario."""
-        merger_snr = self._config.analysis.merger_snr
         for index, scenario in enumerate(counted):
-            chosen, total_snr = detected_events(scenario, merger_snr)
+            merger_snr = self._settings[index].merger_snr
+            chosen, total_snr = detected_events(scenario)
             snr_cell = scenario.network_index[chosen] * SNR_CELLS + snr_cells(total_snr, merger_snr)
             realization = events.realization[scenario.events[chosen]].astype(np.intp)
             step_cell = realization * self.sums.information.shape[-1] + scenario.time_step[chosen]

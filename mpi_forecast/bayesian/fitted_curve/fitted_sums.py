@@ -10,6 +10,7 @@ from mpi_forecast.binaries import Binaries
 from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
 from mpi_forecast.population.events import Events
+from mpi_forecast.population.shared_binaries import REPLICATES
 from mpi_forecast.stacking.rules import CountedEvents, Rules
 from mpi_forecast.stacking.setups import detected_events
 from mpi_forecast.stacking.tally import add_at, rounded
@@ -26,6 +27,7 @@ class FittedSums:
     information: Array  # [scenario, signal, realization, time step]: share x SNR squared
     optimal: Array  # [scenario, signal, time step]: SNR squared, as a mean over realizations
     outside: Array  # [scenario, signal, quantity]: that mean for events outside the ranges, under the first they miss
+    by_replicate: Array | None = None  # [scenario, signal, realization, replicate]: the information, if the file has it
 
     def steps(self, scenario: int, signal: str) -> Array:
         """Return the information that each time step adds, as [realization, time step]."""
@@ -60,13 +62,13 @@ def intrinsic_predictors(binaries: Binaries) -> Array:
 
 
 def detected_predictors(
-    counted: CountedEvents, events: Events, intrinsic: Array, bands: Array, merger_snr: float
+    counted: CountedEvents, events: Events, intrinsic: Array, bands: Array
 ) -> tuple[Array, Predictors]:
     """Return the positions of a scenario's detected events among those that count, and their predictors.
 
     ``intrinsic`` is from `intrinsic_predictors`, with a column for each event, and ``bands`` is from `network_bands`.
     """
-    chosen, total_snr = detected_events(counted, merger_snr)
+    chosen, total_snr = detected_events(counted)
     rows = counted.events[chosen]
     mass_ratio, chi_p = intrinsic.take(rows, axis=1)
     total_mass = events.mass_1[rows] * (1 + mass_ratio)
@@ -89,6 +91,7 @@ class FittedTally:
             "information": (*leading_axes, rules.config.realizations, steps),
             "optimal": (*leading_axes, steps),
             "outside": (*leading_axes, len(fitted.ranges)),
+            "by_replicate": (*leading_axes, rules.config.realizations, REPLICATES),
         }
         self.size = int(sum(map(np.prod, self._shapes.values())))
 
@@ -96,20 +99,27 @@ class FittedTally:
         """Return sums that are views of this buffer."""
         return FittedSums(self._fitted, self._config.signals, **views_of(buffer, self._shapes))
 
-    def add(self, sums: FittedSums, counted: list[CountedEvents], events: Events, intrinsic: Array) -> None:
-        """Add each scenario's detected events. ``intrinsic`` is as for `detected_predictors`."""
-        merger_snr = self._config.analysis.merger_snr
+    def add(
+        self, sums: FittedSums, counted: list[CountedEvents], events: Events, replicate: Array | int, intrinsic: Array
+    ) -> None:
+        """Add each scenario's detected events. See `Tally.add` for ``replicate``, and `detected_predictors`."""
+        assert sums.by_replicate is not None
+        replicate_cell = events.realization.astype(np.intp) * REPLICATES + replicate
         first_cell = events.realization.astype(np.intp) * sums.information.shape[-1]
         for index, scenario in enumerate(counted):
-            chosen, predictors = detected_predictors(scenario, events, intrinsic, self._bands, merger_snr)
+            chosen, predictors = detected_predictors(scenario, events, intrinsic, self._bands)
             outside, quantity = self._fitted.outside(predictors)
             time_step = scenario.time_step[chosen]
-            step_cell = first_cell[scenario.events[chosen]] + time_step
+            rows = scenario.events[chosen]
+            step_cell = first_cell[rows] + time_step
+            chosen_replicate_cell = replicate_cell[rows]
             shares = self._fitted.shares(predictors)
             for place, signal in enumerate(sums.signals):
                 at = index, place
                 squared = scenario.snr_squared[signal][chosen]
                 per_realization = rounded(squared / self._config.realizations)
-                add_at(sums.information[at], step_cell, rounded(squared * shares.get(signal, 0)))
+                information = rounded(squared * shares.get(signal, 0))
+                add_at(sums.information[at], step_cell, information)
+                add_at(sums.by_replicate[at], chosen_replicate_cell, information)
                 add_at(sums.optimal[at], time_step, per_realization)
                 add_at(sums.outside[at], quantity, per_realization[outside])

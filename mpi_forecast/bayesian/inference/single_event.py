@@ -10,9 +10,10 @@ import numpy as np
 
 from mpi_forecast.bayesian.chains.records import DEFAULT_STEPS, EARLY_DRAWS, checked_count, checked_steps
 from mpi_forecast.binaries import REFERENCE_FREQUENCY
-from mpi_forecast.config.load import ConfigSource, Settings, load_config
+from mpi_forecast.config.load import ConfigSource, load_config
 from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.config.signals import passed_signals, recipes_of
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.channels import Instruments

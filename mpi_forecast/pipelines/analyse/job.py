@@ -9,7 +9,7 @@ from mpi_forecast.bayesian.chains.chain_sums import ChainSums, ChainTally
 from mpi_forecast.bayesian.chains.records import DEFAULT_STEPS, LEAST_STEPS, Chains, chain_type
 from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.bayesian.precision import chains_needed, next_round, steps_for
-from mpi_forecast.config.load import Settings
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.config.signals import passed_signals
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import file_path, read_ahead
@@ -17,6 +17,7 @@ from mpi_forecast.parallel.job import run_job
 from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.work import mean_seconds
 from mpi_forecast.pipelines.sampled.job import SampledJob
+from mpi_forecast.pipelines.sampled.own_signals import with_own_signals
 from mpi_forecast.pipelines.sampled.request import names_or_none
 from mpi_forecast.pipelines.sampled.worker import EventBatch
 from mpi_forecast.results.stacks import QuestionSums
@@ -29,7 +30,7 @@ from mpi_forecast.storage.identity import digest
 from mpi_forecast.storage.result_file import ResultFile
 
 from . import messages
-from .own_signals import model_warnings, with_own_signals
+from .own_signals import model_warnings
 from .population import population_of, realization_of
 from .request import AnalyseRequest
 from .worker import ChainBatch, ChainWorker

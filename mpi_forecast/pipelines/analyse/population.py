@@ -6,7 +6,8 @@ checked against the moments that the result holds.
 
 from mpi_forecast import user_code
 from mpi_forecast.bayesian.inference.prior import require_model
-from mpi_forecast.config.load import Settings, load_config
+from mpi_forecast.config.load import load_config
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.distributions.own_masses import KEY
 from mpi_forecast.errors import InputError, listed

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mpi_forecast.detectors.channels import interferometers_of
+from mpi_forecast.detectors.channels import duty_names
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.batches import EventSource, batch_sizes
 from mpi_forecast.population.mergers import ModelPopulation
@@ -65,6 +65,6 @@ def _pilot_costs(inputs: RunInputs, hypers: list[dict[str, float]]) -> Costs:
         waveforms = config.waveforms
     small = config.model_copy(update={"realizations": len(hypers), "waveforms": waveforms})
     population = ModelPopulation.of(model, hypers)
-    source = EventSource(small, interferometers_of(calculator.instruments.channels), population)
+    source = EventSource(small, duty_names(config, calculator.instruments.channels), population)
     plan = plan_of(small, model, hypers, np.full(len(hypers), _PILOT_EVENTS))
     return Costs(source, plan, batch_sizes(small, plan), RunWorker(source, calculator, None))

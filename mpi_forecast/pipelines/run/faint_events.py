@@ -20,13 +20,21 @@ from mpi_forecast.stacking.rules import Rules
 # A drawn event weighs no more than a merger of this SNR, so the sample adds far less scatter to a sum than the rare
 # loud mergers do.
 _SAMPLED_SNR = 20.0
-# With most events passed over, a batch can hold more, and its waveform is made less often.
 PARTS_PER_BATCH = 4
 
 
 def skips_faint_events(config: Config) -> bool:
     """Say whether a run passes over faint events: it must tabulate shared waveforms, and not store every event."""
     return config.output.keep != "all" and config.waveforms.count != "per-event" and config.snr.method == "fast"
+
+
+def parts_per_batch(config: Config) -> int:
+    """Return the size of the batches of a run that passes over faint events.
+
+    With most events passed over, a batch can hold more, and its waveform is made less often. But a sweep's many
+    variants each take RAM for every event that is left.
+    """
+    return 1 if any(scenario.sweep for scenario in config.scenarios.values()) else PARTS_PER_BATCH
 
 
 def worth_computing(

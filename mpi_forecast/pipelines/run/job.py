@@ -7,7 +7,8 @@ from functools import partial
 
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
 from mpi_forecast.checkpoints.contents import Stamp
-from mpi_forecast.config.load import ConfigSource, Settings
+from mpi_forecast.config.load import ConfigSource
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.config.signals import passed_signals
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.files import file_path

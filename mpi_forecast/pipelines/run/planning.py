@@ -7,11 +7,12 @@ from pathlib import Path
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves, shipped_curves
-from mpi_forecast.config.load import ConfigSource, Settings
+from mpi_forecast.config.load import ConfigSource
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.config.signals import passed_signals
 from mpi_forecast.conversions.population_table import read_catalogue
-from mpi_forecast.detectors.channels import interferometers_of
+from mpi_forecast.detectors.channels import duty_names
 from mpi_forecast.errors import InputError, SystemReadError
 from mpi_forecast.files import check_outputs
 from mpi_forecast.pipelines.resuming import Attempt, refuse_changes
@@ -22,15 +23,16 @@ from mpi_forecast.population.model import PopulationModel
 from mpi_forecast.population.plan import PopulationPlan, SizeCheck, catalogue_plan, draw_plan, fits_plan
 from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.calculator import Calculator
-from mpi_forecast.stacking.networks import warn_of_own_duty_cycles
+from mpi_forecast.stacking.networks import warn_of_own_settings
 from mpi_forecast.stacking.rules import Rules
+from mpi_forecast.stacking.sweep_effect import require_effect
 from mpi_forecast.storage.earlier_formats import Format
 from mpi_forecast.storage.identity import Identity
 from mpi_forecast.storage.result_file import ResultFile
 from mpi_forecast.storage.writer import has_parallel_hdf5
 from mpi_forecast.waveforms.model import Model
 
-from .faint_events import PARTS_PER_BATCH, skips_faint_events
+from .faint_events import parts_per_batch, skips_faint_events
 from .provenance import code_inputs, file_inputs, input_files
 
 log = logging.getLogger(__name__)
@@ -82,7 +84,9 @@ def load_inputs(request: RunRequest, began: Format) -> RunInputs:
     if config.output.writer == "parallel" and not has_parallel_hdf5():
         raise InputError("output.writer: this h5py has no MPI; jobs/build_env.sh builds one that has")
     instruments = began.instruments(config)
-    Rules(config, instruments.channels).check()
+    rules = Rules(config, instruments.channels)
+    rules.check()
+    require_effect(rules, instruments)
     calculator = Calculator(config, instruments, request.model, passed_signals(request.settings, request.config))
     population = (
         PopulationModel(config.population, instruments.platform) if config.population.catalogue is None else None
@@ -90,7 +94,7 @@ def load_inputs(request: RunRequest, began: Format) -> RunInputs:
     files = input_files(config, instruments, calculator.models.names, population)
     config_files = [] if isinstance(request.config, Mapping) else [Path(request.config)]
     check_outputs([request.output], request.overwrite or request.resume, [*config_files, *files.values()])
-    warn_of_own_duty_cycles(config, request.settings or ())
+    warn_of_own_settings(config, request.settings or ())
     digests = file_inputs(files) | code_inputs(config, calculator, request.model, population)
     return RunInputs(asked, config, Identity.of_run(config, digests), calculator, population)
 
@@ -145,7 +149,7 @@ def plan_run(inputs: RunInputs, attempt: Attempt, check_size: SizeCheck) -> RunP
         run_id = attempt.began.run_id(inputs.identity, draws.counts)
         fitted = shipped_curves().of_signals(config.signals) if attempt.began.has_fitted_curve else None
         if fitted and skips_faint_events(config):
-            draws = replace(draws, parts_per_batch=PARTS_PER_BATCH)
+            draws = replace(draws, parts_per_batch=parts_per_batch(config))
 
     population: Population = (
         CataloguePopulation(origin, draws.cells)
@@ -154,7 +158,7 @@ def plan_run(inputs: RunInputs, attempt: Attempt, check_size: SizeCheck) -> RunP
     )
     if config.own_signals:
         _try_own_signals(inputs.calculator, population, config.seed)
-    source = EventSource(config, interferometers_of(inputs.calculator.instruments.channels), population)
+    source = EventSource(config, duty_names(config, inputs.calculator.instruments.channels), population)
     return RunPlan(run_id, draws, fitted, source, batch_sizes(config, draws))
 
 

@@ -18,8 +18,7 @@ from mpi_forecast.population.streams import stream
 from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.snr.kinds import Snrs, kinds_of
 from mpi_forecast.stacking.rules import CountedEvents, Rules, any_sign_known
-from mpi_forecast.stacking.setups import detected_events
-from mpi_forecast.stacking.tally import Tally, sum_count
+from mpi_forecast.stacking.tally import Tally, sum_counts
 from mpi_forecast.storage.columns import columns, rows_of
 from mpi_forecast.waveforms.approximants import Waveform
 
@@ -53,7 +52,7 @@ class RunOutcome:
         for part in self.parts:
             tally.add(part.counted, part.events, self.replicate, part.weights)
             if self.worker.fitted_tally and fitted_sums:
-                self.worker.fitted_tally.add(fitted_sums, part.counted, part.events, part.intrinsic)
+                self.worker.fitted_tally.add(fitted_sums, part.counted, part.events, self.replicate, part.intrinsic)
 
 
 class RunWorker:
@@ -64,16 +63,17 @@ class RunWorker:
         self.rules = Rules(source.config, calculator.instruments.channels)
         self.layout = columns(self.rules.channels, source.config.signals)
         self.fitted_tally = fitted and FittedTally(self.rules, calculator.instruments.curves, fitted)
-        self._plain_count = sum_count(self.rules)
-        self.sum_count = self._plain_count + (self.fitted_tally.size if self.fitted_tally else 0)
+        first, last = sum_counts(self.rules)
+        self._breaks = [first, first + (self.fitted_tally.size if self.fitted_tally else 0)]
+        self.sum_count = self._breaks[-1] + last
         self._source = source
         self._keep = source.config.output.keep
 
     def tallies_in(self, sums: Array) -> tuple[Tally, FittedSums | None]:
-        """Return views of the job's flat sums. The fitted curve's, if there are any, come last."""
-        plain, rest = np.split(sums, [self._plain_count])
-        fitted_sums = self.fitted_tally.sums_in(rest) if self.fitted_tally else None
-        return Tally(self.rules, plain), fitted_sums
+        """Return views of the job's flat sums. The fitted curve's, if there are any, lie between the tally's two."""
+        first, between, last = np.split(sums, self._breaks)
+        fitted_sums = self.fitted_tally.sums_in(between) if self.fitted_tally else None
+        return Tally(self.rules, first, last), fitted_sums
 
     def compute(self, batch: Batch, pauses: Pauses = NO_PAUSES) -> RunOutcome:
         return self._shared(batch, pauses) if isinstance(batch, SharedBatch) else self._own(batch, pauses)
@@ -149,10 +149,7 @@ class RunWorker:
         if self._keep == "detectable":
             return self.rules.detectable(snrs.as_stored()).item()
         counted = self.rules.apply(event, snrs.as_stored())
-        merger_snr = self.rules.config.analysis.merger_snr
-        if any_sign_known(counted, 1).item():
-            return True
-        return any(len(detected_events(in_scenario, merger_snr)[0]) for in_scenario in counted)
+        return any(in_scenario.sign_known.any() or in_scenario.detected.any() for in_scenario in counted)
 
     def _part(self, events: Events, binaries: Binaries, snrs: Snrs, weights: Array | None = None) -> _Part:
         """Find which events count and which are stored. ``binaries`` has a row for each event, or one for all."""

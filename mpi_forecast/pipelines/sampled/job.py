@@ -25,9 +25,8 @@ from mpi_forecast.parallel.leader import Leader
 from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.parallel.work import Work, Worker, mean_seconds
 from mpi_forecast.pipelines.resuming import Attempt
-from mpi_forecast.results.questions import new_rules
+from mpi_forecast.results.questions import as_question, new_rules
 from mpi_forecast.software import versions
-from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.stacking.setups import Setup, chain_owners, distinct_setups, title_of
 from mpi_forecast.storage.beside import Jobs, Records, path_beside
 from mpi_forecast.storage.earlier_formats import records_in
@@ -44,7 +43,6 @@ log = logging.getLogger(__name__)
 R = TypeVar("R", bound=Request)
 T = TypeVar("T")
 
-_QUESTION = {"analysis", "scenarios", "networks"}  # the sections of a config that a new question may change
 _TIMED_EVENTS = 6
 
 
@@ -69,8 +67,8 @@ class SampledJob(Job, Generic[R]):
         request = request.filled_from(attempt.kept.get("request", {}))
         if request.events is not None:
             request = replace(request, events=checked_count("--events", request.events, 2, MOST_EVENTS))
-        self.rules, self.changed = new_rules(file.path, Rules(file.config, file.channels), request.settings)
-        self.request = replace(request, settings=self.rules.config.model_dump(include=_QUESTION))
+        self.rules, self.changed = new_rules(file, request.settings)
+        self.request = replace(request, settings=as_question(self.rules.config))
         self.scenarios = scenarios_named(self.rules, request.scenarios, file.path)
         self.setups = setups_named(self.rules, self.scenarios, request.networks, file.path)
         self.prepare()
@@ -108,6 +106,12 @@ class SampledJob(Job, Generic[R]):
     def detail(self, owner: Setup) -> str:
         """Return the words that follow the number of a setup's new events in the log."""
         return ""
+
+    def use(self) -> str:
+        """Return the words that tell a user what the output is for."""
+        is_default = self.output == path_beside(self.file.path, self.suffix)
+        flag = "" if is_default else f" --{self.suffix} {shlex.quote(str(self.output))}"
+        return f"stack{flag} now uses it"
 
     @abstractmethod
     def prepare(self) -> None:
@@ -169,9 +173,7 @@ class SampledJob(Job, Generic[R]):
     def announce_result(self, seconds: float) -> None:
         self.announce_findings()
         if self._adds_any:
-            is_default = self.output == path_beside(self.file.path, self.suffix)
-            flag = "" if is_default else f" --{self.suffix} {shlex.quote(str(self.output))}"
-            log.info("wrote %s in %s; stack%s now uses it", self.output, duration(seconds), flag)
+            log.info("wrote %s in %s; %s", self.output, duration(seconds), self.use())
 
     def _plan_round(self, is_later: bool) -> None:
         """Find the records that are ``kept``, their ``owners``, the events ``wanted``, and the ``batches``."""

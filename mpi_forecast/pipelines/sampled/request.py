@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from mpi_forecast.config.names import look_up
+from mpi_forecast.config.sweep import marked, marks_of
 from mpi_forecast.detectors.channels import networks_in_use
 from mpi_forecast.detectors.noise import NoiseCurve
 from mpi_forecast.errors import InputError
@@ -51,6 +52,8 @@ def scenarios_named(rules: Rules, names: list[str] | None, where: Path) -> list[
     known = list(rules.config.scenarios)
     if names == []:
         raise InputError("scenarios: the list is empty; leave it out to have all")
+    marks = marks_of(rules.config)
+    names = names and [each for name in names for each in marked(name, marks) or [name]]
     return sorted({known.index(look_up(name, known, "scenario", f"--scenario, in {where}")) for name in names or known})
 
 

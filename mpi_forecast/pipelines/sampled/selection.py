@@ -83,13 +83,12 @@ def draw_events(file: ResultFile, rules: Rules, wanted: dict[Setup, range]) -> d
 
 def _scan(file: ResultFile, rules: Rules) -> Iterator[tuple[int, Events, list[_Detected]]]:
     """Yield, for each chunk of the file, its first row, its events, and those that each scenario detects."""
-    merger_snr = rules.config.analysis.merger_snr
     first = 0
     for events, snrs in file.chunks():
         found = []
-        for counted in rules.apply(events, snrs):
-            chosen, totals = detected_events(counted, merger_snr)
-            cells = snr_cells(totals, merger_snr)
+        for counted, settings in zip(rules.apply(events, snrs), rules.settings, strict=True):
+            chosen, totals = detected_events(counted)
+            cells = snr_cells(totals, settings.merger_snr)
             order = np.argsort(cells, kind="stable")
             squares = np.array([counted.snr_squared[signal][chosen[order]] for signal in file.signals], float)
             found.append(_Detected(counted.events[chosen[order]], totals[order], cells[order], squares))

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from mpi_forecast import user_code
-from mpi_forecast.config.load import Settings, load_config
+from mpi_forecast.config.load import load_config
 from mpi_forecast.config.names import look_up
 from mpi_forecast.config.schema import WaveformsConfig
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.envelopes import Envelope, read_envelope
 from mpi_forecast.errors import InputError, WaveformError

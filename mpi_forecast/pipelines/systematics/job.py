@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from mpi_forecast.config.load import Settings
+from mpi_forecast.config.settings import Settings
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.files import check_outputs, file_path
 from mpi_forecast.memory.signals import built_in_among

@@ -1,0 +1,1 @@
+"""The job ``spectrum``: which frequencies and detectors carry the stacked information."""
