@@ -88,9 +88,9 @@ class Spectrum:
         >>> print(mf.measure_spectrum("small.h5", "2CE", events=4).plot(signal="spin").axes[0].get_title())
         Spin memory in 2CE
         """
-        from mpi_forecast.report.figures import scope_note
+        from mpi_forecast.report.figures import cuts_note
         from mpi_forecast.report.spectrum_figure import spectrum_drawing
 
         found = self._found
         signals = some_of(found.signals[0] if signal is None else signal, found.signals, "signal")
-        return figure_of(spectrum_drawing(found, signals), scope_note(scope_of(found)) if note else "", size, ax)
+        return figure_of(spectrum_drawing(found, signals), cuts_note(scope_of(found)) if note else "", size, ax)

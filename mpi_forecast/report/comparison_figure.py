@@ -1,5 +1,6 @@
 """The figure of a comparison: against the swept value, or else with a row for each scenario."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.settings import parts_of
@@ -15,7 +17,7 @@ from mpi_forecast.results.comparison import Contrasts
 
 from .comparison_text import shift_unit, visible_shift
 from .curve_panels import WIDE_RANGE, title_of
-from .figures import MOST_CURVES, scope_note
+from .figures import MOST_CURVES, cuts_note
 from .layout import Drawing, Drawn
 from .lines import as_typed, guide_style, line_style, plain_log_ticks
 from .row_panels import dots_in_rows
@@ -46,10 +48,16 @@ class _Quantity:
     errors: Array
     no_change: float  # the value of the reference
 
-    @property
-    def is_logarithmic(self) -> bool:
-        shown = self.values[np.isfinite(self.values)]
-        return bool(self.no_change and len(shown) and shown.max() > WIDE_RANGE * shown.min() > 0)
+    def set_scale(self, axis: Axis, set_scale: Callable[..., None]) -> None:
+        """Make its axis logarithmic if the values range widely; that of a shift stays linear around 0."""
+        sizes = abs(self.values[np.isfinite(self.values)])
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 0
+        if self.no_change and sizes.max(initial=0) > WIDE_RANGE * sizes.min(initial=np.inf) > 0:
+            set_scale("log")
+            plain_log_ticks(axis)
+        elif not self.no_change and sizes.max(initial=0) > WIDE_RANGE * typical:
+            set_scale("symlog", linthresh=10 ** np.round(np.log10(typical)))
+            axis.set_major_formatter("{x:g}")
 
 
 def comparison_drawing(contrasts: Contrasts, signals: list[str]) -> Drawing:
@@ -63,8 +71,8 @@ def comparison_drawing(contrasts: Contrasts, signals: list[str]) -> Drawing:
 
 
 def comparison_note(contrasts: Contrasts) -> str:
-    """Return the small print: what the scenarios are set against, and each run's `scope_note`."""
-    scopes = dict.fromkeys(scope_note(forecast.scope) for forecast in contrasts.forecasts.values())
+    """Return the small print: what the scenarios are set against, and each run's `cuts_note`."""
+    scopes = dict.fromkeys(cuts_note(forecast.scope) for forecast in contrasts.forecasts.values())
     return ". ".join([f"Against {contrasts.against}", *scopes])
 
 
@@ -127,9 +135,7 @@ def _curves_panel(contrasts: Contrasts, key: str, quantity: _Quantity, axes: Axe
         plain_log_ticks(axes.xaxis)
     else:
         axes.ticklabel_format(axis="x", useOffset=False)
-    if quantity.is_logarithmic:
-        axes.set_yscale("log")
-        plain_log_ticks(axes.yaxis)
+    quantity.set_scale(axes.yaxis, axes.set_yscale)
     words = _AXIS_WORDS.get(parts_of(key)[-1].casefold(), key)
     axes.set(xlabel=as_typed(words), ylabel=quantity.label, title=as_typed(quantity.title))
     return Drawn(lines)
@@ -140,7 +146,5 @@ def _rows_panel(names: list[str], quantity: _Quantity, axes: Axes) -> Drawn:
     line = dots_in_rows(axes, names, quantity.title, bands)
     axes.axvline(quantity.no_change, **guide_style())
     axes.set_xlabel(quantity.label)
-    if quantity.is_logarithmic:
-        axes.set_xscale("log")
-        plain_log_ticks(axes.xaxis)
+    quantity.set_scale(axes.xaxis, axes.set_xscale)
     return Drawn(guides={"with its error": line})

@@ -93,7 +93,7 @@ class ComparisonRequest:
                 if all(self.marks[name].get(axis) == mark for name in others)
                 and any(self.marks[name].get(axis) != mark for name in self.references)
             )
-            or "its first variant"
+            or "the first values"
         )
 
     def _estimate_of(self, signal: str, entries: list[Entry]) -> str:

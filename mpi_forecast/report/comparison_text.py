@@ -15,7 +15,10 @@ from .sentences import ESTIMATE_TITLES, ESTIMATE_WORDS, scope_text, start_notes
 from .text import NOTHING, PAST_THE_END, TextTable, number
 from .times import TIME_NOTE, fitting_unit, is_past_the_end, within_sight
 
-_RATIO = "ratio: of the SNR squared at each scenario's end, from the mean SNR over the simulated universes."
+_RATIO = (
+    "ratio: of the SNR squared at each scenario's end, from its mean SNR over the simulated universes. 16% and 84% are "
+    "the percentiles of one universe's own ratio."
+)
 _ERRORS = "error: of the number before it, from the finite numbers of universes and shared waveforms."
 _PAIRED = "Scenarios that see the same events are paired, so that most of their scatter cancels."
 
@@ -43,27 +46,29 @@ def _table(contrasts: Contrasts, signal: str, notes: list[str]) -> TextTable:
     ratios = [_with_error(change.ratio, change.error) for change in changes]
     shifts = [_shift_cells(change, unit_years) for change in changes]
     columns = {
-        "SNR": [number(change.answer.found.snr_final.median) for change in changes],
+        "mean SNR": [number(change.mean_snr) for change in changes],
         "ratio": [value for value, _ in ratios],
         "error": [error for _, error in ratios],
+        "16%": [number(change.in_one_universe.low) if change.in_one_universe else "" for change in changes],
+        "84%": [number(change.in_one_universe.high) if change.in_one_universe else "" for change in changes],
         f"later by ({unit})": [value for value, _ in shifts],
         f"error ({unit})": [error for _, error in shifts],
     }
     if not all(each.paired for each in compared):
         columns["paired"] = ["yes" if each.paired else "no" for each in compared]
-    against = "its like in " * any(each.against != contrasts.against for each in compared) + contrasts.against
-    title = f"The {signal_title(signal)} in each scenario against {against} ({ESTIMATE_TITLES[changes[0].estimate]})"
+    title = f"The {signal_title(signal)} against {contrasts.against} ({ESTIMATE_TITLES[changes[0].estimate]})"
     return TextTable.of(title, {"scenario": list(names)}, columns, notes)
 
 
-def _with_error(value: float | None, error: float | None, sign: str = "") -> tuple[str, str]:
-    """Format a value and its error, to the error's second digit, but with no more than four digits in the value."""
+def _with_error(value: float | None, error: float | None, sign: str = "", most_decimals: int = 9) -> tuple[str, str]:
+    """Format a value and its error, to the error's second digit, but to no more than four digits."""
     if value is None:
         return NOTHING, NOTHING
     if not value and not error:
         return "0", NOTHING if error is None else "0"
     decimals = 3 - math.floor(math.log10(max(abs(value), error or 0)))
-    decimals = max(min(decimals, 1 - math.floor(math.log10(error))) if error else decimals, 0)
+    decimals = min(decimals, 1 - math.floor(math.log10(error)) if error else decimals, most_decimals)
+    decimals = max(decimals, 0)
     return f"{value:{sign}z,.{decimals}f}", NOTHING if error is None else f"{error:,.{decimals}f}"
 
 
@@ -72,7 +77,7 @@ def _shift_cells(change: Change, unit_years: float) -> tuple[str, str]:
     if shift is None:
         return NOTHING, NOTHING
     error = change.shift_error_years
-    value, error_text = _with_error(shift / unit_years, error and error / unit_years, "+")
+    value, error_text = _with_error(shift / unit_years, error and error / unit_years, "+", most_decimals=3)
     answers = change.answer, change.reference
     is_late = shift and any(is_past_the_end(each.scenario, each.detection_years.median or 0) for each in answers)
     return value + PAST_THE_END * bool(is_late), error_text
@@ -88,6 +93,8 @@ def _notes(contrasts: Contrasts) -> list[str]:
     times = {"the chance is 50%": BAYESIAN in estimates, "the median universe expects it": estimates != [BAYESIAN]}
     later = ", or by another estimate than the Bayesian one, when ".join(when for when, is_in in times.items() if is_in)
     notes = [_RATIO, f"later by: the shift in the time of detection, when {later}.", f"{_ERRORS} {_PAIRED}"]
+    if any(contrast.against != contrasts.against for contrast in contrasts.scenarios.values()):
+        notes.insert(0, f"Each scenario is set against the one that differs from it only by {contrasts.against}.")
     notes += [ESTIMATE_WORDS[estimate] for estimate in estimates]
     for signal in contrasts.signals[:1]:
         errors = [(each.share_error or 0) / each.ratio for _, _, each in contrasts.of_signal(signal) if each.ratio]

@@ -8,7 +8,6 @@ import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.json_keys import as_json
 from mpi_forecast.results.answer import Answer
 from mpi_forecast.results.comparison import Change, Contrast, Contrasts
 from mpi_forecast.results.forecast import PERCENTILES, Forecast, Percentiles, percentiles
@@ -44,12 +43,15 @@ def comparison_data(contrasts: Contrasts) -> Table:
 
 def _compared_row(signal: str, name: str, contrast: Contrast, change: Change) -> Row:
     row: Row = {"scenario": name, "signal": signal, "estimate": change.estimate}
-    row |= {"against": contrast.against, "paired": contrast.paired} | as_json(change)
-    row |= {"snr": change.answer.found.snr_final.median, "file": contrast.file}
+    row |= {"against": contrast.against, "paired": contrast.paired, "ratio": change.ratio, "error": change.error}
+    row["ratio_16"], _, row["ratio_84"] = change.in_one_universe or (None, None, None)
+    row |= {"share_error": change.share_error, "mean_snr": change.mean_snr}
+    row |= {"shift_years": change.shift_years, "shift_error_years": change.shift_error_years}
     row |= _time(change.answer, "detection", change.answer.detection_years.median)
-    return row | {
-        key: json.dumps(value) if isinstance(value, dict | list) else value for key, value in contrast.sweep.items()
-    }
+    row["file"] = contrast.file
+    for key, value in contrast.sweep.items():
+        row[key] = json.dumps(value) if isinstance(value, dict | list) else value
+    return row
 
 
 def _keys(answer: Answer) -> Row:

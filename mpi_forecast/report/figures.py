@@ -160,9 +160,13 @@ def draw(forecast: Forecast, kind: str, look: Look, estimate: str | None = None,
 
 def scope_note(scope: Scope) -> str:
     """Return a figure's small print: the redshift cuts, and whether the population's uncertainty is in it."""
-    cuts = cuts_text(scope.z_cuts).replace("<=", "\N{LESS-THAN OR EQUAL TO}")
     held = "with" if scope.population_uncertainty else "without"
-    return f"Sources at {cuts}; {held} the population's uncertainty"
+    return f"{cuts_note(scope)}; {held} the population's uncertainty"
+
+
+def cuts_note(scope: Scope) -> str:
+    """Return the small print of a figure that has no bands."""
+    return "Sources at " + cuts_text(scope.z_cuts).replace("<=", "\N{LESS-THAN OR EQUAL TO}")
 
 
 def signals_with_a_chance(forecast: Forecast, estimate: str | None = None) -> list[str]:

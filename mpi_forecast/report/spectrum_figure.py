@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import LogLocator, PercentFormatter
 
 from mpi_forecast.arrays import running_sum
 from mpi_forecast.memory.signals import signal_heading
@@ -45,6 +45,7 @@ def _panel(spectrum: InformationSpectrum, signal: str, limits: tuple[float, floa
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     noises = _noise_curves(spectrum, signal, axes.twinx())
     plain_log_ticks(axes.xaxis)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     return Drawn(areas, noises)
 
 

@@ -16,7 +16,7 @@ from mpi_forecast.results.scope import Scope
 from mpi_forecast.results.spectrum import InformationSpectrum
 
 from .caveats import cut_warnings, outside_text
-from .sentences import scope_text
+from .sentences import cuts_text
 from .text import TextTable, rough
 
 _LIKE_THE_RUN = 0.1  # how far from 1 the drawn events' SNR squared over the run's may be
@@ -66,7 +66,9 @@ def spectrum_tables(spectrum: InformationSpectrum, edges: Array) -> list[TextTab
                 f"The fractions of the {signal_title(signal)}'s information in {spectrum.makeup.name}",
                 {"band (Hz)": [f"{edges[band]:g} to {edges[band + 1]:g}" for band in shown]},
                 {heading: [f"{value:.3f}" for value in values[shown]] for heading, values in columns.items()},
-                [*_notes(spectrum), scope_text(scope_of(spectrum))] if signal == spectrum.signals[-1] else [],
+                [*_notes(spectrum), f"Sources count at {cuts_text(scope_of(spectrum).z_cuts)}."]
+                if signal == spectrum.signals[-1]
+                else [],
             )
         )
     return tables

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mpi_forecast.arrays import finite_or_none
 from mpi_forecast.config.timeline import YEAR_DAYS
 from mpi_forecast.json_keys import Inline, Unwritten
 
 from .answer import Answer
-from .forecast import Forecast, ScenarioForecast
+from .forecast import Forecast, Percentiles, ScenarioForecast, percentiles
 from .paired import Sampled
 
 
@@ -34,8 +36,10 @@ class Change:
     answer: Unwritten[Answer]
     reference: Unwritten[Answer]
     estimate: str
-    ratio: float | None  # of the squares of the final SNRs, each a mean over realizations
+    mean_snr: float  # at the scenario's end, over realizations
+    ratio: float | None  # of the square of that to the reference's
     error: float | None  # from the finite numbers of realizations and waveforms
+    in_one_universe: Percentiles[float | None] | None  # each realization's own ratio, if the scenarios are paired
     share_error: float | None  # what the errors of the two Bayesian shares add if they do not cancel at all
     shift_years: float | None  # how much later the detection comes: on the calendar, if both have dates
     shift_error_years: float | None
@@ -80,7 +84,7 @@ def contrasts_of(
     for name, against in references.items():
         entry = entries[name]
         is_paired = entry.forecast.origin.events_id == entries[against].forecast.origin.events_id
-        changes = {signal: _change(sides[name, signal], sides[against, signal]) for signal in estimates}
+        changes = {signal: _change(sides[name, signal], sides[against, signal], is_paired) for signal in estimates}
         contrasts[name] = Contrast(entry, entry.marks["file"], entry.scenario.sweep, against, is_paired, changes)
     return contrasts
 
@@ -101,7 +105,7 @@ class _Side:
         return Sampled.detection_years(self.answer, self.log_snr_squared)
 
 
-def _change(side: _Side, reference: _Side) -> Change:
+def _change(side: _Side, reference: _Side, is_paired: bool) -> Change:
     answers = side.answer, reference.answer
     logs = side.log_snr_squared, reference.log_snr_squared
     ratio = math.exp(logs[0].value - logs[1].value) if math.isfinite(logs[1].value) else None
@@ -109,12 +113,21 @@ def _change(side: _Side, reference: _Side) -> Change:
     return Change(
         *answers,
         estimate=side.answer.estimate,
+        mean_snr=float(side.answer.outlook.snr[:, -1].mean()),
         ratio=ratio,
         error=_product(ratio, logs[0].error_against(logs[1])),
+        in_one_universe=_own_ratios(*answers) if is_paired else None,
         share_error=_product(ratio, 0 if side is reference and side.answer.bayesian else _share_error(*answers)),
         shift_years=shift,
         shift_error_years=None if shift is None else side.years.error_against(reference.years),
     )
+
+
+def _own_ratios(answer: Answer, reference: Answer) -> Percentiles[float | None]:
+    """Return the percentiles of the ratio within a realization. One in which both SNRs are 0 is left out."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = (answer.outlook.snr[:, -1] / reference.outlook.snr[:, -1]) ** 2
+    return percentiles(ratios[~np.isnan(ratios)]) if not np.isnan(ratios).all() else Percentiles(None, None, None)
 
 
 def _later_start_years(answer: Answer, reference: Answer) -> float:
