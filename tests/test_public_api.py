@@ -12,6 +12,8 @@ from support import ROOT
 from support.needs import need_package
 
 METHODS = ["Answers.table", "Answers.plot", "Result.event_table"]  # those with examples of their own
+METHODS += ["Answers.compare", "Comparison.table", "Comparison.plot", "Spectrum.table", "Spectrum.plot"]
+RETURNED = ("Answers", "Comparison", "Spectrum")  # users do not make these
 
 
 def run_example(name, folder):
@@ -37,7 +39,7 @@ def test_the_example_runs(name, folder, tmp_path):
     assert failed == 0 < attempted
 
 
-@pytest.mark.parametrize("name", [name for name in mf.__all__ + METHODS if name != "Answers"])  # users do not make one
+@pytest.mark.parametrize("name", [name for name in mf.__all__ + METHODS if name not in RETURNED])
 def test_the_docstring_names_every_argument(name):
     item = attrgetter(name)(mf)
     arguments = [] if inspect.isclass(item) and issubclass(item, Exception) else inspect.signature(item).parameters
@@ -53,15 +55,18 @@ def test_the_manual_gives_the_real_signatures():
     """It has the names, order and defaults of the arguments, and the * before the keyword-only ones."""
     public = {name: getattr(mf, name) for name in mf.__all__}
     methods = {}
-    for owner in (mf.Result, mf.Answers, mf.Modes):
-        methods |= {name: item for name, item in inspect.getmembers(owner, inspect.isfunction) if name[0] != "_"}
+    for owner in (mf.Result, mf.Answers, mf.Modes, mf.Comparison, mf.Spectrum):
+        prefix = f"{owner.__name__}." if owner in (mf.Comparison, mf.Spectrum) else ""
+        members = inspect.getmembers(owner, inspect.isfunction)
+        methods |= {prefix + name: item for name, item in members if name[0] != "_"}
     functions = {name for name, item in public.items() if inspect.isfunction(item)}
 
     def arguments(function):
         parameters = inspect.signature(function).parameters.values()
         return [(one.name, one.kind, one.default) for one in parameters if one.name != "self"]
 
-    shown = re.findall(r"`(\w+)\(([^`]*)\)`", (ROOT / "docs" / "python.md").read_text())
+    shown = re.findall(r"`([\w.]+)\(([^`]*)\)`", (ROOT / "docs" / "python.md").read_text())
+    shown = [(name, text) for name, text in shown if not name.startswith("lal.")]
     for name, text in shown:
         as_shown = eval(f"lambda {text}: None", dict(public))
         assert arguments(as_shown) == arguments((public | methods)[name]), name

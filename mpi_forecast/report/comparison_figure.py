@@ -70,6 +70,16 @@ def comparison_drawing(contrasts: Contrasts, signals: list[str]) -> Drawing:
     return Drawing([partial(_curves_panel, contrasts, key, quantity) for quantity in quantities], _CAPTION)
 
 
+def clearest_panel(contrasts: Contrasts) -> int:
+    """Return the index of that panel of the first signal whose change is the most errors away from none."""
+
+    def significance(quantity: _Quantity) -> float:
+        known = quantity.errors > 0
+        return np.nan_to_num(abs(quantity.values - quantity.no_change)[known] / quantity.errors[known]).max(initial=0)
+
+    return int(np.argmax(list(map(significance, _quantities(contrasts, contrasts.signals[0])))))
+
+
 def comparison_note(contrasts: Contrasts) -> str:
     """Return the small print: what the scenarios are set against, and each run's `cuts_note`."""
     scopes = dict.fromkeys(cuts_note(forecast.scope) for forecast in contrasts.forecasts.values())
@@ -147,4 +157,4 @@ def _rows_panel(names: list[str], quantity: _Quantity, axes: Axes) -> Drawn:
     axes.axvline(quantity.no_change, **guide_style())
     axes.set_xlabel(quantity.label)
     quantity.set_scale(axes.xaxis, axes.set_xscale)
-    return Drawn(guides={"with its error": line})
+    return Drawn(guides={"the value, and its error": line})

@@ -17,7 +17,7 @@ from mpi_forecast.results.forecast import Forecast
 from mpi_forecast.storage.result_file import ResultFile
 
 from .caveats import all_warnings
-from .comparison_figure import comparison_drawing, comparison_note
+from .comparison_figure import clearest_panel, comparison_drawing, comparison_note
 from .comparison_request import ComparisonRequest
 from .comparison_text import comparison_tables, comparison_warnings
 from .details import chain_tables, event_rates, signal_tables, without_repeated_notes
@@ -85,14 +85,14 @@ def _comparison(forecast: Forecast) -> Contrasts | None:
 def _sections(forecast: Forecast, contrasts: Contrasts | None) -> tuple[list[_Picture], list[_Section]]:
     """Return the figure that leads the page, and the details.
 
-    That figure is of the first signal: its ratios in a sweep, and else its chance, unless that is flat.
+    That figure is of the first signal: what a sweep changes, and else its chance, unless that is flat.
     """
     hopeful = signals_with_a_chance(forecast)
     lead: list[_Picture] = []
     sections = []
     if contrasts:
-        first, *others = _panel_pictures(comparison_drawing(contrasts, contrasts.signals), comparison_note(contrasts))
-        lead = [first]
+        others = _panel_pictures(comparison_drawing(contrasts, contrasts.signals), comparison_note(contrasts))
+        lead = [others.pop(clearest_panel(contrasts))]
         tables = comparison_tables(contrasts)[1:]
         sections += [_Section("More on the sweep", others, tables)] if others or tables else []
     for signal in forecast.signals:

@@ -1,6 +1,7 @@
 """The figure of a spectrum: the information in each octave, over the noise curves."""
 
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,9 +14,8 @@ from mpi_forecast.results.spectrum import InformationSpectrum
 from .layout import Drawing, Drawn
 from .lines import Entries, as_typed, ink, line_style, plain_log_ticks
 
-_CAPTION = "The fraction of the stacked information in an octave of frequency, by detector, with the noise curves."
+_CAPTION = "The fraction of the stacked information in an octave, by detector, with the best network's noise."
 _FAINT_TAIL = 0.002  # the axis ends where only this fraction lies above
-_LEAST_WITH_NOISE = 0.1  # the noise of a network is drawn if it adds this fraction of the most that any does
 _NOISE_RANGE = 300  # the axis of the noise reaches this factor above the best curve's minimum
 _NOISE_DASHES = ("-", (0, (5, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)), (0, (8, 1, 1, 1, 1, 1)))
 
@@ -43,23 +43,21 @@ def _panel(spectrum: InformationSpectrum, signal: str, limits: tuple[float, floa
     axes.set(xscale="log", xlim=limits, ylim=(0, 1.15 * tops.max()), xlabel="Frequency (Hz)")
     axes.set(ylabel="Information in an octave", title=as_typed(f"{signal_heading(signal)} in {spectrum.makeup.name}"))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    noises = _noise_curves(spectrum, signal, axes.twinx())
+    noises = _noise_curves(spectrum, axes.twinx())
     plain_log_ticks(axes.xaxis)
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     return Drawn(areas, noises)
 
 
-def _noise_curves(spectrum: InformationSpectrum, signal: str, axes: Axes) -> Entries:
-    """Draw the noise of the networks that add the most, as far as there are dashes to tell the curves apart."""
-    place = spectrum.makeup.sums.signals.index(signal)
-    added = {setup: fractions[place] for setup, fractions in spectrum.makeup.fractions.items()}
-    setups = sorted(
-        (setup for setup in added if added[setup] >= _LEAST_WITH_NOISE * max(added.values())), key=added.__getitem__
-    )
-    names = dict.fromkeys(noise for setup in reversed(setups) for _, noise, _ in setup.members)
+def _noise_curves(spectrum: InformationSpectrum, axes: Axes) -> Entries:
+    """Draw the noise of the network that adds the most of the spectrum's first signal."""
+    first = spectrum.makeup.sums.signals.index(spectrum.signals[0])
+    fractions = spectrum.makeup.fractions
+    setup = max(fractions, key=lambda setup: fractions[setup][first])
+    names = dict.fromkeys(noise for _, noise, _ in setup.members)
     lines = {}
     minima = []
-    for name, dashes in zip(names, _NOISE_DASHES, strict=False):
+    for name, dashes in zip(names, cycle(_NOISE_DASHES)):
         frequency, asd = spectrum.curves[name].in_band
         (lines[f"noise: {name}"],) = axes.plot(frequency, asd, color=ink(), linestyle=dashes, linewidth=0.9)
         minima.append(asd.min())

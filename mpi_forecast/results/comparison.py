@@ -14,6 +14,7 @@ import numpy as np
 from mpi_forecast.arrays import finite_or_none
 from mpi_forecast.config.timeline import YEAR_DAYS
 from mpi_forecast.json_keys import Inline, Unwritten
+from mpi_forecast.stacking.setups import scenario_setups
 
 from .answer import Answer
 from .forecast import Forecast, Percentiles, ScenarioForecast, percentiles
@@ -117,7 +118,7 @@ def _change(side: _Side, reference: _Side, is_paired: bool) -> Change:
         ratio=ratio,
         error=_product(ratio, logs[0].error_against(logs[1])),
         in_one_universe=_own_ratios(*answers) if is_paired else None,
-        share_error=_product(ratio, 0 if side is reference and side.answer.bayesian else _share_error(*answers)),
+        share_error=_product(ratio, _share_error(*answers)),
         shift_years=shift,
         shift_error_years=None if shift is None else side.years.error_against(reference.years),
     )
@@ -136,9 +137,18 @@ def _later_start_years(answer: Answer, reference: Answer) -> float:
 
 
 def _share_error(*answers: Answer) -> float | None:
-    """Return the relative error of a ratio, from those of the answers' shares as if they were independent."""
+    """Return the relative error of a ratio, from those of the answers' shares as if they were independent.
+
+    It is 0 for two scenarios of one run that have the same setups, and so the same shares.
+    """
     errors = [answer.bayesian.basis.relative_error if answer.bayesian else None for answer in answers]
-    return None if None in errors else 2 * math.hypot(*filter(None, errors))
+    if None in errors:
+        return None
+    one, other = (answer.scenario.curves for answer in answers)
+    setups = [set(each.values()) for each in scenario_setups(one.stacks.rules)]
+    if one.stacks is other.stacks and setups[one.index] == setups[other.index]:
+        return 0.0
+    return 2 * math.hypot(*filter(None, errors))
 
 
 def _product(one: float | None, other: float | None) -> float | None:

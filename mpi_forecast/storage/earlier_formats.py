@@ -29,6 +29,7 @@ from mpi_forecast.config.settings import Settings
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.memory.signals import signal_title
+from mpi_forecast.stacking.estimates import OTHER_ESTIMATES
 from mpi_forecast.stacking.sums import Sums
 
 from .identity import OWN_MODEL, Identity, digest
@@ -55,12 +56,6 @@ class Format:
     def has_fitted_curve(self) -> bool:
         """Whether a run sums the Bayesian estimate. One that does not has one part in each batch."""
         return self.version >= 3
-
-    def whole_sums(self, sums: Sums, fitted_sums: FittedSums | None) -> tuple[Sums, FittedSums | None]:
-        """Return a run's sums without those that its first batches may have left out."""
-        if self.version >= 5:
-            return sums, fitted_sums
-        return replace(sums, others_by_replicate=None), fitted_sums and replace(fitted_sums, by_replicate=None)
 
     def load_config(self, source: ConfigSource, settings: Settings | None) -> Config:
         """Load a config; a shipped one as it was then. `with_defaults` has still to be applied."""
@@ -128,6 +123,15 @@ def fitted_curves(stored: FittedCurves | None) -> FittedCurves:
     if stored is None or stored.spread:
         return stored or shipped
     return replace(stored, ranges=stored.ranges | {COMBINATION: shipped.ranges[COMBINATION]}, spread=shipped.spread)
+
+
+def whole_sums(sums: Sums, fitted_sums: FittedSums | None) -> tuple[Sums, FittedSums | None]:
+    """Return a run's sums, without those by replicate if they fall short: an earlier release's batches lack them."""
+    assert sums.others_by_replicate is not None
+    others = sum(sums.steps(signal, estimate).sum() for signal in sums.signals for estimate in OTHER_ESTIMATES)
+    if np.isclose(sums.others_by_replicate.sum(), others, rtol=1e-9, atol=0):
+        return sums, fitted_sums
+    return replace(sums, others_by_replicate=None), fitted_sums and replace(fitted_sums, by_replicate=None)
 
 
 def attributes_beside(file: h5py.File, scenarios: list[str]) -> dict[str, Any]:

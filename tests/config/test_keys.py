@@ -90,9 +90,14 @@ CHANGES = {
             ("end", {"start": "2030-01-01", "end": "2031-01-01"}, DATED),
             ("duty_cycle", {"years": 2, "duty_cycle": 0.5}, {}),
             ("duty_cycles.NAME", {"years": 2, "duty_cycles": {"X": 0.1}}, {}),
+            ("delay", {"years": 2, "delay": 1}, {}),
         ]
     },
     "scenarios.NAME.z_max": ({"scenarios.mine.z_max": 0.2}, {}),
+    "scenarios.NAME.analysis": ({"scenarios.mine.analysis.min_detectors": 3}, {}),
+    "scenarios.NAME.start_snr.NAME": ({"scenarios.mine.start_snr.spin": 1}, {}),
+    "sweep.NAME": ({"sweep.noise.mine.scale": [1, 2]}, {}),
+    "detectors.NAME.up_with": ({"detectors.X.up_with": "H1"}, {}),
     "networks.NAME.NAME": ({"networks.mine.H1": "AplusDesign"}, {}),
     "detectors.NAME.lal": ({"detectors.H1.lal": ["L1"]}, {}),
     "detectors.NAME.latitude": ({"detectors.X.latitude": 40}, {}),
@@ -110,6 +115,10 @@ CHANGES = {
 }
 # These change how a run goes, or need other tools.
 TESTED_ELSEWHERE = {
+    "as_written.NAME": "test_sweep.py",
+    "scenarios.NAME.variant_of": "test_sweep.py",
+    "scenarios.NAME.sweep.NAME": "test_sweep.py",
+    "scenarios.NAME.timeline.extends": "test_written_timelines.py",
     "detectors.NAME.platform": "test_platforms.py",
     "output.checkpoint_seconds": "test_kills.py",
     "output.writer": "test_mpi.py",

@@ -15,7 +15,7 @@ from mpi_forecast.population.plan import PopulationPlan
 from mpi_forecast.software import versions
 from mpi_forecast.storage import writer
 from mpi_forecast.storage.columns import Column
-from mpi_forecast.storage.earlier_formats import Format
+from mpi_forecast.storage.earlier_formats import whole_sums
 from mpi_forecast.storage.manifest import Manifest
 
 from .worker import RunWorker
@@ -48,7 +48,7 @@ def write_result(
     for piece in finished.pieces:
         piece.add_sums_to(sums)
     tally, fitted_sums = worker.tallies_in(sums)
-    tally.sums, fitted_sums = Format(manifest.began_in_format).whole_sums(tally.sums, fitted_sums)
+    tally.sums, fitted_sums = whole_sums(tally.sums, fitted_sums)
     spans, rows = writer.spans(finished.pieces)
     path = temporary_name(leader.checkpoints.folder)
     try:
