@@ -3,6 +3,7 @@
 It needs two idle cores and 7 GB of disk.
 """
 
+import warnings
 from pathlib import Path
 
 from common import Bench, main, row
@@ -81,6 +82,7 @@ def speed(bench: Bench) -> None:
 
 def seeds(bench: Bench) -> None:
     """The scatter of ratios and shifts between ten seeds, over the root mean square of their stated errors."""
+    warnings.simplefilter("ignore", UserWarning)  # that these runs are too small
     studies = {
         "designs": ("ET-2L:f_min=3", 'sweep={"noise.*.f_min"=[3,10,20]}', "population.z_max=3", "waveforms.count=64"),
         "today": (

@@ -138,6 +138,18 @@ def test_the_worked_examples(cli, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_the_designers_three_commands_give_the_table_and_both_figures(cli, tmp_path, monkeypatch):
+    """The run is cut down to nearby events."""
+    monkeypatch.chdir(tmp_path)
+    fewer = {"run": set_flags({"waveforms.count": 8, "population.z_max": 0.3}), "spectrum": ["--events", 24]}
+    printed = follow(lambda command, *args: cli(command, *args, *fewer.get(command, [])), "designs.md")
+    assert len(printed) == 3
+    assert len(Path("design.toml").read_text().splitlines()) <= 15
+    assert r"triangle:f\_min=20 & " in Path("design.tex").read_text()
+    assert [Path(name).read_bytes()[:4] for name in ("design.pdf", "spectrum.pdf")] == [b"%PDF"] * 2
+
+
+@pytest.mark.slow
 def test_each_command_has_an_example_with_the_output_that_it_gives(cli, tmp_path, monkeypatch):
     """Apart from the digits. Those of analyse and doctor take too long, or depend on the machine."""
     monkeypatch.chdir(tmp_path)
@@ -174,7 +186,9 @@ def test_the_tutorial_ends_with_a_table_and_a_figure(tmp_path):
 def test_the_timelines_on_the_config_page_load(tmp_path):
     (block,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "config.md").read_text(), re.DOTALL)
     (tmp_path / "study.toml").write_text(block)
-    assert [each.first_day is None for each in load_config(tmp_path / "study.toml").scenarios.values()] == [True, False]
+    by_length, by_date, longer = load_config(tmp_path / "study.toml").scenarios.values()
+    assert (by_length.first_day, longer.first_day) == (None, by_date.first_day)
+    assert longer.years == pytest.approx(by_date.years + 3.5)
 
 
 def test_the_citation_has_this_version():

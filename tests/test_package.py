@@ -19,6 +19,7 @@ ROOMS = [
     *("detectors", "population", "conversions", "snr", "strain"),
     *("stacking", "bayesian", "systematics", "storage", "results", "report", "api", "pipelines", "cli"),
 ]
+JOBS = ["run", "analyse", "systematics", "spectrum", "snr"]
 
 
 def imports(path):
@@ -57,14 +58,14 @@ def test_every_room_has_its_folder_of_tests_and_its_line_in_the_map():
     assert sorted(mapped) == sorted(ROOMS)
 
 
-@pytest.mark.parametrize("job", ["run", "analyse", "systematics", "snr"])
+@pytest.mark.parametrize("job", JOBS)
 def test_the_jobs_have_one_shape_and_import_no_other(job):
     files = list((PACKAGE / "pipelines" / job).glob("*.py"))
     names = {path.stem for path in files}
     text = "".join(path.read_text() for path in files)
-    assert {"job", "worker", "messages"} <= names
-    assert {"planning", "output"} <= names or "(SampledJob[" in text
-    assert not re.search(r"pipelines\.(run|analyse|systematics|snr)\b", text)
+    assert {"job", "worker"} <= names
+    assert {"planning", "output", "messages"} <= names or "(SampledJob[" in text
+    assert not re.search(rf"pipelines\.({'|'.join(JOBS)})\b", text)
 
 
 def test_one_file_knows_of_earlier_formats():

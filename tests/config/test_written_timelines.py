@@ -95,6 +95,7 @@ def test_a_fault_is_named(settings, message):
         load_config("today", settings)
 
 
+@pytest.mark.filterwarnings("ignore:.*fitted curve")
 def test_the_snr_of_real_data_adds_in_quadrature_and_needs_no_events(tmp_path, cli):
     mf.run_forecast("paper", tmp_path / "out.h5", SMALL | {"output.keep": "none"}, model=TOY)
     result = mf.open_result(tmp_path / "out.h5")

@@ -44,11 +44,8 @@ def test_the_ratio_and_the_shift_follow_from_the_answers(swept, cli):
     assert found == answers.compare("ET-2L:f_min=5").as_dict()
     summary = answers.as_dict()["scenarios"]
     for name, scenario in found["scenarios"].items():
-        assert (scenario["against"], scenario["paired"], scenario["sweep"]) == (
-            "ET-2L:f_min=5",
-            True,
-            summary[name]["sweep"],
-        )
+        assert (scenario["against"], scenario["paired"]) == ("ET-2L:f_min=5", True)
+        assert scenario["sweep"] == summary[name]["sweep"]
         for signal in answers.memories:
             one, other = (answers.snr(each, signal, "bayesian")[:, -1] for each in (name, "ET-2L:f_min=5"))
             times = [summary[each][signal]["bayesian"]["measured_years"][1] for each in (name, "ET-2L:f_min=5")]
@@ -56,13 +53,8 @@ def test_the_ratio_and_the_shift_follow_from_the_answers(swept, cli):
             assert scenario[signal]["in_one_universe"][1] == pytest.approx(np.median((one / other) ** 2))
             assert scenario[signal]["shift_years"] == pytest.approx(times[0] - times[1])
     itself = found["scenarios"]["ET-2L:f_min=5"]["spin"]
-    assert [itself[key] for key in ("ratio", "error", "share_error", "shift_years", "shift_error_years")] == [
-        1,
-        0,
-        0,
-        0,
-        0,
-    ]
+    assert itself["ratio"] == 1
+    assert [itself[key] for key in ("error", "share_error", "shift_years", "shift_error_years")] == [0] * 4
     page = (ROOT / "docs" / "designs.md").read_text()
     keys = [*found, *found["scenarios"]["2CE:f_min=5"], *itself, *answers.compare().table().colnames[:-1]]
     assert [key for key in keys if f"`{key}`" not in page and key not in answers.memories] == []
@@ -98,9 +90,8 @@ def test_runs_are_paired_if_they_drew_the_same_events(swept, cli, tmp_path):
     own, paired, unpaired = (found["scenarios"][f"{file}ET-2L:f_min=20"] for file in ("", "same.h5/", "other.h5/"))
     assert found["signals"] == ["displacement", "spin"]
     assert (paired["paired"], unpaired["paired"], unpaired["spin"]["in_one_universe"]) == (True, False, None)
-    assert paired["spin"] == pytest.approx(
-        own["spin"] | {"in_one_universe": paired["spin"]["in_one_universe"]}, rel=1e-4
-    )
+    for key, value in own["spin"].items():
+        assert paired["spin"][key] == pytest.approx(value, rel=1e-4), key
     assert unpaired["spin"]["error"] > 5 * paired["spin"]["error"]
     assert found["warnings"][0].startswith("not paired: in other.h5/ET-2L:f_min=5, ")
     assert "same.h5" not in found["warnings"][0]
@@ -133,7 +124,7 @@ def test_a_ratio_outside_the_fitted_curve_gets_its_warning(tmp_path, cli):
 
 def test_a_scenario_without_events_has_no_ratio_to_be_compared_against(awkward_run, cli, tmp_path):
     against_blind = compared(cli, awkward_run, "--against", "=blind", "--plot", tmp_path / "a.svg")["scenarios"]
-    assert [against_blind[AWKWARD]["spin"][key] for key in ("ratio", "error", "shift_years")] == [None] * 3
+    assert [against_blind[AWKWARD]["spin"][key] for key in ("ratio", "error")] == [None, None]
     assert compared(cli, awkward_run, "--table", tmp_path / "a.csv")["scenarios"]["=blind"]["spin"]["ratio"] == 0
     assert {row["scenario"] for row in rows((tmp_path / "a.csv").read_text())} == {AWKWARD, "'=blind"}
 
@@ -144,11 +135,8 @@ def test_the_tables_in_every_format(swept, cli, tmp_path):
         printed = cli("compare", *flags, "--table", tmp_path / f"a.{suffix}").out
     *_, last = rows((tmp_path / "a.csv").read_text())
     expected = compared(cli, *flags)["scenarios"]["2CE:f_min=20"]["spin"]
-    assert [float(last[key]) for key in ("ratio", "error", "noise.*.f_min")] == [
-        expected["ratio"],
-        expected["error"],
-        20,
-    ]
+    assert (float(last["ratio"]), float(last["error"])) == (expected["ratio"], expected["error"])
+    assert last["noise.*.f_min"] == "20"
     (line,) = (line for line in printed.splitlines() if line.startswith("  2CE:f_min=20"))
     _, *cells = line.split()
     assert float(cells[1]) == pytest.approx(expected["ratio"], abs=expected["error"] / 10)

@@ -156,10 +156,8 @@ def test_all_commands_take_variants_with_thresholds_of_their_own(plain, cli, tmp
     printed = cli("stack", *sweep, "--full", "--scenario", "plan", "--table", tmp_path / "a.md", "--kind", "yearly").out
     assert "finds SNR 3 or 5 or more" in printed
     assert "longest" not in printed
-    assert [each["threshold"] for each in json.loads(cli("stack", *sweep, "--json").out)["scenarios"].values()] == [
-        3,
-        5,
-    ] * 2
+    scenarios = json.loads(cli("stack", *sweep, "--json").out)["scenarios"]
+    assert [each["threshold"] for each in scenarios.values()] == [3, 5, 3, 5]
     assert (
         cli("events", *sweep, "--scenario", "plan:detection_snr=5").out
         == cli("events", plain.path, "--scenario", "plan").out
