@@ -3,6 +3,7 @@
 It needs two idle cores and 7 GB of disk.
 """
 
+import logging
 import warnings
 from pathlib import Path
 
@@ -67,6 +68,7 @@ def speed(bench: Bench) -> None:
 
     name = "ET-2L:f_min=2"
     cost = bench.command("spectrum", result.path, "--scenario", name, "--overwrite", ranks=2)
+    logging.disable(logging.WARNING)  # each call below would repeat the first one's
     ends = 3, 5, 7, 10, 15, 20
     whole = mf.measure_spectrum(result.path, name).table()
     in_two = [mf.measure_spectrum(result.path, name, bands=[end]).table() for end in ends]

@@ -23,7 +23,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--bands", type=_frequencies, metavar="10,20", help="join the table's bands, so that they meet only at these Hz"
     )
-    parser.add_argument("--events", type=int, metavar="N", help="how many, earlier ones included (default: 500)")
+    parser.add_argument("--events", type=int, metavar="N", help="how many, earlier ones included (default: 1500)")
     parser.add_argument(
         "-o", "--output", type=shared.file_name, metavar="FILE", help="for the events (default: OUT.h5.spectrum)"
     )

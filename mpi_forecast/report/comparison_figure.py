@@ -56,7 +56,10 @@ class _Quantity:
             set_scale("log")
             plain_log_ticks(axis)
         elif not self.no_change and sizes.max(initial=0) > WIDE_RANGE * typical:
-            set_scale("symlog", linthresh=10 ** np.round(np.log10(typical)))
+            first_tick = 10 ** np.round(np.log10(typical))
+            signs = np.sign([np.nanmin(self.values), np.nanmax(self.values)])
+            axis.set_data_interval(*first_tick * signs)  # so that each side of 0 that has values has a tick
+            set_scale("symlog", linthresh=first_tick)
             axis.set_major_formatter("{x:g}")
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpi_forecast.api.spectrum import Spectrum
-from mpi_forecast.bayesian.chains.records import DEFAULT_EVENTS, FEW_EVENTS
+from mpi_forecast.bayesian.chains.records import FEW_EVENTS
 from mpi_forecast.config.settings import Settings
 from mpi_forecast.config.signals import passed_signals
 from mpi_forecast.errors import InputError, listed
@@ -32,6 +32,8 @@ from .own_model import waveforms_of
 from .worker import SpectrumWorker
 
 log = logging.getLogger(__name__)
+
+_DEFAULT_EVENTS = 1500  # which give each fraction to about 0.015
 
 
 def measure_spectrum(
@@ -60,7 +62,7 @@ def measure_spectrum(
         A new question, as for `Result.stack`. A signal, a waveform model or a surrogate's file of your own has to be
         named here again.
     events
-        How many to draw, those of earlier calls included. The default is 500. The scenario's networks share them by
+        How many to draw, those of earlier calls included. The default is 1,500. The scenario's networks share them by
         what they add, but each gets at least 24.
     signals
         The names of those to show. The default is all.
@@ -151,7 +153,7 @@ class SpectrumJob(SampledJob[Request]):
         return (earlier.records, earlier.jobs) if earlier else ({}, [])
 
     def events_wanted(self) -> dict[Setup, int]:
-        events = self.request.events or DEFAULT_EVENTS
+        events = self.request.events or _DEFAULT_EVENTS
         first = self.file.signals.index(self._signals[0])
         wanted = {}
         for owner, setups in self.owners.items():
