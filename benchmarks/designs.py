@@ -88,8 +88,8 @@ def seeds(bench: Bench) -> None:
     studies = {
         "designs": ("ET-2L:f_min=3", 'sweep={"noise.*.f_min"=[3,10,20]}', "population.z_max=3", "waveforms.count=64"),
         "today": (
-            "plan:delay=0,scale=1",
-            "sweep.scenarios.plan.timeline.O5a.delay=[0,1]",
+            "plan:duty_cycle=0.7,scale=1",
+            "sweep.scenarios.plan.timeline.O5b.duty_cycle=[0.7,0.4]",
             "sweep.noise.O5c_LIGO.scale=[1,0.7]",
             "realizations=40",
             "population.z_max=1",

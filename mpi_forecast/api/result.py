@@ -191,7 +191,8 @@ class Result:
         The parameters, in the units and frames of `event_snrs`, and "realization", "redshift" and "model" are [event].
         The SNRs, under "odd", "total" and the name of each of the run's signals, are [channel, event], in the order of
         `channels`, and so is "up", the draw against the duty cycle, which a channel has even outside its own stages.
-        Times follow the dates of ``scenario``, by default the longest, and "up" follows the duty cycles of its stages.
+        Times follow the dates and delays of ``scenario``, by default the longest, and "up" follows the duty cycles of
+        its stages. A time is NaN if it falls into the part of a gap that a negative delay takes away.
         """
         return _Chunks(self._chunks(scenario))
 
@@ -201,7 +202,7 @@ class Result:
         longest = max(scenarios, key=lambda name: scenarios[name].years)
         name = look_up(longest if scenario is None else scenario, scenarios, "scenario", str(self.path))
         for events, snrs in self._file.chunks():
-            parameters, others = parameter_columns(self._file, events, scenarios[name].first_day)
+            parameters, others = parameter_columns(self._file, events, scenarios[name])
             up = self._rules.up(events, list(scenarios).index(name))
             yield {**parameters, **others, "up": up, **snrs}
 

@@ -374,6 +374,17 @@ class ScenarioConfig(Section):
         return self.bounds[-1][1]
 
     @property
+    def is_delayed(self) -> bool:
+        return any(stage.delay for stage in self.timeline)
+
+    @property
+    def on_time(self) -> Self:
+        """The scenario without its delays, whose mergers it sees."""
+        if not self.is_delayed:
+            return self
+        return self.model_copy(update={"timeline": [stage.model_copy(update={"delay": 0}) for stage in self.timeline]})
+
+    @property
     def first_day(self) -> date | None:
         """The day on which the timeline starts, or None if it has no dates."""
         start = self.timeline[0].start
@@ -381,8 +392,8 @@ class ScenarioConfig(Section):
 
     @model_validator(mode="after")
     def _observes(self) -> Self:
-        if self.years > MAX_YEARS:
-            raise ValueError(f"the timeline lasts {self.years:g} years; the limit is {MAX_YEARS:g}")
+        if (years := max(self.on_time.years, self.years)) > MAX_YEARS:
+            raise ValueError(f"the timeline lasts {years:g} years; the limit is {MAX_YEARS:g}")
         if all(stage.network is None for stage in self.timeline):
             raise ValueError("no stage of the timeline names a network")
         return self
@@ -431,8 +442,8 @@ class Config(Section):
 
     @property
     def years(self) -> float:
-        """The time over which events are drawn: that of the longest scenario."""
-        return max(scenario.years for scenario in self.scenarios.values())
+        """The time over which events are drawn: that of the longest scenario, before any delay."""
+        return max(scenario.on_time.years for scenario in self.scenarios.values())
 
     def analysis_of(self, scenario: str) -> AnalysisConfig:
         """Return the stacking settings that hold in a scenario: its own, and else those of [analysis]."""

@@ -6,6 +6,10 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mpi_forecast.arrays import Array
+
 if TYPE_CHECKING:
     from .schema import StageConfig
 
@@ -66,3 +70,16 @@ def stage_bounds(stages: Sequence["StageConfig"]) -> list[tuple[float, float]]:
         bounds.append((start, end))
         previous_end = end
     return bounds
+
+
+def delays_of_mergers(stages: Sequence["StageConfig"], years: Array) -> Array:
+    """Return how many years later a timeline sees the mergers that are drawn at these times.
+
+    A delayed stage takes along the mergers that it would have seen on time. One span of time is as good a sample as
+    another, and so what a delay costs has no scatter. The mergers of a gap that an early stage takes up get NaN.
+    """
+    delays = np.cumsum([stage.delay for stage in stages])
+    starts = np.array([start for start, _ in stage_bounds(stages)])
+    stage = np.searchsorted(starts[1:] - delays[1:], years, "right")
+    next_starts = np.append(starts[1:], np.inf)
+    return np.where(years + delays[stage] < next_starts[stage], delays[stage], np.nan)

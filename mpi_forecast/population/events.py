@@ -54,6 +54,11 @@ class Events(Extrinsic):
     waveform: Array  # the row in the run's table of binaries
     duty: Array  # [interferometer, event]: an interferometer is up where this is below duty cycle x DUTY_LEVELS
 
+    @property
+    def years(self) -> Array:
+        """The times in years from the start of the run."""
+        return (self.geocent_time - START_GPS) / YEAR_SECONDS
+
     @classmethod
     def none(cls, interferometers: int) -> Self:
         """Return a table of no events, for this number of interferometers."""

@@ -1,30 +1,36 @@
 """The events of a scenario, as columns by name: its loudest, or all that it stacks."""
 
-from datetime import UTC, date, datetime, time
+from datetime import UTC, datetime, time
 from itertools import compress
 
 import lal
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.config.schema import ScenarioConfig
+from mpi_forecast.config.timeline import delays_of_mergers
 from mpi_forecast.detectors.channels import interferometers_of, network_channels
-from mpi_forecast.population.events import EVENT_COLUMNS, START_UTC, Events
+from mpi_forecast.population.events import EVENT_COLUMNS, START_UTC, YEAR_SECONDS, Events
 from mpi_forecast.snr.kinds import Snrs, column_titles, kinds_of
 from mpi_forecast.stacking.rules import CountedEvents, Rules
 from mpi_forecast.storage.result_file import ResultFile
 
 
 def parameter_columns(
-    file: ResultFile, events: Events, first_day: date | None
+    file: ResultFile, events: Events, scenario: ScenarioConfig
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Return the events' parameters, as ``snr`` reads them; and apart, their realization, redshift and model.
 
-    In a scenario with a ``first_day``, times are shifted to start on that day.
+    Times are shifted to start on the scenario's first day, if it has dates, and by its delays.
     """
     columns = vars(events) | file.waveforms(events.waveform)
-    if first_day is not None:
+    shift_seconds: float | Array = 0
+    if scenario.first_day:
+        shift_seconds += (datetime.combine(scenario.first_day, time(), UTC) - START_UTC).total_seconds()
+    if scenario.is_delayed:
+        shift_seconds += YEAR_SECONDS * delays_of_mergers(scenario.timeline, events.years)
+    if np.any(shift_seconds):
         # The sky turns with the Earth, so that each source stays where it was above the detectors.
-        shift_seconds = (datetime.combine(first_day, time(), UTC) - START_UTC).total_seconds()
         ra = events.ra + 2 * np.pi * (shift_seconds / lal.DAYSID_SI % 1)
         columns |= {"geocent_time": events.geocent_time + shift_seconds, "ra": ra % (2 * np.pi)}
     columns["mass_2"] = events.mass_1 * columns["mass_ratio"]
@@ -89,7 +95,7 @@ def _columns(
             for snr_kind in snrs:
                 interferometer_snrs[snr_kind][row, observed] = snrs[snr_kind][channel, observed]
 
-    parameters, others = parameter_columns(file, events, scenario_config.first_day)
+    parameters, others = parameter_columns(file, events, scenario_config)
     columns = interferometer_snrs.columns(names)
     first_titles, later_titles = column_titles(file.signals, names)
     return {

@@ -131,7 +131,8 @@ class LastStages:
         if self.extended and scenario in self.short:
             index = self.short.index(scenario)
             step_years = np.diff(self.extended.edges.time)
-            spent_years = times[steps[-1] + 1]
+            on_time = zip(curves.config.timeline, curves.config.on_time.bounds, strict=True)
+            spent_years = max(end for stage, (_, end) in on_time if stage.network)
             if estimate == BAYESIAN and (source := curves.source(signal)):
                 return LastStageGains(self.extended.bayesian.steps(index, signal, source), step_years, spent_years)
             if self.extended.rules.config.output.keep == "all" or ESTIMATES[estimate].known_signs_only:

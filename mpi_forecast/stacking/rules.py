@@ -13,9 +13,10 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, midpoints
 from mpi_forecast.config.schema import Config
+from mpi_forecast.config.timeline import delays_of_mergers
 from mpi_forecast.detectors.channels import Channel, interferometers_of
 from mpi_forecast.errors import InputError
-from mpi_forecast.population.events import DUTY_LEVELS, START_GPS, YEAR_SECONDS, Events
+from mpi_forecast.population.events import DUTY_LEVELS, Events
 from mpi_forecast.snr.kinds import Snrs
 
 from .networks import Network
@@ -73,6 +74,7 @@ class Rules:
         self._pair_of = [{pair[0]: pairs.index(pair) for pair in network_pairs} for network_pairs in by_network]
 
         self.times = _time_edges(config)  # years
+        self._delayed = {index: scenario.timeline for index, scenario in enumerate(scenarios) if scenario.is_delayed}
         # [scenario][time step]: a network's index, or GAP.
         self._observing = [
             _observing_at(midpoints(self.times), stages, scenario.bounds)
@@ -111,7 +113,8 @@ class Rules:
                 duty_cycles[index] = settings.duty_cycle_of(channel.detector)
         up = self._up(events.duty, np.arange(len(self.channels)), duty_cycles)
         pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
-        observing = self._network_indices(scenario, self._time_steps(events))
+        ((_, time_steps),) = self._time_steps(events, [scenario])
+        observing = self._network_indices(scenario, time_steps)
         for network_index in set(self.stages[scenario]) - {GAP}:
             for channel_index, pair in self._pair_of[network_index].items():
                 np.copyto(up[channel_index], pair_up[pair], where=observing == network_index)
@@ -124,9 +127,9 @@ class Rules:
         """
         pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
         network_snr_squared = snrs.map(partial(self._network_snr_squared, pair_up))
-        time_steps = self._time_steps(events)
         counted = []
-        for scenario, chosen, network_index in self._counting(events, pair_up, time_steps, scenarios):
+        for scenario, chosen, observing, time_steps in self._counting(events, pair_up, scenarios):
+            network_index = observing[chosen]
             snr_squared = network_snr_squared.select(network_index * len(events) + chosen)
             settings = self.settings[scenario]
             sign_known = snr_squared["odd"] > settings.sign_threshold
@@ -138,7 +141,7 @@ class Rules:
         """Return whether each event counts in any scenario. That does not depend on its SNRs."""
         pair_up = self._up(events.duty, self._pair_channels, self._pair_duty_cycles)
         counts = np.zeros(len(events), bool)
-        for _, chosen, _ in self._counting(events, pair_up, self._time_steps(events)):
+        for _, chosen, _, _ in self._counting(events, pair_up):
             counts[chosen] = True
         return counts
 
@@ -161,18 +164,26 @@ class Rules:
         return np.flatnonzero(np.isin(self._observing[scenario], list(network_indices)))
 
     def _counting(
-        self, events: Events, pair_up: Array, time_steps: Array, scenarios: Iterable[int] | None = None
-    ) -> Iterator[tuple[int, Array, Array]]:
-        """Yield each of these scenarios or of all, with the indices of the events that count and of their networks."""
+        self, events: Events, pair_up: Array, scenarios: Iterable[int] | None = None
+    ) -> Iterator[tuple[int, Array, Array, Array]]:
+        """Yield each of these scenarios or of all, the events that count, and every event's network and time step."""
         enough_up = self._enough_up(pair_up)
-        for scenario in range(len(self.z_cuts)) if scenarios is None else scenarios:
+        scenarios = range(len(self.settings)) if scenarios is None else scenarios
+        for scenario, time_steps in self._time_steps(events, scenarios):
             observing = self._network_indices(scenario, time_steps)
             flat = observing * len(events) + np.arange(len(events))  # indices into a flattened [network, event]
             chosen = np.flatnonzero(enough_up[flat] & (events.redshift <= np.float32(self.z_cuts[scenario])))
-            yield scenario, chosen, observing[chosen]
+            yield scenario, chosen, observing, time_steps
 
-    def _time_steps(self, events: Events) -> Array:
-        return np.searchsorted(self.times, (events.geocent_time - START_GPS) / YEAR_SECONDS, "right") - 1
+    def _time_steps(self, events: Events, scenarios: Iterable[int]) -> Iterator[tuple[int, Array]]:
+        """Yield each of these scenarios, with the time step in which it sees each event."""
+        years = events.years
+        on_time = np.searchsorted(self.times, years, "right") - 1
+        for scenario in scenarios:
+            if stages := self._delayed.get(scenario):
+                yield scenario, np.searchsorted(self.times, years + delays_of_mergers(stages, years), "right") - 1
+            else:
+                yield scenario, on_time
 
     def _network_indices(self, scenario: int, time_steps: Array) -> Array:
         return np.append(self._observing[scenario], GAP)[time_steps]  # a time outside all steps is in a gap
@@ -203,7 +214,8 @@ class Rules:
 def _time_edges(config: Config) -> Array:
     """Return the edges of the time steps in years. Both ends of every stage are among them."""
     even = np.linspace(0, 1, _EVEN_STEPS + 1)
-    edges = np.concatenate([even, np.geomspace(*_EARLY_SPAN, _EARLY_STEPS)]) * config.years
+    longest = max(scenario.years for scenario in config.scenarios.values())
+    edges = np.concatenate([even, np.geomspace(*_EARLY_SPAN, _EARLY_STEPS)]) * longest
     stage_ends = [np.ravel(scenario.bounds) for scenario in config.scenarios.values()]
     return np.unique(np.concatenate([edges, *stage_ends]).round(12))
 

@@ -11,7 +11,7 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config, with_settings
 from mpi_forecast.config.schema import ScenarioConfig
 from mpi_forecast.config.shipped import shipped_configs
-from mpi_forecast.config.timeline import day_after
+from mpi_forecast.config.timeline import day_after, delays_of_mergers
 from support.studies import SMALL, TOY
 
 O4 = {"network": "O4", "years": 1}
@@ -20,6 +20,15 @@ O5 = {"network": "O5", "years": 2}
 
 def networks(config, name):
     return [stage.network for stage in config.scenarios[name].timeline]
+
+
+@pytest.fixture(scope="module")
+def dated_run(tmp_path_factory):
+    path = tmp_path_factory.mktemp("dated") / "out.h5"
+    timeline = [O4 | {"start": "2030-01-01", "years": 0.2}, O5 | {"start": "2032-01-01", "years": 0.6}]
+    study = {"realizations": 8, "waveforms": {"count": 4, "length": 400}, "population.z_max": 0.3}
+    mf.run_forecast(study | {"scenarios.a.timeline": timeline}, path, model=TOY)
+    return mf.open_result(path)
 
 
 def test_today_states_its_past_once():
@@ -68,6 +77,38 @@ def test_a_delay_is_a_gap_in_a_timeline_without_dates(stages):
     delayed = ScenarioConfig(timeline=[O4 | {"years": years, "delay": delay} for years, delay in stages])
     with_gaps = [stage for years, delay in stages for stage in ({"years": delay}, O4 | {"years": years})]
     np.testing.assert_allclose(delayed.bounds, ScenarioConfig(timeline=with_gaps).bounds[1::2])
+
+
+@pytest.mark.filterwarnings("ignore:.*fitted curve")
+@pytest.mark.parametrize("years", [-0.6, 0.25, 3])
+def test_a_delayed_stage_sees_the_same_mergers_so_the_detection_moves_by_the_delay(years, dated_run):
+    """The run is no longer than the timeline on time. The threshold is reached after the end, or within it."""
+    delay = "scenarios.a.timeline.O5.delay"
+    final = np.median(dated_run.stack().snr("a", "displacement", "bayesian")[:, -1])
+    for threshold in (0.8 * final, 2 * final):
+        answers = dated_run.stack({f"sweep.{delay}": [0, years], "analysis.detection_snr": threshold})
+        _, change = (each["displacement"] for each in answers.compare().as_dict()["scenarios"].values())
+        assert (change["ratio"], change["error"]) == pytest.approx((1, 0), abs=1e-9)
+        assert (change["shift_years"], change["shift_error_years"]) == pytest.approx((years, 0), abs=0.01)
+
+    on_time, late = (dated_run.event_table("a", settings={delay: each}) for each in (0, years))
+    moved = (late["geocent_time"] - on_time["geocent_time"]) / (365.25 * 86400)
+    np.testing.assert_allclose(moved, years * (on_time["network"] == "O5"), atol=1e-9)
+    last, original = (mf.event_snrs(dict(table[-1]), "O5", model=TOY) for table in (late, on_time))
+    assert last["total_H1"] == pytest.approx(original["total_H1"], rel=1e-3)
+
+
+@given(st.lists(st.tuples(st.integers(1, 400), st.floats(-0.9, 2)), min_size=2, max_size=5))
+def test_each_stage_gets_the_mergers_of_its_own_time_and_no_others(stages):
+    timeline = [
+        {"network": "O4", "start": f"{2030 + 3 * index}-01-01", "years": days / 365, "delay": delay * bool(index)}
+        for index, (days, delay) in enumerate(stages)
+    ]
+    scenario = ScenarioConfig(timeline=timeline)
+    drawn = np.random.default_rng(0).uniform(0, 20, 2000)
+    seen = drawn + delays_of_mergers(scenario.timeline, drawn)
+    for (start, end), (planned_start, planned_end) in zip(scenario.bounds, scenario.on_time.bounds, strict=True):
+        np.testing.assert_array_equal((start < seen) & (seen < end), (planned_start < drawn) & (drawn < planned_end))
 
 
 @pytest.mark.parametrize(
