@@ -112,4 +112,4 @@ def seeds(bench: Bench) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, page, speed, seeds)
+    main(__doc__, speed, page, seeds)  # speed first: a rank's peak memory is at least that of this process

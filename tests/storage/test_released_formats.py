@@ -6,7 +6,8 @@ that was adding events to it; and "dated" holds a result with dates, duty cycles
 "catalogue" holds a result and checkpoints of a run from a table of mergers. "under_way" holds checkpoints with rows
 in place, and the drafts of a per-event batch and of a chain. "snr" holds a table of events, its SNRs, and the
 checkpoints of the same job. "fitted" holds a file of fits with its answers, and the checkpoints of a job that was
-adding to it.
+adding to it. "swept" holds a result with a sweep, its comparison, a spectrum, and the checkpoints of a job that was
+adding to that.
 
 "twins-in-format-2" is from a release in which networks that differ in names alone did not share their chains. It holds
 an analysis of one of two such networks, the checkpoints of a job on both, and those of a run that keeps no events.
@@ -28,7 +29,7 @@ from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.storage.formats import FORMAT_VERSION
 from support import DATA
 from support.stopping import signal_at_call, stop_at_once
-from support.studies import contents
+from support.studies import contents, rows
 
 
 def unpacked(source, folder):
@@ -167,6 +168,26 @@ def test_the_fits_give_their_answers_and_their_checkpoints_resume(source, tmp_pa
     cli("systematics", path, *flags, "--overwrite")
     (anew,) = mf.open_result(path).stack().as_dict()["scenarios"]["upgrade"]["spin"]["systematics"]
     assert entry["bias"] == pytest.approx(anew["bias"], abs=0.2 * anew["bias_error"])
+
+
+@pytest.mark.parametrize("source", sorted(DATA.glob("format-*/swept")), ids=lambda path: path.parent.name)
+def test_the_sweep_gives_its_comparison_and_spectrum_and_the_checkpoints_resume(source, tmp_path, cli):
+    path = unpacked(source, tmp_path) / "result.h5"
+    compared = json.loads(cli("compare", path, "--json").out)
+    assert_holds(compared["scenarios"], json.loads((source / "comparison.json").read_text())["scenarios"], 1e-9)
+    assert "already finished" in cli("run", tmp_path / "study.toml", "-o", path, "--resume").err
+    aside = (tmp_path / "result.h5.spectrum.checkpoints").rename(tmp_path / "aside")
+    found = mf.measure_spectrum(path, "late:f_min=20", events=2, bands=[50]).table()
+    expected = [float(row["fraction"]) for row in rows((source / "spectrum.csv").read_text())]
+    np.testing.assert_allclose(found["fraction"], expected, rtol=1e-9)
+    aside.rename(tmp_path / "result.h5.spectrum.checkpoints")
+    assert "resuming: 1 events" in cli("spectrum", path, "--resume").err
+
+
+def test_a_released_result_is_compared(sample, cli):
+    printed = cli("compare", sample / "result.h5", "--json", "--sweep", "scenarios.upgrade.timeline.two.delay=0,1")
+    _, late = json.loads(printed.out)["scenarios"].values()
+    assert late["spin"]["ratio"] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-2", "format-3"])
