@@ -15,7 +15,7 @@ from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.findings import AnalysisFindings, Basis
 from mpi_forecast.json_keys import Inline, Key, Merged, Unwritten
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
-from mpi_forecast.stacking.estimates import BAYESIAN, OTHER_ESTIMATES, PAPER_STATISTIC
+from mpi_forecast.stacking.estimates import BAYESIAN, PAPER_STATISTIC, other_estimates
 from mpi_forecast.systematics.bias import Bias
 from mpi_forecast.systematics.records import Case
 
@@ -129,7 +129,7 @@ class SignalForecast:
     sampling_error: Annotated[float | None, Key("finite_k_error")]  # relative, from the shared waveforms
     fraction_at_z_max: float
     carriers: Annotated[Carriers, Key("evidence")]
-    others: Annotated[dict[str, EstimateForecast], Merged(always=OTHER_ESTIMATES)]
+    others: Annotated[dict[str, EstimateForecast], Merged(always=other_estimates())]
     biases: Annotated[list[ScenarioBias], Key("systematics")]  # these need the Bayesian estimate
 
     @property

@@ -63,4 +63,8 @@ ESTIMATES = {
 }
 BAYESIAN = "bayesian"  # the fourth estimate, which the package `bayesian` sums
 PAPER_STATISTIC = "sign_cut"  # the paper's statistic
-OTHER_ESTIMATES = tuple(name for name in ESTIMATES if name != PAPER_STATISTIC)
+
+
+def other_estimates() -> list[str]:
+    """Return the names of the `ESTIMATES` besides the paper's statistic."""
+    return [name for name in ESTIMATES if name != PAPER_STATISTIC]

@@ -5,7 +5,7 @@ from typing import Self
 
 from mpi_forecast.arrays import Array
 
-from .estimates import ESTIMATES, OTHER_ESTIMATES, PAPER_STATISTIC
+from .estimates import ESTIMATES, PAPER_STATISTIC, other_estimates
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Sums:
         """Return a view of the SNR squared, as [realization, replicate]: the paper's, if the file has no other."""
         if estimate == PAPER_STATISTIC or self.others_by_replicate is None:
             return self.by_replicate[..., self.signals.index(signal), :, :]
-        return self.others_by_replicate[..., self.signals.index(signal), OTHER_ESTIMATES.index(estimate), :, :]
+        return self.others_by_replicate[..., self.signals.index(signal), other_estimates().index(estimate), :, :]
 
     def by_source(self, signal: str) -> Array:
         """Return a view of the mean SNR squared of known sign, as [mass, redshift]."""

@@ -9,7 +9,7 @@ from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.population.events import Events
 from mpi_forecast.population.shared_binaries import REPLICATES
 
-from .estimates import ESTIMATES, OTHER_ESTIMATES, wrong_sign_chance
+from .estimates import ESTIMATES, other_estimates, wrong_sign_chance
 from .rules import CountedEvents, Rules
 from .sums import Edges, Sums
 
@@ -41,7 +41,7 @@ def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
 def _last_shape(rules: Rules) -> tuple[int, ...]:
     """Return the shape of `Sums.others_by_replicate`. It comes last in a checkpoint, since earlier formats lack it."""
     config = rules.config
-    return len(config.scenarios), len(config.signals), len(OTHER_ESTIMATES), config.realizations, REPLICATES
+    return len(config.scenarios), len(config.signals), len(other_estimates()), config.realizations, REPLICATES
 
 
 def sum_counts(rules: Rules) -> tuple[int, int]:

@@ -29,7 +29,7 @@ from mpi_forecast.config.settings import Settings
 from mpi_forecast.detectors.channels import Instruments, networks_in_use
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.memory.signals import signal_title
-from mpi_forecast.stacking.estimates import OTHER_ESTIMATES
+from mpi_forecast.stacking.estimates import other_estimates
 from mpi_forecast.stacking.sums import Sums
 
 from .identity import OWN_MODEL, Identity, digest
@@ -128,7 +128,7 @@ def fitted_curves(stored: FittedCurves | None) -> FittedCurves:
 def whole_sums(sums: Sums, fitted_sums: FittedSums | None) -> tuple[Sums, FittedSums | None]:
     """Return a run's sums, without those by replicate if they fall short: an earlier release's batches lack them."""
     assert sums.others_by_replicate is not None
-    others = sum(sums.steps(signal, estimate).sum() for signal in sums.signals for estimate in OTHER_ESTIMATES)
+    others = sum(sums.steps(signal, estimate).sum() for signal in sums.signals for estimate in other_estimates())
     if np.isclose(sums.others_by_replicate.sum(), others, rtol=1e-9, atol=0):
         return sums, fitted_sums
     return replace(sums, others_by_replicate=None), fitted_sums and replace(fitted_sums, by_replicate=None)

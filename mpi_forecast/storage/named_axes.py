@@ -12,7 +12,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.bayesian.fitted_curve.curve import FittedCurves
 from mpi_forecast.bayesian.fitted_curve.fitted_sums import FittedSums
-from mpi_forecast.stacking.estimates import ESTIMATES, OTHER_ESTIMATES
+from mpi_forecast.stacking.estimates import ESTIMATES, other_estimates
 from mpi_forecast.stacking.sums import Edges, Sums
 from mpi_forecast.stacking.tally import Tally
 
@@ -33,7 +33,6 @@ _FITTED_AXES = {
     "outside": ("scenarios", "memories", "quantities"),
     "by_replicate": ("scenarios", "memories"),
 }
-_ESTIMATE_AXES = {"estimates": ESTIMATES, "other_estimates": OTHER_ESTIMATES}
 
 
 def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wanted: AxisNames) -> Array:
@@ -53,7 +52,7 @@ def arranged(values: Array, axes: Sequence[str | None], stored: AxisNames, wante
 def write_sums(file: h5py.File, scenarios: list[str], tally: Tally) -> None:
     """Write the group ``stacked`` of a result file."""
     group = file.create_group("stacked")
-    group.attrs.update(_axis_names(scenarios, tally.sums.signals, **_ESTIMATE_AXES))
+    group.attrs.update(_sums_names(scenarios, tally.sums.signals))
     group.update(tally.sums.arrays)
     group.update({f"{name}_edges": values for name, values in vars(tally.edges).items()})
 
@@ -62,7 +61,7 @@ def read_sums(file: h5py.File, scenarios: list[str], signals: list[str]) -> tupl
     """Read the group ``stacked`` of a result file, with the scenarios in the order given."""
     group = file["stacked"]
     edges = Edges(**{field.name: group[f"{field.name}_edges"][()] for field in fields(Edges)})
-    return Sums(signals, **_read(group, _SUMS_AXES, _axis_names(scenarios, signals, **_ESTIMATE_AXES))), edges
+    return Sums(signals, **_read(group, _SUMS_AXES, _sums_names(scenarios, signals))), edges
 
 
 def write_fitted_sums(file: h5py.File, scenarios: list[str], fitted_sums: FittedSums) -> None:
@@ -86,6 +85,10 @@ def read_fitted_sums(file: h5py.File, scenarios: list[str], signals: list[str]) 
         return None
     names = _axis_names(scenarios, signals, quantities=fitted.ranges)
     return FittedSums(fitted.of_signals(signals), signals, **_read(file["calibrated"], _FITTED_AXES, names))
+
+
+def _sums_names(scenarios: list[str], signals: list[str]) -> AxisNames:
+    return _axis_names(scenarios, signals, estimates=ESTIMATES, other_estimates=other_estimates())
 
 
 def _axis_names(scenarios: list[str], memories: Iterable[str], **others: Iterable[str]) -> dict[str, list[str]]:

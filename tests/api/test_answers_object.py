@@ -22,7 +22,7 @@ KEYS = {
     "fixed_hyperparameters band waveforms scenarios analysis systematics warnings",
     "waveforms": "count effective_count by_model fallbacks early_inspiral_from",
     "scenarios upgrade": "years start end stages detected detected_per_year z_max loud_per_year sign_known_per_year "
-    + SIGNALS,
+    f"{SIGNALS} threshold start_snr sweep",
     "scenarios upgrade stages 0": "network start_years end_years start end detected",
     "scenarios upgrade spin": f"bayesian {MAIN} finite_k_error fraction_at_z_max evidence sign_weighted all_signs "
     "systematics",

@@ -81,7 +81,7 @@ def test_a_signal_that_vanishes_gives_no_warning(mass, cli):
         (("--row", 1, "--duration", 1e6), "there must be 16 to 8,388,608"),
         (("--row", 1, "--duration", 1e300, "--sample-rate", 1e300), "there must be 16 to 8,388,608"),
         (("--row", 1, "--duration", 1e6, "--sample-rate", 1), "reaches back only"),
-        (("--row", 1, "--plot", "out.jpg"), "must end in .png or .pdf"),
+        (("--row", 1, "--plot", "out.jpg"), "must end in .png, .pdf or .svg"),
         (("--row", 1, "--plot", "old.png"), "old.png already exists"),
         (("--row", 1, "-o", "new.png"), "both the series and the figure"),
         (("--row", 1, "-o", "events.csv", "--overwrite"), "events.csv is also an input"),

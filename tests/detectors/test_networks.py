@@ -113,7 +113,7 @@ def test_the_plot_shows_each_curve_over_its_band_and_replaces_nothing(cli, refus
     ("flags", "cause"),
     [
         (("--network", "O5d"), "unknown network 'O5d'"),
-        (("--plot", "curves.txt"), "must end in .png or .pdf"),
+        (("--plot", "curves.txt"), "must end in .png, .pdf or .svg"),
         (("--set", "noise.O4b_H1.scale=2"), "noise.O4b_H1: scale would undo range_mpc = 160.9"),
         (("--set", "noise.O4b_H1.range_mpc=0"), "noise.O4b_H1.range_mpc"),
         (("--set", "noise.O4d_H1.range_mpc=200"), "noise.O4d_H1.file: is required"),

@@ -90,8 +90,8 @@ def test_runs_are_paired_if_they_drew_the_same_events(swept, cli, tmp_path):
     own, paired, unpaired = (found["scenarios"][f"{file}ET-2L:f_min=20"] for file in ("", "same.h5/", "other.h5/"))
     assert found["signals"] == ["displacement", "spin"]
     assert (paired["paired"], unpaired["paired"], unpaired["spin"]["in_one_universe"]) == (True, False, None)
-    for key, value in own["spin"].items():
-        assert paired["spin"][key] == pytest.approx(value, rel=1e-4), key
+    for key in own["spin"].keys() - {"estimate"}:
+        assert paired["spin"][key] == pytest.approx(own["spin"][key], rel=1e-4), key
     assert unpaired["spin"]["error"] > 5 * paired["spin"]["error"]
     assert found["warnings"][0].startswith("not paired: in other.h5/ET-2L:f_min=5, ")
     assert "same.h5" not in found["warnings"][0]

@@ -1,6 +1,7 @@
 """A variant gives the numbers of a run with its values, whether it comes from a run or from a new question."""
 
 import json
+from itertools import product
 
 import numpy as np
 import pytest
@@ -100,7 +101,8 @@ def test_a_finished_run_answers_a_sweep(key, plain):
 
 
 @pytest.mark.filterwarnings("ignore:.*fitted curve")
-def test_a_variant_equals_a_scenario_written_out_by_hand_to_the_last_digit(tmp_path):
+def test_a_variant_equals_a_scenario_written_out_by_hand(tmp_path):
+    """The two runs have different numbers of channels, so their single-precision matrix products round differently."""
     sweep = {"noise.a_sharp.f_min": [10, 40], "analysis.merger_snr": [5, 20]}
     by_hand = {
         "noise.cut": {"file": "built-in:noise/a_sharp.txt", "f_min": 40},
@@ -108,13 +110,12 @@ def test_a_variant_equals_a_scenario_written_out_by_hand_to_the_last_digit(tmp_p
         "scenarios.plan": {"timeline": [STAGES[0], STAGES[1] | {"network": "cut"}], "analysis": {"merger_snr": 5}},
     }
     kept = {"output.keep": "detectable"}
-    swept = run(tmp_path / "swept.h5", {"sweep": sweep} | kept).stack().as_dict()["scenarios"]
-    written = run(tmp_path / "hand.h5", by_hand | kept).stack().as_dict()["scenarios"]["plan"]
-    variant = swept["plan:f_min=40,merger_snr=5"]
-    assert variant["detected"] == written["detected"]
-    for signal in ("displacement", "spin", "spin_secular"):
-        for key in ("bayesian", "milestones", "snr_by_stage"):
-            assert variant[signal][key] == written[signal][key]
+    swept = run(tmp_path / "swept.h5", {"sweep": sweep} | kept).stack()
+    written = run(tmp_path / "hand.h5", by_hand | kept).stack()
+    variant = "plan:f_min=40,merger_snr=5"
+    np.testing.assert_array_equal(swept.detected_mergers(variant), written.detected_mergers("plan"))
+    for curve in product(swept.memories, ["bayesian", "sign_cut"]):
+        np.testing.assert_allclose(swept.snr(variant, *curve), written.snr("plan", *curve), rtol=2e-5)
 
 
 def test_half_the_noise_gives_four_times_the_optimal_snr_squared(tmp_path):

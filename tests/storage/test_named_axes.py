@@ -15,10 +15,11 @@ AXES = {
     "scenarios": dict.fromkeys(
         ("snr_squared", "detected", "loud", "displacement_histogram", "by_replicate", "by_mass_and_redshift"), 0
     )
-    | dict.fromkeys(("information", "optimal", "outside"), 0),
+    | dict.fromkeys(("others_by_replicate", "information", "optimal", "outside"), 0),
     "memories": {"snr_squared": 3, "by_replicate": 1, "by_mass_and_redshift": 1}
-    | dict.fromkeys(("information", "optimal", "outside"), 1),
+    | dict.fromkeys(("others_by_replicate", "information", "optimal", "outside"), 1),
     "estimates": {"snr_squared": 4},
+    "other_estimates": {"others_by_replicate": 2},
 }
 
 
@@ -40,7 +41,11 @@ def test_any_order_and_any_unknown_name_give_the_same_answers(path, small_run):
     rearrange(path, "scenarios", [4, 2, 0, 1, 3])
     rearrange(path, "memories", [0, 2, 1, 0], lambda names: ["centre_of_mass", *names[1:]])
     rearrange(path, "estimates", [1, 2, 1, 0], lambda names: ["unknown", *names[1:]])
-    assert mf.open_result(path).stack().as_dict() == mf.open_result(small_run).stack().as_dict()
+    rearrange(path, "other_estimates", [1, 0])
+    found, expected = (mf.open_result(each).stack() for each in (path, small_run))
+    assert found.as_dict() == expected.as_dict()
+    errors = (each.compare(estimate="all_signs").table()["error"] for each in (found, expected))
+    np.testing.assert_array_equal(*errors)
 
 
 def test_a_new_estimate_breaks_no_old_file(small_run, monkeypatch):
