@@ -48,10 +48,13 @@ def execute(options: Namespace) -> None:
     rows = []
     for name, members in networks.items():
         for member in members:
-            ranges = [range_text(member.curve.range_mpc), range_text(member.curve.range_in_band_mpc)]
+            curve = member.curve
+            ranges = [range_text(mpc) if curve.has_range else "" for mpc in (curve.range_mpc, curve.range_in_band_mpc)]
             rows += [[name, detector, member.noise, member.band, *ranges] for detector in member.detectors]
     header = ["network", "detector", "noise curve", "band", "range", "in band"]
-    print(TextTable("Networks", header, rows, _NOTES, keys=2).text(terminal_width()))
+    columns = {heading: [row[index] for row in rows] for index, heading in enumerate(header)}
+    keys = {heading: columns.pop(heading) for heading in header[:2]}
+    print(TextTable.of("Networks", keys, columns, _NOTES if any(columns["range"]) else ()).text(terminal_width()))
     for curve in curves.values():
         for warning in curve.warnings:
             log.warning("%s", warning)

@@ -14,6 +14,12 @@ def _read(name: str) -> dict[str, Any]:
     return tomllib.loads((DATA_FOLDER / name).read_text())
 
 
+def _optional_definitions() -> dict[str, Any]:
+    """Return those of the observing runs and of space, as TOML tables."""
+    runs = _read("observing_runs.toml")
+    return {section: runs.get(section, {}) | tables for section, tables in _read("space.toml").items()}
+
+
 def starting_definitions() -> dict[str, Any]:
     """Return the built-in definitions that every config starts from, as TOML tables.
 
@@ -23,14 +29,14 @@ def starting_definitions() -> dict[str, Any]:
 
 
 def complete_definitions(data: dict[str, Any]) -> None:
-    """Give a noise table that has no file the rest of the built-in one of its name, and add the observing runs.
+    """Give a noise table that has no file the rest of the built-in one of its name, and add the optional ones.
 
-    ``data`` is changed in place. The observing runs are added only under names that are still free: a config may
+    ``data`` is changed in place. Those are added only under names that are still free: a config may
     define its own "O3" key by key, and must then get no detector or scaling from ours.
     """
-    runs = _read("observing_runs.toml")
+    runs = _optional_definitions()
     curves = data["noise"]
-    if not (isinstance(curves, dict) and isinstance(data["networks"], dict)):
+    if not all(isinstance(data[section], dict) for section in runs):
         return  # the schema refuses it
     known = starting_definitions()["noise"] | runs["noise"]
     for name, table in curves.items():
@@ -46,7 +52,7 @@ def warn_of_replaced_runs(before: set[str], networks: dict[str, Any]) -> None:
 
     ``before`` has the names of the networks that were defined before the settings were applied.
     """
-    runs = _read("observing_runs.toml")["networks"]
+    runs = _optional_definitions()["networks"]
     for name, members in networks.items():
         if name in before or not isinstance(members, dict):
             continue

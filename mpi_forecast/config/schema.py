@@ -20,6 +20,7 @@ from pydantic import (
 from mpi_forecast import user_code
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.distributions.mass_models import MASS_MODELS
+from mpi_forecast.distributions.massive import MASSIVE_POPULATIONS, MASSIVE_Z_MAX
 from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
 from mpi_forecast.distributions.spin_models import SPIN_MODELS
 from mpi_forecast.errors import short_repr, shortened, spelled_as, suggestion
@@ -84,7 +85,7 @@ def name_objection(name: object) -> str | None:
 
 
 # Each value of population.model names a mass model, and comes with this spin model.
-_SPIN_MODEL_WITH = {"power-law-peak": "beta", "gwtc4": "gaussian"}
+_SPIN_MODEL_WITH = {"power-law-peak": "beta", "gwtc4": "gaussian"} | dict.fromkeys(MASSIVE_POPULATIONS, "gaussian")
 
 Normalization = Literal["tapered", "paper"]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
@@ -163,6 +164,32 @@ class PopulationConfig(Section):
     @property
     def chosen_spin_model(self) -> str:
         return self.spin_model or _SPIN_MODEL_WITH[self.model]
+
+    @property
+    def is_massive(self) -> bool:
+        """Whether the model is that of massive black holes."""
+        return self.model in MASSIVE_POPULATIONS
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_model(cls, data: Any) -> Any:
+        """Give the model of massive black holes its own defaults."""
+        is_massive = isinstance(data, dict) and str(data.get("model")).casefold() in MASSIVE_POPULATIONS
+        defaults = {"redshift_model": "massive", "z_max": MASSIVE_Z_MAX, "hyperparameters": "fixed"}
+        return defaults | data if is_massive else data
+
+    @model_validator(mode="after")
+    def _massive_throughout(self) -> Self:
+        if not self.is_massive:
+            if self.redshift_model == "massive":
+                raise ValueError(f'redshift_model = "massive" needs one of the models {", ".join(MASSIVE_POPULATIONS)}')
+            return self
+        usual = {"redshift_model": "massive", "mass_model": None, "mass_normalization": "tapered"}
+        if others := [key for key, value in usual.items() if getattr(self, key) != value]:
+            raise ValueError(f"the model {self.model} has its own masses and merger rate; remove {others[0]}")
+        if self.hyperparameters != "fixed" and self.posterior == "gwtc3":
+            raise ValueError(f'the posterior gwtc3 is not for the model {self.model}; set hyperparameters = "fixed"')
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -304,8 +331,9 @@ class NoiseConfig(Section):
     f_max: Positive = 4096.0
     scale: float = Field(1.0, ge=1e-3, le=1e3)
     range_mpc: Annotated[float, Field(ge=0.1, le=1e6)] | None = None
+    sky_averaged: bool | None = None  # whether the file has the whole detector's sensitivity, as a mean over the sky
 
-    _optional = ("range_mpc",)
+    _optional = ("range_mpc", "sky_averaged")
 
     @field_validator("column", mode="before")
     @classmethod

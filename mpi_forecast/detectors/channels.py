@@ -24,11 +24,11 @@ class Channel(NamedTuple):
 
 
 def placements_of(config: Config, detector: str) -> dict[str, Placement]:
-    """Return a detector's interferometers by name. One that has several numbers them, as ET-1, ET-2 and ET-3."""
+    """Return a detector's interferometers by name. One that has several labels them, as ET-1 or LISA-A."""
     placements = platform_of(config, [detector]).placements(detector, config.detectors[detector])
     if len(placements) == 1:
         return {detector: placements[0]}
-    return {f"{detector}-{number}": placement for number, placement in enumerate(placements, 1)}
+    return {f"{detector}-{each.label or number}": each for number, each in enumerate(placements, 1)}
 
 
 def network_channels(config: Config, network: str) -> dict[Channel, Placement]:
@@ -59,8 +59,9 @@ def interferometers_of(channels: Iterable[Channel]) -> list[str]:
 def duty_names(config: Config, channels: Iterable[Channel]) -> list[str]:
     """Return, for each of the `interferometers_of` the channels, the name of the one whose duty draws it uses."""
     detector_of = {channel.interferometer: channel.detector for channel in channels}
+    as_one = platform_of(config, detector_of.values()).works_as_one
     return [
-        name.replace(detector, config.detectors[detector].up_with or detector, 1)
+        (detector if as_one else name).replace(detector, config.detectors[detector].up_with or detector, 1)
         for name, detector in detector_of.items()
     ]
 

@@ -23,9 +23,11 @@ class NoiseGroup(NamedTuple):
         return "{:.4g} to {:.5g} Hz".format(*self.curve.band)
 
     def __str__(self) -> str:
+        details = f"{self.noise}, {self.band}"
+        if not self.curve.has_range:
+            return f"{', '.join(self.detectors)} ({details})"
         full_range = self.curve.range_mpc
         range_in_band = self.curve.range_in_band_mpc
-        details = f"{self.noise}, {self.band}"
         if range_in_band < (1 - _NOTABLE_LOSS) * full_range:
             details += f"; {range_text(range_in_band)} in that band"
         return f"{', '.join(self.detectors)} {range_text(full_range)} ({details})"
@@ -45,7 +47,9 @@ def noise_groups(noises: dict[str, str], curves: dict[str, NoiseCurve]) -> list[
 
 def ranges_note(title: str, noises: dict[str, str], curves: dict[str, NoiseCurve]) -> str:
     """Return one line with the ranges and bands of the network called ``title``."""
-    return f"ranges in {title}: {'; '.join(map(str, noise_groups(noises, curves)))}"
+    groups = noise_groups(noises, curves)
+    subject = "ranges" if any(group.curve.has_range for group in groups) else "noise"
+    return f"{subject} in {title}: {'; '.join(map(str, groups))}"
 
 
 def own_networks(config: Config) -> list[str]:

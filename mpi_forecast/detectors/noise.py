@@ -55,6 +55,11 @@ class NoiseCurve:
         return np.array([np.diff(np.interp(edges, grid, values)) for values in cumulative])
 
     @property
+    def has_range(self) -> bool:
+        """Whether its band is one for the ground. Only there are detectors compared by their neutron-star ranges."""
+        return self.band[0] >= GROUND.band[0] and self.band[1] > RANGE_BAND[0]
+
+    @property
     def range_in_band_mpc(self) -> float:
         """Return the Euclidean range for two neutron stars of 1.4 solar masses, in Mpc, from the band alone.
 

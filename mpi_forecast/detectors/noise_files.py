@@ -15,7 +15,7 @@ from mpi_forecast.readers.table import Table
 from mpi_forecast.readers.text import DATA_FOLDER
 
 from .noise import RANGE_BAND, NoiseCurve
-from .platforms import GROUND, Platform
+from .platforms import GROUND, PLATFORMS, Platform
 
 # Where the least value of any detector's curve lies. The two ranges do not overlap.
 _PLAUSIBLE = {"asd": (1e-27, 1e-18), "psd": (1e-54, 1e-36)}
@@ -53,6 +53,8 @@ def _read(name: str, config: NoiseConfig, platform: Platform, first_of_several: 
     curve = curve_of(spectrum, config, f"noise.{name}", platform)
     if config.range_mpc is None:
         return curve
+    if not curve.has_range:
+        raise InputError(f"noise.{name}.range_mpc: a curve in this band has no neutron-star range; use scale")
     if curve.range_mpc == 0:
         path = spectrum.table.path
         raise InputError(f"noise.{name}.range_mpc: {path} starts above {RANGE_BAND[1]:.0f} Hz, and so has no range")
@@ -61,12 +63,7 @@ def _read(name: str, config: NoiseConfig, platform: Platform, first_of_several: 
 
 def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str, platform: Platform) -> NoiseCurve:
     """Check a spectrum, and return it as a noise curve. Errors and warnings advise on the config keys under ``key``."""
-    lowest, highest = platform.band
-    if config.f_min < lowest or config.f_max > highest:
-        raise InputError(
-            f"{key}.f_min and f_max are {config.f_min:g} and {config.f_max:g} Hz, "
-            f"but its detector is for {lowest:g} to {highest:g} Hz"
-        )
+    _check_band(config, key, platform)
     path = spectrum.table.path
     frequency, noise = _usable_rows(spectrum, config)
     padding = _padding_rows(frequency, noise)
@@ -82,7 +79,9 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str, platform: Platfo
     # Smoothed, since a measured curve may fall away by many decades at its very ends.
     _, smoothed = _smoothed(frequency, noise, band)
     kind, warnings = _asd_or_psd(spectrum, config, key, smoothed.min())
-    curve = NoiseCurve(frequency, config.scale * (noise if kind == "asd" else np.sqrt(noise)), band)
+    factor, doubts = _to_one_interferometer(config, key, platform)
+    warnings += doubts
+    curve = NoiseCurve(frequency, factor * config.scale * (noise if kind == "asd" else np.sqrt(noise)), band)
     if is_narrow:
         warnings.append(f"{extent}, so only that band is used; {key}.f_min and f_max can confirm it")
     if padding and frequency[0] > config.f_min:
@@ -97,6 +96,43 @@ def curve_of(spectrum: Spectrum, config: NoiseConfig, key: str, platform: Platfo
             f"where memory is loud; {key}.f_min sets the start"
         )
     return replace(curve, warnings=tuple(warnings))
+
+
+def _check_band(config: NoiseConfig, key: str, platform: Platform) -> None:
+    """Refuse a band that the platform is not for, and name those that are."""
+
+    def fits(each: Platform) -> bool:
+        return each.band[0] <= config.f_min and config.f_max <= each.band[1]
+
+    if fits(platform):
+        return
+    remedy = "set both"
+    if config.model_fields_set >= {"f_min"} and (config.f_min < platform.band[0] or "f_max" in config.model_fields_set):
+        others = " or ".join(f'"{name}"' for name, each in PLATFORMS.items() if fits(each))
+        remedy = f"check their unit{f', or set detectors.NAME.platform = {others}' if others else ''}"
+    raise InputError(
+        f"{key}.f_min and f_max are {config.f_min:g} and {config.f_max:g} Hz, "
+        f"but its detector is for {platform.band[0]:g} to {platform.band[1]:g} Hz; {remedy}"
+    )
+
+
+def _to_one_interferometer(config: NoiseConfig, key: str, platform: Platform) -> tuple[float, list[str]]:
+    """Return the factor from a file's ASD to that of each of a detector's interferometers, and any warning.
+
+    A sky-averaged sensitivity is S / `Platform.mean_response`, where S is the PSD of one interferometer.
+    """
+    if platform.mean_response is None:
+        if config.sky_averaged:
+            raise InputError(f"{key}.sky_averaged: {platform.where}, a curve has to be the noise of one interferometer")
+        return 1.0, []
+    factor = platform.mean_response**0.5
+    if config.sky_averaged is not None:
+        return factor if config.sky_averaged else 1.0, []
+    return 1.0, [
+        f"{key} is taken as the noise of each of the triangle's two interferometers. If it is the sensitivity of the "
+        f"whole detector, averaged over the sky, SNRs come out {1 / factor:.2f} times too low; set {key}.sky_averaged "
+        "to true or false"
+    ]
 
 
 def by_frequency(table: Table, column: int) -> tuple[Table, Array]:

@@ -15,7 +15,9 @@ _TILT_WIDTH = (0.01, 100.0)
 
 
 class SpinModel(Parametric, ABC):
-    """A model of the spins. Its `ranges` include xi_spin and sigma_spin. Arrays for both bodies are [body, binary]."""
+    """A model of the spins. Arrays for both bodies are [body, binary]."""
+
+    scale: ClassVar[float] = 1.0  # a spin's true magnitude, over the one that the densities and draws give
 
     @abstractmethod
     def magnitude_density(self, chi: Array) -> Array:
@@ -31,6 +33,16 @@ class SpinModel(Parametric, ABC):
         """The centre of the Gaussian in the tilts' cosines."""
 
     @property
+    def gaussian_fraction(self) -> float:
+        """The fraction xi_spin of the binaries whose tilts are Gaussian. The rest are isotropic."""
+        return self.hyper["xi_spin"]
+
+    @property
+    def tilt_width(self) -> float:
+        """The width sigma_spin of the Gaussian in the tilts' cosines."""
+        return self.hyper["sigma_spin"]
+
+    @property
     def is_bounded(self) -> bool:
         """Whether the density of the magnitudes stays finite at 0 and at 1."""
         return True
@@ -44,11 +56,11 @@ class SpinModel(Parametric, ABC):
         length 1, this returns the marginal density of one tilt.
         """
         gaussian = self.gaussian_tilt_density(cosines).prod(axis=0)
-        return self.hyper["xi_spin"] * gaussian + (1 - self.hyper["xi_spin"]) / 2 ** len(cosines)
+        return self.gaussian_fraction * gaussian + (1 - self.gaussian_fraction) / 2 ** len(cosines)
 
     def gaussian_tilt_density(self, cosine: Array) -> Array:
         """Return the truncated Gaussian G(cosine; `tilt_centre`, sigma_spin, -1, 1)."""
-        return truncated_normal(cosine, self.tilt_centre, self.hyper["sigma_spin"], -1, 1)
+        return truncated_normal(cosine, self.tilt_centre, self.tilt_width, -1, 1)
 
     def density(self, magnitudes: Array, cosines: Array) -> Array:
         """Return the joint density of both magnitudes and both cosines."""
@@ -58,8 +70,8 @@ class SpinModel(Parametric, ABC):
         """Draw the magnitudes and the tilts' cosines."""
         shape = (2, count)
         magnitudes = self.draw_magnitudes(rng, shape)
-        gaussian = _truncated_normal_quantile(rng.random(shape), self.tilt_centre, self.hyper["sigma_spin"], -1, 1)
-        is_gaussian = rng.random(count) < self.hyper["xi_spin"]
+        gaussian = _truncated_normal_quantile(rng.random(shape), self.tilt_centre, self.tilt_width, -1, 1)
+        is_gaussian = rng.random(count) < self.gaussian_fraction
         return magnitudes, np.where(is_gaussian, gaussian, rng.uniform(-1, 1, shape))
 
 
@@ -129,10 +141,26 @@ class GaussianSpins(SpinModel):
         return _truncated_normal_quantile(rng.random(shape), self.hyper["mu_chi"], self.hyper["sigma_chi"], 0, 1)
 
 
+class NoSpins(SpinModel):
+    """No body spins: the densities are flat, and the `scale` is 0."""
+
+    ranges: ClassVar[Ranges] = {}
+    scale = 0.0
+    tilt_centre = 1.0
+    tilt_width = 1.0
+    gaussian_fraction = 0.0
+
+    def magnitude_density(self, chi: Array) -> Array:
+        return np.ones_like(chi)
+
+    def draw_magnitudes(self, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+        return rng.random(shape)
+
+
 def _truncated_normal_quantile(probability: Array, mean: float, sigma: float, low: float, high: float) -> Array:
     first, last = ndtr((low - mean) / sigma), ndtr((high - mean) / sigma)
     return np.clip(mean + sigma * ndtri(first + probability * (last - first)), low, high)
 
 
 # The values of population.spin_model.
-SPIN_MODELS: dict[str, type[SpinModel]] = {"beta": BetaSpins, "gaussian": GaussianSpins}
+SPIN_MODELS: dict[str, type[SpinModel]] = {"beta": BetaSpins, "gaussian": GaussianSpins, "none": NoSpins}

@@ -80,6 +80,10 @@ class MassTable:
     def least_mass(self) -> float:
         return self.low
 
+    @property
+    def least_mass_ratio(self) -> float:
+        return self.low / self.edges[-1]
+
     @cached_property
     def edges(self) -> Array:
         return np.geomspace(self.low, self.high, X_CELLS + 1)

@@ -19,6 +19,7 @@ from mpi_forecast.config.schema import Normalization
 from mpi_forecast.distributions.densities import Histogram, power_law_integral
 from mpi_forecast.distributions.mass_models import MassModel
 
+from .chirp_masses import ChirpMasses
 from .mass_table import MassTable
 
 _BINS = 256
@@ -36,6 +37,10 @@ class TaperedMasses:
     def least_mass(self) -> float:
         """The least m2."""
         return self.model.secondary_taper[0]
+
+    @property
+    def least_mass_ratio(self) -> float:
+        return self.least_mass / self.edges[-1]
 
     @cached_property
     def edges(self) -> Array:
@@ -112,4 +117,4 @@ class TaperedMasses:
         return float(self._marginal(midpoints(self.edges)) @ np.diff(self.edges))
 
 
-MassDistribution = TaperedMasses | MassTable  # of a built-in model, or of a user's
+MassDistribution = TaperedMasses | ChirpMasses | MassTable  # of stellar binaries, of massive ones, or of a user's model

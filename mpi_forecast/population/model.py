@@ -11,12 +11,20 @@ from mpi_forecast.config.schema import PopulationConfig
 from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.distributions.cosmology import Cosmology
 from mpi_forecast.distributions.hyperparameters import MASS, Hyper, Ranges
-from mpi_forecast.distributions.mass_models import MASS_MODELS
+from mpi_forecast.distributions.mass_models import MASS_MODELS, MassModel
+from mpi_forecast.distributions.massive import (
+    ASSUMED_SPINS,
+    CHIRP_MASSES,
+    MASSIVE_POPULATIONS,
+    USUAL_Q_SLOPE,
+    ChirpMassFunction,
+)
 from mpi_forecast.distributions.own_masses import KEY, OwnMassModel
 from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
 from mpi_forecast.distributions.spin_models import SPIN_MODELS
 from mpi_forecast.errors import InputError, listed
 
+from .chirp_masses import ChirpMasses
 from .mass_table import X_CELLS, MassTable, Scan
 from .mass_variables import Guess
 from .masses import MassDistribution, TaperedMasses
@@ -25,7 +33,6 @@ log = logging.getLogger(__name__)
 
 MAX_TABLES = 2000  # of a user's density; each takes 0.13 MB on every rank
 _MANY_TABLES = 50
-_RATE = (1e-6, 1e6)  # Gpc^-3 yr^-1
 _NORM_TOLERANCE = 0.02
 _MOMENT_TOLERANCE = 1e-3
 
@@ -48,9 +55,10 @@ class PopulationModel:
         self._density_per: str | None = config.mass_density_per  # or else guessed, with the first table
         self._integrals_warned_of = ""
 
-        others = self.spins.ranges | self.redshifts.ranges | {"rate": _RATE}
+        others = self.spins.ranges | self.redshifts.ranges
         if self.own_masses is None:
-            ranges = MASS_MODELS[masses].ranges
+            _check_suits(config, platform)
+            ranges = self._built_in_masses.ranges
             of_masses = {name: self._mass_limits if limits == MASS else limits for name, limits in ranges.items()}
         else:
             of_masses = dict.fromkeys(self.own_masses.spellings, (-np.inf, np.inf))
@@ -63,6 +71,9 @@ class PopulationModel:
     @property
     def defaults(self) -> dict[str, float]:
         """The values of the hyperparameters that need be neither fixed nor in the posterior."""
+        if self.config.is_massive:
+            spins = ASSUMED_SPINS if self.config.chosen_spin_model == "gaussian" else {}
+            return MASSIVE_POPULATIONS[self.config.model] | {"q_slope": USUAL_Q_SLOPE} | spins
         defaults = self.own_masses.defaults if self.own_masses else {}
         return {name: value for name, value in defaults.items() if np.isinf(self.ranges[name][1])}
 
@@ -74,6 +85,10 @@ class PopulationModel:
             known |= set(self.defaults)
         return self.config.hyperparameters != "fixed" and any(name not in known for name in self.ranges)
 
+    @property
+    def _built_in_masses(self) -> type[MassModel | ChirpMassFunction]:
+        return ChirpMassFunction if self.config.is_massive else MASS_MODELS[self.config.chosen_mass_model]
+
     @cached_property
     def cosmology(self) -> Cosmology:
         return Cosmology.up_to(self.config.z_max, self.config.cosmology)
@@ -83,14 +98,17 @@ class PopulationModel:
         for name, (low, high) in self.ranges.items():
             if not low <= hyper[name] <= high:
                 return f"{name} is {hyper[name]:g}, outside {low:g} to {high:g}"
-        of_masses = None if self.own_masses else MASS_MODELS[self.config.chosen_mass_model](hyper).why_invalid()
+        of_masses = None if self.own_masses else self._built_in_masses(hyper).why_invalid()
         return of_masses or self.spins(hyper).why_invalid() or self.redshifts(hyper).why_invalid()
 
     def masses(self, hyper: Hyper) -> MassDistribution:
         """Return the distribution of the masses. A user's density is tabulated once for each set of its values."""
-        if self.own_masses is None:
-            return TaperedMasses(MASS_MODELS[self.config.chosen_mass_model](hyper), self.config.mass_normalization)
-        return self._table(self.own_masses, hyper)
+        if self.own_masses:
+            return self._table(self.own_masses, hyper)
+        model = self._built_in_masses(hyper)
+        if isinstance(model, ChirpMassFunction):
+            return ChirpMasses(model)
+        return TaperedMasses(model, self.config.mass_normalization)
 
     def begin_tables(self, hypers: list[dict[str, float]]) -> None:
         """Refuse realizations that would need too many tables of a user's density, or say that they take a while."""
@@ -145,6 +163,20 @@ class PopulationModel:
                 self._density_per = guess.per
                 guess.announce(own.name)
         return self._tables[values]
+
+
+def _check_suits(config: PopulationConfig, platform: Platform) -> None:
+    """Refuse a built-in model of massive black holes, or of stellar ones, for detectors that are for the others."""
+    if config.is_massive and platform.model_masses[1] < CHIRP_MASSES[1]:
+        raise InputError(
+            f"population.model: {config.model} has massive black holes, which a detector {platform.where} does not "
+            "hear; they need a network such as LISA"
+        )
+    if not config.is_massive and platform.least_total_mass:
+        raise InputError(
+            f"population.model: {config.chosen_mass_model} has stellar black holes, which do not merge in the band of "
+            f"a detector {platform.where}; choose {', '.join(MASSIVE_POPULATIONS)}, or a catalogue"
+        )
 
 
 def _extent(values: Array) -> str:

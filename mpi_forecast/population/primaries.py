@@ -9,6 +9,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array, midpoints, planck_taper, running_sum
 
+from .chirp_masses import ChirpMasses, primary_over_chirp_mass
 from .mass_table import MassTable, primary_weights
 from .masses import MassDistribution, TaperedMasses
 
@@ -16,25 +17,49 @@ from .masses import MassDistribution, TaperedMasses
 class MassDistributions(ABC):
     """The `MassDistribution` of each realization, in arrays that are quick to send and to draw from."""
 
-    def __init__(self, distributions: Sequence[MassDistribution]) -> None:
-        self._edges = np.array([masses.edges for masses in distributions], np.float32)  # [realization, edge]
-        self._least_mass = np.array([masses.least_mass for masses in distributions], np.float32)
-
     @staticmethod
     def of(distributions: Sequence[MassDistribution]) -> "MassDistributions":
         if isinstance(distributions[0], MassTable):
             return _Tabulated(cast(Sequence[MassTable], distributions))
+        if isinstance(distributions[0], ChirpMasses):
+            return _ByChirpMass(cast(Sequence[ChirpMasses], distributions))
         return _Tapered(cast(Sequence[TaperedMasses], distributions))
 
     @abstractmethod
     def __getitem__(self, realization: int) -> MassDistribution: ...
 
     @abstractmethod
+    def draw_primaries(self, rng: np.random.Generator, mass_ratio: float, counts: Array) -> Array:
+        """Draw ``counts[r]`` masses from p(m1 | q) of each realization r, in order of realization."""
+
+
+class _ByChirpMass(MassDistributions):
+    """The distributions of massive binaries, whose chirp mass does not depend on q."""
+
+    def __init__(self, distributions: Sequence[ChirpMasses]) -> None:
+        distinct = {tuple(masses.model.hyper.values()): masses for masses in distributions}
+        self._distributions = [distinct[tuple(masses.model.hyper.values())] for masses in distributions]
+
+    def __getitem__(self, realization: int) -> MassDistribution:
+        return self._distributions[realization]
+
+    def draw_primaries(self, rng: np.random.Generator, mass_ratio: float, counts: Array) -> Array:
+        drawn = [self._distributions[each].draw_chirp_masses(rng, counts[each]) for each in np.flatnonzero(counts)]
+        return np.concatenate(drawn) * primary_over_chirp_mass(mass_ratio)
+
+
+class _Binned(MassDistributions):
+    """Distributions whose p(m1 | q) is worked out in bins of m1."""
+
+    def __init__(self, distributions: Sequence[MassDistribution]) -> None:
+        self._edges = np.array([masses.edges for masses in distributions], np.float32)  # [realization, edge]
+        self._least_mass = np.array([masses.least_mass for masses in distributions], np.float32)
+
+    @abstractmethod
     def _weights(self, realizations: Array, mass_ratio: float) -> Array:
         """Return p(m1 | q) dm1 as [realization, bin], up to a factor for each realization."""
 
     def draw_primaries(self, rng: np.random.Generator, mass_ratio: float, counts: Array) -> Array:
-        """Draw ``counts[r]`` masses from p(m1 | q) of each realization r, in order of realization and then of mass."""
         used = np.flatnonzero(counts)
         weights = self._weights(used, mass_ratio)
         # The top bin stands in where a rare event falls at a mass ratio too small for any bin's centre.
@@ -47,7 +72,7 @@ class MassDistributions(ABC):
         return np.maximum(masses, self._least_mass[used[row]] / mass_ratio)
 
 
-class _Tapered(MassDistributions):
+class _Tapered(_Binned):
     """The distributions of a built-in model, whose p(m1 | q) goes as f(m1) S(q m1); see `TaperedMasses`."""
 
     def __init__(self, distributions: Sequence[TaperedMasses]) -> None:
@@ -65,7 +90,7 @@ class _Tapered(MassDistributions):
         return self._bin_weights[realizations] * taper
 
 
-class _Tabulated(MassDistributions):
+class _Tabulated(_Binned):
     """The distributions of a user's density. Realizations that have one and the same table keep it once."""
 
     def __init__(self, tables: Sequence[MassTable]) -> None:

@@ -17,12 +17,12 @@ _QUANTILES = 512
 def mergers_per_year(cosmology: Cosmology, model: RedshiftModel) -> Histogram:
     """Return the mergers in each bin of redshift per year of detector time, as a histogram's weights.
 
-        dN/dt = R(z) dVc / (1 + z),   R(z) = rate x `RedshiftModel.evolution`,   with rate in Gpc^-3 yr^-1
+        dN/dt = R(z) dVc / (1 + z),   R(z) = `RedshiftModel.local_rate` x `RedshiftModel.evolution`
 
     For the power law, this is Grant & Nichols, Eq. (3.8), and its sum is the rate in their Eq. (3.9).
     """
     centres = midpoints(cosmology.redshifts)
-    rate = model.hyper["rate"] * model.evolution(centres)
+    rate = model.local_rate * model.evolution(centres)
     return Histogram(cosmology.redshifts, rate / (1 + centres) * cosmology.volumes)
 
 

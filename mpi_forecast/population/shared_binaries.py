@@ -49,7 +49,7 @@ def choose_shared_binaries(
 
     The proposal is the product of each parameter's distribution, averaged over the realizations.
     """
-    least_q = min(distribution.least_mass / distribution.edges[-1] for distribution in masses)
+    least_q = min(distribution.least_mass_ratio for distribution in masses)
     # The nodes crowd towards q = 1, where the lightest primaries all sit.
     nodes = 1 - (1 - least_q) * np.sin(np.linspace(np.pi / 2, 0, _MASS_RATIO_NODES)) ** 2
     q_densities = [distribution.mass_ratio_densities(nodes, (0, _HEAVY_POWER)) for distribution in masses]

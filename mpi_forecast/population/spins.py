@@ -5,6 +5,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import PopulationConfig
+from mpi_forecast.distributions.spin_models import SPIN_MODELS
 
 
 def binaries_of(
@@ -14,6 +15,7 @@ def binaries_of(
 
     With population.aligned_spins, only the components along the orbital angular momentum are kept.
     """
+    magnitudes = SPIN_MODELS[config.chosen_spin_model].scale * magnitudes
     in_plane = np.zeros_like(magnitudes) if config.aligned_spins else magnitudes * np.sqrt(1 - cosines**2)
     azimuths = 2 * np.pi * turns
     spins = np.stack([in_plane * np.cos(azimuths), in_plane * np.sin(azimuths), magnitudes * cosines], 1)

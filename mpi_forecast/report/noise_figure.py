@@ -20,7 +20,7 @@ def noise_curves(networks: dict[str, list[NoiseGroup]]) -> Figure:
             minima = []
             for index, (detectors, _, curve) in enumerate(members):
                 frequency, asd = curve.in_band
-                label = f"{', '.join(detectors)}: {range_text(curve.range_mpc)}"
+                label = ", ".join(detectors) + (f": {range_text(curve.range_mpc)}" if curve.has_range else "")
                 lines[label] = axes.loglog(frequency, asd, **line_style(index), linewidth=1)[0]
                 minima.append(asd.min())
             axes.set(xlabel="Frequency (Hz)", ylabel=r"Strain noise (Hz$^{-1/2}$)")

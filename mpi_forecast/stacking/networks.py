@@ -8,6 +8,7 @@ from typing import Self
 
 from mpi_forecast.config.schema import AnalysisConfig, Config, StageConfig
 from mpi_forecast.detectors.channels import Channel, network_channels
+from mpi_forecast.detectors.platforms import platform_of
 from mpi_forecast.errors import InputError, listed
 
 log = logging.getLogger(__name__)
@@ -43,7 +44,8 @@ class Network:
             units.setdefault(unit, []).append(channels.index(channel))
         detectors = [channels[index].detector for unit in units.values() for index in unit]
         duty_cycles = tuple(_duty_cycle(settings, stage, detector) for detector in detectors)
-        return cls(stage.network, tuple(map(tuple, units.values())), duty_cycles, settings.min_detectors)
+        least = 1 if platform_of(config, config.networks[stage.network]).works_as_one else settings.min_detectors
+        return cls(stage.network, tuple(map(tuple, units.values())), duty_cycles, least)
 
     @property
     def is_large_enough(self) -> bool:

@@ -2,7 +2,7 @@
 
     share = s(rise) x s(ceiling),    s(y) = 1 / (1 + exp(-y)),    rise = sum of a_k t_k,    ceiling = sum of b_k t_k
 
-The t_k are the `terms`, and the coefficients a_k and b_k are in data/fitted_curves.json. The first factor rises with
+The t_k are the `terms`, and the coefficients a_k and b_k are in data/fitted_curves. The first factor rises with
 the SNR of the higher modes and of precession, which tell the memory's sign and the binary's orientation. The second
 falls once the merger nears the lower end of the band, where a change of parameters can mimic the memory.
 """
@@ -17,9 +17,10 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import Config
+from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.readers.text import DATA_FOLDER
 
-CURVES_FILE = DATA_FOLDER / "fitted_curves.json"
+CURVES_FOLDER = DATA_FOLDER / "fitted_curves"  # with NAME.json and its chains, for each `Platform.fitted_curve`
 MUCH_OUTSIDE = 0.1  # a larger fraction of the optimal SNR squared outside the fitted curve's ranges gets a warning
 _PAPER_LENGTH = 4300  # of the paper's waveforms, in units of the total mass
 # Below this total mass times lower end of the band, in solar masses x Hz, that length lacks over about 15% of the SNR.
@@ -163,6 +164,11 @@ class FittedCurves:
 
 
 @cache
-def shipped_curves() -> FittedCurves:
-    """Return the fitted curve of this release. A result file holds the one that its run used."""
-    return FittedCurves.from_json(CURVES_FILE.read_text())
+def shipped_curves(platform: Platform = GROUND) -> FittedCurves:
+    """Return this release's fitted curve for detectors on a platform. A result file holds the one that its run used.
+
+    For a platform on which none was fitted, it has no signal's curve.
+    """
+    if platform.fitted_curve is None:
+        return shipped_curves(GROUND).of_signals([])
+    return FittedCurves.from_json((CURVES_FOLDER / f"{platform.fitted_curve}.json").read_text())

@@ -31,7 +31,7 @@ from .curve import (
     terms,
 )
 
-CHAINS_FILE = DATA_FOLDER / "fitted_chains.csv.gz"
+CHAINS_FILE = DATA_FOLDER / "fitted_curves/ground_chains.csv.gz"
 _DECIMALS = 3  # of the numbers that are shipped, and printed in the manual
 _TAIL = 0.001  # a range leaves out this fraction of the chains at each end, since so few do not constrain the curve
 # Factors that widen a range. Each network has one band, and a band just past the outermost needs no warning.

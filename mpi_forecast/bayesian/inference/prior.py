@@ -10,11 +10,13 @@ from mpi_forecast.compiled import compiled
 from mpi_forecast.config.schema import Config, PopulationConfig
 from mpi_forecast.distributions.cosmology import Cosmology
 from mpi_forecast.distributions.hyperparameters import Hyper
+from mpi_forecast.distributions.massive import CHIRP_MASSES, LEAST_MASS_RATIO
 from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
 from mpi_forecast.distributions.spin_models import SPIN_MODELS, SpinModel
 from mpi_forecast.errors import InputError
+from mpi_forecast.population.chirp_masses import ChirpMasses
 from mpi_forecast.population.mass_table import MassTable
-from mpi_forecast.population.masses import MassDistribution, TaperedMasses
+from mpi_forecast.population.masses import MassDistribution
 
 _CELLS = 4096
 _SPIN_CELLS = 512
@@ -75,6 +77,7 @@ class MassPrior(NamedTuple):
     secondary: Interpolant  # against ln m2: ln of the second of `TaperedMasses.factors`
     table: Array  # ln of `MassTable.values`, whose masses run from ``primary.first`` to ``primary.last``; or empty
     pairing: float  # the slope of ln density in ln q, roughly
+    by_chirp_mass: bool = False  # if so, the two factors are the densities in ln Mc and in ln q instead
 
     @classmethod
     def of(cls, masses: MassDistribution) -> Self:
@@ -83,7 +86,17 @@ class MassPrior(NamedTuple):
             # If the density in ln q went as q^k, the mean of ln q would be -1 / k.
             slope = -1 / float(masses.moments[1])
             return cls(limits, limits, _logarithm(masses.values.astype(float)), slope)
-        assert isinstance(masses, TaperedMasses)
+        if isinstance(masses, ChirpMasses):
+            log_chirp = np.linspace(math.log(CHIRP_MASSES[0] / 1.01), math.log(CHIRP_MASSES[1] * 1.01), _CELLS)
+            log_ratio = np.linspace(math.log(LEAST_MASS_RATIO / 1.01), 0, _CELLS)
+            slope = masses.model.hyper["q_slope"] + 1
+            return cls(
+                Interpolant.logarithmic(log_chirp, masses.model.per_dex(np.exp(log_chirp))),
+                Interpolant.logarithmic(log_ratio, np.exp(slope * log_ratio) * (np.exp(log_ratio) >= LEAST_MASS_RATIO)),
+                np.empty((0, 0)),
+                slope,
+                by_chirp_mass=True,
+            )
         log_mass = np.linspace(math.log(masses.least_mass / 1.01), math.log(masses.edges[-1] * 1.01), _CELLS)
         mass = np.exp(log_mass)
         primary, secondary = masses.factors(mass)
@@ -130,15 +143,16 @@ def _spin_prior(spins: SpinModel, aligned: bool) -> SpinPrior:
     magnitudes = midpoints(np.linspace(0, 1, _SPIN_CELLS + 1))
     cosines = midpoints(np.linspace(-1, 1, _SPIN_CELLS + 1))
     density = spins.magnitude_density(magnitudes)
-    chance = spins.hyper["xi_spin"]
+    chance = spins.gaussian_fraction
     gaussian = spins.gaussian_tilt_density(cosines)
     isotropic = np.full(_SPIN_CELLS, 0.5)
-    along = np.outer(magnitudes, cosines)  # the z component
+    aligned = aligned or not spins.scale
+    along = np.outer(spins.scale * magnitudes, cosines)  # the z component
 
     weights = np.outer(density, chance * gaussian + (1 - chance) * isotropic)
     mean_z = np.average(along, weights=weights)
     mean_z_squared = np.average(along**2, weights=weights)
-    mean_squared = np.average(magnitudes[:, None] ** 2 + np.zeros_like(along), weights=weights)
+    mean_squared = np.average((spins.scale * magnitudes[:, None]) ** 2 + np.zeros_like(along), weights=weights)
     width_z = math.sqrt(mean_z_squared - mean_z**2) + _LEAST_SPIN_WIDTH
     width_x = math.sqrt((mean_squared - mean_z_squared) / 2) + _LEAST_SPIN_WIDTH
 
@@ -187,6 +201,10 @@ def log_mass_prior(prior: Prior, log_mass_1: float, log_mass_ratio: float, log_d
     masses = prior.masses
     if masses.table.size:
         return _log_tabulated(masses, log_source_mass, log_mass_ratio) + _at(prior.distance, log_distance)
+    if masses.by_chirp_mass:
+        log_chirp_mass = log_source_mass + 0.6 * log_mass_ratio - 0.2 * math.log1p(math.exp(log_mass_ratio))
+        of_masses = _at(masses.primary, log_chirp_mass) + _at(masses.secondary, log_mass_ratio)
+        return of_masses + _at(prior.distance, log_distance)
     primary = _at(masses.primary, log_source_mass)
     secondary = _at(masses.secondary, log_source_mass + log_mass_ratio)
     return primary + secondary + log_mass_ratio + _at(prior.distance, log_distance)

@@ -147,7 +147,8 @@ def plan_run(inputs: RunInputs, attempt: Attempt, check_size: SizeCheck) -> RunP
         for binary in draws.binaries:
             inputs.calculator.models.check_domain(binary)
         run_id = attempt.began.run_id(inputs.identity, draws.counts)
-        fitted = shipped_curves().of_signals(config.signals) if attempt.began.has_fitted_curve else None
+        shipped = shipped_curves(inputs.calculator.instruments.platform)
+        fitted = shipped.of_signals(config.signals) if attempt.began.has_fitted_curve else None
         if fitted and skips_faint_events(config):
             draws = replace(draws, parts_per_batch=parts_per_batch(config))
 
