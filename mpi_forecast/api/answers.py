@@ -108,10 +108,11 @@ class Answers:
         kind
             "answers" has a row for each scenario, signal and estimate, with the SNR at the end, the chance of a
             detection, and its dates. "yearly" has the chance at the end of each year, also past the scenario's end.
+            "single-mergers" has how many mergers show the signal by themselves, the first of them, and the loudest.
         scenarios, signal
             One name or several. The default is all.
         estimate
-            Only this one. By default "answers" has all, with the Bayesian one first, and "yearly" has the Bayesian one.
+            Only this one. By default "answers" has all, with the Bayesian one first; other kinds have that one.
         known_to
             Relative errors such as "10%" or 0.01. Each adds columns that say when the amplitude is known that well.
         years

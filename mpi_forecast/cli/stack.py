@@ -48,7 +48,9 @@ def configure(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("files")
     group.add_argument("--table", type=shared.file_name, metavar="FILE", help="write a table, as .csv, .tex or .md")
     group.add_argument(
-        "--kind", metavar="KIND", help="of table: answers (the default), or yearly, with the chance in each year"
+        "--kind",
+        metavar="KIND",
+        help="of table: answers (the default); yearly, with the chance in each year; or single-mergers",
     )
     group.add_argument("--years", type=_years, metavar="2026-2040", help="those of a yearly table")
     group.add_argument("--curves", type=shared.file_name, metavar="FILE.csv", help="write the curves against time")

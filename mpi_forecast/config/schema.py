@@ -253,7 +253,7 @@ class AnalysisConfig(Section):
     count_by: Literal["interferometer", "site"] = "interferometer"
     sign_threshold: float = Field(2.0, ge=0)  # the network's odd SNR squared above which the memory's sign is known
     detection_snr: Snr = 3.0  # the stacked SNR at which the memory is detected
-    loud_snr: EventSnr = 3.0  # the displacement SNR above which an event of known sign is loud
+    loud_snr: EventSnr = 3.0  # an event of known sign is loud in a signal if its own SNR of that is higher
     merger_snr: EventSnr = 8.0  # the network's total SNR above which a merger is detected
     z_max: Redshift | None = None
     detectors: Annotated[list[str], Field(min_length=1)] | None = None

@@ -16,6 +16,7 @@ from mpi_forecast.results.measured import expected_probability
 from .caveats import all_warnings
 from .comparison_text import comparison_warnings
 from .sentences import SOURCE_TITLES, scope_text
+from .single_mergers import single_mergers_of
 from .text import precision_text
 from .times import is_past_the_end
 from .years import YearEnds
@@ -33,6 +34,11 @@ def answers_data(forecast: Forecast, answers: list[Answer], known_to: Sequence[f
 def yearly_data(forecast: Forecast, answers: list[Answer], ends: YearEnds) -> Table:
     """Return a row for each of the answers at the end of each year; see `year_ends`."""
     return _table(forecast, [row for answer in answers for row in _yearly_rows(answer, ends[answer.scenario.name])])
+
+
+def single_mergers_data(forecast: Forecast, answers: list[Answer]) -> Table:
+    """Return a row on the single mergers of each answer's scenario and signal."""
+    return _table(forecast, list(map(_single_mergers_row, answers)))
 
 
 def comparison_data(contrasts: Contrasts) -> Table:
@@ -79,7 +85,7 @@ def _answer_row(answer: Answer, known_to: Sequence[float]) -> Row:
     error = answer.relative_error
     row = _keys(answer) | _snrs(snr)
     row["snr_error"] = None if error is None else error * snr.median
-    row["amplitude_error"] = 1 / snr.median if snr.median else None
+    row["amplitude_error"] = answer.amplitude_error
     row |= _probabilities(answer, answer.outlook.snr[:, -1])
     row |= _time(answer, "end", answer.scenario.years)
     for index, chance in enumerate(PERCENTILES):
@@ -93,6 +99,18 @@ def _answer_row(answer: Answer, known_to: Sequence[float]) -> Row:
         name = f"known_to_{precision_text(amplitude_error).replace('%', '_percent')}"
         row |= _time(answer, name, answer.years_known_to(amplitude_error))
     return row
+
+
+def _single_mergers_row(answer: Answer) -> Row:
+    single = single_mergers_of(answer)
+    count, loudest = single.count, single.loudest_snr
+    row = _keys(answer) | {"loud_snr": single.loud_snr}
+    row |= {"count": count.median, "count_16": count.low, "count_84": count.high, "mean_count": single.mean_count}
+    row["chance"] = single.chance
+    for name, years in zip(("first_16", "first", "first_84"), answer.going_on(single.first), strict=True):
+        row |= _time(answer, name, years)
+    row |= {"loudest": loudest.median, "loudest_16": loudest.low, "loudest_84": loudest.high}
+    return row | {"amplitude_error": answer.amplitude_error, "z_max": answer.scenario.z_max}
 
 
 def _yearly_rows(answer: Answer, ends: dict[int, float]) -> list[Row]:

@@ -16,8 +16,9 @@ from mpi_forecast.results.forecast import (
 )
 from mpi_forecast.results.summary import MILESTONES
 
-from .selection import all_answers
+from .selection import all_answers, leading_answers
 from .sentences import ESTIMATE_TITLES, ESTIMATE_WORDS, SOURCE_TITLES, floor_years
+from .single_mergers import single_mergers_table
 from .text import (
     NOTHING,
     Columns,
@@ -88,7 +89,13 @@ def chain_tables(forecast: Forecast) -> list[TextTable]:
 def all_details(forecast: Forecast) -> list[TextTable]:
     """Return every table of details."""
     by_signal = [table for signal in forecast.signals for table in signal_tables(forecast, signal)]
-    return [*by_signal, *chain_tables(forecast), event_rates(forecast)]
+    return [*by_signal, *chain_tables(forecast), *event_tables(forecast)]
+
+
+def event_tables(forecast: Forecast) -> list[TextTable]:
+    """Return the tables on single mergers, if the result has them, and on the rates of events."""
+    answers = [answer for answer in leading_answers(forecast) if answer.part.single_mergers]
+    return [*([single_mergers_table(answers)] if answers else []), _event_rates(forecast)]
 
 
 def without_repeated_notes(tables: list[TextTable]) -> list[TextTable]:
@@ -244,7 +251,7 @@ def _chain_checks(forecast: Forecast) -> TextTable:
     return TextTable("Checks of the chains: the drift should be 0, and the prior check 1", header, rows, _CHECKS)
 
 
-def event_rates(forecast: Forecast) -> TextTable:
+def _event_rates(forecast: Forecast) -> TextTable:
     scenarios = forecast.scenarios.values()
     settings = [scenario.curves.settings for scenario in scenarios]
     thresholds = {key: level_text(getattr(each, key) for each in settings) for key in forecast.event_thresholds}

@@ -20,7 +20,7 @@ from .caveats import all_warnings
 from .comparison_figure import clearest_panel, comparison_drawing, comparison_note
 from .comparison_request import ComparisonRequest
 from .comparison_text import comparison_tables, comparison_warnings
-from .details import chain_tables, event_rates, signal_tables, without_repeated_notes
+from .details import chain_tables, event_tables, signal_tables, without_repeated_notes
 from .figures import drawing, scope_note, signals_with_a_chance, why_no_figure
 from .layout import Drawing, new_figure
 from .screen import Screen
@@ -105,7 +105,7 @@ def _sections(forecast: Forecast, contrasts: Contrasts | None) -> tuple[list[_Pi
         sections.append(_Section("Biases against time", pictures))
     if tables := chain_tables(forecast):
         sections.append(_Section("The chains", _pictures(forecast, "shares"), tables))
-    sections.append(_Section("Single events", _pictures(forecast, "loud_events"), [event_rates(forecast)]))
+    sections.append(_Section("Single events", _pictures(forecast, "loud_events"), event_tables(forecast)))
     return lead, sections
 
 

@@ -10,7 +10,8 @@ from mpi_forecast.results.forecast import Forecast
 from mpi_forecast.stacking.estimates import BAYESIAN
 
 from .selection import leading_answers
-from .sentences import ESTIMATE_TITLES, ESTIMATE_WORDS, SOURCE_TITLES, limits, main_answer, scope_text
+from .sentences import ESTIMATE_TITLES, ESTIMATE_WORDS, SOURCE_TITLES, best_answer, limits, main_answer, scope_text
+from .single_mergers import single_mergers_sentence
 from .text import TextTable, bias_text, chance_cell, level_text, number, paragraph, percent, precision_text
 from .times import TIME_NOTE, time_columns
 
@@ -28,7 +29,8 @@ class Screen:
         """``known_to`` are the relative errors on an amplitude whose times are asked for."""
         answers = leading_answers(forecast, estimate)
         table = answer_table(forecast, answers, known_to, names_estimates=not all(each.bayesian for each in answers))
-        return cls(main_answer(answers, known_to), table, limits(forecast))
+        sentences = main_answer(answers, known_to), single_mergers_sentence(best_answer(answers))
+        return cls(" ".join(filter(None, sentences)), table, limits(forecast))
 
     def text(self, width: int) -> str:
         parts = paragraph(self.sentence, width), self.table.text(width), paragraph(" ".join(self.limits), width)

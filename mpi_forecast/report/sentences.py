@@ -39,13 +39,19 @@ def by_estimate(estimate: str) -> str:
     return f"by the {title}" if estimate == PAPER_STATISTIC else f"by the estimate '{title}'"
 
 
+def best_answer(answers: list[Answer]) -> Answer:
+    """Return the answer on the first of the answers' signals, in the scenario with its highest SNR."""
+    rivals = [answer for answer in answers if answer.signal == answers[0].signal]
+    return max(rivals, key=lambda answer: (bool(answer.bayesian), answer.found.snr_final.median))
+
+
 def main_answer(answers: list[Answer], known_to: Sequence[float] = ()) -> str:
-    """Return a few sentences on the first of the answers' signals, in the scenario with its highest SNR.
+    """Return a few sentences on the `best_answer`.
 
     ``known_to`` are the relative errors on its amplitude whose times are asked for.
     """
-    rivals = [answer for answer in answers if answer.signal == answers[0].signal]
-    best = max(rivals, key=lambda answer: (bool(answer.bayesian), answer.found.snr_final.median))
+    best = best_answer(answers)
+    rivals = [answer for answer in answers if answer.signal == best.signal]
     alike = [answer for answer in rivals if answer.estimate == best.estimate]
     sentences = [f"In {best.scenario.name}, {_chance_words(best) if best.bayesian else _reaching_words(best)}."]
     for error in known_to:

@@ -59,6 +59,12 @@ class Answer:
         return self.part.paper_error if self.estimate == PAPER_STATISTIC else None
 
     @property
+    def amplitude_error(self) -> float | None:
+        """The median realization's statistical error on the amplitude at the end, 1 / SNR, or None if the SNR is 0."""
+        snr = self.found.snr_final.median
+        return 1 / snr if snr else None
+
+    @property
     def bias(self) -> ScenarioBias | None:
         """The Bayesian amplitude's largest bias that is resolved, or else the one that is least well bounded."""
 

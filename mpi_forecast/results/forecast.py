@@ -120,6 +120,18 @@ class Carriers:
 
 
 @dataclass(frozen=True)
+class SingleMergers:
+    """The mergers of known sign whose own optimal SNR of a signal is above ``loud_snr``, in a whole scenario."""
+
+    loud_snr: float
+    count: Percentiles[float]
+    mean_count: float
+    chance: float  # the fraction of realizations that have any
+    first: Reaching  # when the first one comes
+    loudest_snr: Percentiles[float]  # of any merger of known sign, even if it is below ``loud_snr``
+
+
+@dataclass(frozen=True)
 class SignalForecast:
     """The answers for one signal in one scenario."""
 
@@ -131,6 +143,7 @@ class SignalForecast:
     carriers: Annotated[Carriers, Key("evidence")]
     others: Annotated[dict[str, EstimateForecast], Merged(always=other_estimates())]
     biases: Annotated[list[ScenarioBias], Key("systematics")]  # these need the Bayesian estimate
+    single_mergers: SingleMergers | None  # None if an earlier release began the run
 
     @property
     def estimates(self) -> dict[str, EstimateForecast]:

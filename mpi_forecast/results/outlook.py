@@ -53,21 +53,28 @@ class Outlook:
     def reaching(self, level: float) -> Reaching:
         """Return when the expected SNR reaches ``level``."""
         curves = self.curves
-        years = percentiles(crossing_years(curves.times, self.snr**2, level))
-        if curves.config.first_day:
-            stages = curves.stages
-            years = Percentiles(*(None if time is None else skip_gap(time, curves.times, stages) for time in years))
+        years = time_percentiles(curves, crossing_years(curves.times, self.snr**2, level))
         more_years = self.gains.median_wait_years(level**2 - self.snr[:, -1] ** 2) if years.median is None else None
-        return Reaching(years, self._days(years), more_years)
+        return Reaching(years, days_of(curves, years), more_years)
 
     def chance(self, threshold: float) -> Chance:
         """Return the chance that the data show ``threshold``. That holds for the Bayesian estimate alone."""
         years = Percentiles(*(self.years_to_chance(percent / 100, threshold) for percent in PERCENTILES))
-        return Chance(float(measured_probability(self.snr[:, -1], threshold)), years, self._days(years))
+        return Chance(float(measured_probability(self.snr[:, -1], threshold)), years, days_of(self.curves, years))
 
     def years_to_chance(self, chance: float, threshold: float) -> float | None:
         """Return when the `chance` has this value, or None if it never does."""
         return years_to_chance(chance, threshold, self.curves.times, self.snr**2, self.gains, self.rates)
 
-    def _days(self, years: Percentiles[float | None]) -> Percentiles[date | None] | None:
-        return Percentiles(*map(self.curves.day, years)) if self.curves.config.first_day else None
+
+def time_percentiles(curves: Curves, years: Array) -> Percentiles[float | None]:
+    """Return the percentiles of a time over the realizations. In a scenario with dates, none lies in a gap."""
+    found = percentiles(years)
+    if not curves.config.first_day:
+        return found
+    return Percentiles(*(None if time is None else skip_gap(time, curves.times, curves.stages) for time in found))
+
+
+def days_of(curves: Curves, years: Percentiles[float | None]) -> Percentiles[date | None] | None:
+    """Return the dates of these times, or None in a scenario without dates."""
+    return Percentiles(*map(curves.day, years)) if curves.config.first_day else None

@@ -46,6 +46,7 @@ from .outlook import Outlook
 from .past_the_end import LastStages
 from .questions import new_rules
 from .scope import Scope
+from .single_mergers import single_mergers
 from .stacks import QuestionSums
 from .systematics import CaseBiases, case_biases, scenario_biases
 
@@ -212,6 +213,7 @@ class _ScenarioSummary:
             carriers=Carriers(by_mass, by_redshift),
             others={name: self._in_brief(outlook(name)) for name in others},
             biases=biases,
+            single_mergers=single_mergers(curves, signal),
         )
 
     def _in_brief(self, outlook: Outlook) -> EstimateForecast:

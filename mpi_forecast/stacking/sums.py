@@ -32,7 +32,10 @@ class Sums:
     displacement_histogram: Array  # [realization, cell in SNR]: the number of known sign
     by_replicate: Array  # [signal, realization, replicate]: SNR squared of known sign, by its waveform's Sobol sequence
     by_mass_and_redshift: Array  # [signal, mass, redshift]: SNR squared of known sign, as a mean over realizations
-    others_by_replicate: Array | None = None  # [signal, other estimate, realization, replicate], if the file has it
+    # Files of earlier formats lack these.
+    others_by_replicate: Array | None = None  # [signal, other estimate, realization, replicate]
+    loud_by_step: Array | None = None  # [signal, realization, time step]: the number of known sign above loud_snr
+    loudest: Array | None = None  # [signal, realization, cell]: the sums of `loudest_terms` over those of known sign
 
     @property
     def arrays(self) -> dict[str, Array]:

@@ -10,6 +10,7 @@ from mpi_forecast.population.events import Events
 from mpi_forecast.population.shared_binaries import REPLICATES
 
 from .estimates import ESTIMATES, other_estimates, wrong_sign_chance
+from .loudest import LOUDEST_CELLS, loudest_terms
 from .rules import CountedEvents, Rules
 from .sums import Edges, Sums
 
@@ -38,15 +39,20 @@ def _shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
     return {name: (len(rules.config.scenarios), *shape) for name, shape in shapes.items()}
 
 
-def _last_shape(rules: Rules) -> tuple[int, ...]:
-    """Return the shape of `Sums.others_by_replicate`. It comes last in a checkpoint, since earlier formats lack it."""
+def _last_shapes(rules: Rules) -> dict[str, tuple[int, ...]]:
+    """Return the shapes of the fields that earlier formats lack, and that therefore come last in a checkpoint."""
     config = rules.config
-    return len(config.scenarios), len(config.signals), len(other_estimates()), config.realizations, REPLICATES
+    shapes = {
+        "others_by_replicate": (len(other_estimates()), config.realizations, REPLICATES),
+        "loud_by_step": (config.realizations, len(rules.times) - 1),
+        "loudest": (config.realizations, LOUDEST_CELLS),
+    }
+    return {name: (len(config.scenarios), len(config.signals), *shape) for name, shape in shapes.items()}
 
 
 def sum_counts(rules: Rules) -> tuple[int, int]:
     """Return the lengths of the two buffers of a `Tally` with these rules."""
-    return sum(map(prod, _shapes(rules).values())), prod(_last_shape(rules))
+    return sum(map(prod, _shapes(rules).values())), sum(map(prod, _last_shapes(rules).values()))
 
 
 class Tally:
@@ -55,8 +61,7 @@ class Tally:
     def __init__(self, rules: Rules, *buffers: Array) -> None:
         self.rules = rules
         first, last = buffers or map(np.zeros, sum_counts(rules))
-        views = views_of(first, _shapes(rules))
-        self.sums = Sums(rules.config.signals, **views, others_by_replicate=last.reshape(_last_shape(rules)))
+        self.sums = Sums(rules.config.signals, **views_of(first, _shapes(rules)), **views_of(last, _last_shapes(rules)))
         self._mass_edges = np.geomspace(*platform_in_use(rules.config).typical_masses, _MASS_CELLS + 1)
 
     @property
@@ -90,12 +95,15 @@ class Tally:
             # Without the displacement memory, the histogram still counts the events of known sign, at an SNR of 0.
             displacement = squared["displacement"][known] if "displacement" in squared else np.zeros(len(known))
             loud_snr = self.rules.settings[index].loud_snr
-            _count_by_displacement_snr(sums, realization[known_events], displacement, loud_snr)
+            known_realization = realization[known_events]
+            _count_by_displacement_snr(sums, known_realization, displacement, loud_snr)
 
             counted_replicate_cell = replicate_cell[scenario.events]
             known_source_cell = source_cell[known_events]
             alpha = wrong_sign_chance(squared["odd"])
-            for signal in config.signals:
+            assert sums.loud_by_step is not None
+            assert sums.loudest is not None
+            for signal, loud_by_step, loudest in zip(config.signals, sums.loud_by_step, sums.loudest, strict=True):
                 signal_squared = np.fmax(squared[signal], 0)
                 for name, estimate in ESTIMATES.items():
                     chosen = known if estimate.known_signs_only else slice(None)
@@ -105,8 +113,11 @@ class Tally:
                     terms = rounded(terms)
                     add_at(sums.steps(signal, name), step_cell[chosen], terms)
                     add_at(sums.replicates(signal, name), counted_replicate_cell[chosen], terms)
-                known_squared = rounded(signal_squared[known])
-                add_at(sums.by_source(signal), known_source_cell, rounded(known_squared / config.realizations))
+                known_squared = signal_squared[known]
+                add_at(sums.by_source(signal), known_source_cell, rounded(rounded(known_squared) / config.realizations))
+                add_at(loud_by_step, step_cell[known[known_squared > loud_snr**2]], 1.0)
+                cell, terms = loudest_terms(known_squared)
+                add_at(loudest, known_realization * LOUDEST_CELLS + cell, rounded(terms))
 
 
 def _count_by_displacement_snr(sums: Sums, realization: Array, snr_squared: Array, loud_snr: float) -> None:

@@ -4,7 +4,7 @@
     2   no fitted curve; twin setups each have their own chains; an analysis does not name its axes
     3   no secular spin memory
     4   fits lack the ringing; the fitted curve judges each quantity alone; each command has a manifest of its own;
-        only the paper's statistic is summed by replicate
+        only the paper's statistic is summed by replicate; single mergers are counted for the displacement memory alone
 
 Each format also lacks what the ones below it do. docs/files.md says what this means for a user.
 """
@@ -126,12 +126,13 @@ def fitted_curves(stored: FittedCurves | None) -> FittedCurves:
 
 
 def whole_sums(sums: Sums, fitted_sums: FittedSums | None) -> tuple[Sums, FittedSums | None]:
-    """Return a run's sums, without those by replicate if they fall short: an earlier release's batches lack them."""
+    """Return a run's sums, without the newer ones if they fall short: an earlier release's batches lack them."""
     assert sums.others_by_replicate is not None
     others = sum(sums.steps(signal, estimate).sum() for signal in sums.signals for estimate in other_estimates())
     if np.isclose(sums.others_by_replicate.sum(), others, rtol=1e-9, atol=0):
         return sums, fitted_sums
-    return replace(sums, others_by_replicate=None), fitted_sums and replace(fitted_sums, by_replicate=None)
+    older = replace(sums, others_by_replicate=None, loud_by_step=None, loudest=None)
+    return older, fitted_sums and replace(fitted_sums, by_replicate=None)
 
 
 def attributes_beside(file: h5py.File, scenarios: list[str]) -> dict[str, Any]:

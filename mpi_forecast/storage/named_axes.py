@@ -26,6 +26,8 @@ _SUMS_AXES = {
     "by_replicate": ("scenarios", "memories"),
     "by_mass_and_redshift": ("scenarios", "memories"),
     "others_by_replicate": ("scenarios", "memories", "other_estimates"),
+    "loud_by_step": ("scenarios", "memories"),
+    "loudest": ("scenarios", "memories"),
 }
 _FITTED_AXES = {
     "information": ("scenarios", "memories"),
