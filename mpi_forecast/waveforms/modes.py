@@ -100,8 +100,11 @@ def peak_index(data: Array) -> int:
     return int(_power(data).argmax())
 
 
-def standard_modes(samples: Samples, length: int) -> Modes:
-    """Check a model's output, and return it sampled every 1 M from ``length`` before its peak to 100 M after it."""
+def standard_modes(samples: Samples, length: int, earliest_peak: float = -np.inf) -> Modes:
+    """Check a model's output, and return it sampled every 1 M from ``length`` before its peak to 100 M after it.
+
+    The peak is looked for from the time ``earliest_peak`` on, in M.
+    """
     times = np.asarray(samples[0], float)
     data = mode_rows(samples[1])
     if times.shape != data.shape[1:] or not (np.diff(times) > 0).all():
@@ -112,7 +115,7 @@ def standard_modes(samples: Samples, length: int) -> Modes:
     if not 1e-8 < power.max() < 10:
         raise ValueError(f"its modes peak at {np.sqrt(power.max()):.2g}, so they are not r h / M")
 
-    peak = int(power.argmax())
+    peak = int(np.where(times >= earliest_peak, power, 0).argmax())
     before = min(length, int(times[peak] - times[0] + 1e-6))
     after = min(TIME_AFTER_PEAK, int(times[-1] - times[peak] + 1e-6))
     if before < length * (1 - _TOLERATED_SHORTFALL):

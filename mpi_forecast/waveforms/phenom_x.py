@@ -48,7 +48,7 @@ MODEL_END = 0.3  # M f, above which the models are taken as 0
 _HIGHEST_FREQUENCY = {2: 0.2, 3: MODEL_END, 4: MODEL_END}  # by l: past the ringdown
 _MARGIN = 500  # M: the time over which the cross-fade smears a signal
 _LEAST_LONG_DURATION = 12_000  # M
-_PEAK_SEARCH = 200  # M: how far the models may put their peak from t = 0
+PEAK_SEARCH = 200  # M: the peak is no further than this from t = 0
 # The tolerance of LAL's splines of the precession angles. The default, 1e-2, leaves too few knots in the merger band.
 _ANGLE_TOLERANCE = 1e-4
 # XO4a never spaces those knots closer than 0.01 Hz, so at a large mass it makes the inspiral in half the time. But it
@@ -186,6 +186,19 @@ def _time_series(spectra: Array, before: int, after: int) -> Array:
     return np.concatenate([series[:, -before:], series[:, :after]], axis=1)
 
 
+def _move_merger_to_zero(long_fft: Array, short_fft: Array) -> None:
+    """Shift both FFTs in time, in place, if the merger is further than `PEAK_SEARCH` from t = 0.
+
+    Below a mass ratio of about 0.03 the models misplace it, by up to 2000 M. It is where d^2h/dt^2 of l = 2 peaks.
+    """
+    duration = long_fft.shape[1]
+    curvature = fft.ifft(long_fft[rows_of(2)] * fft.fftfreq(duration).astype(np.float32) ** 2)
+    merger = (np.square(abs(curvature)).sum(0).argmax() + duration // 2) % duration - duration // 2
+    if abs(merger) > PEAK_SEARCH:
+        for spectra in (long_fft, short_fft):
+            spectra *= np.exp(2j * np.pi * merger * fft.fftfreq(spectra.shape[1]))
+
+
 def _fade(frequencies: Array) -> Array:
     """Return the merger band's weight, which rises from 0 to 1 over the cross-fade."""
     return planck_taper(abs(frequencies), _FADE_START, _FADE_END - _FADE_START)
@@ -276,6 +289,7 @@ class JFrameSpectra:
             _add_in_fft_order(long_fft, ell, inspiral * weight)
             inspirals[ell, m_prime] = inspiral
 
+        _move_merger_to_zero(long_fft, short_fft)
         frame = JFrame(azimuth_of_j(binary), model.tilt_of_j(frequencies, inspirals[2, 2]))
         phase_32 = _phase_32(frequencies, inspirals[2, 2], inspirals[3, 2], taper_start)
         taper = taper_start, taper_end - taper_start
@@ -283,8 +297,8 @@ class JFrameSpectra:
 
     def samples(self) -> Samples:
         """Return the source-frame modes in time, every 1 M, with room for the search for their peak."""
-        before = self.length + _PEAK_SEARCH
-        after = 2 * _PEAK_SEARCH
+        before = self.length + PEAK_SEARCH
+        after = 2 * PEAK_SEARCH
         modes = _time_series(self.long_fft, before, after)
         overlap = min(before, self.short_fft.shape[1] - _MARGIN)
         modes[:, before - overlap :] += _time_series(self.short_fft, overlap, after)
