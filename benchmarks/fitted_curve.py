@@ -11,7 +11,14 @@ import numpy as np
 
 import mpi_forecast as mf
 from mpi_forecast.bayesian.fitted_curve.curve import COMBINATION, MUCH_OUTSIDE, shipped_curves
-from mpi_forecast.bayesian.fitted_curve.fitting import Miss, left_out_misses, measuring, misses, read_chains
+from mpi_forecast.bayesian.fitted_curve.fitting import (
+    Miss,
+    chains_file,
+    left_out_misses,
+    measuring,
+    misses,
+    read_chains,
+)
 from mpi_forecast.memory.signals import DEFAULT_SIGNALS
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -46,7 +53,7 @@ def _summarize(title: str, found: list[Miss]) -> None:
 
 def fitted(_: Bench) -> None:
     """Its misses in the mean share of each network of the fit: with that study in the fit, and left out."""
-    chains = read_chains()
+    chains = read_chains(chains_file())
     chains = chains[chains["held_out"] == 0]
     row("chains", *(f"{memory} {len(measuring(chains, memory))}" for memory in DEFAULT_SIGNALS))
     row("", "set-ups", "rms miss", "rms of the chains' own errors", "largest miss", "chi squared")
@@ -58,7 +65,7 @@ def fitted(_: Bench) -> None:
 
 def unseen(_: Bench) -> None:
     """Its SNRs over those of chains that it never saw: the held-out studies, and the tests' reference chains."""
-    fitted, chains = shipped_curves(), read_chains()
+    fitted, chains = shipped_curves(), read_chains(chains_file())
     row(
         "study",
         "network",

@@ -1,6 +1,6 @@
 """Tabulate the chains that jobs/fit_curve.sh has run, fit the curve, and write both into the package.
 
-Usage: python jobs/fitted_curve/make.py FOLDER
+Usage: python jobs/fitted_curve/make.py ground|space FOLDER
 """
 
 import sys
@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from mpi_forecast.bayesian.chains.shares import chain_shares
-from mpi_forecast.bayesian.fitted_curve.curve import CURVES_FILE
-from mpi_forecast.bayesian.fitted_curve.fitting import CHAINS_FILE, FITTED_SIGNALS, fit, read_chains, write_chains
+from mpi_forecast.bayesian.fitted_curve.curve import CURVES_FOLDER
+from mpi_forecast.bayesian.fitted_curve.fitting import FITTED_SIGNALS, chains_file, fit, read_chains, write_chains
+from mpi_forecast.detectors.platforms import PLATFORMS
 from mpi_forecast.results.stacks import QuestionSums
 from mpi_forecast.stacking.rules import Rules
 from mpi_forecast.storage.analysis_file import AnalysisFile
@@ -36,16 +37,18 @@ def rows_of(result: Path, held_out: bool) -> Iterator[list[Any]]:
             yield [result.stem, setup.network, int(held_out), *values]
 
 
-def main(folder: Path) -> None:
+def main(name: str, folder: Path) -> None:
     rows = []
-    for config in sorted(Path(__file__).parent.glob("*/*.toml")):
+    for config in sorted(Path(__file__).parent.glob(f"{name}/*/*.toml")):
         rows += rows_of(folder / f"{config.stem}.h5", config.parent.name == "held-out")
-    write_chains(rows)
-    CURVES_FILE.write_text(fit(read_chains()).as_json() + "\n")
-    print(f"Wrote {len(rows):,} chains to {CHAINS_FILE}, and their fit to {CURVES_FILE}")
+    platform = PLATFORMS[name]
+    table, curves = chains_file(platform), CURVES_FOLDER / f"{name}.json"
+    write_chains(rows, table)
+    curves.write_text(fit(read_chains(table), platform).as_json() + "\n")
+    print(f"Wrote {len(rows):,} chains to {table}, and their fit to {curves}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) != 3 or sys.argv[1] not in ("ground", "space"):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]))
+    main(sys.argv[1], Path(sys.argv[2]))

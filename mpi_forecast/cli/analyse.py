@@ -30,7 +30,8 @@ def configure(parser: ArgumentParser) -> None:
         "--steps",
         type=int,
         metavar="N",
-        help="the length of each event's chain (default: 1000; with --precision, 300 unless the events are loud)",
+        help="the length of each event's chain (default: 1000, or 4000 in space; with --precision on the ground, 300 "
+        "unless the events are loud)",
     )
     parser.add_argument(
         "-o", "--output", type=shared.file_name, metavar="FILE", help="for the chains (default: OUT.h5.analysis)"

@@ -18,7 +18,9 @@ _NOTES = (
 def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--config", metavar="CONFIG", help="list the networks that it uses, defines or changes")
     parser.add_argument("--network", action="append", metavar="NAME", help="list only this one; may be repeated")
-    parser.add_argument("--plot", type=shared.file_name, metavar="FILE.png", help="also draw the curves, as PNG or PDF")
+    parser.add_argument(
+        "--plot", type=shared.file_name, metavar="FILE.png", help="also draw the curves, as PNG, PDF or SVG"
+    )
     shared.add_set(parser)
     shared.add_overwrite(parser)
 

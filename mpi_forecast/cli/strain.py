@@ -17,7 +17,10 @@ def configure(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("the output")
     group.add_argument("-o", "--output", type=shared.file_name, required=True, metavar="FILE.h5", help="the series")
     group.add_argument(
-        "--plot", type=shared.file_name, metavar="FILE.png", help="the figure, as PNG or PDF (default: beside those)"
+        "--plot",
+        type=shared.file_name,
+        metavar="FILE.png",
+        help="the figure, as PNG, PDF or SVG (default: beside those)",
     )
     group.add_argument("--duration", type=_positive, metavar="SECONDS", help="default: the time in the band")
     group.add_argument("--sample-rate", type=_positive, metavar="HZ", help="default: enough for the ringdown")

@@ -19,6 +19,8 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.geometry import sidereal_time
+from mpi_forecast.detectors.orbits import ORBIT_START_GPS, ecliptic_angles, equatorial_angles
+from mpi_forecast.detectors.platforms import Platform
 from mpi_forecast.population.events import START_GPS
 from mpi_forecast.population.streams import stream
 
@@ -28,6 +30,8 @@ from .quantity_reader import QuantityReader
 from .spin_columns import Spin, azimuth, has_azimuth
 
 EARLIEST_REAL_GPS = 1e8  # seconds; an earlier time is likely an offset or a placeholder
+_ECLIPTIC = ("ecliptic_longitude", "ecliptic_latitude")
+_NEAR_THE_POLE = 1.4  # radians of latitude, past which rounding can move a longitude by much
 _LARGEST_TIME_OFFSET = 60.0  # seconds; beside gwbench's gmst0, a time within this of 0 is no GPS time
 
 
@@ -54,11 +58,11 @@ class MissingDraws:
         check_unused_columns(reader, missing)
         for name in missing:
             uniform = stream(self.seed, f"missing {name}", self.index).random(len(reader))
-            reader[name] = self.made[name] = _isotropic(name, uniform)
+            reader[name] = self.made[name] = _isotropic(name, uniform, reader.platform)
 
 
-def _isotropic(name: str, uniform: Array) -> Array:
-    """Map numbers that are uniform from 0 to 1 to an isotropic angle, or to a GPS time within one sidereal day."""
+def _isotropic(name: str, uniform: Array, platform: Platform) -> Array:
+    """Map numbers that are uniform from 0 to 1 to an isotropic angle, or to a GPS time in one turn of the platform."""
     if name in ("iota", "theta_jn"):
         return np.arccos(2 * uniform - 1)
     if name == "dec":
@@ -66,7 +70,7 @@ def _isotropic(name: str, uniform: Array) -> Array:
     if name == "psi":
         return np.pi * uniform
     if name == "geocent_time":
-        return START_GPS + lal.DAYSID_SI * uniform
+        return START_GPS + platform.turn_seconds * uniform
     return 2 * np.pi * uniform
 
 
@@ -81,11 +85,38 @@ def complete_angles(reader: QuantityReader, draws: MissingDraws) -> None:
     _read_time(reader)
     uses_frame_of_j = "theta_jn" in reader or ("phi_jl" in reader and "iota" not in reader)
     inclination = "theta_jn" if uses_frame_of_j else "iota"
-    draws.supply(reader, [inclination, "phase", "ra", "dec", "psi", "geocent_time"])
+    is_ecliptic = _has_ecliptic_sky(reader)
+    draws.supply(reader, [inclination, "phase", *([] if is_ecliptic else ["ra", "dec"]), "psi", "geocent_time"])
+    if is_ecliptic:
+        reader["ra"], reader["dec"], psi = equatorial_angles(*(reader[name] for name in _ECLIPTIC), reader["psi"])
+        if "psi" not in draws.made:  # a drawn one is as random in any axes
+            reader["psi"] = psi
+
+
+def _has_ecliptic_sky(reader: QuantityReader) -> bool:
+    """Return whether the sky, and so psi, is given in ecliptic axes. Beside ra and dec, those are only checked."""
+    given = [name for name in _ECLIPTIC if name in reader]
+    if given and "ra" in reader and "dec" in reader:
+        longitude, latitude, _ = ecliptic_angles(reader["ra"], reader["dec"], np.zeros(len(reader)))
+        reader.cross_check("ecliptic_longitude", longitude, "ra and dec", where=abs(latitude) < _NEAR_THE_POLE)
+        reader.cross_check("ecliptic_latitude", latitude, "ra and dec")
+        return False
+    if given and (len(given) == 1 or "ra" in reader or "dec" in reader):
+        raise reader.error(
+            f"beside {reader.title(given[0])}, the sky needs both ecliptic_longitude and ecliptic_latitude, or both ra "
+            f"and dec{reader.unused_hint()}"
+        )
+    return bool(given)
 
 
 def _read_time(reader: QuantityReader) -> None:
-    """Take a missing geocent_time from pycbc's trigger_time, which is good to a second, or from gwfast's tcoal."""
+    """Take a missing geocent_time from a time in LISA's mission, pycbc's trigger_time, or gwfast's tcoal."""
+    if "geocent_time" not in reader and "mission_time" in reader:
+        reader["geocent_time"] = ORBIT_START_GPS + reader["mission_time"]
+        reader.warn(
+            f"{reader.title('mission_time')} is taken as seconds from GPS {ORBIT_START_GPS:.0f}, when the triangle is "
+            "at the ecliptic longitude 0; another code's orbit may start elsewhere, which changes single events' SNRs"
+        )
     if "geocent_time" not in reader and "trigger_time" in reader:
         reader.rename("trigger_time", "geocent_time")
     if reader.has_own_columns:

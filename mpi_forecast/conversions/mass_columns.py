@@ -35,6 +35,7 @@ _SOURCE = "_source"
 _DISTANCE_TOLERANCE = 0.15  # the fraction by which a distance may differ from its redshift's, since cosmologies differ
 _REDSHIFT_ROUNDING = 0.006
 _MPC_PER_GPC = 1000
+_PARSECS_PER_MPC = 1e6
 _GPC_THRESHOLD = 30  # about sqrt(1000): values that are this much smaller than the distance in Mpc are in Gpc
 
 
@@ -76,6 +77,7 @@ def masses_and_distance(reader: QuantityReader, frame: str | None, frame_option:
             reader.rename(name, name + _SOURCE, unless=_names_detector_frame)
     detector = _components(reader, "")
     source = _components(reader, _SOURCE)
+    _recognize_parsecs(reader)
     if "dl" in reader:
         _read_dl(reader)
     _fill_empty_redshifts(reader)
@@ -99,8 +101,31 @@ def masses_and_distance(reader: QuantityReader, frame: str | None, frame_option:
         )
     reader.check_range(MASS, mass_1, f"by {titles}, mass_1")
     reader.check_range(MASS, mass_2, f"by {titles}, mass_2")
+    _check_merges_in_band(reader, mass_1 + mass_2, titles)
     _cross_check_masses(reader, mass_1, mass_2 / mass_1, titles)
     return mass_1, mass_2, distance
+
+
+def _check_merges_in_band(reader: QuantityReader, total_mass: Array, titles: str) -> None:
+    """Refuse a binary that is too light for the detectors, such as a stellar one in LISA, or one in another unit."""
+    platform = reader.platform
+    reader.refuse(
+        total_mass < platform.least_total_mass,
+        lambda row: (
+            f"by {titles}, the redshifted total mass is {total_mass[row]:g} solar masses; below "
+            f"{platform.least_total_mass:g}, a binary does not merge while a detector {platform.where} observes it"
+        ),
+    )
+
+
+def _recognize_parsecs(reader: QuantityReader) -> None:
+    """Read a distance of no stated unit in parsecs, if the redshift shows that. Each row is checked later on."""
+    if "luminosity_distance" not in reader or "redshift" not in reader or reader.has_unit("luminosity_distance"):
+        return
+    with np.errstate(all="ignore"):
+        ratios = reader.or_nan("luminosity_distance") / _distance_at(reader.or_nan("redshift"), reader.cosmology)
+    if np.mean(abs(ratios / _PARSECS_PER_MPC - 1) < 2 * _DISTANCE_TOLERANCE) > 0.5:
+        reader.scale("luminosity_distance", 1 / _PARSECS_PER_MPC)
 
 
 def _fill_empty_redshifts(reader: QuantityReader) -> None:
@@ -112,7 +137,7 @@ def _fill_empty_redshifts(reader: QuantityReader) -> None:
 
 
 def _names_detector_frame(key: str) -> bool:
-    return "_det" in key
+    return "_det" in key or key.startswith("redshifted")
 
 
 def _components(reader: QuantityReader, suffix: str) -> _Components | None:

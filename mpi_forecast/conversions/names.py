@@ -57,13 +57,16 @@ MASS = QuantityType(lambda platform: platform.masses, " solar masses", _within(0
 _BINARY_MASS = QuantityType(_chirp_and_total_masses, " solar masses", MASS.agree, unit="solMass")
 _RATIO = QuantityType((1e-6, 1e6), "", _within(0.006, 0.01))
 _ETA = QuantityType((1e-6, 0.25), "", _within(0.001, 0.02), slack=1e-6)
-DISTANCE = QuantityType((1e-6, 1e7), " Mpc", _within(0.5, 0.01), unit="Mpc")
+DISTANCE = QuantityType(
+    (1e-6, 1e7), " Mpc; a title such as distance[pc] states another unit", _within(0.5, 0.01), unit="Mpc"
+)
 _REDSHIFT = QuantityType((0, 1000), "", _within(0.005, 0.01))
 _SPIN = QuantityType((-math.inf, math.inf), "", _within(0.02))  # spin_columns.py checks the magnitude
 _POLAR = QuantityType((0, math.pi), _RADIANS, _cosines_agree, slack=_ROUNDING, unit="rad")
 _LATITUDE = QuantityType((-math.pi / 2, math.pi / 2), _RADIANS, _within(0.02), slack=_ROUNDING, unit="rad")
 _AZIMUTH = QuantityType((-2 * math.pi, 2 * math.pi), _RADIANS, _azimuths_agree, slack=_ROUNDING, unit="rad")
 _TIME = QuantityType((-1e7, 2e10), " GPS seconds", _within(1), unit="s")
+_MISSION_TIME = QuantityType((-1e8, 1e9), " seconds from the mission's start", _within(1), unit="s")
 _DAYS = QuantityType((-1e3, 1e3), " days", lambda a, b: _azimuths_agree(2 * np.pi * a, 2 * np.pi * b), unit="d")
 _FREQUENCY = QuantityType(lambda platform: (0, platform.band[1]), " Hz", _within(0, 1e-3), unit="Hz")
 _ANY = QuantityType((-math.inf, math.inf), "", _within(math.inf))
@@ -72,7 +75,10 @@ _ANY = QuantityType((-math.inf, math.inf), "", _within(math.inf))
 # Of several columns for one quantity, the one whose name comes first here is used, and the others are checked.
 # The names after a bar are fallbacks: one of them is read only if the table has no name from before the bar.
 _LISTED = (
-    (MASS, "mass_# mass# m# m_# mass_#_detector mass#_det m#_det m#_detector_frame_msun | mass#_detector"),
+    (
+        MASS,
+        "mass_# mass# m# m_# mass_#_detector mass#_det m#_det m#_detector_frame_msun redshiftedmass# | mass#_detector",
+    ),
     (MASS, "mass_#_source mass#_source srcmass# m#_source m#_src"),
     (_BINARY_MASS, "chirp_mass mchirp mc chirp_mass_detector mc_det | chirpmass"),
     (_BINARY_MASS, "chirp_mass_source srcmchirp mchirp_source mc_source mc_src | chirpmass_source"),
@@ -84,29 +90,31 @@ _LISTED = (
     (
         DISTANCE,
         "luminosity_distance distance luminosity_distance_mpc d_luminosity luminosity_distance_gpc"
-        " | dist d_lum logdistance",
+        " | dist d_lum logdistance luminositydistance",
     ),
     (replace(_ANY, unit="Mpc"), "dl d_l"),
     (_REDSHIFT, "redshift z z_merger"),
     *((_SPIN, f"spin_#{axis} spin#{axis} chi#{axis} chi_#{axis} s#{axis} | a#{axis}") for axis in "xy"),
     (_SPIN, "spin_#z spin#z chi#z chi_#z s#z chi_# | a#z"),
-    (_SPIN, "a_# a# spin#_a chi# | spin#_magnitude a_spin# spin#"),
+    (_SPIN, "a_# a# spin#_a chi# | spin#_magnitude a_spin# spin# dimensionlessspin#"),
     (_SPIN, "chi_#_in_plane"),
     (_SPIN, "chi_eff chieff"),
     (_SPIN, "chi_p chip"),
     (_SPIN, "chis"),
     (_SPIN, "chia"),
-    (_POLAR, "tilt_# tilt# spin#_polar cos_tilt_# costilt# | spin#_polar_angle tilt_spin#"),
+    (_POLAR, "tilt_# tilt# spin#_polar cos_tilt_# costilt# | spin#_polar_angle tilt_spin# polarangleofspin#"),
     (_AZIMUTH, "phi_# spin#_azimuthal | spin#_azimuthal_angle"),
     (_AZIMUTH, "phi_12 phi12"),
     (_AZIMUTH, "phi_jl phijl"),
-    (_POLAR, "iota inclination cos_iota | incl cosiota"),
+    (_POLAR, "iota inclination cos_iota | incl cosiota cosinclination"),
     (_POLAR, "theta_jn thetajn cos_theta_jn costheta_jn"),
-    (_AZIMUTH, "phase coa_phase | phiorb phi_orb"),
+    (_AZIMUTH, "phase coa_phase | phiorb phi_orb initialorbitalphase"),
     (_AZIMUTH, "phicoal"),
     (_AZIMUTH, "phic"),
     (_AZIMUTH, "ra right_ascension phi | rightascension longitude"),
     (_LATITUDE, "dec declination theta | latitude"),
+    (_AZIMUTH, "ecliptic_longitude | eclipticlongitude"),
+    (_LATITUDE, "ecliptic_latitude | eclipticlatitude sineclipticlatitude"),
     (_AZIMUTH, "psi polarization polarisation"),
     (
         _TIME,
@@ -114,6 +122,7 @@ _LISTED = (
         " time_mean time_maxl h1_end_time l1_end_time v1_end_time",
     ),
     (_TIME, "trigger_time"),
+    (_MISSION_TIME, "mission_time | coalescencetime mergertimeorinitialorbitalfrequency"),
     (_DAYS, "tcoal"),
     (replace(_AZIMUTH, limits=(-math.inf, math.inf)), "gmst0"),
     (_FREQUENCY, "reference_frequency f_ref fref | f22_ref_spin"),
@@ -143,6 +152,7 @@ def _arccos(cosine: Array) -> Array:
 # For the spellings that hold a function of their quantity: the function that gives the quantity back.
 CONVERSIONS: dict[str, Callable[[Array], Array]] = {
     **{key: _arccos for key in ALL_NAMES if key.startswith("cos")},
+    "sineclipticlatitude": lambda sine: np.pi / 2 - _arccos(sine),
     "inverted_mass_ratio": np.reciprocal,
     "logdistance": np.exp,  # LALInference's ln(distance / Mpc)
     "theta": lambda theta: np.pi / 2 - theta,  # gwfast's polar angle on the sky gives the declination

@@ -19,6 +19,7 @@ from mpi_forecast.readers.metallicity import METALLICITY
 from mpi_forecast.readers.table import Table, column_key
 from mpi_forecast.readers.table_files import WEIGHT_NAMES, open_table
 from mpi_forecast.readers.vocabulary import columns_named
+from mpi_forecast.waveforms.domain import LEAST_MASS_RATIO
 
 from .events import heavier_first, warn_of_other_physics
 from .mass_columns import masses_and_distance, redshift_at
@@ -48,7 +49,8 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     """Return the catalogue's mergers out to ``population.z_max`` whose weight is not 0, with any warnings.
 
     A row's rate, in mergers a year, is its weight over ``population.catalogue_years``. ``check_domain`` raises
-    `InputError` for a binary that no waveform model covers.
+    `InputError` for a binary that the run's models do not cover. Such a row is refused, unless no built-in model has
+    its mass ratio either: it then goes into `Catalogue.left_out`.
     """
     population = config.population
     assert population.catalogue is not None
@@ -85,9 +87,9 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
 
     mergers, good_rows = bad_rows.read(table, convert)
     rates = weights[rows[good_rows]] / population.catalogue_years
-    kept = mergers.within_z_max
-    catalogue = Catalogue(
-        mergers.binaries[kept], mergers.total_mass[kept], mergers.redshift[kept], mergers.distance[kept], rates[kept]
+    catalogue, left_out = (
+        Catalogue(mergers.binaries[at], mergers.total_mass[at], mergers.redshift[at], mergers.distance[at], rates[at])
+        for at in (np.setdiff1d(mergers.within_z_max, mergers.beyond_models), mergers.beyond_models)
     )
     reader = mergers.reader
     _warn_of_rows(mergers, population.z_max)
@@ -95,7 +97,8 @@ def read_catalogue(config: Config, check_domain: Callable[[Binary], None]) -> Ca
     warn_of_other_physics(reader)
     _warn_if_short(reader, catalogue, config.years)
     warnings = *file.warnings, *bad_rows.warnings(file.path), *reader.warnings
-    return replace(catalogue, warnings=(*warnings, *_warnings_of_unused_keys(population, file.header)))
+    warnings += tuple(_warnings_of_unused_keys(population, file.header))
+    return replace(catalogue, warnings=warnings, left_out=left_out if len(left_out) else None)
 
 
 class _ConvertedRows(NamedTuple):
@@ -107,6 +110,7 @@ class _ConvertedRows(NamedTuple):
     redshift: Array
     distance: Array  # the luminosity distance in Mpc
     within_z_max: Array  # the indices of the rows out to ``population.z_max``
+    beyond_models: Array  # of those, the ones whose mass ratio no waveform model covers
 
 
 def _convert_rows(reader: QuantityReader, config: Config, check_domain: Callable[[Binary], None]) -> _ConvertedRows:
@@ -124,10 +128,21 @@ def _convert_rows(reader: QuantityReader, config: Config, check_domain: Callable
     within_z_max = np.flatnonzero(redshift <= population.z_max)
     if not len(within_z_max):
         raise reader.error(f"no merger is within population.z_max = {population.z_max:g}")
-    reader.table.check_rows(within_z_max.tolist(), lambda row: check_domain(binaries.at(row)))
+    extreme = within_z_max[binaries.mass_ratio[within_z_max] < LEAST_MASS_RATIO]
+    beyond_models = np.array([row for row in extreme if not _is_covered(binaries.at(row), check_domain)], int)
+    to_check = np.setdiff1d(within_z_max, beyond_models) if len(beyond_models) < len(within_z_max) else within_z_max
+    reader.table.check_rows(to_check.tolist(), lambda row: check_domain(binaries.at(row)))
     if (spin_1.precesses or spin_2.precesses) and "reference_frequency" in reader:
         reader.warn(f"in a forecast the spins hold at M f = {REFERENCE_FREQUENCY}, not at its reference frequency")
-    return _ConvertedRows(reader, binaries, mass_1 + mass_2, redshift, distance, within_z_max)
+    return _ConvertedRows(reader, binaries, mass_1 + mass_2, redshift, distance, within_z_max, beyond_models)
+
+
+def _is_covered(binary: Binary, check_domain: Callable[[Binary], None]) -> bool:
+    try:
+        check_domain(binary)
+    except InputError:
+        return False
+    return True
 
 
 def _spin_vectors(reader: QuantityReader, spin_1: Spin, spin_2: Spin, seed: int) -> tuple[Array, Array]:

@@ -74,6 +74,7 @@ class QuantityReader:
         read = (key for keys in self._spellings.values() for key in keys)
         self._columns = {key: column for key in read if (column := table.find(key)) is not None}
         self._parsed: dict[str, Array] = {}  # by key: a column in our unit, before any of the `CONVERSIONS`
+        self._factors: dict[str, float] = {}  # by key: from a unit that the column does not state, to ours
         self._values: dict[str, Array] = {}  # by name: a quantity that has been checked or supplied
 
     def _means_its_quantity(self, key: str) -> bool:
@@ -121,7 +122,8 @@ class QuantityReader:
             key = self._spellings[name][0]
             title = self.title(name)
             values = self._converted(key, needed)
-            self.refuse(np.isnan(values) & needed, lambda row: f"{self._describe_cell(key, row)}, which is no cosine")
+            kind = "sine" if key.startswith("sin") else "cosine"
+            self.refuse(np.isnan(values) & needed, lambda row: f"{self._describe_cell(key, row)}, which is no {kind}")
             subject = f"{title} gives a {name} that" if key in CONVERSIONS else title
             self.check_range(QUANTITY_TYPES[name], values, subject)
             self.cross_check(name, values, title)
@@ -160,6 +162,10 @@ class QuantityReader:
         """Return whether the file or the user states a unit for a quantity's column."""
         meaning = self.table.meanings[self._columns[self.spelling(name)]]
         return not all(map(is_no_unit, meaning.units))
+
+    def scale(self, name: str, factor: float) -> None:
+        """Multiply a quantity's column by ``factor`` from now on, once its unit has been worked out."""
+        self._factors[self.spelling(name)] = factor
 
     def rename(self, name: str, as_name: str, unless: Callable[[str], bool] = lambda _: False) -> None:
         """Read the columns of the quantity ``name`` as ``as_name``, except those whose key passes ``unless``."""
@@ -215,9 +221,10 @@ class QuantityReader:
         """Refuse the rows whose values are out of range. If most of an angle's are, the whole table is refused."""
         low, high = quantity.limits_on(self.platform)
         refuse = self.table.refuse_rows_or_all if quantity.unit == "rad" else self.refuse
+        where = f" for a detector {self.platform.where}" if callable(quantity.limits) else ""
         refuse(
             (values < low - quantity.slack) | (values > high + quantity.slack),
-            lambda row: f"{subject} is {values[row]:g}, outside {low:.4g} to {high:.4g}{quantity.hint}",
+            lambda row: f"{subject} is {values[row]:g}, outside {low:.4g} to {high:.4g}{quantity.hint}{where}",
         )
 
     def refuse(self, wrong: Array, cause: Callable[[int], str]) -> None:
@@ -242,7 +249,7 @@ class QuantityReader:
                 self._parsed[key] = self.table.numbers(column, needed)
             else:
                 self._parsed[key] = self.table.values(column, UNITS[key], needed)
-        return self._parsed[key]
+        return self._parsed[key] * self._factors[key] if key in self._factors else self._parsed[key]
 
     def _converted(self, key: str, needed: Array | bool) -> Array:
         """Return the quantity that a column gives, such as the angle for a column of cosines."""

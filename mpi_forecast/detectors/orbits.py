@@ -16,7 +16,7 @@ _J2000_GPS = 630763148.816
 # The mean ecliptic longitudes at that time, in turns: the Earth's from the Sun, and the Moon's from the Earth.
 _EARTH_AT_J2000 = 100.4645 / 360
 _MOON_AT_J2000 = 218.3164 / 360
-_SIDEREAL_MONTH = 27.3216616 * 86400  # seconds
+SIDEREAL_MONTH = 27.3216616 * 86400  # seconds
 _TRIANGLE_LAG = 20 / 360  # turns behind the Earth
 _TRIANGLE_TILT = np.radians(60)  # of its plane to the ecliptic
 
@@ -65,6 +65,6 @@ def lunar_angles(ra: Array, dec: Array, psi: Array, gps: Array) -> Angles:
 
     The Moon's pole is taken for the ecliptic's, from which it is 1.5 degrees away.
     """
-    turns = _MOON_AT_J2000 + 0.5 + (gps - _J2000_GPS) / _SIDEREAL_MONTH
+    turns = _MOON_AT_J2000 + 0.5 + (gps - _J2000_GPS) / SIDEREAL_MONTH
     longitude, latitude, psi = ecliptic_angles(ra, dec, psi)
     return longitude - 2 * np.pi * (turns % 1), latitude, psi

@@ -18,7 +18,7 @@ from mpi_forecast.config.schema import Config, DetectorConfig
 from mpi_forecast.errors import InputError
 
 from .geometry import direction, response_tensor, sidereal_time
-from .orbits import Angles, lunar_angles, triangle_angles
+from .orbits import SIDEREAL_MONTH, Angles, lunar_angles, triangle_angles
 
 Limits = tuple[float, float]  # the least and the greatest value
 
@@ -38,13 +38,16 @@ class Platform(ABC):
     """The place of a detector, such as the ground. Masses are in solar masses."""
 
     where: ClassVar[str]  # in a sentence, after "a detector"
+    turn_seconds: ClassVar[float]  # the time in which it turns once against the stars
     band: ClassVar[Limits]  # Hz: no noise curve's band goes past these
     memory_end: ClassVar[float]  # Hz: up to about here, a typical displacement memory has the spectrum of a step
     masses: ClassVar[Limits]  # of either body in a table of mergers, in either frame
     model_masses: ClassVar[Limits]  # of either body in a model of the population, in the source frame
     typical_masses: ClassVar[Limits]  # of the heavier body in the source frame; a result's histogram spans these
     least_total_mass: ClassVar[float] = 0.0  # redshifted; a lighter binary does not merge while it is observed
+    settled_masses: ClassVar[Limits] = (0.0, np.inf)  # between these, a waveform is long enough; see snr/length.py
     fitted_curve: ClassVar[str | None] = None  # the name of the one for such detectors, if there is one
+    chain_steps: ClassVar[int | None] = None  # the length of its events' Markov chains, if the usual one is too short
     # Whether a detector's interferometers are up or down together, and one detector alone is enough for an event.
     works_as_one: ClassVar[bool] = False
     # The sum over a detector's interferometers of F+^2, as a mean over the sky, if all detectors have the same.
@@ -67,6 +70,7 @@ class Ground(Platform):
     """The Earth's surface. The axes are Earth-fixed, from its centre: z is north, and x is at Greenwich's meridian."""
 
     where = "on the ground"
+    turn_seconds = lal.DAYSID_SI
     band = (0.1, 16384.0)
     memory_end = 50.0
     masses = (0.5, 1e5)
@@ -91,11 +95,13 @@ class Moon(Platform):
     """The Moon's surface, in the axes of `lunar_angles`. A detector there is an interferometer, as on the ground."""
 
     where = "on the Moon"
+    turn_seconds = SIDEREAL_MONTH
     band = (1e-5, 16384.0)
     memory_end = 0.3
     masses = (0.5, 1e11)
     model_masses = (0.5, 1e11)
     typical_masses = (2.0, 2.0**25)
+    settled_masses = (50.0, 1e6)  # LISA's, scaled to this band
 
     def placements(self, name: str, detector: DetectorConfig) -> list[Placement]:
         return _on_a_sphere(name, detector, _MOON_RADIUS)
@@ -112,19 +118,24 @@ class Space(Platform):
     """
 
     where = "in space"
+    turn_seconds = lal.YRSID_SI
     band: ClassVar[Limits] = (1e-5, 10.0)
     memory_end = 5e-3
     masses: ClassVar[Limits] = (1.0, 1e11)
     model_masses: ClassVar[Limits] = (1.0, 1e11)
     typical_masses: ClassVar[Limits] = (1e2, 1e10)
     least_total_mass = 400.0
+    settled_masses: ClassVar[Limits] = (3e3, 1.5e7)
     fitted_curve: ClassVar[str | None] = "space"
+    chain_steps = 4000  # its events are loud, and two interferometers at one place leave narrow ridges
     works_as_one = True
     mean_response: ClassVar[float] = 3 / 10
 
     def placements(self, name: str, detector: DetectorConfig) -> list[Placement]:
         if stated := [key for key in _SITE_KEYS if getattr(detector, key) is not None]:
-            raise InputError(f"detectors.{name}.{stated[0]}: a detector in space is a triangle on LISA's orbit; remove it")
+            raise InputError(
+                f"detectors.{name}.{stated[0]}: a detector in space is a triangle on LISA's orbit; remove it"
+            )
 
         def arm(degrees: float) -> Array:
             return direction(np.radians(degrees), 0.0)
@@ -146,6 +157,7 @@ class DecihertzSpace(Space):
     model_masses = Moon.model_masses
     typical_masses = Moon.typical_masses
     least_total_mass = 0.0
+    settled_masses = Moon.settled_masses
     fitted_curve = None
 
 

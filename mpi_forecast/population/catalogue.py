@@ -20,6 +20,7 @@ class Catalogue:
     luminosity_distance: Array  # Mpc
     rates: Array  # the mergers a year that a row stands for
     warnings: tuple[str, ...] = ()  # about how the catalogue's file was read
+    left_out: "Catalogue | None" = None  # further rows, whose mass ratio is below that of every waveform model
 
     def __len__(self) -> int:
         return len(self.rates)

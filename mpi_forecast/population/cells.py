@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpi_forecast.arrays import Array
+from mpi_forecast.detectors.platforms import GROUND, Platform
 
 from .catalogue import Catalogue
 from .shared_binaries import REPLICATES
@@ -18,7 +19,7 @@ from .streams import stream
 # For ln q, chi_eff, the in-plane spin and ln M: about the steps that change an SNR alike. The mass enters so that
 # its correlations with the others survive. The spins' components only tell apart rows that are otherwise the same.
 _FEATURE_SCALES = np.array([0.15, 0.15, 0.4, 0.6, *[10.0] * 6])
-_SATURATION_MASS = 200.0  # solar masses: roughly where the memory's SNR stops growing with the mass
+_SATURATION = 1e4  # solar masses x Hz: over `Platform.memory_end`, roughly the mass at which the SNR stops growing
 
 
 class CatalogueCells(NamedTuple):
@@ -39,11 +40,11 @@ class _Cell(NamedTuple):
     above: Array  # for each of ``rows``: whether it lies above the mean of the cell's widest feature
 
 
-def choose_cells(catalogue: Catalogue, count: int, seed: int) -> CatalogueCells:
+def choose_cells(catalogue: Catalogue, count: int, seed: int, platform: Platform = GROUND) -> CatalogueCells:
     """Divide a catalogue into at most ``count`` cells. With as many cells as rows, every row keeps its own binary."""
     rng = stream(seed, "cells")
     features = _features(catalogue)
-    importance = _importance(catalogue)
+    importance = _importance(catalogue, _SATURATION / platform.memory_end)
     heap: list[_Cell] = []
 
     def add_cell(rows: Array, replicate: int) -> None:
@@ -82,10 +83,10 @@ def _features(catalogue: Catalogue) -> Array:
     return features / _FEATURE_SCALES
 
 
-def _importance(catalogue: Catalogue) -> Array:
+def _importance(catalogue: Catalogue, saturation_mass: float) -> Array:
     """Weigh the rows half by rate, and half by a rough memory SNR squared, which gives the nearest rows own cells."""
     rates = catalogue.rates
     q = catalogue.binaries.mass_ratio
-    amplitude = np.minimum(catalogue.total_mass, _SATURATION_MASS) * q / (1 + q) ** 2
+    amplitude = np.minimum(catalogue.total_mass, saturation_mass) * q / (1 + q) ** 2
     loudness = rates * (amplitude / catalogue.luminosity_distance) ** 2
     return rates / rates.sum() + loudness / loudness.sum()

@@ -9,6 +9,7 @@ import numpy as np
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
+from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.errors import InputError
 
 from .catalogue import Catalogue
@@ -123,7 +124,7 @@ def catalogue_plan(config: Config, catalogue: Catalogue) -> PopulationPlan:
     count = config.waveforms.count
     if count == "per-event":
         return _per_event_plan(config, records, expected)
-    cells = choose_cells(catalogue, count, config.seed)
+    cells = choose_cells(catalogue, count, config.seed, platform_in_use(config))
     fractions = np.bincount(cells.cell_of_row, catalogue.rates) / catalogue.rates.sum()
     weights = np.broadcast_to(fractions[:, None], (len(fractions), config.realizations))
     shared = SharedBinaries(catalogue.binaries[cells.representatives], cells.replicates, weights)

@@ -22,6 +22,7 @@ from mpi_forecast.waveforms.modes import Modes
 
 from .calculator import Calculator, oscillatory_waveform
 from .kinds import column_titles
+from .length import depends_on_length, length_warning
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -84,6 +85,10 @@ class EventInNetwork:
         """Return those about the inputs and the waveform. Raises InputError for a user's signal that fails."""
         calculator = self.calculator
         doubts = calculator.own_signal_doubts([(self.waveform, self.event.total_mass)])
+        platform = calculator.instruments.platform
+        mass_ratio = self.event.binary.mass_ratio
+        if depends_on_length(self.event.total_mass, mass_ratio, calculator.models.length, platform):
+            doubts.append(length_warning("some of these binaries" if whose != _THIS_BINARY else "this binary"))
         about_inputs = [*self.event.warnings, *calculator.instruments.warnings]
         return [*about_inputs, *doubts, *_model_warnings(calculator.models, self.waveform, whose)]
 

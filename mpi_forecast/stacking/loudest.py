@@ -26,7 +26,7 @@ def loudest_terms(snr_squared: Array) -> tuple[Array, Array]:
 
 
 def loudest_snr(sums: Array) -> Array:
-    """Return the loudest event's SNR from the sums of `loudest_terms`, with the cells on the last axis. No event is 0."""
+    """Return the loudest event's SNR from the sums of `loudest_terms`, as [..., cell]; or 0 without any event."""
     cell = LOUDEST_CELLS - 1 - (sums[..., ::-1] > 0).argmax(axis=-1)
     mantissa = np.take_along_axis(sums, cell[..., None], -1)[..., 0] ** (1 / _POWER)
     return np.sqrt(np.ldexp(np.minimum(mantissa, 1), cell + _LEAST_EXPONENT))

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mpi_forecast.binaries import Binary
 
+LEAST_MASS_RATIO = 1 / 200  # of any built-in model
+
 
 @dataclass(frozen=True, kw_only=True)
 class Domain:

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
-from .domain import Domain
+from .domain import LEAST_MASS_RATIO, Domain
 
 if TYPE_CHECKING:
     from mpi_forecast.binaries import Binary
@@ -104,14 +104,14 @@ _ENTRIES = (
     Entry(
         "IMRPhenomXO4a",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXO4a", tuned=True),
-        domain=Domain(min_mass_ratio=1 / 200),
+        domain=Domain(min_mass_ratio=LEAST_MASS_RATIO),
         with_earlier_lal="has an earlier IMRPhenomXO4a, which moves single binaries' spin memory SNRs by factors of "
         "0.5 to 2.4",
     ),
     Entry(
         "IMRPhenomXPNR",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXPNR", tuned=True, spin_taylor=True),
-        domain=Domain(min_mass_ratio=1 / 200),
+        domain=Domain(min_mass_ratio=LEAST_MASS_RATIO),
         with_earlier_lal="has an earlier IMRPhenomXPNR, or none",
         lowest_reference=5e-4,  # LAL's cost grows as its power -8/3
         earliest_reference=1e7,
@@ -119,12 +119,12 @@ _ENTRIES = (
     Entry(
         "IMRPhenomXPHM",
         lambda _: _late("phenom_x").Approximant("IMRPhenomXPHM"),
-        domain=Domain(min_mass_ratio=1 / 200),
+        domain=Domain(min_mass_ratio=LEAST_MASS_RATIO),
     ),
     Entry(
         "IMRPhenomTPHM",
         lambda _: _late("time_domain").phenom_tphm,
-        domain=Domain(min_mass_ratio=1 / 200),
+        domain=Domain(min_mass_ratio=LEAST_MASS_RATIO),
         has_32_mode=False,
         earliest_reference=3e6,
     ),

@@ -120,6 +120,7 @@ TESTED_ELSEWHERE = {
     "scenarios.NAME.sweep.NAME": "test_sweep.py",
     "scenarios.NAME.timeline.extends": "test_written_timelines.py",
     "detectors.NAME.platform": "test_platforms.py",
+    "noise.NAME.sky_averaged": "test_lisa.py",
     "output.checkpoint_seconds": "test_kills.py",
     "output.writer": "test_mpi.py",
     "own_signals.NAME": "test_own_signals.py",

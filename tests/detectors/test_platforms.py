@@ -37,6 +37,7 @@ def north_at(longitude, latitude):
 
 
 class Tumbling(Platform):
+    where = "that tumbles"
     band = (1e-5, 1.0)
     memory_end = 5e-3
     masses = (100.0, 1e9)
@@ -141,7 +142,7 @@ def test_the_band_follows_the_detector(settings, refused):
         ),
         ({"networks.O5.H1": "flat"}, "are 0.001 and 0.1 Hz, but its detector is for 0.1 to 16384 Hz"),
         ({"networks.space.H1": "AplusDesign"}, "the detectors T (tumbling) and H1 (ground) are for other bands"),
-        ({"detectors.T.platform": "moon"}, "detectors.T.platform: unknown platform 'moon'; choose from ground"),
+        ({"detectors.T.platform": "mars"}, "detectors.T.platform: unknown platform 'mars'; choose from ground"),
     ):
         assert cause in refused("networks", *set_flags(settings | changes))
 

@@ -13,7 +13,6 @@ adding to that.
 an analysis of one of two such networks, the checkpoints of a job on both, and those of a run that keeps no events.
 """
 
-import gzip
 import json
 import shutil
 
@@ -29,13 +28,7 @@ from mpi_forecast.snr.calculator import Calculator
 from mpi_forecast.storage.formats import FORMAT_VERSION
 from support import DATA
 from support.stopping import signal_at_call, stop_at_once
-from support.studies import contents, rows
-
-
-def unpacked(source, folder):
-    shutil.copytree(source, folder, dirs_exist_ok=True)
-    (folder / "result.h5").write_bytes(gzip.decompress((folder / "result.h5.gz").read_bytes()))
-    return folder
+from support.studies import contents, rows, unpacked
 
 
 @pytest.fixture(params=sorted(DATA.glob("format-*")), ids=lambda path: path.name)

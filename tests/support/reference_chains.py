@@ -5,7 +5,7 @@ Their table lacks chi_p and the distance. Both are estimated here from like even
 
 import numpy as np
 
-from mpi_forecast.bayesian.fitted_curve.fitting import COLUMNS, read_chains
+from mpi_forecast.bayesian.fitted_curve.fitting import COLUMNS, chains_file, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import band_ends
@@ -48,7 +48,7 @@ def reference_chains():
     table = np.genfromtxt(text, dtype=None, delimiter=",", names=True, comments=None, encoding="utf-8")
     bands = {network: band_of(network) for network in set(table["network"].tolist())}
     lower_end, upper_end = np.transpose([bands[network] for network in table["network"]])
-    own = read_chains()
+    own = read_chains(chains_file())
     chi_p = {population: typical_chi_p(own, population) for population in set(table["population"].tolist())}
     others = {
         "chi_p": np.array([chi_p[population] for population in table["population"]]),

@@ -1,7 +1,9 @@
 """Small studies, and ways to compare their files."""
 
 import csv
+import gzip
 import io
+import shutil
 
 import h5py
 import numpy as np
@@ -35,6 +37,12 @@ def saved(folder, *events, above=""):
 
 def snapshot(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def unpacked(source, folder):
+    shutil.copytree(source, folder, dirs_exist_ok=True)
+    (folder / "result.h5").write_bytes(gzip.decompress((folder / "result.h5.gz").read_bytes()))
+    return folder
 
 
 def reference_events():

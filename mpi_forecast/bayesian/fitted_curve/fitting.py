@@ -17,10 +17,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from mpi_forecast.arrays import Array, ratio_of_sums
-from mpi_forecast.readers.text import DATA_FOLDER
+from mpi_forecast.detectors.platforms import GROUND, Platform
 
 from .curve import (
     COMBINATION,
+    CURVES_FOLDER,
     MUCH_OUTSIDE,
     RANGED_QUANTITIES,
     Curve,
@@ -31,24 +32,39 @@ from .curve import (
     terms,
 )
 
-CHAINS_FILE = DATA_FOLDER / "fitted_curves/ground_chains.csv.gz"
 _DECIMALS = 3  # of the numbers that are shipped, and printed in the manual
 _TAIL = 0.001  # a range leaves out this fraction of the chains at each end, since so few do not constrain the curve
 # Factors that widen a range. Each network has one band, and a band just past the outermost needs no warning.
 _RANGE_MARGINS = {"lower_end": 1.1, "upper_end": 1.1}
-# A memory has a term only if that lessens its misses in studies that are left out of the fit.
-_TERMS_NOT_IN_RISE = {
-    "displacement": (),
-    "spin": ("chi_p - 0.3", "ln(D / 1500)"),
-    "spin_secular": ("ln(D / 1500)", "ln(f_high / 150)"),
-}
-_CEILING_TERMS = {
-    "displacement": ("1", "sin^2(iota) - 0.6", "ln(M / 60)", "ln(f_low / 30)"),
-    "spin": ("1", "ln(M / 60)", "ln(f_low / 30)"),
-    "spin_secular": ("1", "ln(M / 60)", "ln(f_low / 30)"),
+
+
+class _Form(NamedTuple):
+    """The terms of one curve, besides the constant in each factor."""
+
+    rise: tuple[str, ...]
+    ceiling: tuple[str, ...]
+
+
+_SNR, _Q, _CHI_P, _IOTA = "ln(SNR / 30)", "q - 0.8", "chi_p - 0.3", "sin^2(iota) - 0.6"
+_MASS, _DISTANCE, _LOW, _HIGH = "ln(M / 60)", "ln(D / 1500)", "ln(f_low / 30)", "ln(f_high / 150)"
+_SNR_AND_LOW = f"{_SNR} {_LOW}"
+# By `Platform.fitted_curve` and signal. A curve has a term only if that lessens its misses in left-out studies.
+_FORMS = {
+    "ground": {
+        "displacement": _Form(
+            (_SNR, _Q, _CHI_P, _IOTA, _MASS, _DISTANCE, _LOW, _HIGH, _SNR_AND_LOW), (_IOTA, _MASS, _LOW)
+        ),
+        "spin": _Form((_SNR, _Q, _IOTA, _MASS, _LOW, _HIGH, _SNR_AND_LOW), (_MASS, _LOW)),
+        "spin_secular": _Form((_SNR, _Q, _CHI_P, _IOTA, _MASS, _LOW, _SNR_AND_LOW), (_MASS, _LOW)),
+    },
+    "space": {
+        "displacement": _Form((_SNR,), (_IOTA, _MASS, _LOW)),
+        "spin": _Form((_SNR,), (_MASS, _LOW)),
+        "spin_secular": _Form((_SNR,), (_MASS, _LOW)),
+    },
 }
 
-FITTED_SIGNALS = tuple(_CEILING_TERMS)  # those that have a curve
+FITTED_SIGNALS = ("displacement", "spin", "spin_secular")  # those that have a curve
 _SIGNAL_COLUMNS = [f"{signal}_{name}" for signal in FITTED_SIGNALS for name in ("weight", "share")]
 COLUMNS = ("study", "network", "held_out", *Predictors._fields, *_SIGNAL_COLUMNS)
 
@@ -64,7 +80,12 @@ class Miss(NamedTuple):
     outside: float  # the fraction of the optimal SNR squared that lies outside the fitted curve's ranges
 
 
-def write_chains(rows: Iterable[Sequence[Any]], path: Path = CHAINS_FILE) -> None:
+def chains_file(platform: Platform = GROUND) -> Path:
+    """Return the shipped table of the chains to which a platform's curve was fitted."""
+    return CURVES_FOLDER / f"{platform.fitted_curve}_chains.csv.gz"
+
+
+def write_chains(rows: Iterable[Sequence[Any]], path: Path) -> None:
     """Write the table of chains, from rows with the values of `COLUMNS`. The same rows always give the same bytes."""
     lines = [",".join(COLUMNS)]
     for row in rows:
@@ -73,7 +94,7 @@ def write_chains(rows: Iterable[Sequence[Any]], path: Path = CHAINS_FILE) -> Non
     path.write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
-def read_chains(path: Path = CHAINS_FILE) -> Array:
+def read_chains(path: Path) -> Array:
     """Return the table of chains, with a record of the fields `COLUMNS` for each."""
     with gzip.open(path, "rt") as file:
         names, *rows = csv.reader(file)
@@ -81,15 +102,15 @@ def read_chains(path: Path = CHAINS_FILE) -> Array:
     return np.array([tuple(row) for row in rows], dtype)
 
 
-def fit(chains: Array) -> FittedCurves:
+def fit(chains: Array, platform: Platform = GROUND) -> FittedCurves:
     """Return the curves that fit the chains which are not held out.
 
     A curve's error is the root mean square of those `left_out_misses` that would get no warning. Its scatter is the
     root mean square of w_i (s_i - curve_i).
     """
     chains = chains[chains["held_out"] == 0]
-    fitted = _fit_without_errors(chains)
-    left_out = left_out_misses(chains)
+    fitted = _fit_without_errors(chains, platform)
+    left_out = left_out_misses(chains, platform)
     curves = {}
     for signal, curve in fitted.curves.items():
         differences = [miss.curve - miss.chains for miss in left_out[signal] if miss.outside <= MUCH_OUTSIDE]
@@ -99,12 +120,12 @@ def fit(chains: Array) -> FittedCurves:
     return replace(fitted, curves=curves)
 
 
-def left_out_misses(chains: Array) -> dict[str, list[Miss]]:
+def left_out_misses(chains: Array, platform: Platform = GROUND) -> dict[str, list[Miss]]:
     """Return, by signal, the miss in each network of each study, of a curve fitted to the other studies."""
     by_signal: dict[str, list[Miss]] = {signal: [] for signal in FITTED_SIGNALS}
     for study in dict.fromkeys(chains["study"]):
         in_study = chains["study"] == study
-        fitted = _fit_without_errors(chains[~in_study])
+        fitted = _fit_without_errors(chains[~in_study], platform)
         for signal in FITTED_SIGNALS:
             by_signal[signal] += misses(fitted, chains[in_study], signal)
     return by_signal
@@ -134,15 +155,16 @@ def _predictors_of(chains: Array) -> Predictors:
     return Predictors(*(chains[name] for name in Predictors._fields))
 
 
-def _fit_without_errors(chains: Array) -> FittedCurves:
+def _fit_without_errors(chains: Array, platform: Platform) -> FittedCurves:
     predictors = _predictors_of(chains)
     ranges = {name: _range(predictors.quantity(name), _RANGE_MARGINS.get(name, 1)) for name in RANGED_QUANTITIES}
     ranges["mass_ratio"] = ranges["mass_ratio"][0], 1.0  # there is nothing past equal masses
     spread = _spread(predictors)
     ranges[COMBINATION] = 0.0, _range(spread.distances(predictors), 1)[1]
-    return FittedCurves(
-        {signal: _fit_curve(measuring(chains, signal), signal) for signal in FITTED_SIGNALS}, ranges, spread
-    )
+    assert platform.fitted_curve is not None
+    forms = _FORMS[platform.fitted_curve]
+    curves = {signal: _fit_curve(measuring(chains, signal), signal, form) for signal, form in forms.items()}
+    return FittedCurves(curves, ranges, spread)
 
 
 def _spread(predictors: Predictors) -> Spread:
@@ -151,11 +173,11 @@ def _spread(predictors: Predictors) -> Spread:
     return Spread(values.mean(axis=1).round(_DECIMALS).tolist(), np.tril(whitening).round(_DECIMALS).tolist())
 
 
-def _fit_curve(chains: Array, signal: str) -> Curve:
+def _fit_curve(chains: Array, signal: str, form: _Form) -> Curve:
     values = terms(_predictors_of(chains))
     root_weights = np.sqrt(chains[f"{signal}_weight"])
-    rise_terms = [name for name in values if name not in _TERMS_NOT_IN_RISE[signal]]
-    ceiling_terms = _CEILING_TERMS[signal]
+    rise_terms = "1", *form.rise
+    ceiling_terms = "1", *form.ceiling
 
     def curve_of(coefficients: list[float]) -> Curve:
         rise = dict(zip(rise_terms, coefficients[: len(rise_terms)], strict=True))
@@ -166,7 +188,7 @@ def _fit_curve(chains: Array, signal: str) -> Curve:
         return root_weights * (chains[f"{signal}_share"] - curve_of(coefficients.tolist()).share(values))
 
     # Start from a share that rises with the SNR, to a ceiling near 1.
-    start = [2.0 if name == "ln(SNR / 30)" else 0.0 for name in rise_terms]
+    start = [2.0 if name == _SNR else 0.0 for name in rise_terms]
     start += [2.0 if name == "1" else 0.0 for name in ceiling_terms]
     solution = least_squares(weighted_residuals, start, ftol=1e-12)
     return curve_of([_rounded(coefficient) for coefficient in solution.x])
@@ -180,7 +202,7 @@ def _range(values: Array, margin: float) -> tuple[float, float]:
     """Return the range of the values without its tails, widened by the factor ``margin`` and then to two digits."""
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL]) * [1 / margin, margin]
     low_unit, high_unit = 10 ** (np.floor(np.log10([low, high])) - 1)
-    return _rounded(np.floor(low / low_unit) * low_unit), _rounded(np.ceil(high / high_unit) * high_unit)
+    return float(f"{np.floor(low / low_unit) * low_unit:.2g}"), float(f"{np.ceil(high / high_unit) * high_unit:.2g}")
 
 
 def _root_mean_square(values: ArrayLike) -> float:

@@ -11,6 +11,7 @@ from mpi_forecast.bayesian.estimate import BayesianEstimate
 from mpi_forecast.bayesian.precision import chains_needed, next_round, steps_for
 from mpi_forecast.config.settings import Settings
 from mpi_forecast.config.signals import passed_signals
+from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.errors import InputError
 from mpi_forecast.files import file_path, read_ahead
 from mpi_forecast.parallel.job import run_job
@@ -61,7 +62,7 @@ def analyse_result(
     Parameters
     ----------
     result
-        A finished run that kept all events. It is only read.
+        A finished run that kept all detected events. It is only read.
     settings
         A new question, as for `Result.stack`. If the run had a ``population.mass_model`` that is not built in, that key
         has to name it again, and ``signals`` has to name or hold each `Signal` of your own.
@@ -160,8 +161,9 @@ class AnalyseJob(SampledJob[AnalyseRequest]):
             self._foreseen = {owner: max(needed[owner], least) for owner in self.owners}
             wanted = {owner: max(next_round(self.counts[owner], needed[owner]), least) for owner in self.owners}
             usual_steps = {owner: steps_for(bayesian, self.scenarios, each) for owner, each in self.owners.items()}
+        platform_steps = platform_in_use(self.file.config).chain_steps
         for owner in self.owners:
-            steps = self._steps.setdefault(owner, request.steps or usual_steps[owner])
+            steps = self._steps.setdefault(owner, request.steps or platform_steps or usual_steps[owner])
             if request.steps not in (None, steps):
                 raise InputError(
                     f"--steps is {request.steps}, but the chains of {owner.network} have {steps}; "

@@ -34,6 +34,7 @@ from mpi_forecast.waveforms.model import Model
 
 from .faint_events import parts_per_batch, skips_faint_events
 from .provenance import code_inputs, file_inputs, input_files
+from .trial_snrs import left_out_warning, unsettled_warning
 
 log = logging.getLogger(__name__)
 
@@ -159,6 +160,11 @@ def plan_run(inputs: RunInputs, attempt: Attempt, check_size: SizeCheck) -> RunP
     )
     if config.own_signals:
         _try_own_signals(inputs.calculator, population, config.seed)
+    doubts = [unsettled_warning(config, inputs.calculator, population)]
+    if isinstance(origin, Catalogue):
+        doubts.append(left_out_warning(config, inputs.calculator, origin))
+    for doubt in filter(None, doubts):
+        log.warning("%s", doubt)
     source = EventSource(config, duty_names(config, inputs.calculator.instruments.channels), population)
     return RunPlan(run_id, draws, fitted, source, batch_sizes(config, draws))
 

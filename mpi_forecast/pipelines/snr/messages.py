@@ -12,6 +12,7 @@ from mpi_forecast.parallel.progress import announce_time, duration
 from mpi_forecast.parallel.work import mean_seconds
 from mpi_forecast.readers.vocabulary import columns_named
 from mpi_forecast.report.sentences import early_inspiral_notes
+from mpi_forecast.snr.length import depends_on_length, length_warning
 from mpi_forecast.snr.single_event import NetworkCalculator
 from mpi_forecast.waveforms.registry import MODEL_NAMES
 
@@ -83,6 +84,10 @@ def _mismatches(file: EventFile, calculator: NetworkCalculator) -> list[str]:
             f"{path}: it was made with {theirs}, but these SNRs are {ours[0]}'s, in which the same phase and spins "
             f"are a somewhat different signal{remedy}"
         )
+    columns = file.events.columns
+    masses = columns["mass_1"] + columns["mass_2"], columns["mass_2"] / columns["mass_1"]
+    if count := depends_on_length(*masses, calculator.models.length, calculator.instruments.platform).sum():
+        warnings.append(f"{path}: {length_warning(f'{count:,} of its {len(file.events):,} events')}")
     if file.flags:
         warnings.append(
             f"{path}: its waveforms were made with {', '.join(file.flags)}, but these SNRs have the model's defaults. "

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from mpi_forecast.bayesian.fitted_curve.curve import MUCH_OUTSIDE, Predictors, s
 from mpi_forecast.binaries import Binaries
 from mpi_forecast.config.schema import Config
 from mpi_forecast.detectors.noise import band_ends
+from mpi_forecast.detectors.platforms import GROUND, Platform
 from mpi_forecast.memory.signals import lacking_text
 from mpi_forecast.population.streams import stream
 from mpi_forecast.readers.table import as_text
@@ -39,6 +40,7 @@ class PosteriorSnrs:
     signals: list[str]
     squared: dict[str, Array]  # by kind, [sample]: the network's SNR squared
     predictors: Predictors  # [sample]: the fitted curve's inputs
+    platform: Platform = GROUND  # of the interferometers, which chooses the fitted curve
 
     @classmethod
     def of_file(cls, file: EventFile, snrs: list[dict[str, float]], calculator: NetworkCalculator) -> Self:
@@ -58,7 +60,9 @@ class PosteriorSnrs:
         curves = [instruments.curves[channel.noise] for channel in instruments.channels]
         band = band_ends(curves, [1] * len(curves), instruments.platform)
         signals = [signal.name for signal in calculator.signals]
-        return cls.of(as_text(bytes(file.table.path)), file.pe_run, calculator.interferometers, samples, band, signals)
+        name = as_text(bytes(file.table.path))
+        snrs_of_samples = cls.of(name, file.pe_run, calculator.interferometers, samples, band, signals)
+        return replace(snrs_of_samples, platform=instruments.platform)
 
     @classmethod
     def of(
@@ -99,7 +103,7 @@ class PosteriorSnrs:
     @property
     def information(self) -> dict[str, Array]:
         """The SNR squared [sample] that survives parameter estimation, for each signal that has a fitted curve."""
-        shares = shipped_curves().of_signals(self.signals).shares(self.predictors)
+        shares = shipped_curves(self.platform).of_signals(self.signals).shares(self.predictors)
         return {signal: self.squared[signal] * share for signal, share in shares.items()}
 
 
@@ -143,7 +147,7 @@ def summary_rows(events: list[PosteriorSnrs], sign_threshold: float, seed: int) 
 
 def announce_fitted_curve(events: list[PosteriorSnrs], config: Config) -> None:
     """Say where the Bayesian stack is from and how good it is, and warn if the curve has not seen such events."""
-    fitted = shipped_curves().for_band(config)
+    fitted = shipped_curves(events[0].platform).for_band(config)
     signals = list(events[0].information)
     if lacking := lacking_text(signals, config.signals):
         log.warning("the stack bayesian lacks %s, for which there is no fitted curve", lacking)

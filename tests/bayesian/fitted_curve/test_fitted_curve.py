@@ -22,7 +22,7 @@ from mpi_forecast.bayesian.fitted_curve.curve import (
     shipped_curves,
     single_terms,
 )
-from mpi_forecast.bayesian.fitted_curve.fitting import fit, misses, read_chains
+from mpi_forecast.bayesian.fitted_curve.fitting import chains_file, fit, misses, read_chains
 from mpi_forecast.config.load import load_config
 from mpi_forecast.detectors.channels import Instruments
 from mpi_forecast.detectors.noise import NoiseCurve, band_ends
@@ -61,7 +61,7 @@ def parameters_of(event):
 
 
 def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
-    chains = read_chains()
+    chains = read_chains(chains_file())
     assert (chains["held_out"] == 0).sum() == 10_000
     found, shipped = fit(chains), shipped_curves()
     assert found.ranges == shipped.ranges
@@ -73,7 +73,7 @@ def test_the_shipped_curve_is_the_fit_to_the_shipped_chains():
 
 
 def unseen(source, memory):
-    chains = read_chains()
+    chains = read_chains(chains_file())
     table = chains[chains["held_out"] == 1] if source == "held out" else reference_chains()
     return {miss.network: miss for miss in misses(shipped_curves(), table, memory)}
 
@@ -104,7 +104,7 @@ def test_the_known_miss():
 
 
 def test_the_joint_distance_is_scipys():
-    chains = read_chains()
+    chains = read_chains(chains_file())
     fitted, others = (
         Predictors(*(chains[chains["held_out"] == n][name] for name in Predictors._fields)) for n in (0, 1)
     )
@@ -136,7 +136,7 @@ def test_a_narrow_band_gets_a_warning_also_in_a_file_of_an_earlier_release(judge
     if judged_apart:
         shipped = shipped_curves()
         earlier = replace(shipped, ranges={name: shipped.ranges[name] for name in RANGED_QUANTITIES}, spread=None)
-        monkeypatch.setattr("mpi_forecast.pipelines.run.planning.shipped_curves", lambda: earlier)
+        monkeypatch.setattr("mpi_forecast.pipelines.run.planning.shipped_curves", lambda *_: earlier)
     settings = {"realizations": 2, "waveforms.count": 4, "output.keep": keep}
     mf.run_forecast(CASES / "narrow_band.toml", tmp_path / "out.h5", settings)
     warnings = " ".join(mf.open_result(tmp_path / "out.h5").stack().as_dict()["warnings"])
@@ -242,7 +242,7 @@ def test_a_file_and_an_unfinished_run_keep_the_fitted_curve_that_they_began_with
     shipped = shipped_curves()
     later = replace(shipped, curves={name: replace(each, ceiling={"1": 0}) for name, each in shipped.curves.items()})
     for module in ("pipelines.run.planning", "storage.earlier_formats"):
-        monkeypatch.setattr(f"mpi_forecast.{module}.shipped_curves", lambda: later)
+        monkeypatch.setattr(f"mpi_forecast.{module}.shipped_curves", lambda *_: later)
     mf.run_forecast(tmp_path / "study.toml", tmp_path / "stopped.h5", resume=True, **options)
     assert_same_contents(tmp_path / "whole.h5", tmp_path / "stopped.h5")
     assert mf.open_result(tmp_path / "whole.h5").stack({"analysis.duty_cycle": 0.5}).as_dict() == before
