@@ -8,6 +8,5 @@ Fisher information on the memory's amplitude. The estimate is sqrt(sum over dete
     fitted_curve/   holds a curve that was fitted to many such chains, and gives the share without new ones
     estimate.py     gives each scenario its estimate and error, from chains if it has them, else from the curve
 
-precision.py says how many chains are needed, and caveats.py when to
-warn. See docs/analysis.md.
+precision.py says how many chains are needed. See docs/analysis.md.
 """

@@ -88,7 +88,8 @@ def complete_angles(reader: QuantityReader, draws: MissingDraws) -> None:
     is_ecliptic = _has_ecliptic_sky(reader)
     draws.supply(reader, [inclination, "phase", *([] if is_ecliptic else ["ra", "dec"]), "psi", "geocent_time"])
     if is_ecliptic:
-        reader["ra"], reader["dec"], psi = equatorial_angles(*(reader[name] for name in _ECLIPTIC), reader["psi"])
+        longitude, latitude = (reader[name] for name in _ECLIPTIC)
+        reader["ra"], reader["dec"], psi = equatorial_angles(longitude, latitude, reader["psi"])
         if "psi" not in draws.made:  # a drawn one is as random in any axes
             reader["psi"] = psi
 

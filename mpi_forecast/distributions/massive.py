@@ -48,5 +48,6 @@ class ChirpMassFunction(Parametric):
     @cached_property
     def in_dex(self) -> Histogram:
         """The distribution of log10 Mc. Its weights add up to the integral of `per_dex`."""
-        edges = np.linspace(*np.log10(CHIRP_MASSES), _BINS + 1)
+        low, high = np.log10(CHIRP_MASSES)
+        edges = np.linspace(low, high, _BINS + 1)
         return Histogram(edges, self.per_dex(10 ** midpoints(edges)) * np.diff(edges))

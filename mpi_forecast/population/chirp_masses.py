@@ -27,7 +27,7 @@ class ChirpMasses:
     @property
     def edges(self) -> Array:
         """The least and the greatest m1."""
-        return CHIRP_MASSES * primary_over_chirp_mass(np.array([1.0, LEAST_MASS_RATIO]))
+        return np.multiply(CHIRP_MASSES, primary_over_chirp_mass(np.array([1.0, LEAST_MASS_RATIO])))
 
     @property
     def least_mass(self) -> float:

@@ -15,7 +15,7 @@ from .lal_units import quiet_lal, time_to_merger
 from .loading import BuiltInModel, load_model
 from .model import Model
 from .modes import Modes, standard_modes
-from .phenom_x import PEAK_SEARCH, Approximant, JFrameSpectra
+from .phenom_x import Approximant, JFrameSpectra
 from .registry import CHOICES, PAPER_SPLIT_MASS_RATIO, Entry
 from .whole_band import WholeWaveform
 
@@ -159,8 +159,7 @@ class Models:
     def _generate(self, model: Model, binary: Binary) -> tuple[Modes, WholeWaveform | None]:
         if isinstance(model.generate, Approximant):
             spectra = JFrameSpectra.of(model.generate, binary, self.length)
-            # At extreme mass ratios, the models' inspiral has bumps that are higher than the merger.
-            modes = standard_modes(spectra.samples(), self.length, earliest_peak=-PEAK_SEARCH)
+            modes = standard_modes(spectra.samples(), self.length, spectra.earliest_peak)
             return modes, spectra.whole() if self.whole_band else None
         modes = standard_modes(model.generate(binary, self.length), self.length)
         whole = WholeWaveform.joined(modes, Inspiral.borrowed(binary)) if self.whole_band else None

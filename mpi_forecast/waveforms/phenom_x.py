@@ -48,7 +48,8 @@ MODEL_END = 0.3  # M f, above which the models are taken as 0
 _HIGHEST_FREQUENCY = {2: 0.2, 3: MODEL_END, 4: MODEL_END}  # by l: past the ringdown
 _MARGIN = 500  # M: the time over which the cross-fade smears a signal
 _LEAST_LONG_DURATION = 12_000  # M
-PEAK_SEARCH = 200  # M: the peak is no further than this from t = 0
+_PEAK_SEARCH = 200  # M: the merger is no further than this from t = 0
+_PEAK_LEAD = 50  # M: how long before the merger the amplitude may peak
 # The tolerance of LAL's splines of the precession angles. The default, 1e-2, leaves too few knots in the merger band.
 _ANGLE_TOLERANCE = 1e-4
 # XO4a never spaces those knots closer than 0.01 Hz, so at a large mass it makes the inspiral in half the time. But it
@@ -186,17 +187,20 @@ def _time_series(spectra: Array, before: int, after: int) -> Array:
     return np.concatenate([series[:, -before:], series[:, :after]], axis=1)
 
 
-def _move_merger_to_zero(long_fft: Array, short_fft: Array) -> None:
-    """Shift both FFTs in time, in place, if the merger is further than `PEAK_SEARCH` from t = 0.
+def _place_merger(long_fft: Array, short_fft: Array) -> int:
+    """Return the merger's time in M. If that is past `_PEAK_SEARCH`, first shift both FFTs in place to make it 0.
 
-    Below a mass ratio of about 0.03 the models misplace it, by up to 2000 M. It is where d^2h/dt^2 of l = 2 peaks.
+    Below a mass ratio of about 0.03 the models misplace it, by up to 2000 M. Their inspiral may then have the
+    greater amplitude, but not the higher frequency. So the merger is taken to be where d^4h/dt^4 of l = 2 peaks.
     """
     duration = long_fft.shape[1]
-    curvature = fft.ifft(long_fft[rows_of(2)] * fft.fftfreq(duration).astype(np.float32) ** 2)
-    merger = (np.square(abs(curvature)).sum(0).argmax() + duration // 2) % duration - duration // 2
-    if abs(merger) > PEAK_SEARCH:
-        for spectra in (long_fft, short_fft):
-            spectra *= np.exp(2j * np.pi * merger * fft.fftfreq(spectra.shape[1]))
+    derivative = fft.ifft(long_fft[rows_of(2)] * np.square(fft.fftfreq(duration) ** 2, dtype=np.float32))
+    merger = (np.square(abs(derivative)).sum(0).argmax() + duration // 2) % duration - duration // 2
+    if abs(merger) <= _PEAK_SEARCH:
+        return int(merger)
+    for spectra in (long_fft, short_fft):
+        spectra *= np.exp(2j * np.pi * merger * fft.fftfreq(spectra.shape[1]))
+    return 0
 
 
 def _fade(frequencies: Array) -> Array:
@@ -249,6 +253,7 @@ class JFrameSpectra:
     short_fft: Array  # [mode, frequency]: the merger of all co-precessing modes but (2,2)
     taper: tuple[float, float]  # the (2,2) frequency at which all modes start to fade in, and the width of that
     phase_32: Array  # see `_phase_32`
+    earliest_peak: int  # M: at extreme mass ratios, the inspiral has higher bumps before this
 
     @classmethod
     def of(cls, approximant: Approximant, binary: Binary, length: int) -> Self:
@@ -289,16 +294,16 @@ class JFrameSpectra:
             _add_in_fft_order(long_fft, ell, inspiral * weight)
             inspirals[ell, m_prime] = inspiral
 
-        _move_merger_to_zero(long_fft, short_fft)
+        earliest_peak = max(_place_merger(long_fft, short_fft) - _PEAK_LEAD, -_PEAK_SEARCH)
         frame = JFrame(azimuth_of_j(binary), model.tilt_of_j(frequencies, inspirals[2, 2]))
         phase_32 = _phase_32(frequencies, inspirals[2, 2], inspirals[3, 2], taper_start)
         taper = taper_start, taper_end - taper_start
-        return cls(approximant, binary, length, frame, long_fft, short_fft, taper, phase_32)
+        return cls(approximant, binary, length, frame, long_fft, short_fft, taper, phase_32, earliest_peak)
 
     def samples(self) -> Samples:
         """Return the source-frame modes in time, every 1 M, with room for the search for their peak."""
-        before = self.length + PEAK_SEARCH
-        after = 2 * PEAK_SEARCH
+        before = self.length + _PEAK_SEARCH
+        after = 2 * _PEAK_SEARCH
         modes = _time_series(self.long_fft, before, after)
         overlap = min(before, self.short_fft.shape[1] - _MARGIN)
         modes[:, before - overlap :] += _time_series(self.short_fft, overlap, after)

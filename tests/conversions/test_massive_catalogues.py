@@ -49,7 +49,7 @@ def test_they_are_the_same_event(event):
         (THEIRS | {"EclipticLongitude": 200}, "angles are in radians, not degrees"),
         (without(OURS, "ecliptic_latitude"), "the sky needs both ecliptic_longitude and ecliptic_latitude"),
         (OURS | {"ra": 1}, "the sky needs both"),
-        (OURS | {"ra": 2, "dec": 0.5}, "ecliptic_latitude is 0.5, but"),
+        (OURS | {"ra": 2, "dec": 0.5}, "by ra and dec: they contradict each other"),
         (OURS | {"mass_1": 1.2, "mass_2": 1.1}, "a binary does not merge while a detector in space observes it"),
     ],
 )

@@ -84,7 +84,7 @@ def test_a_sweep_of_its_noise_and_the_spectrum_that_predicts_one(cli, tmp_path):
 
 @pytest.mark.slow
 def test_a_signal_of_ones_own_is_the_built_in_one_that_it_copies(finished, tmp_path):
-    twice = mf.Signal("twice", lambda binary, modes: {key: 2 * mode for key, mode in modes["displacement"].items()})
+    twice = mf.Signal("twice", lambda modes, _: {key: 2 * mode for key, mode in modes["displacement"].items()})
     mf.run_forecast("lisa", tmp_path / "out.h5", SMALL | {"signals": ["displacement", twice]})
     (events,) = mf.open_result(tmp_path / "out.h5").events()
     np.testing.assert_allclose(events["twice"], 2 * events["displacement"], rtol=0.01, atol=1e-4)
@@ -103,8 +103,7 @@ def test_the_exported_strain_has_the_snrs(cli, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_fits_own_model_has_no_bias_and_a_calibration_error_has_its_own(copied, tmp_path):
-    (tmp_path / "error.txt").write_text("1e-5 1.05 0\n10 1.05 0\n")
+def test_the_fits_own_model_has_no_bias_and_another_has(copied):
     mf.measure_systematics(copied, "IMRPhenomXPHM", events=4, networks=["LISA"])
     mf.measure_systematics(copied, "IMRPhenomXO4a", events=4, networks=["LISA"])
     own, other = mf.open_result(copied).stack().as_dict()["scenarios"]["LISA"]["displacement"]["systematics"]

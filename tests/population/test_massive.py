@@ -67,7 +67,7 @@ def test_the_events_of_shared_waveforms_without_spins(tmp_path):
     ("config", "settings", "cause"),
     [
         ("lisa", {"population.model": "gwtc4", "population.z_max": 1}, "has stellar black holes, which do not merge"),
-        ("lisa", {"scenarios": {"a": {"timeline": [{"network": "O5", "years": 1}]}}}, "on the ground does not hear"),
+        ("lisa", {"scenarios": '{a.timeline = [{network = "O5", years = 1}]}'}, "on the ground does not hear"),
         ("lisa", {"population.redshift_model": "power-law"}, "has its own masses and merger rate"),
         ("lisa", {"population.hyperparameters": "kde"}, "the posterior gwtc3 is not for the model q3nod"),
         ("lisa", {"population.fixed.m_star": 3}, "m_star: 3 is outside"),

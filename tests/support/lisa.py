@@ -1,7 +1,8 @@
 """LISA's SNRs of events with aligned spins, by this program and by lisabeta, which has the full response."""
 
 from dataclasses import fields
-from functools import cache
+from functools import cache, partial
+from unittest.mock import patch
 
 import lal
 import numpy as np
@@ -14,6 +15,7 @@ from mpi_forecast.population.events import Extrinsic
 from mpi_forecast.snr.direct import DirectSnrs
 from mpi_forecast.snr.length import depends_on_length
 from mpi_forecast.snr.single_event import NetworkCalculator
+from mpi_forecast.waveforms import lal_units
 
 from .needs import need_package
 
@@ -39,8 +41,12 @@ def shared_snrs(table, network, model="IMRPhenomXPHM"):
 
 
 def our_totals(events, network):
-    """The total SNR of each event, as the root mean square over the `PHASES`."""
-    squared = shared_snrs([event | {"phase": phase} for event in events for phase in PHASES], network)["total"]
+    """The total SNR of each event, as the root mean square over the `PHASES`, with lisabeta's waveform.
+
+    That has the higher modes of 2019. LAL's present ones differ by up to 7%, and the total SNR by up to 2.4%.
+    """
+    with patch.object(lal_units, "lal_options", partial(lal_units.lal_options, PhenomXHMReleaseVersion=122019)):
+        squared = shared_snrs([event | {"phase": phase} for event in events for phase in PHASES], network)["total"]
     return np.sqrt(squared.reshape(len(events), -1).mean(axis=1))
 
 
@@ -51,7 +57,7 @@ def lisabeta_noise(network):
     return LISAnoiseSciRDv1 | {"WDbackground": network == "LISA", "WDduration": 4.0}
 
 
-def lisabeta_total(event, network):
+def lisabeta_total(event, network, **options):
     """The same for one event, with IMRPhenomXHM over the last four years."""
     noise = lisabeta_noise(network)
     from lisabeta.lisa.lisa import GenerateLISATDISignal_SMBH
@@ -59,7 +65,7 @@ def lisabeta_total(event, network):
     names = {"m1": "mass_1", "m2": "mass_2", "chi1": "spin_1z", "chi2": "spin_2z", "dist": "luminosity_distance"}
     names |= {"inc": "iota", "lambda": "ecliptic_longitude", "beta": "ecliptic_latitude", "psi": "psi"}
     theirs = {name: event[ours] for name, ours in names.items()} | {"Deltat": 0.0}
-    options = {"approximant": "IMRPhenomXHM", "LISAnoise": noise, "minf": 1e-4, "timetomerger_max": 4.0}
+    options |= {"approximant": "IMRPhenomXHM", "LISAnoise": noise, "minf": 1e-4, "timetomerger_max": 4.0}
     options["t0"] = event["mission_time"] / lal.YRSID_SI
     snrs = [GenerateLISATDISignal_SMBH(theirs | {"phi": phase}, **options)["SNR"] for phase in PHASES]
     return float(np.sqrt(np.mean(np.square(snrs))))

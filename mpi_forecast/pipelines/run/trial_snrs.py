@@ -1,5 +1,7 @@
 """Rough SNRs from a single waveform, for two warnings before a run: on rows that are left out, and on the length."""
 
+import math
+
 import numpy as np
 
 from mpi_forecast.arrays import Array
@@ -35,7 +37,7 @@ def left_out_warning(config: Config, calculator: Calculator, catalogue: Catalogu
     loudest = Binary(LEAST_MASS_RATIO, _FASTEST_SPIN, _FASTEST_SPIN)
     squared = _snr_squared(config, calculator, loudest, rows.total_mass[each], rows.luminosity_distance[each])
     mergers = config.years * rows.rates[each] * len(rows) / len(each)
-    bounds = [f"{rough(np.sqrt(mergers @ values))} for the {signal_title(name)}" for name, values in squared.items()]
+    bounds = [f"{rough(math.sqrt(mergers @ values))} for the {signal_title(name)}" for name, values in squared.items()]
     return (
         f"{config.population.catalogue}: {len(rows):,} of its rows are left out, since no model has mass ratios below "
         f"{LEAST_MASS_RATIO:g}. Even with that ratio and the fastest spins, they would stack to an SNR of only about "
@@ -72,7 +74,7 @@ def _snr_squared(
     cos_iota, sin_dec, *turns = stream(config.seed, "trial angles").uniform(-1, 1, (5, len(distance)))
     phase, ra, psi = np.pi * np.array(turns)
     columns = total_mass / (1 + binary.mass_ratio), distance, np.arccos(cos_iota), phase, ra, np.arcsin(sin_dec), psi
-    events = Extrinsic(*np.array(columns, np.float32), np.full(len(distance), START_GPS))
+    events = Extrinsic(*[*np.array(columns, np.float32), np.full(len(distance), START_GPS)])
     snrs = calculator.shared.tabulated(waveform, events)(events)
     names = np.array([channel.interferometer for channel in calculator.instruments.channels])
     return {
