@@ -229,3 +229,15 @@ def test_links(page):
         ):
             broken.append((target, anchor))
     assert broken == []
+
+
+@pytest.mark.slow
+def test_ones_own_detector_in_space(cli, tmp_path, monkeypatch):
+    """Its file is LISA's own curve as a sensitivity, and so has to give LISA's SNRs."""
+    monkeypatch.chdir(tmp_path)
+    hertz, asd = np.loadtxt(ROOT / "mpi_forecast" / "data" / "noise" / "LISA.txt", unpack=True)
+    np.savetxt("taiji.txt", np.transpose([hertz, asd**2 * 10 / 3]))
+    follow(cli, "lisa.md")
+    cli("run", "taiji.toml", "-o", "lisa.h5", "--set", "networks.Taiji.Taiji=LISA")
+    own, built_in = (mf.open_result(name).stack().snr("Taiji", "displacement") for name in ("taiji.h5", "lisa.h5"))
+    np.testing.assert_allclose(own, built_in, rtol=1e-4)
