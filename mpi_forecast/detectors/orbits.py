@@ -53,11 +53,22 @@ def triangle_angles(ra: Array, dec: Array, psi: Array, gps: Array) -> Angles:
 
     It follows the Earth on a circle. Its normal leans towards the Sun, and it turns backwards about that once a year.
     """
-    around_the_sun = 2 * np.pi * (gps - ORBIT_START_GPS) / lal.YRSID_SI
-    node = around_the_sun - np.pi / 2  # the ecliptic longitude at which its plane rises through the ecliptic
+    node = _node(gps)
     longitude, latitude, psi = ecliptic_angles(ra, dec, psi)
     longitude, latitude, psi = _tilted(longitude - node, latitude, psi, _TRIANGLE_TILT)
     return longitude + node, latitude, psi
+
+
+def from_triangle_angles(longitude: Array, latitude: Array, psi: Array, gps: Array) -> Angles:
+    """Return the equatorial angles, from the `triangle_angles`."""
+    node = _node(gps)
+    longitude, latitude, psi = _tilted(longitude - node, latitude, psi, -_TRIANGLE_TILT)
+    return equatorial_angles(longitude + node, latitude, psi)
+
+
+def _node(gps: Array) -> Array:
+    """Return the ecliptic longitude at which the triangle's plane rises through the ecliptic."""
+    return 2 * np.pi * (gps - ORBIT_START_GPS) / lal.YRSID_SI - np.pi / 2
 
 
 def lunar_angles(ra: Array, dec: Array, psi: Array, gps: Array) -> Angles:

@@ -18,7 +18,15 @@ from mpi_forecast.config.schema import Config, DetectorConfig
 from mpi_forecast.errors import InputError
 
 from .geometry import direction, response_tensor, sidereal_time
-from .orbits import SIDEREAL_MONTH, Angles, lunar_angles, triangle_angles
+from .orbits import (
+    SIDEREAL_MONTH,
+    Angles,
+    ecliptic_angles,
+    equatorial_angles,
+    from_triangle_angles,
+    lunar_angles,
+    triangle_angles,
+)
 
 Limits = tuple[float, float]  # the least and the greatest value
 
@@ -65,6 +73,13 @@ class Platform(ABC):
         is a GPS time near the others, no source's angles may depend on those that come with it, even in the last bit.
         """
 
+    def turned_along(self, ra: Array, dec: Array, psi: Array, gps: Array, seconds: Array | float) -> Angles:
+        """Return the equatorial angles that give the same `source_angles` so many ``seconds`` after ``gps``.
+
+        This is for a platform that turns about the equator's pole.
+        """
+        return (ra + 2 * np.pi * (seconds / self.turn_seconds % 1)) % (2 * np.pi), dec, psi
+
 
 class Ground(Platform):
     """The Earth's surface. The axes are Earth-fixed, from its centre: z is north, and x is at Greenwich's meridian."""
@@ -109,6 +124,9 @@ class Moon(Platform):
     def source_angles(self, ra: Array, dec: Array, psi: Array, gps: Array, anchor: float | None = None) -> Angles:
         return lunar_angles(ra, dec, psi, gps)
 
+    def turned_along(self, ra: Array, dec: Array, psi: Array, gps: Array, seconds: Array | float) -> Angles:
+        return equatorial_angles(*super().turned_along(*ecliptic_angles(ra, dec, psi), gps, seconds))
+
 
 class Space(Platform):
     """A triangle on LISA's orbit, for millihertz, in the axes of `triangle_angles`.
@@ -145,6 +163,9 @@ class Space(Platform):
 
     def source_angles(self, ra: Array, dec: Array, psi: Array, gps: Array, anchor: float | None = None) -> Angles:
         return triangle_angles(ra, dec, psi, gps)
+
+    def turned_along(self, ra: Array, dec: Array, psi: Array, gps: Array, seconds: Array | float) -> Angles:
+        return from_triangle_angles(*triangle_angles(ra, dec, psi, gps), gps + seconds)
 
 
 class DecihertzSpace(Space):

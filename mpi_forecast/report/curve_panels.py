@@ -20,6 +20,7 @@ from .text import level_text
 from .time_axis import TimeAxis
 from .times import within_sight
 
+_STELLAR_MASSES = 1000  # solar masses: an axis that goes past this is for massive binaries, and has powers of ten
 WIDE_RANGE = 8  # values that differ by more than this factor get a logarithmic axis
 _MOST_BANDS = 5  # more would hide the curves
 _BAND_ALPHA = 0.2
@@ -190,7 +191,9 @@ def sources_panel(answers: list[Answer], by_mass: bool, axes: Axes) -> Drawn:
         masses, redshifts, cells = answer.scenario.curves.by_source(answer.signal)
         if cells.any():
             curves.line(answer, masses if by_mass else redshifts, running_sum(cells.sum(int(by_mass))) / cells.sum())
-    if by_mass or redshifts[-1] > 3:
+    if by_mass and masses[-1] > _STELLAR_MASSES:
+        axes.set(xscale="log", xlim=masses[[0, -1]])
+    elif by_mass or redshifts[-1] > 3:
         axes.set(xscale="log", xlim=(3, 200) if by_mass else (redshifts[1], redshifts[-1]))
         plain_log_ticks(axes.xaxis)
     else:

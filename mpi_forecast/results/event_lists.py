@@ -3,13 +3,12 @@
 from datetime import UTC, datetime, time
 from itertools import compress
 
-import lal
 import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.config.schema import ScenarioConfig
 from mpi_forecast.config.timeline import delays_of_mergers
-from mpi_forecast.detectors.channels import interferometers_of, network_channels
+from mpi_forecast.detectors.channels import interferometers_of, network_channels, platform_in_use
 from mpi_forecast.population.events import EVENT_COLUMNS, START_UTC, YEAR_SECONDS, Events
 from mpi_forecast.snr.kinds import Snrs, column_titles, kinds_of
 from mpi_forecast.stacking.rules import CountedEvents, Rules
@@ -30,9 +29,10 @@ def parameter_columns(
     if scenario.is_delayed:
         shift_seconds += YEAR_SECONDS * delays_of_mergers(scenario.timeline, events.years)
     if np.any(shift_seconds):
-        # The sky turns with the Earth, so that each source stays where it was above the detectors.
-        ra = events.ra + 2 * np.pi * (shift_seconds / lal.DAYSID_SI % 1)
-        columns |= {"geocent_time": events.geocent_time + shift_seconds, "ra": ra % (2 * np.pi)}
+        # The sky turns with the detectors, so that each source keeps its SNRs.
+        platform = platform_in_use(file.config)
+        ra, dec, psi = platform.turned_along(events.ra, events.dec, events.psi, events.geocent_time, shift_seconds)
+        columns |= {"geocent_time": events.geocent_time + shift_seconds, "ra": ra, "dec": dec, "psi": psi}
     columns["mass_2"] = events.mass_1 * columns["mass_ratio"]
     parameters = {name: columns[name] for name in EVENT_COLUMNS}
     return parameters, {name: columns[name] for name in ("realization", "redshift", "model")}

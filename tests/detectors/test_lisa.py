@@ -20,6 +20,7 @@ from mpi_forecast.detectors.orbits import (
     lunar_angles,
     triangle_angles,
 )
+from mpi_forecast.detectors.platforms import PLATFORMS
 from mpi_forecast.readers.text import DATA_FOLDER
 from support import DATA, ROOT
 from support.chains import ALIGNED, XPHM
@@ -128,6 +129,14 @@ def test_the_triangle_trails_the_earth_and_the_moon_faces_it(days):
     assert np.degrees(above_the_plane) == pytest.approx(60, abs=0.2)
     earth = lunar_angles(moon.ra.rad + np.pi, -moon.dec.rad, 0, gps)
     assert np.cos(earth[0]) * np.cos(earth[1]) > np.cos(np.radians(11))  # the librations
+
+
+@given(st.sampled_from(list(PLATFORMS.values())), st.floats(0, 6), st.floats(-1.5, 1.5), st.floats(0, 1e9))
+def test_a_source_that_is_moved_to_a_scenarios_dates_keeps_its_place_above_the_detector(platform, ra, dec, seconds):
+    *angles, gps = np.array([[ra], [dec], [1.0], [1.4e9]])
+    before = platform.source_angles(*angles, gps, anchor=1.4e9)
+    after = platform.source_angles(*platform.turned_along(*angles, gps, seconds), gps + seconds, anchor=1.4e9)
+    np.testing.assert_allclose(np.cos(np.subtract(after, before) * [[1], [1], [2]]), 1, atol=1e-6)
 
 
 @pytest.fixture
