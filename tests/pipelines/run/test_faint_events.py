@@ -86,7 +86,7 @@ def test_batches_of_several_parts_give_the_events_of_single_ones_and_resume(tmp_
     (tmp_path / "study.toml").write_text(study + 'scenarios.O5.timeline = [{ network = "O5", years = 1 }]')
     mf.run_forecast(tmp_path / "study.toml", tmp_path / "joined.h5", model=TOY)
     stop_at_once(tmp_path, "resumed.h5", model=TOY)
-    monkeypatch.setattr("mpi_forecast.pipelines.run.planning.PARTS_PER_BATCH", 1)
+    monkeypatch.setattr("mpi_forecast.pipelines.run.faint_events.PARTS_PER_BATCH", 1)
     mf.run_forecast(tmp_path / "study.toml", tmp_path / "resumed.h5", model=TOY, resume=True)
     mf.run_forecast(tmp_path / "study.toml", tmp_path / "single.h5", model=TOY)
     assert_same_contents(tmp_path / "joined.h5", tmp_path / "resumed.h5")
