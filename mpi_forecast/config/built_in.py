@@ -14,10 +14,11 @@ def _read(name: str) -> dict[str, Any]:
     return tomllib.loads((DATA_FOLDER / name).read_text())
 
 
-def _optional_definitions() -> dict[str, Any]:
-    """Return those of the observing runs and of space, as TOML tables."""
+def _optional_definitions(with_lisa: bool = True) -> dict[str, Any]:
+    """Return those of the observing runs and of LISA, as TOML tables."""
     runs = _read("observing_runs.toml")
-    return {section: runs.get(section, {}) | tables for section, tables in _read("space.toml").items()}
+    lisa = _read("space.toml")
+    return {section: runs.get(section, {}) | (lisa[section] if with_lisa else {}) for section in lisa}
 
 
 def starting_definitions() -> dict[str, Any]:
@@ -34,10 +35,11 @@ def complete_definitions(data: dict[str, Any]) -> None:
     ``data`` is changed in place. Those are added only under names that are still free: a config may
     define its own "O3" key by key, and must then get no detector or scaling from ours.
     """
-    runs = _optional_definitions()
-    curves = data["noise"]
-    if not all(isinstance(data[section], dict) for section in runs):
+    if not all(isinstance(data[section], dict) for section in ("detectors", "noise", "networks")):
         return  # the schema refuses it
+    own_lisa = data["detectors"].get(spelled_as("LISA", data["detectors"]))
+    runs = _optional_definitions(with_lisa=own_lisa is None or (isinstance(own_lisa, dict) and "platform" in own_lisa))
+    curves = data["noise"]
     known = starting_definitions()["noise"] | runs["noise"]
     for name, table in curves.items():
         if isinstance(table, dict) and "file" not in table:

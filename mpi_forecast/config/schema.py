@@ -20,7 +20,7 @@ from pydantic import (
 from mpi_forecast import user_code
 from mpi_forecast.distributions.cosmology import DEFAULT_COSMOLOGY
 from mpi_forecast.distributions.mass_models import MASS_MODELS
-from mpi_forecast.distributions.massive import MASSIVE_POPULATIONS, MASSIVE_Z_MAX
+from mpi_forecast.distributions.massive import MASSIVE_POPULATIONS
 from mpi_forecast.distributions.redshift_models import REDSHIFT_MODELS
 from mpi_forecast.distributions.spin_models import SPIN_MODELS
 from mpi_forecast.errors import short_repr, shortened, spelled_as, suggestion
@@ -86,6 +86,7 @@ def name_objection(name: object) -> str | None:
 
 # Each value of population.model names a mass model, and comes with this spin model.
 _SPIN_MODEL_WITH = {"power-law-peak": "beta", "gwtc4": "gaussian"} | dict.fromkeys(MASSIVE_POPULATIONS, "gaussian")
+MASSIVE_DEFAULTS = {"redshift_model": "massive", "z_max": 20.0, "hyperparameters": "fixed"}  # under [population]
 
 Normalization = Literal["tapered", "paper"]
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
@@ -175,8 +176,7 @@ class PopulationConfig(Section):
     def _defaults_of_the_model(cls, data: Any) -> Any:
         """Give the model of massive black holes its own defaults."""
         is_massive = isinstance(data, dict) and str(data.get("model")).casefold() in MASSIVE_POPULATIONS
-        defaults = {"redshift_model": "massive", "z_max": MASSIVE_Z_MAX, "hyperparameters": "fixed"}
-        return defaults | data if is_massive else data
+        return MASSIVE_DEFAULTS | data if is_massive else data
 
     @model_validator(mode="after")
     def _massive_throughout(self) -> Self:

@@ -19,7 +19,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.detectors.geometry import sidereal_time
-from mpi_forecast.detectors.orbits import ORBIT_START_GPS, ecliptic_angles, equatorial_angles
+from mpi_forecast.detectors.orbits import ORBIT_START_GPS, equatorial_angles
 from mpi_forecast.detectors.platforms import Platform
 from mpi_forecast.population.events import START_GPS
 from mpi_forecast.population.streams import stream
@@ -31,7 +31,6 @@ from .spin_columns import Spin, azimuth, has_azimuth
 
 EARLIEST_REAL_GPS = 1e8  # seconds; an earlier time is likely an offset or a placeholder
 _ECLIPTIC = ("ecliptic_longitude", "ecliptic_latitude")
-_NEAR_THE_POLE = 1.4  # radians of latitude, past which rounding can move a longitude by much
 _LARGEST_TIME_OFFSET = 60.0  # seconds; beside gwbench's gmst0, a time within this of 0 is no GPS time
 
 
@@ -95,12 +94,10 @@ def complete_angles(reader: QuantityReader, draws: MissingDraws) -> None:
 
 
 def _has_ecliptic_sky(reader: QuantityReader) -> bool:
-    """Return whether the sky, and so psi, is given in ecliptic axes. Beside ra and dec, those are only checked."""
+    """Return whether the sky, and so psi, is given in ecliptic axes alone."""
     given = [name for name in _ECLIPTIC if name in reader]
     if given and "ra" in reader and "dec" in reader:
-        longitude, latitude, _ = ecliptic_angles(reader["ra"], reader["dec"], np.zeros(len(reader)))
-        reader.cross_check("ecliptic_longitude", longitude, "ra and dec", where=abs(latitude) < _NEAR_THE_POLE)
-        reader.cross_check("ecliptic_latitude", latitude, "ra and dec")
+        reader.warn(f"beside ra and dec, {reader.title(given[0])} is not used, and psi is taken in equatorial axes")
         return False
     if given and (len(given) == 1 or "ra" in reader or "dec" in reader):
         raise reader.error(

@@ -77,7 +77,7 @@ _ANY = QuantityType((-math.inf, math.inf), "", _within(math.inf))
 _LISTED = (
     (
         MASS,
-        "mass_# mass# m# m_# mass_#_detector mass#_det m#_det m#_detector_frame_msun redshiftedmass# | mass#_detector",
+        "mass_# mass# m# m_# mass_#_detector mass#_det m#_det m#_detector_frame_msun | mass#_detector redshiftedmass#",
     ),
     (MASS, "mass_#_source mass#_source srcmass# m#_source m#_src"),
     (_BINARY_MASS, "chirp_mass mchirp mc chirp_mass_detector mc_det | chirpmass"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpi_forecast.arrays import Array
 from mpi_forecast.binaries import REFERENCE_FREQUENCY, Binaries, Binary
-from mpi_forecast.config.schema import SKIP_BAD_ROWS, Config, PopulationConfig
+from mpi_forecast.config.schema import MASSIVE_DEFAULTS, SKIP_BAD_ROWS, Config, PopulationConfig
 from mpi_forecast.detectors.channels import platform_in_use
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.population.catalogue import Catalogue
@@ -197,6 +197,7 @@ def _warn_if_short(reader: QuantityReader, catalogue: Catalogue, years: float) -
 def _warnings_of_unused_keys(population: PopulationConfig, header: list[str]) -> list[str]:
     absent = [name for name in population.catalogue_ignore or [] if not columns_named(name, header)]
     warnings = [f"population.catalogue_ignore: there is no column {name}" for name in absent]
-    if changed := [f"population.{key}" for key in _MODEL_KEYS if key in population.model_fields_set]:
+    stated = population.model_fields_set - (MASSIVE_DEFAULTS.keys() if population.is_massive else set())
+    if changed := [f"population.{key}" for key in _MODEL_KEYS if key in stated]:
         warnings.append(f"population.catalogue replaces {', '.join(changed)}")
     return warnings

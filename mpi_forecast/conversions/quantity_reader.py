@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mpi_forecast.arrays import Array
-from mpi_forecast.detectors.platforms import Platform
+from mpi_forecast.detectors.platforms import Platform, Space
 from mpi_forecast.errors import InputError
 from mpi_forecast.population.events import EVENT_COLUMNS
 from mpi_forecast.readers.metallicity import METALLICITY, is_metallicity_by_values
@@ -81,6 +81,8 @@ class QuantityReader:
         """Return whether, in this table, a column with this key holds the quantity that the key is a spelling of."""
         if key in GWFAST_SKY_NAMES:
             return self.is_gwfast
+        if key in SPELLINGS["mission_time"]:
+            return isinstance(self.platform, Space)
         if self.has_own_columns:
             is_short = len(key) <= _SHORT_NAME_LETTERS and "_" not in key and key not in (*EVENT_COLUMNS, "fref")
             return not is_short and key not in FALLBACK_NAMES | GWBENCH_NAMES

@@ -32,7 +32,6 @@ MASSIVE_POPULATIONS = {
 USUAL_Q_SLOPE = -0.3603
 # None of them comes with spins, so these values of `GaussianSpins` are assumed: fast spins, in any direction.
 ASSUMED_SPINS = {"mu_chi": 0.7, "sigma_chi": 0.2, "mu_spin": 1.0, "sigma_spin": 0.2, "xi_spin": 0.0}
-MASSIVE_Z_MAX = 20.0
 
 
 class ChirpMassFunction(Parametric):

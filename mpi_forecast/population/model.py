@@ -54,6 +54,7 @@ class PopulationModel:
         self._tables: dict[tuple[float, ...], MassTable] = {}
         self._density_per: str | None = config.mass_density_per  # or else guessed, with the first table
         self._integrals_warned_of = ""
+        self._platform = platform
 
         others = self.spins.ranges | self.redshifts.ranges
         if self.own_masses is None:
@@ -162,6 +163,11 @@ class PopulationModel:
                 self._tables[values] = MassTable.of(scan, guess.per)  # which may refuse it
                 self._density_per = guess.per
                 guess.announce(own.name)
+            if 2 * (heaviest := self._tables[values].high) < self._platform.least_total_mass:
+                raise InputError(
+                    f"{KEY}: {own.name} ends at {heaviest:.3g} solar masses, and such binaries do not merge in the "
+                    f"band of a detector {self._platform.where}"
+                )
         return self._tables[values]
 
 
@@ -175,7 +181,7 @@ def _check_suits(config: PopulationConfig, platform: Platform) -> None:
     if not config.is_massive and platform.least_total_mass:
         raise InputError(
             f"population.model: {config.chosen_mass_model} has stellar black holes, which do not merge in the band of "
-            f"a detector {platform.where}; choose {', '.join(MASSIVE_POPULATIONS)}, or a catalogue"
+            f"a detector {platform.where}; the config lisa has massive ones"
         )
 
 

@@ -13,7 +13,10 @@ from .times import TIME_NOTE, TimeFormat, time_columns
 def single_mergers_of(answer: Answer) -> SingleMergers:
     """Return the record of an answer's scenario and signal. Raises InputError if the result lacks it."""
     if answer.part.single_mergers is None:
-        raise InputError("an earlier release began this run, and did not count its single mergers; run it again")
+        raise InputError(
+            "an earlier release began this run, and did not count its single mergers; run it again, or have its stored "
+            "events counted by giving analysis.loud_snr another value"
+        )
     return answer.part.single_mergers
 
 
@@ -28,8 +31,8 @@ def single_mergers_sentence(answer: Answer) -> str | None:
     error = answer.amplitude_error
     stack = f", and all mergers together give its amplitude to {rough(100 * error)}%" if error else ""
     return (
-        f"Typically {subject} the {signal_title(answer.signal)} singly, above SNR {single.loud_snr:g}; the first comes "
-        f"{first}. The loudest has SNR {rough(single.loudest_snr.median)}{stack}."
+        f"Typically {subject} the {signal_title(answer.signal)} singly, above an optimal SNR of {single.loud_snr:g}; the first comes "
+        f"{first}. The loudest has {rough(single.loudest_snr.median)}{stack}."
     )
 
 

@@ -9,7 +9,8 @@ from mpi_forecast.binaries import Binary
 from mpi_forecast.config.schema import Config
 from mpi_forecast.config.signals import recipes_of
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.errors import WaveformError
+from mpi_forecast.detectors.platforms import GROUND
+from mpi_forecast.errors import InputError, WaveformError
 from mpi_forecast.memory.flux import Memory
 from mpi_forecast.memory.own_signals import OwnRecipe, Signal
 from mpi_forecast.memory.removal import without_memory
@@ -56,6 +57,9 @@ class Calculator:
         self.models = Models.from_config(config.waveforms, own_model, config.snr.band == "whole")
         self.by_the_paper = config.snr.method == "paper"
         if self.by_the_paper:
+            if instruments.platform is not GROUND:
+                where = instruments.platform.where
+                raise InputError(f'snr.method: the paper samples at 8192 Hz, which is wrong {where}; use "fast"')
             require_py3nj()
         self.shared = SharedSnrs(instruments, self.signals, config.waveforms.length, self.models.whole_band)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from mpi_forecast.config.schema import AnalysisConfig, Config, StageConfig
-from mpi_forecast.detectors.channels import Channel, network_channels
+from mpi_forecast.detectors.channels import Channel, network_channels, platform_in_use
 from mpi_forecast.detectors.platforms import platform_of
 from mpi_forecast.errors import InputError, listed
 
@@ -74,6 +74,8 @@ def warn_of_own_settings(config: Config, changed: Iterable[str]) -> None:
         for detector in config.networks[stage.network]
         if stage.own_duty_cycle(detector) is not None
     ]
+    if config.analysis.min_detectors > 2 and platform_in_use(config).works_as_one:
+        log.warning("analysis.min_detectors has no effect in space, where one detector is always enough")
     for key in changed:
         section, setting, *_ = [*key.casefold().split("."), ""]
         names = [name for name, scenario in written.items() if setting in scenario.get("analysis", {})]

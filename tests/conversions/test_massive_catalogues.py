@@ -11,8 +11,8 @@ import mpi_forecast as mf
 from mpi_forecast.conversions.user_events import user_event
 from mpi_forecast.detectors.orbits import ORBIT_START_GPS, equatorial_angles
 from mpi_forecast.detectors.platforms import SPACE
-from support.chains import XPHM
-from support.lisa import MASSIVE
+from support.chains import ALIGNED, XPHM
+from support.lisa import MASSIVE, shared_snrs
 from support.needs import outside_file
 from support.studies import rows, saved, set_flags
 
@@ -49,13 +49,20 @@ def test_they_are_the_same_event(event):
         (THEIRS | {"EclipticLongitude": 200}, "angles are in radians, not degrees"),
         (without(OURS, "ecliptic_latitude"), "the sky needs both ecliptic_longitude and ecliptic_latitude"),
         (OURS | {"ra": 1}, "the sky needs both"),
-        (OURS | {"ra": 2, "dec": 0.5}, "by ra and dec: they contradict each other"),
         (OURS | {"mass_1": 1.2, "mass_2": 1.1}, "a binary does not merge while a detector in space observes it"),
     ],
 )
 def test_what_could_be_misread_is_refused(event, cause):
     with pytest.raises(mf.InputError, match=re.escape(cause)):
         read(event)
+
+
+def test_on_the_ground_such_columns_change_nothing():
+    """Earlier releases did not know them."""
+    plain = without(ALIGNED, "geocent_time") | {"trigger_time": 1.4e9}
+    more = user_event(plain | {"mission_time": 1e7, "CoalescenceTime": 1.4e9, "ecliptic_latitude": 40})
+    assert vars(more.extrinsic) == vars(user_event(plain).extrinsic)
+    assert "ecliptic_latitude is not used" in " ".join(more.warnings)
 
 
 def test_a_missing_time_is_drawn_over_the_whole_orbit(cli, tmp_path):
@@ -107,5 +114,18 @@ def test_the_real_catalogues_forecast(tmp_path):
     above_3, above_5 = (each["scenarios"]["LISA"]["displacement"] for each in (above_3, above_5))
     assert above_3["single_mergers"]["mean_count"] == pytest.approx(21.7, rel=0.15)
     assert above_5["single_mergers"]["mean_count"] == pytest.approx(14.0, rel=0.15)
-    assert above_3["single_mergers"]["loudest_snr"] == pytest.approx([17, 29, 58], rel=0.15)
     assert above_3["snr_final"][1] == pytest.approx(52, rel=0.15)
+
+
+@pytest.mark.slow
+def test_the_loudest_of_each_of_the_real_catalogues_missions():
+    """The reference has the rows' own angles, which a run draws anew. Only three candidates get their own waveform."""
+    table = pd.read_csv(outside_file(REAL)).query("Mass_ratio > 0.005 & MergerTimeOrInitialOrbitalFrequency < 1.2623e8")
+    half = (table["RedshiftedMass1"] + table["RedshiftedMass2"]) / 2
+    alike = table.assign(RedshiftedMass1=half, RedshiftedMass2=half, Mass_ratio=1.0)
+    rough = shared_snrs(alike.assign(DimensionlessSpin1=0.99, DimensionlessSpin2=0.99), "LISA")["displacement"]
+    table["rough"] = rough * (4 * table["Mass_ratio"] / (1 + table["Mass_ratio"]) ** 2) ** 3
+    candidates = table.sort_values("rough").groupby("realization").tail(3).copy()
+    candidates["squared"] = [shared_snrs([row], "LISA")["displacement"].item() for _, row in candidates.iterrows()]
+    loudest = np.sqrt(candidates.groupby("realization")["squared"].max())
+    assert np.percentile(loudest, [16, 50, 84]) == pytest.approx([17, 29, 58], rel=0.15)

@@ -199,3 +199,9 @@ def test_lisa_has_no_neutron_star_range(cli):
     assert "0.0001 to 1 Hz" in printed
     assert "range" not in printed
     assert "pc" not in printed
+
+
+def test_a_config_that_has_its_own_lisa_on_the_ground_gets_nothing_of_ours(cli, tmp_path):
+    site = "detectors.lisa = { latitude = 1, longitude = 2, x_arm = 3 }\nnetworks.mine.lisa = 'lisa'\n"
+    (tmp_path / "study.toml").write_text(site + "noise.lisa.file = 'built-in:noise/AplusDesign.txt'")
+    assert "LISA_instrument" not in cli("networks", "--config", tmp_path / "study.toml").out

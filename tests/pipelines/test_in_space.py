@@ -25,11 +25,6 @@ def finished(tmp_path_factory):
     return path
 
 
-@pytest.fixture
-def copied(finished, tmp_path):
-    return shutil.copy(finished, tmp_path)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "above_3", "above_5", "stacked"),
@@ -46,7 +41,7 @@ def test_the_reference_forecasts(model, above_3, above_5, stacked, tmp_path):
         answers = mf.open_result(tmp_path / "out.h5").stack({"analysis.loud_snr": level}).as_dict()
         found = answers["scenarios"]["LISA_instrument"]["displacement"]
         assert found["single_mergers"]["mean_count"] == pytest.approx(count, rel=0.1, abs=0.2)
-    assert found["snr_final"] == pytest.approx(stacked, rel=0.1)
+    assert found["all_signs"]["snr_final"] == pytest.approx(stacked, rel=0.1)
 
 
 def test_it_is_up_as_a_whole_and_needs_no_second_detector(finished):
@@ -102,9 +97,6 @@ def test_the_exported_strain_has_the_snrs(cli, tmp_path):
             assert np.sqrt(4 * hertz[1] * np.sum(whitened**2)) == pytest.approx(expected[f"{name}_LISA-A"], rel=0.02)
 
 
-@pytest.mark.slow
-def test_the_fits_own_model_has_no_bias_and_another_has(copied):
-    mf.measure_systematics(copied, "IMRPhenomXPHM", events=4, networks=["LISA"])
-    mf.measure_systematics(copied, "IMRPhenomXO4a", events=4, networks=["LISA"])
-    own, other = mf.open_result(copied).stack().as_dict()["scenarios"]["LISA"]["displacement"]["systematics"]
-    assert abs(own["bias"]) < 0.01 < abs(other["bias"])
+def test_systematics_says_why_it_has_no_answer(finished, refused):
+    assert "over half of the fits do not converge" in refused("systematics", finished, "--truth", "IMRPhenomXO4a")
+    assert [path.name for path in finished.parent.iterdir()] == [finished.name]

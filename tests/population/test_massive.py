@@ -71,8 +71,19 @@ def test_the_events_of_shared_waveforms_without_spins(tmp_path):
         ("lisa", {"population.redshift_model": "power-law"}, "has its own masses and merger rate"),
         ("lisa", {"population.hyperparameters": "kde"}, "the posterior gwtc3 is not for the model q3nod"),
         ("lisa", {"population.fixed.m_star": 3}, "m_star: 3 is outside"),
+        ("lisa", {"snr.method": "paper"}, "the paper samples at 8192 Hz, which is wrong in space"),
         ("gwtc3", {"population.redshift_model": "massive"}, "needs one of the models q3nod"),
     ],
 )
 def test_what_does_not_fit_together_is_refused(config, settings, cause, refused, tmp_path):
     assert cause in refused("run", config, "-o", tmp_path / "out.h5", *set_flags(settings))
+
+
+def stellar_masses(dataset):
+    return 1.0 * (dataset["mass_2"] > 5) * (dataset["mass_1"] < 80)
+
+
+def test_so_are_stellar_masses_of_ones_own():
+    own = {"population.mass_model": f"{__file__}:stellar_masses", "population.mass_density_per": "mass_ratio"}
+    with pytest.raises(mf.InputError, match="solar masses, and such binaries do not merge in the band"):
+        PopulationModel(load_config(None, own).population, SPACE).masses({})

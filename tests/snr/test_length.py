@@ -24,7 +24,7 @@ def test_single_events_get_it(cli, tmp_path):
     with pytest.warns(UserWarning, match=f"{WARNING}this binary"):
         mf.event_snrs(light, "LISA", XPHM)
     flags = "--network", "LISA", "--dry-run", *set_flags(XPHM)
-    assert f"{WARNING}1 of its 2 events" in cli("snr", saved(tmp_path, light, MASSIVE), *flags).err
+    assert f"{WARNING}1 of the 2 events" in cli("snr", saved(tmp_path, light, MASSIVE), *flags).err
     assert WARNING not in cli("snr", saved(tmp_path, MASSIVE), *flags).err
 
 

@@ -44,7 +44,7 @@ def event_information(
     config: ConfigSource | None = None,
     unknown: Unknown = "all",
     noise_draws: int = 16,
-    steps: int = DEFAULT_STEPS,
+    steps: int | None = None,
 ) -> dict[str, Any]:
     """Return what one event adds to the Fisher information on each memory's amplitude, with its parameters fitted.
 
@@ -61,7 +61,7 @@ def event_information(
     noise_draws
         How many draws of the noise to average over. Each takes a chain, and so about two seconds.
     steps
-        The length of each chain, in moves of the masses and spins.
+        The length of each chain, in moves of the masses and spins: by default 1000, or 4000 in space.
 
     Returns
     -------
@@ -85,8 +85,9 @@ def event_information(
     loaded = load_config(config, settings)
     unknown = cast(Unknown, look_up(unknown, get_args(Unknown), "choice", "unknown"))
     noise_draws = checked_count("noise_draws", noise_draws, 1, _MOST_NOISE_DRAWS)
-    steps = checked_steps("steps", steps)
     instruments = Instruments.load(loaded, [look_up(network, loaded.networks, "network", "network")])
+    usual_steps = instruments.platform.chain_steps or DEFAULT_STEPS
+    steps = checked_steps("steps", usual_steps if steps is None else steps)
     parsed = user_event(event, loaded.population.cosmology, instruments.platform)
     binary = replace(parsed.binary, reference_frequency=REFERENCE_FREQUENCY)
     doubts = list(parsed.warnings)

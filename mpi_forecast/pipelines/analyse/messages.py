@@ -41,7 +41,8 @@ def announce_shares(bayesian: BayesianEstimate, asked: set[str]) -> None:
             shares = shares_text(network)
             length = "; the chains were long enough" if network.long_enough else ""
             log.info("%s keeps these shares of its optimal SNR squared: %s%s", " and ".join(titles), shares, length)
-            log.info("  the fitted curve gives %s: %s", curve_text(network), _VERDICTS[network.agrees_with_curve])
+            if any(part.by_curve for part in network.signals.values()):
+                log.info("  the fitted curve gives %s: %s", curve_text(network), _VERDICTS[network.agrees_with_curve])
         for warning in chain_warnings(network):
             log.warning("%s", warning)
 

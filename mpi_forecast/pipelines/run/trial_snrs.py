@@ -61,8 +61,9 @@ def unsettled_warning(config: Config, calculator: Calculator, population: Popula
         return None
     squared = _snr_squared(config, calculator, Binary(1.0), total_mass, mergers.luminosity_distance)
     weights = (4 * q / (1 + q) ** 2) ** 2
-    most = max(np.average(unsettled, weights=weights * values) for values in squared.values() if values.any())
-    return length_warning(f"binaries with about {most:.0%} of the SNR squared") if most > _MUCH_UNSETTLED else None
+    fractions = {name: np.average(unsettled, weights=weights * each) for name, each in squared.items() if each.any()}
+    much = [f"{part:.0%} of the {signal_title(name)}'s" for name, part in fractions.items() if part > _MUCH_UNSETTLED]
+    return length_warning(f"binaries with about {listed(much)} SNR squared") if much else None
 
 
 def _snr_squared(

@@ -27,7 +27,7 @@ from mpi_forecast.readers.table_files import TableFile, open_table
 from mpi_forecast.readers.vocabulary import Vocabulary
 
 DEFAULT_SAMPLES = 200
-_ONE_EVENT_SECONDS = 60  # the times of one event's samples span less than this
+_ONE_EVENT_TURNS = 1 / 1436  # of the platform: one event's samples span less, which is a minute on the ground
 _SEEN_BY = re.compile(r"([A-Z]\d)_optimal_snr")
 
 
@@ -161,7 +161,8 @@ def _borrow_time(reader: QuantityReader, pe_runs: list[PeRun]) -> None:
 
 
 def _check_one_event(reader: QuantityReader, draws: MissingDraws) -> None:
-    if "geocent_time" not in draws.made and (span := np.ptp(reader["geocent_time"])) > _ONE_EVENT_SECONDS:
+    longest = _ONE_EVENT_TURNS * reader.platform.turn_seconds
+    if "geocent_time" not in draws.made and (span := np.ptp(reader["geocent_time"])) > longest:
         raise InputError(
             f"{reader.table.path}: its times span {span:,.0f} s, so its rows are not samples of one event; "
             "leave out --summary"

@@ -87,7 +87,8 @@ def _mismatches(file: EventFile, calculator: NetworkCalculator) -> list[str]:
     columns = file.events.columns
     masses = columns["mass_1"] + columns["mass_2"], columns["mass_2"] / columns["mass_1"]
     if count := depends_on_length(*masses, calculator.models.length, calculator.instruments.platform).sum():
-        warnings.append(f"{path}: {length_warning(f'{count:,} of its {len(file.events):,} events')}")
+        binaries = f"{count:,} of the {len(file.events):,} events of {path}" if len(file.events) > 1 else "this binary"
+        warnings.append(length_warning(binaries))
     if file.flags:
         warnings.append(
             f"{path}: its waveforms were made with {', '.join(file.flags)}, but these SNRs have the model's defaults. "

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from mpi_forecast.config.settings import Settings
+from mpi_forecast.detectors.channels import platform_in_use
+from mpi_forecast.detectors.platforms import Space
 from mpi_forecast.errors import InputError, listed
 from mpi_forecast.files import check_outputs, file_path
 from mpi_forecast.memory.signals import built_in_among
@@ -30,6 +32,11 @@ from .inputs import CalibrationFiles, load_case, split_settings
 from .worker import FitWorker
 
 _TIMED_EVENTS = 6
+
+_NOT_IN_SPACE = (
+    "systematics cannot give its bias: at such SNRs, what today's waveform models get wrong is louder than the memory, "
+    "and over half of the fits do not converge"
+)
 
 
 def measure_systematics(
@@ -56,7 +63,7 @@ def measure_systematics(
     Parameters
     ----------
     result
-        A finished run that kept all detected events. It is only read.
+        A finished run that kept all detected events, and is not for a detector in space. It is only read.
     truth
         Any value of ``waveforms.model``, or a `Model`.
     settings
@@ -129,6 +136,8 @@ class SystematicsJob(SampledJob[Request]):
 
     def prepare(self) -> None:
         asked = self._asked
+        if isinstance(platform_in_use(self.file.config), Space):
+            raise InputError(f"{self.file.path} is for a detector in space, and {_NOT_IN_SPACE}")
         if not built_in_among(self.file.signals):
             raise InputError(f"{self.file.path} has no built-in signal, and {no_bias_text(self.file.signals)}")
         check_outputs([self.output], overwrite=True, inputs=map(Path, asked.calibration.values()))
