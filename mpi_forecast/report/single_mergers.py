@@ -28,11 +28,12 @@ def single_mergers_sentence(answer: Answer) -> str | None:
     count = round(single.count.median)
     subject = "one merger shows" if count == 1 else f"{count:,} mergers show"
     first = TimeFormat.of(answer.scenario).when(single.first.years.median)
+    loudest = rough(single.loudest_snr.median)
     error = answer.amplitude_error
-    stack = f", and all mergers together give its amplitude to {rough(100 * error)}%" if error else ""
+    stack = f" All mergers together give its amplitude to {rough(100 * error)}%." if error else ""
     return (
-        f"Typically {subject} the {signal_title(answer.signal)} singly, above an optimal SNR of {single.loud_snr:g}; the first comes "
-        f"{first}. The loudest has {rough(single.loudest_snr.median)}{stack}."
+        f"Typically {subject} the {signal_title(answer.signal)} singly, with an optimal SNR above "
+        f"{single.loud_snr:g}. The first comes {first}, and the loudest has SNR {loudest}.{stack}"
     )
 
 
@@ -42,19 +43,19 @@ def single_mergers_table(answers: list[Answer]) -> TextTable:
     keys = {"scenario": [answer.scenario.name for answer in answers], "signal": [answer.signal for answer in answers]}
     waits = [answer.going_on(single.first) for answer, single in zip(answers, singles, strict=True)]
     columns = {
-        "loud": [_count_text(single.count) for single in singles],
+        "loud mergers": [_count_text(single.count) for single in singles],
         "any loud": [chance_cell(single.chance) for single in singles],
         **time_columns("first", [answer.scenario for answer in answers], waits),
         "loudest SNR": [interval(single.loudest_snr) for single in singles],
-        "amplitude error": [percent(answer.amplitude_error) for answer in answers],
+        "joint amplitude error": [percent(answer.amplitude_error) for answer in answers],
     }
     estimates = " or else ".join(dict.fromkeys(ESTIMATE_TITLES[answer.estimate] for answer in answers))
     notes = (
         "Values are the median [16th, 84th percentile] over realizations.",
-        f"loud: the mergers of known sign that show the signal by themselves, with an optimal SNR above "
+        f"loud mergers: those of known sign that show the signal by themselves, with an optimal SNR above "
         f"{level_text(single.loud_snr for single in singles)}. any loud: the fraction of realizations that have one. "
         "first: when the first one comes.",
-        f"amplitude error: 1/SNR of all mergers together, in the median realization ({estimates}).",
+        f"joint amplitude error: 1/SNR of all mergers together, in the median realization ({estimates}).",
         TIME_NOTE,
     )
     return TextTable.of("Single mergers, over the whole scenario", keys, columns, notes)

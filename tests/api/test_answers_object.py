@@ -25,7 +25,9 @@ KEYS = {
     f"{SIGNALS} threshold start_snr sweep",
     "scenarios upgrade stages 0": "network start_years end_years start end detected",
     "scenarios upgrade spin": f"bayesian {MAIN} finite_k_error fraction_at_z_max evidence sign_weighted all_signs "
-    "systematics",
+    "systematics single_mergers",
+    "scenarios upgrade spin single_mergers": "loud_snr count mean_count chance first loudest_snr",
+    "scenarios upgrade spin single_mergers first": REACHING,
     "scenarios upgrade spin bayesian": f"measured_probability measured_years measured_date {MAIN} source share "
     "relative_error outside_calibration total_error ln_bayes_factor",
     "scenarios upgrade spin milestones 0": f"snr {REACHING}",

@@ -62,7 +62,7 @@ def test_noise_is_a_power_law_between_rows_and_counts_nothing_outside_its_band()
 
 
 def test_bands_are_those_of_the_paper_within_each_curves_own_range():
-    bands = {name: load_noise(name, config).band for name, config in CONFIG.noise.items()}
+    bands = {name: load_noise(name, config).band for name, config in CONFIG.noise.items() if "LISA" not in name}
     assert bands["AplusDesign"] == bands["kagra_10Mpc"] == (10, 4096)
     assert bands["cosmic_explorer"] == pytest.approx((5, 4096))
     assert bands["aligo_O4high"] == pytest.approx((10.21659, 4096))

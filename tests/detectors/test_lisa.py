@@ -191,7 +191,7 @@ def test_masses_for_another_kind_of_detector_are_refused():
     with pytest.raises(
         mf.InputError, match=r"1.2e\+06, outside 0.5 to 1e\+05 solar masses for a detector on the ground"
     ):
-        mf.event_snrs(MASSIVE, "O5")
+        mf.event_snrs(MASSIVE | {"geocent_time": 1.4e9}, "O5")
 
 
 def test_lisa_has_no_neutron_star_range(cli):

@@ -14,6 +14,7 @@ import mpi_forecast as mf
 from mpi_forecast.config.load import load_config
 from mpi_forecast.config.schema import NoiseConfig
 from mpi_forecast.detectors.noise_files import load_noise
+from mpi_forecast.detectors.platforms import GROUND, SPACE
 from support import CASES
 from support.studies import rows, set_flags
 
@@ -62,7 +63,8 @@ def test_useful_noise_below_the_default_band_is_named(snr):
 
 
 def test_no_built_in_curve_has_a_warning():
-    assert [warning for name, each in load_config().noise.items() for warning in load_noise(name, each).warnings] == []
+    for name, each in load_config().noise.items():
+        assert load_noise(name, each, SPACE if "LISA" in name else GROUND).warnings == ()
 
 
 def test_a_measured_curve_is_judged_only_inside_its_band(tmp_path):

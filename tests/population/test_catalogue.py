@@ -147,7 +147,7 @@ def test_what_is_left_out_or_doubtful_is_named(study, cli, refused, tmp_path):
         (MERGERS.replace("_source", ""), {}, "may be in the source frame.*population.catalogue_frame"),
         (MERGERS.replace(",3\n", ",-3\n"), {}, "line 2: weight is -3"),
         (MERGERS.replace("weight", "log_weight"), {}, "log_weight may lack a constant"),
-        (MERGERS.replace("30,20", "300,1"), {}, "line 2: no waveform for mass ratio 0.003"),
+        (MERGERS.replace("30,20", "150,1"), {"waveforms.model": "SEOBNRv4PHM"}, "line 2: no waveform for mass ratio"),
         (MERGERS.replace("weight", "mchirp_source"), {}, "mchirp_source is 3.*population.catalogue_ignore"),
         (MERGERS, {"population.z_max": 0.05}, "no merger is within population.z_max"),
         (MERGERS, {"population.catalogue_years": 1e-12}, "over the limit"),

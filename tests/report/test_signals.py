@@ -57,7 +57,7 @@ def test_some_signals_get_the_answers_that_they_have_among_all(signals, whole, c
     answered, count = re.subn(f"This run has signals = {re.escape(json.dumps(signals))}, .*? again", "", text)
     assert count == 1
     assert answered.count("as a Bayesian analysis will measure it") == len(signals)
-    assert ("displacement" in answered.lower()) == ("loud" in answered) == has_loud
+    assert ("displacement" in answered.lower()) == ("loud: " in answered.replace("any loud: ", "")) == has_loud
     assert "not stored" not in text
 
     words = words_of_figures(answers)

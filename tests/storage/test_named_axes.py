@@ -15,9 +15,9 @@ AXES = {
     "scenarios": dict.fromkeys(
         ("snr_squared", "detected", "loud", "displacement_histogram", "by_replicate", "by_mass_and_redshift"), 0
     )
-    | dict.fromkeys(("others_by_replicate", "information", "optimal", "outside"), 0),
+    | dict.fromkeys(("others_by_replicate", "information", "optimal", "outside", "loud_by_step", "loudest"), 0),
     "memories": {"snr_squared": 3, "by_replicate": 1, "by_mass_and_redshift": 1}
-    | dict.fromkeys(("others_by_replicate", "information", "optimal", "outside"), 1),
+    | dict.fromkeys(("others_by_replicate", "information", "optimal", "outside", "loud_by_step", "loudest"), 1),
     "estimates": {"snr_squared": 4},
     "other_estimates": {"others_by_replicate": 2},
 }

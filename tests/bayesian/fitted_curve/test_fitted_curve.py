@@ -168,9 +168,13 @@ def test_the_ends_of_a_band_have_a_closed_form_in_white_noise_and_ignore_what_is
 
 
 def test_it_has_seen_the_band_of_every_built_in_network():
-    ranges = shipped_curves().ranges
-    for network in load_config().networks:
-        for name, end in zip(("lower_end", "upper_end"), band_of(network), strict=True):
+    config = load_config()
+    for network in config.networks:
+        instruments = Instruments.load(config, [network])
+        curves = [instruments.curves[channel.noise] for channel in instruments.channels]
+        ranges = shipped_curves(instruments.platform).ranges
+        ends = band_ends(curves, [1] * len(curves), instruments.platform)
+        for name, end in zip(("lower_end", "upper_end"), ends, strict=True):
             assert ranges[name][0] < end < ranges[name][1], network
 
 
