@@ -277,12 +277,12 @@ def cut_warnings(scope: Scope) -> list[str]:
         titles = [f"the {signal_title(signal)}" for signal, part in fractions.items() if part > _MUCH_AT_THE_CUT]
         if titles:
             words = "every memory" if len(titles) == len(fractions) > 1 else " and ".join(titles)
-            affected.setdefault(words, []).append(name)
+            affected.setdefault(words, []).append(scope.config.scenarios[name].variant_of or name)
             cuts |= scope.keys_that_cut(name)
             most = max(most, *fractions.values())
     if not affected:
         return []
-    where = ", and ".join(f"for {words} in {listed(names)}" for words, names in affected.items())
+    where = ", and ".join(f"for {words} in {listed(dict.fromkeys(names))}" for words, names in affected.items())
     keys = listed(f"{key} (now {cut:g})" for key, cut in cuts.items())
     return [
         f"the redshift cut makes the SNRs too low and the times too long {where}: up to {most:.0%} of the SNR "

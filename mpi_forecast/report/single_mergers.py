@@ -30,7 +30,7 @@ def single_mergers_sentence(answer: Answer) -> str | None:
     first = TimeFormat.of(answer.scenario).when(single.first.years.median)
     loudest = rough(single.loudest_snr.median)
     error = answer.amplitude_error
-    stack = f" All mergers together give its amplitude to {rough(100 * error)}%." if error else ""
+    stack = f" All together leave a statistical error of {rough(100 * error)}% on its amplitude." if error else ""
     return (
         f"Typically {subject} the {signal_title(answer.signal)} singly, with an optimal SNR above "
         f"{single.loud_snr:g}. The first comes {first}, and the loudest has SNR {loudest}.{stack}"

@@ -46,9 +46,11 @@ class Scope:
         return replace(self, z_cuts={name: self.z_cuts[name] for name in scenarios}, at_the_cut=at_the_cut)
 
     def keys_that_cut(self, scenario: str) -> dict[str, float]:
-        """Return the config keys that set a scenario's cut, with their values."""
+        """Return the config keys that set a scenario's cut, with their values. A variant's are its scenario's."""
+        written = self.config.scenarios[scenario].variant_of or scenario
         cuts = self.config.redshift_cut_of(scenario), ("population.z_max", self.config.population.z_max)
-        return {key: self.z_cuts[scenario] for key, cut in cuts if cut == self.z_cuts[scenario]}
+        z_cut = self.z_cuts[scenario]
+        return {key.replace(scenario, written, 1): z_cut for key, cut in cuts if cut == z_cut}
 
 
 def fraction_at_the_cut(sums: Sums, edges: Edges, signal: str, z_cut: float) -> float:

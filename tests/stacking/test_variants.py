@@ -189,3 +189,10 @@ def test_two_ranks_give_the_sweep_of_one(tmp_path, cli):
         "cannot resume"
         in cli("run", *flags[:-1], "noise.*.f_min=5,10", "-o", tmp_path / "one.h5", "--resume", status=2).err
     )
+
+
+def test_the_warning_of_a_redshift_cut_names_a_key_that_can_be_set(small_run):
+    settings = {"scenarios.3CE.z_max": 0.3, "sweep.analysis.duty_cycle": [0.5, 0.9]}
+    (warning,) = (each for each in mf.open_result(small_run).stack(settings).as_dict()["warnings"] if "cut" in each)
+    assert warning.count("scenarios.3CE.z_max (now 0.3)") == 1
+    assert "duty_cycle" not in warning
