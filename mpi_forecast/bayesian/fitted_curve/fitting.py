@@ -58,9 +58,9 @@ _FORMS = {
         "spin_secular": _Form((_SNR, _Q, _CHI_P, _IOTA, _MASS, _LOW, _SNR_AND_LOW), (_MASS, _LOW)),
     },
     "space": {
-        "displacement": _Form((_SNR,), (_IOTA, _MASS, _LOW)),
-        "spin": _Form((_SNR,), (_MASS, _LOW)),
-        "spin_secular": _Form((_SNR,), (_MASS, _LOW)),
+        "displacement": _Form((_SNR, _Q), (_Q, _IOTA, _MASS)),
+        "spin": _Form((_SNR,), (_Q, _CHI_P, _IOTA, _MASS)),
+        "spin_secular": _Form((_SNR,), ()),
     },
 }
 
