@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Remake a shipped fitted curve: run and analyse each of its studies in jobs/fitted_curve, and fit the chains.
-# It takes about five core-hours for the ground and 1.5 for space, and goes on where it stopped if it is started again.
+# It takes about five core-hours for the ground and two for space, and goes on where it stopped if it is started again.
 # Usage: jobs/fit_curve.sh [FOLDER [ground|space]]    (default: curve-studies ground)
 set -euo pipefail
 source "$(dirname "$0")/venv.sh"
@@ -40,7 +40,8 @@ space)
     study fit/massive 75
     study fit/light-seeds 75
     study fit/heavy-seeds 75
-    study held-out/unequal 75
+    study fit/unequal 75
+    study held-out/mixed 75
     ;;
 esac
 python "$root/jobs/fitted_curve/make.py" "$platform" "$folder"

@@ -59,7 +59,7 @@ _FORMS = {
     },
     "space": {
         "displacement": _Form((_SNR, _Q), (_Q, _IOTA, _MASS)),
-        "spin": _Form((_SNR,), (_Q, _CHI_P, _IOTA, _MASS)),
+        "spin": _Form((_SNR,), (_Q, _IOTA)),
         "spin_secular": _Form((_SNR,), ()),
     },
 }
@@ -105,15 +105,17 @@ def read_chains(path: Path) -> Array:
 def fit(chains: Array, platform: Platform = GROUND) -> FittedCurves:
     """Return the curves that fit the chains which are not held out.
 
-    A curve's error is the root mean square of those `left_out_misses` that would get no warning. Its scatter is the
-    root mean square of w_i (s_i - curve_i).
+    A curve's error is the root mean square of those `left_out_misses` that would get no warning; or of all, if most
+    would get one, as they do when there are few studies. Its scatter is the root mean square of w_i (s_i - curve_i).
     """
     chains = chains[chains["held_out"] == 0]
     fitted = _fit_without_errors(chains, platform)
     left_out = left_out_misses(chains, platform)
     curves = {}
     for signal, curve in fitted.curves.items():
-        differences = [miss.curve - miss.chains for miss in left_out[signal] if miss.outside <= MUCH_OUTSIDE]
+        inside = [miss for miss in left_out[signal] if miss.outside <= MUCH_OUTSIDE]
+        counted = inside if 2 * len(inside) > len(left_out[signal]) else left_out[signal]
+        differences = [miss.curve - miss.chains for miss in counted]
         own = measuring(chains, signal)
         scatter = _root_mean_square(own[f"{signal}_weight"] * _residuals(curve, own, signal))
         curves[signal] = replace(curve, error=_root_mean_square(differences), scatter=scatter)

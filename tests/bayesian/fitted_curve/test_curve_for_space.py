@@ -1,12 +1,11 @@
 """The fitted curve for detectors in space: its chains, its error on a population that it never saw, and its use."""
 
 import math
-from dataclasses import asdict
 
 import pytest
 
 import mpi_forecast as mf
-from mpi_forecast.bayesian.fitted_curve.curve import MUCH_OUTSIDE, shipped_curves
+from mpi_forecast.bayesian.fitted_curve.curve import MUCH_OUTSIDE, Predictors, shipped_curves
 from mpi_forecast.bayesian.fitted_curve.fitting import FITTED_SIGNALS, chains_file, fit, misses, read_chains
 from mpi_forecast.detectors.platforms import SPACE
 from mpi_forecast.storage.result_file import ResultFile
@@ -18,11 +17,13 @@ def chains():
 
 
 def test_it_is_the_fit_to_the_shipped_chains(chains):
+    """Few events are faint, so the rise's coefficients are loosely held. It is the shares that have to agree."""
     found, shipped = fit(chains, SPACE), shipped_curves(SPACE)
     assert found.ranges == shipped.ranges
+    predictors = Predictors(*(chains[name] for name in Predictors._fields))
     for signal in FITTED_SIGNALS:
-        for name, value in asdict(shipped.curves[signal]).items():
-            assert asdict(found.curves[signal])[name] == pytest.approx(value, abs=0.005)
+        assert found.shares(predictors)[signal] == pytest.approx(shipped.shares(predictors)[signal], abs=0.002)
+        assert found.curves[signal].error == pytest.approx(shipped.curves[signal].error, abs=0.002)
 
 
 @pytest.mark.parametrize("signal", FITTED_SIGNALS)
