@@ -9,7 +9,7 @@ from mpi_forecast.binaries import Binary
 from mpi_forecast.config.schema import Config
 from mpi_forecast.config.signals import recipes_of
 from mpi_forecast.detectors.channels import Instruments
-from mpi_forecast.detectors.platforms import GROUND
+from mpi_forecast.detectors.platforms import Ground
 from mpi_forecast.errors import InputError, WaveformError
 from mpi_forecast.memory.flux import Memory
 from mpi_forecast.memory.own_signals import OwnRecipe, Signal
@@ -57,7 +57,7 @@ class Calculator:
         self.models = Models.from_config(config.waveforms, own_model, config.snr.band == "whole")
         self.by_the_paper = config.snr.method == "paper"
         if self.by_the_paper:
-            if instruments.platform is not GROUND:
+            if not isinstance(instruments.platform, Ground):
                 where = instruments.platform.where
                 raise InputError(f'snr.method: the paper samples at 8192 Hz, which is wrong {where}; use "fast"')
             require_py3nj()
